@@ -1,0 +1,8 @@
+"""One module per command: options, load, one library call, write."""
+
+import os
+
+# Work is shared out over our own threads; a BLAS pool inside each would fight them and
+# make sums depend on the number of cores. This must happen before numpy is imported.
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ[_name] = "1"

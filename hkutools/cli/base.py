@@ -1,0 +1,137 @@
+"""What every command shares: HTK's way with arguments, diagnostics and exit statuses."""
+
+from __future__ import annotations
+
+import io
+import logging
+import re
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from hkutools import __version__
+from hkutools.errors import HkuError, log
+
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+# Joins the values of a RunOption on their way through click. No argument can contain it.
+SEPARATOR = "\0"
+
+
+class RunOption(click.Option):
+    """An option whose value may be followed by up to `extra` more, as in `-t 250 150 1000`.
+
+    An argument is taken if `accepts(argument, arguments_left)`; by default, if it is a number.
+    The option's type gets the values joined by SEPARATOR.
+    """
+
+    def __init__(
+        self, *args: Any, extra: int, accepts: Callable[[str, int], object] | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(*args, **kwargs)
+        self.extra = extra
+        self.accepts = accepts or (lambda argument, _: NUMBER.match(argument))
+
+
+class Command(click.Command):
+    """A click command that accepts -A, -D, -V and -T, and turns bad data into one line."""
+
+    def __init__(self, *args: Any, refused: Mapping[str, str] | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, no_args_is_help=True, **kwargs)
+        self.refused = refused or {}
+        own = {letter for param in self.params for letter in param.opts}
+        self.params += [option for option in _standard_options() if option.opts[0] not in own]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["hku.arguments"] = list(args)
+        options = {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
+        joined: list[str] = []
+        rest = args[::-1]
+        while rest:
+            argument = rest.pop()
+            if argument == "--":
+                joined += [argument, *rest[::-1]]
+                break
+            if argument in self.refused:
+                raise click.UsageError(f"{argument} ({self.refused[argument]}) is not supported", ctx)
+            joined.append(argument)
+            option = options.get(argument)
+            if option is None or option.is_flag:
+                continue
+            joined += [rest.pop() for _ in range(min(option.nargs, len(rest)))]
+            if isinstance(option, RunOption):
+                for _ in range(option.extra):
+                    if not rest or not option.accepts(rest[-1], len(rest)):
+                        break
+                    joined[-1] += SEPARATOR + rest.pop()
+        return super().parse_args(ctx, joined)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                # Labels in other encodings leave as the bytes that came in.
+                stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+        handler = logging.StreamHandler(sys.stderr)
+        handler.setFormatter(_Formatter(str(self.name)))
+        log.addHandler(handler)
+        log.setLevel(logging.DEBUG if ctx.meta.get("hku.trace") else logging.INFO)
+        if ctx.meta.get("hku.print_command"):
+            click.echo(shlex.join([str(self.name), *ctx.meta["hku.arguments"]]) + "\n")
+        if ctx.meta.get("hku.print_version"):
+            click.echo(f"{self.name} (hkutools) {__version__}\n")
+        try:
+            return super().invoke(ctx)
+        except HkuError as error:
+            log.error("%s", error)
+            ctx.exit(1)
+        except MemoryError:
+            log.error("out of memory; use a narrower beam, shorter utterances or fewer --jobs")
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            log.error("interrupted")
+            ctx.exit(130)
+        finally:
+            log.removeHandler(handler)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        self.program = program
+
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        # Names come from users' files, and must not be able to drive the terminal.
+        text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", lambda m: f"\\x{ord(m[0]):02x}", record.getMessage())
+        return f"{self.program}: {level}{text}"
+
+
+def _remember(ctx: click.Context, param: click.Parameter, value: Any) -> None:
+    ctx.meta[f"hku.{param.name}"] = value
+
+
+def _standard_options() -> list[click.Option]:
+    def option(letter: str, name: str, text: str, **kwargs: Any) -> click.Option:
+        return click.Option([letter, name], help=text, expose_value=False, callback=_remember, **kwargs)
+
+    return [
+        option("-A", "--print-command", "Print the command line.", is_flag=True),
+        option("-D", "--print-config", "Print the configuration, if the command reads one.", is_flag=True),
+        option("-V", "--print-version", "Print the version and go on.", is_flag=True),
+        option("-T", "--trace", "Above 0, say more on stderr.", type=int, default=0, metavar="N"),
+    ]
+
+
+def command(
+    name: str, example: str, refused: Mapping[str, str] | None = None
+) -> Callable[[Callable[..., Any]], Command]:
+    """Make a command. `refused` gives the meaning of each HTK letter that it lacks."""
+
+    def decorate(function: Callable[..., Any]) -> Command:
+        function = click.version_option(__version__, message=f"{name} (hkutools) %(version)s")(function)
+        epilog = "Example:\n\n\b\n" + "\n".join(f"  {line}" for line in example.split("\n"))
+        return click.command(name, cls=Command, epilog=epilog, refused=refused)(function)
+
+    return decorate

@@ -1,0 +1,35 @@
+"""hku: every command under one name."""
+
+from __future__ import annotations
+
+import importlib
+
+import click
+
+from hkutools import __version__
+
+# In pipeline order.
+COMMANDS = (
+    "add-noise", "feat-extract", "feat-list", "label-edit", "hmm-init", "hmm-edit", "hmm-reest",
+    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "net-build", "decode", "score",
+)  # fmt: skip
+
+
+class _LateGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        found: click.Command = importlib.import_module(f"hkutools.cli.{cmd_name.replace('-', '_')}").main
+        return found
+
+
+@click.group("hku", cls=_LateGroup, epilog="Example:\n\n\b\n  hku decode --help")
+@click.version_option(__version__, message="hku (hkutools) %(version)s")
+def main() -> None:
+    """Train and run noise-robust GMM-HMM speech recognisers with HTK's files.
+
+    `hku decode ...` is the same as `decode ...`.
+    """

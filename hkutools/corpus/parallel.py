@@ -1,0 +1,69 @@
+"""Map a function over shards of work, and hand the results back in order.
+
+Shards do not depend on the number of workers and callers add results up in order, so the
+output has the same bytes however the work was shared out.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+Shared = TypeVar("Shared")
+Shard = TypeVar("Shard")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def split(items: Sequence[Shard], size: int) -> list[Sequence[Shard]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Threads on this machine; `jobs` defaults to the cores that the process may use."""
+
+    jobs: int | None = None
+
+    def map(
+        self, function: Callable[[Shared, Shard], Result], shared: Shared, shards: Sequence[Shard], title: str
+    ) -> Iterator[Result]:
+        """Yield `function(shared, shard)` for each shard, with a bar if stderr is a terminal.
+
+        `function` is defined at module level and leaves `shared` unchanged, and all three can
+        be pickled, so that the work may also be sent to other machines.
+        """
+        results = self._results(function, shared, shards)
+        if len(shards) > 1 and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            return iter(tqdm(results, desc=title, total=len(shards), unit="shard", leave=False, delay=0.5))
+        return results
+
+    def _results(
+        self, function: Callable[[Shared, Shard], Result], shared: Shared, shards: Sequence[Shard]
+    ) -> Iterator[Result]:
+        jobs = min(self.jobs or available_cores(), len(shards))
+        if jobs <= 1:
+            yield from (function(shared, shard) for shard in shards)
+            return
+        pool = ThreadPoolExecutor(jobs)
+        # A short queue keeps finished results from piling up in memory.
+        pending: deque[Future[Result]] = deque()
+        try:
+            for shard in shards:
+                pending.append(pool.submit(function, shared, shard))
+                if len(pending) > 2 * jobs:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)

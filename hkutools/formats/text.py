@@ -1,0 +1,89 @@
+"""Text as users save it, and HTK's rules for quoting names.
+
+Bytes that are not UTF-8 (Latin-1, GBK) become surrogate escapes, so they leave as they came.
+"""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from hkutools.errors import HkuError
+from hkutools.formats.files import PathLike, read_bytes, write_bytes
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode_text(data: bytes, path: PathLike) -> str:
+    """Decode a text file's bytes; every kind of line end becomes a newline."""
+    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), None)
+    if encoding is None and len(data) >= 4:
+        if data[1] == data[3] == 0 and data[0] and data[2]:
+            encoding = "utf-16-le"
+        elif data[0] == data[2] == 0 and data[1] and data[3]:
+            encoding = "utf-16-be"
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except UnicodeDecodeError as error:
+        raise HkuError(f"broken {encoding} text; save it again as UTF-8", path, byte=error.start) from None
+    # Files joined with cat carry a mark at the start of each part.
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise HkuError("found a NUL byte where text was expected; is this the right file?", path, line)
+    return text
+
+
+def read_text(path: PathLike) -> str:
+    return decode_text(read_bytes(path), path)
+
+
+def read_lines(path: PathLike) -> list[tuple[int, str]]:
+    """The lines that are not blank, stripped, each with its number."""
+    lines = (line.strip(" \t\f\v") for line in read_text(path).split("\n"))
+    return [(number, line) for number, line in enumerate(lines, 1) if line]
+
+
+def encode_text(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, encode_text(text))
+
+
+_NEEDS_CARE = re.compile(r"""["'\\]""")
+_PLAIN = re.compile(r"[^ \t\f\v]+")
+# A quote that is not closed at the end of a field is part of the name, as in 'em.
+_FIELD = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])*)\1(?=[ \t]|$)|((?:\\.|[^ \t\f\v])+)""")
+_ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.DOTALL)
+
+
+def split_names(line: str) -> list[str]:
+    """Split a line into names, undoing HTK's quotes, backslashes and octal escapes."""
+    if not _NEEDS_CARE.search(line):
+        return _PLAIN.findall(line)
+    return [unescape(match[2] if match[1] else match[3]) for match in _FIELD.finditer(line)]
+
+
+def unescape(name: str) -> str:
+    if "\\" not in name:
+        return name
+    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], encode_text(name))
+    return data.decode("utf-8", "surrogateescape")
+
+
+_UNSAFE = re.compile(r"""^["']|[\\\x00-\x20\x7f]|^$""")
+
+
+def quote_name(name: str, always: bool = False) -> str:
+    """Write a name so that `split_names` and HTK read it back as it is."""
+    if not always and not _UNSAFE.search(name):
+        return name
+    escaped = name.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda m: f"\\{ord(m[0]):03o}", escaped) + '"'

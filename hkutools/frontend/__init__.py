@@ -1,0 +1,1 @@
+"""Audio to features, and qualifiers such as _D _A _Z."""

@@ -1,0 +1,1 @@
+"""Stochastic vector mapping: environment classes, the mapping and its estimators."""

@@ -1,0 +1,1 @@
+"""The HMM set with its tying; Gaussian scoring; editing."""

@@ -1,0 +1,107 @@
+"""A set of HMMs as pools of arrays. Two things are tied when they hold the same index.
+
+    model name -> Hmm -> states -> components -> Gaussian -> mean, variance
+                      -> transition matrix
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.model.kind import Kind
+
+# HTK treats a component with a smaller weight as defunct.
+MIN_WEIGHT = 1e-5
+
+
+@dataclass(frozen=True)
+class Hmm:
+    """One physical model: its emitting states, and a matrix that also covers entry and exit."""
+
+    name: str
+    states: tuple[int, ...]
+    transitions: int
+
+
+@dataclass(frozen=True)
+class Macro:
+    """The name of one pool entry, and the file that it is written back to.
+
+    `type` is the letter after the tilde and says which pool `index` points into: h `hmms`,
+    s states, m Gaussians, u `means`, v `variances`, t `transitions`.
+    """
+
+    type: str
+    name: str
+    index: int
+    file: str
+
+
+@dataclass
+class HmmSet:
+    kind: Kind
+    means: Floats  # (means, size) float64
+    variances: Floats  # (variances, size) float64; holds the floor too, which no Gaussian uses
+    gaussian_mean: Ints  # (Gaussians,) rows of `means`
+    gaussian_variance: Ints  # (Gaussians,) rows of `variances`
+    state_start: Ints  # (states + 1,) state s owns components state_start[s]:state_start[s + 1]
+    component_gaussian: Ints  # (components,)
+    component_weight: Floats  # (components,) float64
+    transitions: list[Floats]  # each (n + 2, n + 2) float64 probabilities
+    hmms: list[Hmm]
+    logical: dict[str, int]  # the model list: each name's index in `hmms`
+    macros: list[Macro] = field(default_factory=list)  # in the order of the files
+    files: list[str] = field(default_factory=list)  # the paths that the set was read from
+    set_id: str | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of values in a feature vector."""
+        return int(self.means.shape[1])
+
+    @property
+    def n_states(self) -> int:
+        return len(self.state_start) - 1
+
+    @property
+    def source(self) -> str:
+        """What to call the set in a message."""
+        return ", ".join(self.files[:3]) or "the model set"
+
+    @property
+    def component_mean(self) -> Ints:
+        """(components,) rows of `means`."""
+        return self.gaussian_mean[self.component_gaussian]
+
+    @property
+    def component_variance(self) -> Ints:
+        """(components,) rows of `variances`."""
+        return self.gaussian_variance[self.component_gaussian]
+
+    @property
+    def component_state(self) -> Ints:
+        """(components,) the state that owns each."""
+        return np.repeat(np.arange(self.n_states), np.diff(self.state_start))
+
+    @property
+    def variance_floor(self) -> Floats | None:
+        """The ~v "varFloor1" macro, if the set has one."""
+        for macro in self.macros:
+            if macro.type == "v" and macro.name == "varFloor1":
+                floor: Floats = self.variances[macro.index]
+                return floor
+        return None
+
+    def copy(self) -> HmmSet:
+        """A set whose parameters can be changed without touching this one's."""
+        return dataclasses.replace(
+            self,
+            means=self.means.copy(),
+            variances=self.variances.copy(),
+            component_weight=self.component_weight.copy(),
+            transitions=[matrix.copy() for matrix in self.transitions],
+        )

@@ -1,0 +1,1 @@
+"""Alignment of word strings, error statistics and the report."""

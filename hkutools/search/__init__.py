@@ -1,0 +1,1 @@
+"""Graphs from transcripts and networks; forward-backward, Viterbi and N-best."""

@@ -1,0 +1,1 @@
+"""Flat start, Baum-Welch statistics and update, and MCE."""

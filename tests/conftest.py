@@ -1,0 +1,51 @@
+import importlib
+import shutil
+import subprocess
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(capfdbinary, tmp_path, monkeypatch):
+    """run("decode", "-C", ..., status=0) runs a command in this process, inside tmp_path."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HCONFIG", raising=False)
+
+    def call(name, *arguments, status=0):
+        main = importlib.import_module(f"hkutools.cli.{name.replace('-', '_')}").main
+        capfdbinary.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments], prog_name=name)
+        out, err = (data.decode("utf-8", "surrogateescape") for data in capfdbinary.readouterr())
+        assert stop.value.code == status, err
+        return Outcome(status, out, err)
+
+    return call
+
+
+@pytest.fixture
+def htk(tmp_path):
+    """htk("HVite", ...) runs one of HTK's tools inside tmp_path; the test is skipped without HTK."""
+    if not shutil.which("HVite"):
+        pytest.skip("HTK is not on PATH")
+
+    def call(*arguments):
+        done = subprocess.run([str(a) for a in arguments], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return call
