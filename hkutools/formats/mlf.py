@@ -1,0 +1,114 @@
+"""Master label files: their entries, and an index of the entries' patterns."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hkutools.errors import HkuError
+from hkutools.formats.text import unescape
+from hkutools.formats.transcript import Transcript, parse_transcript
+
+HEADER = "#!MLF!#"
+_END_OF_ENTRY = re.compile(r"\n[ \t]*\.[ \t]*(?=\n)")
+_STRING = r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^\s"]+)"""
+_PATTERN_LINE = re.compile(rf"{_STRING}(?:[ \t]+([-=]>)[ \t]+{_STRING})?")
+_STRAY_PATTERN = re.compile(r'^[ \t]*"(?:\*/[^"\n]+|[^"\n]+\.(?:lab|rec))"[ \t]*$', re.MULTILINE)
+# In a path, any other backslash is a Windows folder separator.
+_PATH_ESCAPE = re.compile(r"""(?:\\(?:[23][0-7][0-7]|040|["' ]))+|(\\\\?)""")
+_WILDCARD = re.compile(r"[*?]")
+
+
+class Entry(NamedTuple):
+    """A pattern with the text of its labels; or, if `arrow` is -> or =>, with a folder to search."""
+
+    pattern: str
+    arrow: str
+    text: str
+    path: str
+    line: int
+
+    def parse(self) -> Transcript:
+        return parse_transcript(self.text, self.path, self.line)
+
+
+def is_mlf(text: str) -> bool:
+    return text.lstrip()[: len(HEADER)].upper() == HEADER
+
+
+def split_entries(text: str, path: str) -> list[Entry]:
+    """Find the entries of an MLF. Their labels stay text until they are wanted."""
+    if not is_mlf(text):
+        raise HkuError(f"not a master label file: its first line must be {HEADER}", path, 1)
+    entries = []
+    line = 1
+    chunks = _END_OF_ENTRY.split(text + "\n")
+    for index, chunk in enumerate(chunks, 1):
+        at = 0
+        while at <= len(chunk):
+            stop = chunk.find("\n", at)
+            stop = len(chunk) if stop < 0 else stop
+            row, at = chunk[at:stop].strip(), stop + 1
+            if not row or row.upper() == HEADER:  # files joined with cat repeat the header
+                line += 1
+                continue
+            match = _PATTERN_LINE.fullmatch(row)
+            if not match or (row[0] not in "\"'" and not re.search(r"[*?./]", row)):
+                raise HkuError(f'expected a pattern such as "*/name.lab" alone on its line, found {row}', path, line)
+            pattern = _path_of(match[1])
+            if match[2]:
+                entries.append(Entry(pattern, match[2], _path_of(match[3]), path, line))
+                line += 1
+                continue
+            body = chunk[at:]
+            if '"' in body and (stray := _STRAY_PATTERN.search(body)):
+                line += 1 + body.count("\n", 0, stray.start())
+                raise HkuError(f'the entry "{pattern}" has no end; put a line with only "." before this', path, line)
+            if index == len(chunks):
+                raise HkuError(f'the entry "{pattern}" has no closing "." line; is the file cut short?', path, line)
+            entries.append(Entry(pattern, "", body, path, line))
+            line += 1 + chunk.count("\n", stop)
+            break
+    return entries
+
+
+def _path_of(field: str) -> str:
+    if len(field) > 1 and field[0] in "\"'" and field[-1] == field[0]:
+        field = field[1:-1]
+    return _PATH_ESCAPE.sub(lambda m: "/" if m[1] else unescape(m[0]), field) if "\\" in field else field
+
+
+class PatternIndex:
+    """Finds the patterns that match a name without trying them all.
+
+    A plain path, or `*/` and a plain path, is a dictionary key. Any other pattern is filed under
+    one of its literal pieces, and is tried only on names that contain that piece.
+    """
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._whole: dict[str, list[int]] = {}
+        self._tails: dict[str, list[int]] = {}
+        self._pieces: dict[str, list[tuple[int, str]]] = {}
+        for number, pattern in enumerate(patterns):
+            if not _WILDCARD.search(pattern):
+                self._whole.setdefault(pattern, []).append(number)
+            elif pattern.startswith("*/") and not _WILDCARD.search(pattern, 2):
+                self._tails.setdefault(pattern[2:], []).append(number)
+            else:
+                piece = min(_WILDCARD.split(pattern), key=lambda p: (not p, len(self._pieces.get(p, ())), -len(p)))
+                self._pieces.setdefault(piece, []).append((number, pattern.replace("[", "[[]")))
+        self._lengths = {len(piece) for piece in self._pieces}
+
+    def matches(self, name: str) -> list[int]:
+        """The numbers of the patterns that match, in order."""
+        found = list(self._whole.get(name, ()))
+        tail = name
+        while tail:
+            found += self._tails.get(tail, ())
+            tail = tail.partition("/")[2]
+        pieces = {name[at : at + size] for size in self._lengths for at in range(len(name) - size + 1)}
+        for piece in pieces:
+            found += [number for number, glob in self._pieces.get(piece, ()) if fnmatch.fnmatchcase(name, glob)]
+        return sorted(found)

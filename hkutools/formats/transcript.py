@@ -1,0 +1,101 @@
+"""The text of one transcript: `[start [end]] name [score] {name [score]}` on each line."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from hkutools.errors import HkuError
+from hkutools.formats.text import quote_name, split_names
+
+NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\Z")
+MAX_TIME = 2**63
+_NUMBER_START = frozenset("0123456789+-.")
+# HTK takes such a name for a number, a separator or the end of the entry, unless it is quoted.
+_LOOKS_LIKE_SYNTAX = re.compile(r"[-+]?\.?[0-9]|\.\Z|///|#!MLF!#")
+_NOT_PLAIN = re.compile(r"""["'\\\x1c-\x1f]""")
+_RAW_FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?=[ \t]|$)|(?:\\.|[^ \t\f\v])+""")
+
+
+class Label(NamedTuple):
+    """One segment. Times are in 100 ns; `aux` holds the (name, score) of each higher level that starts here."""
+
+    name: str
+    start: int | None = None
+    end: int | None = None
+    score: float | None = None
+    aux: tuple[tuple[str, float | None], ...] = ()
+    line: int = 0
+
+
+class Transcript(NamedTuple):
+    """One or more alternative label lists, and where they were read."""
+
+    alternatives: list[list[Label]]
+    path: str
+    line: int
+
+    @property
+    def labels(self) -> list[Label]:
+        return self.alternatives[0]
+
+    @property
+    def names(self) -> list[str]:
+        return [label.name for label in self.alternatives[0]]
+
+
+def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
+    """Parse the text that follows line number `line` of `path`."""
+    alternatives: list[list[Label]] = [[]]
+    plain = text.isascii() and not _NOT_PLAIN.search(text)
+    for number, row in enumerate(text.split("\n"), line + 1):
+        # Raw fields keep their quotes, so that a quoted "1" is never taken for a number.
+        raw = row.split() if plain else [match[0] for match in _RAW_FIELD.finditer(row)]
+        if not raw:
+            continue
+        names = raw if plain else split_names(row)
+        if len(raw) > 1:
+            alternatives[-1].append(_parse_fields(raw, names, path, number))
+        elif raw[0] == "///":
+            alternatives.append([])
+        else:
+            alternatives[-1].append(Label(names[0], None, None, None, (), number))
+    return Transcript(alternatives, path, max(line, 1))
+
+
+def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Label:
+    numbers = [float(field) if field[0] in _NUMBER_START and NUMBER.match(field) else None for field in raw]
+    times: list[int | None] = [None, None]
+    at = 0
+    # A line needs a name, so its last field is no time; nor is a number that a score follows.
+    while at < min(2, len(raw) - 1) and (time := numbers[at]) is not None:
+        following = numbers[at + 1]
+        if following is not None and following < 0 and raw[at + 1] != "-1":
+            break
+        if not -1 <= time < MAX_TIME:
+            raise HkuError(f"the time {raw[at]} is out of range; times count 100 ns from 0", path, line)
+        times[at] = None if time < 0 else round(time)
+        at += 1
+    levels: list[tuple[str, float | None]] = []
+    while at < len(raw):
+        score = numbers[at + 1] if at + 1 < len(raw) else None
+        if score is not None and not math.isfinite(score):
+            raise HkuError(f"the score {raw[at + 1]} is out of range", path, line)
+        levels.append((names[at], score))
+        at += 1 if score is None else 2
+    return Label(levels[0][0], times[0], times[1], levels[0][1], tuple(levels[1:]), line)
+
+
+def format_transcript(alternatives: list[list[Label]]) -> str:
+    """A field that is None is left out."""
+    return "///\n".join("".join(map(_format_label, labels)) for labels in alternatives)
+
+
+def _format_label(label: Label) -> str:
+    fields = [str(time) for time in (label.start, label.end) if time is not None]
+    for name, score in ((label.name, label.score), *label.aux):
+        fields.append(quote_name(name, always=_LOOKS_LIKE_SYNTAX.match(name) is not None))
+        if score is not None:
+            fields.append(f"{score:f}")
+    return " ".join(fields) + "\n"
