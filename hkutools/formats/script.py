@@ -1,0 +1,118 @@
+"""Script files (-S): lists of inputs, or of pairs of files."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hkutools.errors import HkuError
+from hkutools.formats.files import PathLike
+from hkutools.formats.text import read_lines
+
+_SEGMENT = re.compile(r"\[\s*(-?\d{1,18})\s*,\s*(-?\d{1,18})\s*\]$")
+_FIELD = re.compile(r"""(["'])(.+?)\1(?=[ \t]|$)|([^ \t]+)""")
+_EXTENSION = re.compile(r"\.\w{1,8}(\[\d+,\d+\])?$")
+_MAX_WORDS = 32  # in one unquoted path
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input. Labels are looked up by `name`; `first` and `last` count frames or samples, inclusively."""
+
+    name: str
+    path: str
+    first: int | None = None
+    last: int | None = None
+
+
+def parse_source(text: str) -> Source:
+    """Parse `file`, `name=file`, `file[first,last]` or `name=file[first,last]`."""
+    if "\\" in text and not os.path.exists(text):
+        text = re.sub(r"\\+", "/", text)
+    if ("=" not in text and not text.endswith("]")) or os.path.exists(text):
+        return Source(text, text)
+    first = last = None
+    rest = text
+    if segment := _SEGMENT.search(text):
+        first, last, rest = int(segment[1]), int(segment[2]), text[: segment.start()]
+        if not 0 <= first <= last:
+            raise HkuError(f"{text}: a segment [first,last] needs 0 <= first <= last")
+    name, equals, path = rest.partition("=")
+    if not equals or os.path.exists(rest):
+        name = path = rest
+    if not name or not path:
+        raise HkuError(f"{text}: expected name=file[first,last]")
+    return Source(name, path, first, last)
+
+
+def read_script(path: PathLike) -> list[Source]:
+    """The inputs in a script. As in HTK, a line may hold several."""
+    sources = []
+    for number, line in read_lines(path):
+        sources += [_parse_at(name, path, number) for name in _file_names(line)]
+    return sources
+
+
+def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
+    """The pairs in a script. The second of a pair may be an output, so it need not exist."""
+    lines = [(number, _pair_names(line)) for number, line in read_lines(path)]
+    # HTK takes no notice of line ends, so a list with one name on each line also makes pairs.
+    if len(lines) % 2 or any(len(names) != 1 for _, names in lines):
+        for number, names in lines:
+            if len(names) % 2:
+                problem = f"expected two file names, found {len(names)}; put quotes round a path with spaces"
+                raise HkuError(problem, path, number)
+    sources = [_parse_at(name, path, number) for number, names in lines for name in names]
+    return list(zip(sources[::2], sources[1::2], strict=True))
+
+
+def gather(arguments: Sequence[str], script: str | None) -> list[Source]:
+    """The files on the command line, and then the script's."""
+    sources = [parse_source(argument) for argument in arguments] + (read_script(script) if script else [])
+    if not sources:
+        raise HkuError("the script lists no files" if script else "no input files; name some, or use -S", script)
+    return sources
+
+
+def _parse_at(text: str, path: PathLike, line: int) -> Source:
+    try:
+        return parse_source(text)
+    except HkuError as error:
+        raise HkuError(str(error), path, line) from None
+
+
+def _fields(line: str) -> list[str]:
+    return [match[2] or match[3] for match in _FIELD.finditer(line)]
+
+
+def _file_names(line: str) -> list[str]:
+    if " " not in line and "\t" not in line and line[0] not in "\"'":
+        return [line]
+    fields = _fields(line)
+    if line[0] in "\"'" or _exists(fields[0]):
+        return fields
+    # Unquoted, with spaces: one path if it exists, or if only its last word looks like a file.
+    return [line] if _exists(line) or not any(map(_EXTENSION.search, fields[:-1])) else fields
+
+
+def _pair_names(line: str) -> list[str]:
+    fields = _fields(line)
+    if len(fields) <= 2 or any(field[1] for field in _FIELD.finditer(line)):
+        return fields
+    if len(fields) % 2 == 0 and all(map(_exists, fields[::2])):
+        return fields
+    # Unquoted, with spaces: the first path ends where it names a file.
+    for gap in list(re.finditer(r"[ \t]+", line))[:_MAX_WORDS]:
+        source, target = line[: gap.start()], line[gap.end() :]
+        if _exists(source) and not any(map(_EXTENSION.search, target.split()[:-1])):
+            return [source, target]
+    return fields
+
+
+def _exists(text: str) -> bool:
+    try:
+        return os.path.isfile(parse_source(text).path)
+    except HkuError:
+        return False

@@ -1,0 +1,112 @@
+"""Adding and dropping _E _0 _D _A _T _N _Z, planned once for each pair of kinds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.errors import HkuError
+from hkutools.model.kind import Kind
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Filters for _D, _A and _T, and the block that each is applied to (0 is the statics)."""
+
+    taps: tuple[tuple[float, ...], ...]
+    inputs: tuple[int, ...] = (0, 1, 2)
+
+    @classmethod
+    def regression(cls, windows: list[int], simple: bool) -> Derivatives:
+        """Young et al. (2009), equations 5.16 and, if `simple`, 5.19."""
+        filters = []
+        for window in windows:
+            lags = np.arange(-window, window + 1.0)
+            weights = np.where(abs(lags) == window, lags, 0) if simple else lags
+            filters.append(tuple(weights / (weights @ lags)))
+        return cls(tuple(filters))
+
+
+def order(kind: Kind) -> int:
+    """How many blocks of derivatives follow the statics."""
+    return sum(kind.has(letter) for letter in "DAT")
+
+
+def energy_terms(kind: Kind) -> list[str]:
+    """The terms that end each block, in their order."""
+    return [letter for letter in "0E" if kind.has(letter)]
+
+
+def check_kind(kind: Kind) -> None:
+    for letter, needed in ("AD", "TA", "ND"):
+        if kind.has(letter) and not kind.has(needed):
+            raise HkuError(f"_{letter} needs _{needed} in {kind}")
+    if kind.has("N") and len(energy_terms(kind)) != 1:
+        raise HkuError(f"_N needs either _E or _0 in {kind}")
+    if kind.has("V"):
+        raise HkuError(f"_V (vector quantisation) in {kind} is not supported")
+
+
+def block_width(kind: Kind, size: int) -> int:
+    """The number of statics, energy terms included, in a vector of `size` values."""
+    width, spare = divmod(size + kind.has("N"), order(kind) + 1)
+    if spare or width <= len(energy_terms(kind)):
+        raise HkuError(f"{size} values a frame do not suit the kind {kind}")
+    return width
+
+
+class Conversion:
+    """Turns vectors of `size` values of the kind `source` into the kind `target`."""
+
+    def __init__(self, source: Kind, size: int, target: Kind, derivatives: Derivatives) -> None:
+        self.target = target
+        self.unchanged = source == target
+        if self.unchanged:
+            return
+        check_kind(source)
+        _check_possible(source, target)
+        old_width, terms = block_width(source, size), energy_terms(source)
+        plain = old_width - len(terms)
+        kept = [*range(plain), *(plain + terms.index(letter) for letter in energy_terms(target))]
+        stored = min(order(source), order(target))
+        self.columns = np.array(kept) + old_width * np.arange(stored + 1)[:, None]
+        if source.has("N"):
+            # The slot of the missing static is filled with its neighbour, and dropped again.
+            self.columns -= self.columns >= plain
+        filters = derivatives.taps[stored : order(target)]
+        length = max(map(len, filters), default=1)
+        padded = [np.pad(taps, (length - len(taps)) // 2) for taps in filters]
+        self.taps = np.array(padded, np.float32).reshape(len(filters), length)
+        self.inputs = np.array(derivatives.inputs[stored : order(target)], np.int64)
+        self.centred = len(kept) - target.has("E") if target.has("Z") and not source.has("Z") else 0
+        self.size = len(kept) * (order(target) + 1)
+        self.dropped = len(kept) - 1 if target.has("N") else None
+        # Late, since numba takes most of a second to load and plain copies do without it.
+        from hkutools.frontend.dynamics import qualify
+
+        self._qualify = qualify
+
+    def apply(self, values: Floats) -> tuple[Floats, bool]:
+        """The converted frames (at least one), and whether they are all finite."""
+        if self.unchanged:
+            return values, bool(np.isfinite(values).all())
+        out = np.empty((len(values), self.size), np.float32)
+        finite = self._qualify(values, self.columns, self.taps, self.inputs, self.centred, out)
+        return (out if self.dropped is None else np.delete(out, self.dropped, axis=1)), finite
+
+
+def _check_possible(source: Kind, target: Kind) -> None:
+    lost = [letter for letter in energy_terms(target) if not source.has(letter)]
+    if source.base != target.base:
+        cause = "the base kinds differ"
+    elif lost:
+        cause = f"_{lost[0]} was not stored"
+    elif source.has("Z") and not target.has("Z"):
+        cause = "the mean was removed"
+    elif source.has("N") and energy_terms(target) and not target.has("N"):
+        cause = "the static energy was not stored"
+    else:
+        return
+    raise HkuError(f"cannot make TARGETKIND {target} from {source}: {cause}; change it, or extract the features again")
