@@ -57,6 +57,8 @@ class HmmSet:
     macros: list[Macro] = field(default_factory=list)  # in the order of the files
     files: list[str] = field(default_factory=list)  # the paths that the set was read from
     set_id: str | None = None
+    unlisted: list[str] = field(default_factory=list)  # models in the files but not in the model list
+    single_files: list[str] = field(default_factory=list)  # files of one model each, found by its name
 
     @property
     def size(self) -> int:
@@ -95,6 +97,12 @@ class HmmSet:
                 floor: Floats = self.variances[macro.index]
                 return floor
         return None
+
+    @property
+    def gconsts(self) -> Floats:
+        """(Gaussians,) log((2 pi)^size |covariance|), HTK's <GCONST>."""
+        per_variance: Floats = np.log(self.variances).sum(axis=1) + self.size * np.log(2 * np.pi)
+        return per_variance[self.gaussian_variance]
 
     def copy(self) -> HmmSet:
         """A set whose parameters can be changed without touching this one's."""

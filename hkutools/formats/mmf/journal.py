@@ -1,0 +1,106 @@
+"""Replace several files as one step.
+
+While the files are being swapped, a hidden folder beside them holds their previous versions (an empty
+file for one that is new). Removing the folder completes the step. If it is found later, the step was
+interrupted: readers take the previous versions, and the next writer puts them back.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+
+from hkutools.errors import HkuError, located, log
+from hkutools.formats.files import read_bytes, write_bytes
+
+PREVIOUS = ".hku-previous"
+_STAGING = ".hku-staging"
+
+
+def read_consistent(path: str) -> bytes:
+    """Read a file as it was after the last save that finished."""
+    folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
+    previous = os.path.join(folder, PREVIOUS, name)
+    if not os.path.isfile(previous):
+        return read_bytes(path)
+    data = read_bytes(previous)
+    if not data:
+        raise HkuError("the command that wrote these models did not finish; run it again", path)
+    log.warning("%s", located("the last command that wrote it did not finish; using the version before that", path))
+    return data
+
+
+def write_together(files: Mapping[str, bytes]) -> None:
+    folders: dict[str, dict[str, bytes]] = {}
+    for path, data in files.items():
+        folder, name = os.path.split(os.path.realpath(path))
+        folders.setdefault(folder, {})[name] = data
+    if len(files) == 1 and not os.path.isdir(os.path.join(folder, PREVIOUS)):
+        write_bytes(path, data)
+        return
+    try:
+        with contextlib.ExitStack() as stack:
+            for folder in sorted(folders):
+                stack.enter_context(_workspace(folder))
+                _stage(folder, folders[folder])
+            for folder in folders:
+                os.rename(os.path.join(folder, _STAGING, "old"), os.path.join(folder, PREVIOUS))
+            for folder, contents in folders.items():
+                for name in contents:
+                    os.replace(os.path.join(folder, _STAGING, "new", name), os.path.join(folder, name))
+            for folder in folders:
+                os.rename(os.path.join(folder, PREVIOUS), os.path.join(folder, _STAGING, "old"))
+    except OSError as error:
+        raise HkuError(f"cannot write the models there: {error.strerror or error}", folder) from None
+
+
+@contextlib.contextmanager
+def _workspace(folder: str) -> Iterator[None]:
+    """Hold a folder against other writers, and leave it with no step half done."""
+    os.makedirs(folder, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            with contextlib.suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        _roll_back(folder)
+        stack.callback(_roll_back, folder)
+        yield
+
+
+def _stage(folder: str, contents: Mapping[str, bytes]) -> None:
+    new, old = (os.path.join(folder, _STAGING, part) for part in ("new", "old"))
+    os.makedirs(new)
+    os.makedirs(old)
+    for name, data in contents.items():
+        with open(os.path.join(new, name), "wb") as stream:
+            stream.write(data)
+        current, kept = os.path.join(folder, name), os.path.join(old, name)
+        if not os.path.exists(current):
+            open(kept, "wb").close()
+        elif not os.path.isfile(current):
+            raise HkuError("cannot write models over it, as it is not an ordinary file", current)
+        else:
+            try:
+                os.link(current, kept)
+            except OSError:
+                shutil.copyfile(current, kept)
+
+
+def _roll_back(folder: str) -> None:
+    previous = os.path.join(folder, PREVIOUS)
+    if os.path.isdir(previous):
+        for name in os.listdir(previous):
+            kept, current = os.path.join(previous, name), os.path.join(folder, name)
+            if os.path.getsize(kept):
+                os.replace(kept, current)
+            elif os.path.exists(current):
+                os.unlink(current)
+        shutil.rmtree(previous)
+    shutil.rmtree(os.path.join(folder, _STAGING), ignore_errors=True)

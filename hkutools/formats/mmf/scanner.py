@@ -1,0 +1,150 @@
+"""The tokens of a model file. Each keyword's own form says whether its numbers are text or binary."""
+
+from __future__ import annotations
+
+import re
+import struct
+
+from hkutools.errors import HkuError, did_you_mean, located
+from hkutools.formats.mmf.keywords import CODES, REFUSED
+from hkutools.formats.text import decode_text, encode_text, unescape
+
+END = "the end of the file"
+# The end of a span of binary numbers, whose length is known from their count.
+BINARY = -1
+
+_TOKEN = re.compile(rb"\s*(?:(<[\w ]{1,40}>)|:(.)|(~[a-zA-Z])|(\S{1,20}))?", re.DOTALL)
+_INTEGER = re.compile(rb"\s*\+?(\d{1,9})(?![\w.])")
+_REAL = re.compile(rb"\s*([^\s<~:]{1,60})")
+_NAME = re.compile(rb"""\s*(?:"((?:\\.|[^"\\\n])+)"|'((?:\\.|[^'\\\n])+)'(?=\s)|([^\s"]\S*))""")
+_NUMBERS = re.compile(rb"\s*([^<~:]*)")
+_BY_CODE = {bytes([code]): f"<{name}>" for name, code in CODES.items()}
+
+
+class Scanner:
+    """`token` is the next keyword or macro type; `take` consumes it, and its values are read after that."""
+
+    def __init__(self, data: bytes, path: str) -> None:
+        self.path = path
+        wide = data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0")) or data[1:4:2] == b"\0\0"
+        self.has_binary = not wide and b"\0" in data
+        if wide or (not self.has_binary and any(byte in data for byte in (b"\xef", b"\r", b"\x1a"))):
+            data = encode_text(decode_text(data, path))
+        self.data = data
+        self.position = 0
+        self.binary = False  # the form of the keyword last taken
+        self._match = _TOKEN.match(b"")
+        self._seen_at = -1
+        self._token = END
+
+    @property
+    def token(self) -> str:
+        if self._seen_at != self.position:
+            self._seen_at = self.position
+            match = self._match = _TOKEN.match(self.data, self.position)
+            if match is None or match.lastindex is None:
+                self._token = END
+            elif match.lastindex == 1:
+                self._token = match[1].decode().upper().replace(" ", "")
+            elif match.lastindex == 2:
+                self._token = _BY_CODE.get(match[2]) or f"binary keyword {match[2][0]}"
+            elif match.lastindex == 3:
+                self._token = match[3].decode().lower()
+            else:
+                self._token = repr(match[4].decode("utf-8", "replace"))
+        return self._token
+
+    def take(self, token: str) -> bool:
+        if self.token != token or self._match is None:
+            return False
+        self.position = self._match.end()
+        self.binary = self._match.lastindex == 2
+        return True
+
+    def expect(self, token: str) -> None:
+        if not self.take(token):
+            raise self.unexpected(token)
+
+    def integer(self, what: str, least: int, most: int) -> int:
+        if self.binary:
+            value = int.from_bytes(self._bytes(2), "big", signed=True)
+        elif match := _INTEGER.match(self.data, self.position):
+            value, self.position = int(match[1]), match.end()
+        else:
+            raise self.unexpected(what)
+        if not least <= value <= most:
+            allowed = str(least) if least == most else f"from {least} to {most}"
+            raise self.error(f"{what} is {value}, but must be {allowed}")
+        return value
+
+    def real(self, what: str) -> float:
+        if self.binary:
+            return float(struct.unpack(">f", self._bytes(4))[0])
+        match = _REAL.match(self.data, self.position)
+        try:
+            value = float(match[1] if match else b"")
+        except ValueError:
+            raise self.unexpected(what) from None
+        self.position = match.end() if match else self.position
+        return value
+
+    def name(self) -> str:
+        match = _NAME.match(self.data, self.position)
+        if match is None or (match[3] or b"").startswith(b"<"):
+            raise self.unexpected('a name in quotes, such as "sil"')
+        self.position = match.end()
+        return unescape((match[1] or match[2] or match[3]).decode("utf-8", "surrogateescape"))
+
+    def span(self, count: int) -> tuple[int, int]:
+        """Pass over `count` numbers without reading them, and return where they start and end."""
+        start = self.position
+        if self.binary:
+            self._bytes(4 * count)
+            return start, BINARY
+        match = _NUMBERS.match(self.data, start)
+        start, self.position = match.span(1) if match else (start, start)
+        if self.position - start < 2 * count - 1:
+            self.numbers(start, self.position, count)  # too short to hold them, so this raises
+        return start, self.position
+
+    def numbers(self, start: int, end: int, count: int) -> list[float]:
+        """Read a span, however it is laid out."""
+        if end == BINARY:
+            return list(struct.unpack_from(f">{count}f", self.data, start))
+        words = self.data[start:end].split()
+        values = []
+        for word in words:
+            try:
+                values.append(float(word))
+            except ValueError:
+                found = word[:20].decode("utf-8", "replace")
+                raise self.error(f"expected a number, but found {found!r}", self.data.find(word, start)) from None
+        if len(values) != count:
+            hint = "; the file is cut short" if end == len(self.data) and len(values) < count else ""
+            raise self.error(f"expected {count} numbers, but found {len(values)}{hint}", start)
+        return values
+
+    def _bytes(self, count: int) -> bytes:
+        if self.position + count > len(self.data):
+            raise self.error("the file is cut short, in the middle of a definition")
+        self.position += count
+        return self.data[self.position - count : self.position]
+
+    def unexpected(self, wanted: str) -> HkuError:
+        token = self.token
+        at = self._match.end() if self._match else None
+        if token in REFUSED:
+            return self.error(f"{REFUSED[token]} ({token}) are not supported", at)
+        hint = "; the file is cut short" if token == END else ""
+        if token.startswith("<") and token[1:-1] not in CODES:
+            hint = did_you_mean(token, _BY_CODE.values())
+        return self.error(f"expected {wanted}, but found {token}{hint}", at)
+
+    def error(self, message: str, at: int | None = None) -> HkuError:
+        return HkuError(self.located(message, at))
+
+    def located(self, message: str, at: int | None = None) -> str:
+        at = self.position if at is None else int(at)
+        if self.has_binary:
+            return located(message, self.path, byte=at)
+        return located(message, self.path, self.data.count(b"\n", 0, at) + 1)

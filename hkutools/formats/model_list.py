@@ -1,0 +1,42 @@
+"""Model lists: a line holds a model's logical name and, if it differs, its physical name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hkutools.errors import HkuError, located, log
+from hkutools.formats.files import PathLike
+from hkutools.formats.text import quote_name, read_lines, split_names, write_text
+
+
+class ListedModel(NamedTuple):
+    logical: str
+    physical: str
+    line: int
+
+
+def read_model_list(path: PathLike) -> list[ListedModel]:
+    """The entries in the file's order, each logical name once."""
+    entries: dict[str, ListedModel] = {}
+    for number, line in read_lines(path):
+        names = split_names(line)
+        if not 1 <= len(names) <= 2 or not all(names):
+            cause = f"expected a model name, or a logical and a physical name, but found {line[:60]!r}"
+            raise HkuError(f"{cause}; is this a model list?", path, number)
+        entry = ListedModel(names[0], names[-1], number)
+        first = entries.setdefault(entry.logical, entry)
+        if first.physical != entry.physical:
+            cause = f"{entry.logical} stands for {entry.physical} here but for {first.physical} on line {first.line}"
+            raise HkuError(f"{cause}; remove one of the lines", path, number)
+        if first is not entry:
+            log.warning("%s", located(f"{entry.logical} is already listed on line {first.line}", path, number))
+    if not entries:
+        raise HkuError("the model list is empty; give one model name a line", path)
+    return list(entries.values())
+
+
+def write_model_list(path: PathLike, models: Iterable[tuple[str, str]]) -> None:
+    """Write (logical, physical) pairs."""
+    lines = (quote_name(name) + ("" if name == physical else f" {quote_name(physical)}") for name, physical in models)
+    write_text(path, "".join(f"{line}\n" for line in lines))
