@@ -1,0 +1,133 @@
+"""The three public sources of the digits corpus: fetching them, and reading them at 8 kHz."""
+
+from __future__ import annotations
+
+import http.client
+import re
+import shutil
+import tarfile
+import tempfile
+import urllib.request
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import soundfile
+
+from hkutools.arrays import Floats
+from hkutools.corpus.channel import resample
+from hkutools.corpus.noisy_corpus import RATE
+from hkutools.errors import HkuError, log
+from hkutools.formats.text import read_lines
+
+GITHUB = "https://github.com"
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+NOISES = ("rain", "waves", "boat", "coffee-shop", "city", "train", "wind")
+MAX_UNPACKED_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Source:
+    repository: str
+    commit: str
+    wanted: str  # A pattern for the files to unpack. None of its matches can lead out of the folder.
+
+
+SOURCES = {
+    "fsdd": Source(
+        "Jakobovski/free-spoken-digit-dataset",
+        "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
+        r"recordings/\w+\.wav",
+    ),
+    "an4": Source(
+        "cmusphinx/an4",
+        "b567d132f43304e70a2b2eca6077f22255311812",
+        r"LICENSE|etc/\w+\.transcription|wav/\w+/\w+/[\w-]+\.wav",
+    ),
+    "blanket": Source(
+        "rafaelmardojai/blanket",
+        "8b1c27aedde1d6ad8053ce5ad351a2924bcdb766",
+        rf"SOUNDS_LICENSING\.md|data/resources/sounds/({'|'.join(NOISES)})\.ogg",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    speaker: str
+    words: tuple[str, ...]
+    samples: Floats
+
+
+def download(corpora: Path, mirror: str) -> None:
+    """Fetch each source that `corpora` lacks. Its folder appears only once it is complete."""
+    for name, source in SOURCES.items():
+        if (corpora / name).is_dir():
+            continue
+        url = f"{mirror.rstrip('/')}/{source.repository}/archive/{source.commit}.tar.gz"
+        log.info("downloading %s", url)
+        try:
+            corpora.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=corpora, prefix=".") as scratch:
+                with urllib.request.urlopen(url, timeout=60) as reply, open(Path(scratch, "archive"), "wb") as archive:
+                    shutil.copyfileobj(reply, archive)
+                _unpack(Path(scratch, "archive"), source, Path(scratch, name))
+                Path(scratch, name).rename(corpora / name)
+        except (OSError, EOFError, ValueError, tarfile.TarError, zlib.error, http.client.HTTPException) as error:
+            remedy = f"try again, or clone it as DIR/{name} and give --corpora DIR (CORPORA=DIR with make)"
+            raise HkuError(f"cannot fetch it ({error}); {remedy}", url) from None
+
+
+def _unpack(archive: Path, source: Source, target: Path) -> None:
+    size = 0
+    with tarfile.open(archive, "r:gz") as tar:
+        for member in tar:
+            inner = member.name.partition("/")[2]
+            if member.isfile() and re.fullmatch(source.wanted, inner) and (stream := tar.extractfile(member)):
+                size += member.size
+                if size > MAX_UNPACKED_BYTES:
+                    raise ValueError("the archive unpacks to more than 1 GiB")
+                (target / inner).parent.mkdir(parents=True, exist_ok=True)
+                (target / inner).write_bytes(stream.read())
+    if not size:
+        raise ValueError("the archive holds none of the expected files")
+
+
+def read_fsdd(corpora: Path) -> list[Recording]:
+    recordings = []
+    for path in sorted((corpora / "fsdd/recordings").glob("*.wav")):
+        if match := re.fullmatch(r"([0-9])_([a-z]+)_[0-9]+", path.stem):
+            recordings.append(Recording(path.stem, match[2], (DIGITS[int(match[1])],), _read(path)))
+    if not recordings:
+        raise HkuError("no recordings here; --corpora names the folder of fsdd, an4 and blanket", corpora / "fsdd")
+    return recordings
+
+
+def read_an4(corpora: Path) -> list[Recording]:
+    paths = {path.stem: path for path in (corpora / "an4/wav").glob("*/*/*.wav")}
+    recordings = []
+    for part in ("train", "test"):
+        transcripts = corpora / f"an4/etc/an4_{part}.transcription"
+        for number, line in read_lines(transcripts):
+            match = re.fullmatch(r"(.*)\((\w+-(\w+)-\w+)\)", line)
+            if not match or match[2] not in paths:
+                raise HkuError("this line names no file under an4/wav; fetch AN4 again", transcripts, number)
+            words = tuple(word for word in match[1].lower().split() if word not in ("<s>", "</s>"))
+            recordings.append(Recording(match[2], match[3], words, _read(paths[match[2]])))
+    return recordings
+
+
+def read_noises(corpora: Path) -> dict[str, Floats]:
+    return {name: _read(corpora / f"blanket/data/resources/sounds/{name}.ogg") for name in NOISES}
+
+
+def _read(path: Path) -> Floats:
+    try:
+        channels, rate = soundfile.read(path, always_2d=True)
+    except soundfile.SoundFileError:
+        channels = []
+    if not len(channels):
+        raise HkuError("missing, empty or not audio; fetch this source again", path)
+    samples = 32768 * channels.mean(axis=1)
+    return resample(samples - samples.mean(), rate, RATE)
