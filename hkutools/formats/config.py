@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 from hkutools.errors import HkuError, did_you_mean, located, log
@@ -33,13 +33,13 @@ class Setting:
 
 @dataclass(frozen=True)
 class Config:
-    """Settings in the order in which they were read; the last that applies wins.
+    """Settings in the order in which they were read. One with a prefix wins, and then the last.
 
     A getter's `module` names the prefixes that apply besides none, as "HPARM" or "HPARM HWAVE".
     Without it every prefix applies.
     """
 
-    settings: tuple[Setting, ...] = field(default=())
+    settings: tuple[Setting, ...] = ()
 
     @classmethod
     def of(cls, **values: object) -> Config:
@@ -50,13 +50,13 @@ class Config:
         added = tuple(Setting(None, key.upper(), str(value)) for key, value in values.items())
         for setting in added:
             _check(setting)
-        return Config(self.settings + added)
+        replaced = {setting.key for setting in added}
+        return Config(tuple(s for s in self.settings if s.key not in replaced) + added)
 
     def find(self, key: str, module: str | None = None) -> Setting | None:
-        for setting in reversed(self.settings):
-            if setting.key == key and (not module or not setting.module or setting.module in module.upper().split()):
-                return setting
-        return None
+        found = [setting for setting in reversed(self.settings) if setting.key == key]
+        prefixed = [s for s in found if s.module and (not module or s.module in module.upper().split())]
+        return next(iter(prefixed + [s for s in found if not s.module]), None)
 
     def error(self, key: str, problem: str, module: str | None = None) -> HkuError:
         """An error that points at the line that set `key`."""

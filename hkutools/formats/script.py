@@ -27,6 +27,9 @@ class Source:
     last: int | None = None
 
 
+Copy = tuple[tuple[Source, ...], Source]
+
+
 def parse_source(text: str) -> Source:
     """Parse `file`, `name=file`, `file[first,last]` or `name=file[first,last]`."""
     if "\\" in text and not os.path.exists(text):
@@ -40,7 +43,8 @@ def parse_source(text: str) -> Source:
         if not 0 <= first <= last:
             raise HkuError(f"{text}: a segment [first,last] needs 0 <= first <= last")
     name, equals, path = rest.partition("=")
-    if not equals or os.path.exists(rest):
+    # An output such as snr=10/a.fea is a plain path, though it does not exist yet.
+    if not equals or os.path.exists(rest) or (first is None and not os.path.isfile(path)):
         name = path = rest
     if not name or not path:
         raise HkuError(f"{text}: expected name=file[first,last]")
@@ -57,6 +61,14 @@ def read_script(path: PathLike) -> list[Source]:
 
 def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
     """The pairs in a script. The second of a pair may be an output, so it need not exist."""
+    copies = read_copies(path)
+    if any(len(sources) > 1 for sources, _ in copies):
+        raise HkuError("only feat-extract can join files with +; give two file names a line", path)
+    return [(sources[0], target) for sources, target in copies]
+
+
+def read_copies(path: PathLike) -> list[Copy]:
+    """Lines of `source [+ source ...] target`."""
     lines = [(number, _pair_names(line)) for number, line in read_lines(path)]
     # HTK takes no notice of line ends, so a list with one name on each line also makes pairs.
     if len(lines) % 2 or any(len(names) != 1 for _, names in lines):
@@ -64,8 +76,20 @@ def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
             if len(names) % 2:
                 problem = f"expected two file names, found {len(names)}; put quotes round a path with spaces"
                 raise HkuError(problem, path, number)
-    sources = [_parse_at(name, path, number) for number, names in lines for name in names]
-    return list(zip(sources[::2], sources[1::2], strict=True))
+    return group_copies([_parse_at(name, path, number) for number, names in lines for name in names], path)
+
+
+def group_copies(files: Sequence[Source], path: PathLike | None = None) -> list[Copy]:
+    copies: list[Copy] = []
+    sources: list[Source] = []
+    for source, following in zip(files[::2], files[1::2], strict=False):
+        sources.append(source)
+        if following.path != "+":
+            copies.append((tuple(sources), following))
+            sources = []
+    if sources or len(files) % 2:
+        raise HkuError(f"no target follows {files[-1].path}; expected source [+ source ...] target", path)
+    return copies
 
 
 def gather(arguments: Sequence[str], script: str | None) -> list[Source]:
@@ -99,7 +123,7 @@ def _file_names(line: str) -> list[str]:
 
 def _pair_names(line: str) -> list[str]:
     fields = _fields(line)
-    if len(fields) <= 2 or any(field[1] for field in _FIELD.finditer(line)):
+    if len(fields) <= 2 or "+" in fields or any(field[1] for field in _FIELD.finditer(line)):
         return fields
     if len(fields) % 2 == 0 and all(map(_exists, fields[::2])):
         return fields

@@ -20,7 +20,7 @@ class Derivatives:
 
     @classmethod
     def regression(cls, windows: list[int], simple: bool) -> Derivatives:
-        """Young et al. (2009), equations 5.16 and, if `simple`, 5.19."""
+        """Young et al. (2009), section 5.9: regression, or if `simple` the end points alone."""
         filters = []
         for window in windows:
             lags = np.arange(-window, window + 1.0)

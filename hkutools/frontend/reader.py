@@ -1,30 +1,132 @@
-"""From a feature file to TARGETKIND, as on every load."""
+"""From a file of audio or of features to TARGETKIND, as on every load."""
 
 from __future__ import annotations
 
-from hkutools.errors import HkuError
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.errors import HkuError, did_you_mean, located, log
+from hkutools.formats import audio as audio_files
+from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, write_audio
 from hkutools.formats.config import Config
-from hkutools.formats.features import Features, decode_features, parse_header, write_features
+from hkutools.formats.features import Features, Header, decode_features, require_finite, write_features
 from hkutools.formats.files import PathLike, read_bytes
 from hkutools.formats.script import Source
-from hkutools.frontend.qualifiers import Conversion, Derivatives
+from hkutools.frontend import choice
+from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.qualifiers import Conversion
 from hkutools.model.kind import Kind
 
 
 class FeatureReader:
+    """Threads may share one, and it can be pickled."""
+
     def __init__(self, config: Config) -> None:
         self.config = config
+        target = choice.configured_kind(config, "TARGETKIND")
+        choice.configured_kind(config, "SOURCEKIND")
+        self._target = target.minus("CK")
+        self._audio_target = choice.kind_from_audio(config)
+        self._audio_settings = AudioSettings.from_config(config)
+        self._derivatives = choice.derivatives(config)
+        self._compressed = config.flag("SAVECOMPRESSED", False, MODULES) or target.has("C")
+        self._checksum = config.flag("SAVEWITHCRC", True, MODULES) or target.has("K")
+        self._order = "<" if config.flag("NATURALWRITEORDER", False) else ">"
+        self._conversions: dict[tuple[int, int, int], Conversion] = {}
+        self._front_end: FrontEnd | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Config]]:
+        return FeatureReader, (self.config,)
 
     def read(self, source: Source) -> Features:
-        data = read_bytes(source.path)
-        stored = decode_features(data, parse_header(data, source.path), source.path)
-        target = Kind.parse(self.config.text("TARGETKIND", str(stored.kind)))
-        windows = [self.config.integer(key, 2) for key in ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")]
-        conversion = Conversion(stored.kind, stored.data.shape[1], target, Derivatives.regression(windows, False))
-        values, finite = conversion.apply(stored.data)
-        if not finite:
-            raise HkuError("NaN or infinite features", source.path)
-        return Features(values, target, stored.period)
+        """At least one frame of TARGETKIND, all finite."""
+        features = self.convert(self.load(source)[0], source.path)
+        if isinstance(features, Audio):
+            raise HkuError("this is audio; set TARGETKIND and TARGETRATE in the configuration (-C)", source.path)
+        return features
 
-    def save(self, path: PathLike, features: Features) -> None:
-        write_features(path, features, self.config.flag("SAVECOMPRESSED", False), self.config.flag("SAVEWITHCRC", True))
+    def load(self, source: Source) -> tuple[Audio | Features, Header | None]:
+        """The file, or its segment, as it is stored; with the header if it holds features."""
+        data = read_bytes(source.path)
+        found = decode_audio(data, source.path, self._audio_settings)
+        if isinstance(found, Audio):
+            return Audio(_segment(found.samples, source, "samples"), found.period, found.format), None
+        stored = decode_features(data, found, source.path)
+        if source.first is not None:
+            stored = Features(_segment(stored.data, source, "frames"), stored.kind, stored.period)
+        return stored, found
+
+    def convert(self, stored: Audio | Features, path: str) -> Audio | Features:
+        """Convert to TARGETKIND. Audio stays audio if no features are asked for. `path` is for messages."""
+        if isinstance(stored, Features):
+            if not len(stored.data):
+                raise HkuError("the file has no frames", path)
+            return self._qualified(stored, self._target, path)
+        target = self._audio_target
+        if target.base == "WAVEFORM":
+            return stored
+        with self._lock:
+            if self._front_end is None:
+                self._front_end = choice.make_front_end(self.config, target)
+        try:
+            with np.errstate(all="ignore"):
+                statics, keep = self._front_end.analyse(stored)
+        except HkuError as error:
+            raise HkuError(str(error), path) from None
+        if keep is not None and not keep.any():
+            log.warning("%s", located("no speech was detected, so no frame is dropped", path))
+        elif keep is not None:
+            # Derivatives must not reach across a gap, and the mean is that of the frames that stay.
+            full = self._qualified(statics, target.minus("ZN"), path)
+            statics = Features(full.data[keep], full.kind, full.period)
+        return self._qualified(statics, target, path)
+
+    def save(self, path: PathLike, features: Features | Audio) -> None:
+        """Write as SAVECOMPRESSED, SAVEWITHCRC, NATURALWRITEORDER and TARGETFORMAT say."""
+        name = self.config.text("TARGETFORMAT", "HTK", audio_files.MODULES).upper()
+        known = TARGET_FORMATS if isinstance(features, Audio) else ("HTK",)
+        if name not in known:
+            problem = f"this can be written as {', '.join(known)} only{did_you_mean(name, known)}"
+            raise self.config.error("TARGETFORMAT", problem, audio_files.MODULES)
+        if isinstance(features, Audio):
+            write_audio(path, features, name, self._order if name == "HTK" else self._audio_settings.order)
+        else:
+            write_features(path, features, self._compressed, self._checksum, self._order)
+
+    def _qualified(self, features: Features, target: Kind, path: str) -> Features:
+        kind, size = features.kind, features.data.shape[1]
+        key = (kind.code, size, target.code)
+        conversion = self._conversions.get(key)
+        if conversion is None:
+            try:
+                conversion = Conversion(kind, size, choice.resolved(target, kind), self._derivatives)
+            except HkuError as error:
+                raise HkuError(str(error), path) from None
+            self._conversions[key] = conversion
+        values, finite = conversion.apply(features.data)
+        if not finite:
+            require_finite(features.data, path)
+            raise HkuError("the values are so large that their derivatives overflow", path)
+        return Features(values, conversion.target, features.period)
+
+
+def cepstral_matrix(config: Config) -> Floats:
+    """(cepstra, channels): the DCT and lifter that take log filter-bank outputs to c1, ..., cN, c0."""
+    target = choice.configured_kind(config, "TARGETKIND")
+    if target.base not in ("MFCC", "ANON"):
+        raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs", MODULES)
+    return choice.make_front_end(config, Kind.parse("MFCC_0")).cepstral_matrix()
+
+
+def _segment(values: Floats, source: Source, unit: str) -> Floats:
+    if source.first is None or source.last is None:
+        return values
+    if source.last >= len(values):
+        span = f"[{source.first},{source.last}]"
+        raise HkuError(f"the segment {span} runs past its {len(values)} {unit}, which count from 0", source.path)
+    return values[source.first : source.last + 1]

@@ -1,0 +1,73 @@
+"""What every front-end is, and how it reads its keys."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from hkutools.arrays import Bools, Floats
+from hkutools.errors import HkuError, log
+from hkutools.formats.audio import Audio
+from hkutools.formats.config import Config
+from hkutools.formats.features import Features
+from hkutools.model.kind import Kind
+
+MODULES = "HPARM HCOPY"
+MAX_CHANNELS = 1000
+MAX_FFT_SIZE = 1 << 15
+# The values with which these keys ask for nothing.
+NEUTRAL: dict[str, float | bool] = {
+    "ZMEANSOURCE": False, "DOUBLEFFT": False, "ADDDITHER": 0, "WARPFREQ": 1, "CEPSCALE": 1, "ENORMALISE": False,
+    "ETSISERVER": False, "ETSIDROPFRAMES": False,
+}  # fmt: skip
+
+
+class FrontEnd(Protocol):
+    def analyse(self, audio: Audio) -> tuple[Features, Bools | None]:
+        """The statics, and which frames to keep once the derivatives are made (None for all)."""
+
+    def cepstral_matrix(self) -> Floats:
+        """(cepstra, channels): from log filter-bank outputs to the cepstra, in their order in the vector."""
+
+
+def static_kind(target: Kind, front_end: str, bases: tuple[str, ...]) -> Kind:
+    if target.base not in bases:
+        raise HkuError(f"FRONTEND = {front_end} cannot make {target} from audio; set TARGETKIND to {', '.join(bases)}")
+    if target.has("0") and target.base not in ("MFCC", "PLP"):
+        raise HkuError(f"TARGETKIND = {target}: only cepstra have a c0; use _E in place of _0")
+    return target.minus("DATNZ")
+
+
+def number(config: Config, key: str, default: float, low: float, high: float) -> float:
+    value = config.number(key, default, MODULES)
+    if not low <= value <= high:
+        raise config.error(key, f"expected a value from {low:g} to {high:g}", MODULES)
+    return value
+
+
+def integer(config: Config, key: str, default: int, low: int, high: int) -> int:
+    number(config, key, default, low, high)
+    return config.integer(key, default, MODULES)
+
+
+def duration(config: Config, key: str, default: float) -> float:
+    value = config.number(key, default, MODULES)
+    if not 1000 <= value <= 1e7:
+        raise config.error(key, "give 0.1 ms to 1 s in units of 100 ns, as 100000 for 10 ms", MODULES)
+    return value
+
+
+def warn_of_fixed(config: Config, front_end: str, fixed: Mapping[str, float | bool]) -> None:
+    """Name each key that asks for something other than what the front-end always does."""
+    for key, value in fixed.items():
+        found = config.flag(key, value, MODULES) if isinstance(value, bool) else config.number(key, value, MODULES)
+        if found != value:
+            shown = "FT"[value] if isinstance(value, bool) else f"{value:g}"
+            log.warning(
+                "%s", config.error(key, f"no effect, since FRONTEND = {front_end} fixes it at {shown}", MODULES)
+            )
+
+
+def require_samples(found: int, needed: int) -> None:
+    if found < needed:
+        raise HkuError(f"too short: {found} samples, and one frame needs {needed}" if found else "the audio is empty")

@@ -1,0 +1,77 @@
+"""What a configuration asks for: the target kind, the front-end and the derivative filters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.config import Config
+from hkutools.frontend import base
+from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.qualifiers import Derivatives, check_kind
+from hkutools.model.kind import Kind
+
+# Each front-end, and what it makes when TARGETKIND is not set.
+DEFAULT_KINDS = {"HTK": "WAVEFORM", "PSF": "USER", "ETSI_BASIC": "MFCC_E_0", "ETSI_ADVANCED": "MFCC_E_0"}
+MAX_WINDOW = 100
+
+
+def front_end_name(config: Config) -> str:
+    name = config.text("FRONTEND", "HTK", MODULES).upper()
+    if name not in DEFAULT_KINDS:
+        problem = f"expected one of {', '.join(DEFAULT_KINDS)}{did_you_mean(name, DEFAULT_KINDS)}"
+        raise config.error("FRONTEND", problem, MODULES)
+    return name
+
+
+def configured_kind(config: Config, key: str) -> Kind:
+    try:
+        kind = Kind.parse(config.text(key, "ANON", MODULES))
+        check_kind(kind)
+    except HkuError as error:
+        raise config.error(key, str(error), MODULES) from None
+    return kind
+
+
+def resolved(target: Kind, stored: Kind) -> Kind:
+    """ANON alone stands for the stored kind, and with qualifiers for the stored base kind."""
+    if target.base != "ANON":
+        return target
+    qualifiers = str(target).removeprefix("ANON")
+    return Kind.parse(stored.base + qualifiers) if qualifiers else stored
+
+
+def kind_from_audio(config: Config) -> Kind:
+    default = Kind.parse("MFCC_E_D_A" if _uses_server(config) else DEFAULT_KINDS[front_end_name(config)])
+    return resolved(configured_kind(config, "TARGETKIND").minus("CK"), default)
+
+
+def make_front_end(config: Config, target: Kind) -> FrontEnd:
+    # Late imports: scipy and numba each take longer to load than HTK's features of 500 files to make.
+    name = front_end_name(config)
+    if name == "HTK":
+        from hkutools.frontend.htk import HtkFrontEnd
+
+        return HtkFrontEnd(config, target)
+    if name == "PSF":
+        from hkutools.frontend.psf import PsfFrontEnd
+
+        return PsfFrontEnd(config, target)
+    from hkutools.frontend.etsi import AdvancedFrontEnd, BasicFrontEnd
+
+    return BasicFrontEnd(config, target) if name == "ETSI_BASIC" else AdvancedFrontEnd(config, target)
+
+
+def derivatives(config: Config) -> Derivatives:
+    windows = [base.integer(config, key, 2, 1, MAX_WINDOW) for key in ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")]
+    regression = Derivatives.regression(windows, config.flag("SIMPLEDIFFS", False, MODULES))
+    if not _uses_server(config):
+        return regression
+    # ETSI ES 202 050's server applies both of its filters to the statics.
+    base.warn_of_fixed(config, "ETSI_ADVANCED", {"DELTAWINDOW": 4, "ACCWINDOW": 4, "SIMPLEDIFFS": False})
+    lags = np.arange(-4.0, 5.0)
+    return Derivatives((tuple(lags / 4), tuple((3 * lags**2 - 20) / 28), regression.taps[2]), (0, 0, 2))
+
+
+def _uses_server(config: Config) -> bool:
+    return front_end_name(config) == "ETSI_ADVANCED" and config.flag("ETSISERVER", False, MODULES)

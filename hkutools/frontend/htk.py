@@ -1,0 +1,149 @@
+"""MFCC, FBANK, MELSPEC and PLP as HTK defines them (Young et al., 2009, chapter 5)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.errors import HkuError
+from hkutools.formats.audio import Audio
+from hkutools.formats.config import Config
+from hkutools.formats.features import Features
+from hkutools.frontend import base
+from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE, MODULES
+from hkutools.frontend.plp import plp_cepstra
+from hkutools.frontend.spectrum import CHUNK, cosines, energies, frames_of, lifter, magnitudes
+from hkutools.model.kind import Kind
+
+LOG_OF_SILENCE = -1e10
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What depends on the sample rate. `filters` is (bins, channels) and `centres` is in Hz."""
+
+    frame_period: int
+    step: int
+    fft_size: int
+    window: Floats
+    filters: Floats
+    centres: Floats
+
+
+class HtkFrontEnd:
+    def __init__(self, config: Config, target: Kind) -> None:
+        self.config = config
+        self.kind = base.static_kind(target, "HTK", ("MFCC", "FBANK", "MELSPEC", "PLP"))
+        base.warn_of_fixed(config, "HTK", {"ETSISERVER": False, "ETSIDROPFRAMES": False})
+        self.zero_mean = config.flag("ZMEANSOURCE", False, MODULES)
+        self.use_power = config.flag("USEPOWER", False, MODULES)
+        self.raw_energy = config.flag("RAWENERGY", True, MODULES)
+        self.normalise = config.flag("ENORMALISE", True, MODULES)
+        self.energy_scale = base.number(config, "ESCALE", 0.1, -1e3, 1e3)
+        self.energy_range = base.number(config, "SILFLOOR", 50, 0, 1e3) * math.log(10) / 10
+        self.dither = abs(base.number(config, "ADDDITHER", 0, -32768, 32768))
+        self.emphasis = base.number(config, "PREEMCOEF", 0.97, 0, 1)
+        self.channels = base.integer(config, "NUMCHANS", 20, 2, MAX_CHANNELS)
+        cepstral = target.base in ("MFCC", "PLP")
+        self.cepstra = base.integer(config, "NUMCEPS", 12, 1, self.channels if cepstral else MAX_CHANNELS)
+        self.lpc_order = base.integer(config, "LPCORDER", 12, 1, self.channels + 1) if target.base == "PLP" else 0
+        self.compression = base.number(config, "COMPRESSFACT", 0.33, 0.01, 1)
+        self.weights = lifter(self.cepstra, base.integer(config, "CEPLIFTER", 22, 0, 10000))
+        self.weights *= base.number(config, "CEPSCALE", 1, 1e-6, 1e6)
+        self._transform = self.cepstral_matrix().T.astype(np.float32)
+        self._layouts: dict[float, _Layout] = {}
+
+    def cepstral_matrix(self) -> Floats:
+        return math.sqrt(2 / self.channels) * self.weights[:, None] * cosines(self.cepstra, self.channels)
+
+    def analyse(self, audio: Audio) -> tuple[Features, None]:
+        layout = self._layouts.get(audio.period) or self._layouts.setdefault(audio.period, self._layout(audio.period))
+        samples, length = audio.samples, len(layout.window)
+        base.require_samples(len(samples), length)
+        if self.dither:
+            noise = np.random.default_rng(0).uniform(-self.dither, self.dither, len(samples))
+            samples = samples + noise.astype(np.float32)
+        # Emphasis is applied once to the signal; only the first sample of each frame is then special.
+        emphasised = samples.copy()
+        emphasised[1:] -= self.emphasis * samples[:-1]
+        raw, frames = frames_of(samples, length, layout.step), frames_of(emphasised, length, layout.step)
+        chunks = [self._statics(raw[i : i + CHUNK], frames[i : i + CHUNK], layout) for i in range(0, len(raw), CHUNK)]
+        values = np.concatenate(chunks, dtype=np.float32)
+        if self.kind.has("E") and self.normalise:
+            energy = values[:, -1]
+            values[:, -1] = 1 - self.energy_scale * np.minimum(energy.max() - energy, self.energy_range)
+        return Features(values, self.kind, layout.frame_period), None
+
+    def _statics(self, raw: Floats, emphasised: Floats, layout: _Layout) -> Floats:
+        frames = emphasised.copy()
+        frames[:, 0] = (1 - self.emphasis) * raw[:, 0]
+        if self.zero_mean:
+            mean = raw.mean(axis=1, keepdims=True)
+            frames -= (1 - self.emphasis) * mean
+            raw = raw - mean
+        spectrum = magnitudes(frames, layout.window, layout.fft_size)
+        if self.use_power:
+            spectrum *= spectrum
+        values = spectrum @ layout.filters
+        if self.kind.base == "PLP":
+            values = self.weights * plp_cepstra(values, layout.centres, self.compression, self.lpc_order, self.cepstra)
+        elif self.kind.base != "MELSPEC":
+            values = np.log(np.maximum(values, 1))
+        if self.kind.base == "MFCC":
+            values = values @ self._transform
+        if self.kind.base in ("MFCC", "PLP") and not self.kind.has("0"):
+            values = values[:, :-1]
+        if not self.kind.has("E"):
+            return values
+        energy = energies(raw if self.raw_energy else frames * layout.window)
+        return np.column_stack([values, np.log(energy, where=energy > 0, out=np.full_like(energy, LOG_OF_SILENCE))])
+
+    def _layout(self, period: float) -> _Layout:
+        config = self.config
+        frame_period = base.duration(config, "TARGETRATE", 0)
+        length, step = int(base.duration(config, "WINDOWSIZE", 256000) / period), int(frame_period / period)
+        size = (1 << (length - 1).bit_length()) * (2 if config.flag("DOUBLEFFT", False, MODULES) else 1)
+        size = base.integer(config, "FFTSIZE", size, length, max(size, MAX_FFT_SIZE))
+        if length < 4 or step < 1 or size > MAX_FFT_SIZE:
+            raise HkuError(f"WINDOWSIZE and TARGETRATE make frames of {length} samples every {step}; check their units")
+        window = np.hamming(length) if config.flag("USEHAMMING", True, MODULES) else np.ones(length)
+        # HTK lays its filters out for a period cut to a whole number: 44.1 kHz counts as 44.248.
+        filters, centres = self._filter_bank(1e7 / int(period), size)
+        return _Layout(int(frame_period), step, size, window.astype(np.float32), filters.astype(np.float32), centres)
+
+    def _filter_bank(self, rate: float, size: int) -> tuple[Floats, Floats]:
+        low = base.number(self.config, "LOFREQ", -1, -1e6, 1e6)
+        high = base.number(self.config, "HIFREQ", -1, -1e6, 1e6)
+        low, high = max(low, 0), rate / 2 if high < 0 else high
+        if low >= min(high, rate / 2):
+            raise self.config.error("LOFREQ", f"it must be below HIFREQ and below {rate / 2:g} Hz", MODULES)
+        edges = np.linspace(_mel(low), _mel(high), self.channels + 2)
+        warp = base.number(self.config, "WARPFREQ", 1, 0.5, 2)
+        if warp != 1:
+            edges = _mel(self._warped(_hertz(edges), warp))
+        first, last = int(low * size / rate + 1.5), min(int(high * size / rate - 0.5), size // 2 - 1)
+        mels = _mel(np.arange(first, last + 1) * rate / size)[:, None]
+        rising, falling = (mels - edges[:-2]) / np.diff(edges)[:-1], (edges[2:] - mels) / np.diff(edges)[1:]
+        filters = np.zeros((size // 2 + 1, self.channels))
+        filters[first : first + len(mels)] = np.maximum(np.minimum(rising, falling), 0)
+        return filters, _hertz(edges[1:-1])
+
+    def _warped(self, hertz: Floats, warp: float) -> Floats:
+        """Vocal tract length normalisation: linear between two cut-offs, with the band's ends held."""
+        cuts = np.array([base.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF")])
+        cuts *= 2 / (1 + 1 / warp)
+        before, after = np.array([hertz[0], *cuts, hertz[-1]]), np.array([hertz[0], *cuts / warp, hertz[-1]])
+        if min(np.diff(before).min(), np.diff(after).min()) <= 0:
+            raise self.config.error("WARPFREQ", "needs WARPLCUTOFF below WARPUCUTOFF, well inside the band", MODULES)
+        return np.interp(hertz, before, after)
+
+
+def _mel(hertz: Floats | float) -> Floats:
+    return 1127 * np.log1p(np.asarray(hertz) / 700)
+
+
+def _hertz(mel: Floats) -> Floats:
+    return 700 * np.expm1(mel / 1127)

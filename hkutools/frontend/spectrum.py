@@ -1,0 +1,40 @@
+"""Frames, spectra and cosine transforms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hkutools.arrays import Floats
+
+# Long recordings are analysed this many frames at a time, to stay in the cache.
+CHUNK = 512
+
+
+def frames_of(samples: Floats, length: int, step: int) -> Floats:
+    """A view (frames, length) of the whole frames of a contiguous signal."""
+    count = (len(samples) - length) // step + 1
+    return np.ndarray((count, length), samples.dtype, samples.data, 0, (step * samples.itemsize, samples.itemsize))
+
+
+def magnitudes(frames: Floats, window: Floats, size: int) -> Floats:
+    """|FFT| (frames, size/2 + 1) of the windowed frames, padded with zeros to `size`."""
+    padded = np.zeros((len(frames), size), frames.dtype)
+    np.multiply(frames, window * size, out=padded[:, : len(window)])
+    # With no norm, numpy transforms single precision in double, at a third of the speed.
+    return np.abs(np.fft.rfft(padded, norm="forward"))
+
+
+def energies(frames: Floats) -> Floats:
+    return np.einsum("ij,ij->i", frames, frames)
+
+
+def cosines(count: int, channels: int) -> Floats:
+    """The unscaled DCT-II (count + 1, channels), in HTK's order: c1 to c`count`, then c0."""
+    index = np.append(np.arange(1, count + 1), 0)
+    return np.cos(np.pi / channels * np.outer(index, np.arange(channels) + 0.5))
+
+
+def lifter(count: int, length: int) -> Floats:
+    """Juang et al. (1987): weights for c1 to c`count`, then c0."""
+    index = np.append(np.arange(1, count + 1), 0)
+    return 1 + length / 2 * np.sin(np.pi * index / length) if length > 0 else np.ones(count + 1)
