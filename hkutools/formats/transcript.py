@@ -13,7 +13,9 @@ NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\
 MAX_TIME = 2**63
 _NUMBER_START = frozenset("0123456789+-.")
 # HTK takes such a name for a number, a separator or the end of the entry, unless it is quoted.
-_LOOKS_LIKE_SYNTAX = re.compile(r"[-+]?\.?[0-9]|\.\Z|///|#!MLF!#")
+_LOOKS_LIKE_SYNTAX = re.compile(rf"{NUMBER.pattern}|\.\Z|///|#!MLF!#")
+# What a recogniser writes, which is worth a short cut.
+_TIMED = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) ([^-\s]\S*)(?: (-?[0-9]{1,18}\.[0-9]+))?")
 _NOT_PLAIN = re.compile(r"""["'\\\x1c-\x1f]""")
 _RAW_FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?=[ \t]|$)|(?:\\.|[^ \t\f\v])+""")
 
@@ -50,6 +52,10 @@ def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
     alternatives: list[list[Label]] = [[]]
     plain = text.isascii() and not _NOT_PLAIN.search(text)
     for number, row in enumerate(text.split("\n"), line + 1):
+        if plain and (timed := _TIMED.fullmatch(row)):
+            start, end, name, score = timed.groups()
+            alternatives[-1].append(Label(name, int(start), int(end), float(score) if score else None, (), number))
+            continue
         # Raw fields keep their quotes, so that a quoted "1" is never taken for a number.
         raw = row.split() if plain else [match[0] for match in _RAW_FIELD.finditer(row)]
         if not raw:
@@ -85,6 +91,12 @@ def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Lab
         levels.append((names[at], score))
         at += 1 if score is None else 2
     return Label(levels[0][0], times[0], times[1], levels[0][1], tuple(levels[1:]), line)
+
+
+def strip_context(name: str) -> str:
+    """The b of a-b+c."""
+    centre = name.split("-", 1)[-1].rsplit("+", 1)[0]
+    return centre or name
 
 
 def format_transcript(alternatives: list[list[Label]]) -> str:

@@ -1,0 +1,263 @@
+"""HParse grammars as word networks.
+
+This is Glushkov's (1961) construction, a node for each occurrence of a word, except that each set of first
+or last words is one null node. So the network grows only as the grammar does, and since null nodes lead from
+sets of last words to sets of first words and never back, no loop is made of them alone.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import NamedTuple
+
+from hkutools.errors import HkuError
+from hkutools.formats.files import PathLike
+from hkutools.formats.grammar_syntax import Expression, Grammar, parse_grammar
+from hkutools.formats.slf import MAX_ARCS, MAX_EXPANSION, NULL, WordNetwork
+from hkutools.formats.text import read_text
+
+MAX_DEPTH = 300  # brackets, choices, sequences and variables, one inside the other
+MAX_CONTEXT_LOOP = 2000
+_BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
+
+
+def read_grammar(path: PathLike, probabilities: bool = False) -> WordNetwork:
+    """With `probabilities`, all that may follow a word is equally likely; otherwise every score is 0."""
+    return build_network(parse_grammar(read_text(path), os.fspath(path)), probabilities)
+
+
+def build_network(grammar: Grammar, probabilities: bool = False) -> WordNetwork:
+    builder = _Builder(grammar)
+    builder.measure(grammar.main, ())
+    start = builder.node(None)
+    whole = builder.build(grammar.main)
+    end = builder.node(None)
+    builder.link(start, whole.first)
+    builder.link(whole.last, end)
+    if whole.optional:
+        builder.link(start, end)
+    builder.simplify(start, end)
+    arcs = builder.uniform_arcs(start, end) if probabilities else builder.plain_arcs()
+    used = sorted({node for source, target, _ in arcs for node in (source, target)}, key=lambda n: (n == end, n))
+    number = {node: index for index, node in enumerate(used)}
+    return WordNetwork(
+        [builder.words[node] for node in used],
+        [(number[source], number[target], score) for source, target, score in arcs],
+        number[start],
+        number[end],
+        grammar.path,
+        [builder.lines[node] for node in used],
+    )
+
+
+class _Fragment(NamedTuple):
+    """Every path from `first` to `last` passes a word. `optional` says that no words at all will do too."""
+
+    first: int
+    last: int
+    optional: bool
+
+
+class _Member(NamedTuple):
+    """An element `left-centre+right` of a context loop. A context of None allows anything."""
+
+    left: set[str] | None
+    centre: str
+    right: set[str] | None
+    body: Expression
+
+
+class _Builder:
+    def __init__(self, grammar: Grammar) -> None:
+        self.grammar = grammar
+        self.words: list[str | None] = []
+        self.lines: list[int] = []
+        self.after: list[set[int]] = []
+        self.before: list[set[int]] = []
+        self._measured: dict[str, tuple[int, int]] = {}
+
+    def error(self, message: str, at: Expression) -> HkuError:
+        return HkuError(message, self.grammar.path, at.line)
+
+    def measure(self, expression: Expression, within: tuple[str, ...]) -> tuple[int, int]:
+        """The size and depth of the expansion, checked before any of it is made."""
+        size, depth, name = 0, 0, expression.name
+        if len(within) > MAX_DEPTH:
+            depth = len(within)
+        elif expression.kind == "variable":
+            if name in within:
+                raise self.error(f"${name} contains itself; repeat with < > or {{ }} instead", expression)
+            if name not in self._measured:
+                self._measured[name] = self.measure(self.grammar.variables[name], (*within, name))
+            size, depth = self._measured[name]
+        else:
+            for part in expression.parts:
+                part_size, part_depth = self.measure(part, (*within, ""))
+                size, depth = size + part_size, max(depth, part_depth)
+            if expression.kind == "<<":
+                members = self._members(expression)
+                size += len(members) ** 2 // 10
+                size += sum(self.measure(member.body, (*within, ""))[0] for member in members)
+        if depth >= MAX_DEPTH:
+            raise self.error(f"expressions and variables nest more than {MAX_DEPTH} deep", expression)
+        if size >= MAX_EXPANSION:
+            raise self.error(f"this expands to more than {MAX_EXPANSION:,} words and brackets", expression)
+        return size + 1, depth + 1
+
+    def node(self, word: str | None, line: int = 0) -> int:
+        self.words.append(word)
+        self.lines.append(line)
+        self.after.append(set())
+        self.before.append(set())
+        return len(self.words) - 1
+
+    def link(self, source: int, target: int) -> None:
+        self.after[source].add(target)
+        self.before[target].add(source)
+
+    def _join(self, firsts: list[int], lasts: list[int], optional: bool) -> _Fragment:
+        first, last = self.node(None), self.node(None)
+        for node in firsts:
+            self.link(first, node)
+        for node in lasts:
+            self.link(node, last)
+        return _Fragment(first, last, optional)
+
+    def build(self, expression: Expression) -> _Fragment:
+        kind = expression.kind
+        if kind == "word":
+            if expression.name == NULL:
+                return self._join([], [], True)
+            node = self.node(expression.name, expression.line)
+            return _Fragment(node, node, False)
+        if kind == "variable":
+            return self.build(self.grammar.variables[expression.name])
+        if kind == "<<":
+            return self._context_loop(expression)
+        parts = list(map(self.build, expression.parts))
+        if kind == "choice":
+            return self._join([p.first for p in parts], [p.last for p in parts], any(p.optional for p in parts))
+        whole = parts[0]
+        for part in parts[1:]:
+            self.link(whole.last, part.first)
+            if whole.optional or part.optional:
+                firsts = [whole.first, part.first] if whole.optional else [whole.first]
+                lasts = [whole.last, part.last] if part.optional else [part.last]
+                whole = self._join(firsts, lasts, whole.optional and part.optional)
+            else:
+                whole = whole._replace(last=part.last)
+        if kind in ("{", "<"):
+            self.link(whole.last, whole.first)
+        return whole._replace(optional=True) if kind in ("{", "[") else whole
+
+    def _alternatives(self, expression: Expression) -> list[Expression]:
+        """The words of an expression that must be a plain list of alternatives."""
+        words, pending, seen = [], [expression], set()
+        while pending:
+            part = pending.pop()
+            if part.kind == "word":
+                words.append(part)
+            elif part.kind == "choice":
+                pending += reversed(part.parts)
+            elif part.kind != "variable":
+                raise self.error("a << >> loop and its contexts can hold only words with | between them", part)
+            elif part.name not in seen:
+                seen.add(part.name)
+                pending.append(self.grammar.variables[part.name])
+        return words
+
+    def _members(self, loop: Expression) -> list[_Member]:
+        variables = self.grammar.variables
+        words = self._alternatives(loop.parts[0])
+        if len(words) > MAX_CONTEXT_LOOP:
+            raise self.error(f"a << >> loop can hold at most {MAX_CONTEXT_LOOP:,} words", loop)
+        contexts: dict[str, set[str] | None] = {"": None}
+        members = []
+        for word in words:
+            left, _, rest = word.name.partition("-") if "-" in word.name else ("", "", word.name)
+            centre, _, right = rest.partition("+")
+            for name in {left, right} - contexts.keys():
+                contexts[name] = {w.name for w in self._alternatives(variables[name])} if name in variables else {name}
+            body = Expression("variable", word.line, centre) if centre in variables else word
+            members.append(_Member(contexts[left], centre, contexts[right], body))
+        return members
+
+    def _context_loop(self, loop: Expression) -> _Fragment:
+        members = self._members(loop)
+        starters = next((m.right for m in members if m.centre == _BEGIN), None)
+        finishers = next((m.left for m in members if m.centre == _END), None)
+        built = [(m, self.build(m.body)) for m in members if m.centre not in (_BEGIN, _END)]
+        for one, source in built:
+            if source.optional:
+                raise self.error(f"{one.centre} may be empty, so it cannot be part of a << >> loop", loop)
+            for other, target in built:
+                if (one.right is None or other.centre in one.right) and (
+                    other.left is None or one.centre in other.left
+                ):
+                    self.link(source.last, target.first)
+        firsts = [part.first for m, part in built if starters is None or m.centre in starters]
+        lasts = [part.last for m, part in built if finishers is None or m.centre in finishers]
+        return self._join(firsts, lasts, False)
+
+    def simplify(self, start: int, end: int) -> None:
+        """Drop the nodes that are on no path, and the null nodes that save no arcs."""
+        useful = _reached(start, self.after) & _reached(end, self.before)
+        if not useful:
+            raise self.error("the grammar accepts nothing; check the contexts of its << >> loop", self.grammar.main)
+        for node in set(range(len(self.words))) - useful:
+            self._detach(node)
+        for node in sorted(useful - {start, end}):
+            ins, outs = len(self.before[node]), len(self.after[node])
+            if self.words[node] is None and ins * outs <= ins + outs:
+                sources, targets = self._detach(node)
+                for source in sources:
+                    for target in targets:
+                        self.link(source, target)
+
+    def _detach(self, node: int) -> tuple[set[int], set[int]]:
+        sources, targets = self.before[node], self.after[node]
+        self.before[node], self.after[node] = set(), set()
+        for source in sources:
+            self.after[source].discard(node)
+        for target in targets:
+            self.before[target].discard(node)
+        return sources, targets
+
+    def plain_arcs(self) -> list[tuple[int, int, float]]:
+        return [(source, target, 0.0) for source, targets in enumerate(self.after) for target in sorted(targets)]
+
+    def uniform_arcs(self, start: int, end: int) -> list[tuple[int, int, float]]:
+        """Arcs from each word straight to its followers; words with the same followers share a null node."""
+        by_successors: dict[frozenset[int], list[int]] = {}
+        for node, targets in enumerate(self.after):
+            if targets and (node == start or self.words[node] is not None):
+                by_successors.setdefault(frozenset(targets), []).append(node)
+        arcs: list[tuple[int, int, float]] = []
+        for successors, sources in by_successors.items():
+            seen, pending = set(successors), list(successors)
+            while pending:
+                node = pending.pop()
+                if self.words[node] is None:
+                    pending += self.after[node] - seen
+                    seen |= self.after[node]
+            followers = sorted(node for node in seen if node == end or self.words[node] is not None)
+            if len(arcs) + len(sources) + len(followers) > MAX_ARCS // 5:
+                raise self.error(
+                    f"probabilities need over {MAX_ARCS // 5:,} arcs here; leave out -l", self.grammar.main
+                )
+            hub = sources[0]
+            if len(sources) > 1:
+                hub = self.node(None)
+                arcs += [(source, hub, 0.0) for source in sources]
+            arcs += [(hub, follower, math.log(1 / len(followers))) for follower in followers]
+        return arcs
+
+
+def _reached(origin: int, links: list[set[int]]) -> set[int]:
+    seen, pending = {origin}, [origin]
+    while pending:
+        new = links[pending.pop()] - seen
+        seen |= new
+        pending += new
+    return seen

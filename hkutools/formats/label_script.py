@@ -1,0 +1,112 @@
+"""Label edit scripts: a command and its arguments on each line."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.files import PathLike
+from hkutools.formats.text import read_lines, split_names
+
+
+class _Syntax(NamedTuple):
+    letter: str  # the command's name in HTK 1
+    arguments: str
+    meaning: str
+
+
+_COMMANDS = {
+    "CH": _Syntax("C", "X A Y B", "change Y to X between the contexts A and B"),
+    "DC": _Syntax("X", "A B ...", "call the labels B ... the context A"),
+    "DE": _Syntax("D", "A ...", "delete these labels"),
+    "DL": _Syntax("", "[N]", "delete the current level, or level N"),
+    "EX": _Syntax("E", "", "expand words with the dictionary, or else A_B to A B"),
+    "FG": _Syntax("I", "X", "label the gaps between segments X"),
+    "FI": _Syntax("F", "A Y B", "count Y between the contexts A and B"),
+    "IS": _Syntax("", "A B", "put A first and B last"),
+    "IT": _Syntax("Z", "", "let CH and FI see a-b+c as b"),
+    "LC": _Syntax("L", "[X]", "add left contexts, with X before the first label"),
+    "ME": _Syntax("M", "X A ...", "merge the sequence A ... into X"),
+    "ML": _Syntax("", "N", "edit level N from here on"),
+    "NB": _Syntax("V", "X", "let contexts reach across X"),
+    "RC": _Syntax("G", "[X]", "add right contexts, with X after the last label"),
+    "RE": _Syntax("R", "X A ...", "replace each of A ... by X"),
+    "SB": _Syntax("B", "X", "let CH and FI see X beyond both ends"),
+    "SO": _Syntax("S", "", "sort by time"),
+    "SP": _Syntax("", "", "turn levels into alternatives"),
+    "TC": _Syntax("T", "[X] [Y]", "add both contexts, with X and Y beyond the ends"),
+    "WB": _Syntax("W", "X", "stop contexts at X, and give it none"),
+}
+_BY_LETTER = {syntax.letter: name for name, syntax in _COMMANDS.items() if syntax.letter}
+
+
+class Edit(NamedTuple):
+    """One command. `left` and `right` are the contexts of a CH or FI, with None for any."""
+
+    name: str
+    arguments: tuple[str, ...]
+    line: int
+    left: frozenset[str] | None = None
+    right: frozenset[str] | None = None
+
+
+@dataclass
+class LabelScript:
+    """The edits in order, and the declarations, which hold wherever they stand."""
+
+    path: str
+    edits: list[Edit] = field(default_factory=list)
+    boundaries: set[str] = field(default_factory=set)
+    transparent: set[str] = field(default_factory=set)
+    sentence_boundary: str | None = None
+    ignore_contexts: bool = False
+
+
+def command_summary() -> str:
+    return "\n".join(f"{name} {syntax.arguments:<9} {syntax.meaning}" for name, syntax in _COMMANDS.items())
+
+
+def read_label_script(path: PathLike) -> LabelScript:
+    script = LabelScript(os.fspath(path))
+    contexts: dict[str, frozenset[str] | None] = {"*": None}
+    for line, text in read_lines(path):
+        if text.startswith("#"):
+            continue
+        word, *arguments = split_names(text)
+        name = _BY_LETTER.get(word, word.upper())
+        _check(name, arguments, script.path, line)
+        if name == "DC":
+            contexts[arguments[0]] = frozenset(arguments[1:])
+        elif name == "WB":
+            script.boundaries.add(arguments[0])
+        elif name == "NB":
+            script.transparent.add(arguments[0])
+        elif name == "SB":
+            script.sentence_boundary = arguments[0]
+        elif name == "IT":
+            script.ignore_contexts = True
+        elif name in ("CH", "FI"):
+            left, _, right = arguments[-3:]
+            for context in (left, right):
+                if context not in contexts:
+                    hint = did_you_mean(context, contexts)
+                    raise HkuError(f"the context {context} needs a DC line before this one{hint}", path, line)
+            script.edits.append(Edit(name, tuple(arguments), line, contexts[left], contexts[right]))
+        else:
+            script.edits.append(Edit(name, tuple(arguments), line))
+    return script
+
+
+def _check(name: str, arguments: list[str], path: str, line: int) -> None:
+    if name not in _COMMANDS:
+        raise HkuError(f"unknown command {name}; the commands are {' '.join(_COMMANDS)}", path, line)
+    usage = _COMMANDS[name].arguments
+    least = sum(word.isalpha() for word in usage.split())
+    if len(arguments) < least or (len(arguments) > len(usage.split()) and "..." not in usage):
+        form = f"{name} {usage}".strip()
+        raise HkuError(f"expected `{form}` alone on its line, found {len(arguments)} arguments", path, line)
+    if "N" in usage and arguments and not re.fullmatch(r"[1-9][0-9]?", arguments[0]):
+        raise HkuError(f"{name} needs a level from 1 to 99, found {arguments[0]}", path, line)
