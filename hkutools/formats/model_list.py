@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.files import PathLike
-from hkutools.formats.text import quote_name, read_lines, split_names, write_text
+from hkutools.formats.text import encode_text, quote_name, read_lines, split_names
 
 
 class ListedModel(NamedTuple):
@@ -36,7 +36,7 @@ def read_model_list(path: PathLike) -> list[ListedModel]:
     return list(entries.values())
 
 
-def write_model_list(path: PathLike, models: Iterable[tuple[str, str]]) -> None:
-    """Write (logical, physical) pairs."""
-    lines = (quote_name(name) + ("" if name == physical else f" {quote_name(physical)}") for name, physical in models)
-    write_text(path, "".join(f"{line}\n" for line in lines))
+def format_model_list(physical_names: Mapping[str, str]) -> bytes:
+    """A list that gives each logical name its physical name."""
+    pairs = (dict.fromkeys(pair) for pair in physical_names.items())
+    return encode_text("".join(" ".join(map(quote_name, names)) + "\n" for names in pairs))

@@ -16,6 +16,8 @@ from hkutools.model.kind import Kind
 
 # HTK treats a component with a smaller weight as defunct.
 MIN_WEIGHT = 1e-5
+# The most that a state can have: binary model files count them in 16 bits.
+MAX_COMPONENTS = 32767
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.mmf.keywords import REFUSED
 from hkutools.formats.mmf.pools import ABSENT, SUM_TOLERANCE, Pools, Vectors
 from hkutools.formats.mmf.scanner import BINARY, END, Scanner
-from hkutools.model.hmmset import Hmm, Macro
+from hkutools.model.hmmset import MAX_COMPONENTS, Hmm, Macro
 from hkutools.model.kind import BASES, Kind
 
 MAX_SIZE = 8191
 MAX_STATES = 2000
-MAX_COMPONENTS = 32767
 MAX_ABSENT = 2_000_000
 
 

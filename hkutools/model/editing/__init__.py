@@ -1,0 +1,1 @@
+"""Changes to the structure of a model set: tying, cloning, mixtures and transitions."""
