@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.edit_script import Edit
 from hkutools.formats.model_list import read_model_list
+from hkutools.formats.transcript import strip_context
 from hkutools.model.editing import tying
 from hkutools.model.editing.items import TYPE_NAMES, Slot, select
 from hkutools.model.editing.mixtures import mix_up
@@ -66,7 +67,7 @@ def _apply(linked: LinkedSet, edit: Edit, slots: list[Slot], result: Edited) -> 
         tying.untie(linked, slots)
     elif edit.command == "CL":
         names = result.lists.get(edit.name) or {entry.logical: entry.physical for entry in read_model_list(edit.name)}
-        tying.clone_models(linked, names)
+        tying.clone_models(linked, names, strip_context)
     elif edit.command == "CO":
         tying.compact(linked)
         result.lists[edit.name] = {name: str(model.name) for name, model in linked.models.items()}

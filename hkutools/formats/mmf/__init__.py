@@ -1,7 +1,7 @@
 """HTK's model definition files (MMFs), in text and binary form."""
 
-from hkutools.formats.mmf.load import load_models, parse_mmf
+from hkutools.formats.mmf.load import load_models, load_prototype, parse_mmf
 from hkutools.formats.mmf.save import save_models
-from hkutools.formats.mmf.writer import format_mmf
+from hkutools.formats.mmf.writer import format_mmf, format_variance_floor
 
-__all__ = ["format_mmf", "load_models", "parse_mmf", "save_models"]
+__all__ = ["format_mmf", "format_variance_floor", "load_models", "load_prototype", "parse_mmf", "save_models"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.mmf.journal import read_consistent
@@ -21,10 +22,7 @@ def load_models(
     mmfs: Sequence[str], model_list: str | None, directory: str | None = None, extension: str | None = None
 ) -> HmmSet:
     """Load the models of `model_list`, or with None every model, as -H, -d and -x say."""
-    pools = Pools()
-    files = [os.fspath(path) for path in mmfs]
-    for path in files:
-        parse_file(read_consistent(path), path, pools)
+    pools, files = _read_files(mmfs)
     if model_list is None:
         return _whole_set(pools, files)
 
@@ -45,8 +43,40 @@ def load_models(
     if missing:
         raise _missing_error(list(missing.values()), pools, model_list, files, directory)
 
-    hmms = pools.to_set({e.logical: pools.macros["h", e.physical].index for e in entries}, files + single_files)
-    listed = set(hmms.logical.values())
+    return _listed_set(pools, {e.logical: pools.macros["h", e.physical].index for e in entries}, files, single_files)
+
+
+def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None) -> HmmSet:
+    """One model, named after `path`: from the macro files if they have it, and otherwise from that file."""
+    pools, files = _read_files(mmfs)
+    name = os.path.splitext(os.path.basename(path))[0]
+    single_files = []
+    if ("h", name) not in pools.macros:
+        before = len(pools.hmms)
+        parse_file(read_consistent(path), path, pools, name)
+        single_files.append(path)
+        added = pools.hmms[before:]
+        if len(added) != 1:
+            raise HkuError(f"expected a prototype, which is one model, but found {len(added)} models", path)
+    index = len(pools.hmms) - 1 if single_files else pools.macros["h", name].index
+    name = new_name or name
+    macro = pools.macros.pop(("h", pools.hmms[index].name))
+    pools.macros["h", name] = replace(macro, name=name)
+    pools.hmms[index] = replace(pools.hmms[index], name=name)
+    return _listed_set(pools, {name: index}, files, single_files)
+
+
+def _read_files(mmfs: Sequence[str]) -> tuple[Pools, list[str]]:
+    pools = Pools()
+    files = [os.fspath(path) for path in mmfs]
+    for path in files:
+        parse_file(read_consistent(path), path, pools)
+    return pools, files
+
+
+def _listed_set(pools: Pools, logical: dict[str, int], files: list[str], single_files: list[str]) -> HmmSet:
+    hmms = pools.to_set(logical, files + single_files)
+    listed = set(logical.values())
     hmms.single_files = single_files
     hmms.unlisted = [hmm.name for index, hmm in enumerate(hmms.hmms) if index not in listed]
     return prune(hmms) if hmms.unlisted else hmms

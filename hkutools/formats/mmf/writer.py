@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hkutools.arrays import Floats
 from hkutools.errors import HkuError
 from hkutools.formats.mmf.keywords import CODES
 from hkutools.formats.mmf.numbers import format_binary_rows, format_text_rows
@@ -23,6 +24,12 @@ _LEVEL = {"u": 0, "v": 0, "t": 0, "m": 1, "s": 2, "h": 3}
 def format_mmf(hmms: HmmSet, binary: bool = False) -> bytes:
     """The whole set as one file. A shared entry with no macro is written out at each use."""
     return Writer(hmms, binary).file(all_macros(hmms))
+
+
+def format_variance_floor(floor: Floats) -> bytes:
+    """A vFloors file. It has no ~o, since users join it to a header of their own."""
+    _check_range("variance floor", floor, SMALLEST)
+    return b"~v varFloor1\n<Variance> %d\n" % len(floor) + format_text_rows(floor[None])[0]
 
 
 def all_macros(hmms: HmmSet) -> list[Macro]:
@@ -134,12 +141,13 @@ def _quoted(name: str, always: bool) -> bytes:
 
 
 def _check_numbers(hmms: HmmSet) -> None:
-    for what, values, least in (
-        ("mean", hmms.means, -LARGEST),
-        ("variance", hmms.variances, SMALLEST),
-        ("mixture weight", hmms.component_weight, 0.0),
-        ("transition probability", np.concatenate([[], *(matrix.ravel() for matrix in hmms.transitions)]), 0.0),
-    ):
-        if values.size and not (values.min() >= least and values.max() <= LARGEST):
-            found = values[~((values >= least) & (values <= LARGEST))][0]
-            raise HkuError(f"a {what} has become {found:g}, so no models were written; check the data and the floors")
+    _check_range("mean", hmms.means, -LARGEST)
+    _check_range("variance", hmms.variances, SMALLEST)
+    _check_range("mixture weight", hmms.component_weight, 0.0)
+    _check_range("transition probability", np.concatenate([[], *(matrix.ravel() for matrix in hmms.transitions)]), 0.0)
+
+
+def _check_range(what: str, values: Floats, least: float) -> None:
+    if values.size and not (values.min() >= least and values.max() <= LARGEST):
+        found = values[~((values >= least) & (values <= LARGEST))][0]
+        raise HkuError(f"a {what} has become {found:g}, so no models were written; check the data and the floors")

@@ -35,9 +35,9 @@ class Part:
     name: str | None = None
     file: str | None = None
 
-    def clone(self, share: bool = True) -> Part:
-        """A copy with no name. With `share`, the macros inside it stay shared."""
-        children = [child if share and child.name else child.clone(share) for child in self.children]
+    def clone(self) -> Part:
+        """A copy with no name. The macros inside it stay shared."""
+        children = [child if child.name else child.clone() for child in self.children]
         return Part(self.type, self.values, children)
 
 

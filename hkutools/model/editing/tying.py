@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
         raise HkuError(f'~{letter} "{name}" already exists; choose another name')
     chosen = max(parts[::-1], key=_breadth) if letter == "s" else parts[-1]
     if letter == "u":
-        chosen.values = np.mean([part.values for part in parts], axis=0)
+        chosen.values = np.mean([chosen.values, *(part.values for part in parts if part is not chosen)], axis=0)
     elif letter == "v":
         chosen.values = np.max([part.values for part in parts], axis=0)
     elif letter == "t" and len(sizes := {len(part.values) for part in parts}) > 1:
@@ -67,12 +67,12 @@ def untie(linked: LinkedSet, slots: Sequence[Slot]) -> None:
         del linked.macros[part.type, str(part.name)]
 
 
-def clone_models(linked: LinkedSet, physical_names: Mapping[str, str]) -> None:
+def clone_models(linked: LinkedSet, physical_names: Mapping[str, str], centre: Callable[[str], str]) -> None:
     """Replace the models by those of a list, each a copy of the model of its name or of its centre phone."""
     sources: dict[str, str] = {}
     for logical, physical in physical_names.items():
         name = physical if physical in physical_names else logical
-        sources.setdefault(physical, name if name in linked.models else _centre(name))
+        sources.setdefault(physical, name if name in linked.models else centre(name))
     missing: dict[str, str] = {}
     for name, source in sources.items():
         if source not in linked.models:
@@ -94,12 +94,6 @@ def replace_models(linked: LinkedSet, physical_names: Mapping[str, str], prototy
     for name, copy in copies.items():
         copy.name = name
     linked.set_models({logical: copies[name] for logical, name in physical_names.items()})
-
-
-def _centre(name: str) -> str:
-    """The b of a-b+c."""
-    name = name.partition("-")[2] or name
-    return name.rpartition("+")[0] or name
 
 
 def compact(linked: LinkedSet) -> None:

@@ -1,0 +1,124 @@
+import os
+import re
+
+import click
+
+from hkutools.cli import options
+from hkutools.cli.base import command
+
+MAX_EMITTING_STATES = 1998
+
+
+def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, int]:
+    counts = {}
+    for value in values:
+        name, _, count = value.rpartition("=")
+        if not re.fullmatch(r"[0-9]{1,4}", count) or not 1 <= int(count) <= MAX_EMITTING_STATES:
+            raise click.BadParameter(f"expected N or NAME=N with N from 1 to {MAX_EMITTING_STATES}, not {value}")
+        counts[name] = int(count)
+    return counts
+
+
+@command(
+    "hmm-init",
+    "hmm-init -C config -S train.scp -f 0.01 -m -M hmm0 proto\n"
+    "hmm-init -C config -S train.scp -f 0.01 -M hmm0 --models hmmlist --states 16 --states sil=3 --states sp=1",
+    refused={
+        "-c": "means and variances for each speaker",
+        "-k": "the speaker pattern of -c",
+        "-p": "the path pattern of -c",
+        "-q": "the outputs of -c",
+        "-G": "label formats other than HTK's",
+    },
+)
+@click.argument("arguments", nargs=-1, metavar="[PROTOTYPE] [FILES]...")
+@options.config
+@options.script
+@click.option("-F", "--source-format", metavar="FORMAT", help="Format of the data files, as SOURCEFORMAT.")
+@options.mmf
+@click.option("-M", "--out-dir", metavar="DIR", help="Folder for the new model files.  [default: the current one]")
+@click.option(
+    "-o", "--out-name", metavar="NAME", help="Name of the new model and its file; with --models, of the file."
+)
+@options.binary
+@click.option("-m", "--update-means", is_flag=True, help="Set the means too. --models always does.")
+@click.option(
+    "-f",
+    "--floor-scale",
+    type=options.NON_NEGATIVE,
+    default=0.0,
+    help="Make a variance floor of this times the global variance: the file vFloors, or with --models a macro.",
+)
+@click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0, help="Raise smaller variances to this.")
+@click.option("-l", "--label", metavar="NAME", help="Use only the segments with this label.")
+@options.mlf
+@options.label_dir
+@options.label_ext
+@click.option("--models", "model_list", metavar="LIST", help="Make every model of this list, in the one file `models`.")
+@click.option(
+    "--states",
+    multiple=True,
+    callback=_parse_states,
+    metavar="[NAME=]N",
+    help="With --models, in place of a prototype: the emitting states of every model, or of one.",
+)
+@options.jobs
+def main(
+    arguments: tuple[str, ...],
+    configs: tuple[str, ...],
+    script: str | None,
+    source_format: str | None,
+    mmfs: tuple[str, ...],
+    out_dir: str | None,
+    out_name: str | None,
+    binary: bool,
+    update_means: bool,
+    floor_scale: float,
+    min_variance: float,
+    label: str | None,
+    mlfs: tuple[str, ...],
+    label_dir: str | None,
+    label_ext: str,
+    model_list: str | None,
+    states: dict[str, int],
+    jobs: int | None,
+) -> None:
+    """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set."""
+    from hkutools.corpus.parallel import Workers
+    from hkutools.corpus.stream import Corpus, Expectation
+    from hkutools.formats.mlf import LabelStore
+    from hkutools.formats.mmf import format_variance_floor, load_prototype, save_models
+    from hkutools.formats.model_list import read_model_list
+    from hkutools.formats.script import gather
+    from hkutools.frontend.reader import FeatureReader
+    from hkutools.training import flat_start
+
+    if states and (mmfs or not model_list):
+        raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
+    if not states and not arguments:
+        raise click.UsageError("give a prototype, or --models with --states")
+    config = options.load_config(configs)
+    if source_format:
+        config = config.updated(SOURCEFORMAT=source_format)
+    names = {entry.logical: entry.physical for entry in read_model_list(model_list)} if model_list else {}
+    lengths = flat_start.state_counts(names, states, str(model_list)) if states else {}
+    prototype = None if states else load_prototype(mmfs, arguments[0], out_name)
+
+    expected = Expectation(prototype.kind, prototype.size, arguments[0]) if prototype else None
+    sources = gather(arguments[1:] if prototype else arguments, script)
+    corpus = Corpus(sources, FeatureReader(config), Workers(jobs), expected)
+    segments = flat_start.find_segments(corpus, LabelStore(mlfs, label_dir, label_ext), label) if label else []
+    mean, variance = flat_start.global_moments(corpus, min_variance, segments)
+
+    if prototype:
+        hmms = flat_start.flatten(prototype, mean if update_means or names else None, variance)
+        hmms = flat_start.clone_prototype(hmms, names) if names else hmms
+    else:
+        hmms = flat_start.left_to_right(names, lengths, corpus.reader.read(sources[0]).kind, mean, variance)
+    others = {}
+    if floor_scale and names:
+        hmms = flat_start.with_floor(hmms, floor_scale * variance)
+    elif floor_scale:
+        others[os.path.join(out_dir or "", "vFloors")] = format_variance_floor(floor_scale * variance)
+    binary = binary or config.flag("SAVEBINARY", False)
+    save_models(hmms, out_dir, binary, single_file=(out_name or "models") if names else None, along_with=others)

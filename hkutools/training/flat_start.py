@@ -1,0 +1,148 @@
+"""A flat start: every Gaussian gets the mean and variance of all the training data."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.corpus.stream import Batch, Corpus
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.mlf import LabelStore
+from hkutools.formats.mmf.pools import SMALLEST
+from hkutools.formats.transcript import Label
+from hkutools.model.editing.parts import LinkedSet, check_growth
+from hkutools.model.editing.tying import replace_models
+from hkutools.model.hmmset import Hmm, HmmSet, Macro
+from hkutools.model.kind import Kind
+from hkutools.model.prune import prune
+
+SELF_LOOP = 0.6
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int
+    mean: Floats
+    scatter: Floats  # the sum of squared distances from the mean
+
+    def __add__(self, other: Moments) -> Moments:
+        # Chan, Golub and LeVeque's pairwise update, which does not cancel as sums of squares do.
+        count, shift = self.count + other.count, other.mean - self.mean
+        share = other.count / max(count, 1)
+        return Moments(count, self.mean + share * shift, self.scatter + other.scatter + self.count * share * shift**2)
+
+
+def global_moments(
+    corpus: Corpus, min_variance: float = 0.0, segments: Sequence[Sequence[Label]] = ()
+) -> tuple[Floats, Floats]:
+    """The mean and variance of all frames; or, given each utterance's `segments`, of the frames inside them."""
+    nothing = Moments(0, np.zeros(1), np.zeros(1))
+    total = sum(corpus.map(_moments, bool(segments), "mean and variance", segments), nothing)
+    if total.count < 2:
+        raise HkuError(f"a variance needs at least 2 frames, but the data has {total.count}")
+    variance = np.maximum(total.scatter / total.count, min_variance)
+    if variance.min() < SMALLEST:
+        cause = f"value {variance.argmin() + 1} of the features is the same in all {total.count} frames"
+        raise HkuError(f"{cause}, so it has no variance; check the audio, or set a least variance with -v")
+    return total.mean, variance
+
+
+def _moments(segmented: bool, batch: Batch) -> Moments:
+    frames = batch.frames
+    if segmented:
+        period = max(batch.period, 1)
+        # As in HTK, a segment includes the frame in which it ends.
+        pieces = [
+            utterance[label.start // period : label.end // period + 1]
+            for utterance, labels in zip(batch.utterances(), batch.notes, strict=True)
+            for label in labels
+        ]
+        frames = np.concatenate([frames[:0], *pieces])
+    mean = frames.sum(axis=0, dtype=np.float64) / max(len(frames), 1)
+    centred = frames - mean
+    return Moments(len(frames), mean, np.einsum("ij,ij->j", centred, centred))
+
+
+def find_segments(corpus: Corpus, store: LabelStore, name: str) -> list[list[Label]]:
+    """The labels called `name` in each utterance."""
+    segments = []
+    seen: set[str] = set()
+    for source in corpus.sources:
+        transcript = store.find(source.name)
+        seen.update(transcript.names)
+        segments.append([label for label in transcript.labels if label.name == name])
+        for label in segments[-1]:
+            if label.start is None or label.end is None:
+                raise HkuError(f"-l needs start and end times, but {name} has none", transcript.path, label.line)
+    if name not in seen:
+        raise HkuError(f"no transcript has the label {name}{did_you_mean(name, seen)}")
+    return segments
+
+
+def flatten(hmms: HmmSet, mean: Floats | None, variance: Floats) -> HmmSet:
+    """Give the models' Gaussians this variance, and this mean if there is one."""
+    flat = hmms.copy()
+    used = np.isin(hmms.component_state, [state for hmm in hmms.hmms for state in hmm.states])
+    flat.variances[hmms.component_variance[used]] = variance
+    if mean is not None:
+        flat.means[hmms.component_mean[used]] = mean
+    return flat
+
+
+def left_to_right(
+    physical_names: Mapping[str, str], lengths: Mapping[str, int], kind: Kind, mean: Floats, variance: Floats
+) -> HmmSet:
+    """Models with no skips and one Gaussian a state. `lengths` gives each physical model's emitting states."""
+    total = sum(lengths.values())
+    check_growth(total)
+    hmms, transitions, first = [], [], 0
+    for index, (name, length) in enumerate(lengths.items()):
+        matrix = np.diag([0, *[SELF_LOOP] * length, 0]) + np.diag([1, *[1 - SELF_LOOP] * length], 1)
+        transitions.append(matrix)
+        hmms.append(Hmm(name, tuple(range(first, first + length)), index))
+        first += length
+    numbers = {name: index for index, name in enumerate(lengths)}
+    return HmmSet(
+        kind.minus("CK"),
+        np.tile(mean, (total, 1)),
+        np.tile(variance, (total, 1)),
+        np.arange(total),
+        np.arange(total),
+        np.arange(total + 1),
+        np.arange(total),
+        np.ones(total),
+        transitions,
+        hmms,
+        {logical: numbers[name] for logical, name in physical_names.items()},
+    )
+
+
+def state_counts(physical_names: Mapping[str, str], counts: Mapping[str, int], model_list: str) -> dict[str, int]:
+    """Each physical model's count: the one under any of its names, or else the one under ""."""
+    known = {name: name for name in physical_names.values()} | dict(physical_names)
+    for name in counts:
+        if name and name not in known:
+            raise HkuError(f"--states names {name}, which is not listed{did_you_mean(name, known)}", model_list)
+    own = {known[name]: count for name, count in counts.items() if name}
+    lengths = {name: own.get(name, counts.get("", 0)) for name in physical_names.values()}
+    if unset := [name for name, length in lengths.items() if not length]:
+        raise HkuError(f"no number of states was given for {', '.join(unset[:10])}; add --states N", model_list)
+    return lengths
+
+
+def clone_prototype(prototype: HmmSet, physical_names: Mapping[str, str]) -> HmmSet:
+    """A copy of the set's one model under each physical name. Its macros stay shared."""
+    linked = LinkedSet(prototype)
+    replace_models(linked, physical_names, dict.fromkeys(physical_names.values(), linked.physical()[0]))
+    return linked.to_set()
+
+
+def with_floor(hmms: HmmSet, floor: Floats) -> HmmSet:
+    """The set with `floor` as its varFloor1 macro."""
+    macros = [macro for macro in hmms.macros if (macro.type, macro.name) != ("v", "varFloor1")]
+    macros.append(Macro("v", "varFloor1", len(hmms.variances), hmms.files[0] if hmms.files else ""))
+    return prune(dataclasses.replace(hmms, variances=np.vstack([hmms.variances, floor]), macros=macros))
