@@ -86,7 +86,7 @@ def main(
     """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set."""
     from hkutools.corpus.parallel import Workers
     from hkutools.corpus.stream import Corpus, Expectation
-    from hkutools.formats.mlf import LabelStore
+    from hkutools.formats.labels import LabelStore
     from hkutools.formats.mmf import format_variance_floor, load_prototype, save_models
     from hkutools.formats.model_list import read_model_list
     from hkutools.formats.script import gather

@@ -11,7 +11,7 @@ import numpy as np
 from hkutools.arrays import Floats
 from hkutools.corpus.stream import Batch, Corpus
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.mlf import LabelStore
+from hkutools.formats.labels import LabelStore
 from hkutools.formats.mmf.pools import SMALLEST
 from hkutools.formats.transcript import Label
 from hkutools.model.editing.parts import LinkedSet, check_growth

@@ -20,7 +20,9 @@ _LAST = 5000
 
 def mix_up(linked: LinkedSet, states: Sequence[Part], count: int, relative: bool) -> None:
     """Give each state `count` live components, or with `relative` that many more than it has, live or defunct."""
-    variances = [part.children[1].values for part in walk(linked.physical()) if part.type == "m"]
+    mixtures = (zip(s.children, s.values, strict=True) for s in walk(linked.physical()) if s.type == "s")
+    live = dict.fromkeys(gaussian for mixture in mixtures for gaussian, weight in mixture if weight > MIN_WEIGHT)
+    variances = [gaussian.children[1].values for gaussian in live]
     widths = np.log(np.array(variances)).sum(axis=1)
     too_narrow = widths.mean() - NARROW * widths.std() - 1e-9
     targets = [count + len(state.values) * relative for state in states]
