@@ -24,3 +24,8 @@ def fast_kernel(function: F) -> F:
 def inline(function: F) -> F:
     """A helper that is pasted into the kernels that call it."""
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def hot(function: F) -> F:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))

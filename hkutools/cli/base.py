@@ -84,7 +84,8 @@ class Command(click.Command):
         try:
             return super().invoke(ctx)
         except HkuError as error:
-            log.error("%s", error)
+            for problem in str(error).split("\n"):
+                log.error("%s", problem)
             ctx.exit(1)
         except MemoryError:
             log.error("out of memory; use a narrower beam, shorter utterances or fewer --jobs")

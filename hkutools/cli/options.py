@@ -45,7 +45,6 @@ mmf = click.option("-H", "--mmf", "mmfs", multiple=True, metavar="FILE", help="M
 model_dir = click.option("-d", "--model-dir", metavar="DIR", help="Folder of files that hold one model each.")
 out_dir = click.option("-M", "--out-dir", metavar="DIR", help="Folder for the new model files.")
 binary = click.option("-B", "--binary", is_flag=True, help="Write models in binary form.")
-mapping = click.option("--mapping", metavar="FILE", help="Compensate the features with this mapping.")
 seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Random seed.")
 jobs = click.option("--jobs", type=COUNT, metavar="N", help="Cores to use.  [default: all]")
 

@@ -42,7 +42,7 @@ class Workers:
         be pickled, so that the work may also be sent to other machines.
         """
         results = self._results(function, shared, shards)
-        if len(shards) > 1 and sys.stderr.isatty():
+        if title and len(shards) > 1 and sys.stderr.isatty():
             from tqdm import tqdm
 
             return iter(tqdm(results, desc=title, total=len(shards), unit="shard", leave=False, delay=0.5))

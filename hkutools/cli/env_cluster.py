@@ -1,0 +1,53 @@
+"""env-cluster: environment classes and their GMMs."""
+
+from __future__ import annotations
+
+import click
+
+from hkutools.cli import options, speech
+from hkutools.cli.base import command
+
+
+@command("env-cluster", "env-cluster -C cfg -S train.scp --classes 8 --components 32 -o map0")
+@click.argument("files", nargs=-1)
+@click.option("-o", "--output", required=True, metavar="FILE", help="The new mapping, with zero biases.")
+@click.option("--classes", type=options.COUNT, metavar="E", help="Classes to find.  [default: 8]")
+@click.option("--conditions", metavar="FILE", help="Known classes instead: an utterance and its condition a line.")
+@click.option("--components", type=click.IntRange(1, 4096), default=32, show_default=True, metavar="K",
+              help="Gaussians, and so biases, in each class.")  # fmt: skip
+@click.option("--describe", metavar="FILE", help="Conditions that are only used to say what each class holds.")
+@click.option("--assignments", metavar="FILE", help="Write each utterance's class.")
+@options.seed
+@speech.cache
+@speech.with_inputs
+def main(
+    inputs: speech.Inputs,
+    output: str,
+    classes: int | None,
+    conditions: str | None,
+    components: int,
+    describe: str | None,
+    assignments: str | None,
+    seed: int,
+) -> None:
+    """Sort training speech into environment classes, and print what each holds."""
+    if classes and conditions:
+        raise click.UsageError("give either --classes or --conditions")
+
+    import numpy as np
+
+    from hkutools.formats.conditions import read_conditions
+    from hkutools.formats.text import quote_name, write_text
+    from hkutools.mapping.clustering import cluster
+    from hkutools.mapping.contents import describe_classes
+    from hkutools.mapping.file import write_mapping
+
+    given = read_conditions(conditions, inputs.sources) if conditions else None
+    known = read_conditions(describe, inputs.sources) if describe else given
+    wanted = np.unique(given, return_inverse=True)[1] if given else classes or 8
+    found = cluster(inputs.corpus(), wanted, components, seed=seed)
+    write_mapping(output, found.mapping)
+    if assignments:
+        pairs = zip(inputs.sources, found.labels, strict=True)
+        write_text(assignments, "".join(f"{quote_name(source.name)} env{label + 1}\n" for source, label in pairs))
+    click.echo("\n".join(describe_classes(found, inputs.sources, known)))

@@ -1,0 +1,183 @@
+"""What the commands that run models over speech share: their options, and the loading of their inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hkutools.cli import options
+from hkutools.cli.base import SEPARATOR, RunOption
+from hkutools.errors import HkuError
+from hkutools.search.beam import Beam
+
+if TYPE_CHECKING:
+    from hkutools.corpus.parallel import Workers
+    from hkutools.corpus.stream import Corpus, Expectation
+    from hkutools.formats.config import Config
+    from hkutools.formats.labels import LabelStore
+    from hkutools.formats.script import Source
+    from hkutools.mapping.model import Mapping
+    from hkutools.model.hmmset import HmmSet
+
+Function = Callable[..., Any]
+
+
+class _BeamType(click.ParamType):
+    name = "beam"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Beam:
+        numbers = [options.NON_NEGATIVE.convert(part, param, ctx) for part in value.split(SEPARATOR)]
+        if len(numbers) == 2:
+            self.fail("give a width alone, or a width, a step and a limit", param, ctx)
+        return Beam(*numbers)
+
+
+def together(*decorators: Callable[[Function], Function]) -> Callable[[Function], Function]:
+    """Several options as one decorator."""
+
+    def decorate(function: Function) -> Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+beam = click.option(
+    "-t", "--beam", cls=RunOption, extra=2, type=_BeamType(), default="0", metavar="F [I L]",
+    help="Beam width; where no path survives, widen it by I up to L.  [default: no beam]",
+)  # fmt: skip
+cache = click.option(
+    "--cache", type=options.NON_NEGATIVE, default=400, show_default=True, metavar="MB",
+    help="Memory for keeping features between passes.",
+)  # fmt: skip
+model_files = together(
+    options.mmf,
+    options.model_dir,
+    click.option("-x", "--model-ext", metavar="EXT", help="Extension of the files that hold one model each."),
+)
+label_files = together(options.mlf, options.label_dir, options.label_ext)
+search_weights = together(
+    click.option("-p", "--penalty", type=options.REAL, default=0.0, help="Log probability added for each word."),
+    click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of LM scores."),
+    click.option(
+        "-r", "--pronunciation-scale", type=options.REAL, default=1.0, show_default=True,
+        help="Scale of the dictionary's log probabilities.",
+    ),
+)  # fmt: skip
+OTHER_FORMATS = {"-F": "the data format as an option; set SOURCEFORMAT", "-G": "other label formats"}
+
+
+@dataclass
+class Inputs:
+    """The shared options' values. A command has the options that it asks for, and the rest keep these defaults."""
+
+    files: Sequence[str] = ()
+    configs: Sequence[str] = ()
+    script: str | None = None
+    jobs: int | None = None
+    cache: float = 0.0
+    mmfs: Sequence[str] = ()
+    model_dir: str | None = None
+    model_ext: str | None = None
+    model_list: str | None = None
+    mlfs: Sequence[str] = ()
+    label_dir: str | None = None
+    label_ext: str = "lab"
+    mapping_file: str | None = None
+
+    @cached_property
+    def config(self) -> Config:
+        return options.load_config(self.configs)
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        from hkutools.formats.script import gather
+
+        return gather(self.files, self.script)
+
+    def pairs(self) -> tuple[list[Source], list[Source]]:
+        """The inputs taken two at a time: all the firsts, and all the seconds."""
+        from hkutools.formats.script import parse_source, read_pairs
+
+        if len(self.files) % 2 or not (self.files or self.script):
+            raise click.UsageError("expected pairs of files, on the command line or in -S")
+        named = [parse_source(name) for name in self.files]
+        named += [source for pair in (read_pairs(self.script) if self.script else []) for source in pair]
+        if not named:
+            raise HkuError("the script lists no files", self.script)
+        return named[::2], named[1::2]
+
+    @cached_property
+    def hmms(self) -> HmmSet:
+        from hkutools.formats.mmf import load_models
+
+        return load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext)
+
+    @cached_property
+    def labels(self) -> LabelStore:
+        from hkutools.formats.labels import LabelStore
+
+        return LabelStore(self.mlfs, self.label_dir, self.label_ext)
+
+    @cached_property
+    def workers(self) -> Workers:
+        from hkutools.corpus.parallel import Workers
+
+        return Workers(self.jobs)
+
+    @cached_property
+    def mapping(self) -> Mapping | None:
+        from hkutools.mapping.file import read_mapping
+
+        if self.mapping_file is None:
+            return None
+        mapping = read_mapping(self.mapping_file)
+        if self.model_list is not None:
+            mapping.check_models(self.hmms)
+        return mapping
+
+    @property
+    def expectation(self) -> Expectation | None:
+        from hkutools.corpus.stream import Expectation
+
+        if self.model_list is not None:
+            return Expectation(self.hmms.kind, self.hmms.size, self.hmms.source)
+        return self.mapping.expectation if self.mapping else None
+
+    def corpus(self, sources: Sequence[Source] | None = None, mapped: bool = True, **more: Any) -> Corpus:
+        """The inputs as features of the models' kind; with `mapped`, through the mapping if there is one."""
+        from hkutools.corpus.stream import Corpus
+        from hkutools.frontend.reader import FeatureReader
+
+        settings = {
+            "reader": FeatureReader(self.config),
+            "workers": self.workers,
+            "expected": self.expectation,
+            "transform": self.mapping.apply if mapped and self.mapping else None,
+            "cache_megabytes": self.cache,
+        }
+        return Corpus(self.sources if sources is None else sources, **(settings | more))
+
+    def binary(self, asked: bool) -> bool:
+        return asked or self.config.flag("SAVEBINARY", False)
+
+
+def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
+    return click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text)
+
+
+def with_inputs(function: Function) -> Function:
+    """Add -C, -S and --jobs, and hand `function` the shared options as its first argument. Goes last."""
+
+    @together(options.config, options.script, options.jobs)
+    @wraps(function)
+    def collect(**values: Any) -> Any:
+        shared = {name: values.pop(name) for name in Inputs.__dataclass_fields__ if name in values}
+        return function(Inputs(**shared), **values)
+
+    return collect

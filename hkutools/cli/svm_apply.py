@@ -1,0 +1,23 @@
+"""svm-apply: compensated feature files."""
+
+from __future__ import annotations
+
+import click
+
+from hkutools.cli import speech
+from hkutools.cli.base import command
+
+
+@command("svm-apply", "svm-apply -C cfg --mapping map1 -S pairs.scp\nsvm-apply -C cfg --mapping map1 in.mfc out.mfc")
+@click.argument("files", nargs=-1, metavar="[SOURCE TARGET]...")
+@speech.mapping_option("The mapping to apply.", required=True)
+@speech.with_inputs
+def main(inputs: speech.Inputs) -> None:
+    """Write compensated features, on which HTK's own tools run unchanged.
+
+    Each line of the script names a source and a target.
+    """
+    from hkutools.mapping.export import export
+
+    sources, targets = inputs.pairs()
+    export(inputs.corpus(sources), [target.path for target in targets])

@@ -1,0 +1,114 @@
+"""Environment classes, found from the data or given. The method of finding them is ours.
+
+Utterances are first grouped by k-means on their quietest frames, which are mostly noise. Then
+a GMM is trained for each group, and utterances move to the likeliest GMM until few do.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.corpus.stream import Batch, Corpus
+from hkutools.errors import HkuError, log
+from hkutools.mapping.gmm import GmmTrainer
+from hkutools.mapping.labelling import label_utterances
+from hkutools.mapping.model import Environments, Mapping
+from hkutools.model.kind import Kind
+from hkutools.training.statistics import Moments, total
+
+_FEW_MOVES = 0.01
+_STARVED = 0.1  # of an equal share of the utterances
+
+
+@dataclass(frozen=True)
+class Clustering:
+    mapping: Mapping  # with zero biases
+    labels: Ints  # (utterances,)
+    lengths: Ints  # (utterances,) in frames
+
+
+def _loudness(frames: Floats, kind: Kind) -> Floats:
+    """The energy or c0, or where there is neither the mean of the static values."""
+    suppressed = kind.has("N")
+    static = (frames.shape[1] + suppressed) // (1 + sum(map(kind.has, "DAT"))) - suppressed
+    if kind.has("E") + kind.has("0") > suppressed:
+        return frames[:, static - 1]
+    level: Floats = frames[:, :static].mean(axis=1)
+    return level
+
+
+def _survey(_: None, batch: Batch) -> tuple[Floats, Ints, Moments]:
+    descriptions = []
+    for frames in batch.utterances():
+        quiet = frames[np.argsort(_loudness(frames, batch.kind), kind="stable")[: (len(frames) + 3) // 4]]
+        descriptions.append(np.concatenate([quiet.mean(axis=0), quiet.std(axis=0)]))
+    values = batch.frames.astype(np.float64)
+    moments = Moments(np.array([float(len(values))]), values.sum(axis=0)[None], (values**2).sum(axis=0)[None])
+    return np.array(descriptions), np.diff(batch.starts), moments
+
+
+def _labels(classes: Environments, batch: Batch) -> Ints:
+    return label_utterances(classes.table, batch.frames, batch.starts)
+
+
+def _k_means(points: Floats, count: int, generator: np.random.Generator) -> Ints:
+    from scipy.cluster.vq import kmeans2
+
+    best, least = np.zeros(len(points), np.int64), np.inf
+    sample = points[generator.permutation(len(points))[:5000]]
+    for _ in range(4):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty class is refilled by the caller
+            centres, _ = kmeans2(sample, count, iter=20, minit="++", seed=generator)
+        distances = (centres**2).sum(axis=1) - 2 * points @ centres.T
+        if distances.min(axis=1).sum() < least:
+            best, least = distances.argmin(axis=1), distances.min(axis=1).sum()
+    return best
+
+
+def _refill(labels: Ints, points: Floats, count: int) -> bool:
+    """Give each starved class half of the largest, cut across its widest direction."""
+    starved = np.flatnonzero(np.bincount(labels, minlength=count) < max(1, _STARVED * len(labels) / count))
+    for environment in starved:
+        members = np.flatnonzero(labels == np.bincount(labels).argmax())
+        centred = points[members] - points[members].mean(axis=0)
+        along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        labels[members[np.argsort(along, kind="stable")[: len(members) // 2]]] = environment
+    return len(starved) > 0
+
+
+def cluster(corpus: Corpus, classes: int | Ints, components: int, rounds: int = 5, seed: int = 0) -> Clustering:
+    """Find a number of `classes`, or take `classes` as each utterance's known class, numbered from 0."""
+    if isinstance(classes, int) and classes > len(corpus):
+        raise HkuError(f"{classes} classes need more than {len(corpus)} utterances; lower --classes")
+    descriptions, counts, sums = zip(*corpus.map(_survey, None, "survey"), strict=True)
+    lengths, moments = np.concatenate(counts), total(sums)
+    mean = moments.first[0] / lengths.sum()
+    variance = moments.second[0] / lengths.sum() - mean**2
+    # A value that never changes tells the classes nothing, whatever variance it is given.
+    variance = np.where(variance > 1e-12 * (1 + mean**2), variance, 1.0)
+    trainer = GmmTrainer(corpus, lengths, mean, variance)
+    if isinstance(classes, int):
+        points = np.concatenate(descriptions)
+        points = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-6)
+        labels = _k_means(points, classes, np.random.default_rng(seed))
+        _refill(labels, points, classes)
+        environments = trainer.grow(labels, components)
+        for _ in range(rounds):
+            previous, labels = labels, np.concatenate(list(corpus.map(_labels, environments, "labelling")))
+            refilled = _refill(labels, points, classes)
+            environments = trainer.grow(labels, components) if refilled else trainer.refine(environments, labels, 2)
+            log.debug("%d utterances changed class", (labels != previous).sum())
+            if (labels != previous).mean() < _FEW_MOVES:
+                break
+    else:
+        labels, environments = classes, trainer.grow(classes, components)
+    for environment in np.flatnonzero(np.diff(environments.start) < components):
+        size = environments.start[environment + 1] - environments.start[environment]
+        log.warning("env%d has data for only %d of %d components", environment + 1, size, components)
+    assert corpus.expected is not None
+    return Clustering(Mapping(corpus.expected.kind, environments, np.zeros_like(environments.means)), labels, lengths)

@@ -1,0 +1,34 @@
+"""An HMM set as the searches see it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.model.hmmset import HmmSet
+from hkutools.model.scorer import Mixtures, state_mixtures
+from hkutools.search.topology import Topology, topology
+
+
+@dataclass(frozen=True)
+class Acoustics:
+    """Adapted Gaussians can be searched by pairing new `mixtures` with the same `topology`."""
+
+    topology: Topology
+    mixtures: Mixtures
+
+    @classmethod
+    def of(cls, hmms: HmmSet) -> Acoustics:
+        return cls(topology(hmms), state_mixtures(hmms))
+
+    def checked(self, frames: Floats, starts: Ints) -> tuple[Floats, Ints]:
+        """Frames and utterance offsets in the form that the kernels trust."""
+        size = self.mixtures.terms.shape[1] // 2
+        if frames.ndim != 2 or frames.shape[1] != size:
+            raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {size})")
+        starts = np.array(starts, np.int64)
+        if starts[0] < 0 or starts[-1] > len(frames) or (starts[1:] < starts[:-1]).any():
+            raise ValueError(f"expected rising offsets into {len(frames)} frames")
+        return np.require(frames, np.float32, ["C", "W"]), starts

@@ -1,0 +1,30 @@
+"""Pruning thresholds, as HTK's -t gives them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+MOST_TRIES = 1000
+
+
+@dataclass(frozen=True)
+class Beam:
+    """A width in log likelihood, raised by `step` up to `limit` while no path is found. 0 is no beam."""
+
+    width: float = 0.0
+    step: float = 0.0
+    limit: float = 0.0
+
+    def widths(self) -> list[float]:
+        if self.width <= 0:
+            return [math.inf]
+        retries = int((self.limit - self.width) / self.step + 1e-9) if self.step > 0 else 0
+        return [self.width + self.step * retry for retry in range(min(max(retries, 0), MOST_TRIES) + 1)]
+
+    def retried(self) -> Beam:
+        """This beam, but with retries up to four times as wide if it has none of its own."""
+        return self if self.step > 0 else Beam(self.width, self.width, 4 * self.width)
+
+
+NO_BEAM = Beam()

@@ -1,0 +1,97 @@
+"""Each model's transitions as the flat log-probability arrays that the recursions read."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.model.hmmset import HmmSet
+
+LOG_ZERO = -1e30  # finite, so that sums and differences never give NaN
+LOG_TINY = -1e29  # anything below this is a log zero with something added
+NEVER = 2**30  # the shortest duration of a model that has no way through
+
+
+class Topology(NamedTuple):
+    """Self-loops and steps to the next state are held per state, and the rarer arcs in lists.
+
+    A model's emitting states are numbered from 0; -1 is its entry.
+    """
+
+    first: Ints  # (models + 1,) offsets into the next three
+    state: Ints  # the state's index in the HMM set
+    stay: Floats
+    advance: Floats
+    enter: Floats  # (models,) from the entry to state 0
+    tee: Floats  # (models,) from the entry straight to the exit
+    shortest: Ints  # (models,) the fewest frames that a path through the model takes
+    jump_start: Ints  # (models + 1,) offsets into the next three: all other arcs into a state
+    jump_from: Ints
+    jump_to: Ints
+    jump_score: Floats
+    exit_start: Ints  # (models + 1,) offsets into the next two
+    exit_from: Ints
+    exit_score: Floats
+    cell: Ints  # (models,) where the model's matrix starts in `matrices`
+    matrices: Floats  # every matrix of the set, row by row
+
+
+def matrix_offsets(hmms: HmmSet) -> Ints:
+    """(matrices + 1,) where each transition matrix starts when all are laid end to end."""
+    return np.cumsum([0] + [matrix.size for matrix in hmms.transitions])
+
+
+def _logs(matrix: Floats) -> Floats:
+    return np.log(matrix, out=np.full(matrix.shape, LOG_ZERO), where=matrix > 0)
+
+
+def _shortest(matrix: Floats) -> int:
+    reached = matrix[0] > 0
+    for frames in range(len(matrix)):
+        if reached[-1]:
+            return frames
+        reached = reached | (matrix[reached] > 0).any(axis=0)
+    return NEVER
+
+
+def _describe(matrix: Floats) -> dict[str, list[Any]]:
+    logs, n = _logs(matrix), len(matrix) - 2
+    arcs = [(i - 1, j - 1) for i, j in np.argwhere(matrix[:-1] > 0).tolist() if j > 0]
+    jumps = [(i, j) for i, j in arcs if j < n and j - i not in (0, 1)]
+    exits = [i for i, j in arcs if j == n and i >= 0]
+    return {
+        "stay": logs.diagonal()[1:-1].tolist(),
+        "advance": [*logs.diagonal(1)[1:-1].tolist(), LOG_ZERO],
+        "enter": [logs[0, 1]],
+        "tee": [logs[0, -1]],
+        "shortest": [_shortest(matrix)],
+        "jump_from": [i for i, _ in jumps],
+        "jump_to": [j for _, j in jumps],
+        "jump_score": [logs[i + 1, j + 1] for i, j in jumps],
+        "exit_from": exits,
+        "exit_score": [logs[i + 1, -1] for i in exits],
+    }
+
+
+def topology(hmms: HmmSet) -> Topology:
+    described = [_describe(matrix) for matrix in hmms.transitions]
+    per_model = [described[hmm.transitions] for hmm in hmms.hmms]
+
+    def joined(key: str, dtype: type) -> Any:
+        return np.array([value for model in per_model for value in model[key]], dtype)
+
+    def offsets(key: str) -> Ints:
+        return np.cumsum([0] + [len(model[key]) for model in per_model], dtype=np.int64)
+
+    return Topology(
+        first=offsets("stay"),
+        state=np.array([state for hmm in hmms.hmms for state in hmm.states], np.uint32),
+        jump_start=offsets("jump_to"),
+        exit_start=offsets("exit_from"),
+        cell=matrix_offsets(hmms)[[hmm.transitions for hmm in hmms.hmms]].astype(np.int64),
+        matrices=np.concatenate([_logs(matrix).ravel() for matrix in hmms.transitions]),
+        **{key: joined(key, np.int64) for key in ("shortest", "jump_from", "jump_to", "exit_from")},
+        **{key: joined(key, np.float64) for key in ("stay", "advance", "enter", "tee", "jump_score", "exit_score")},
+    )

@@ -1,0 +1,267 @@
+"""Viterbi search of a graph by token passing (Young, Russell and Thornton, 1989), with HVite's beams."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.jit import hot, kernel
+from hkutools.model.scorer import Emissions, first_row, score_block
+from hkutools.model.simd import LANES
+from hkutools.search.graph import Graph
+from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
+
+
+class Pruning(NamedTuple):
+    beam: float
+    word_beam: float
+    most_models: int
+
+
+class Records(NamedTuple):
+    """Each time that a token left a node: after how many frames, its score, and its record before."""
+
+    node: Ints
+    time: Ints
+    previous: Ints
+    score: Floats
+
+
+class Tokens(NamedTuple):
+    """A token is a score and its last record. Each state holds one, and each node's way in and out."""
+
+    score: Floats
+    link: Ints
+    entry: Floats
+    entry_link: Ints
+    exit: Floats
+    exit_link: Ints
+    peak: Floats  # (nodes,) the best of the node's states
+    jumped: Floats  # scratch
+    jumped_link: Ints
+
+
+@kernel
+def new_records(room: int) -> Records:
+    return Records(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+
+
+@hot
+def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens: Tokens, t: int, floor: float) -> float:
+    """Let every live model emit frame t, and return the best score."""
+    score, link, held, scores = tokens.score, tokens.link, emissions.held, emissions.scores
+    stay, advance, states = topology.stay, topology.advance, topology.state
+    block, lane = t // LANES, np.uint64(t % LANES)
+    base = np.uint64(first_row(emissions, block))
+    best = LOG_ZERO
+    for node in range(len(graph.model)):
+        entry = tokens.entry[node]
+        if entry < LOG_TINY and tokens.peak[node] < LOG_TINY:
+            continue
+        model, at, first = graph.model[node], graph.token[node], topology.first[graph.model[node]]
+        if model < 0:
+            continue
+        tokens.entry[node] = LOG_ZERO
+        jumps, n_jumps = topology.jump_start[model], topology.jump_start[model + 1] - topology.jump_start[model]
+        for a in range(n_jumps):
+            i = topology.jump_from[jumps + a]
+            tokens.jumped[a] = (entry if i < 0 else score[at + i]) + topology.jump_score[jumps + a]
+            tokens.jumped_link[a] = tokens.entry_link[node] if i < 0 else link[at + i]
+        arriving, arriving_link = entry + topology.enter[model], tokens.entry_link[node]
+        peak = LOG_ZERO
+        for j in range(graph.token[node + 1] - at):
+            here, arc = np.uint64(at + j), np.uint64(first + j)
+            old, old_link = score[here], link[here]
+            staying = old + stay[arc]
+            # Arithmetic in place of a branch, which would be mispredicted half the time.
+            link[here] = old_link + (arriving_link - old_link) * (arriving >= staying)
+            new = arriving if arriving > staying else staying
+            arriving, arriving_link = old + advance[arc], old_link
+            if new > floor:
+                row = base + states[arc]
+                if held[row] != block:
+                    score_block(emissions, np.int64(states[arc]), block)
+                new += scores[row, lane]
+                peak = new if new > peak else peak
+                score[here] = new
+            else:
+                score[here] = LOG_ZERO
+        for a in range(n_jumps):
+            if tokens.jumped[a] > floor:
+                j = topology.jump_to[jumps + a]
+                row = base + states[first + j]
+                if held[row] != block:
+                    score_block(emissions, np.int64(states[first + j]), block)
+                new = tokens.jumped[a] + scores[row, lane]
+                if new > score[at + j]:
+                    score[at + j], link[at + j] = new, tokens.jumped_link[a]
+                    peak = max(peak, new)
+        leaving = LOG_ZERO
+        for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
+            i = at + topology.exit_from[a]
+            if score[i] + topology.exit_score[a] > leaving:
+                leaving, tokens.exit_link[node] = score[i] + topology.exit_score[a], link[i]
+        tokens.exit[node], tokens.peak[node] = leaving, peak
+        best = max(best, peak)
+    return best
+
+
+@hot
+def _keep_best_models(graph: Graph, tokens: Tokens, floor: float, best: float, most: int) -> None:
+    """Drop all but about `most` models, finding the cut by bisection."""
+    low, high = best, best
+    for peak in tokens.peak:
+        low = min(low, peak) if peak > floor else low
+    for _ in range(30):
+        middle, count = 0.5 * (low + high), 0
+        for peak in tokens.peak:
+            count += peak >= middle
+        low, high = (middle, high) if count >= most else (low, middle)
+    for node in range(len(graph.model)):
+        if LOG_TINY < tokens.peak[node] < low:
+            tokens.peak[node] = tokens.exit[node] = LOG_ZERO
+            for j in range(graph.token[node], graph.token[node + 1]):
+                tokens.score[j] = LOG_ZERO
+
+
+@hot
+def _word_floor(graph: Graph, tokens: Tokens, word_beam: float) -> float:
+    best = LOG_ZERO
+    for node in range(len(graph.model)):
+        if graph.model[node] >= 0 and graph.variant[graph.arc_to[graph.arc_start[node]]] >= 0:
+            best = max(best, tokens.exit[node])
+    return best - word_beam
+
+
+@hot
+def _cross_nodes(
+    topology: Topology,
+    graph: Graph,
+    tokens: Tokens,
+    t: int,
+    floor: float,
+    word_floor: float,
+    records: Records,
+    used: int,
+) -> int:
+    """Pass tokens along the arcs between two frames, `t` frames in."""
+    entry, entry_link = tokens.entry, tokens.entry_link
+    for node in range(len(graph.model)):
+        score, link = tokens.exit[node], tokens.exit_link[node]
+        if entry[node] > LOG_TINY:
+            model = graph.model[node]
+            if model < 0:
+                if graph.variant[node] < 0 or entry[node] >= word_floor:
+                    score, link = entry[node] + graph.score[node], entry_link[node]
+                entry[node] = LOG_ZERO
+            elif entry[node] + topology.tee[model] > score:
+                score, link = entry[node] + topology.tee[model], entry_link[node]
+        tokens.exit[node] = LOG_ZERO
+        if score > floor:
+            at = np.uint64(used)
+            records.node[at], records.time[at], records.previous[at], records.score[at] = node, t, link, score
+            for a in range(graph.arc_start[node], graph.arc_start[node + 1]):
+                target, onward = graph.arc_to[np.uint64(a)], score + graph.arc_score[np.uint64(a)]
+                if onward > entry[target] and onward > floor:
+                    entry[target], entry_link[target] = onward, used
+            used += 1
+    return used
+
+
+@hot
+def _advance(
+    topology: Topology, emissions: Emissions, graph: Graph, pruning: Pruning, tokens: Tokens,
+    t: int, n_frames: int, floor: float, records: Records, used: int,
+) -> tuple[int, float, int]:  # fmt: skip
+    """Search on from boundary `t` until the frames end or the records might not fit."""
+    while t <= n_frames and used + len(graph.model) <= len(records.node):
+        word_floor = LOG_ZERO
+        if t > 0:
+            best = _step_models(topology, emissions, graph, tokens, t - 1, floor)
+            floor = max(best - pruning.beam, LOG_TINY)
+            if 0 < pruning.most_models < len(graph.model):
+                _keep_best_models(graph, tokens, floor, best, pruning.most_models)
+            if pruning.word_beam < np.inf:
+                word_floor = _word_floor(graph, tokens, pruning.word_beam)
+        used = _cross_nodes(topology, graph, tokens, t, floor, word_floor, records, used)
+        t += 1
+    return t, floor, used
+
+
+@hot
+def _mark(scores: Floats, links: Ints, place: Ints) -> None:
+    for i in range(len(scores)):
+        if scores[i] > LOG_TINY and links[i] >= 0:
+            place[links[i]] = 1
+
+
+@hot
+def _renumber(scores: Floats, links: Ints, place: Ints) -> None:
+    for i in range(len(scores)):
+        if scores[i] > LOG_TINY and links[i] >= 0:
+            links[i] = place[links[i]]
+
+
+@hot
+def _collect(tokens: Tokens, records: Records, used: int, place: Ints) -> int:
+    """Keep only the records that a live token descends from. `place` comes in as zeros."""
+    _mark(tokens.score, tokens.link, place)
+    _mark(tokens.entry, tokens.entry_link, place)
+    for r in range(used - 1, -1, -1):
+        if place[r] and records.previous[r] >= 0:
+            place[records.previous[r]] = 1
+    kept = 0
+    for r in range(used):
+        if place[r]:
+            place[r] = kept
+            records.node[kept], records.time[kept], records.score[kept] = (
+                records.node[r],
+                records.time[r],
+                records.score[r],
+            )
+            records.previous[kept] = place[records.previous[r]] if records.previous[r] >= 0 else -1
+            kept += 1
+    _renumber(tokens.score, tokens.link, place)
+    _renumber(tokens.entry, tokens.entry_link, place)
+    return kept
+
+
+@kernel
+def viterbi(
+    topology: Topology, emissions: Emissions, graph: Graph, pruning: Pruning, n_frames: int,
+    keep_all: bool, partial: bool, records: Records,
+) -> tuple[Records, int, int]:  # fmt: skip
+    """Search one utterance. Returns the records, how many there are, and the best path's last or -1.
+
+    With `partial`, the best unfinished path stands in when none reaches the end of the graph.
+    """
+    n, n_states, n_jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
+    tokens = Tokens(
+        np.full(n_states, LOG_ZERO), np.zeros(n_states, np.int64), np.full(n, LOG_ZERO), np.zeros(n, np.int64),
+        np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), np.empty(n_jumps), np.empty(n_jumps, np.int64),
+    )  # fmt: skip
+    tokens.entry[0], tokens.entry_link[0] = 0.0, -1
+    t, floor, used = np.int64(0), LOG_TINY, np.int64(0)
+    while True:
+        t, floor, used = _advance(topology, emissions, graph, pruning, tokens, t, n_frames, floor, records, used)
+        if t > n_frames:
+            break
+        if not keep_all:
+            used = _collect(tokens, records, used, np.zeros(used, np.int32))
+        if 2 * (used + n) > len(records.node):
+            old, records = records, new_records(2 * (used + n))
+            for r in range(used):
+                records.node[r], records.time[r] = old.node[r], old.time[r]
+                records.previous[r], records.score[r] = old.previous[r], old.score[r]
+    last = -1
+    for r in range(max(0, used - n), used):
+        if records.node[r] == graph.end and records.time[r] == n_frames:
+            last = r
+    if last < 0 and partial:
+        best = LOG_TINY
+        for j in range(n_states):
+            if tokens.score[j] > best:
+                best, last = tokens.score[j], tokens.link[j]
+    return records, used, last

@@ -1,0 +1,54 @@
+"""Embedded Baum-Welch training: passes over a corpus, each followed by an update."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hkutools.arrays import Ints
+from hkutools.corpus.stream import Batch, Corpus
+from hkutools.model.hmmset import HmmSet
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
+from hkutools.search.forward_backward import MIN_OCCUPANCY, forward_backward
+from hkutools.training.statistics import Statistics, total
+from hkutools.training.update import UpdateRules, updated
+
+
+@dataclass(frozen=True)
+class _Pass:
+    acoustics: Acoustics
+    beam: Beam
+    least: float
+
+
+def _batch_statistics(job: _Pass, batch: Batch) -> Statistics:
+    found = forward_backward(job.acoustics, batch.frames, batch.starts, batch.notes, job.beam, least=job.least)
+    # Single-pass retraining (Gales, 1995): align one channel, and collect from its twin.
+    frames = batch.frames if batch.twins is None else batch.twins
+    components, models = len(job.acoustics.mixtures.offset), len(job.acoustics.topology.tee)
+    return Statistics.of(batch, batch.notes, found, frames, components, models)
+
+
+def collect(
+    hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, least: float = MIN_OCCUPANCY
+) -> Statistics:
+    """One pass over the corpus, in which `chains[u]` lists the models of utterance u."""
+    return total(corpus.map(_batch_statistics, _Pass(Acoustics.of(hmms), beam, least), "Baum-Welch", chains))
+
+
+def reestimate(
+    hmms: HmmSet,
+    corpus: Corpus,
+    chains: Sequence[Ints],
+    iterations: int,
+    beam: Beam,
+    rules: UpdateRules,
+    least: float = MIN_OCCUPANCY,
+) -> Iterator[tuple[HmmSet, Statistics]]:
+    """Yield each pass's new set, and the statistics that it came from."""
+    for _ in range(iterations):
+        statistics = collect(hmms, corpus, chains, beam, least)
+        statistics.fit.report_skipped()
+        hmms = updated(hmms, statistics, rules)
+        yield hmms, statistics

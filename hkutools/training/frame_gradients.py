@@ -1,0 +1,24 @@
+"""How the log likelihood would change if a frame moved: what every estimate of a bias needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.jit import fast_kernel
+from hkutools.model.scorer import Mixtures
+
+
+@fast_kernel
+def frame_gradients(
+    table: Mixtures, frames: Floats, frame: Ints, component: Ints, weight: Floats
+) -> tuple[Floats, Floats]:
+    """For each frame x, the sums over its entries of weight (mean - x) / variance and of weight / variance."""
+    slopes, precisions = np.zeros_like(frames), np.zeros_like(frames)
+    for i in range(len(frame)):
+        t, c, twice = np.uint64(frame[i]), np.uint64(component[i]), np.float32(2) * weight[i]
+        for d in range(frames.shape[1]):
+            a, b = table.terms[c, np.uint64(2 * d)], table.terms[c, np.uint64(2 * d + 1)]
+            slopes[t, d] -= twice * a * (a * frames[t, d] + b)
+            precisions[t, d] += twice * a * a
+    return slopes, precisions
