@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,6 +49,8 @@ class AudioSettings:
     channel: int | None = None
     header_size: int | None = None
     order: str = "<"
+    # The periods that SOURCERATE has overruled, so that a whole corpus gives one warning.
+    overruled: set[float] = field(default_factory=set, compare=False)
 
     @classmethod
     def from_config(cls, config: Config) -> AudioSettings:
@@ -80,6 +83,11 @@ def read_audio(path: PathLike, settings: AudioSettings | None = None) -> Audio:
 def decode_audio(data: bytes, path: PathLike, settings: AudioSettings) -> Audio | Header:
     """The audio in a file's bytes, or the header if they are HTK features. The content tells the format."""
     if settings.header_size is not None:
+        # One configuration can then serve for extraction and training. Samples all but never pass this check.
+        with contextlib.suppress(HkuError):
+            header = parse_header(data, path)
+            if header.file_size == len(data) and header.rows and header.period >= 1000 and not header.is_waveform:
+                return header
         if settings.header_size == 0 and data.startswith(_MAGIC):
             log.warning("%s", located("its header is read as samples, since SOURCEFORMAT = NOHEAD", path))
         body = data[settings.header_size :]
@@ -101,7 +109,7 @@ def decode_audio(data: bytes, path: PathLike, settings: AudioSettings) -> Audio 
                 raise HkuError(f"a waveform has 2 bytes a sample, and this declares {header.row_bytes}", path, byte=8)
             samples = np.frombuffer(data, header.order + "i2", header.rows, HEADER_SIZE).astype(np.float32)
             audio = Audio(samples, header.period)
-    return _with_period(audio, settings.period, path)
+    return _with_period(audio, settings, path)
 
 
 def write_audio(path: PathLike, audio: Audio, file_format: str = "HTK", order: str = ">") -> None:
@@ -117,9 +125,11 @@ def write_audio(path: PathLike, audio: Audio, file_format: str = "HTK", order: s
     write_bytes(path, header + shorts.astype(order + "i2").tobytes())
 
 
-def _with_period(audio: Audio, period: float, path: PathLike) -> Audio:
+def _with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
+    period = settings.period
     if period and period != audio.period:
-        if abs(period - audio.period) > 1 and audio.period:
+        if abs(period - audio.period) > 1 and audio.period and audio.period not in settings.overruled:
+            settings.overruled.add(audio.period)
             text = f"recorded at {audio.rate:g} Hz, but taken for {1e7 / period:g} Hz as SOURCERATE says"
             log.warning("%s", located(text, path))
         audio = Audio(audio.samples, period, audio.format)

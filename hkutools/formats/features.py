@@ -140,7 +140,7 @@ def _stored_kind(code: int) -> Kind | None:
 
 
 def _compress(values: Floats, order: str) -> bytes:
-    """Young et al. (2009), section 5.10.1: each column is stretched over the range of a short."""
+    """Young et al. (2009), section 5.10: each column is stretched over the range of a short."""
     high, low = values.max(axis=0).astype(np.float64), values.min(axis=0).astype(np.float64)
     flat = high - low < 1e-30
     span = np.where(flat, 1.0, high - low)

@@ -70,8 +70,10 @@ def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
 def read_copies(path: PathLike) -> list[Copy]:
     """Lines of `source [+ source ...] target`."""
     lines = [(number, _pair_names(line)) for number, line in read_lines(path)]
-    # HTK takes no notice of line ends, so a list with one name on each line also makes pairs.
-    if len(lines) % 2 or any(len(names) != 1 for _, names in lines):
+    # HTK takes no notice of line ends, so one name on each line also makes pairs. If the names are
+    # all of one type, it is a plain list given by mistake, and every other file would be overwritten.
+    single = all(len(names) == 1 for _, names in lines) and len(lines) % 2 == 0
+    if not single or len({os.path.splitext(names[0])[1] for _, names in lines}) == 1:
         for number, names in lines:
             if len(names) % 2:
                 problem = f"expected two file names, found {len(names)}; put quotes round a path with spaces"

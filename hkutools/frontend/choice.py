@@ -8,6 +8,7 @@ from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.config import Config
 from hkutools.frontend import base
 from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.htk import HtkFrontEnd
 from hkutools.frontend.qualifiers import Derivatives, check_kind
 from hkutools.model.kind import Kind
 
@@ -50,8 +51,6 @@ def make_front_end(config: Config, target: Kind) -> FrontEnd:
     # Late imports: scipy and numba each take longer to load than HTK's features of 500 files to make.
     name = front_end_name(config)
     if name == "HTK":
-        from hkutools.frontend.htk import HtkFrontEnd
-
         return HtkFrontEnd(config, target)
     if name == "PSF":
         from hkutools.frontend.psf import PsfFrontEnd

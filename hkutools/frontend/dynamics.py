@@ -28,7 +28,7 @@ def qualify(source: Floats, columns: Ints, taps: Floats, inputs: Ints, centred: 
         if b < stored:
             rows = body.reshape(frames, width)
             for i in range(width):
-                column = columns[b, i]
+                column = np.uint64(columns[b, i])  # unsigned, so numba does not test for a negative index
                 for t in range(frames):
                     rows[t, i] = source[t, column]
         else:
@@ -42,20 +42,21 @@ def qualify(source: Floats, columns: Ints, taps: Floats, inputs: Ints, centred: 
             for i in range(width):
                 block[r * width + i] = body[i]
                 block[start + count + r * width + i] = body[count - width + i]
+    sums = np.zeros(width)
+    if centred:
+        statics = blocks[0, start : start + count].reshape(frames, width)
+        for t in range(frames):
+            for i in range(centred):
+                sums[i] += statics[t, i]
+    means = (sums / frames).astype(np.float32)
     for b in range(len(blocks)):
         rows = blocks[b, start : start + count].reshape(frames, width)
         for i in range(width):
-            column = b * width + i
-            mean = np.float32(0)
-            if column < centred:
-                total = 0.0
-                for t in range(frames):
-                    total += rows[t, i]
-                mean = np.float32(total / frames)
+            column, mean = np.uint64(b * width + i), means[i] if b == 0 else np.float32(0)
             for t in range(frames):
                 out[t, column] = rows[t, i] - mean
     values = out.reshape(-1)
-    bad = 0
+    bad = False
     for i in range(len(values)):
-        bad += not abs(values[i]) < np.inf
-    return bad == 0
+        bad |= values[i] - values[i] != 0
+    return not bad

@@ -16,7 +16,7 @@ from hkutools.frontend.base import MODULES
 from hkutools.frontend.etsi_vad import speech_flags
 from hkutools.frontend.etsi_waveform import emphasise_pulses
 from hkutools.frontend.etsi_wiener import BLOCK, FFT_SIZE, FRAME, RATE, denoise, triangle_bins
-from hkutools.frontend.spectrum import CHUNK, cosines, energies, frames_of, magnitudes
+from hkutools.frontend.spectrum import CHUNK, band_sums, cosines, energies, frames_of, windowed
 from hkutools.jit import kernel
 from hkutools.model.kind import Kind
 
@@ -56,9 +56,9 @@ class BasicFrontEnd:
         base.require_samples(len(samples), FRAME)
         signal = _remove_offset(samples, 0.999)
         frames, before = _frames_and_predecessors(signal)
-        window, exponent = np.hamming(FRAME), 2 if self.use_power else 1
+        window = np.hamming(FRAME)
         chunks = [
-            _terms(frames[i : i + CHUNK], before[i : i + CHUNK], 0.97, window, exponent, -50)
+            _terms(frames[i : i + CHUNK], before[i : i + CHUNK], 0.97, window, self.use_power, -50)
             for i in range(0, len(frames), CHUNK)
         ]
         return _select(np.concatenate(chunks), self.kind), None
@@ -98,7 +98,7 @@ def advanced_terms(samples: Floats) -> tuple[Floats, Bools]:
         window = 0.54 - 0.46 * np.cos(2 * np.pi * (np.arange(FRAME) + 0.5) / FRAME)
         for i in range(0, len(frames), CHUNK):
             shaped = emphasise_pulses(frames[i : i + CHUNK].copy())
-            terms[start + i : start + i + CHUNK] = _terms(shaped, before[i : i + CHUNK], 0.9, window, 2, -10)
+            terms[start + i : start + i + CHUNK] = _terms(shaped, before[i : i + CHUNK], 0.9, window, True, -10)
         _equalise(terms[start:], FLAT_CEPSTRUM)
         speech[start:] = speech_flags(measures, voiced)
     return terms, speech
@@ -121,13 +121,13 @@ def _frames_and_predecessors(signal: Floats) -> tuple[Floats, Floats]:
     return frames[:, 1:], frames[:, 0]
 
 
-def _terms(frames: Floats, before: Floats, emphasis: float, window: Floats, exponent: int, floor: float) -> Floats:
+def _terms(frames: Floats, before: Floats, emphasis: float, window: Floats, power: bool, floor: float) -> Floats:
     """c1 to c12, c0 and the log energy. `before` is the sample that precedes each frame."""
     emphasised = np.empty(frames.shape)
     emphasised[:, 0], emphasised[:, 1:] = before, frames[:, :-1]
     emphasised *= -emphasis
     emphasised += frames
-    bank = magnitudes(emphasised, window, FFT_SIZE) ** exponent @ _FILTERS
+    bank = band_sums(windowed(emphasised, window, FFT_SIZE), _FILTERS, power)
     cepstra = np.log(np.maximum(bank, np.exp(floor))) @ _COSINES.T
     return np.column_stack([cepstra, np.log(np.maximum(energies(frames), np.exp(-50)))])
 

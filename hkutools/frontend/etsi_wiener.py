@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.frontend.spectrum import CHUNK, frames_of, magnitudes
+from hkutools.frontend.spectrum import CHUNK, band_sums, frames_of, windowed
 from hkutools.jit import fast_kernel, kernel
 
 RATE, BLOCK, FRAME, FFT_SIZE = 8000, 80, 200, 256
@@ -35,7 +35,9 @@ def _band_matrices() -> tuple[Floats, Floats]:
     return triangles.T, (padded[2:] - padded[:-2])[:, None] * np.cos(2 * np.pi * np.outer(frequencies, lags)) * window
 
 
-_TO_BANDS, TO_TAPS = _band_matrices()
+_TO_BANDS, _TO_TAPS = _band_matrices()
+# The mean of each pair of bins; the last bin stands alone.
+_HALVED = np.repeat(np.diag([0.5] * (BINS - 1) + [1.0]), 2, axis=0)[:-1]
 _WINDOW = 0.5 - 0.5 * np.cos(2 * np.pi * (np.arange(FRAME) + 0.5) / FRAME)
 
 
@@ -51,13 +53,13 @@ def denoise(samples: Floats) -> tuple[Floats, Floats, Bools]:
     bands = gains @ _TO_BANDS
     low = bands[:, 1:4].mean(axis=1)
     measures = [bands.sum(axis=1) ** 2 - 3, 0.75 * low + 0.25 * np.append(0, low[:-1]), gains[:, :-1].var(axis=1)]
-    samples = _filter_blocks(np.append(np.zeros(REACH), samples), bands @ TO_TAPS)
+    samples = _filter_blocks(np.append(np.zeros(REACH), samples), bands @ _TO_TAPS)
 
     power, smooth = _spectra(samples)
     noise = _second_noise(smooth)
     share = _aggression(clean_level, noise.sum(axis=1))[:, None]
     bands = 1 - share + share * (_wiener_gains(power, smooth, noise)[0] @ _TO_BANDS)
-    return _filter_blocks(np.append(np.zeros(REACH), samples), bands @ TO_TAPS), np.array(measures), voiced
+    return _filter_blocks(np.append(np.zeros(REACH), samples), bands @ _TO_TAPS), np.array(measures), voiced
 
 
 def _spectra(samples: Floats) -> tuple[Floats, Floats]:
@@ -65,9 +67,7 @@ def _spectra(samples: Floats) -> tuple[Floats, Floats]:
     frames = frames_of(np.append(np.zeros(LOOK_BACK), samples), FRAME, BLOCK)[: len(samples) // BLOCK - LOOK_AHEAD]
     power = np.zeros((len(frames) + 1, BINS))
     for i in range(0, len(frames), CHUNK):
-        fine = magnitudes(frames[i : i + CHUNK], _WINDOW, FFT_SIZE) ** 2
-        power[i + 1 : i + 1 + CHUNK, :-1] = (fine[:, :-1:2] + fine[:, 1::2]) / 2
-        power[i + 1 : i + 1 + CHUNK, -1] = fine[:, -1]
+        power[i + 1 : i + 1 + CHUNK] = band_sums(windowed(frames[i : i + CHUNK], _WINDOW, FFT_SIZE), _HALVED, True)
     return power[1:], (power[1:] + power[:-1]) / 2
 
 

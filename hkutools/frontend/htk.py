@@ -15,10 +15,13 @@ from hkutools.formats.features import Features
 from hkutools.frontend import base
 from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE, MODULES
 from hkutools.frontend.plp import plp_cepstra
-from hkutools.frontend.spectrum import CHUNK, cosines, energies, frames_of, lifter, magnitudes
+from hkutools.frontend.qualifiers import block_width
+from hkutools.frontend.spectrum import CHUNK, band_sums, cosines, energies, frames_of, lifter, windowed
 from hkutools.model.kind import Kind
 
 LOG_OF_SILENCE = -1e10
+# The changes of base kind that `from_filter_bank` makes.
+CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC")}
 
 
 @dataclass(frozen=True)
@@ -78,16 +81,13 @@ class HtkFrontEnd:
         return Features(values, self.kind, layout.frame_period), None
 
     def _statics(self, raw: Floats, emphasised: Floats, layout: _Layout) -> Floats:
-        frames = emphasised.copy()
-        frames[:, 0] = (1 - self.emphasis) * raw[:, 0]
+        frames = windowed(emphasised, layout.window, layout.fft_size)
+        frames[:, 0] = (1 - self.emphasis) * layout.window[0] * raw[:, 0]
         if self.zero_mean:
             mean = raw.mean(axis=1, keepdims=True)
-            frames -= (1 - self.emphasis) * mean
+            frames[:, : raw.shape[1]] -= (1 - self.emphasis) * mean * layout.window
             raw = raw - mean
-        spectrum = magnitudes(frames, layout.window, layout.fft_size)
-        if self.use_power:
-            spectrum *= spectrum
-        values = spectrum @ layout.filters
+        values = band_sums(frames, layout.filters, self.use_power)
         if self.kind.base == "PLP":
             values = self.weights * plp_cepstra(values, layout.centres, self.compression, self.lpc_order, self.cepstra)
         elif self.kind.base != "MELSPEC":
@@ -98,7 +98,7 @@ class HtkFrontEnd:
             values = values[:, :-1]
         if not self.kind.has("E"):
             return values
-        energy = energies(raw if self.raw_energy else frames * layout.window)
+        energy = energies(raw if self.raw_energy else frames)
         return np.column_stack([values, np.log(energy, where=energy > 0, out=np.full_like(energy, LOG_OF_SILENCE))])
 
     def _layout(self, period: float) -> _Layout:
@@ -116,10 +116,12 @@ class HtkFrontEnd:
 
     def _filter_bank(self, rate: float, size: int) -> tuple[Floats, Floats]:
         low = base.number(self.config, "LOFREQ", -1, -1e6, 1e6)
-        high = base.number(self.config, "HIFREQ", -1, -1e6, 1e6)
+        high = self.config.number("HIFREQ", -1, MODULES)
+        if high > rate / 2:
+            raise self.config.error("HIFREQ", f"it cannot exceed half the sample rate, {rate / 2:g} Hz", MODULES)
         low, high = max(low, 0), rate / 2 if high < 0 else high
-        if low >= min(high, rate / 2):
-            raise self.config.error("LOFREQ", f"it must be below HIFREQ and below {rate / 2:g} Hz", MODULES)
+        if low + 1 > high:
+            raise self.config.error("LOFREQ", f"it must be below the top of the band, {high:g} Hz", MODULES)
         edges = np.linspace(_mel(low), _mel(high), self.channels + 2)
         warp = base.number(self.config, "WARPFREQ", 1, 0.5, 2)
         if warp != 1:
@@ -139,6 +141,22 @@ class HtkFrontEnd:
         if min(np.diff(before).min(), np.diff(after).min()) <= 0:
             raise self.config.error("WARPFREQ", "needs WARPLCUTOFF below WARPUCUTOFF, well inside the band", MODULES)
         return np.interp(hertz, before, after)
+
+
+def from_filter_bank(stored: Features, target: Kind, config: Config) -> Features:
+    """The statics of FBANK or MFCC from stored MELSPEC or FBANK."""
+    energy = stored.kind.has("E")
+    if stored.kind.minus("EDAT").code != Kind.parse(stored.kind.base).code or (target.has("E") and not energy):
+        raise HkuError(f"cannot make TARGETKIND {target} from {stored.kind}; extract it from the audio")
+    channels = block_width(stored.kind, stored.data.shape[1]) - energy
+    front_end = HtkFrontEnd(config.updated(NUMCHANS=channels), target)
+    values = stored.data[:, :channels]
+    if stored.kind.base == "MELSPEC":
+        values = np.log(np.maximum(values, 1))
+    if target.base == "MFCC":
+        values = values @ front_end.cepstral_matrix()[: front_end.cepstra + target.has("0")].T
+    columns = [values, stored.data[:, channels : channels + target.has("E")]]
+    return Features(np.ascontiguousarray(np.hstack(columns), np.float32), front_end.kind, stored.period)
 
 
 def _mel(hertz: Floats | float) -> Floats:

@@ -50,7 +50,9 @@ def list_file(reader: FeatureReader, source: Source, show: Listing) -> Iterator[
             yield from _wrapped("x:", [f"{name:>8}" for name in _names(item, source)], show.per_line)
     if show.values:
         if not show.raw:
-            yield _rule(f"Samples: {show.first}->{last}", width)
+            # For features HList repeats what was asked for, with -1 for "to the end".
+            shown = last if isinstance(item, Audio) else -1 if show.last is None else show.last
+            yield _rule(f"Samples: {show.first}->{shown}", width)
         yield from _samples(item, last, show) if isinstance(item, Audio) else _frames(item, last, show)
     if not show.raw:
         yield _rule("END", width)

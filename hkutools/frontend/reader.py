@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hkutools.formats.files import PathLike, read_bytes
 from hkutools.formats.script import Source
 from hkutools.frontend import choice
 from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.htk import CONVERTIBLE, from_filter_bank
 from hkutools.frontend.qualifiers import Conversion
 from hkutools.model.kind import Kind
 
@@ -66,6 +68,10 @@ class FeatureReader:
         if isinstance(stored, Features):
             if not len(stored.data):
                 raise HkuError("the file has no frames", path)
+            if (stored.kind.base, self._target.base) in CONVERTIBLE:
+                require_finite(stored.data, path)
+                with _about(path):
+                    stored = from_filter_bank(stored, self._target, self.config)
             return self._qualified(stored, self._target, path)
         target = self._audio_target
         if target.base == "WAVEFORM":
@@ -73,11 +79,8 @@ class FeatureReader:
         with self._lock:
             if self._front_end is None:
                 self._front_end = choice.make_front_end(self.config, target)
-        try:
-            with np.errstate(all="ignore"):
-                statics, keep = self._front_end.analyse(stored)
-        except HkuError as error:
-            raise HkuError(str(error), path) from None
+        with _about(path):
+            statics, keep = self._front_end.analyse(stored)
         if keep is not None and not keep.any():
             log.warning("%s", located("no speech was detected, so no frame is dropped", path))
         elif keep is not None:
@@ -103,10 +106,8 @@ class FeatureReader:
         key = (kind.code, size, target.code)
         conversion = self._conversions.get(key)
         if conversion is None:
-            try:
+            with _about(path):
                 conversion = Conversion(kind, size, choice.resolved(target, kind), self._derivatives)
-            except HkuError as error:
-                raise HkuError(str(error), path) from None
             self._conversions[key] = conversion
         values, finite = conversion.apply(features.data)
         if not finite:
@@ -121,6 +122,16 @@ def cepstral_matrix(config: Config) -> Floats:
     if target.base not in ("MFCC", "ANON"):
         raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs", MODULES)
     return choice.make_front_end(config, Kind.parse("MFCC_0")).cepstral_matrix()
+
+
+@contextlib.contextmanager
+def _about(path: str) -> Iterator[None]:
+    """Name the file in errors. Overflow is not reported here, since every result is checked."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except HkuError as error:
+        raise HkuError(str(error), path) from None
 
 
 def _segment(values: Floats, source: Source, unit: str) -> Floats:

@@ -9,6 +9,10 @@ from hkutools.arrays import Floats
 # Long recordings are analysed this many frames at a time, to stay in the cache.
 CHUNK = 512
 
+# glibc hands freed blocks back to the system, and every file's spectra then fault their pages in
+# again, which doubles the time. It keeps blocks up to the size of the largest that it has freed.
+np.empty(1 << 24, np.uint8)
+
 
 def frames_of(samples: Floats, length: int, step: int) -> Floats:
     """A view (frames, length) of the whole frames of a contiguous signal."""
@@ -16,12 +20,25 @@ def frames_of(samples: Floats, length: int, step: int) -> Floats:
     return np.ndarray((count, length), samples.dtype, samples.data, 0, (step * samples.itemsize, samples.itemsize))
 
 
-def magnitudes(frames: Floats, window: Floats, size: int) -> Floats:
-    """|FFT| (frames, size/2 + 1) of the windowed frames, padded with zeros to `size`."""
-    padded = np.zeros((len(frames), size), frames.dtype)
-    np.multiply(frames, window * size, out=padded[:, : len(window)])
+def windowed(frames: Floats, window: Floats, size: int) -> Floats:
+    """The frames times the window, padded with zeros to `size`."""
+    padded = np.empty((len(frames), size), frames.dtype)
+    padded[:, : len(window)] = frames
+    padded[:, len(window) :] = 0
+    # Whole rows multiply faster than parts of rows.
+    padded *= np.concatenate([window, np.zeros(size - len(window), window.dtype)])
+    return padded
+
+
+def band_sums(padded: Floats, filters: Floats, power: bool) -> Floats:
+    """The magnitude or power spectra of the frames, through `filters` (bins, bands)."""
     # With no norm, numpy transforms single precision in double, at a third of the speed.
-    return np.abs(np.fft.rfft(padded, norm="forward"))
+    spectra = np.abs(np.fft.rfft(padded, norm="forward"))
+    if power:
+        np.square(spectra, out=spectra)
+    sums = spectra @ filters
+    sums *= padded.shape[1] ** (2 if power else 1)
+    return sums
 
 
 def energies(frames: Floats) -> Floats:
