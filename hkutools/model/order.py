@@ -11,7 +11,7 @@ _SLOTS = 250007
 
 def table_order(items: Iterable[T], name: Callable[[T], str]) -> list[T]:
     """Sort by a base-31 hash of the name; of two that collide, the later comes first."""
-    return sorted(list(items)[::-1], key=lambda item: _slot(name(item)))
+    return sorted(items, key=lambda item: -_slot(name(item)))[::-1]
 
 
 def _slot(name: str) -> int:

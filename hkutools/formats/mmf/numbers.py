@@ -61,7 +61,7 @@ def _parse_block(data: bytes, starts: Ints, ends: Ints, size: int) -> tuple[Floa
     good[:, 0] &= at[:, 0] - negative[:, 0] == starts + 8
     good[:, 1:] &= np.diff(at) - negative[:, 1:] == 13
     spare = ends - (at[:, -1] + 4)
-    ended = (spare >= 1) & (spare <= 2) & (text[ends - 1] == 10) & np.isin(text[at[:, -1] + 4], (10, 13, 32))
+    ended = (spare >= 1) & (spare <= 2) & (text[ends - 1] == 10) & (text[at[:, -1] + 4] <= 32)
 
     # Move the first digit over the point, then add up pairs, fours and eights of digits.
     digits += (digits & np.uint64(0xFF)) * np.uint64(255)

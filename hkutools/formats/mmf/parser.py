@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import os
-import re
-import struct
 from collections.abc import Callable
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.mmf.keywords import REFUSED
+from hkutools.formats.mmf.plain import plain_state
 from hkutools.formats.mmf.pools import ABSENT, SUM_TOLERANCE, Pools, Vectors
-from hkutools.formats.mmf.scanner import BINARY, END, Scanner
+from hkutools.formats.mmf.scanner import END, Scanner
 from hkutools.model.hmmset import MAX_COMPONENTS, Hmm, Macro
 from hkutools.model.kind import BASES, Kind
 
@@ -128,13 +126,12 @@ class _Parser:
 
     def state(self) -> int:
         scanner, pools = self.scanner, self.pools
-        if scanner.take("~s"):
-            return self.reference("s")
         start = scanner.position
-        count = scanner.integer("the number of components", 1, MAX_COMPONENTS) if scanner.take("<NUMMIXES>") else 1
-        weights = self.plain_binary_components(count) if scanner.binary else self.plain_text_components(count)
+        weights = plain_state(scanner, pools)
+        if weights is None and scanner.take("~s"):
+            return self.reference("s")
         if weights is None:
-            weights = self.components(count)
+            weights = self.components()
         if not abs(sum(weights) - 1) <= SUM_TOLERANCE:
             raise scanner.error(f"the mixture weights of a state add up to {sum(weights):g}, not 1", start)
         if min(weights) < 0:
@@ -143,8 +140,9 @@ class _Parser:
         pools.state_start.append(len(pools.component_weight))
         return len(pools.state_start) - 2
 
-    def components(self, count: int) -> list[float]:
+    def components(self) -> list[float]:
         scanner, pools = self.scanner, self.pools
+        count = scanner.integer("the number of components", 1, MAX_COMPONENTS) if scanner.take("<NUMMIXES>") else 1
         if scanner.take("<SWEIGHTS>"):
             scanner.integer("the number of stream weights", 1, 1)
             if scanner.real("a stream weight") != 1:
@@ -167,7 +165,8 @@ class _Parser:
         pools.n_absent += gaussians.count(ABSENT)
         if pools.n_absent > MAX_ABSENT:
             raise scanner.error(f"more than {MAX_ABSENT} components are declared but not defined")
-        pools.component_gaussian += gaussians
+        for gaussian in gaussians:
+            pools.component_gaussian.add(gaussian)
         return weights
 
     def gaussian(self) -> int:
@@ -180,73 +179,10 @@ class _Parser:
         variance = self.reference("v") if scanner.take("~v") else self.vector("<VARIANCE>", pools.variances)
         if scanner.take("<GCONST>"):
             scanner.real("a number")
-        pools.gaussian_mean.append(mean)
-        pools.gaussian_variance.append(variance)
-        return len(pools.gaussian_mean) - 1
+        pools.gaussian_mean.add(mean)
+        return pools.gaussian_variance.add(variance)
 
     def vector(self, keyword: str, vectors: Vectors) -> int:
         self.scanner.expect(keyword)
         self.vector_size()
-        return vectors.add(*self.scanner.span(self.pools.size))
-
-    # Nearly all of a large file is untied components exactly as HTK writes them. The next two methods
-    # take a whole state of those at once, or return None with nothing changed.
-
-    def plain_text_components(self, count: int) -> list[float] | None:
-        scanner, pools = self.scanner, self.pools
-        match_next = _text_component(pools.size, count > 1).match
-        position, matches = scanner.position, []
-        for number in range(1, count + 1):
-            match = match_next(scanner.data, position)
-            if match is None or int(match[1] or 1) != number:
-                return None
-            matches.append(match)
-            position = match.end()
-        scanner.position = position
-        self.add_untied(count)
-        for match in matches:
-            pools.means.add(*match.span(3))
-            pools.variances.add(*match.span(4))
-        return [float(match[2] or 1) for match in matches]
-
-    def plain_binary_components(self, count: int) -> list[float] | None:
-        scanner, pools = self.scanner, self.pools
-        start, width = scanner.position, 4 * pools.size + 4
-        head = 8 if count > 1 else 0
-        stride = head + 2 * width + 6
-        end = start + count * stride
-        if not _binary_components(pools.size, count > 1).fullmatch(scanner.data, start, end) or end > len(scanner.data):
-            return None
-        fields = struct.unpack_from(">" + f"2xhf{stride - 8}x" * count, scanner.data, start) if head else (1, 1.0)
-        if fields[::2] != tuple(range(1, count + 1)):
-            return None
-        scanner.position = end
-        self.add_untied(count)
-        for vectors, offset in ((pools.means, head + 4), (pools.variances, head + width + 4)):
-            vectors.starts += range(start + offset, end, stride)
-            vectors.ends += [BINARY] * count
-        return list(fields[1::2])
-
-    def add_untied(self, count: int) -> None:
-        """Add components whose Gaussians, means and variances are the next in their pools."""
-        pools = self.pools
-        for indices, first in (
-            (pools.component_gaussian, len(pools.gaussian_mean)),
-            (pools.gaussian_mean, len(pools.means.starts)),
-            (pools.gaussian_variance, len(pools.variances.starts)),
-        ):
-            indices += range(first, first + count)
-
-
-@functools.lru_cache(maxsize=8)
-def _text_component(size: int, numbered: bool) -> re.Pattern[bytes]:
-    head = rb"\n<MIXTURE> (\d{1,5}) (\d\.\d+e[-+]\d\d)" if numbered else rb"()()"
-    body = rb"\n<MEAN> %d\n ([^<]{%d,})<VARIANCE> %d\n ([^<]{%d,})<GCONST> -?\d\.\d+e[-+]\d\d(?=\n)"
-    return re.compile(head + body % (size, size, size, size) if size else rb"(?!)")
-
-
-@functools.lru_cache(maxsize=8)
-def _binary_components(size: int, numbered: bool) -> re.Pattern[bytes]:
-    vector = re.escape(struct.pack(">h", size)) + rb".{%d}" % (4 * size)
-    one = (rb":\x11.{6}" if numbered else b"") + rb":\x14" + vector + rb":\x15" + vector + rb":\x18.{4}"
-    return re.compile(rb"(?:" + one + rb")+" if size else rb"(?!)", re.DOTALL)
+        return vectors.add((*self.scanner.span(self.pools.size), 1, 0), 1)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, log
 from hkutools.formats.mmf.numbers import parse_binary_rows, parse_text_rows
 from hkutools.formats.mmf.scanner import BINARY, Scanner
@@ -21,24 +22,50 @@ SMALLEST = float(np.finfo(np.float32).tiny)
 ABSENT = -1
 
 
+class Runs:
+    """A growing list of integers, held as ascending runs so that a whole state is added in one step."""
+
+    def __init__(self) -> None:
+        self.runs: list[int] = []
+        self.length = 0
+
+    def add(self, first: int, count: int = 1) -> int:
+        """Returns the position of `first`."""
+        self.runs += (first, count)
+        self.length += count
+        return self.length - count
+
+    def array(self) -> Ints:
+        first, count = np.array(self.runs, np.int64).reshape(-1, 2).T
+        return _expand(first, count, np.ones_like(count))
+
+
+def _expand(first: Ints, count: Ints, step: Ints) -> Ints:
+    origin = first - (np.cumsum(count) - count) * step
+    return np.repeat(origin, count) + np.arange(count.sum()) * np.repeat(step, count)
+
+
 @dataclass
 class Vectors:
     """Means or variances. The parser only notes where each one is; `read` converts a file's all at once."""
 
     what: str
     least: float
-    starts: list[int] = field(default_factory=list)
-    ends: list[int] = field(default_factory=list)
+    count: int = 0
+    # For each run of vectors in this file: the first's start and end, their number, the bytes from one to the next.
+    spans: list[int] = field(default_factory=list)
     blocks: list[Floats] = field(default_factory=list)
-    n_read: int = 0
 
-    def add(self, start: int, end: int) -> int:
-        self.starts.append(start)
-        self.ends.append(end)
-        return len(self.starts) - 1
+    def add(self, spans: Sequence[int], count: int) -> int:
+        """Returns the row of the first."""
+        self.spans += spans
+        self.count += count
+        return self.count - count
 
     def read(self, scanner: Scanner, size: int) -> None:
-        starts, ends = np.array(self.starts[self.n_read :], np.int64), np.array(self.ends[self.n_read :], np.int64)
+        first, end, count, stride = np.array(self.spans, np.int64).reshape(-1, 4).T
+        self.spans = []
+        starts, ends = _expand(first, count, stride), np.repeat(end, count)
         if not len(starts):
             return
         if (ends == BINARY).all():
@@ -53,7 +80,6 @@ class Vectors:
             cause = f"value {column + 1} of a {self.what} is {rows[row, column]:g}, but must be {rule}"
             raise scanner.error(f"{cause}; go back to the last good models", starts[row])
         self.blocks.append(rows)
-        self.n_read = len(self.starts)
 
     def table(self, size: int) -> Floats:
         return self.blocks[0] if len(self.blocks) == 1 else np.concatenate([np.empty((0, size)), *self.blocks])
@@ -66,10 +92,10 @@ class Pools:
     set_id: str | None = None
     means: Vectors = field(default_factory=lambda: Vectors("mean", -LARGEST))
     variances: Vectors = field(default_factory=lambda: Vectors("variance", SMALLEST))
-    gaussian_mean: list[int] = field(default_factory=list)
-    gaussian_variance: list[int] = field(default_factory=list)
+    gaussian_mean: Runs = field(default_factory=Runs)
+    gaussian_variance: Runs = field(default_factory=Runs)
     state_start: list[int] = field(default_factory=lambda: [0])
-    component_gaussian: list[int] = field(default_factory=list)
+    component_gaussian: Runs = field(default_factory=Runs)
     component_weight: list[float] = field(default_factory=list)
     n_absent: int = 0
     transitions: list[Floats] = field(default_factory=list)
@@ -103,10 +129,10 @@ class Pools:
             self.kind,
             self.means.table(self.size),
             self.variances.table(self.size),
-            np.array(self.gaussian_mean, np.int64),
-            np.array(self.gaussian_variance, np.int64),
+            self.gaussian_mean.array(),
+            self.gaussian_variance.array(),
             np.array(self.state_start, np.int64),
-            np.array(self.component_gaussian, np.int64),
+            self.component_gaussian.array(),
             np.array(self.component_weight, np.float64),
             self.transitions,
             self.hmms,

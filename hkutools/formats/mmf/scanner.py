@@ -19,6 +19,7 @@ _REAL = re.compile(rb"\s*([^\s<~:]{1,60})")
 _NAME = re.compile(rb"""\s*(?:"((?:\\.|[^"\\\n])+)"|'((?:\\.|[^'\\\n])+)'(?=\s)|([^\s"]\S*))""")
 _NUMBERS = re.compile(rb"\s*([^<~:]*)")
 _BY_CODE = {bytes([code]): f"<{name}>" for name, code in CODES.items()}
+_BINARY_FORMS = {token: b":" + code for code, token in _BY_CODE.items()}
 
 
 class Scanner:
@@ -55,6 +56,10 @@ class Scanner:
         return self._token
 
     def take(self, token: str) -> bool:
+        if self.data.startswith(_BINARY_FORMS.get(token, ()), self.position):
+            self.position += 2
+            self.binary = True
+            return True
         if self.token != token or self._match is None:
             return False
         self.position = self._match.end()
