@@ -92,13 +92,13 @@ class LabelEditor:
 
     def _apply(self, step: list[Edit], labels: list[Label], source: Transcript) -> list[Label]:
         edit = step[0]
-        arguments = edit.arguments
+        arguments, key = edit.arguments, edit.key
         match edit.name:
             case "CH":
                 names = {at: change.arguments[0] for change in step for at in self._places(change, labels)}
                 return [x._replace(name=names[at]) if at in names else x for at, x in enumerate(labels)]
             case "DE":
-                return [label for label in labels if label.name not in arguments]
+                return [label for label in labels if key(label.name) not in map(key, arguments)]
             case "EX":
                 return self._expand(edit, labels, source)
             case "FG":
@@ -112,7 +112,8 @@ class LabelEditor:
             case "ME":
                 return _merge(labels, arguments[0], arguments[1:])
             case "RE":
-                return [x._replace(name=arguments[0]) if x.name in arguments[1:] else x for x in labels]
+                old = set(map(key, arguments[1:]))
+                return [x._replace(name=arguments[0]) if key(x.name) in old else x for x in labels]
             case "SO":
                 return sorted(labels, key=lambda x: tuple(-1 if time is None else time for time in (x.start, x.end)))
             case _:
@@ -122,14 +123,16 @@ class LabelEditor:
 
     def _places(self, edit: Edit, labels: list[Label]) -> list[int]:
         """Where the label of a CH or FI stands between its contexts."""
-        names = [strip_context(x.name) if self.script.ignore_contexts else x.name for x in labels]
-        around = [self.script.sentence_boundary, *names, self.script.sentence_boundary]
+        names = [edit.key(label.name) for label in labels]
+        outside = self.script.sentence_boundary and edit.key(self.script.sentence_boundary)
+        around = [outside, *names, outside]
+        left, right = (side and set(map(edit.key, side)) for side in (edit.left, edit.right))
         return [
             at
             for at, name in enumerate(names)
-            if name == edit.arguments[-2]
-            and (edit.left is None or around[at] in edit.left)
-            and (edit.right is None or around[at + 2] in edit.right)
+            if name == edit.key(edit.arguments[-2])
+            and (left is None or around[at] in left)
+            and (right is None or around[at + 2] in right)
         ]
 
     def _expand(self, edit: Edit, labels: list[Label], source: Transcript) -> list[Label]:
@@ -150,10 +153,11 @@ class LabelEditor:
         names = [label.name for label in labels]
         lefts, rights = self._previous(names), self._previous(names[::-1])[::-1]
         if edit.arguments:
-            lefts[0] = edit.arguments[0]
+            outside = [None if name in self.script.boundaries else name for name in edit.arguments]
+            lefts[0] = outside[0]
             if len(names) > 1:  # HTK takes a lone label for the first, and never for the last
-                rights[-1] = edit.arguments[-1]
-        elif edit.name == "TC":  # without X, HTK leaves both ends bare
+                rights[-1] = outside[-1]
+        else:  # without X, HTK leaves both ends bare
             rights[0] = lefts[-1] = None
         edited = []
         for label, left, right in zip(labels, lefts, rights, strict=True):
@@ -240,7 +244,9 @@ def _level(labels: list[Label], level: int) -> list[Label]:
     lifted = []
     for at, stop in itertools.pairwise([*starts, len(labels)]):
         (name, score), *above = labels[at].aux[level - 2 :]
-        lifted.append(Label(name, labels[at].start, labels[stop - 1].end, score, tuple(above), at))
+        # A gap that FG has labelled, and which has no line, is no part of the word before it.
+        end = next((label.end for label in labels[at:stop][::-1] if label.line), labels[at].end)
+        lifted.append(Label(name, labels[at].start, end, score, tuple(above), at))
     return lifted
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import read_lines, split_names
+from hkutools.formats.transcript import strip_context
 
 
 class _Syntax(NamedTuple):
@@ -27,7 +29,7 @@ _COMMANDS = {
     "FG": _Syntax("I", "X", "label the gaps between segments X"),
     "FI": _Syntax("F", "A Y B", "count Y between the contexts A and B"),
     "IS": _Syntax("", "A B", "put A first and B last"),
-    "IT": _Syntax("Z", "", "let CH and FI see a-b+c as b"),
+    "IT": _Syntax("Z", "", "let later CH, DE, FI and RE see a-b+c as b, until the next IT"),
     "LC": _Syntax("L", "[X]", "add left contexts, with X before the first label"),
     "ME": _Syntax("M", "X A ...", "merge the sequence A ... into X"),
     "ML": _Syntax("", "N", "edit level N from here on"),
@@ -44,11 +46,12 @@ _BY_LETTER = {syntax.letter: name for name, syntax in _COMMANDS.items() if synta
 
 
 class Edit(NamedTuple):
-    """One command. `left` and `right` are the contexts of a CH or FI, with None for any."""
+    """One command. Names match if their `key` does. `left` and `right` are a CH's or FI's contexts; None is any."""
 
     name: str
     arguments: tuple[str, ...]
     line: int
+    key: Callable[[str], str]
     left: frozenset[str] | None = None
     right: frozenset[str] | None = None
 
@@ -62,7 +65,6 @@ class LabelScript:
     boundaries: set[str] = field(default_factory=set)
     transparent: set[str] = field(default_factory=set)
     sentence_boundary: str | None = None
-    ignore_contexts: bool = False
 
 
 def command_summary() -> str:
@@ -72,6 +74,7 @@ def command_summary() -> str:
 def read_label_script(path: PathLike) -> LabelScript:
     script = LabelScript(os.fspath(path))
     contexts: dict[str, frozenset[str] | None] = {"*": None}
+    key: Callable[[str], str] = str
     for line, text in read_lines(path):
         if text.startswith("#"):
             continue
@@ -87,16 +90,16 @@ def read_label_script(path: PathLike) -> LabelScript:
         elif name == "SB":
             script.sentence_boundary = arguments[0]
         elif name == "IT":
-            script.ignore_contexts = True
+            key = strip_context if key is str else str
         elif name in ("CH", "FI"):
             left, _, right = arguments[-3:]
             for context in (left, right):
                 if context not in contexts:
                     hint = did_you_mean(context, contexts)
                     raise HkuError(f"the context {context} needs a DC line before this one{hint}", path, line)
-            script.edits.append(Edit(name, tuple(arguments), line, contexts[left], contexts[right]))
+            script.edits.append(Edit(name, tuple(arguments), line, key, contexts[left], contexts[right]))
         else:
-            script.edits.append(Edit(name, tuple(arguments), line))
+            script.edits.append(Edit(name, tuple(arguments), line, key))
     return script
 
 

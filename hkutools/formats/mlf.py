@@ -15,6 +15,7 @@ HEADER = "#!MLF!#"
 _END_OF_ENTRY = re.compile(r"\n[ \t]*\.[ \t]*(?=\n)")
 _STRING = r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^\s"]+)"""
 _PATTERN_LINE = re.compile(rf"{_STRING}(?:[ \t]+([-=]>)[ \t]+{_STRING})?")
+_USUAL_ENTRY = re.compile(r'\n"([^"\\\n]*)"(?:\n([^"]*))?')
 _STRAY_PATTERN = re.compile(r'^[ \t]*"(?:\*/[^"\n]+|[^"\n]+\.(?:lab|rec))"[ \t]*$', re.MULTILINE)
 # In a path, any other backslash is a Windows folder separator.
 _PATH_ESCAPE = re.compile(r"""(?:\\(?:[23][0-7][0-7]|040|["' ]))+|(\\\\?)""")
@@ -46,6 +47,10 @@ def split_entries(text: str, path: str) -> list[Entry]:
     line = 1
     chunks = _END_OF_ENTRY.split(text + "\n")
     for index, chunk in enumerate(chunks, 1):
+        if index < len(chunks) and (usual := _USUAL_ENTRY.fullmatch(chunk)):
+            entries.append(Entry(usual[1], "", usual[2] or "", path, line + 1))
+            line += 1 + chunk.count("\n")
+            continue
         at = 0
         while at <= len(chunk):
             stop = chunk.find("\n", at)
@@ -92,10 +97,9 @@ class PatternIndex:
         self._tails: dict[str, list[int]] = {}
         self._pieces: dict[str, list[tuple[int, str]]] = {}
         for number, pattern in enumerate(patterns):
-            if not _WILDCARD.search(pattern):
-                self._whole.setdefault(pattern, []).append(number)
-            elif pattern.startswith("*/") and not _WILDCARD.search(pattern, 2):
-                self._tails.setdefault(pattern[2:], []).append(number)
+            tail = pattern.removeprefix("*/")
+            if "*" not in tail and "?" not in tail:
+                (self._whole if tail == pattern else self._tails).setdefault(tail, []).append(number)
             else:
                 piece = min(_WILDCARD.split(pattern), key=lambda p: (not p, len(self._pieces.get(p, ())), -len(p)))
                 self._pieces.setdefault(piece, []).append((number, pattern.replace("[", "[[]")))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from typing import NamedTuple
 
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, log
 from hkutools.formats.text import quote_name, split_names
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\Z")
@@ -81,6 +82,8 @@ def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Lab
             break
         if not -1 <= time < MAX_TIME:
             raise HkuError(f"the time {raw[at]} is out of range; times count 100 ns from 0", path, line)
+        if not time.is_integer():
+            _warn_of_fractions(path)
         times[at] = None if time < 0 else round(time)
         at += 1
     levels: list[tuple[str, float | None]] = []
@@ -91,6 +94,11 @@ def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Lab
         levels.append((names[at], score))
         at += 1 if score is None else 2
     return Label(levels[0][0], times[0], times[1], levels[0][1], tuple(levels[1:]), line)
+
+
+@functools.cache
+def _warn_of_fractions(path: str) -> None:
+    log.warning("%s: times are rounded to whole units of 100 ns; if these are seconds, multiply by 10000000", path)
 
 
 def strip_context(name: str) -> str:

@@ -75,9 +75,9 @@ def align(reference: Sequence[str], recognised: Sequence[str], nist: bool = Fals
         for at, got in enumerate(recognised):
             match = above[at] if got == wanted else above[at] + substitution
             insert, delete = best + gap, above[at + 1] + gap
-            if match <= insert and match <= delete:
+            if match <= insert and (match < delete or (match == delete and not nist)):
                 best, move = match, _MATCH
-            elif insert < delete or (nist and insert == delete):
+            elif insert < delete:
                 best, move = insert, _INSERT
             else:
                 best, move = delete, _DELETE

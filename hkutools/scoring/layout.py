@@ -100,7 +100,7 @@ class Layout:
             for speaker, own in speakers.items():
                 counts, right = _summed(own)
                 sentences = f"{_percent(right, len(own)):6.2f} [N={len(own):3d}]"
-                yield f"{speaker}: {_rates(counts)}, N={counts.words:4d}] {sentences}"
+                yield f"{_tail(speaker, 8)}: {_rates(counts)}, N={counts.words:4d}] {sentences}"
         counts, right = _summed(results)
         hits, substitutions, deletions, insertions = counts
         yield self._rule("Overall Results")
@@ -153,7 +153,8 @@ def _rates(counts: Counts) -> str:
 
 
 def _nist_rates(counts: Counts) -> str:
-    return " ".join(f"{_percent(count, counts.words):6.2f}" for count in (*counts, counts.errors))
+    error = 100 - _percent(counts.hits - counts.insertions, counts.words) if counts.words else 0
+    return " ".join(f"{rate:6.2f}" for rate in (*(_percent(count, counts.words) for count in counts), error))
 
 
 def _nist_row(name: str, results: Sequence[Scored]) -> str:

@@ -42,6 +42,7 @@ class Scorer:
     ) -> None:
         self.references = references
         self.nist = nist
+        self._warned = False
         self.alternatives = alternatives
 
         @functools.cache
@@ -62,8 +63,9 @@ class Scorer:
     def score(self, name: str, recognised: Transcript) -> Scored:
         wanted = output_name(name, self.references.directory, self.references.extension)
         reference = self.references.load(wanted)
-        if (reference.path, reference.line) == (recognised.path, recognised.line):
-            raise HkuError(f"{name} would be its own reference; name the references with -I, -L or -X", reference.path)
+        if (reference.path, reference.line) == (recognised.path, recognised.line) and not self._warned:
+            self._warned = True
+            log.warning("%s is its own reference; name the references with -I, -L or -X", reference.path)
         words = self.words(reference.labels)
         try:
             tried = [align(words, self.words(x), self.nist) for x in recognised.alternatives[: self.alternatives]]
@@ -98,7 +100,7 @@ def masked(mask: str, name: str) -> str | None:
 
 @functools.cache
 def _compile_mask(mask: str) -> re.Pattern[str]:
-    signs = {"%": "(.)", "?": ".", "*": ".*?"}
+    signs = {"%": "(.)", "?": ".", "*": ".*"}
     return re.compile("".join(signs.get(char) or re.escape(char) for char in re.sub(r"\*+", "*", mask)))
 
 

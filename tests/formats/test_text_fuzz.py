@@ -1,0 +1,94 @@
+"""Mutated label, dictionary, network and script files give a result or our own error.
+
+FUZZ_CASES sets the number of mutations of each file.
+"""
+
+import os
+from random import Random
+
+import pytest
+
+from hkutools.corpus.label_edit import LabelEditor
+from hkutools.errors import HkuError
+from hkutools.formats.dictionary import read_dictionary
+from hkutools.formats.grammar import read_grammar
+from hkutools.formats.label_script import read_label_script
+from hkutools.formats.labels import LabelStore, read_mlf
+from hkutools.formats.slf import read_slf
+from hkutools.formats.transcript import format_transcript, parse_transcript
+from hkutools.scoring.layout import Layout
+from hkutools.scoring.results import Scorer
+
+LABELS = "0 10 a_b -1.5 W X\n70000 90000 x-b+c 2\n5 'em V\n///\nb\n"
+SCRIPT = "SB s\nDC V a s\nIT\nCH x V b *\nFI * b V\nEX\nFG g\nIS s e\nML 2\nTC l\nDE V\nDL\nML 1\nME m a b\nSO\nSP\n"
+PIECES = [
+    b"",
+    b"\n",
+    b" ",
+    b'"',
+    b"'",
+    b"\\",
+    b"\xff",
+    b"\0",
+    b"-1",
+    b"1e999",
+    b"9" * 5000,
+    b"\n.\n",
+    b"\xc2\xa0",
+    b"\x1c",
+]
+
+
+def check_mlf(path):
+    entries = read_mlf(path)
+    with open(path + ".led", "w") as stream:
+        stream.write(SCRIPT)
+    results = Scorer(LabelStore([path]), alternatives=2).score_files([path])
+    assert list(Layout("", [path], per_file=True, alignments=True, labels=[]).lines(results))
+    for _, lists in LabelEditor(read_label_script(path + ".led")).edit_all(entries):
+        format_transcript(lists)
+
+
+def check_script(path):
+    list(LabelEditor(read_label_script(path)).edit_all([("u", parse_transcript(LABELS, "u"))]))
+
+
+def check_network(net):
+    nodes = range(len(net.words))
+    assert net.start in nodes and net.end in nodes and len(net.lines) == len(nodes)
+    assert all(source in nodes and target in nodes and abs(score) < 1e38 for source, target, score in net.arcs)
+
+
+SAMPLES = {
+    "mlf": (f'#!MLF!#\n"*/a.lab"\n{LABELS}.\n"d\\b?.lab"\n"c d"\n.\n', check_mlf),
+    "script": (SCRIPT, check_script),
+    "dictionary": ('a [b] 0.5 x y\n\'em [] m\n"c d" \\303\\251\n', read_dictionary),
+    "grammar": (
+        "$v = a | b%c; /* x */ $w = [ $v ] { d\\| };\n( $w < e > << TLOOP_BEGIN+v | v-a+v | v | b >> )",
+        lambda path: [check_network(read_grammar(path, scored)) for scored in (False, True)],
+    ),
+    "network": (
+        "SUBLAT=d\nN=2 L=1\nI=0 W=a\nJ=0 S=0 E=1 W=b\n.\nbase=10\nN=3 L=3\nI=1 L=d\nJ=0 S=0 E=1 l=-1\n"
+        "J=1 S=1 E=1\nJ=2 S=1 E=2 W='c d'\n",
+        lambda path: check_network(read_slf(path)),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_mutations(tmp_path, kind):
+    sample, check = SAMPLES[kind]
+    path, outcomes = tmp_path / kind, set()
+    for seed in range(int(os.environ.get("FUZZ_CASES", 300))):
+        random, data = Random(seed), bytearray(sample.encode())
+        for _ in range(random.randint(1, 3)):
+            at, other = random.randrange(len(sample)), random.randrange(len(sample))
+            piece = random.choice(PIECES) if random.random() < 0.5 else data[other : other + random.randint(1, 9)]
+            data[at : at + random.choice([0, 1, 1, 4])] = piece
+        path.write_bytes(data)
+        try:
+            check(str(path))
+            outcomes.add("read")
+        except HkuError:
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
