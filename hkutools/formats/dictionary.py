@@ -33,6 +33,8 @@ def read_dictionary(path: PathLike) -> Dictionary:
     words: dict[str, list[Pronunciation]] = {}
     for line, text in read_lines(path):
         word, *fields = split_names(text)
+        if not fields and ("\u00a0" in word or "\u3000" in word):
+            raise HkuError("this line has no-break or wide spaces; put plain spaces between its fields", path, line)
         output, probability = word, 1.0
         if fields and fields[0].startswith("["):
             if not fields[0].endswith("]"):

@@ -78,7 +78,7 @@ def read_label_script(path: PathLike) -> LabelScript:
     for line, text in read_lines(path):
         if text.startswith("#"):
             continue
-        word, *arguments = split_names(text)
+        word, *arguments = split_names(text.replace("\u00a0", " "))
         name = _BY_LETTER.get(word, word.upper())
         _check(name, arguments, script.path, line)
         if name == "DC":

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hkutools.errors import HkuError, log
 from hkutools.formats.files import PathLike, atomic_writer
-from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, split_entries
+from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, parse_label_file, split_entries
 from hkutools.formats.text import encode_text, quote_name, read_text, write_text
-from hkutools.formats.transcript import Label, Transcript, format_transcript, parse_transcript
+from hkutools.formats.transcript import Label, Transcript, format_transcript
 
 __all__ = ["Label", "LabelStore", "Transcript", "output_name", "read_mlf", "write_transcripts"]
 
@@ -47,13 +47,10 @@ class LabelStore:
                 return entry.parse()
             for path in _redirected(name, entry):
                 if os.path.isfile(path):
-                    return parse_transcript(read_text(path), path)
+                    return parse_label_file(read_text(path), path)
                 files.append(path)
         if os.path.isfile(name):
-            text = read_text(name)
-            if is_mlf(text):
-                raise HkuError("this is a master label file, not one utterance's labels; load it with -I", name)
-            return parse_transcript(text, name)
+            return parse_label_file(read_text(name), name)
         raise HkuError(self._explain_missing(name, [*files, name]))
 
     def read(self, path: str) -> list[tuple[str, Transcript]]:
@@ -64,7 +61,7 @@ class LabelStore:
                 # HTK opens an entry under its pattern less the leading */, and prints that name.
                 return [(pattern.removeprefix("*/"), found) for pattern, found in _parse_all(text, path)]
             if not self._index.matches(path):
-                return [(path, parse_transcript(text, path))]
+                return [(path, parse_label_file(text, path))]
         return [(path, self.load(path))]
 
     def _explain_missing(self, name: str, files: list[str]) -> str:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, log
 from hkutools.formats.text import unescape
 from hkutools.formats.transcript import Transcript, parse_transcript
 
@@ -37,6 +37,17 @@ class Entry(NamedTuple):
 
 def is_mlf(text: str) -> bool:
     return text.lstrip()[: len(HEADER)].upper() == HEADER
+
+
+def parse_label_file(text: str, path: str) -> Transcript:
+    """One utterance's labels. An MLF would be misread as labels, so it is refused."""
+    if is_mlf(text):
+        raise HkuError("this is a master label file, not one utterance's labels; load it with -I", path)
+    if _STRAY_PATTERN.search(text):
+        raise HkuError(f"this looks like a master label file, but its first line is not {HEADER}", path, 1)
+    if not text.strip():
+        log.warning("%s is empty, and is read as a transcript with no labels", path)
+    return parse_transcript(text, path)
 
 
 def split_entries(text: str, path: str) -> list[Entry]:

@@ -112,6 +112,13 @@ def test_broken_mlfs(save, text, message):
         read_mlf(save("m", text))
 
 
+def test_a_label_file_that_is_not_one(save, caplog):
+    with pytest.raises(HkuError, match="m:1: this looks like a master label file"):
+        LabelStore([]).read(save("m", '"*/a.lab"\nx\n.\n'))
+    assert LabelStore([]).find(save("a.lab", "")).names == []
+    assert "a.lab is empty" in caplog.text
+
+
 def test_first_match_wins_whatever_its_kind(save):
     save("m", '#!MLF!#\n"*/one.?.lab"\nwild\n.\n"*/one.1.lab"\ntail\n.\n"d/two.lab"\nwhole\n.\n"*/two.lab"\ntail\n.\n')
     store = LabelStore(["m", save("n", '#!MLF!#\n"*"\nany\n.\n')])
@@ -169,7 +176,8 @@ def test_dictionary(save):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("a 1.5 x", "d:1: the prob"), ("a [b c] x", "d:1: the out"), ("", "empty")]
+    ("text", "message"),
+    [("a 1.5 x", "d:1: the prob"), ("a [b c] x", "d:1: the out"), ("a\u00a0x", "d:1: .*no-break"), ("", "empty")],
 )
 def test_broken_dictionaries(save, text, message):
     with pytest.raises(HkuError, match=message):

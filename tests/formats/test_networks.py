@@ -106,7 +106,8 @@ def test_net_build_against_hparse(run, htk, tmp_path):
 
 
 def test_hvite_decodes_with_our_network(run, htk, tmp_path):
-    model = '~h "{}" <BEGINHMM> <NUMSTATES> 3 <STATE> 2 <MEAN> 1 {} <VARIANCE> 1 1 <TRANSP> 3 0 1 0 0 .5 .5 0 0 0 <ENDHMM>\n'
+    model = '~h "{}" <BEGINHMM> <NUMSTATES> 3 <STATE> 2 <MEAN> 1 {} <VARIANCE> 1 1'
+    model += " <TRANSP> 3 0 1 0 0 .5 .5 0 0 0 <ENDHMM>\n"
     (tmp_path / "models").write_text("~o <VECSIZE> 1 <USER>\n" + model.format("low", 0) + model.format("high", 9))
     (tmp_path / "list").write_text("low\nhigh\n")
     (tmp_path / "dict").write_text("\\'em low\na high\n")
