@@ -59,7 +59,10 @@ def main(
     if len(files) % 2 or not (files or script):
         raise click.UsageError("give a source and a target, or a list of them with -S")
     formats = {"SOURCEFORMAT": source_format, "TARGETFORMAT": target_format}
-    config = options.load_config(configs).updated(**{key: name for key, name in formats.items() if name})
+    config = options.load_config(configs)
+    # Settings with the prefix HCOPY hold for this command alone.
+    own = {setting.key: setting.value for setting in config.settings if setting.module == "HCOPY"}
+    config = config.updated(**own | {key: name for key, name in formats.items() if name})
     copies = group_copies([parse_source(name) for name in files]) + (read_copies(script) if script else [])
     if not copies:
         raise HkuError("the script lists no files", script)

@@ -28,7 +28,6 @@ CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC")}
 class _Layout:
     """What depends on the sample rate. `filters` is (bins, channels) and `centres` is in Hz."""
 
-    frame_period: int
     step: int
     fft_size: int
     window: Floats
@@ -41,6 +40,8 @@ class HtkFrontEnd:
         self.config = config
         self.kind = base.static_kind(target, "HTK", ("MFCC", "FBANK", "MELSPEC", "PLP"))
         base.warn_of_fixed(config, "HTK", {"ETSISERVER": False, "ETSIDROPFRAMES": False})
+        self.frame_period = base.duration(config, "TARGETRATE", 0)
+        self.window_size = base.duration(config, "WINDOWSIZE", 256000)
         self.zero_mean = config.flag("ZMEANSOURCE", False, MODULES)
         self.use_power = config.flag("USEPOWER", False, MODULES)
         self.raw_energy = config.flag("RAWENERGY", True, MODULES)
@@ -78,7 +79,7 @@ class HtkFrontEnd:
         if self.kind.has("E") and self.normalise:
             energy = values[:, -1]
             values[:, -1] = 1 - self.energy_scale * np.minimum(energy.max() - energy, self.energy_range)
-        return Features(values, self.kind, layout.frame_period), None
+        return Features(values, self.kind, int(self.frame_period)), None
 
     def _statics(self, raw: Floats, emphasised: Floats, layout: _Layout) -> Floats:
         frames = windowed(emphasised, layout.window, layout.fft_size)
@@ -103,8 +104,7 @@ class HtkFrontEnd:
 
     def _layout(self, period: float) -> _Layout:
         config = self.config
-        frame_period = base.duration(config, "TARGETRATE", 0)
-        length, step = int(base.duration(config, "WINDOWSIZE", 256000) / period), int(frame_period / period)
+        length, step = int(self.window_size / period), int(self.frame_period / period)
         size = (1 << (length - 1).bit_length()) * (2 if config.flag("DOUBLEFFT", False, MODULES) else 1)
         size = base.integer(config, "FFTSIZE", size, length, max(size, MAX_FFT_SIZE))
         if length < 4 or step < 1 or size > MAX_FFT_SIZE:
@@ -112,7 +112,7 @@ class HtkFrontEnd:
         window = np.hamming(length) if config.flag("USEHAMMING", True, MODULES) else np.ones(length)
         # HTK lays its filters out for a period cut to a whole number: 44.1 kHz counts as 44.248.
         filters, centres = self._filter_bank(1e7 / int(period), size)
-        return _Layout(int(frame_period), step, size, window.astype(np.float32), filters.astype(np.float32), centres)
+        return _Layout(step, size, window.astype(np.float32), filters.astype(np.float32), centres)
 
     def _filter_bank(self, rate: float, size: int) -> tuple[Floats, Floats]:
         low = base.number(self.config, "LOFREQ", -1, -1e6, 1e6)
@@ -136,7 +136,7 @@ class HtkFrontEnd:
     def _warped(self, hertz: Floats, warp: float) -> Floats:
         """Vocal tract length normalisation: linear between two cut-offs, with the band's ends held."""
         cuts = np.array([base.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF")])
-        cuts *= 2 / (1 + 1 / warp)
+        cuts = cuts * 2 / (1 + 1 / warp)
         before, after = np.array([hertz[0], *cuts, hertz[-1]]), np.array([hertz[0], *cuts / warp, hertz[-1]])
         if min(np.diff(before).min(), np.diff(after).min()) <= 0:
             raise self.config.error("WARPFREQ", "needs WARPLCUTOFF below WARPUCUTOFF, well inside the band", MODULES)
@@ -149,7 +149,7 @@ def from_filter_bank(stored: Features, target: Kind, config: Config) -> Features
     if stored.kind.minus("EDAT").code != Kind.parse(stored.kind.base).code or (target.has("E") and not energy):
         raise HkuError(f"cannot make TARGETKIND {target} from {stored.kind}; extract it from the audio")
     channels = block_width(stored.kind, stored.data.shape[1]) - energy
-    front_end = HtkFrontEnd(config.updated(NUMCHANS=channels), target)
+    front_end = HtkFrontEnd(config.updated(NUMCHANS=channels, TARGETRATE=base.USUAL_PERIOD), target)
     values = stored.data[:, :channels]
     if stored.kind.base == "MELSPEC":
         values = np.log(np.maximum(values, 1))

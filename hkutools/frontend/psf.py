@@ -27,7 +27,7 @@ class PsfFrontEnd:
         if self.kind.base == "USER" and self.kind.has("E"):
             raise HkuError("with FRONTEND = PSF, USER already starts with the energy; use USER or MFCC_E")
         base.warn_of_fixed(config, "PSF", {**base.NEUTRAL, "USEPOWER": True, "RAWENERGY": False})
-        self.frame_period = base.duration(config, "TARGETRATE", 100000)
+        self.frame_period = base.duration(config, "TARGETRATE", base.USUAL_PERIOD)
         self.window_size = base.duration(config, "WINDOWSIZE", 250000)
         self.channels = base.integer(config, "NUMCHANS", 26, 2, MAX_CHANNELS)
         cepstral = target.base in ("USER", "MFCC")

@@ -18,7 +18,7 @@ from hkutools.formats.features import Features, Header, decode_features, require
 from hkutools.formats.files import PathLike, read_bytes
 from hkutools.formats.script import Source
 from hkutools.frontend import choice
-from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.base import MODULES, USUAL_PERIOD, FrontEnd
 from hkutools.frontend.htk import CONVERTIBLE, from_filter_bank
 from hkutools.frontend.qualifiers import Conversion
 from hkutools.model.kind import Kind
@@ -31,7 +31,7 @@ class FeatureReader:
         self.config = config
         target = choice.configured_kind(config, "TARGETKIND")
         choice.configured_kind(config, "SOURCEKIND")
-        self._target = target.minus("CK")
+        self._target, self._target_base = target.minus("CK"), target.base
         self._audio_target = choice.kind_from_audio(config)
         self._audio_settings = AudioSettings.from_config(config)
         self._derivatives = choice.derivatives(config)
@@ -68,7 +68,7 @@ class FeatureReader:
         if isinstance(stored, Features):
             if not len(stored.data):
                 raise HkuError("the file has no frames", path)
-            if (stored.kind.base, self._target.base) in CONVERTIBLE:
+            if (stored.kind.base, self._target_base) in CONVERTIBLE:
                 require_finite(stored.data, path)
                 with _about(path):
                     stored = from_filter_bank(stored, self._target, self.config)
@@ -121,7 +121,7 @@ def cepstral_matrix(config: Config) -> Floats:
     target = choice.configured_kind(config, "TARGETKIND")
     if target.base not in ("MFCC", "ANON"):
         raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs", MODULES)
-    return choice.make_front_end(config, Kind.parse("MFCC_0")).cepstral_matrix()
+    return choice.make_front_end(config.updated(TARGETRATE=USUAL_PERIOD), Kind.parse("MFCC_0")).cepstral_matrix()
 
 
 @contextlib.contextmanager

@@ -115,6 +115,13 @@ def test_jobs_do_not_change_the_bytes_and_bad_files_are_counted(run):
     assert all(Path(f"1/{n}.fea").read_bytes() == Path(f"3/{n}.fea").read_bytes() for n in range(70))
 
 
+def test_the_prefix_hcopy_is_for_extraction_alone(run):
+    prepare("HCOPY:TARGETKIND=MFCC_0 TARGETKIND=MFCC_0_D")
+    run("feat-extract", "-C", "cfg", "a.wav", "a.fea")
+    assert str(read_features("a.fea").kind) == "MFCC_0"
+    assert "MFCC_D_0" in run("feat-list", "-C", "cfg", "-t", "-z", "a.fea").out
+
+
 def test_audio_is_copied_when_no_features_are_asked_for(run):
     prepare("")
     run("feat-extract", "-O", "WAV", "-s", "100000", "-e", "300000", "a.wav", "b.wav")
@@ -126,6 +133,8 @@ def test_audio_is_copied_when_no_features_are_asked_for(run):
     [
         ("TARGETKIND=MFCC", "a.wav x b.wav x", "target of both"),
         ("TARGETKIND=MFCC HIFREQ=8000", "a.wav x", "half the sample rate, 4000 Hz"),
+        ("TARGETKIND=MFCC WARPFREQ=1.1", "a.wav x", "needs WARPLCUTOFF"),
+        ("TARGETKIND=MFCC TARGETRATE=10", "a.wav x a.wav y", "units of 100 ns"),
         ("TARGETKIND=LPC", "a.wav x", "cannot make LPC"),
         ("TARGETKIND=MFCC_A", "a.wav x", "cfg:3: TARGETKIND = MFCC_A: _A needs _D"),
         ("TARGETKIND=MFCC WINDOWSIZE=25", "a.wav x", "units of 100 ns"),
