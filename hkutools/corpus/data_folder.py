@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import json
 import os
 import shutil
-import wave
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hkutools.arrays import Ints
 from hkutools.errors import HkuError
-from hkutools.formats.files import PathLike, write_bytes
-from hkutools.formats.text import quote_name, read_lines, read_text, split_names, write_text
+from hkutools.formats.audio import Audio, write_audio
+from hkutools.formats.files import PathLike
+from hkutools.formats.script import read_script
+from hkutools.formats.text import quote_name, read_text, write_text
 
 STAMP = "corpus.json"
 _VERSION = 1
@@ -44,13 +44,24 @@ class Entry:
         return os.path.splitext(os.path.basename(self.audio))[0]
 
 
-def wav_bytes(samples: Ints, rate: int) -> bytes:
-    """A mono 16-bit WAV file with the plain 44-byte header, which HTK reads too."""
-    buffer = io.BytesIO()
-    with wave.open(buffer, "wb") as stream:
-        stream.setparams((1, 2, rate, len(samples), "NONE", ""))
-        stream.writeframes(samples.astype("=i2").tobytes())
-    return buffer.getvalue()
+def write_wav(path: PathLike, samples: Ints, rate: int) -> None:
+    write_audio(path, Audio(samples.astype("f4"), 1e7 / rate), "WAV")
+
+
+def write_rows(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
+    write_text(path, "".join(" ".join(map(quote_name, row)) + "\n" for row in rows))
+
+
+def write_script(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
+    """Write rows of file names. A script has quotes but, unlike other lists, no escapes."""
+    write_text(path, "".join(" ".join(map(_quote_path, row)) + "\n" for row in rows))
+
+
+def _quote_path(path: str) -> str:
+    quote = "'" if '"' in path else '"'
+    if quote in path or "\n" in path or "\r" in path:
+        raise HkuError("a script cannot hold a path with a line break or both kinds of quote; rename it", path)
+    return quote + path + quote if " " in path or "\t" in path else path
 
 
 class DataFolder:
@@ -73,8 +84,7 @@ class DataFolder:
         lists = [self.path / name for name in stamp["lists"]]
         if not all(map(os.path.isfile, lists)):
             return False
-        lines = (line for path in lists if path.suffix == ".scp" for _, line in read_lines(path))
-        return all(os.path.isfile(audio) for line in lines for audio in split_names(line))
+        return all(os.path.isfile(audio.path) for path in lists if path.suffix == ".scp" for audio in read_script(path))
 
     @contextlib.contextmanager
     def building(self) -> Iterator[None]:
@@ -97,7 +107,7 @@ class DataFolder:
     def add_audio(self, folder: str, name: str, samples: Ints, rate: int) -> str:
         """Write audio/FOLDER/NAME.wav, and return the path that it will have in the end."""
         relative = os.path.join("audio", folder, f"{name}.wav")
-        write_bytes(os.path.join(self._stage, relative), wav_bytes(samples, rate))
+        write_wav(os.path.join(self._stage, relative), samples, rate)
         return os.path.join(self.path, relative)
 
     def add_lists(
@@ -109,17 +119,17 @@ class DataFolder:
             if entries:
                 self._add_set(name, entries)
         if all(entry.twin for entry in train):
-            self._add_lines("train_clean.scp", [[str(entry.twin)] for entry in train])
+            write_script(self._stage / "train_clean.scp", [[str(entry.twin)] for entry in train])
         everything = [entry for entries in sets.values() for entry in entries]
         if all(entry.speaker for entry in everything):
-            self._add_lines("utt2spk", list(dict.fromkeys((e.name, str(e.speaker)) for e in everything)))
+            write_rows(self._stage / "utt2spk", list(dict.fromkeys((e.name, str(e.speaker)) for e in everything)))
         write_text(self._stage / "README", readme)
 
     def _add_set(self, name: str, entries: Sequence[Entry]) -> None:
         base, count = Counter(entry.name for entry in entries).most_common(1)[0]
         if count > 1:
             raise HkuError(f"{count} utterances of {name} have the base name {base}; rename them", self.path)
-        self._add_lines(f"{name}.scp", [[entry.audio] for entry in entries])
+        write_script(self._stage / f"{name}.scp", [[entry.audio] for entry in entries])
         lines = ["#!MLF!#"]
         for entry in entries:
             # Unquoted, a word such as 7 or . would be read as a time or as the end.
@@ -127,10 +137,7 @@ class DataFolder:
             lines += [quote_name(f"*/{entry.name}.lab", always=True), *words, "."]
         write_text(self._stage / f"{name}.mlf", "\n".join(lines) + "\n")
         if name in ("train", "dev") and all(entry.condition for entry in entries):
-            self._add_lines(f"{name}.conditions", [[entry.name, str(entry.condition)] for entry in entries])
-
-    def _add_lines(self, name: str, rows: Sequence[Sequence[str]]) -> None:
-        write_text(self._stage / name, "".join(" ".join(map(quote_name, row)) + "\n" for row in rows))
+            write_rows(self._stage / f"{name}.conditions", [[entry.name, str(entry.condition)] for entry in entries])
 
     def _move_into_place(self) -> None:
         old, new = self._read_stamp().get("lists", []), _lists_in(self._stage)

@@ -75,14 +75,9 @@ def _gusts(length: int, rate: int, random: Random) -> Floats:
     return noise
 
 
-def _siren(length: int, rate: int, random: Random) -> Floats:
-    pitch = 700 + 200 * np.sin(2 * np.pi * 0.7 * np.arange(length) / rate)
-    return 0.7 * _harmonics(pitch, rate, random, 3) + _coloured(length, rate, random, {0: 0, 4000: -15})
-
-
 GENERATORS: dict[str, Callable[[int, int, Random], Floats]] = {
     "engine": _engine, "fan": _fan, "traffic": _traffic, "clatter": _clatter,
-    "hiss": _hiss, "gusts": _gusts, "siren": _siren,
+    "hiss": _hiss, "gusts": _gusts,
 }  # fmt: skip
 
 

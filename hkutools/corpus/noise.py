@@ -62,9 +62,9 @@ def mix(speech: Speech, noise: Floats, snr: float, random: np.random.Generator) 
     raise HkuError(f"{_DRAWS} stretches of the noise were all silent; cut the silence out of the noise file")
 
 
-def unmixed(speech: Speech) -> Mixture:
-    """The clean condition."""
-    return _fit(speech.samples, speech.samples)
+def unclipped(samples: Floats) -> Mixture:
+    """A mixture with no noise."""
+    return _fit(samples, samples)
 
 
 def _stretch(noise: Floats, length: int, random: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from hkutools.arrays import Floats
 from hkutools.corpus.channel import through_channel
 from hkutools.corpus.data_folder import DataFolder, Entry
 from hkutools.corpus.level import at_level
-from hkutools.corpus.noise import Speech, condition_name, mix, random_for, unmixed
+from hkutools.corpus.noise import Speech, condition_name, mix, random_for, unclipped
 from hkutools.corpus.parallel import Workers, split
 
 RATE = 8000
@@ -102,7 +102,7 @@ def _render(
                 noise = noises[condition.noise, condition.channel]
                 mixture = mix(speech, noise, condition.snr, random_for(seed, place, string.name))
             else:
-                mixture = unmixed(speech)
+                mixture = unclipped(speech.samples)
             audio = folder.add_audio(place, string.name, mixture.noisy, RATE)
             twin = folder.add_audio(f"{place}_clean", string.name, mixture.clean, RATE) if job.twins else None
             entries[place] = Entry(audio, string.words, string.speaker, condition.name, twin)

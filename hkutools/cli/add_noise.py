@@ -1,0 +1,64 @@
+"""add-noise: noisy copies of audio files."""
+
+from __future__ import annotations
+
+import click
+
+from hkutools.cli import options
+from hkutools.cli.base import command
+
+_SNR = options.Finite(min=-100, max=100)
+
+
+def _snrs(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[float | None]:
+    fields = [field for text in lists for field in text.replace(",", " ").lower().split()]
+    if not fields:
+        raise click.BadParameter("expected a list such as clean,20,10,0")
+    return [None if field == "clean" else _SNR.convert(field, param, ctx) for field in fields]
+
+
+@command("add-noise", "add-noise -S clean.scp --noise babble.wav --noise car.wav --snr clean,20,10,5 -M multi")
+@click.argument("files", nargs=-1)
+@options.config
+@options.script
+@click.option("--noise", "noises", multiple=True, metavar="[NAME=]FILE", help="A noise recording; may be repeated.")
+@click.option("--snr", "snrs", multiple=True, required=True, callback=_snrs, metavar="DB,...",
+              help="Signal-to-noise ratios over the active speech; `clean` adds no noise.")  # fmt: skip
+@click.option("--channel", metavar="NAME|FILE",
+              help="Filter speech and noise: telephone, handset, muffled, or a file of FIR taps.")  # fmt: skip
+@click.option("--every-condition", is_flag=True,
+              help="Copy every file into every condition, under DIR/CONDITION.")  # fmt: skip
+@click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the audio and the lists.")
+@options.seed
+@options.jobs
+def main(
+    files: tuple[str, ...],
+    configs: tuple[str, ...],
+    script: str | None,
+    noises: tuple[str, ...],
+    snrs: list[float | None],
+    channel: str | None,
+    every_condition: bool,
+    out_dir: str,
+    seed: int,
+    jobs: int | None,
+) -> None:
+    """Mix speech with noise at chosen signal-to-noise ratios.
+
+    Each noise at each SNR is a condition, and each file draws one. DIR gets the noisy files, their
+    sample-aligned clean twins, and the lists noisy.scp, clean.scp, pairs.scp and conditions.
+    """
+    if bool(noises) != any(snr is not None for snr in snrs):
+        raise click.UsageError("--snr has no number for --noise" if noises else "name a noise recording with --noise")
+
+    from hkutools.corpus.add_noise import Plan, add_noise, read_noises
+    from hkutools.corpus.channel import load_channel
+    from hkutools.corpus.parallel import Workers
+    from hkutools.formats.audio import AudioSettings
+    from hkutools.formats.script import gather
+
+    settings = AudioSettings.from_config(options.load_config(configs))
+    sources = gather(files, script)
+    taps = None if channel is None else load_channel(channel)
+    plan = Plan(read_noises(noises, settings), snrs, out_dir, taps, every_condition, seed, settings)
+    add_noise(sources, plan, Workers(jobs))
