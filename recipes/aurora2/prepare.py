@@ -1,0 +1,141 @@
+"""Build a DATA folder from the licensed Aurora2 discs. See docs/data.md."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import numpy as np
+
+from hkutools.cli import options
+from hkutools.cli.base import command
+from hkutools.corpus.data_folder import DataFolder
+from hkutools.corpus.importer import import_corpus
+from hkutools.corpus.parallel import Workers
+from hkutools.errors import HkuError, log
+from hkutools.formats.audio import Audio
+from hkutools.formats.files import read_bytes
+from hkutools.formats.listing import Listed
+
+PERIOD = 1250
+WORDS = dict(
+    zip(
+        "ZO123456789",
+        ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"),
+        strict=True,
+    )
+)
+# The noises N1, N2 and so on of each part.
+NOISES = {
+    "TRAIN": ("subway", "babble", "car", "exhibition"),
+    "TESTA": ("subway", "babble", "car", "exhibition"),
+    "TESTB": ("restaurant", "street", "airport", "station"),
+    "TESTC": ("subway", "street"),
+}
+_FOLDER = re.compile(r"CLEAN([1-4]?)|N([1-4])_SNR(-?[0-9]{1,2})")
+_FILE = re.compile(r"(([A-Z]+)_([ZO1-9]+)[AB])\.08(;1)?")
+
+README = """\
+Aurora2, converted to WAV by recipes/aurora2/prepare.py of hkutools from {discs}
+Training condition: {training}. The audio stays under the licence of the discs; do not pass it on.
+"""
+
+Folders = dict[tuple[str, str], list[Listed]]
+
+
+def find_folders(discs: Path) -> Folders:
+    """The utterances of each (part, folder), wherever under `discs` and on however many discs they lie."""
+
+    def unreadable(error: OSError) -> None:
+        raise HkuError(f"cannot read it: {error.strerror}", error.filename)
+
+    found: dict[tuple[str, str], dict[str, Listed]] = {}
+    seen = set()
+    for folder, children, files in os.walk(discs.absolute(), onerror=unreadable, followlinks=True):
+        if os.path.realpath(folder) in seen:
+            children.clear()
+            continue
+        seen.add(os.path.realpath(folder))
+        children[:] = sorted(child for child in children if not child.startswith(".") and child != "lost+found")
+        part, name = Path(folder).parent.name.upper(), Path(folder).name.upper()
+        speech = sorted(file for file in files if re.search(r"^[^.].*\.08(;1)?$", file))
+        if part not in NOISES or not speech:
+            continue
+        if not _FOLDER.fullmatch(name):
+            raise HkuError("expected a folder named like CLEAN1 or N2_SNR10; rename or remove it", folder)
+        utterances = found.setdefault((part, name), {})
+        for file in speech:
+            path, match = os.path.join(folder, file), _FILE.fullmatch(file.upper())
+            if not match:
+                raise HkuError("expected a name like FAC_13A.08: the speaker, the digits and the take", path)
+            if match[1] in utterances:
+                raise HkuError(f"{utterances[match[1]].audio} is the same utterance; keep one copy of the discs", path)
+            utterances[match[1]] = Listed(match[1], path, [WORDS[digit] for digit in match[3]], match[2])
+    return {key: [found[key][name] for name in sorted(found[key])] for key in sorted(found)}
+
+
+def noise_and_snr(part: str, folder: str, example: Listed) -> tuple[str, str]:
+    match = _FOLDER.fullmatch(folder)
+    number = int(match[1] or match[2] or 0) if match else 0
+    if not match or not 1 <= number <= len(NOISES[part]):
+        raise HkuError(f"{part} has the subsets 1 to {len(NOISES[part])} only", os.path.dirname(example.audio))
+    return NOISES[part][number - 1], str(int(match[3])) if match[3] else "clean"
+
+
+def multi_condition(folders: Folders) -> list[Listed]:
+    """Names get their folder's behind them, since they recur. The twins are in TRAIN/CLEAN."""
+    twins = {u.name: u.audio for u in folders.get(("TRAIN", "CLEAN"), [])}
+    train = []
+    for (part, folder), utterances in folders.items():
+        if part == "TRAIN" and folder != "CLEAN":
+            noise, snr = noise_and_snr(part, folder, utterances[0])
+            condition = "clean" if snr == "clean" else f"{noise}_{snr}"
+            for u in utterances:
+                twin = twins.get(u.name, u.audio if snr == "clean" else None)
+                train.append(replace(u, name=f"{u.name}_{folder}", condition=condition, twin=twin))
+    return train
+
+
+def read_either_order(path: str) -> Audio:
+    """Read headerless samples in the byte order that makes them smoother: swapped, sound is loud white noise."""
+    data = read_bytes(path)
+    if not data or len(data) % 2:
+        raise HkuError(f"{len(data)} bytes cannot be 16-bit audio; copy the file from the disc again", path)
+    if data.startswith((b"RIFF", b"NIST_1A")):
+        raise HkuError("it has a header, unlike the discs' files; use hku import-data for a converted copy", path)
+    readings = (np.frombuffer(data, order).astype(np.float32) for order in (">i2", "<i2"))
+    return Audio(min(readings, key=lambda samples: float(np.abs(np.diff(samples)).sum())), PERIOD)
+
+
+@command("aurora2", "python recipes/aurora2/prepare.py /media/aurora2 data/aurora2")
+@click.argument("discs", type=click.Path(path_type=Path))
+@click.argument("data")
+@click.option("--training", type=click.Choice(["multi", "clean"]), default="multi", show_default=True,
+              help="The multi-condition or the clean training set.")  # fmt: skip
+@options.jobs
+def main(discs: Path, data: str, training: str, jobs: int | None) -> None:
+    """Build the folder DATA from DISCS, a folder that holds Aurora2's TRAIN, TESTA, TESTB and TESTC."""
+    folders = find_folders(discs)
+    clean = [
+        replace(u, name=f"{u.name}_CLEAN", condition="clean", twin=u.audio) for u in folders.get(("TRAIN", "CLEAN"), [])
+    ]
+    sets = {"train": multi_condition(folders) if training == "multi" else clean}
+    if not sets["train"]:
+        wanted = "TRAIN/N1_SNR20" if training == "multi" else "TRAIN/CLEAN"
+        raise HkuError(f"found no {training} training set, which has files such as {wanted}/FAC_13A.08", discs)
+    for (part, folder), utterances in folders.items():
+        if part != "TRAIN":
+            noise, snr = noise_and_snr(part, folder, utterances[0])
+            sets[f"test/{part[-1]}_{noise}_{snr}"] = utterances
+    if absent := sorted(NOISES.keys() - {part for part, _ in folders}):
+        log.warning("%s: found no %s, so the mean error rate will not be Aurora's", discs, " or ".join(absent))
+    readme = README.format(discs=discs.absolute(), training=training)
+    data_folder = DataFolder(data, {"corpus": "aurora2", "training": training})
+    import_corpus(data_folder, sets, read_either_order, readme, Workers(jobs))
+
+
+if __name__ == "__main__":
+    main()
