@@ -78,7 +78,7 @@ def read_label_script(path: PathLike) -> LabelScript:
     for line, text in read_lines(path):
         if text.startswith("#"):
             continue
-        word, *arguments = split_names(text.replace("\u00a0", " "))
+        word, *arguments = split_names(text)
         name = _BY_LETTER.get(word, word.upper())
         _check(name, arguments, script.path, line)
         if name == "DC":
@@ -104,6 +104,8 @@ def read_label_script(path: PathLike) -> LabelScript:
 
 
 def _check(name: str, arguments: list[str], path: str, line: int) -> None:
+    if "\u00a0" in name:
+        raise HkuError("this line has no-break spaces; put plain spaces between its fields", path, line)
     if name not in _COMMANDS:
         raise HkuError(f"unknown command {name}; the commands are {' '.join(_COMMANDS)}", path, line)
     usage = _COMMANDS[name].arguments

@@ -63,6 +63,7 @@ def test_all_missing_words_are_named_at_once(edit, tmp_path):
         ("EX|XX", "e:2: unknown command XX"),
         ("IS sil", "e:1: expected `IS A B`"),
         ("EX IS", "e:1: expected `EX`"),
+        ("DE\u00a0a", "no-break"),
         ("ML 0", "level from 1"),
         ("CH x V a *", "needs a DC"),
         ("DL|DL", "e:2: DL cannot delete the only level"),
