@@ -13,7 +13,7 @@ from hkutools.formats.model_list import read_model_list
 from hkutools.formats.transcript import strip_context
 from hkutools.model.editing import tying
 from hkutools.model.editing.items import TYPE_NAMES, Slot, select
-from hkutools.model.editing.mixtures import mix_up
+from hkutools.model.editing.mixtures import Splitter
 from hkutools.model.editing.parts import LinkedSet, Part
 from hkutools.model.editing.transitions import set_transition
 from hkutools.model.hmmset import HmmSet
@@ -35,7 +35,7 @@ def edit_models(
     linked = LinkedSet(hmms)
     if drop_aliases:
         linked.set_models({str(model.name): model for model in linked.physical()})
-    result = Edited(hmms)
+    result, splitter = Edited(hmms), Splitter(linked)
     level = logging.DEBUG
     for edit in edits:
         slots = select(linked, edit.items)
@@ -45,7 +45,7 @@ def edit_models(
         if edit.command == "TR":
             level = logging.INFO if edit.number else logging.DEBUG
         try:
-            _apply(linked, edit, slots, result)
+            _apply(linked, splitter, edit, slots, result)
         except HkuError as error:
             raise HkuError(f"{edit.command}: {error}", script, edit.line) from None
         done = f"{len(slots)} {TYPE_NAMES[edit.items[0].type]}" if slots else f"{len(linked.models)} models"
@@ -54,13 +54,15 @@ def edit_models(
     return result
 
 
-def _apply(linked: LinkedSet, edit: Edit, slots: list[Slot], result: Edited) -> None:
+def _apply(linked: LinkedSet, splitter: Splitter, edit: Edit, slots: list[Slot], result: Edited) -> None:
     parts = list(dict.fromkeys(slot.part for slot in slots))
+    if edit.command != "MU":
+        splitter.forget()
     if edit.command in ("AT", "RT"):
         for matrix in parts:
             set_transition(matrix, edit.source, edit.target, edit.probability)
     elif edit.command == "MU":
-        mix_up(linked, parts, edit.number, edit.relative)
+        splitter.mix_up(parts, edit.number, edit.relative)
     elif edit.command == "TI":
         tying.tie(linked, edit.name, slots)
     elif edit.command == "UT":

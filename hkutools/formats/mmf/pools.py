@@ -17,7 +17,8 @@ from hkutools.model.kind import Kind
 # How far from 1 the weights of a state, or a row of transitions, may add up; as in HTK.
 SUM_TOLERANCE = 0.01
 LARGEST = float(np.finfo(np.float32).max)
-SMALLEST = float(np.finfo(np.float32).tiny)
+# The least variance: exact in single precision, and no smaller when printed to seven digits.
+SMALLEST = 2.0**-122
 # Stands in `component_gaussian` for a defunct component that the file leaves out.
 ABSENT = -1
 
@@ -76,7 +77,7 @@ class Vectors:
                 rows[row] = scanner.numbers(starts[row], ends[row], size)
         if not (rows.min() >= self.least and rows.max() <= LARGEST):
             row, column = np.argwhere(~((rows >= self.least) & (rows <= LARGEST)))[0]
-            rule = "positive and finite" if self.least > 0 else "finite"
+            rule = "positive (at least 2e-37) and finite" if self.least > 0 else "finite"
             cause = f"value {column + 1} of a {self.what} is {rows[row, column]:g}, but must be {rule}"
             raise scanner.error(f"{cause}; go back to the last good models", starts[row])
         self.blocks.append(rows)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hkutools.arrays import Floats
 from hkutools.errors import HkuError
 from hkutools.model.editing.parts import LinkedSet, Part, check_growth, walk
 from hkutools.model.hmmset import MAX_COMPONENTS, MIN_WEIGHT
@@ -18,24 +19,43 @@ NARROW = 4.0
 _LAST = 5000
 
 
-def mix_up(linked: LinkedSet, states: Sequence[Part], count: int, relative: bool) -> None:
-    """Give each state `count` live components, or with `relative` that many more than it has, live or defunct."""
-    mixtures = (zip(s.children, s.values, strict=True) for s in walk(linked.physical()) if s.type == "s")
-    live = dict.fromkeys(gaussian for mixture in mixtures for gaussian, weight in mixture if weight > MIN_WEIGHT)
-    variances = [gaussian.children[1].values for gaussian in live]
-    widths = np.log(np.array(variances)).sum(axis=1)
-    too_narrow = widths.mean() - NARROW * widths.std() - 1e-9
-    targets = [count + len(state.values) * relative for state in states]
-    if max(targets) > MAX_COMPONENTS:
-        raise HkuError(f"a state would have {max(targets)} components; the limit is {MAX_COMPONENTS}")
-    splits = [max(n - int((state.values > MIN_WEIGHT).sum()), 0) for state, n in zip(states, targets, strict=True)]
-    check_growth(len(variances) + sum(splits))
-    for state, number in zip(states, splits, strict=True):
-        if number:
-            _split(state, number, too_narrow)
+class Splitter:
+    """Runs MU commands. Scripts may have one for each state, so the set's gconsts are kept from one to the next."""
+
+    def __init__(self, linked: LinkedSet) -> None:
+        self.linked = linked
+        self.widths: Floats | None = None
+
+    def forget(self) -> None:
+        """Call this when anything else has changed the set."""
+        self.widths = None
+
+    def mix_up(self, states: Sequence[Part], count: int, relative: bool) -> None:
+        """Give each state `count` live components, or with `relative` that many more than it has, live or defunct."""
+        targets = [count + len(state.values) * relative for state in states]
+        if max(targets) > MAX_COMPONENTS:
+            raise HkuError(f"a state would have {max(targets)} components; the limit is {MAX_COMPONENTS}")
+        splits = [max(n - int((state.values > MIN_WEIGHT).sum()), 0) for state, n in zip(states, targets, strict=True)]
+        self.linked.n_gaussians += sum(splits)
+        check_growth(self.linked.n_gaussians)
+        if self.widths is None:
+            self.widths = _widths(part for part in walk(self.linked.physical()) if part.type == "s")
+        too_narrow = self.widths.mean() - NARROW * self.widths.std() - 1e-9
+        shared = any(gaussian.name for state in states for gaussian in state.children)
+        added = [width for state, n in zip(states, splits, strict=True) if n for width in _split(state, n, too_narrow)]
+        self.widths = None if shared else np.append(self.widths, added)
 
 
-def _split(state: Part, times: int, too_narrow: float) -> None:
+def _widths(states: Iterable[Part]) -> Floats:
+    """The log determinant of each live Gaussian, which is its gconst less a constant."""
+    pairs = (pair for state in states for pair in zip(state.children, state.values, strict=True))
+    live = dict.fromkeys(gaussian for gaussian, weight in pairs if weight > MIN_WEIGHT)
+    return np.log(np.array([gaussian.children[1].values for gaussian in live])).sum(axis=1)
+
+
+def _split(state: Part, times: int, too_narrow: float) -> list[float]:
+    """Returns the widths of the added Gaussians."""
+    added = []
     weights, gaussians = state.values.tolist(), state.children
     defunct = [index for index, weight in enumerate(weights) if weight <= MIN_WEIGHT][::-1]
     # Those split least often come first, so that the splits are spread evenly; then the heaviest.
@@ -52,9 +72,11 @@ def _split(state: Part, times: int, too_narrow: float) -> None:
             weights.append(0.0)
             gaussians.append(gaussians[index])
         mean, variance = (child.values for child in gaussians[index].children)
+        added.append(float(np.log(variance).sum()))
         step = PERTURBATION * np.sqrt(variance)
         weights[index] = weights[other] = weights[index] / 2
         for place, moved in ((index, mean + step), (other, mean - step)):
             gaussians[place] = Part("m", children=[Part("u", moved), Part("v", variance)])
             heapq.heappush(queue, (splits + 1, -weights[place], place))
     state.values = np.array(weights)
+    return added

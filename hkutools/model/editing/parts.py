@@ -63,6 +63,7 @@ def check_growth(gaussians: int) -> None:
 class LinkedSet:
     def __init__(self, hmms: HmmSet) -> None:
         self.original = hmms
+        self.n_gaussians = len(hmms.gaussian_mean)  # never too low, as tying does not count down
         named = {(macro.type, macro.index): macro for macro in hmms.macros}
         shared: dict[tuple[str, int], Part] = {}
 
@@ -125,7 +126,8 @@ class LinkedSet:
             {name: pools["h"][part] for name, part in self.models.items()},
             [
                 Macro(part.type, str(part.name), pools[part.type][part], str(part.file))
-                for part in [*self.macros.values(), *self.physical()]
+                # Backwards, since the writer puts the later of two names that collide first.
+                for part in [*self.macros.values(), *reversed(self.physical())]
             ],
             files + single_files,
             old.set_id,

@@ -59,6 +59,9 @@ def _tie_models(linked: LinkedSet, name: str, models: Sequence[Part]) -> None:
 
 def untie(linked: LinkedSet, slots: Sequence[Slot]) -> None:
     """Give each slot a copy of its own. A macro that loses its last user goes."""
+    copied = (part for slot in slots if slot.part.name for part in (slot.part, *slot.part.children))
+    linked.n_gaussians += sum(part.type == "m" for part in copied)
+    check_growth(linked.n_gaussians)
     released = {slot.part for slot in slots if slot.part.name}
     for slot in slots:
         slot.put(slot.part.clone())
@@ -89,7 +92,9 @@ def clone_models(linked: LinkedSet, physical_names: Mapping[str, str], centre: C
 def replace_models(linked: LinkedSet, physical_names: Mapping[str, str], prototypes: Mapping[str, Part]) -> None:
     """Replace the models by those of a list, each a copy of the prototype under its physical name."""
     sizes = {model: sum(len(s.children) for s in model.children if not s.name) for model in set(prototypes.values())}
-    check_growth(sum(sizes[model] for model in prototypes.values()))
+    shared = sum(part.type == "m" for part in walk(linked.macros.values()))
+    linked.n_gaussians = shared + sum(sizes[model] for model in prototypes.values())
+    check_growth(linked.n_gaussians)
     copies = {name: model.clone() for name, model in prototypes.items()}
     for name, copy in copies.items():
         copy.name = name
@@ -100,7 +105,7 @@ def compact(linked: LinkedSet) -> None:
     """Merge the models whose every parameter is tied; the first of each group lends its name."""
     first: dict[Hashable, Part] = {}
     merged = {}
-    for model in table_order(linked.physical(), lambda model: str(model.name)):
+    for model in table_order(reversed(linked.physical()), lambda model: str(model.name)):
         merged[model] = first.setdefault(_identity(model), model)
     linked.models.update({name: merged[model] for name, model in linked.models.items()})
 
