@@ -7,25 +7,38 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hkutools.kernel_cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compiled(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function, options)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. Callers validate: a kernel checks no bounds."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def fast_kernel(function: F) -> F:
     """As `kernel`, but sums may be reordered so that they vectorise."""
-    flags = {"reassoc", "contract", "nsz", "arcp"}
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels may call, which spares compiling a way in from Python."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def hot(function: F) -> F:
+    """An `inner` kernel that allocates nothing, and so need not count references to its arrays."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inline(function: F) -> F:
     """A helper that is pasted into the kernels that call it."""
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
-
-
-def hot(function: F) -> F:
-    """A kernel that allocates nothing, and so need not count references to its arrays."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))

@@ -39,7 +39,8 @@ class Command(click.Command):
     """A click command that accepts -A, -D, -V and -T, and turns bad data into one line."""
 
     def __init__(self, *args: Any, refused: Mapping[str, str] | None = None, **kwargs: Any) -> None:
-        super().__init__(*args, no_args_is_help=True, **kwargs)
+        super().__init__(*args, **kwargs)
+        self.no_args_is_help = True
         self.refused = refused or {}
         own = {letter for param in self.params for letter in param.opts}
         self.params += [option for option in _standard_options() if option.opts[0] not in own]

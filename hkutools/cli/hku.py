@@ -11,7 +11,7 @@ from hkutools import __version__
 # In pipeline order.
 COMMANDS = (
     "import-data", "add-noise", "feat-extract", "feat-list", "label-edit", "hmm-init", "hmm-edit", "hmm-reest",
-    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "net-build", "decode", "score",
+    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "net-build", "decode", "score", "recipes",
 )  # fmt: skip
 
 

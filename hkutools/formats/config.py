@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hkutools.errors import HkuError, did_you_mean, located, log
@@ -52,6 +52,11 @@ class Config:
             _check(setting)
         replaced = {setting.key for setting in added}
         return Config(tuple(s for s in self.settings if s.key not in replaced) + added)
+
+    def for_channel(self, channel: str) -> Config:
+        """The settings for one side of single-pass retraining, whose prefix is HPARM1 or HPARM2."""
+        own = tuple(replace(setting, module="HPARM") for setting in self.settings if setting.module == channel)
+        return Config(self.settings + own)
 
     def find(self, key: str, module: str | None = None) -> Setting | None:
         found = [setting for setting in reversed(self.settings) if setting.key == key]

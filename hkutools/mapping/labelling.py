@@ -12,7 +12,7 @@ from hkutools.model.simd import LANES
 
 @kernel
 def _class_scores(table: Mixtures, frames: Floats, starts: Ints, scores: Floats) -> None:
-    emissions = new_emissions(table, LANES, False)
+    emissions = new_emissions(table, np.int64(LANES), np.int64(1))
     for u in range(len(starts) - 1):
         for first in range(starts[u], starts[u + 1], LANES):
             part = frames[first : min(first + LANES, starts[u + 1])]

@@ -1,7 +1,7 @@
 """A set of HMMs as pools of arrays. Two things are tied when they hold the same index.
 
-    model name -> Hmm -> states -> components -> Gaussian -> mean, variance
-                      -> transition matrix
+model name -> Hmm -> states -> components -> Gaussian -> mean, variance
+                  -> transition matrix
 """
 
 from __future__ import annotations

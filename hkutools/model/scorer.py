@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, kernel
+from hkutools.jit import hot, inline, inner, kernel
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.model.simd import LANES, add, exp, fma, load, log, maximum, splat, store, subtract
 
@@ -57,7 +57,7 @@ class Emissions(NamedTuple):
     components: Floats  # (most components, LANES) of the mixture scored last
 
 
-@kernel
+@inner
 def _aligned(count: int) -> Floats:
     """Float32 storage that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(count + LANES, np.float32)
@@ -65,12 +65,12 @@ def _aligned(count: int) -> Floats:
     return raw[skip : skip + count]
 
 
-@kernel
-def new_emissions(table: Mixtures, most_frames: int, keep_all: bool) -> Emissions:
-    """Room for utterances of up to `most_frames`; `keep_all` suits searches that revisit frames."""
+@inner
+def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissions:
+    """Room for utterances of up to `most_frames`; a search that revisits frames keeps several blocks."""
     count, size = len(table.start) - 1, table.terms.shape[1] // 2
     n_blocks = max(1, (most_frames + LANES - 1) // LANES)
-    slots = max(1, min(n_blocks, 2**21 // count)) if keep_all else 1
+    slots = max(1, min(n_blocks, kept_blocks, 2**21 // count))
     widest = 1
     for mixture in range(count):
         widest = max(widest, table.start[mixture + 1] - table.start[mixture])
@@ -97,13 +97,13 @@ def set_frames(emissions: Emissions, frames: Floats) -> None:
         emissions.held[row] = -1
 
 
-@inline
+@hot
 def _square(x: Any, terms: Floats, component: Any, column: Any, total: Any) -> Any:
     z = fma(x, splat(terms[component, column]), splat(terms[component, column + np.uint64(1)]))
     return fma(z, z, total)
 
 
-@inline
+@hot
 def _finish(offset: float, total: Any, out: Floats, row: int, best: Any) -> Any:
     score = maximum(subtract(splat(offset), total), splat(_FLOOR))
     store(out, row * LANES, score)
@@ -173,11 +173,11 @@ def component_posteriors(emissions: Emissions, mixture: int, block: int) -> None
 
 @kernel
 def _score_frames(table: Mixtures, frames: Floats, mixture: int, scores: Floats, posteriors: Floats) -> None:
-    emissions = new_emissions(table, LANES, False)
+    emissions = new_emissions(table, np.int64(LANES), np.int64(1))
     for start in range(0, len(frames), LANES):
         part = frames[start : start + LANES]
         set_frames(emissions, part)
-        component_posteriors(emissions, mixture, 0)
+        component_posteriors(emissions, mixture, np.int64(0))
         for lane in range(len(part)):
             scores[start + lane] = emissions.scores[mixture, lane]
             for m in range(posteriors.shape[1]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, kernel
+from hkutools.jit import hot, inner
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
@@ -29,7 +29,7 @@ def _log_add_table() -> Floats:
 _TABLE = _log_add_table()
 
 
-@inline
+@hot
 def _combine(a: float, b: float, best_path: bool) -> float:
     larger = a if a > b else b
     if best_path:
@@ -53,7 +53,7 @@ class Trellis(NamedTuple):
     peak: Floats  # (models,) scratch
 
 
-@kernel
+@inner
 def new_trellis(topology: Topology, chain: Ints, n_frames: int, storage: Floats) -> Trellis:
     """Lay a trellis out in `storage`, whose size sets the length of a segment."""
     column = np.empty(len(chain) + 1, np.int64)
@@ -77,7 +77,7 @@ def new_trellis(topology: Topology, chain: Ints, n_frames: int, storage: Floats)
     )
 
 
-@inline
+@hot
 def _pass_over_tees(topology: Topology, chain: Ints, trellis: Trellis, row: int, low: int, filled: int) -> int:
     """Widen the beam to the tee models before `low`, which can be passed without a frame."""
     while low > 0 and topology.tee[chain[low - 1]] > LOG_TINY:
@@ -119,10 +119,6 @@ def fill_segment(
             low -= 1
             for j in range(column[low], column[low + 1]):
                 rows[later, j] = LOG_ZERO
-        while high >= low and trellis.earliest[high] > t:
-            high -= 1
-        if high < low:
-            return False
         rows[now, column[high + 1]] = LOG_ZERO
         best = LOG_ZERO
         for q in range(high, low - 1, -1):
@@ -165,13 +161,18 @@ def fill_segment(
         if best < LOG_TINY:
             return False
         filled, floor = low, max(best - beam, LOG_TINY)
-        while peak[high] < floor:
+        while high >= low and (peak[high] < floor or trellis.earliest[high] > t):
             high -= 1
-        while peak[low] < floor:
+        while low <= high and peak[low] < floor:
             low += 1
+        if high < low:
+            return False
         rows[now, column[high + 1]] = LOG_ZERO
         trellis.high[t] = high
-        trellis.low[t] = _pass_over_tees(topology, chain, trellis, t - origin, low, filled)
+        # HERest's beam takes in one more model a frame, tee or not. In fast speech that shows in the results.
+        if beam == np.inf or t == 0:
+            low = _pass_over_tees(topology, chain, trellis, t - origin, low, filled)
+        trellis.low[t] = low
 
     for j in range(rows.shape[1]):
         trellis.saved[part, j] = rows[0, j]

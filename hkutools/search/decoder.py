@@ -10,13 +10,13 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.slf import WordNetwork
-from hkutools.jit import kernel
-from hkutools.model.scorer import Emissions, Mixtures, new_emissions, set_frames
+from hkutools.jit import inner, kernel
+from hkutools.model.scorer import Mixtures, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.graph import Graph, Weights, build_graph, transcript_network
 from hkutools.search.lexicon import Lexicon, Variant
-from hkutools.search.nbest import best_strings, incoming_arcs
+from hkutools.search.nbest import Incoming, best_strings, incoming_arcs
 from hkutools.search.topology import LOG_ZERO, Topology
 from hkutools.search.viterbi import Pruning, Records, new_records, viterbi
 
@@ -66,7 +66,7 @@ class Limits:
     partial: bool = False
 
 
-@kernel
+@inner
 def _trace(graph: Graph, records: Records, last: int) -> Floats:
     """A path's steps in order, as rows of: model, variant, time, score, and the graph's share of it."""
     count, r = 0, last
@@ -90,13 +90,13 @@ def _trace(graph: Graph, records: Records, last: int) -> Floats:
 @kernel
 def _best_paths(
     topology: Topology, table: Mixtures, graph: Graph, pruning: Pruning, beams: Floats, partial: bool,
-    frames: Floats, starts: Ints, records: Records,
+    frames: Floats, starts: Ints, room: int,
 ) -> list[Floats]:  # fmt: skip
     longest = 0
     for u in range(len(starts) - 1):
         longest = max(longest, starts[u + 1] - starts[u])
-    emissions = new_emissions(table, longest, False)
-    paths = []
+    emissions = new_emissions(table, longest, np.int64(1))
+    records, paths = new_records(room), []
     for u in range(len(starts) - 1):
         set_frames(emissions, frames[starts[u] : starts[u + 1]])
         last = np.int64(-1)
@@ -104,9 +104,40 @@ def _best_paths(
             if last < 0:
                 limits, give_up = Pruning(beams[i], pruning.word_beam, pruning.most_models), i == len(beams) - 1
                 records, _, last = viterbi(
-                    topology, emissions, graph, limits, starts[u + 1] - starts[u], False, partial and give_up, records
+                    topology,
+                    emissions,
+                    graph,
+                    limits,
+                    starts[u + 1] - starts[u],
+                    np.bool_(False),
+                    partial and give_up,
+                    records,
                 )
         paths.append(_trace(graph, records, last))
+    return paths
+
+
+@kernel
+def _alternatives(
+    topology: Topology, table: Mixtures, graph: Graph, incoming: Incoming, word_of: Ints, pruning: Pruning,
+    frames: Floats, count: int, wanted: Ints, forced: bool,
+) -> list[Floats]:  # fmt: skip
+    """The path of `wanted` if `forced`, and then the best strings'. None at all if either is missing."""
+    emissions = new_emissions(table, len(frames), len(frames))
+    set_frames(emissions, frames)
+    records, used, last = viterbi(
+        topology, emissions, graph, pruning, len(frames), np.bool_(True), np.bool_(False), new_records(np.int64(2**14))
+    )
+    paths = []
+    for stage in range(0 if forced else 1, 2 if last >= 0 else 0):
+        number, margin = (1, np.inf) if stage == 0 else (count, pruning.beam)
+        chains, ends = best_strings(
+            topology, emissions, graph, incoming, word_of, records, used, last, number, margin, wanted, stage == 0
+        )
+        if not ends:
+            break
+        for end in ends:
+            paths.append(_trace(graph, chains, end))
     return paths
 
 
@@ -138,7 +169,7 @@ class Decoder:
         beams = np.array(self.limits.beam.widths())
         paths = _best_paths(
             self.acoustics.topology, self.acoustics.mixtures, self.graph, self._pruning(np.inf), beams,
-            self.limits.partial, frames, starts, new_records(RECORDS),
+            self.limits.partial, frames, starts, RECORDS,
         )  # fmt: skip
         return [self._hypothesis(steps) if len(steps) else None for steps in paths]
 
@@ -185,33 +216,14 @@ class Alternatives:
         """One utterance's `count` best strings, and the graph's best path for `reference` if it is given."""
         decoder = self.decoder
         frames, _ = decoder.acoustics.checked(frames, np.zeros(1, np.int64))
-        emissions = new_emissions(decoder.acoustics.mixtures, len(frames), True)
-        set_frames(emissions, frames)
+        wanted = np.array([n for n in map(self.numbers.__getitem__, reference or ()) if n >= 0], np.int64)
         beams = decoder.limits.beam.widths()
         # A reference that the recogniser gets badly wrong may lie outside any beam.
         for beam in beams if reference is None else dict.fromkeys([*beams, np.inf]):
-            records, used, last = viterbi(
-                decoder.acoustics.topology, emissions, decoder.graph, decoder._pruning(beam), len(frames),
-                True, False, new_records(2**14),
+            paths = _alternatives(
+                decoder.acoustics.topology, decoder.acoustics.mixtures, decoder.graph, self.incoming, self.word_of,
+                decoder._pruning(beam), frames, count, wanted, reference is not None,
             )  # fmt: skip
-            if last < 0:
-                continue
-            forced = None
-            if reference is not None:
-                wanted = [number for number in map(self.numbers.__getitem__, reference) if number >= 0]
-                forced = next(iter(self._strings(emissions, records, used, last, 1, np.inf, wanted)), None)
-                if forced is None:
-                    continue
-            return self._strings(emissions, records, used, last, count, beam, None), forced
+            if found := [decoder._hypothesis(steps) for steps in paths]:
+                return (found, None) if reference is None else (found[1:], found[0])
         return [], None
-
-    def _strings(
-        self, emissions: Emissions, records: Records, used: int, last: int, count: int, margin: float,
-        wanted: list[int] | None,
-    ) -> list[Hypothesis]:  # fmt: skip
-        decoder = self.decoder
-        paths, ends = best_strings(
-            decoder.acoustics.topology, emissions, decoder.graph, self.incoming, self.word_of,
-            records, used, last, count, float(margin), np.array(wanted or [], np.int64), wanted is not None,
-        )  # fmt: skip
-        return [decoder._hypothesis(_trace(decoder.graph, paths, end)) for end in ends]

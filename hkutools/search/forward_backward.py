@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.jit import hot, inline, kernel
+from hkutools.jit import hot, inner, kernel
 from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, new_emissions, set_frames
 from hkutools.model.simd import LANES
 from hkutools.search.acoustics import Acoustics
@@ -65,7 +65,7 @@ class Entries(NamedTuple):
     weight: Floats
 
 
-@kernel
+@inner
 def new_tally(topology: Topology, n_states: int, n_frames: int, least: float) -> Tally:
     return Tally(
         np.zeros(len(topology.matrices)),
@@ -78,12 +78,12 @@ def new_tally(topology: Topology, n_states: int, n_frames: int, least: float) ->
     )
 
 
-@kernel
+@inner
 def new_entries(room: int) -> Entries:
     return Entries(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
 
 
-@kernel
+@inner
 def _enlarged(entries: Entries, used: int, room: int) -> Entries:
     larger = new_entries(room)
     for i in range(used):
@@ -92,7 +92,7 @@ def _enlarged(entries: Entries, used: int, room: int) -> Entries:
     return larger
 
 
-@inline
+@hot
 def _share_out(
     matrices: Floats,
     cell: int,
@@ -139,17 +139,22 @@ def _step(
     final = t == len(trellis.low) - 1
     q, last = span[0], span[1]
     span[0], span[1] = len(chain), -1
-    likeliest = 0.0
+    likeliest, alive = 0.0, False
     while q < len(chain) and (q <= last or after[column[q]] > 0):
         model, entry = chain[q], column[q]
         n = column[q + 1] - entry + 1
+        # As in HERest, a model is dropped once all its occupancies are small, unless a live tee leads to it.
+        peak = after[entry]
+        for i in range(1, n - 1):
+            peak = max(peak, before[entry + i])
+        alive = peak > tally.least or (alive and topology.tee[chain[q - 1]] > LOG_TINY)
         for i in range(n - 1):
             # The entry's probability arrives within this step, from the model before.
             source = after if i == 0 else before
             mass = source[entry + i]
             if mass > 0:
                 source[entry + i] = 0.0
-                if mass > _NEGLIGIBLE and trellis.low[t] - 1 <= q <= trellis.high[t]:
+                if alive and mass > _NEGLIGIBLE and trellis.low[t] - 1 <= q <= trellis.high[t]:
                     cell = topology.cell[model] + i * n
                     _share_out(topology.matrices, cell, n, row, entry, mass, best_path, after, tally.transitions)
         for j in range(n - 2):
@@ -208,7 +213,7 @@ def _steps(
         _step(topology, chain, trellis, t, offset, best_path, mass[1 - t % 2], mass[t % 2], span, tally)
 
 
-@kernel
+@inner
 def forward(
     topology: Topology, emissions: Emissions, chain: Ints, trellis: Trellis, beam: float, best_path: bool,
     offset: int, tally: Tally, entries: Entries, used: int,
@@ -234,7 +239,7 @@ def _run(
     longest = 0
     for u in range(len(starts) - 1):
         longest = max(longest, starts[u + 1] - starts[u])
-    emissions = new_emissions(table, longest, False)
+    emissions = new_emissions(table, longest, np.int64(1))
     tally = new_tally(topology, len(table.start) - 1, len(frames), least)
     entries, used = new_entries(12 * len(frames)), np.int64(0)
     for u in range(len(starts) - 1):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, kernel
+from hkutools.jit import hot, inner
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
@@ -85,7 +85,7 @@ def _through_model(
         entering[t], until[t] = max(best, LOG_ZERO), when
 
 
-@kernel
+@inner
 def _by_node(records: Records, used: int, n_nodes: int) -> tuple[Ints, Ints, Floats]:
     start = np.zeros(n_nodes + 2, np.int64)
     for r in range(used):
@@ -100,7 +100,7 @@ def _by_node(records: Records, used: int, n_nodes: int) -> tuple[Ints, Ints, Flo
     return start, time, score
 
 
-@kernel
+@inner
 def _doubled(rows: Floats) -> Floats:
     larger = np.empty((2 * len(rows), rows.shape[1]))
     for i in range(len(rows)):
@@ -109,7 +109,7 @@ def _doubled(rows: Floats) -> Floats:
     return larger
 
 
-@kernel
+@inner
 def best_strings(
     topology: Topology, emissions: Emissions, graph: Graph, incoming: Incoming, word_of: Ints,
     records: Records, used: int, last: int, count: int, margin: float, wanted: Ints, forced: bool,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, kernel
+from hkutools.jit import hot, inner
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
@@ -43,7 +43,7 @@ class Tokens(NamedTuple):
     jumped_link: Ints
 
 
-@kernel
+@inner
 def new_records(room: int) -> Records:
     return Records(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
 
@@ -228,7 +228,7 @@ def _collect(tokens: Tokens, records: Records, used: int, place: Ints) -> int:
     return kept
 
 
-@kernel
+@inner
 def viterbi(
     topology: Topology, emissions: Emissions, graph: Graph, pruning: Pruning, n_frames: int,
     keep_all: bool, partial: bool, records: Records,
@@ -237,10 +237,10 @@ def viterbi(
 
     With `partial`, the best unfinished path stands in when none reaches the end of the graph.
     """
-    n, n_states, n_jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
+    n, n_states, jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
     tokens = Tokens(
         np.full(n_states, LOG_ZERO), np.zeros(n_states, np.int64), np.full(n, LOG_ZERO), np.zeros(n, np.int64),
-        np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), np.empty(n_jumps), np.empty(n_jumps, np.int64),
+        np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), np.empty(jumps), np.empty(jumps, np.int64),
     )  # fmt: skip
     tokens.entry[0], tokens.entry_link[0] = 0.0, -1
     t, floor, used = np.int64(0), LOG_TINY, np.int64(0)

@@ -48,7 +48,7 @@ def _contest(
     topology: Topology, table: Mixtures, frames: Floats, chains: Ints, starts: Ints, language: Floats, boost: Floats,
     alpha: float, beta: float, eta: float, beams: Floats,
 ) -> tuple[float, bool, Entries, int]:  # fmt: skip
-    emissions = new_emissions(table, len(frames), True)
+    emissions = new_emissions(table, len(frames), len(frames))
     set_frames(emissions, frames)
     count = len(language)
     storage = np.empty(min(TRELLIS_CELLS, 2 * (len(frames) + 2) * (len(topology.stay) + len(chains))))
@@ -58,7 +58,7 @@ def _contest(
         chain = chains[starts[n] : starts[n + 1]]
         trellis = new_trellis(topology, chain, len(frames), storage)
         for beam in beams:
-            total = backward(topology, emissions, chain, trellis, beam, count > 0)
+            total = backward(topology, emissions, chain, trellis, beam, np.bool_(True))
             if total > LOG_TINY:
                 scores[n], widths[n] = total + language[n] + boost[n], beam
                 break
@@ -80,9 +80,9 @@ def _contest(
             if abs(share) > _NEGLIGIBLE:
                 chain, first = chains[starts[n] : starts[n + 1]], used
                 trellis = new_trellis(topology, chain, len(frames), storage)
-                backward(topology, emissions, chain, trellis, widths[n], count > 0)
+                backward(topology, emissions, chain, trellis, widths[n], np.bool_(True))
                 entries, used = forward(
-                    topology, emissions, chain, trellis, widths[n], count > 0, np.int64(0), tally, entries, used
+                    topology, emissions, chain, trellis, widths[n], np.bool_(True), np.int64(0), tally, entries, used
                 )
                 for i in range(first, used):
                     entries.weight[i] *= alpha * loss * (1 - loss) * share

@@ -1,0 +1,80 @@
+"""hku recipes: the steps of the recipes that are not speech processing."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from hkutools.cli.base import command
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+@click.group("recipes", epilog="Example:\n\n\b\n  hku recipes copy my-recipes")
+def main() -> None:
+    """Hand over the recipes, and do their bookkeeping."""
+
+
+@main.add_command
+@command("copy", "hku recipes copy my-recipes")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def copy(folder: Path) -> None:
+    """Copy the recipes into a new folder, to run or edit."""
+    from hkutools.corpus.recipe_files import copy_recipes
+
+    copy_recipes(folder)
+    click.echo(f"Copied the recipes. The main one is {folder / 'svm' / 'run.sh'} DATA WORK")
+
+
+@main.add_command
+@command("fingerprint", "hku recipes fingerprint DATA")
+@click.argument("data", type=_FOLDER)
+def fingerprint(data: Path) -> None:
+    """Print a hash that changes when DATA's lists or recordings do."""
+    from hkutools.corpus.task import fingerprint
+
+    click.echo(fingerprint(data))
+
+
+@main.add_command
+@command("lists", "hku recipes lists DATA features")
+@click.argument("data", type=_FOLDER)
+@click.argument("task")
+@click.option("--start-in", type=_FOLDER, help="Where relative audio paths start, if not under DATA.")
+def lists(data: Path, task: str, start_in: Path | None) -> None:
+    """Write the scripts, transcripts, dictionary and grammar for DATA into the folder TASK."""
+    from hkutools.corpus.task import read_sets, write_task
+
+    write_task(read_sets(data, start_in or Path()), task)
+
+
+@main.add_command
+@command("errors", "hku recipes errors features features/dev.scp dev.mlf")
+@click.argument("task", type=_FOLDER)
+@click.argument("script", type=Path)
+@click.argument("mlf", type=Path)
+def errors(task: Path, script: Path, mlf: Path) -> None:
+    """Print the word errors and the WER of MLF on the utterances of SCRIPT."""
+    from hkutools.formats.labels import LabelStore
+    from hkutools.scoring.experiment import Recognised, word_error_rate
+
+    counts = Recognised(mlf, LabelStore([task / "words.mlf"])).counts(script)
+    click.echo(f"{counts.errors} {word_error_rate(counts):.2f}")
+
+
+@main.add_command
+@command("table", "hku recipes table -o results.tsv features baseline=test-baseline/test.mlf")
+@click.argument("task", type=_FOLDER)
+@click.argument("systems", nargs=-1, required=True, metavar="SYSTEM=MLF...")
+@click.option("-o", "--output", required=True, metavar="FILE", help="The table of each system on each test set.")
+def table(task: Path, systems: tuple[str, ...], output: str) -> None:
+    """Score each system on TASK's test sets, and print a summary."""
+    from hkutools.formats.text import write_text
+    from hkutools.scoring.experiment import format_results, score_tests, summary
+
+    if not all("=" in system for system in systems):
+        raise click.UsageError("give each system as NAME=MLF")
+    results = score_tests(task, {name: Path(mlf) for name, mlf in (system.split("=", 1) for system in systems)})
+    write_text(output, format_results(results))
+    click.echo(summary(results))

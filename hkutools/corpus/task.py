@@ -1,0 +1,175 @@
+"""From a DATA folder to the lists, transcripts, dictionary and grammar that a recipe works with.
+
+Each utterance is renamed SET/BASE, so that one MLF serves all sets although base names recur.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hkutools.errors import HkuError, log
+from hkutools.formats.conditions import read_conditions
+from hkutools.formats.files import read_bytes
+from hkutools.formats.labels import Label, LabelStore, write_transcripts
+from hkutools.formats.script import Source, read_script
+from hkutools.formats.text import quote_name, write_text
+
+PAUSES = ("sil", "sp")
+_HELD_OUT = 10  # without dev.scp, one training utterance in this many
+
+
+@dataclass(frozen=True)
+class Utterance:
+    name: str  # SET/BASE
+    audio: Source
+    words: list[str]
+    condition: str | None
+    speaker: str | None
+    twin: Source | None = None
+
+
+def _scripts(data: Path) -> list[Path]:
+    return [data / "train.scp", *data.glob("dev.scp"), *sorted((data / "test").glob("*.scp"))]
+
+
+def _audio(script: Path, data: Path, start: Path) -> list[Source]:
+    """A relative path is tried under DATA, and then under `start`."""
+    found = []
+    for source in read_script(script):
+        inside = os.path.join(data, source.path)
+        path = inside if os.path.exists(inside) else os.path.join(start, source.path)
+        found.append(replace(source, path=os.path.abspath(path)))
+    if not found:
+        raise HkuError("the script lists no files", script)
+    return found
+
+
+def fingerprint(data: Path) -> str:
+    """A hash of DATA's lists, and of the size and time of each recording."""
+    digest = hashlib.sha256()
+    lists = [path for folder in (data, data / "test") for path in sorted(folder.glob("*")) if path.is_file()]
+    for path in lists:
+        if path.suffix in (".scp", ".mlf", ".conditions") or path.name == "utt2spk":
+            digest.update(os.fsencode(path.name) + read_bytes(path))
+    for script in [*_scripts(data), *data.glob("train_clean.scp")]:
+        for source in _audio(script, data, Path()):
+            try:
+                status = os.stat(source.path)
+            except (OSError, ValueError):
+                raise HkuError(f"lists {source.path}, which does not exist", script) from None
+            digest.update(os.fsencode(f"{source.path} {status.st_size} {status.st_mtime_ns}"))
+    return digest.hexdigest()
+
+
+def _safe(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII)
+
+
+def _read_set(script: Path, data: Path, start: Path, folder: str) -> list[Utterance]:
+    sources, store = _audio(script, data, start), LabelStore([script.with_suffix(".mlf")])
+    conditions, speakers = (
+        read_conditions(str(path), sources) if path.exists() else [None] * len(sources)
+        for path in (script.with_suffix(".conditions"), data / "utt2spk")
+    )
+    utterances, taken = [], set()
+    for source, condition, speaker in zip(sources, conditions, speakers, strict=True):
+        transcript = store.find(source.name)
+        for label in transcript.labels:
+            if label.name in PAUSES:
+                problem = f"{label.name} is the recipe's own pause model; leave it out of the transcripts"
+                raise HkuError(problem, transcript.path, label.line)
+        base = _safe(os.path.splitext(os.path.basename(source.name))[0])
+        while base.lower() in taken:
+            base += f"-{len(utterances)}"
+        taken.add(base.lower())
+        utterances.append(Utterance(f"{folder}/{base}", source, transcript.names, condition, speaker))
+    return utterances
+
+
+def read_sets(data: Path, start: Path) -> dict[str, list[Utterance]]:
+    """train, dev and each test/NAME."""
+    sets = {}
+    for script in _scripts(data):
+        name = script.stem if script.parent == data else f"test/{_safe(script.stem)}"
+        if name in sets:
+            raise HkuError(f"its name and another set's both become {name}; rename one", script)
+        sets[name] = _read_set(script, data, start, name.replace("/", "-"))
+    if not any(name.startswith("test/") for name in sets):
+        raise HkuError("no test sets; add NAME.scp and NAME.mlf", data / "test")
+    if (data / "train_clean.scp").exists():
+        twins = _audio(data / "train_clean.scp", data, start)
+        if len(twins) != len(sets["train"]):
+            problem = f"lists {len(twins)} files, but train.scp {len(sets['train'])}; give each its clean twin"
+            raise HkuError(problem, data / "train_clean.scp")
+        sets["train"] = [replace(one, twin=twin) for one, twin in zip(sets["train"], twins, strict=True)]
+    if "dev" not in sets:
+        train = sets["train"]
+        if len(train) < _HELD_OUT:
+            raise HkuError(f"there is no dev.scp, and {len(train)} utterances are too few to hold some out", data)
+        # By hash, since every tenth line of a list that cycles through conditions would miss most of them.
+        held = set(sorted((one.name for one in train), key=_hash)[: len(train) // _HELD_OUT])
+        sets["dev"] = [one for one in train if one.name in held]
+        sets["train"] = [one for one in train if one.name not in held]
+        log.info("there is no dev.scp, so %d training utterances are held out for tuning", len(held))
+    return sets
+
+
+def _hash(name: str) -> bytes:
+    return hashlib.sha256(name.encode()).digest()
+
+
+def _listed(source: Source) -> str:
+    text = source.path if source.first is None else f"x={source.path}[{source.first},{source.last}]"
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
+def write_task(sets: dict[str, list[Utterance]], folder: str) -> None:
+    """Write the lists into `folder`. They name features under it, and clean twins' under `folder`-twins."""
+
+    def write(name: str, lines: Iterable[str]) -> None:
+        write_text(os.path.join(folder, name), "".join(f"{line}\n" for line in lines))
+
+    def path(one: Utterance, root: str = folder) -> str:
+        return f"{root}/mfc/{one.name}.mfc"
+
+    tests = [one for name, members in sets.items() if name.startswith("test/") for one in members]
+    everything = [*sets["train"], *sets["dev"], *tests]
+    write("extract.scp", (f"{_listed(one.audio)} {path(one)}" for one in everything))
+    for name, members in {**sets, "test": tests}.items():
+        write(f"{name}.scp", map(path, members))
+        if all(one.condition for one in members):
+            write(f"{name}.conditions", (f"{path(one)} {quote_name(str(one.condition))}" for one in members))
+    write("sessions", (f"{path(one)} {_safe(session)}" for one, session in _sessions(sets)))
+    if twins := [(one, one.twin, path(one, f"{folder}-twins")) for one in sets["train"] if one.twin]:
+        write("extract-twins.scp", (f"{_listed(audio)} {clean}" for _, audio, clean in twins))
+        write("train_clean.scp", (clean for _, _, clean in twins))
+        write("stereo.scp", (f"{clean} {path(one)}" for one, _, clean in twins))
+    for name, members in (("words.mlf", everything), ("train.mlf", sets["train"])):
+        entries = ((f"*/{one.name}.lab", [[Label(word) for word in one.words]]) for one in members)
+        write_transcripts(entries, os.path.join(folder, name))
+
+    vocabulary = sorted({word for one in sets["train"] for word in one.words})
+    if not vocabulary:
+        raise HkuError("train.mlf has no words")
+    names = [quote_name(word) for word in (*vocabulary, *PAUSES)]
+    write("hmmlist", names)
+    write("dict", (f"{name} {name}" for name in names))
+    write("dict-sp", (f"{name} {name} sp" for name in names[: len(vocabulary)]))
+    write("gram", _grammar(vocabulary))
+
+
+def _sessions(sets: dict[str, list[Utterance]]) -> Iterator[tuple[Utterance, str]]:
+    """A session is one speaker in one condition, as far as DATA tells them apart."""
+    for name, members in sets.items():
+        for one in members:
+            yield one, "-".join(filter(None, (name.replace("/", "-"), one.condition, one.speaker)))
+
+
+def _grammar(vocabulary: Sequence[str]) -> list[str]:
+    words = (re.sub(r"[^\w\x80-\U0010ffff]", r"\\\g<0>", word) for word in vocabulary)
+    return [f"$word = {' | '.join(words)};", "( [sil] < $word [sp] > [sil] )"]
