@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
-from hkutools.cli import options, speech
+from hkutools.cli import decode_adapt, decode_transforms, decode_vts, options, speech
 from hkutools.cli.base import SEPARATOR, RunOption, command
 from hkutools.search.beam import Beam
 
@@ -57,6 +59,9 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @click.option("-v", "--word-beam", type=options.NON_NEGATIVE, default=0.0, help="Beam width among word ends.")
 @click.option("-u", "--max-models", type=click.IntRange(0, 10**9), default=0, help="Most models alive at once.")
 @speech.mapping_option()
+@decode_adapt.options
+@decode_transforms.options
+@decode_vts.options
 @speech.with_inputs
 def main(
     inputs: speech.Inputs,
@@ -78,6 +83,7 @@ def main(
     beam: Beam,
     word_beam: float,
     max_models: int,
+    **adaptation: Any,
 ) -> None:
     """Recognise speech, or align it with its transcripts, as HVite does."""
     if network is not None and network.startswith("-"):
@@ -105,6 +111,10 @@ def main(
     weights = Weights(grammar_scale, penalty, pronunciation_scale)
     net = read_slf(network) if network else None
     decoder = make_decoder(inputs.hmms, dictionary, net, transcripts, inputs.config, weights, limits)
-    job = Recognition(decoder, Detail(models, states, output), nbest, ignore)
-    results = transcribe(job, inputs.corpus(), transcripts)
+    asked = (module.adapter(inputs, adaptation) for module in (decode_adapt, decode_transforms, decode_vts))
+    adapters = [adapter for adapter in asked if adapter is not None]
+    if len(adapters) > 1:
+        raise click.UsageError("give only one of --adapt, --vts and -k")
+    job = Recognition(decoder, Detail(models, states, output), nbest, ignore, *adapters)
+    results = transcribe(job, inputs.corpus(mapped=not adaptation.get("adapt")), transcripts)
     write_transcripts(((output_name(source.name, out_dir, out_ext), labels) for source, labels in results), out_mlf)

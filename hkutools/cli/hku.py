@@ -11,7 +11,8 @@ from hkutools import __version__
 # In pipeline order.
 COMMANDS = (
     "import-data", "add-noise", "feat-extract", "feat-list", "label-edit", "hmm-init", "hmm-edit", "hmm-reest",
-    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "net-build", "decode", "score", "recipes",
+    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "sn-train", "mllr-adapt", "vts-compensate",
+    "net-build", "decode", "kernel-train", "kernel-rescore", "score", "report", "recipes",
 )  # fmt: skip
 
 

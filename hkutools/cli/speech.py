@@ -171,6 +171,22 @@ def mapping_option(text: str = "Compensate the features with this mapping.", req
     return click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text)
 
 
+def given(name: str) -> bool:
+    """Whether the user set this parameter of the running command."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE
+
+
+def refuse_with(mode: str, allowed: Sequence[str]) -> None:
+    """Stop if the user set a parameter that has no meaning in this mode."""
+    context = click.get_current_context()
+    for param in context.command.params:
+        name = str(param.name)
+        if name not in allowed and given(name) and context.params.get(name) not in (None, ()):
+            shown = param.opts[0] if isinstance(param, click.Option) else param.human_readable_name
+            raise click.UsageError(f"{shown} has no meaning with {mode}")
+
+
 def with_inputs(function: Function) -> Function:
     """Add -C, -S and --jobs, and hand `function` the shared options as its first argument. Goes last."""
 

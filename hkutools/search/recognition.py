@@ -24,6 +24,7 @@ from hkutools.search.lexicon import Expansion, Lexicon
 from hkutools.search.segments import Detail, labels_of
 
 # Gives each utterance of a batch the decoder and the frames to use, for instance after a first pass.
+# When aligning, `batch.notes` holds the transcripts. An adapter can be pickled.
 Adapter = Callable[[Decoder, Batch], Iterable[tuple[Decoder, Floats]]]
 
 

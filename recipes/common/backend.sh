@@ -91,10 +91,11 @@ recognise() {
 }
 
 # tune OUT TASK FUNCTION OPTION...: the insertion penalty with the fewest errors on dev, in OUT/penalty.
-# FUNCTION is `recognise` or takes the same arguments. Each direction is followed until two steps gain nothing.
+# FUNCTION is `recognise` or takes the same arguments. Each direction is followed until a step is
+# clearly worse, or two gain nothing.
 tune() {
   local out=$1 task=$2 least='' best=0 step penalty misses result
-  for step in -15 15; do
+  for step in -10 10; do
     penalty=$((step < 0 ? 0 : step)) misses=$((best < 0 ? 2 : 0))
     while ((misses < 2)); do
       "$3" "$task" dev "$penalty" "$out/try.mlf" "${@:4}"
@@ -105,7 +106,7 @@ tune() {
         mv "$out/try.mlf" "$out/dev.mlf"
         echo "${result#* }" >"$out/dev.wer"
       else
-        misses=$((misses + 1))
+        misses=$((misses + (100 * ${result% *} > 101 * least ? 2 : 1)))
       fi
       penalty=$((penalty + step))
     done

@@ -1,0 +1,1 @@
+"""MLLR, source normalisation and VTS."""

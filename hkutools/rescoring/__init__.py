@@ -1,0 +1,1 @@
+"""Rescoring with generative kernels."""
