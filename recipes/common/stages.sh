@@ -95,11 +95,14 @@ stage() {
   ) 9>>"log/$name.lock"
 }
 
-# finish TASK SYSTEM...: the table and summary of the systems' test-SYSTEM stages.
+# finish TASK SYSTEM...: the table, summary and report of the systems' test-SYSTEM stages.
 finish() {
   local task=$1 system systems=()
   for system in "${@:2}"; do systems+=("$system=test-$system/test.mlf"); done
   echo >&2
   if [[ -f $DATA/README ]]; then head -n 1 "$DATA/README"; fi
   hku recipes table -o results.tsv "$task" "${systems[@]}"
+  # Without matplotlib, the first call says how to install it.
+  hku report . 2>&1 | sed 's/: error: /: warning: /' >&2 || hku report --tables-only .
+  echo "The report is $PWD/report.html" >&2
 }

@@ -1,0 +1,33 @@
+"""hku report: one HTML page about the results of recipes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from hkutools.cli.base import command
+
+
+@command("report", "hku report work/svm work/splice -o both.html\nhku report work/svm --plot snr -o snr.png")
+@click.argument("works", nargs=-1, required=True, type=Path, metavar="WORK...")
+@click.option(
+    "-o", "--output", type=Path, metavar="FILE", help="Where to write.  [default: the first WORK/report.html]"
+)
+@click.option("--tables-only", is_flag=True, help="Leave out the plots, which need matplotlib.")
+@click.option("--plot", type=click.Choice(["snr", "likelihood", "mce"]),
+              help="Write this plot alone, to the .png or .svg file of -o.")  # fmt: skip
+def main(works: tuple[Path, ...], output: Path | None, tables_only: bool, plot: str | None) -> None:
+    """Write one self-contained HTML page about the results in the WORK folders of recipes."""
+    output = output or works[0] / "report.html"
+    form = output.suffix.lower()[1:]
+    if plot and tables_only:
+        raise click.UsageError("give --plot or --tables-only, not both")
+    if bool(plot) != (form in ("png", "svg")):
+        raise click.UsageError("--plot goes with -o FILE.png or -o FILE.svg, and they with it")
+
+    from hkutools.formats.files import write_bytes
+    from hkutools.scoring.report.page import Report
+
+    report = Report(works)
+    write_bytes(output, report.plot(plot, form) if plot else report.page(not tables_only).encode())
