@@ -112,10 +112,18 @@ def format_transcript(alternatives: list[list[Label]]) -> str:
     return "///\n".join("".join(map(_format_label, labels)) for labels in alternatives)
 
 
+@functools.lru_cache(maxsize=2**16)
+def _written(name: str) -> str:
+    return quote_name(name, always=_LOOKS_LIKE_SYNTAX.match(name) is not None)
+
+
 def _format_label(label: Label) -> str:
+    name, start, end, score, aux, _ = label
+    if not aux and start is not None and end is not None and score is not None:
+        return f"{start} {end} {_written(name)} {score:f}\n"
     fields = [str(time) for time in (label.start, label.end) if time is not None]
     for name, score in ((label.name, label.score), *label.aux):
-        fields.append(quote_name(name, always=_LOOKS_LIKE_SYNTAX.match(name) is not None))
+        fields.append(_written(name))
         if score is not None:
             fields.append(f"{score:f}")
     return " ".join(fields) + "\n"
