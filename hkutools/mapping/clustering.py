@@ -52,7 +52,7 @@ def _survey(_: None, batch: Batch) -> tuple[Floats, Ints, Moments]:
 
 
 def _labels(classes: Environments, batch: Batch) -> Ints:
-    return label_utterances(classes.table, batch.frames, batch.starts)
+    return label_utterances(classes.table, batch.frames, batch.starts, exact=True)
 
 
 def _k_means(points: Floats, count: int, generator: np.random.Generator) -> Ints:

@@ -1,32 +1,88 @@
-"""Which environment class an utterance belongs to."""
+"""Which environment class an utterance belongs to. The fast way of finding out is ours.
+
+The utterance is dealt into interleaved blocks, so that each is a sample of the whole. The classes
+are scored a block at a time, and one is dropped once it trails the leader by several standard
+errors of their frame-by-frame difference.
+"""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import kernel
+from hkutools.jit import hot, kernel
 from hkutools.model.scorer import Mixtures, new_emissions, score_block, set_frames
 from hkutools.model.simd import LANES
 
+_STANDARD_ERRORS = 2.0  # chosen on the digits dev set
+_SMALL_SAMPLE = 8.0  # n frames widen the margin by this over n, as their spread is itself uncertain
+
+
+@hot
+def _stride(blocks: int) -> int:
+    """A step that visits every block once, each far from those before it."""
+    stride = int(0.382 * blocks) + 1
+    while math.gcd(stride, blocks) > 1:
+        stride += 1
+    return stride
+
+
+@hot
+def _trails(scores: Floats, leader: int, other: int, seen: int, frames: int) -> bool:
+    """Whether the first `seen` scores, sampled from `frames` without replacement, rule `other` out."""
+    first = second = 0.0
+    for i in range(seen):
+        difference = np.float64(scores[leader, i]) - np.float64(scores[other, i])
+        first += difference
+        second += difference * difference
+    mean = first / seen
+    variance = max(second - first * mean, 0.0) / max(seen - 1, 1) * (1 / seen - 1 / frames)
+    return mean > _STANDARD_ERRORS * (1 + _SMALL_SAMPLE / seen) * math.sqrt(variance)
+
 
 @kernel
-def _class_scores(table: Mixtures, frames: Floats, starts: Ints, scores: Floats) -> None:
+def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: Ints) -> None:
+    classes = len(table.start) - 1
     emissions = new_emissions(table, np.int64(LANES), np.int64(1))
-    for u in range(len(starts) - 1):
-        for first in range(starts[u], starts[u + 1], LANES):
-            part = frames[first : min(first + LANES, starts[u + 1])]
+    alive, totals = np.empty(classes, np.int64), np.empty(classes)
+    for u in range(len(labels)):
+        length = starts[u + 1] - starts[u]
+        blocks = (length + LANES - 1) // LANES
+        scores = np.empty((classes, length), np.float32)
+        for environment in range(classes):
+            alive[environment], totals[environment] = environment, 0.0
+        count, seen, next_test, stride = classes, np.int64(0), 0, _stride(max(blocks, 1))
+        for block in range(blocks):
+            part = frames[starts[u] + block * stride % blocks : starts[u + 1] : blocks]
             set_frames(emissions, part)
-            for environment in range(scores.shape[1]):
+            leader = alive[0]
+            for environment in alive[:count]:
                 row = score_block(emissions, environment, np.int64(0))
                 for lane in range(len(part)):
-                    scores[u, environment] += emissions.scores[row, lane]
+                    scores[environment, seen + lane] = emissions.scores[row, lane]
+                    totals[environment] += emissions.scores[row, lane]
+                if totals[environment] > totals[leader]:
+                    leader = environment
+            seen += len(part)
+            labels[u] = leader
+            if exact or block < next_test:
+                continue
+            next_test = block + 1 + block // 8  # ever rarer, to keep the cost linear in the length
+            kept = 0
+            for environment in alive[:count]:
+                if not _trails(scores, leader, environment, seen, length):
+                    alive[kept] = environment
+                    kept += 1
+            count = kept
+            if count == 1:
+                break
 
 
-def label_utterances(table: Mixtures, frames: Floats, starts: Ints) -> Ints:
-    """The class whose GMM gives each utterance the highest likelihood."""
-    scores = np.zeros((len(starts) - 1, len(table.start) - 1))
-    if scores.shape[1] > 1:
-        _class_scores(table, frames, starts, scores)
-    labels: Ints = scores.argmax(axis=1)
+def label_utterances(table: Mixtures, frames: Floats, starts: Ints, exact: bool = False) -> Ints:
+    """The class whose GMM gives each utterance the highest likelihood; without `exact`, very probably so."""
+    labels = np.zeros(len(starts) - 1, np.int64)
+    if len(table.start) > 2:
+        _label(table, frames, starts, exact, labels)
     return labels

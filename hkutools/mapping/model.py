@@ -57,6 +57,7 @@ class Mapping:
     biases: Floats  # (components, size)
     soft: bool = True  # the posterior-weighted sum of biases (Eq. 1), or the likeliest one alone (Eq. 3)
     path: str = "the mapping"
+    exact_labels: bool = False  # score every class on every frame
 
     @property
     def expectation(self) -> Expectation:
@@ -73,7 +74,8 @@ class Mapping:
     def labels(self, batch: Batch) -> Ints:
         """Each utterance's likeliest class, worked out on the first pass only."""
         if "environments" not in batch.memo:
-            batch.memo["environments"] = label_utterances(self.environments.table, batch.frames, batch.starts)
+            table = self.environments.table
+            batch.memo["environments"] = label_utterances(table, batch.frames, batch.starts, self.exact_labels)
         labels: Ints = batch.memo["environments"]
         return labels
 
