@@ -33,6 +33,7 @@ REFUSED = {
     "-e", "--end", type=options.Finite(-1e15, 1e15), default=0, metavar="T", help="End at T; if negative, from the end."
 )
 @options.jobs
+@options.scheduler
 @click.argument("files", nargs=-1, metavar="[SOURCE [+ SOURCE]... TARGET]...")
 def main(
     configs: tuple[str, ...],
@@ -42,6 +43,7 @@ def main(
     start: float,
     end: float,
     jobs: int | None,
+    scheduler: str | None,
     files: tuple[str, ...],
 ) -> None:
     """Turn audio into features, or features into another kind (HTK's HCopy).
@@ -51,7 +53,6 @@ def main(
     and the exit status is then 1.
     """
     from hkutools.corpus.extract import Extraction, extract
-    from hkutools.corpus.parallel import Workers
     from hkutools.errors import HkuError
     from hkutools.formats.script import group_copies, parse_source, read_copies
     from hkutools.frontend.reader import FeatureReader
@@ -66,4 +67,4 @@ def main(
     copies = group_copies([parse_source(name) for name in files]) + (read_copies(script) if script else [])
     if not copies:
         raise HkuError("the script lists no files", script)
-    extract(Extraction(FeatureReader(config), start, end), copies, Workers(jobs))
+    extract(Extraction(FeatureReader(config), start, end), copies, options.make_workers(jobs, scheduler))

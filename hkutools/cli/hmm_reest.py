@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import math
+import os
+from typing import TYPE_CHECKING
 
 import click
 
-from hkutools.cli import options, speech
+from hkutools.cli import options, shards, speech
 from hkutools.cli.base import command
 from hkutools.errors import log
 from hkutools.search.beam import Beam
+
+if TYPE_CHECKING:
+    from hkutools.corpus.stream import Corpus
+    from hkutools.model.kind import Kind
+    from hkutools.training.statistics import Fit
 
 _REFUSED = {
     **dict.fromkeys(["-a", "-E", "-J"], "training through transforms; see sn-train"),
     **dict.fromkeys(["-h", "-K", "-l", "-z"], "estimating transforms; use mllr-adapt"),
     **speech.OTHER_FORMATS,
 }
+_OF_UPDATE = ("out_ext", "binary", "update", "min_examples", "min_variance", "weight_floor", "stats")
 
 
 def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
@@ -23,6 +31,23 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
         hint = "; for transforms use mllr-adapt" if "a" in other else ""
         raise click.BadParameter(f"{''.join(sorted(other))} is not supported: choose from t, m, v and w{hint}")
     return value
+
+
+def _corpus(inputs: speech.Inputs, single_pass: bool, iterations: int) -> tuple[Corpus, Kind]:
+    """The corpus, and the kind of the models that come from it."""
+    from hkutools.frontend.reader import FeatureReader
+
+    if not single_pass:
+        return inputs.corpus(cache_megabytes=inputs.cache * (iterations > 1)), inputs.hmms.kind
+    sources, twins = inputs.pairs()
+    first, second = (FeatureReader(inputs.config.for_channel(name)) for name in ("HPARM1", "HPARM2"))
+    corpus = inputs.corpus(sources, reader=first, twins=twins, twin_reader=second, cache_megabytes=0)
+    return corpus, second.read(twins[0]).kind
+
+
+def _report(fit: Fit) -> None:
+    click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
+    click.echo(f"     - total frames seen          = {fit.frames:e}")
 
 
 @command(
@@ -48,8 +73,9 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
               metavar="F", help="Occupancies below exp(-F) are left out; above 15 it counts as 15.")  # fmt: skip
 @click.option("-s", "--stats", metavar="FILE", help="Write each state's occupancy.")
 @click.option("-r", "--single-pass", is_flag=True,
-              help="Retrain in one pass: files come in pairs, the first to align and the second to train on.")  # fmt: skip
+              help="Retrain in one pass: of each pair of files, align the first and train on the second.")  # fmt: skip
 @click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="NH", help="Passes to make.")
+@shards.options("HER")
 @speech.mapping_option()
 @speech.cache
 @speech.with_inputs
@@ -67,35 +93,45 @@ def main(
     stats: str | None,
     single_pass: bool,
     iterations: int,
+    shard: int | None,
+    total: int | None,
 ) -> None:
     """Re-estimate HMMs from transcribed speech, as HERest does."""
+    if single_pass and iterations > 1:
+        raise click.UsageError("-r makes one pass; leave out --iterations")
+    shards.check_usage(shard, total, iterations, _OF_UPDATE)
+
     import numpy as np
 
     from hkutools.corpus.transcripts import model_chains
     from hkutools.formats.mmf import save_models
     from hkutools.formats.occupation import format_occupation
-    from hkutools.frontend.reader import FeatureReader
-    from hkutools.training.baum_welch import reestimate
-    from hkutools.training.update import UpdateRules
+    from hkutools.training.baum_welch import collect, reestimate
+    from hkutools.training.shards import checked_update, merge_statistics, save_statistics
+    from hkutools.training.update import UpdateRules, updated
 
-    if single_pass and iterations > 1:
-        raise click.UsageError("-r makes one pass; leave out --iterations")
-    hmms = inputs.hmms
+    hmms, least = inputs.hmms, math.exp(-occupancy_beam)
     if min_variance and hmms.variance_floor is not None:
         log.warning("-v has no effect, as %s has the floor varFloor1", hmms.source)
-    if single_pass:
-        sources, twins = inputs.pairs()
-        first, second = (FeatureReader(inputs.config.for_channel(name)) for name in ("HPARM1", "HPARM2"))
-        corpus = inputs.corpus(sources, reader=first, twins=twins, twin_reader=second, cache_megabytes=0)
-    else:
-        corpus = inputs.corpus(cache_megabytes=inputs.cache * (iterations > 1))
-    chains = model_chains(corpus.sources, inputs.labels, hmms)
     rules = UpdateRules(update, min_examples, min_variance, weight_floor)
-    for hmms, statistics in reestimate(inputs.hmms, corpus, chains, iterations, beam, rules, math.exp(-occupancy_beam)):  # noqa: B007
-        click.echo(f"Reestimation complete - average log prob per frame = {statistics.fit.per_frame:e}")
-        click.echo(f"     - total frames seen          = {statistics.fit.frames:e}")
-    if single_pass:
-        hmms.kind = second.read(twins[0]).kind
+    settings = {"occupancy_beam": float(occupancy_beam), "single_pass": "on" if single_pass else "off"}
+    if shard == 0:
+        sharing = shards.sharing(inputs, shard, total, beam, settings)
+        statistics, kind = merge_statistics(sharing, [source.path for source in inputs.sources], hmms)
+        with checked_update():
+            hmms = updated(hmms, statistics, rules)
+        _report(statistics.fit)
+    else:
+        corpus, kind = _corpus(inputs, single_pass, iterations)
+        chains = model_chains(corpus.sources, inputs.labels, hmms)
+        if shard:
+            sharing = shards.sharing(inputs, shard, total, beam, settings)
+            path = os.path.join(out_dir or "", f"HER{shard}.acc")
+            save_statistics(sharing, path, corpus.sources, collect(hmms, corpus, chains, beam, least), kind)
+            return
+        for hmms, statistics in reestimate(inputs.hmms, corpus, chains, iterations, beam, rules, least):  # noqa: B007
+            _report(statistics.fit)
+    hmms.kind = kind
     occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states)
     beside = {stats: format_occupation(hmms, statistics.examples, occupancy)} if stats else {}
     save_models(hmms, out_dir, inputs.binary(binary), out_ext, along_with=beside)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from hkutools.cli.interrupt import prompt_interrupts
+
 if TYPE_CHECKING:
+    from hkutools.corpus.parallel import Workers
     from hkutools.formats.config import Config
 
 
@@ -46,7 +50,41 @@ model_dir = click.option("-d", "--model-dir", metavar="DIR", help="Folder of fil
 out_dir = click.option("-M", "--out-dir", metavar="DIR", help="Folder for the new model files.")
 binary = click.option("-B", "--binary", is_flag=True, help="Write models in binary form.")
 seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Random seed.")
-jobs = click.option("--jobs", type=COUNT, metavar="N", help="Cores to use.  [default: all]")
+
+
+def _watched(ctx: click.Context, param: click.Parameter, value: int | None) -> int | None:
+    """A command that has --jobs has threads or compiled loops, which would hold up Ctrl-C."""
+    ctx.with_resource(prompt_interrupts(str(ctx.command.name)))
+    return value
+
+
+def _address(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    found = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\w:.%]+\]):([0-9]{1,5})", value or "")
+    if value is not None and not (found and 0 < int(found[1]) < 65536):
+        raise click.BadParameter(f"{value!r} is not an address such as tcp://HOST:8786 or tls://HOST:8786")
+    return value
+
+
+jobs = click.option(
+    "--jobs", type=COUNT, callback=_watched, metavar="N", help="Cores to use on this machine.  [default: all]"
+)
+scheduler = click.option(
+    "--scheduler", callback=_address, metavar="ADDRESS", help="Share the work out over this Dask cluster instead."
+)
+
+
+def make_workers(jobs: int | None, scheduler: str | None) -> Workers:
+    """What --jobs and --scheduler ask for. A cluster stays attached until the command ends."""
+    from hkutools.corpus.parallel import Workers
+
+    if scheduler is None:
+        return Workers(jobs)
+
+    from hkutools.corpus.cluster import Cluster, Connection
+
+    connection = Connection(scheduler)
+    click.get_current_context().call_on_close(connection.close)
+    return Cluster(jobs, connection=connection)
 
 
 def load_config(paths: Sequence[str]) -> Config:

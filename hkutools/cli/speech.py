@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +80,7 @@ class Inputs:
     configs: Sequence[str] = ()
     script: str | None = None
     jobs: int | None = None
+    scheduler: str | None = None
     cache: float = 0.0
     mmfs: Sequence[str] = ()
     model_dir: str | None = None
@@ -126,17 +127,22 @@ class Inputs:
 
     @cached_property
     def workers(self) -> Workers:
-        from hkutools.corpus.parallel import Workers
+        from hkutools.corpus.parallel import OWN_STREAMS
 
-        return Workers(self.jobs)
+        if self.scheduler and (streams := [name for name in self.files if name.startswith(OWN_STREAMS)]):
+            raise click.UsageError(f"a cluster's workers cannot reach {streams[0]}; name a file, or drop --scheduler")
+        return options.make_workers(self.jobs, self.scheduler)
 
     @cached_property
     def mapping(self) -> Mapping | None:
         from hkutools.mapping.file import read_mapping
 
+        labelling = click.get_current_context().meta.get("hku.labelling")
         if self.mapping_file is None:
+            if labelling:
+                raise click.UsageError("--labelling needs --mapping")
             return None
-        mapping = read_mapping(self.mapping_file)
+        mapping = replace(read_mapping(self.mapping_file), exact_labels=labelling == "exact")
         if self.model_list is not None:
             mapping.check_models(self.hmms)
         return mapping
@@ -168,7 +174,15 @@ class Inputs:
 
 
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
-    return click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text)
+    # --labelling belongs to the mapping, so it holds in every mode of a command that has one.
+    return together(
+        click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text),
+        click.option(
+            "--labelling", type=click.Choice(["fast", "exact"]), expose_value=False,
+            callback=lambda context, _, value: context.meta.update({"hku.labelling": value}),
+            help="To find an utterance's class, drop those that fall behind, or score them all.  [default: fast]",
+        ),
+    )  # fmt: skip
 
 
 def given(name: str) -> bool:
@@ -188,9 +202,9 @@ def refuse_with(mode: str, allowed: Sequence[str]) -> None:
 
 
 def with_inputs(function: Function) -> Function:
-    """Add -C, -S and --jobs, and hand `function` the shared options as its first argument. Goes last."""
+    """Add -C, -S, --jobs and --scheduler, and hand `function` the shared options as its first argument. Goes last."""
 
-    @together(options.config, options.script, options.jobs)
+    @together(options.config, options.script, options.jobs, options.scheduler)
     @wraps(function)
     def collect(**values: Any) -> Any:
         shared = {name: values.pop(name) for name in Inputs.__dataclass_fields__ if name in values}

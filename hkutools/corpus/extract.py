@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.corpus.parallel import Workers, split
+from hkutools.corpus.parallel import OWN_STREAMS, Workers, split
 from hkutools.errors import HkuError, log
 from hkutools.formats.audio import Audio
 from hkutools.formats.features import Features
@@ -32,6 +32,9 @@ class Extraction:
 def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
     """Write every target that can be made. Those that cannot are named, and then an error is raised."""
     shards = split(copies, SHARD_SIZE) if _independent(copies) else [copies]
+    if workers.remote and not _repeatable(copies):
+        log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
+        workers = Workers(workers.jobs)
     errors = [error for found in workers.map(_extract_shard, job, shards, "Extracting") for error in found]
     # A fault of the configuration is the same for every file.
     distinct = list(dict.fromkeys(errors))
@@ -57,6 +60,13 @@ def _independent(copies: Sequence[Copy]) -> bool:
         makers.get(os.path.normpath(source.path), sources) == sources for sources, _ in copies for source in sources
     )
     return len(makers) == len(copies) and all(reads)
+
+
+def _repeatable(copies: Sequence[Copy]) -> bool:
+    """Whether another process can do the work, and do it again if the first one dies."""
+    read = {os.path.abspath(source.path) for sources, _ in copies for source in sources}
+    written = {os.path.abspath(target.path) for _, target in copies}
+    return read.isdisjoint(written) and not any(path.startswith(OWN_STREAMS) for path in read | written)
 
 
 def _extract_shard(job: Extraction, copies: Sequence[Copy]) -> list[str]:

@@ -12,11 +12,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 Shared = TypeVar("Shared")
 Shard = TypeVar("Shard")
 Result = TypeVar("Result")
+
+OWN_STREAMS = ("/dev/std", "/dev/fd/")  # paths that mean something else in another process
 
 
 def available_cores() -> int:
@@ -32,6 +34,7 @@ class Workers:
     """Threads on this machine; `jobs` defaults to the cores that the process may use."""
 
     jobs: int | None = None
+    remote: ClassVar[bool] = False
 
     def map(
         self, function: Callable[[Shared, Shard], Result], shared: Shared, shards: Sequence[Shard], title: str

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.corpus.cache import Cache
 from hkutools.corpus.parallel import Workers
 from hkutools.errors import HkuError
 from hkutools.formats.features import Features
@@ -106,36 +106,30 @@ class Loading:
         return replace(batch, twins=np.concatenate([features.data for features in loaded]), twin_kind=expected.kind)
 
 
-class Budget:
-    """The bytes that the cache may still take."""
-
-    def __init__(self, megabytes: float) -> None:
-        self.left = megabytes * 2**20
-        self._lock = threading.Lock()
-
-    def take(self, size: int) -> bool:
-        with self._lock:
-            granted = size <= self.left
-            self.left -= size * granted
-            return granted
-
-
 @dataclass
 class Shard:
     first: int
     sources: Sequence[Source]
     twins: Sequence[Source]
-    budget: Budget
+    cache: Cache
     memo: dict[str, Any] = field(default_factory=dict)
-    cached: Batch | None = None
+    key: bytes = field(default_factory=lambda: os.urandom(16), init=False)
 
     def batch(self, loading: Loading) -> Batch:
-        batch = self.cached
+        batch: Batch | None = self.cache.get(self.key)
         if batch is None:
             batch = loading.load(self)
-            if self.budget.take(batch.frames.nbytes * (2 if self.twins else 1)):
-                self.cached = batch
-        return batch
+            self.cache.offer(self.key, batch, batch.frames.nbytes * (2 if self.twins else 1))
+        return replace(batch, memo=self.memo)
+
+
+class _Task(NamedTuple):
+    shard: Shard
+    notes: Sequence[Any]
+
+    @property
+    def affinity(self) -> bytes | None:
+        return self.shard.key if self.shard.cache.megabytes else None
 
 
 @dataclass
@@ -157,9 +151,9 @@ class Corpus:
             first = self.reader.read(self.sources[0])
             self.expected = Expectation(first.kind, first.data.shape[1], self.sources[0].path)
         self.loading = Loading(self.reader, self.expected, self.transform, self.twin_reader)
-        budget = Budget(self.cache_megabytes)
+        cache = Cache(self.cache_megabytes)
         self.shards = [
-            Shard(first, self.sources[first:end], self.twins[first:end], budget)
+            Shard(first, self.sources[first:end], self.twins[first:end], cache)
             for first, end in _cuts(self.sources, self.shard_utterances)
         ]
 
@@ -179,24 +173,34 @@ class Corpus:
         `notes` holds something for each utterance, such as its transcript, and reaches `batch.notes`.
         """
         tasks = _tasks(self.shards if shards is None else shards, notes)
-        return self.workers.map(_on_batch, (function, shared, self.loading), tasks, title)
+        return _results(self.workers, (function, shared, self.loading), tasks, title)
 
     def batches(self, title: str, notes: Sequence[Any] = ()) -> Iterator[Batch]:
         """The batches themselves, for work that must be done in order in this process."""
-        return Workers(1).map(_on_batch, (_itself, None, self.loading), _tasks(self.shards, notes), title)
+        return _results(Workers(1), (_itself, None, self.loading), _tasks(self.shards, notes), title)
 
 
-def _tasks(shards: Sequence[Shard], notes: Sequence[Any]) -> list[tuple[Shard, Sequence[Any]]]:
-    return [(shard, notes[shard.first : shard.first + len(shard.sources)]) for shard in shards]
+def _tasks(shards: Sequence[Shard], notes: Sequence[Any]) -> list[_Task]:
+    return [_Task(shard, notes[shard.first : shard.first + len(shard.sources)]) for shard in shards]
 
 
 def _itself(_: None, batch: Batch) -> Batch:
     return batch
 
 
-def _on_batch(job: tuple[Callable[[Shared, Batch], Result], Shared, Loading], task: tuple[Shard, Any]) -> Result:
-    (function, shared, loading), (shard, notes) = job, task
-    return function(shared, replace(shard.batch(loading), notes=notes))
+def _results(
+    workers: Workers, job: tuple[Callable[[Shared, Batch], Result], Shared, Loading], tasks: list[_Task], title: str
+) -> Iterator[Result]:
+    for (result, memo), task in zip(workers.map(_on_batch, job, tasks, title), tasks, strict=True):
+        task.shard.memo = memo  # another machine has filled in a copy
+        yield result
+
+
+def _on_batch(
+    job: tuple[Callable[[Shared, Batch], Result], Shared, Loading], task: _Task
+) -> tuple[Result, dict[str, Any]]:
+    function, shared, loading = job
+    return function(shared, replace(task.shard.batch(loading), notes=task.notes)), task.shard.memo
 
 
 def _cuts(sources: Sequence[Source], most: int) -> Iterator[tuple[int, int]]:
