@@ -18,7 +18,7 @@ HONOURED = _names("""
     RAWENERGY ENORMALISE ESCALE SILFLOOR DELTAWINDOW ACCWINDOW THIRDWINDOW SIMPLEDIFFS
     FRONTEND ETSISERVER ETSIDROPFRAMES FFTSIZE
     FORCECXTEXP ALLOWCXTEXP ALLOWXWRDEXP CFWORDBOUNDARY FORCEOUT SAVEBINARY KEEPDISTINCT
-    TRANSKIND ADAPTKIND BASECLASS USEBIAS BLOCKSIZE
+    TRANSKIND ADAPTKIND BASECLASS USEBIAS BLOCKSIZE REGTREE SPLITTHRESH MLLRDIAGCOV
 """)
 
 # They change no result here: tracing, live audio, the details of features that LACKING switches
@@ -66,9 +66,6 @@ LACKING: dict[str, tuple[str, str | None]] = {
     "FORCERIGHTBI": ("biphone expansion", "F"),
     "HSKIPSTART": ("skipping frames in training", "-1"),
     "HSKIPEND": ("skipping frames in training", "-1"),
-    "SPLITTHRESH": ("regression trees", None),
-    "REGTREE": ("regression trees", None),
-    "MLLRDIAGCOV": ("variance transforms", "F"),
     "SAVESPKRMODELS": ("saving each speaker's models", "F"),
     "KEEPXFORMDISTINCT": ("transforms in one file", "T"),
     "INXFORMMASK": ("a separate mask for input transforms", None),
