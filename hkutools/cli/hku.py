@@ -12,7 +12,7 @@ from hkutools import __version__
 COMMANDS = (
     "import-data", "add-noise", "feat-extract", "feat-list", "label-edit", "hmm-init", "hmm-edit", "hmm-reest",
     "env-cluster", "svm-estimate", "svm-apply", "mce-train", "sn-train", "mllr-adapt", "vts-compensate",
-    "net-build", "decode", "kernel-train", "kernel-rescore", "score", "report", "recipes",
+    "vts-train", "net-build", "decode", "kernel-train", "kernel-rescore", "score", "report", "recipes",
 )  # fmt: skip
 
 

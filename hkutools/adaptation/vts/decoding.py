@@ -1,0 +1,37 @@
+"""Recognition with models that are compensated for each utterance, from that utterance alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.adaptation.vts.estimation import aligned, edges, first_guess, refined
+from hkutools.adaptation.vts.mismatch import Compensator
+from hkutools.arrays import Floats
+from hkutools.corpus.stream import Batch
+from hkutools.search.decoder import Decoder
+
+
+@dataclass(frozen=True)
+class VtsAdapter:
+    """An Adapter. Each of `passes` decodes the utterance, and refines its environment on the result."""
+
+    compensator: Compensator
+    passes: int
+
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+        for u, frames in enumerate(batch.utterances()):
+            search = decoder.restricted(batch.notes[u]) if batch.notes else decoder
+            environment = first_guess(self.compensator, edges(frames))
+            table = self.compensator.mixtures(environment)
+            for _ in range(self.passes):
+                search = search.with_mixtures(table)
+                best = search.recognise(frames, np.array([0, len(frames)]))[0]
+                if best is None:
+                    break
+                evidence = aligned(self.compensator, search.acoustics, frames, best.chain, decoder.limits.beam)[1]
+                environment = refined(self.compensator, evidence, environment)[0]
+                table = self.compensator.mixtures(environment)
+            yield decoder.with_mixtures(table), frames

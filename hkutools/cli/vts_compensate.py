@@ -1,0 +1,47 @@
+"""vts-compensate: models for one noise condition."""
+
+from __future__ import annotations
+
+import click
+
+from hkutools.cli import decode_vts, options, speech
+from hkutools.cli.base import command
+from hkutools.search.beam import Beam
+
+
+@command(
+    "vts-compensate",
+    "vts-compensate -C extract.cfg -C cfg -S car.scp -H clean/models -M car hmmlist",
+    speech.OTHER_FORMATS,
+)
+@click.argument("model_list")
+@click.argument("files", nargs=-1)
+@speech.model_files
+@speech.label_files
+@click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the compensated model files.")
+@options.binary
+@speech.beam
+@click.option("--iterations", type=options.COUNT, default=4, show_default=True, metavar="N",
+              help="With transcripts, the passes that refine the noise and channel.")  # fmt: skip
+@decode_vts.exponent
+@speech.cache
+@speech.with_inputs
+def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, iterations: int, vts_exponent: float) -> None:
+    """Compensate clean-speech models for the one condition in which the files were recorded.
+
+    The files' first and last frames give the noise. Transcripts (-I, -L or -X) that name models,
+    or a first recognition's output, refine it and give the channel.
+    """
+    transcribed = any(map(speech.given, ("mlfs", "label_dir", "label_ext")))
+    if not transcribed and (speech.given("iterations") or speech.given("beam")):
+        raise click.UsageError("--iterations and -t need transcripts; give -I, -L or -X")
+
+    from hkutools.adaptation.vts.condition import compensate_for_condition
+    from hkutools.adaptation.vts.mismatch import Mismatch
+    from hkutools.corpus.transcripts import model_chains
+    from hkutools.formats.mmf import save_models
+
+    mismatch = Mismatch.of(inputs.hmms, inputs.config, vts_exponent)
+    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms) if transcribed else []
+    hmms = compensate_for_condition(inputs.hmms, mismatch, inputs.corpus(), chains, iterations * transcribed, beam)
+    save_models(hmms, out_dir, inputs.binary(binary))
