@@ -22,7 +22,8 @@ from hkutools.corpus.cache import OWNER
 from hkutools.corpus.parallel import Result, Shard, Shared, Workers
 from hkutools.errors import HkuError, log
 
-CONNECT_SECONDS = 3.0  # for the scheduler to answer, and then for a first worker to appear
+CONNECT_SECONDS = 5.0  # for the scheduler to answer
+FIRST_WORKER_SECONDS = 2.0
 REPLACEMENT_SECONDS = 120.0  # for a new worker to appear after the last one was lost
 _AHEAD = 4  # shards given out for each worker thread; their results wait on the workers
 _FETCH_BYTES = 32 * 2**20  # results are fetched together up to this size
@@ -98,7 +99,7 @@ class Connection:
         try:
             with self._explained():
                 self._staffed = time.monotonic()
-                while not self._count_workers(CONNECT_SECONDS, every=0):
+                while not self._count_workers(FIRST_WORKER_SECONDS, every=0):
                     time.sleep(0.1)
         except BaseException:
             self.close()
