@@ -1,7 +1,25 @@
 """Noise-robust GMM-HMM speech recognition with HTK's files.
 
-Only the names in ``__all__`` are public. The subpackages may change in any release.
+Only the names in ``__all__`` are public. The modules and subpackages may change in any release.
 """
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hkutools.api import Features, HkuError, Mapping, Models, Recogniser, Word, read_features, write_features
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = ["Features", "HkuError", "Mapping", "Models", "Recogniser", "Word", "read_features", "write_features"]
+
+
+def __getattr__(name: str) -> Any:
+    # Late, so that a command that only prints its help imports neither numpy nor numba.
+    if name not in __all__:
+        raise AttributeError(f"module 'hkutools' has no attribute {name!r}")
+    from hkutools import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

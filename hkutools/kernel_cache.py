@@ -33,12 +33,16 @@ def folders() -> Iterator[str]:
 
 
 @functools.cache
+def _source(module_name: str) -> bytes:
+    with open(str(sys.modules[module_name].__file__), "rb") as stream:
+        return stream.read()
+
+
+@functools.cache
 def _fingerprint(module_name: str) -> bytes:
     """A hash of a module's source and of whatever its kernels can take from other modules."""
-    module = sys.modules[module_name]
-    with open(str(module.__file__), "rb") as stream:
-        digest = hashlib.sha256(stream.read())
-    for name, value in sorted(vars(module).items()):
+    digest = hashlib.sha256(_source(module_name))
+    for name, value in sorted(vars(sys.modules[module_name]).items()):
         compiled = type(value).__module__.startswith("numba")
         origin = getattr(value, "__module__", None) or ""
         if isinstance(value, int | float):
@@ -56,6 +60,7 @@ def _announce() -> None:
 class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function = function
+        _source(function.__module__)  # read now, in case an upgrade replaces the file while we run
         self.options = sorted((key, sorted(v) if isinstance(v, set) else v) for key, v in options.items())
 
     def _file_name(self, signature: Any, context: Any) -> str:

@@ -1,0 +1,65 @@
+# make demo | digits | test | lint | bench | table1 | table3 | table4
+#
+# Each target installs what it needs into $(VENV). Recipe settings, such as MIXTURES=20, pass through.
+
+PYTHON ?= python3
+VENV ?= .venv
+WORK ?= work
+DIGITS := $(WORK)/data/digits
+DATA ?= $(DIGITS)
+
+export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(PATH)
+
+.PHONY: help demo digits digits-data test lint bench docs clean FORCE
+
+help:
+	@echo 'make demo     train and test on synthetic speech, in about two minutes'
+	@echo 'make digits   the same on real speech; CORPORA=DIR uses local copies, RECIPE=NAME another recipe'
+	@echo 'make test     run the tests'
+	@echo 'make lint     ruff, mypy, import-linter and shellcheck'
+	@echo 'make bench    speed and memory, beside HTK if it is on PATH'
+	@echo 'make table1   a table of the papers; also table3 and table4'
+
+# install-EXTRA. The stamp is a copy of setup.cfg and is compared by the shell, since make cannot name paths with spaces.
+install-%: FORCE
+	@cmp -s setup.cfg "$(VENV)/.$*" || { \
+	  { test -x "$(VENV)/bin/pip" || "$(PYTHON)" -m venv "$(VENV)"; } && \
+	  echo 'Installing hkutools[$*] into $(VENV)' && \
+	  "$(VENV)/bin/python" -m pip install --quiet --editable '.[$*]' && \
+	  cp setup.cfg "$(VENV)/.$*"; }
+
+demo: install-demo,report
+	"$(VENV)/bin/python" recipes/demo/prepare.py "$(WORK)/data/demo"
+	recipes/svm/run.sh "$(WORK)/data/demo" "$(WORK)/demo"
+
+digits-data: install-report,kernel
+ifeq ($(DATA),$(DIGITS))
+	"$(VENV)/bin/python" recipes/digits/prepare.py "$(DATA)" $(if $(CORPORA),--corpora "$(CORPORA)")
+endif
+
+RECIPE ?= svm
+digits: digits-data
+	recipes/$(RECIPE)/run.sh "$(DATA)" "$(WORK)/$(RECIPE)"
+
+bench: digits-data
+	recipes/bench/run.sh "$(DATA)" "$(WORK)/bench"
+
+test: install-test
+	"$(VENV)/bin/python" -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile --quiet
+
+lint: install-lint
+	"$(VENV)/bin/ruff" check .
+	"$(VENV)/bin/ruff" format --check .
+	"$(VENV)/bin/mypy"
+	for folder in recipes/*/; do \
+	  set -- "$$folder"*.py; test ! -e "$$1" || MYPYPATH="$$folder" "$(VENV)/bin/mypy" "$$@" || exit; done
+	"$(VENV)/bin/lint-imports"
+	"$(VENV)/bin/shellcheck" --external-sources .ci/run recipes/*/*.sh
+
+docs: install-test
+	"$(VENV)/bin/python" -m hkutools.cli.reference >docs/commands.md
+
+clean:
+	rm -rf "$(VENV)" build dist hkutools.egg-info
+
+include recipes/tables/tables.mk

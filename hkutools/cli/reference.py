@@ -1,0 +1,39 @@
+"""The manual's command reference, made from the commands' own help. `make docs` writes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import click
+
+from hkutools.cli import hku
+
+_HEAD = """# Command reference
+
+Generated from `--help` by `make docs`. `hku decode …` is the same as `decode …`; `import-data`, `vts-train`, `report`
+and `recipes` exist only under `hku`. Results go to stdout and diagnostics to stderr. The exit status is 0 for success,
+1 for bad data, 2 for bad usage and 130 after Ctrl-C. The same input and seed give the same bytes, whatever `--jobs` is.
+
+For completion, put `eval "$(_HKU_COMPLETE=bash_source hku)"` in `~/.bashrc`. For one command it is, for example,
+`eval "$(_HMM_REEST_COMPLETE=bash_source hmm-reest)"`. `zsh_source` and `fish_source` work likewise.
+"""
+
+
+def _commands(group: click.Group, parent: click.Context) -> Iterator[click.Context]:
+    for name in group.list_commands(parent):
+        command = group.get_command(parent, name)
+        assert command is not None
+        context = click.Context(command, parent, name, terminal_width=110, max_content_width=110)
+        yield from _commands(command, context) if isinstance(command, click.Group) else [context]
+
+
+def reference() -> str:
+    contexts = list(_commands(hku.main, click.Context(hku.main, info_name="hku")))
+    names = [context.command_path.removeprefix("hku ") for context in contexts]
+    index = " · ".join(f"[{name}](#{name.replace(' ', '-')})" for name in names)
+    sections = (f"## {name}\n\n```text\n{c.get_help()}\n```\n" for name, c in zip(names, contexts, strict=True))
+    return "\n".join([_HEAD, index + "\n", *sections])
+
+
+if __name__ == "__main__":
+    print(reference(), end="")

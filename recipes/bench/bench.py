@@ -1,0 +1,266 @@
+"""The measurements of run.sh, made inside its WORK folder."""
+
+from __future__ import annotations
+
+import os
+import platform
+import shlex
+import shutil
+import sys
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+from timing import HAS_HTK, in_htk, median, race, row, run, versus
+
+import hkutools.cli
+
+LIST = "features/hmmlist"
+SIZES = (3, 20)
+
+
+def models(size: int) -> str:
+    return f"models-{size}/models"
+
+
+def reest(source: str, script: str = "features/train.scp", more: str = "--jobs 1", labels: str = "sp") -> str:
+    inputs = f"-C features/cfg -S {script} -I features/{labels}.mlf -H {source}"
+    return f"hmm-reest {more} {inputs} -t 250 150 1000 -M out {LIST}"
+
+
+def decode(source: str, script: str = "features/train.scp", more: str = "--jobs 1") -> str:
+    return (
+        f"decode {more} -C features/cfg -S {script} -H {source} -t 250 -i out/mlf -w features/net features/dict {LIST}"
+    )
+
+
+def estimate(script: str) -> str:
+    return reest(models(3), script, "--jobs 1 --mapping classes/mapping -o out/mapping").replace(
+        "hmm-reest", "svm-estimate"
+    ).replace("-M out ", "")  # fmt: skip
+
+
+def mce(script: str, epochs: int) -> str:
+    return (
+        f"mce-train --jobs 1 -C features/cfg -S {script} -I features/words.mlf -H {models(3)} -t 400 -M out"
+        f" --mapping classes/mapping -o out/mapping --update biases,means --epochs {epochs}"
+        f" -w features/net features/dict {LIST}"
+    )
+
+
+def lines(path: str) -> list[str]:
+    return Path(path).read_text().splitlines()
+
+
+def write(path: str, rows: list[str]) -> str:
+    Path(path).write_text("".join(f"{line}\n" for line in rows))
+    return path
+
+
+def extraction(pairs: list[str], more: str = "--jobs 1") -> str:
+    """feat-extract into out/, with a configuration that HCopy reads alike."""
+    settings = [line for line in lines("features/extract.cfg") if not line.startswith("FRONTEND")]
+    write("out/extract.cfg", [*settings, "SOURCEFORMAT = WAV"])
+    Path("out/mfc").mkdir(exist_ok=True)
+    script = write(
+        f"out/extract-{len(pairs)}.scp", [f"{p.rpartition(' ')[0]} out/mfc/{n}" for n, p in enumerate(pairs)]
+    )
+    return f"feat-extract {more} -C out/extract.cfg -S {script}"
+
+
+def training(runs: int) -> None:
+    for size in SIZES:
+        single, five, theirs = [], [], []
+        for number in range(5):
+            if number < runs:
+                single.append(run(reest(models(size)).replace("-M out", "-M out/ours")))
+                five.append(run(reest(models(size), more="--jobs 1 --iterations 5").replace("-M out", "-M out/ours")))
+            if HAS_HTK:
+                theirs.append(run(in_htk(reest("out/models" if number else models(size)))))
+        row(f"hmm-reest, {size} Gaussians", median(single), median(theirs) if theirs else None)
+        whole = median(theirs)._replace(cpu=sum(cost.cpu for cost in theirs)) if theirs else None
+        row(f"hmm-reest --iterations 5, {size} Gaussians", median(five), whole)
+
+
+def decoding(runs: int) -> None:
+    for size in SIZES:
+        versus(f"decode, {size} Gaussians", runs, decode(models(size)))
+        versus(f"decode -n 8 8, {size} Gaussians", runs, decode(models(size), more="--jobs 1 -n 8 8"))
+
+
+def features(runs: int) -> None:
+    versus("feat-extract", runs, extraction(lines("features/extract.scp")[: len(lines("features/train.scp"))]))
+
+
+def methods(runs: int) -> None:
+    script = "features/train.scp"
+    base, biases, short, long = race(runs, [reest(models(3))], [estimate(script)], [mce(script, 1)], [mce(script, 2)])
+    print(f"svm-estimate: {biases.cpu / base.cpu:.2f} passes of hmm-reest")
+    epoch = (long.cpu - short.cpu) / 2
+    print(
+        f"mce-train: {epoch / base.cpu:.2f} passes an epoch, and {short.cpu / base.cpu - 2 * epoch / base.cpu:.2f} to start"
+    )
+
+
+def start(runs: int) -> None:
+    write("out/one.mlf", ["#!MLF!#", '"*/a.lab"', "sil", "."])
+    write("out/rec.mlf", ["#!MLF!#", '"*/a.rec"', "sil", "."])
+    for title, command in {
+        "hku --help": "hku --help",
+        "decode --help": "decode --help",
+        "score, one utterance": f"score -I out/one.mlf {LIST} out/rec.mlf",
+        "label-edit, one utterance": "label-edit -i out/mlf features/sil.led out/one.mlf",
+        "net-build": "net-build features/gram out/net",
+        "decode, one utterance": decode(models(3), write("out/one.scp", lines("features/train.scp")[:1])),
+    }.items():
+        row(title, race(2 * runs + 1, [command])[0], None)
+
+
+def scorer(runs: int) -> None:
+    import numpy as np
+    from bare import score_all
+
+    from hkutools.formats.mmf import load_models
+    from hkutools.model.scorer import state_mixtures
+
+    frames = np.concatenate(
+        [hkutools.read_features(n, config="features/cfg").data for n in lines("features/train.scp")[:16]]
+    )
+    for size in SIZES:
+        table = state_mixtures(load_models([models(size)], LIST))
+        left, right = np.hstack([frames, frames**2]), np.ascontiguousarray(table.terms.T)
+        calls = (score_all, (table, frames)), (np.matmul, (left, right, left @ right))
+        times = [[timeit.timeit(lambda f=f, a=a: f(*a), number=1) for f, a in calls] for _ in range(5 * runs)]  # type: ignore[misc]
+        ours, bare = np.min(times, axis=0) * 1e9 / len(frames) / len(table.terms)
+        print(
+            f"scorer, {size} Gaussians: {ours:.2f} ns a Gaussian and frame, {ours / bare:.2f} of a matrix product's {bare:.2f}"
+        )
+
+
+def large(runs: int) -> None:
+    names = [name for name in lines(LIST) if name not in ("sil", "sp")]
+    write("out/grow.hed", [f"MU {-(-100_000 // (16 * len(names)))} {{*.state[2-17].mix}}"])
+    for form, flag in (("text", ""), ("binary", "-B")):
+        run(f"hmm-edit {flag} -H {models(20)} -w out/large out/grow.hed {LIST}")
+        ours = f"""{shlex.quote(sys.executable)} -c 'from hkutools.formats.mmf import *; load_models(["out/large"], "{LIST}")'"""
+        # HHEd has no way to stop after loading, except at a script that does not exist.
+        theirs = f"sh -c 'HHEd -H out/large out/absent {LIST} 2>&1 | grep -q absent'"
+        costs = race(runs, [ours], *[[theirs]] * HAS_HTK)
+        row(f"load 100,000 Gaussians, {form}", costs[0], costs[-1] if HAS_HTK else None)
+    words = {f"w{n:03d}": " ".join(names[int(digit) % len(names)] for digit in f"{n:03d}") for n in range(1000)}
+    write("out/dict", ["sil sil", *(f"{word} {spoken} sp" for word, spoken in words.items())])
+    run(f"net-build {write('out/gram', ['( sil < ' + ' | '.join(words) + ' > sil )'])} out/net")
+    command = decode(models(3), write("out/some.scp", lines("features/train.scp")[:100]))
+    versus("decode a loop of 1,000 words", runs, command.replace("features/net features/dict", "out/net out/dict"))
+
+
+def memory(_: int) -> None:
+    """Each command on 1,500 utterances and on 15,000, which overflow the default cache."""
+    commands: dict[str, Callable[[str], str]] = {
+        "feat-extract": lambda script: extraction(
+            (lines("features/extract.scp")[:1500] * 15_000)[: len(lines(script))]
+        ),
+        "hmm-init": lambda script: f"hmm-init --jobs 1 -C features/cfg -S {script} -M out --models {LIST} --states 3",
+        "hmm-reest --iterations 2": lambda script: reest(models(3), script, "--jobs 1 --iterations 2"),
+        "env-cluster": lambda script: f"env-cluster --jobs 1 -C features/cfg -S {script} -o out/mapping",
+        "svm-estimate": estimate,
+        "mce-train": lambda script: mce(script, 1).replace("biases,means", "biases+means"),
+        "decode": lambda script: decode(models(3), script),
+    }
+    some = lines("features/train.scp")[:1500]
+    for title, command in commands.items():
+        small, big = (run(command(write("out/some.scp", some * times))) for times in (1, 10))
+        print(
+            f"{title + ', ten times the utterances':52}{big.cpu / small.cpu:5.1f} times as long, {big.megabytes:4.0f} MB",
+            flush=True,
+        )
+    _ten_minutes()
+
+
+def _ten_minutes() -> None:
+    import numpy as np
+
+    from hkutools.formats.labels import LabelStore
+
+    store, parts, labels = LabelStore(["features/sp.mlf"]), [], []
+    for name in lines("features/train.scp"):
+        parts.append(hkutools.read_features(name, config="features/cfg"))
+        labels += store.find(name).names
+        if sum(len(part.data) for part in parts) >= 60_000:
+            break
+    hkutools.write_features("out/long.mfc", parts[0]._replace(data=np.concatenate([part.data for part in parts])))
+    write("out/long.lab", labels)
+    inputs = f"-H {models(3)} -t 250 250 2000"
+    row("ten minutes: hmm-reest", run(f"hmm-reest {inputs} -M out {LIST} out/long.mfc"), None)
+    row("ten minutes: hmm-reest with no beam", run(f"hmm-reest -H {models(3)} -M out {LIST} out/long.mfc"), None)
+    row("ten minutes: decode -a -f", run(f"decode -a -f {inputs} features/dict {LIST} out/long.mfc"), None)
+
+
+def cores(runs: int) -> None:
+    """By the clock, so the machine must be idle."""
+    one = write("out/one.scp", lines("features/train.scp")[:1])
+    for title, command in (("hmm-reest", reest), ("decode", decode)):
+        for size in SIZES:
+            entrants = [[command(models(size), more=f"--jobs {jobs}")] for jobs in (1, 2)]
+            alone, shared, idle = race(runs, *entrants, [command(models(size), one)])
+            gain = (alone.wall - idle.wall) / (shared.wall - idle.wall)
+            print(f"{title}, {size} Gaussians: two cores give {gain:.2f} times one, start-up aside", flush=True)
+
+
+def baseline(runs: int) -> None:
+    """Aurora's steps from audio to score, by the clock. HTK has no threads, and uses one core."""
+    shutil.copytree("features/mfc", "out/baseline", ignore=shutil.ignore_patterns("*.mfc"), dirs_exist_ok=True)
+    extraction([])
+    for name in ("extract", "train", "test"):
+        kept = [line for line in lines(f"features/{name}.scp") if "features/mfc/dev/" not in line]
+        write(f"out/{name}.scp", [line.replace("features/mfc/", "out/baseline/") for line in kept])
+    flat = f"hmm-init -C features/cfg -S out/train.scp -f 0.01 -M out --models {LIST} --states 16 --states sil=3 --states sp=1"
+    pause = [
+        "AT 2 4 0.2 {sil.transP}",
+        "AT 4 2 0.2 {sil.transP}",
+        "AT 1 3 0.3 {sp.transP}",
+        "TI s {sil.state[3],sp.state[2]}",
+    ]
+    first = "feat-extract -C out/extract.cfg -S out/extract.scp"
+    ours = [first, flat, reest("out/models", "out/train.scp", "--iterations 3", "sil")]
+    # HCompV cannot make a whole set, so HTK starts from the one that ours has just made.
+    theirs = [in_htk(first), flat, *[in_htk(reest("out/models", "out/train.scp", "", "sil"))] * 3]
+    for size, passes in ((1, 3), (2, 3), (3, 7)):
+        edits = [
+            f"MU {2 * size} {{sil.state[2-4].mix}}",
+            *(pause if size == 1 else [f"MU {size} {{*.state[2-17].mix}}"]),
+        ]
+        edit = f"hmm-edit -H out/models -M out {write(f'out/{size}.hed', edits)} {LIST}"
+        ours += [edit, reest("out/models", "out/train.scp", f"--iterations {passes}")]
+        theirs += [in_htk(edit), *[in_htk(reest("out/models", "out/train.scp", ""))] * passes]
+    last = [
+        decode("out/models", "out/test.scp", ""),
+        f"score -e ??? sil -e ??? sp -I features/words.mlf {LIST} out/mlf",
+    ]
+    costs = race(runs, ours + last, *[theirs + [in_htk(command) for command in last]] * HAS_HTK)
+    row("the baseline from audio to score, all cores", costs[0], costs[-1] if HAS_HTK else None, wall=True)
+
+
+PARTS = {f.__name__: f for f in (training, decoding, features, methods, start, scorer, large, memory, cores, baseline)}
+
+
+@click.command()
+@click.option("--runs", type=click.IntRange(min=1), default=3)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(runs: int, parts: tuple[str, ...]) -> None:
+    shutil.rmtree("out", ignore_errors=True)
+    os.mkdir("out")
+    few = write("out/some.scp", lines("features/train.scp")[:20])
+    run(reest(models(3), few), decode(models(3), few), estimate(few), mce(few, 1))  # compiles the kernels
+    frames = sum((os.path.getsize(name) - 12) // 52 for name in lines("features/train.scp"))
+    print(
+        f"{frames:,} frames on {platform.machine()}, {os.cpu_count()} cores; HTK is {'' if HAS_HTK else 'not '}on PATH"
+    )
+    print("Medians of whole processes; seconds are CPU time on one core unless the line says otherwise.")
+    for part in parts or PARTS:
+        PARTS[part](runs)
+
+
+if __name__ == "__main__":
+    main()

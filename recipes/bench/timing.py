@@ -1,0 +1,76 @@
+"""Time and weigh whole processes."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+HTK = {
+    "feat-extract": "HCopy", "hmm-init": "HCompV", "hmm-edit": "HHEd", "hmm-reest": "HERest",
+    "decode": "HVite", "score": "HResults",
+}  # fmt: skip
+HAS_HTK = all(map(shutil.which, HTK.values()))
+ENOUGH = 60.0  # seconds; a run this long is steady enough not to be repeated
+
+
+class Cost(NamedTuple):
+    cpu: float  # user and system seconds
+    wall: float
+    megabytes: float
+
+
+def run(*commands: str) -> Cost:
+    """The cost of these commands, one after another."""
+    cpu, peak, began = 0.0, 0.0, time.perf_counter()
+    for command in commands:
+        with open("out/log", "w") as log:
+            process = subprocess.Popen(shlex.split(command), stdout=log, stderr=log)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        if status:
+            sys.exit(f"bench: error: `{command}` failed; see {os.path.abspath('out/log')}")
+        cpu += usage.ru_utime + usage.ru_stime
+        peak = max(peak, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    return Cost(cpu, time.perf_counter() - began, peak)
+
+
+def median(costs: Sequence[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def race(runs: int, *entrants: Sequence[str]) -> list[Cost]:
+    """Each entrant's median cost over alternating runs."""
+    costs: list[list[Cost]] = [[] for _ in entrants]
+    for _ in range(runs):
+        for commands, found in zip(entrants, costs, strict=True):
+            if sum(cost.cpu for cost in found) < ENOUGH:
+                found.append(run(*commands))
+    return [median(found) for found in costs]
+
+
+def in_htk(command: str) -> str:
+    name, _, rest = command.partition(" ")
+    return f"{HTK[name]} {rest.replace('--jobs 1 ', '')}"
+
+
+def row(title: str, ours: Cost, theirs: Cost | None, wall: bool = False) -> None:
+    line = f"{title:46}{ours[wall]:8.2f} s {ours.megabytes:5.0f} MB"
+    if theirs:
+        line += f"   HTK {theirs[wall]:7.2f} s {theirs.megabytes:5.0f} MB   {theirs[wall] / ours[wall]:5.1f}x"
+    print(line, flush=True)
+
+
+def versus(title: str, runs: int, command: str) -> None:
+    """One command against its HTK counterpart."""
+    if HAS_HTK:
+        ours, theirs = race(runs, [command], [in_htk(command)])
+        row(title, ours, theirs)
+    else:
+        row(title, race(runs, [command])[0], None)
