@@ -1,0 +1,81 @@
+"""kernel-rescore: correct a recogniser's output with kernel-train's SVMs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from hkutools.cli import kernel_inputs, options, speech
+from hkutools.cli.base import command
+
+_SETTING = options.Finite(min=-1e9, max=1e9)
+_POSITIVE_SETTING = options.Finite(min=0, max=1e9)
+
+
+@command(
+    "kernel-rescore",
+    "kernel-rescore -C extract.cfg -C cfg -S test.scp -H clean/models --vts --kernel kernel \\\n"
+    "  --recognised test-rec.mlf -i corrected.mlf dict hmmlist",
+    speech.OTHER_FORMATS,
+)
+@kernel_inputs.options
+@click.option("--kernel", required=True, metavar="FILE", help="The SVMs, from kernel-train, and the settings below.")
+@click.option("-i", "--out-mlf", metavar="FILE", help="Write the corrected labels here.")
+@click.option("-l", "--out-dir", metavar="DIR", help="Folder in the output's names; '*' makes patterns.")
+@click.option("--tune", metavar="FILE",
+              help="Instead, write the kernel file here with the settings that best fit -I.")  # fmt: skip
+@click.option("--decision", type=click.Choice(["vote", "sequence"]), help="Let the pairs vote, or apply them in turn.")
+@click.option(
+    "--beta", type=_POSITIVE_SETTING, metavar="F", help="Leave a pair whose log likelihood ratio reaches this."
+)
+@click.option("--epsilon", type=_POSITIVE_SETTING, metavar="F", help="Weight of that ratio beside the SVM's score.")
+@click.option("--margin", type=_SETTING, metavar="F", help="The lead that one word needs to replace another.")
+@click.option("--drop-margin", type=_SETTING, metavar="F", help="The lead that silence needs to replace a word.")
+@click.option("--add-margin", type=_SETTING, metavar="F", help="The lead that a word needs to replace silence.")
+@speech.with_inputs
+def main(
+    inputs: speech.Inputs,
+    dictionary_file: str,
+    kernel: str,
+    out_mlf: str | None,
+    out_dir: str | None,
+    tune: str | None,
+    **values: Any,
+) -> None:
+    """Correct the substitutions, insertions and deletions in the output of decode or HVite.
+
+    Compensate the models as they were for recognition: with --vts, --conditions, --mapping or not at all.
+    """
+    if (out_mlf is None) == (tune is None):
+        raise click.UsageError("give either -i MLF to rescore or --tune FILE to tune")
+    if tune is None and any(map(speech.given, ("mlfs", "label_dir", "label_ext"))):
+        raise click.UsageError(
+            "-I, -L and -X give transcripts for --tune; the recogniser's output goes in --recognised"
+        )
+    if tune is not None and out_dir is not None:
+        raise click.UsageError("-l needs -i")
+
+    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.labels import output_name, write_transcripts
+    from hkutools.rescoring.machines import read_machines, write_machines
+    from hkutools.rescoring.rescore import collect_contests, rescore, tuned
+
+    machines = read_machines(kernel)
+    fixed = {name: values[name] for name in machines.rule._fields if values[name] is not None}
+    machines = replace(machines, rule=machines.rule._replace(**fixed))
+    space, corpus, spoken = kernel_inputs.load(
+        inputs, values, read_dictionary(dictionary_file), machines.words, machines.pauses, references=tune is not None
+    )
+    machines.check(space)
+    if tune is not None:
+        contests, references = collect_contests(space, machines, corpus, spoken), [one.reference for one in spoken]
+        write_machines(
+            tune, replace(machines, rule=tuned(contests, references, machines.pairs, machines.rule, list(fixed)))
+        )
+        return
+    names = (output_name(source.name, out_dir, values["rec_ext"]) for source in corpus.sources)
+    write_transcripts(
+        zip(names, ([labels] for labels in rescore(space, machines, corpus, spoken)), strict=True), out_mlf
+    )

@@ -1,0 +1,120 @@
+"""Correct a recogniser's words with the SVMs, and tune the rule that does so."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from hkutools.arrays import Ints
+from hkutools.corpus.stream import Batch, Corpus
+from hkutools.errors import log
+from hkutools.formats.labels import Label
+from hkutools.rescoring.decision import DECISIONS, Contests, Rule, decide
+from hkutools.rescoring.examples import Pairs, rivals
+from hkutools.rescoring.machines import Machines
+from hkutools.rescoring.score_space import ScoreSpace
+from hkutools.rescoring.segments import SILENCE, Segment, Spoken, Vocabulary, recognised_segments
+from hkutools.scoring.alignment import count_errors
+
+_MARGINS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
+_CANDIDATES = {
+    "epsilon": (0.0, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16),
+    "drop_margin": _MARGINS,
+    "margin": _MARGINS,
+    "add_margin": _MARGINS,
+    "beta": (0.0, 12.5, 25.0, 50.0, 100.0, 200.0, 400.0, 1000.0),
+}
+
+
+def _contests(
+    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch
+) -> Iterator[tuple[list[Segment], Contests]]:
+    """A vote needs only the rivals of the recogniser's word, but a sequence may lead to any pair."""
+    near = rivals(machines.pairs, len(space.vocabulary.words))
+    paired = sorted({word for pair in machines.pairs for word in pair})
+    for frames, one in zip(batch.utterances(), batch.notes, strict=True):
+        segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period)
+        acoustics = space.acoustics(frames, segments, one.condition)
+        scores = space.scores(acoustics, frames, segments, [paired if every_pair else near[s.word] for s in segments])
+        values = np.full((2, len(segments), len(machines.machines)), np.nan)
+        for i, (segment, found) in enumerate(zip(segments, scores, strict=True)):
+            for j, machine in enumerate(machines.machines):
+                first, second = map(found.get, machine.pair)
+                if first and second:
+                    values[0, i, j] = machine.score(first, second, segment.end - segment.start)
+                    values[1, i, j] = first.log_likelihood - second.log_likelihood
+        yield segments, Contests(np.array([segment.word for segment in segments]), *values)
+
+
+def _corrected(
+    labels: Sequence[Label], segments: Sequence[Segment], words: Ints, vocabulary: Vocabulary, period: int
+) -> list[Label]:
+    """A new label has no score, since the recogniser's would not be its own."""
+    result = list(labels)
+    for segment, word in reversed(list(zip(segments, words, strict=True))):
+        if word != segment.word:
+            name = vocabulary.outputs[word]
+            new = [Label(name, segment.start * period, segment.end * period)] if name else []
+            result[segment.labels.start : segment.labels.stop] = new
+    return result
+
+
+def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch) -> list[list[Label]]:
+    space, machines = job
+    segments, parts = zip(*_contests(space, machines, machines.rule.decision == "sequence", batch), strict=True)
+    words = _split(decide(Contests.joined(parts), machines.pairs, machines.rule), parts)
+    return [
+        _corrected(one.recognised.labels, *found, space.vocabulary, batch.period)
+        for one, *found in zip(batch.notes, segments, words, strict=True)
+    ]
+
+
+def _split(words: Ints, parts: Sequence[Contests]) -> list[Ints]:
+    return np.split(words, np.cumsum([len(part.words) for part in parts])[:-1])
+
+
+def rescore(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> Iterator[list[Label]]:
+    """Each utterance's corrected labels."""
+    return (labels for part in corpus.map(_batch_labels, (space, machines), "rescoring", spoken) for labels in part)
+
+
+def _batch_contests(job: tuple[ScoreSpace, Machines], batch: Batch) -> list[Contests]:
+    return [contests for _, contests in _contests(*job, True, batch)]
+
+
+def collect_contests(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> list[Contests]:
+    return [one for part in corpus.map(_batch_contests, (space, machines), "scoring", spoken) for one in part]
+
+
+def tuned(
+    parts: Sequence[Contests], references: Sequence[Sequence[int]], pairs: Pairs, start: Rule, fixed: Sequence[str]
+) -> Rule:
+    """The rule with the fewest word errors that changing one setting at a time finds. `fixed` names those to keep."""
+    contests, owner = Contests.joined(parts), np.repeat(np.arange(len(parts)), [len(part.words) for part in parts])
+    first = np.searchsorted(owner, np.arange(len(parts) + 1))
+
+    @cache
+    def wrong(u: int, *words: int) -> int:
+        return count_errors(list(map(str, references[u])), [str(word) for word in words if word != SILENCE]).errors
+
+    before = [wrong(u, *part.words.tolist()) for u, part in enumerate(parts)]
+
+    @cache
+    def errors(rule: Rule) -> int:
+        words = decide(contests, pairs, rule)
+        changed = np.unique(owner[words != contests.words]).tolist()
+        return sum(before) + sum(wrong(u, *words[first[u] : first[u + 1]].tolist()) - before[u] for u in changed)
+
+    results = []
+    for decision in [start.decision] if "decision" in fixed else DECISIONS:
+        rule, last = start._replace(decision=decision), None
+        while rule != last:
+            last = rule
+            for name in (name for name in _CANDIDATES if name not in fixed):
+                rule = min([rule, *(rule._replace(**{name: value}) for value in _CANDIDATES[name])], key=errors)  # type: ignore[arg-type]
+        settings = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in rule._asdict().items())
+        log.info("%d word errors become %d with %s", sum(before), errors(rule), settings)
+        results.append(rule)
+    return min(results, key=errors)

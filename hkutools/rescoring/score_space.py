@@ -1,0 +1,97 @@
+"""The generative kernel's score space (Gales and Longworth, 2008), under models that fit the noise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.adaptation.vts.decoding import VtsAdapter
+from hkutools.adaptation.vts.estimation import fitted
+from hkutools.arrays import Floats, Ints
+from hkutools.jit import fast_kernel
+from hkutools.rescoring.segments import Segment, Vocabulary
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
+from hkutools.search.forward_backward import forward_backward
+
+_LEAST_OCCUPANCY = 1e-3
+
+
+class Scores(NamedTuple):
+    """One segment under one class's model."""
+
+    log_likelihood: float
+    derivatives: Floats  # (components of the class, size): by each mean, in standard deviations, for each frame
+
+
+@fast_kernel
+def _add_distances(
+    frames: Floats, terms: Floats, frame: Ints, component: Ints, row: Ints, weight: Floats, out: Floats
+) -> None:
+    for i in range(len(frame)):
+        x, pairs, target = frames[frame[i]], terms[component[i]], out[row[i]]
+        for d in range(len(x)):
+            target[d] += weight[i] * (pairs[2 * d] * x[d] + pairs[2 * d + 1])
+
+
+@dataclass(frozen=True)
+class ScoreSpace:
+    """The models, and at most one way of compensating them: by condition, or by VTS for each utterance."""
+
+    vocabulary: Vocabulary
+    plain: Acoustics
+    beam: Beam
+    by_condition: Mapping[str, Acoustics]
+    vts: VtsAdapter | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.plain.mixtures.terms.shape[1]) // 2
+
+    def acoustics(self, frames: Floats, recognised: Sequence[Segment], condition: str | None) -> Acoustics:
+        if self.vts is None:
+            return self.plain if condition is None else self.by_condition[condition]
+        # In training too the noise is fitted to the recogniser's words, so that the SVMs see what they will be given.
+        pause = self.vocabulary.chains[0]
+        shortest = self.plain.topology.shortest[pause].sum()
+        chains = [self.vocabulary.chains[s.word] for s in recognised if s.word or s.end - s.start >= shortest]
+        chain, compensator = np.concatenate(chains or [pause]), self.vts.compensator
+        environment = fitted(compensator, self.plain.topology, frames, chain, self.beam, self.vts.passes)
+        return Acoustics(self.plain.topology, compensator.mixtures(environment))
+
+    def scores(
+        self, acoustics: Acoustics, frames: Floats, segments: Sequence[Segment], wanted: Sequence[Iterable[int]]
+    ) -> list[dict[int, Scores]]:
+        """Each segment's scores under those of its `wanted` classes that have a path through it: Eq. 4 and 5."""
+        chains, components = self.vocabulary.chains, self.vocabulary.components
+        shortest = [acoustics.topology.shortest[chain].sum() for chain in chains]
+        tasks = [(i, word) for i, s in enumerate(segments) for word in wanted[i] if s.end - s.start >= shortest[word]]
+        results: list[dict[int, Scores]] = [{} for _ in segments]
+        if not tasks:
+            return results
+        pieces = [frames[segments[i].start : segments[i].end] for i, _ in tasks]
+        words, lengths = [word for _, word in tasks], np.array([len(piece) for piece in pieces])
+        joined = np.concatenate(pieces)
+        found = forward_backward(
+            acoustics, joined, np.cumsum([0, *lengths]), [chains[w] for w in words], least=_LEAST_OCCUPANCY
+        )
+
+        first_row = np.cumsum([0, *(len(components[word]) for word in words)])
+        row, place = np.empty(len(found.frame), np.int64), np.zeros(len(acoustics.mixtures.offset), np.int64)
+        for task, word in enumerate(words):
+            entries = slice(*found.entry_start[task : task + 2])
+            place[components[word]] = np.arange(first_row[task], first_row[task + 1])
+            row[entries] = place[found.component[entries]]
+        # The scorer's terms give (x - mean) / (σ √2).
+        weight = found.weight * np.repeat(np.sqrt(2) / lengths, np.diff(found.entry_start)).astype(np.float32)
+        derivatives = np.zeros((first_row[-1], self.size), np.float32)
+        _add_distances(joined, acoustics.mixtures.terms, found.frame, found.component, row, weight, derivatives)
+        for task in np.flatnonzero(found.aligned):
+            i, word = tasks[task]
+            results[i][word] = Scores(
+                float(found.log_likelihood[task]), derivatives[first_row[task] : first_row[task + 1]]
+            )
+        return results
