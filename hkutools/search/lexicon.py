@@ -13,7 +13,7 @@ from hkutools.model.hmmset import HmmSet
 
 @dataclass(frozen=True)
 class Variant:
-    """One pronunciation of a word, as logical model names and as indices of `HmmSet.hmms`."""
+    """One pronunciation of a word, as physical models: their names and their indices in `HmmSet.hmms`."""
 
     pronunciation: Pronunciation
     names: tuple[str, ...]
@@ -54,7 +54,8 @@ class Lexicon:
             for entry in dictionary.words[word]:
                 names = contexts.expand(entry.phones) if contexts else entry.phones
                 missing.update({name: entry for name in names if name not in hmms.logical and name not in missing})
-                self.variants.append(Variant(entry, names, tuple(hmms.logical.get(name, -1) for name in names)))
+                models = tuple(hmms.logical.get(name, -1) for name in names)
+                self.variants.append(Variant(entry, tuple(hmms.hmms[model].name for model in models), models))
             self.of_word[word] = range(first, len(self.variants))
         if missing:
             listed = "; ".join(
@@ -74,6 +75,9 @@ class _Contexts:
         self.expansion = expansion
         self.used: set[str] = set()
         self.dependent: set[str] = set()
+        # A set of biphones has contexts on one side only.
+        self.has_left = any("-" in name for name in self.names)
+        self.has_right = any("+" in name for name in self.names)
         for name in self.names:
             left, _, rest = name.rpartition("-")
             centre, _, right = rest.partition("+")
@@ -94,9 +98,10 @@ class _Contexts:
         for i, phone in enumerate(phones):
             name = phone
             if phone in self.dependent:
-                left, right = self._neighbour(phones[:i][::-1]), self._neighbour(phones[i + 1 :])
+                left = self._neighbour(phones[:i][::-1]) if self.has_left else ""
+                right = self._neighbour(phones[i + 1 :]) if self.has_right else ""
                 name = (f"{left}-" if left else "") + phone + (f"+{right}" if right else "")
-                if name not in self.names and phone in self.names and not self.expansion.force:
+                if name not in self.names and phone in self.names:
                     name = phone
             names.append(name)
         return tuple(names)
