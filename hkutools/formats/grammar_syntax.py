@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.text import escape_trail_bytes
 
 MAX_NESTING = 100
 
@@ -41,7 +42,7 @@ class _Token(NamedTuple):
 
 
 def parse_grammar(text: str, path: str) -> Grammar:
-    return _Parser(text, path).grammar()
+    return _Parser(escape_trail_bytes(text), path).grammar()
 
 
 def _tokens(text: str, path: str) -> Iterator[_Token]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.files import PathLike
-from hkutools.formats.text import quote_name, read_lines, unescape, write_text
+from hkutools.formats.text import escape_trail_bytes, quote_name, read_lines, unescape, write_text
 from hkutools.formats.transcript import NUMBER
 
 NULL = "!NULL"
@@ -50,7 +50,7 @@ def read_slf(path: PathLike) -> WordNetwork:
         if text != ".":
             if main is not None:
                 raise HkuError("text follows the main lattice; sub-lattices go first, with SUBLAT=", path, line)
-            rows.append(_Row(text, path, line))
+            rows.append(_Row(escape_trail_bytes(text), path, line))
         elif rows:
             lattice = _Lattice(rows, parts, spare)
             rows, spare = [], lattice.spare

@@ -62,28 +62,47 @@ _PLAIN = re.compile(r"[^ \t\f\v]+")
 # A quote that is not closed at the end of a field is part of the name, as in 'em.
 _FIELD = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])*)\1(?=[ \t]|$)|((?:\\.|[^ \t\f\v])+)""")
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.DOTALL)
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# A two-byte character. A backslash is its second byte unless it is doubled or starts an escape that HTK writes.
+_DOUBLE_BYTE = re.compile(rb"\\.|[\x81-\xfe](?:\\\\|(\\)(?![0-3][0-7][0-7]|')|[\x80-\xfe])", re.DOTALL)
+
+
+def escape_trail_bytes(text: str) -> str:
+    """Double each backslash that is really the second byte of a GBK or Big5 character, so that unescaping keeps it."""
+    if "\\" not in text or not _NOT_UTF8.search(text):
+        return text
+    data = _DOUBLE_BYTE.sub(lambda match: match[0] + (match[1] or b""), encode_text(text))
+    return data.decode("utf-8", "surrogateescape")
 
 
 def split_names(line: str) -> list[str]:
     """Split a line into names, undoing HTK's quotes, backslashes and octal escapes."""
     if not _NEEDS_CARE.search(line):
         return _PLAIN.findall(line)
-    return [unescape(match[2] if match[1] else match[3]) for match in _FIELD.finditer(line)]
+    return [unescape(match[2] if match[1] else match[3]) for match in _FIELD.finditer(escape_trail_bytes(line))]
 
 
 def unescape(name: str) -> str:
     if "\\" not in name:
         return name
-    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], encode_text(name))
+    data = _ESCAPE.sub(
+        lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], encode_text(escape_trail_bytes(name))
+    )
     return data.decode("utf-8", "surrogateescape")
 
 
 _UNSAFE = re.compile(r"""^["']|[\\\x00-\x20\x7f]|^$""")
 
 
+def _is_plain_double_byte(name: str) -> bool:
+    """Whether only the second bytes of characters look unsafe. Such a name leaves as it came."""
+    return "\\" in name and not _UNSAFE.search(name.replace("\\", "_")) and split_names(f"{name} x") == [name, "x"]
+
+
 def quote_name(name: str, always: bool = False) -> str:
     """Write a name so that `split_names` and HTK read it back as it is."""
-    if not always and not _UNSAFE.search(name):
+    if not always and (not _UNSAFE.search(name) or _is_plain_double_byte(name)):
         return name
-    escaped = name.replace("\\", "\\\\").replace('"', '\\"')
+    quote = "\\042" if _NOT_UTF8.search(name) else '\\"'
+    escaped = name.replace("\\", "\\\\").replace('"', quote)
     return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda m: f"\\{ord(m[0]):03o}", escaped) + '"'

@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
-from hkutools.formats.text import quote_name, split_names
+from hkutools.formats.text import escape_trail_bytes, quote_name, split_names
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\Z")
 MAX_TIME = 2**63
@@ -58,7 +58,7 @@ def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
             alternatives[-1].append(Label(name, int(start), int(end), float(score) if score else None, (), number))
             continue
         # Raw fields keep their quotes, so that a quoted "1" is never taken for a number.
-        raw = row.split() if plain else [match[0] for match in _RAW_FIELD.finditer(row)]
+        raw = row.split() if plain else [match[0] for match in _RAW_FIELD.finditer(escape_trail_bytes(row))]
         if not raw:
             continue
         names = raw if plain else split_names(row)

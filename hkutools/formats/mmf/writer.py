@@ -137,7 +137,8 @@ class Writer:
 
 def _quoted(name: str, always: bool) -> bytes:
     # HTK writes the bytes of other alphabets in octal, and reads them either way.
-    return re.sub(rb"[\x80-\xff]", lambda match: b"\\%03o" % match[0][0], encode_text(quote_name(name, always)))
+    text = quote_name(name, always or "\\" in name)
+    return re.sub(rb"[\x80-\xff]", lambda match: b"\\%03o" % match[0][0], encode_text(text))
 
 
 def _check_numbers(hmms: HmmSet) -> None:
