@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from pathlib import Path
 
 import click
@@ -29,5 +30,9 @@ def main(works: tuple[Path, ...], output: Path | None, tables_only: bool, plot: 
     from hkutools.formats.files import write_bytes
     from hkutools.scoring.report.page import Report
 
-    report = Report(works)
-    write_bytes(output, report.plot(plot, form) if plot else report.page(not tables_only).encode())
+    gc.disable()  # looking for cycles among millions of labels takes a quarter of the time
+    try:
+        report = Report(works)
+        write_bytes(output, report.plot(plot, form) if plot else report.page(not tables_only).encode())
+    finally:
+        gc.enable()

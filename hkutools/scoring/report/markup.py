@@ -15,6 +15,7 @@ h2 { margin-top: 1.8em; border-bottom: 1px solid #d0d7de } p { max-width: 48em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5em 0 }
 th, td { padding: .15em .7em; text-align: right; border-bottom: 1px solid #e4e8ec; white-space: nowrap }
 th { border-bottom-color: #59636e } .text { text-align: left } .strong { font-weight: 600 }
+td.text:last-child { white-space: normal }
 """
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 
