@@ -6,10 +6,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from hkutools.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for use in kernels. numba compiles a callee again for each literal that it is passed
+# without one, and tests every signed index for being negative.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+flag = cast(Callable[[Any], bool], np.bool_)
 
 
 def _compiled(function: F, **options: Any) -> F:

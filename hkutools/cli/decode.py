@@ -23,7 +23,7 @@ _REFUSED = {
 
 def _count(ctx: click.Context, param: click.Parameter, value: str) -> int:
     """The search is exact, so HVite's number of tokens has nothing to limit."""
-    numbers = [click.IntRange(0, 10000).convert(part, param, ctx) for part in value.split(SEPARATOR)]
+    numbers = [click.IntRange(0, 10000)(part, param, ctx) for part in value.split(SEPARATOR)]
     return max(1, int(numbers[1])) if len(numbers) == 2 else 1
 
 

@@ -76,7 +76,8 @@ def _read_set(script: Path, data: Path, start: Path, folder: str) -> list[Uttera
         read_conditions(str(path), sources) if path.exists() else [None] * len(sources)
         for path in (script.with_suffix(".conditions"), data / "utt2spk")
     )
-    utterances, taken = [], set()
+    utterances: list[Utterance] = []
+    taken = set()
     for source, condition, speaker in zip(sources, conditions, speakers, strict=True):
         transcript = store.find(source.name)
         for label in transcript.labels:

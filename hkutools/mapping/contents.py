@@ -20,7 +20,7 @@ def describe_classes(found: Clustering, sources: Sequence[Source], conditions: S
         if conditions is None:
             holds = [os.path.basename(sources[u].name) for u in members[:: max(1, len(members) // 3)][:3]]
         else:
-            common = Counter(conditions[u] for u in members).most_common(5)
+            common = Counter(conditions[u] for u in members.tolist()).most_common(5)
             holds = [
                 f"{name} {n / len(members):.0%}" for name, n in common if 20 * n >= len(members) or n == common[0][1]
             ]

@@ -164,8 +164,13 @@ def _summed_steps(job: tuple[System, Sequence[str]], batch: Batch) -> Score:
 
 
 def _epoch(
-    system: System, corpus: Corpus, found: Sequence[Contest | None], parameters: Sequence[str], schedule: Schedule, done: int
-) -> Score:  # fmt: skip
+    system: System,
+    corpus: Corpus,
+    found: Sequence[Contest | None],
+    parameters: Sequence[str],
+    schedule: Schedule,
+    done: int,
+) -> Score:
     frames, score = sum(contest.frames for contest in found if contest is not None), Score()
 
     def rate(parameter: str) -> float:
@@ -194,9 +199,7 @@ def train(
         job = (decoder.with_mixtures(state_mixtures(system.hmms)), system.mapping, schedule)
         found = [contest for part in corpus.map(_batch_contests, job, "competitors", transcripts) for contest in part]
         skipped = (source.path for source, contest in zip(corpus.sources, found, strict=True) if contest is None)
-        report_skipped(
-            skipped, len(corpus), "check that the network accepts the transcripts and that they fit the audio"
-        )
+        report_skipped(skipped, len(corpus), "check that the network accepts the transcripts and that they fit")
         for parameters in schedule.stages:
             for done in range(schedule.epochs):
                 score = _epoch(system, corpus, found, parameters, schedule, done)

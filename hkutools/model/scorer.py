@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, inner, kernel
+from hkutools.jit import hot, inline, inner, kernel, signed, unsigned
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.model.simd import LANES, add, exp, fma, load, log, maximum, splat, store, subtract
 
@@ -61,7 +61,7 @@ class Emissions(NamedTuple):
 def _aligned(count: int) -> Floats:
     """Float32 storage that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(count + LANES, np.float32)
-    skip = (LANES - np.int64(raw.ctypes.data) // 4 % LANES) % LANES
+    skip = (LANES - signed(raw.ctypes.data) // 4 % LANES) % LANES
     return raw[skip : skip + count]
 
 
@@ -99,7 +99,7 @@ def set_frames(emissions: Emissions, frames: Floats) -> None:
 
 @hot
 def _square(x: Any, terms: Floats, component: Any, column: Any, total: Any) -> Any:
-    z = fma(x, splat(terms[component, column]), splat(terms[component, column + np.uint64(1)]))
+    z = fma(x, splat(terms[component, column]), splat(terms[component, column + unsigned(1)]))
     return fma(z, z, total)
 
 
@@ -127,10 +127,10 @@ def score_block(emissions: Emissions, mixture: int, block: int) -> int:
     while end - c >= 3 and end - c != 4:
         one = two = three = splat(0.0)
         for d in range(size):
-            x, column = load(blocks, base + d * LANES), np.uint64(2 * d)
-            one = _square(x, terms, np.uint64(c), column, one)
-            two = _square(x, terms, np.uint64(c + 1), column, two)
-            three = _square(x, terms, np.uint64(c + 2), column, three)
+            x, column = load(blocks, base + d * LANES), unsigned(2 * d)
+            one = _square(x, terms, unsigned(c), column, one)
+            two = _square(x, terms, unsigned(c + 1), column, two)
+            three = _square(x, terms, unsigned(c + 2), column, three)
         best = _finish(offset[c], one, out, c - first, best)
         best = _finish(offset[c + 1], two, out, c + 1 - first, best)
         best = _finish(offset[c + 2], three, out, c + 2 - first, best)
@@ -139,9 +139,9 @@ def score_block(emissions: Emissions, mixture: int, block: int) -> int:
         other = min(c + 1, end - 1)
         one = two = splat(0.0)
         for d in range(size):
-            x, column = load(blocks, base + d * LANES), np.uint64(2 * d)
-            one = _square(x, terms, np.uint64(c), column, one)
-            two = _square(x, terms, np.uint64(other), column, two)
+            x, column = load(blocks, base + d * LANES), unsigned(2 * d)
+            one = _square(x, terms, unsigned(c), column, one)
+            two = _square(x, terms, unsigned(other), column, two)
         best = _finish(offset[c], one, out, c - first, best)
         best = _finish(offset[other], two, out, other - first, best)
         c += 2
@@ -173,11 +173,11 @@ def component_posteriors(emissions: Emissions, mixture: int, block: int) -> None
 
 @kernel
 def _score_frames(table: Mixtures, frames: Floats, mixture: int, scores: Floats, posteriors: Floats) -> None:
-    emissions = new_emissions(table, np.int64(LANES), np.int64(1))
+    emissions = new_emissions(table, signed(LANES), signed(1))
     for start in range(0, len(frames), LANES):
         part = frames[start : start + LANES]
         set_frames(emissions, part)
-        component_posteriors(emissions, mixture, np.int64(0))
+        component_posteriors(emissions, mixture, signed(0))
         for lane in range(len(part)):
             scores[start + lane] = emissions.scores[mixture, lane]
             for m in range(posteriors.shape[1]):

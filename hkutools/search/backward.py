@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inner
+from hkutools.jit import hot, inner, signed, unsigned
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
@@ -111,9 +111,9 @@ def fill_segment(
             rows[segment, j] = trellis.saved[part + 1, j]
 
     for t in range(top - 1, origin - 1, -1):
-        now, later = np.uint64(t - origin), np.uint64(t - origin + 1)
-        block, lane = t // LANES, np.uint64(t % LANES)
-        base = np.uint64(first_row(emissions, block))
+        now, later = unsigned(t - origin), unsigned(t - origin + 1)
+        block, lane = t // LANES, unsigned(t % LANES)
+        base = unsigned(first_row(emissions, block))
         low, high = trellis.low[t + 1], trellis.high[t + 1]
         if low > 0:
             low -= 1
@@ -125,9 +125,9 @@ def fill_segment(
             model, at, following = chain[q], column[q] + 1, column[q + 1]
             first = topology.first[model]
             for j in range(following - at):
-                here, arc = np.uint64(at + j), np.uint64(first + j)
+                here, arc = unsigned(at + j), unsigned(first + j)
                 rows[now, here] = _combine(
-                    rows[later, here] + stay[arc], rows[later, here + np.uint64(1)] + advance[arc], best_path
+                    rows[later, here] + stay[arc], rows[later, here + unsigned(1)] + advance[arc], best_path
                 )
             for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
                 i = at + topology.exit_from[a]
@@ -139,13 +139,13 @@ def fill_segment(
                     rows[now, i] = _combine(rows[now, i], onward, best_path)
             highest = LOG_ZERO
             for j in range(following - at):
-                here = np.uint64(at + j)
+                here = unsigned(at + j)
                 beta = rows[now, here]
                 if beta > LOG_TINY:
                     highest = beta if beta > highest else highest
-                    state = states[np.uint64(first + j)]
+                    state = states[unsigned(first + j)]
                     if held[base + state] != block:
-                        score_block(emissions, np.int64(state), block)
+                        score_block(emissions, signed(state), block)
                     rows[now, here] = beta + scores[base + state, lane]
                 else:
                     rows[now, here] = LOG_ZERO

@@ -10,7 +10,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.slf import WordNetwork
-from hkutools.jit import inner, kernel
+from hkutools.jit import flag, inner, kernel, signed
 from hkutools.model.scorer import Mixtures, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import NO_BEAM, Beam
@@ -95,11 +95,11 @@ def _best_paths(
     longest = 0
     for u in range(len(starts) - 1):
         longest = max(longest, starts[u + 1] - starts[u])
-    emissions = new_emissions(table, longest, np.int64(1))
+    emissions = new_emissions(table, longest, signed(1))
     records, paths = new_records(room), []
     for u in range(len(starts) - 1):
         set_frames(emissions, frames[starts[u] : starts[u + 1]])
-        last = np.int64(-1)
+        last = signed(-1)
         for i in range(len(beams)):
             if last < 0:
                 limits, give_up = Pruning(beams[i], pruning.word_beam, pruning.most_models), i == len(beams) - 1
@@ -109,7 +109,7 @@ def _best_paths(
                     graph,
                     limits,
                     starts[u + 1] - starts[u],
-                    np.bool_(False),
+                    flag(False),
                     partial and give_up,
                     records,
                 )
@@ -126,7 +126,7 @@ def _alternatives(
     emissions = new_emissions(table, len(frames), len(frames))
     set_frames(emissions, frames)
     records, used, last = viterbi(
-        topology, emissions, graph, pruning, len(frames), np.bool_(True), np.bool_(False), new_records(np.int64(2**14))
+        topology, emissions, graph, pruning, len(frames), flag(True), flag(False), new_records(signed(2**14))
     )
     paths = []
     for stage in range(0 if forced else 1, 2 if last >= 0 else 0):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.jit import hot, inner, kernel
+from hkutools.jit import hot, inner, kernel, signed
 from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, new_emissions, set_frames
 from hkutools.model.simd import LANES
 from hkutools.search.acoustics import Acoustics
@@ -63,6 +63,9 @@ class Entries(NamedTuple):
     frame: Ints
     component: Ints
     weight: Floats
+
+    def first(self, count: int) -> Entries:
+        return Entries(self.frame[:count], self.component[:count], self.weight[:count])
 
 
 @inner
@@ -239,9 +242,9 @@ def _run(
     longest = 0
     for u in range(len(starts) - 1):
         longest = max(longest, starts[u + 1] - starts[u])
-    emissions = new_emissions(table, longest, np.int64(1))
+    emissions = new_emissions(table, longest, signed(1))
     tally = new_tally(topology, len(table.start) - 1, len(frames), least)
-    entries, used = new_entries(12 * len(frames)), np.int64(0)
+    entries, used = new_entries(12 * len(frames)), signed(0)
     for u in range(len(starts) - 1):
         chain = chains[chain_starts[u] : chain_starts[u + 1]]
         set_frames(emissions, frames[starts[u] : starts[u + 1]])
@@ -278,11 +281,14 @@ def forward_backward(
     chain_starts = np.cumsum([0, *map(len, chains)], dtype=np.int64)
     log_likelihood = np.full(len(chains), -np.inf)
     entry_start = np.zeros(len(chains) + 1, np.int64)
+    first = acoustics.topology.first
+    columns = np.concatenate([[0], np.cumsum(first[joined + 1] - first[joined] + 1)])[chain_starts]
+    cells = min(TRELLIS_CELLS, int(((np.diff(starts) + 2) * (np.diff(columns) + 1)).max(initial=0)))
     entries, tally = _run(
         acoustics.topology, acoustics.mixtures, frames, starts, joined, chain_starts,
-        np.array(beam.widths()), best_path, least, np.empty(TRELLIS_CELLS), log_likelihood, entry_start,
+        np.array(beam.widths()), best_path, least, np.empty(cells), log_likelihood, entry_start,
     )  # fmt: skip
-    frame, component, weight = (array[: entry_start[-1]] for array in entries)
+    frame, component, weight = entries.first(entry_start[-1])
     return Occupancies(
         log_likelihood, entry_start, frame, component, weight, tally.transitions, tally.position, tally.remaining
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inner
+from hkutools.jit import hot, inner, signed
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
@@ -69,7 +69,7 @@ def _through_model(
                     beta[now, i], exits[now, i] = topology.jump_score[a] + beta[later, j], exits[later, j]
             for j in range(n):
                 if beta[now, j] > LOG_TINY:
-                    state, alive = np.int64(topology.state[first + j]), True
+                    state, alive = signed(topology.state[first + j]), True
                     if emissions.held[base + state] != block:
                         score_block(emissions, state, block)
                     beta[now, j] += emissions.scores[base + state, t % LANES]
@@ -130,10 +130,10 @@ def best_strings(
         rows[0, width + t] = t
     # Each tail: its first node, the tail after that node, the arc between them, its string and that string's length.
     tails = [(graph.end, -1, -1, 0, 0)]
-    strings, newest, rival = {np.int64(-1): np.int64(0)}, {np.int64(-1): np.int64(0)}, [np.int64(-1)]
-    queue = [(0.0, np.int64(0), np.int64(0))]
+    strings, newest, rival = {signed(-1): signed(0)}, {signed(-1): signed(0)}, [signed(-1)]
+    queue = [(0.0, signed(0), signed(0))]
     queue.pop()
-    found = [np.int64(0)]
+    found = [signed(0)]
     found.pop()
     fresh = True
     while len(found) < count and len(tails) * width < MOST_CELLS:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inner
+from hkutools.jit import hot, inner, signed, unsigned
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
@@ -53,8 +53,8 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
     """Let every live model emit frame t, and return the best score."""
     score, link, held, scores = tokens.score, tokens.link, emissions.held, emissions.scores
     stay, advance, states = topology.stay, topology.advance, topology.state
-    block, lane = t // LANES, np.uint64(t % LANES)
-    base = np.uint64(first_row(emissions, block))
+    block, lane = t // LANES, unsigned(t % LANES)
+    base = unsigned(first_row(emissions, block))
     best = LOG_ZERO
     for node in range(len(graph.model)):
         entry = tokens.entry[node]
@@ -72,7 +72,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
         arriving, arriving_link = entry + topology.enter[model], tokens.entry_link[node]
         peak = LOG_ZERO
         for j in range(graph.token[node + 1] - at):
-            here, arc = np.uint64(at + j), np.uint64(first + j)
+            here, arc = unsigned(at + j), unsigned(first + j)
             old, old_link = score[here], link[here]
             staying = old + stay[arc]
             # Arithmetic in place of a branch, which would be mispredicted half the time.
@@ -82,7 +82,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
             if new > floor:
                 row = base + states[arc]
                 if held[row] != block:
-                    score_block(emissions, np.int64(states[arc]), block)
+                    score_block(emissions, signed(states[arc]), block)
                 new += scores[row, lane]
                 peak = new if new > peak else peak
                 score[here] = new
@@ -93,7 +93,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
                 j = topology.jump_to[jumps + a]
                 row = base + states[first + j]
                 if held[row] != block:
-                    score_block(emissions, np.int64(states[first + j]), block)
+                    score_block(emissions, signed(states[first + j]), block)
                 new = tokens.jumped[a] + scores[row, lane]
                 if new > score[at + j]:
                     score[at + j], link[at + j] = new, tokens.jumped_link[a]
@@ -160,10 +160,10 @@ def _cross_nodes(
                 score, link = entry[node] + topology.tee[model], entry_link[node]
         tokens.exit[node] = LOG_ZERO
         if score > floor:
-            at = np.uint64(used)
+            at = unsigned(used)
             records.node[at], records.time[at], records.previous[at], records.score[at] = node, t, link, score
             for a in range(graph.arc_start[node], graph.arc_start[node + 1]):
-                target, onward = graph.arc_to[np.uint64(a)], score + graph.arc_score[np.uint64(a)]
+                target, onward = graph.arc_to[unsigned(a)], score + graph.arc_score[unsigned(a)]
                 if onward > entry[target] and onward > floor:
                     entry[target], entry_link[target] = onward, used
             used += 1
@@ -243,7 +243,7 @@ def viterbi(
         np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), np.empty(jumps), np.empty(jumps, np.int64),
     )  # fmt: skip
     tokens.entry[0], tokens.entry_link[0] = 0.0, -1
-    t, floor, used = np.int64(0), LOG_TINY, np.int64(0)
+    t, floor, used = signed(0), LOG_TINY, signed(0)
     while True:
         t, floor, used = _advance(topology, emissions, graph, pruning, tokens, t, n_frames, floor, records, used)
         if t > n_frames:

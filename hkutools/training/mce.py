@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import kernel
+from hkutools.jit import flag, kernel, signed
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import Mixtures, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
@@ -58,13 +58,13 @@ def _contest(
         chain = chains[starts[n] : starts[n + 1]]
         trellis = new_trellis(topology, chain, len(frames), storage)
         for beam in beams:
-            total = backward(topology, emissions, chain, trellis, beam, np.bool_(True))
+            total = backward(topology, emissions, chain, trellis, beam, flag(True))
             if total > LOG_TINY:
                 scores[n], widths[n] = total + language[n] + boost[n], beam
                 break
         if n > 0:
             top, wrong = max(top, scores[n]), wrong or scores[n] - boost[n] > scores[0]
-    entries, used = new_entries(8 * len(frames)), np.int64(0)
+    entries, used = new_entries(8 * len(frames)), signed(0)
     if scores[0] == -np.inf or top == -np.inf:
         return (1.0 if wrong else 0.0), wrong, entries, used
     shares, total = np.zeros(count), 0.0
@@ -80,9 +80,9 @@ def _contest(
             if abs(share) > _NEGLIGIBLE:
                 chain, first = chains[starts[n] : starts[n + 1]], used
                 trellis = new_trellis(topology, chain, len(frames), storage)
-                backward(topology, emissions, chain, trellis, widths[n], np.bool_(True))
+                backward(topology, emissions, chain, trellis, widths[n], flag(True))
                 entries, used = forward(
-                    topology, emissions, chain, trellis, widths[n], np.bool_(True), np.int64(0), tally, entries, used
+                    topology, emissions, chain, trellis, widths[n], flag(True), signed(0), tally, entries, used
                 )
                 for i in range(first, used):
                     entries.weight[i] *= alpha * loss * (1 - loss) * share
@@ -95,7 +95,7 @@ def judge(acoustics: Acoustics, frames: Floats, contest: Contest, loss: Loss, be
         acoustics.topology, acoustics.mixtures, frames, contest.chains, contest.starts, contest.language,
         loss.margin * contest.distance, float(loss.alpha), float(loss.beta), float(loss.eta), beams,
     )  # fmt: skip
-    return Outcome(value, wrong, Entries(*(array[:used] for array in entries)))
+    return Outcome(value, wrong, entries.first(used))
 
 
 class GaussianSlopes(NamedTuple):

@@ -65,7 +65,7 @@ class Fit:
     @classmethod
     def of(cls, batch: Batch, log_likelihood: Floats) -> Fit:
         found = np.isfinite(log_likelihood)
-        skipped = [batch.sources[u].path for u in np.flatnonzero(~found)]
+        skipped = [batch.sources[u].path for u in np.flatnonzero(~found).tolist()]
         return cls(float(log_likelihood[found].sum()), int(np.diff(batch.starts)[found].sum()), len(batch), skipped)
 
     def add(self, other: Fit) -> None:

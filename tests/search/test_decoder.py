@@ -119,5 +119,5 @@ def test_a_reference_outside_the_beam_is_still_found(tmp_path):
 def test_a_loop_that_takes_no_frame_is_refused(tmp_path):
     rng = np.random.default_rng(0)
     hmms = make_set(rng, {"t": any_topology(rng, 1, tee=True)})
-    with pytest.raises(HkuError, match="without taking a frame, near .*pause"):
+    with pytest.raises(HkuError, match=r"without taking a frame, near .*pause"):
         decoder_for(tmp_path, hmms, "pause t\n", loop(["pause"]))
