@@ -69,7 +69,10 @@ def errors(task: Path, script: Path, mlf: Path) -> None:
 @click.argument("systems", nargs=-1, required=True, metavar="SYSTEM=MLF...")
 @click.option("-o", "--output", required=True, metavar="FILE", help="The table of each system on each test set.")
 def table(task: Path, systems: tuple[str, ...], output: str) -> None:
-    """Score each system on TASK's test sets, and print a summary."""
+    """Score each system on TASK's test sets, and print a summary.
+
+    A system covers every set, unless a file NAME.sets beside its NAME.mlf lists some.
+    """
     from hkutools.formats.text import write_text
     from hkutools.scoring.experiment import format_results, score_tests, summary
 
@@ -78,3 +81,19 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
     results = score_tests(task, {name: Path(mlf) for name, mlf in (system.split("=", 1) for system in systems)})
     write_text(output, format_results(results))
     click.echo(summary(results))
+
+
+@main.add_command
+@command("held-out", "hku recipes held-out --noise waves --snr 5 results.tsv vts=vts-kernel")
+@click.argument("results", type=Path)
+@click.argument("pairs", nargs=-1, required=True, metavar="BASELINE=RESCORED...")
+@click.option("--noise", required=True, metavar="NAME", help="The noise that the SVMs never saw.")
+@click.option("--snr", required=True, type=int, metavar="DB", help="The SNR that they never saw.")
+def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> None:
+    """Print the systems' WER by noise and SNR, and what rescoring gains on held-out conditions."""
+    from hkutools.scoring.held_out import held_out_tables
+    from hkutools.scoring.report.systems import read_results
+
+    if not all("=" in pair for pair in pairs):
+        raise click.UsageError("give each pair of systems as BASELINE=RESCORED")
+    click.echo(held_out_tables(read_results(results), [pair.split("=", 1) for pair in pairs], noise, snr))

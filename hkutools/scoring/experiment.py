@@ -8,8 +8,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
+from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.labels import LabelStore, output_name, read_mlf
 from hkutools.formats.script import read_script
+from hkutools.formats.text import read_lines
 from hkutools.scoring.alignment import Counts, Pair, align, tally, total
 
 HEADER = ("system", "test", "words", "sub", "del", "ins", "wer")
@@ -71,11 +73,25 @@ def _key(name: str) -> str:
     return "/".join(output_name(name, None, "").split("/")[-2:])
 
 
+def _covered(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
+    """All the test sets, unless a file NAME.sets beside NAME.mlf lists some."""
+    path, known = mlf.with_suffix(".sets"), [script.stem for script in scripts]
+    if not path.exists():
+        return list(scripts)
+    listed = {line.strip(): number for number, line in read_lines(path)}
+    for name, number in listed.items():
+        if name not in known:
+            raise HkuError(f"there is no test set {name}{did_you_mean(name, known)}", path, number)
+    if not listed:
+        raise HkuError("lists no test sets; name one on each line, or remove the file", path)
+    return [script for script in scripts if script.stem in listed]
+
+
 def score_tests(task: Path, mlfs: Mapping[str, Path]) -> dict[str, dict[str, Counts]]:
-    """Each system's counts on each of the task's test sets."""
+    """Each system's counts on each of the task's test sets that it covers."""
     references, scripts = LabelStore([task / "words.mlf"]), sorted((task / "test").glob("*.scp"))
-    outputs = ((system, Recognised(mlf, references)) for system, mlf in mlfs.items())
-    return {system: {script.stem: output.counts(script) for script in scripts} for system, output in outputs}
+    outputs = ((system, Recognised(mlf, references), _covered(mlf, scripts)) for system, mlf in mlfs.items())
+    return {system: {script.stem: output.counts(script) for script in own} for system, output, own in outputs}
 
 
 def format_results(results: Mapping[str, Mapping[str, Counts]]) -> str:
@@ -89,6 +105,17 @@ def format_results(results: Mapping[str, Mapping[str, Counts]]) -> str:
 
 
 def summary(results: Mapping[str, Mapping[str, Counts]]) -> str:
+    """A table for each choice of test sets that some system covers, with every system that covers it."""
+    choices = sorted(dict.fromkeys(tuple(counts) for counts in results.values()), key=len, reverse=True)
+    everything, tables = {test for tests in choices for test in tests}, []
+    for tests in choices:
+        able = {system: counts for system, counts in results.items() if counts.keys() >= set(tests)}
+        heading = f"On {len(tests)} of the {len(everything)} test sets:\n" * (len(tests) < len(everything))
+        tables.append(heading + _table({system: {t: counts[t] for t in tests} for system, counts in able.items()}))
+    return "\n\n".join(tables)
+
+
+def _table(results: Mapping[str, Mapping[str, Counts]]) -> str:
     """A row a system: its WER by set, its mean, and that mean's change from the first system's."""
     tests = list(next(iter(results.values())))
     counted = mean_weights(tests)
@@ -102,6 +129,10 @@ def summary(results: Mapping[str, Mapping[str, Counts]]) -> str:
         rates = [fmean(word_error_rate(counts[test]) for test in members) for members in columns.values()]
         change = f"{mean_wer(counts) / first - 1:+.1%}" if first and len(rows) > 1 else ""
         rows.append([system, *(f"{rate:.2f}" for rate in (*rates, mean_wer(counts))), change])
+    return lined_up(rows)
+
+
+def lined_up(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(6, *map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
     return "\n".join(lines)

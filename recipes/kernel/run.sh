@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# usage: [SETTING=VALUE ...] run.sh DATA WORK
+#
+# Trains HMMs on clean speech, compensates them by single-pass retraining and by VTS, and rescores
+# both with generative kernels. The SVMs never see HELD_NOISE (by default the last in alphabetical
+# order) or HELD_SNR. DATA needs train_clean.scp, and train.conditions with names such as babble_10.
+# Leaves WORK/results.tsv and WORK/tables.txt. Run it again to resume.
+#
+# Settings: HELD_NOISE= HELD_SNR=5 MIXTURES=3 STATES=16 FRONTEND=HTK VTS_OPTIONS= KERNEL_OPTIONS=
+#           JOBS= SCHEDULER=
+# shellcheck source=recipes/common/backend.sh
+source "$(dirname "$0")/../common/backend.sh"
+# shellcheck source=recipes/splice/stages.sh
+source "$RECIPES/splice/stages.sh"
+# shellcheck source=recipes/kernel/stages.sh
+source "$RECIPES/kernel/stages.sh"
+
+: "${HELD_SNR:=5}"
+read -ra vts <<<"--vts ${VTS_OPTIONS:-}"
+read -ra kernel_options <<<"--seed 0 ${KERNEL_OPTIONS:-}"
+begin "$@"
+require_data train_clean.scp "single-pass retraining needs the clean twin of each training utterance"
+require_data train.conditions "single-pass retraining needs the condition of each training utterance"
+[[ ! -f $DATA/dev.scp ]] || require_data dev.conditions "tuning needs the condition of each dev utterance"
+
+stage features features "$FRONTEND" MFCC_0_D_A "$DATA_VERSION"
+stage stereo stereo_task features
+stage seen seen_lists features stereo "${HELD_NOISE:-}" "$HELD_SNR"
+stage features-twins twins features
+stage back-end clean_back_end features features-twins "$STATES" "$MIXTURES"
+evaluate clean-trained features -H back-end/models
+
+stage spr single_pass stereo back-end/models
+stage dev-spr tune stereo recognise_by_condition spr
+stage test-spr test_set stereo dev-spr/penalty recognise_by_condition spr
+spr=(-H back-end/models --conditions stereo/conditions --condition-dir spr)
+stage confusions-spr confusions stereo seen/train.scp dev-spr/penalty recognise_by_condition spr
+stage kernel-spr kernel stereo seen/train.scp confusions-spr/train.mlf "${spr[@]}" "${kernel_options[@]}"
+stage dev-spr-kernel tune_kernel stereo seen/stereo-dev.scp dev-spr/dev.mlf kernel-spr/kernel "${spr[@]}"
+stage test-spr-kernel rescore stereo test-spr/test.mlf dev-spr-kernel/kernel "${spr[@]}"
+for system in spr spr-kernel; do cp stereo/test.sets "test-$system"; done
+
+vts+=(-C features/extract.cfg -C features/cfg -H back-end/models)
+evaluate vts features "${vts[@]}"
+stage confusions-vts confusions features seen/train.scp dev-vts/penalty recognise "${vts[@]}"
+stage kernel-vts kernel features seen/train.scp confusions-vts/train.mlf "${vts[@]}" "${kernel_options[@]}"
+stage dev-vts-kernel tune_kernel features seen/dev.scp dev-vts/dev.mlf kernel-vts/kernel "${vts[@]}"
+stage test-vts-kernel rescore features test-vts/test.mlf dev-vts-kernel/kernel "${vts[@]}"
+
+finish features clean-trained spr spr-kernel vts vts-kernel
+echo
+hku recipes held-out --noise "$(<seen/noise)" --snr "$HELD_SNR" results.tsv spr=spr-kernel vts=vts-kernel | tee tables.txt
