@@ -132,6 +132,6 @@ def main(
         for hmms, statistics in reestimate(inputs.hmms, corpus, chains, iterations, beam, rules, least):  # noqa: B007
             _report(statistics.fit)
     hmms.kind = kind
-    occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states)
+    occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states).astype(np.float64)
     beside = {stats: format_occupation(hmms, statistics.examples, occupancy)} if stats else {}
     save_models(hmms, out_dir, inputs.binary(binary), out_ext, along_with=beside)

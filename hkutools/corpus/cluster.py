@@ -46,7 +46,7 @@ def _by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
             return address, "", work(packed_pass, packed_shard)
         except ImportError as error:
-            return address, f"cannot import {error.name or error}", b""
+            return address, f"lacks some code ({error})", b""
 
     def release(owner: str) -> None:
         from hkutools.corpus.remote import release
@@ -202,8 +202,8 @@ class Connection:
     def _opened(self, affinity: Hashable, worker: str, fault: str, packed: bytes) -> Any:
         if fault:
             raise HkuError(
-                f"the worker {worker} {fault}, but this command is hkutools {__version__}; start the workers from"
-                f" the same environment, or run there: pip install 'hkutools[cluster]=={__version__}'"
+                f"the worker {worker} {fault}, but this command is hkutools {__version__}; restart the workers from"
+                f" the same environment, or after running there: pip install 'hkutools[cluster]=={__version__}'"
             )
         if affinity is not None:
             self._homes[affinity] = worker

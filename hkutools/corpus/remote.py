@@ -109,7 +109,10 @@ def _unpacked(name: tuple[str, int], packed: bytes) -> Any:
         if name not in _passes:
             for old in [old for old in _passes if old[0] == name[0]] or list(_passes)[: 1 - _PASSES_KEPT]:
                 del _passes[old]
-            _passes[name] = pickle.loads(packed)
+            try:
+                _passes[name] = pickle.loads(packed)
+            except AttributeError as error:  # another state of the source under the same version number
+                raise ImportError(str(error)) from None
         return _passes[name]
 
 

@@ -87,7 +87,8 @@ class Sharing:
     def merge(self, paths: Sequence[str], shapes: Mapping[str, tuple[int, ...]], signed: str) -> Merged:
         """Add up in the order of the shards' numbers, one file in memory at a time. Only `signed` may be negative."""
         ordered, settings = self._checked(paths)
-        arrays, fit = {name: np.zeros(shape) for name, shape in shapes.items()}, Fit()
+        arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
+        fit = Fit()
         for path in ordered:
             shard = read_accumulators(path)
             fits = {name: array.shape for name, array in shard.arrays.items()} == shapes
@@ -187,7 +188,8 @@ def checked_update() -> Iterator[None]:
 
 def save_statistics(sharing: Sharing, path: str, sources: Sequence[Source], statistics: Statistics, kind: Kind) -> None:
     """`kind` is that of the new models, which single-pass retraining changes."""
-    arrays = statistics.moments._asdict() | {"transitions": statistics.transitions, "examples": statistics.examples}
+    arrays = statistics.moments._asdict()
+    arrays |= {"transitions": statistics.transitions, "examples": statistics.examples.astype(np.float64)}
     sharing.save(path, sources, arrays, statistics.fit, **{_KIND: str(kind)})
 
 
