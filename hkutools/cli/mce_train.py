@@ -52,8 +52,8 @@ def _control(name: str, kind: click.ParamType, default: float, text: str) -> spe
 @_control("--beta", options.REAL, 0.0, "Offset of the sigmoid loss.")
 @_control("--eta", options.POSITIVE, 1.0, "The larger, the more only the best competitor counts.")
 @_control("--margin", options.NON_NEGATIVE, 0.0, "Added to a competitor's score for each of its word errors.")
-@_control("--bias-rate", options.POSITIVE, 0.2, "First learning rate of the biases; it falls linearly to 0.")
-@_control("--mean-rate", options.POSITIVE, 0.3, "Likewise for the means.")
+@_control("--bias-rate", options.POSITIVE, 1.0, "First learning rate of the biases; it falls linearly to 0.")
+@_control("--mean-rate", options.POSITIVE, 1.0, "Likewise for the means.")
 @_control("--variance-rate", options.POSITIVE, 0.03, "Likewise for the log standard deviations.")
 @click.option("--batch", type=options.COUNT, metavar="N",
               help="Update after every N utterances (rounded up to 32s), which lets the work be shared out."

@@ -20,7 +20,7 @@ class Beam:
         if self.width <= 0:
             return [math.inf]
         retries = int((self.limit - self.width) / self.step + 1e-9) if self.step > 0 else 0
-        return [self.width + self.step * retry for retry in range(min(max(retries, 0), MOST_TRIES) + 1)]
+        return [float(self.width + self.step * retry) for retry in range(min(max(retries, 0), MOST_TRIES) + 1)]
 
     def retried(self) -> Beam:
         """This beam, but with retries up to four times as wide if it has none of its own."""
