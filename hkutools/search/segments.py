@@ -33,7 +33,7 @@ def labels_of(hypothesis: Hypothesis, detail: Detail, period: int, acoustics: Ac
     if detail.models or detail.states:
         # A column of scores is written whole, or not at all if all are zero.
         scored = any(_grammar_score(word, detail) for word in hypothesis.words)
-        labels = []
+        labels: list[Label] = []
         for word in hypothesis.words:
             above = () if "W" in detail.flags else ((word.name, _grammar_score(word, detail) if scored else None),)
             labels += _states(word, above, detail, acoustics, frames) if detail.states else _models(word, above)

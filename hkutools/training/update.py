@@ -42,7 +42,7 @@ def updated(hmms: HmmSet, statistics: Statistics, rules: UpdateRules) -> HmmSet:
     _warn(f"models with fewer than {rules.min_examples} examples (-m) keep their untied parameters", rare)
 
     moments, owner = statistics.moments, hmms.component_state
-    state_occupancy = np.bincount(owner, moments.occupancy, hmms.n_states)
+    state_occupancy = np.bincount(owner, moments.occupancy, hmms.n_states).astype(np.float64)
     empty = (f"{h.name}[{j}]" for h in trained for j, s in enumerate(h.states, 2) if state_occupancy[s] <= 0)
     _warn("states with no data keep their parameters", empty)
     live = np.zeros(hmms.n_states, bool)
@@ -75,7 +75,7 @@ def _warn(problem: str, names: Iterable[str]) -> None:
 
 
 def _rows_with_data(rows: Ints, occupancy: Floats, active: Bools, count: int) -> tuple[Ints, Floats]:
-    counts = np.bincount(rows, occupancy, count)
+    counts = np.bincount(rows, occupancy, count).astype(np.float64)
     chosen = np.flatnonzero((np.bincount(rows, active, count) > 0) & (counts > 0))
     return chosen, counts[chosen, None]
 

@@ -34,7 +34,7 @@ def summary(systems: Sequence[System]) -> str:
                 members = columns.setdefault(f"set {condition.group}" if condition else test, [])
                 members += [test] * (test not in members)
     best = min(system.mean for system in systems)
-    rows = [
+    rows: list[list[str | Cell]] = [
         [s.name, *(_shown(_rate(s, tests)) for tests in columns.values()), Cell(_shown(s.mean), strong=s.mean == best)]
         for s in systems
     ]
