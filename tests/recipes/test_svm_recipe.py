@@ -1,0 +1,85 @@
+import re
+import shutil
+import subprocess
+
+import pytest
+from tiny_corpus import ROOT, environment, make_data, read_results, run_recipe
+
+SYSTEMS = ["baseline", "baseline-mce", "joint-ml", "joint-mce"]
+
+
+def stages(done):
+    return re.findall(r"^(\S+) +\d+ s", done.stderr, re.MULTILINE)
+
+
+def test_it_runs_in_paths_with_spaces_and_redoes_only_what_changed(tmp_path):
+    data, work = make_data(tmp_path / "my data"), tmp_path / "my work"
+    done = run_recipe("svm", data, work)
+    results = read_results(work)
+    assert list(results) == SYSTEMS and all(len(tests) == 4 and tests["clean"] < 15 for tests in results.values())
+    assert all(system in done.stdout for system in SYSTEMS) and (work / "report.html").exists()
+
+    table = (work / "results.tsv").read_bytes()
+    (work / "test-baseline/.done").unlink()
+    assert stages(run_recipe("svm", data, work)) == ["test-baseline"]
+    assert (work / "results.tsv").read_bytes() == table
+
+    failed = run_recipe("svm", data, work, status=2, FUNCTION="svm9")
+    assert re.search(r"biases-1 +failed", failed.stderr) and "svm9" in failed.stderr and not stages(failed)
+    assert (work / "results.tsv").read_bytes() == table
+
+    (data / "train.mlf").write_text((data / "train.mlf").read_text().replace("\nup\n", "\nsil\n", 1))
+    assert re.search(r"train.mlf:\d+: sil is the recipe's own", run_recipe("svm", data, work, status=1).stderr)
+
+
+def test_a_stage_is_redone_when_its_settings_its_code_or_a_stage_before_it_changes(tmp_path):
+    data = make_data(tmp_path / "data", train=2, dev=1, test=1)
+    script = f"""source "{ROOT}/recipes/common/stages.sh"
+        helper() {{ echo CODE; }}
+        make() {{ helper "$2" >"$1/out"; }}
+        begin "$@"
+        stage first make "$FIRST"
+        stage second make first/out
+        stage other make "$OTHER"
+    """
+
+    def redone(code="same", **settings):
+        command = ["bash", "-c", script.replace("CODE", code), "run.sh", data, tmp_path / "work"]
+        return stages(subprocess.run(command, env=environment(**settings), capture_output=True, text=True, check=True))
+
+    assert redone(FIRST=1, OTHER=1) == ["first", "second", "other"]
+    assert redone(FIRST=1, OTHER=1) == []
+    assert redone(FIRST=2, OTHER=1) == ["first", "second"]
+    assert redone("edited", FIRST=2, OTHER=1) == ["first", "second", "other"]
+
+
+def test_a_folder_of_the_users_is_never_deleted(tmp_path):
+    data = make_data(tmp_path / "data", train=2, dev=1, test=1)
+    (tmp_path / "work/features").mkdir(parents=True)
+    (tmp_path / "work/features/mine").touch()
+    assert "not made by a recipe" in run_recipe("svm", data, tmp_path / "work", status=1).stderr
+    assert (tmp_path / "work/features/mine").exists()
+
+
+def test_lists_hold_out_dev_keep_recurring_names_apart_and_take_any_word(run, tmp_path):
+    data = make_data(tmp_path / "data", train=20, dev=1, test=2)
+    (data / "dev.scp").unlink()
+    (data / "train.scp").write_text((data / "train.scp").read_text().replace(f"{data}/", ""))
+    (data / "train.mlf").write_text((data / "train.mlf").read_text().replace("\nup\n", "\n'em($x)|é\n"))
+    before = run("recipes", "fingerprint", data).out
+    run("recipes", "lists", data, "task")
+    train, dev, test = ((tmp_path / f"task/{name}.scp").read_text().split() for name in ("train", "dev", "test"))
+    assert (len(train), len(dev), len(set(test))) == (18, 2, 8) and not set(train) & set(dev)
+    run("net-build", "task/gram", "task/net")
+    assert "em($x)|" in (tmp_path / "task/net").read_text()
+    shutil.copy(data / "audio/train/train1.wav", data / "audio/train/train0.wav")
+    assert run("recipes", "fingerprint", data).out != before
+
+
+def test_the_mean_is_auroras():
+    from hkutools.scoring.alignment import Counts
+    from hkutools.scoring.experiment import mean_wer
+
+    rates = {"clean": 90, "A_x_-5": 90, "A_x_0": 10, "A_x_20": 20, "B_y_5": 30, "C_x_10": 60}
+    assert mean_wer({name: Counts(100 - rate, rate) for name, rate in rates.items()}) == pytest.approx(30)
+    assert mean_wer({"one": Counts(9, 1), "two": Counts(7, 3)}) == pytest.approx(20)
