@@ -1,0 +1,12 @@
+# shellcheck shell=bash
+# What recipes need for known conditions and stereo data.
+
+# require_data FILE REASON
+require_data() {
+  [[ -f $DATA/$1 ]] || fail "$DATA/$1: no such file; $2"
+}
+
+# stereo_biases OUT TASK TWINS MAPPING: TWINS is named only so that a change in it redoes this stage.
+stereo_biases() {
+  share svm-estimate -C "$2/cfg" --stereo "$2/stereo.scp" --mapping "$4" -o "$1/mapping"
+}
