@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# usage: [SETTING=VALUE ...] table1.sh DATA WORK
+#
+# Table 1 and Fig. 2 of Wu, Huo and Zhu (2005): each mapping function under each schedule, by ML
+# and by MCE. Leaves WORK/table1/results.tsv. Run it again to resume.
+#
+# ROWS holds names of the form FUNCTION-NB-NH-NE or baseline-PASSES; the default is table1.rows.
+# Settings: ROWS= CRITERIA="ml mce" CLASSES=8 COMPONENTS=32 MIXTURES=3 STATES=16
+#           FRONTEND=ETSI_ADVANCED MCE_OPTIONS= JOBS= SCHEDULER=
+# shellcheck source=recipes/tables/stages.sh
+source "$(dirname "$0")/stages.sh"
+
+: "${CLASSES:=8}" "${COMPONENTS:=32}" "${ROWS:=$(<"$RECIPES/tables/table1.rows")}"
+require_count CLASSES COMPONENTS
+read -ra rows <<<"${ROWS//[$'\r\n']/ }"
+for one in "${rows[@]}" ${ONLY:+"$ONLY"}; do
+  [[ $one =~ ^(baseline-[1-9][0-9]*|(svm1|svm2|exact)(-[1-9][0-9]*){3})$ ]] ||
+    fail "$one is not a row; expected baseline-PASSES, or svm1, svm2 or exact and then -NB-NH-NE"
+done
+
+row() {
+  local parts
+  IFS=- read -ra parts <<<"$1"
+  if [[ ${parts[0]} == baseline ]]; then
+    hmms_alone "$1" "$MIXTURES" "${parts[1]}"
+  else
+    seed_models "$MIXTURES"
+    stage found classes features --classes "$CLASSES" --components "$COMPONENTS"
+    joint "$1" found "${parts[@]}"
+  fi
+}
+
+begin "$@"
+build_rows table1 "${rows[@]}"
+by_criterion
