@@ -50,13 +50,13 @@ _REFUSED = {
 @speech.beam
 @click.option("--iterations", type=options.COUNT, default=1, show_default=True,
               help="Passes, each of which recognises or aligns with the last one's transform.")  # fmt: skip
-@click.option("--form", type=click.Choice(transform_options.FORMS), default="full", show_default=True,
+@click.option("--form", type=click.Choice(transform_options.FORMS), default="block", show_default=True,
               help="The richest form of transform; a session with little data gets a simpler one.")  # fmt: skip
 @click.option("--classes", type=click.IntRange(1, 1024), default=8, show_default=True,
               help="Leaves of the regression tree; 1 gives a global transform.")  # fmt: skip
-@click.option("--min-frames", type=options.NON_NEGATIVE, default=100, show_default=True,
+@click.option("--min-frames", type=options.NON_NEGATIVE, default=700, show_default=True,
               help="Frames that a node of the tree needs for a transform.")  # fmt: skip
-@click.option("--prior", type=options.Finite(0, 1e9), default=1000, show_default=True, metavar="FRAMES",
+@click.option("--prior", type=options.Finite(0, 1e9), default=200, show_default=True, metavar="FRAMES",
               help="Pull each transform towards its parent's; 0 is maximum likelihood, as in HERest.")  # fmt: skip
 @click.option("--variances", is_flag=True, help="Also scale the variances, as MLLRDIAGCOV does.")
 @click.option("-a", "--use-transforms", is_flag=True, help="Make the first pass with the transforms in -J.")

@@ -16,7 +16,7 @@ def task(tmp_path):
     rng = np.random.default_rng(0)
     hmms = word_set(rng, "abcdef", size=SIZE, components=(2, 3), spread=1.5)
     matrix = np.eye(SIZE) + rng.normal(0, 0.25, (SIZE, SIZE))
-    write_task(tmp_path, rng, hmms, 120, distort=lambda _, frames: frames @ matrix.T + 1)
+    write_task(tmp_path, rng, hmms, 30, 12, distort=lambda _, frames: frames @ matrix.T + 1)
     (tmp_path / "htk").mkdir()
     (tmp_path / "classes").mkdir()
     (tmp_path / "classes/all").write_text(
@@ -61,7 +61,22 @@ def same_recognition(run, htk, task, *options):
 
 def test_a_global_transform_is_herests(run, htk, task):
     herest(htk, task, "BASECLASS = all; USEBIAS = T")
-    run("mllr-adapt", *DATA, "-I", "train.mlf", "--classes", 1, "--prior", 0, "-K", "ours", "mllr", "hmmlist")
+    run(
+        "mllr-adapt",
+        *DATA,
+        "-I",
+        "train.mlf",
+        "--form",
+        "full",
+        "--classes",
+        1,
+        "--prior",
+        0,
+        "-K",
+        "ours",
+        "mllr",
+        "hmmlist",
+    )
     same_parts(*(read_transform(f"{folder}/u.mllr", SIZE) for folder in ("ours", "htk")))
 
 

@@ -1,0 +1,66 @@
+"""A first guess at hidden environments (ours): k-means on how each utterance departs from the models."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.corpus.stream import Batch, Corpus
+from hkutools.errors import HkuError
+from hkutools.model.hmmset import HmmSet
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
+from hkutools.search.forward_backward import forward_backward
+
+_SAMPLE_SHARDS = 16
+_STARTS = 5
+_LEAST = 0.1  # small occupancies add little to a description
+
+_Survey = tuple[Acoustics, Beam, Floats, Floats, Floats]
+
+
+def _describe(job: _Survey, batch: Batch) -> Floats:
+    """For each utterance and dimension, the level of its scaled residuals and their slope against the means."""
+    acoustics, beam, means, scales, standard = job
+    found = forward_backward(acoustics, batch.frames, batch.starts, batch.notes, beam, best_path=True, least=_LEAST)
+    points = np.zeros((len(batch), 2, means.shape[1]))
+    for u in np.flatnonzero(found.aligned):
+        own = slice(*found.entry_start[u : u + 2])
+        component, weight = found.component[own], found.weight[own] / max(found.weight[own].sum(), _LEAST)
+        residuals = (batch.frames[found.frame[own]] - means[component]) * scales[component]
+        points[u] = weight @ residuals, weight @ (residuals * standard[component])
+    return points.reshape(len(batch), -1)
+
+
+def _nearest(job: tuple[_Survey, Floats], batch: Batch) -> Ints:
+    return _distances(_describe(job[0], batch), job[1]).argmin(axis=1)
+
+
+def _distances(points: Floats, centres: Floats) -> Floats:
+    """Squared distances, less each point's own square."""
+    return np.subtract((centres**2).sum(axis=1), 2 * points @ centres.T)
+
+
+def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, count: int, seed: int) -> Ints:
+    """An environment for each utterance. The centres come from a sample of fixed size."""
+    from scipy.cluster.vq import kmeans2
+
+    if count == 1:
+        return np.zeros(len(corpus), np.int64)
+    means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
+    standard = (means - means.mean(axis=0)) / np.maximum(means.std(axis=0), 1e-10)
+    survey = (Acoustics.of(hmms), beam, *(array.astype(np.float32) for array in (means, variances**-0.5, standard)))
+    generator = np.random.default_rng(seed)
+    chosen = sorted(generator.permutation(len(corpus.shards))[: max(_SAMPLE_SHARDS, count)])
+    points = np.concatenate(list(corpus.map(_describe, survey, "sampling", chains, [corpus.shards[i] for i in chosen])))
+    if (distinct := len(np.unique(points, axis=0))) < count:
+        problem = f"found {distinct} different utterances that fit their transcripts, too few for {count} environments"
+        raise HkuError(f"{problem}; lower --environments, or check the transcripts and -t")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an empty environment is reported when training ends
+        tries = [kmeans2(points, count, iter=20, minit="++", seed=generator)[0] for _ in range(_STARTS)]
+    centres = min(tries, key=lambda centres: _distances(points, centres).min(axis=1).sum())
+    return np.concatenate(list(corpus.map(_nearest, (survey, centres), "grouping", chains)))
