@@ -65,13 +65,31 @@ class _Given(NamedTuple):
     affinity: Hashable
 
 
+def _connect(address: str) -> Any:
+    """In a thread, since Dask's own limit does not cover a port that accepts and then stays silent."""
+    from distributed import Client
+
+    clients = []
+
+    def attempt() -> None:
+        with contextlib.suppress(Exception):  # whatever else listens there can provoke any error
+            clients.append(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(2 * CONNECT_SECONDS)
+    if not clients:
+        raise HkuError("no Dask scheduler answers; check the address that `dask scheduler` printed", address)
+    return clients[0]
+
+
 class Connection:
     """One command's link to a scheduler."""
 
     def __init__(self, address: str) -> None:
         try:
             import dask
-            import distributed
+            import distributed  # noqa: F401
         except ImportError:
             raise HkuError("--scheduler needs Dask; install it with: pip install 'hkutools[cluster]'") from None
         self.address = address
@@ -83,16 +101,8 @@ class Connection:
         for name in ("distributed", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:  # whatever else listens there can provoke any error
-            cause = error.__cause__ or error
-            reason = "connection refused" if "refused" in str(cause).lower() else str(cause).split("\n")[0]
-            raise HkuError(
-                f"no Dask scheduler answers ({reason or 'timed out'}); check the address that `dask scheduler` printed",
-                address,
-            ) from None
+        with warnings.catch_warnings(record=True) as caught:
+            self._client = _connect(address)
         if any(warning.category.__name__ == "VersionMismatchWarning" for warning in caught):
             log.warning("%s: the cluster's Python packages are not the versions here, so results may differ", address)
         log.addFilter(self._remember)

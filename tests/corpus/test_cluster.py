@@ -44,6 +44,8 @@ LINES = {
     "decode": "decode -S train.scp -H models --mapping map0 -w net -i out/mlf dict hmmlist",
     "mce-train --batch": f"{MCE} --batch 128 dict hmmlist",
     "mce-train": f"{MCE} dict hmmlist",
+    "sn-train": f"sn-train {TRAIN} -M out --environments 2 --iterations 2 --form full --classes 2 hmmlist",
+    "mllr-adapt": f"mllr-adapt {TRAIN} -h *%.fea --form full -K out mllr hmmlist",
 }
 
 
