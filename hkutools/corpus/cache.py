@@ -49,7 +49,7 @@ def _hosted_cache(megabytes: float, name: tuple[str, str]) -> Cache:
     if not megabytes:
         return Cache(0, name)
     with _lock:
-        _hosted[name] = _hosted.pop(name, None) or Cache(megabytes, name)
+        _hosted[name] = _hosted.pop(name, Cache(megabytes, name))
         return _hosted[name]
 
 

@@ -86,7 +86,8 @@ def _parsed(header: Any, body: memoryview) -> Accumulators:
         raise ValueError("a sum is out of range")
     for (name, shape), size in zip(header["arrays"].items(), sizes, strict=True):
         arrays[name], values = values[:size].reshape(shape), values[size:]
-    return Accumulators(**header | {"arrays": arrays})
+    header["arrays"] = arrays
+    return Accumulators(**header)
 
 
 def _in_range(values: Floats) -> bool:
