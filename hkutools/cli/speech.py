@@ -63,7 +63,7 @@ model_files = together(
 label_files = together(options.mlf, options.label_dir, options.label_ext)
 search_weights = together(
     click.option("-p", "--penalty", type=options.REAL, default=0.0, help="Log probability added for each word."),
-    click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of LM scores."),
+    click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of the LM."),
     click.option(
         "-r", "--pronunciation-scale", type=options.REAL, default=1.0, show_default=True,
         help="Scale of the dictionary's log probabilities.",
@@ -160,7 +160,7 @@ class Inputs:
         from hkutools.corpus.stream import Corpus
         from hkutools.frontend.reader import FeatureReader
 
-        settings = {
+        settings: dict[str, Any] = {
             "reader": FeatureReader(self.config),
             "workers": self.workers,
             "expected": self.expectation,

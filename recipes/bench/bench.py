@@ -98,9 +98,8 @@ def methods(runs: int) -> None:
     base, biases, short, long = race(runs, [reest(models(3))], [estimate(script)], [mce(script, 1)], [mce(script, 2)])
     print(f"svm-estimate: {biases.cpu / base.cpu:.2f} passes of hmm-reest")
     epoch = (long.cpu - short.cpu) / 2
-    print(
-        f"mce-train: {epoch / base.cpu:.2f} passes an epoch, and {short.cpu / base.cpu - 2 * epoch / base.cpu:.2f} to start"
-    )
+    setup = short.cpu - 2 * epoch
+    print(f"mce-train: {epoch / base.cpu:.2f} passes an epoch, and {setup / base.cpu:.2f} to find competitors")
 
 
 def start(runs: int) -> None:
@@ -133,9 +132,7 @@ def scorer(runs: int) -> None:
         calls = (score_all, (table, frames)), (np.matmul, (left, right, left @ right))
         times = [[timeit.timeit(lambda f=f, a=a: f(*a), number=1) for f, a in calls] for _ in range(5 * runs)]  # type: ignore[misc]
         ours, bare = np.min(times, axis=0) * 1e9 / len(frames) / len(table.terms)
-        print(
-            f"scorer, {size} Gaussians: {ours:.2f} ns a Gaussian and frame, {ours / bare:.2f} of a matrix product's {bare:.2f}"
-        )
+        print(f"scorer, {size} Gaussians: {ours:.2f} ns each, {ours / bare:.2f} of a matrix product's {bare:.2f}")
 
 
 def large(runs: int) -> None:
@@ -143,7 +140,8 @@ def large(runs: int) -> None:
     write("out/grow.hed", [f"MU {-(-100_000 // (16 * len(names)))} {{*.state[2-17].mix}}"])
     for form, flag in (("text", ""), ("binary", "-B")):
         run(f"hmm-edit {flag} -H {models(20)} -w out/large out/grow.hed {LIST}")
-        ours = f"""{shlex.quote(sys.executable)} -c 'from hkutools.formats.mmf import *; load_models(["out/large"], "{LIST}")'"""
+        program = f"from hkutools.formats.mmf import load_models; load_models(['out/large'], '{LIST}')"
+        ours = shlex.join([sys.executable, "-c", program])
         # HHEd has no way to stop after loading, except at a script that does not exist.
         theirs = f"sh -c 'HHEd -H out/large out/absent {LIST} 2>&1 | grep -q absent'"
         costs = race(runs, [ours], *[[theirs]] * HAS_HTK)
@@ -172,7 +170,7 @@ def memory(_: int) -> None:
     for title, command in commands.items():
         small, big = (run(command(write("out/some.scp", some * times))) for times in (1, 10))
         print(
-            f"{title + ', ten times the utterances':52}{big.cpu / small.cpu:5.1f} times as long, {big.megabytes:4.0f} MB",
+            f"{title + ', ten times the data':46}{big.cpu / small.cpu:5.1f}x as long, {big.megabytes:4.0f} MB",
             flush=True,
         )
     _ten_minutes()
@@ -215,7 +213,8 @@ def baseline(runs: int) -> None:
     for name in ("extract", "train", "test"):
         kept = [line for line in lines(f"features/{name}.scp") if "features/mfc/dev/" not in line]
         write(f"out/{name}.scp", [line.replace("features/mfc/", "out/baseline/") for line in kept])
-    flat = f"hmm-init -C features/cfg -S out/train.scp -f 0.01 -M out --models {LIST} --states 16 --states sil=3 --states sp=1"
+    sizes = "--states 16 --states sil=3 --states sp=1"
+    flat = f"hmm-init -C features/cfg -S out/train.scp -f 0.01 -M out --models {LIST} {sizes}"
     pause = [
         "AT 2 4 0.2 {sil.transP}",
         "AT 4 2 0.2 {sil.transP}",
