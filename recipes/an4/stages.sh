@@ -56,7 +56,7 @@ tool() {
 
 # phone_task OUT WHOSE DATA_VERSION LEXICON_VERSION: features, lists, a phone dictionary and a word loop.
 phone_task() {
-  local out=$1 whose=$2
+  local out=$1 whose=$2 words
   hku recipes lists "$DATA" "$out"
   rm "$out/hmmlist" "$out/dict-sp"
   # HLEd cannot edit an MLF whose patterns name a folder, as those of the lists do.
@@ -69,7 +69,13 @@ phone_task() {
 
   { sed 's/$/ sp/' "$DATA/lexicon" && echo 'sil sil'; } >"$out/dict"
   cut -d' ' -f2- "$out/dict" | tr ' ' '\n' | LC_ALL=C sort -u >"$out/phones"
-  echo "\$word = $(cut -d' ' -f1 "$DATA/lexicon" | uniq | paste -sd'|' -); ( sil < \$word > sil )" >"$out/gram"
+  # O and OH sound alike, and the order of a network's nodes would choose between them. Keep the commoner in training.
+  words=$(awk '
+    NR == FNR { seen[$1]++; next }
+    { word = $1; $1 = "" }
+    !($0 in best) || seen[word] > seen[best[$0]] { best[$0] = word }
+    END { for (phones in best) print best[phones] }' "$out/train.mlf" "$DATA/lexicon" | LC_ALL=C sort -u | paste -sd'|' -)
+  echo "\$word = $words; ( sil < \$word > sil )" >"$out/gram"
   tool "$whose" net-build "$out/gram" "$out/net"
 }
 
