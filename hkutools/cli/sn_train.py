@@ -87,9 +87,8 @@ def main(
         raise click.UsageError("give one of --environments L, -h MASK and --sessions FILE")
     if speech.given("seed") and not environments:
         raise click.UsageError("--seed needs --environments")
-    folder, extension = os.path.join(out_dir, "transforms"), _EXTENSION
-    if out_transforms:
-        folder, extension = transform_options.folder_and_extension(out_transforms)  # type: ignore[assignment]
+    beside = (os.path.join(out_dir, "transforms"), _EXTENSION)
+    folder, extension = transform_options.folder_and_extension(out_transforms) if out_transforms else beside
 
     import numpy as np
 
@@ -113,8 +112,9 @@ def main(
             [sources[u] for u in np.argsort(numbers, kind="stable")],
             np.sort(numbers),
         )
-    if any((name := file_name(one, extension)) == SOURCE or name.endswith((".base", ".tree")) for one in names):
-        raise HkuError(f"{name} would be taken for a file that all transforms share; give -K another extension")
+    for name in (file_name(one, extension) for one in names):
+        if name == SOURCE or name.endswith((".base", ".tree")):
+            raise HkuError(f"{name} would be taken for a file that all transforms share; give -K another extension")
     chains, corpus = model_chains(sources, inputs.labels, hmms), inputs.corpus(sources)
     model = untrained(hmms, settings.tree, names, numbers)
     if environments:

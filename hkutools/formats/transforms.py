@@ -129,10 +129,10 @@ def _lines(transform: Transform, name: str) -> Iterator[bytes]:
             raise HkuError("the transform is not finite; check the features, or adapt on more data", name)
         yield b"<LINXFORM> %d\n<VECSIZE> %d\n" % (number, len(part.matrix))
         if part.offset is not None:
-            yield b"<OFFSET>\n<BIAS> %d\n%s" % (len(part.offset), *format_text_rows(part.offset[None]))
+            yield b"<OFFSET>\n<BIAS> %d\n" % len(part.offset) + format_text_rows(part.offset[None])[0]
         if transform.kind == "MLLRVAR":
             yield b"<LOGDET> %e\n" % np.log(part.matrix.diagonal()).sum()
-        yield b"<BLOCKINFO> %d %s\n" % (len(part.blocks), b" ".join(b"%d" % width for width in part.blocks))
+        yield f"<BLOCKINFO> {len(part.blocks)} {' '.join(map(str, part.blocks))}\n".encode()
         for index, (width, span) in enumerate(zip(part.blocks, block_slices(part.blocks), strict=True), 1):
             yield b"<BLOCK> %d\n<XFORM> %d %d\n" % (index, width, width)
             block = part.matrix[span, span]

@@ -5,7 +5,8 @@
 # MIXTURES and at each of SIZES. Leaves WORK/results.tsv and WORK/sizes.tsv. Run it again to resume.
 #
 # Settings: MIXTURES=3 SIZES="1 6" PASSES=6 ENVIRONMENTS=8 MLLR_PASSES=2 STATES=16
-#           FRONTEND=HTK SN_OPTIONS= MLLR_OPTIONS= JOBS= SCHEDULER=
+#           FRONTEND=HTK SN_OPTIONS= SN_MLLR_OPTIONS= BASELINE_MLLR_OPTIONS="--min-frames 100"
+#           JOBS= SCHEDULER=
 # shellcheck source=recipes/common/backend.sh
 source "$(dirname "$0")/../common/backend.sh"
 # shellcheck source=recipes/sn/stages.sh
@@ -16,7 +17,9 @@ require_count PASSES ENVIRONMENTS MLLR_PASSES
 [[ $SIZES =~ ^\ *([1-9][0-9]*\ *)*$ ]] || { echo "recipe: SIZES=$SIZES: expected whole numbers above 0" >&2; exit 2; }
 read -ra hidden <<<"${SN_OPTIONS:-} --environments $ENVIRONMENTS"
 read -ra given <<<"${SN_OPTIONS:-} --sessions features/sessions"
-read -ra mllr <<<"${MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
+# Plain models did best on dev with a finer cut of the tree than source models.
+read -ra adapt_baseline <<<"${BASELINE_MLLR_OPTIONS---min-frames 100} --iterations $MLLR_PASSES"
+read -ra adapt_sn <<<"${SN_MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
 begin "$@"
 
 stage features features "$FRONTEND" MFCC_0_D_A_Z "$DATA_VERSION"
@@ -34,10 +37,10 @@ for size in "$MIXTURES" $SIZES; do
   # Both get the same number of passes from the same start.
   stage "baseline$tag" reestimate features "back-end$tag/models" "$PASSES"
   stage "sn$tag" normalise features "back-end$tag/models" "$PASSES" "${given[@]}"
-  for system in baseline sn; do
-    evaluate "$system$tag" features -H "$system$tag/models"
-    evaluate_adapted "$system-mllr$tag" features "$system$tag/models" "dev-$system$tag/penalty" "${mllr[@]}"
-  done
+  evaluate "baseline$tag" features -H "baseline$tag/models"
+  evaluate_adapted "baseline-mllr$tag" features "baseline$tag/models" "dev-baseline$tag/penalty" "${adapt_baseline[@]}"
+  evaluate "sn$tag" features -H "sn$tag/models"
+  evaluate_adapted "sn-mllr$tag" features "sn$tag/models" "dev-sn$tag/penalty" "${adapt_sn[@]}"
   systems+=({baseline,sn,baseline-mllr,sn-mllr}"$tag")
 done
 

@@ -39,7 +39,7 @@ class Pinned:
                     matrices[index] += weight * (environment.transform.parts[number].matrix - np.eye(size))
         means = hmms.means[hmms.component_mean]
         spread = np.sqrt(hmms.variances[hmms.component_variance].mean(axis=0))
-        for index in np.flatnonzero(~(np.linalg.cond(matrices * spread / spread[:, None]) < _WORST_CONDITION)):
+        for index in np.flatnonzero(~(np.linalg.cond(matrices * spread / spread[:, None]) < _WORST_CONDITION)).tolist():
             # An average that cannot be undone, as of mirror images, is applied as a shift alone.
             offsets[index] += (matrices[index] - np.eye(size)) @ means[tree.classes == index].mean(axis=0)
             matrices[index] = np.eye(size)

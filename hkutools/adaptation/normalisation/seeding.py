@@ -52,7 +52,8 @@ def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam
         return np.zeros(len(corpus), np.int64)
     means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
     standard = (means - means.mean(axis=0)) / np.maximum(means.std(axis=0), 1e-10)
-    survey = (Acoustics.of(hmms), beam, *(array.astype(np.float32) for array in (means, variances**-0.5, standard)))
+    means, scales, standard = (array.astype(np.float32) for array in (means, variances**-0.5, standard))
+    survey: _Survey = (Acoustics.of(hmms), beam, means, scales, standard)
     generator = np.random.default_rng(seed)
     chosen = sorted(generator.permutation(len(corpus.shards))[: max(_SAMPLE_SHARDS, count)])
     points = np.concatenate(list(corpus.map(_describe, survey, "sampling", chains, [corpus.shards[i] for i in chosen])))
