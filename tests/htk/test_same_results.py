@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from htk.cases import CASES, COUNTERPART, DATA, assert_same, call, collect
+from htk.cases import CASES, COUNTERPART, DATA, assert_same, call, check, collect
 from htk.inputs import write_inputs
 
 from hkutools.formats.mmf import load_models
@@ -29,7 +29,7 @@ def folder(tmp_path):
 def test_stored(run, folder, name):
     command, arguments = call(name)
     run(command, "--jobs", 1, *arguments)
-    assert_same(collect(folder), (DATA / "expected" / f"{name}.txt").read_text())
+    check(name, collect(folder), (DATA / "expected" / f"{name}.txt").read_text())
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -39,7 +39,7 @@ def test_live(run, htk, folder, name):
     htk(COUNTERPART[command], *arguments)
     theirs = collect(folder)
     run(command, "--jobs", 1, *arguments)
-    assert_same(collect(folder), theirs)
+    check(name, collect(folder), theirs)
 
 
 def test_the_comparison_tells_options_apart():
