@@ -115,6 +115,6 @@ def main(
     adapters = [adapter for adapter in asked if adapter is not None]
     if len(adapters) > 1:
         raise click.UsageError("give only one of --adapt, --vts and -k")
-    job = Recognition(decoder, Detail(models, states, output), nbest, ignore, *adapters)
+    job = Recognition(decoder, Detail(models, states, output, pronunciation_scale), nbest, ignore, *adapters)
     results = transcribe(job, inputs.corpus(mapped=not adaptation.get("adapt")), transcripts)
     write_transcripts(((output_name(source.name, out_dir, out_ext), labels) for source, labels in results), out_mlf)

@@ -134,4 +134,8 @@ def main(
     hmms.kind = kind
     occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states).astype(np.float64)
     beside = {stats: format_occupation(hmms, statistics.examples, occupancy)} if stats else {}
+    if len(hmms.single_files) > 1 and not inputs.config.flag("KEEPDISTINCT", False):
+        if out_ext:
+            log.warning("-o has no effect, as the models are gathered in one file; set KEEPDISTINCT = T")
+        hmms = hmms.gathered()
     save_models(hmms, out_dir, inputs.binary(binary), out_ext, along_with=beside)

@@ -106,6 +106,13 @@ class HmmSet:
         per_variance: Floats = np.log(self.variances).sum(axis=1) + self.size * np.log(2 * np.pi)
         return per_variance[self.gaussian_variance]
 
+    def gathered(self) -> HmmSet:
+        """The set with its one-model files merged into the last other file, or into newMacros."""
+        single = set(self.single_files)
+        files = [path for path in self.files if path not in single] or ["newMacros"]
+        macros = [dataclasses.replace(m, file=files[-1]) if m.file in single else m for m in self.macros]
+        return dataclasses.replace(self, macros=macros, files=files, single_files=[])
+
     def copy(self) -> HmmSet:
         """A set whose parameters can be changed without touching this one's."""
         return dataclasses.replace(

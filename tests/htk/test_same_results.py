@@ -9,14 +9,6 @@ from htk.inputs import write_inputs
 
 from hkutools.formats.mmf import load_models
 
-PENDING = {
-    **dict.fromkeys(["all-scales", "all-scales-states", "align-scales"], "decode does not give -r to Detail"),
-    "train-model-files-gathered": "hmm-reest does not gather the models of -d in newMacros",
-}
-NAMES = [
-    pytest.param(name, marks=[pytest.mark.xfail(reason=PENDING[name])] if name in PENDING else []) for name in CASES
-]
-
 
 @pytest.fixture
 def folder(tmp_path):
@@ -25,14 +17,14 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", CASES)
 def test_stored(run, folder, name):
     command, arguments = call(name)
     run(command, "--jobs", 1, *arguments)
     check(name, collect(folder), (DATA / "expected" / f"{name}.txt").read_text())
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", CASES)
 def test_live(run, htk, folder, name):
     write_inputs(folder, seed=3)
     command, arguments = call(name)
