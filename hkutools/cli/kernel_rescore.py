@@ -71,9 +71,9 @@ def main(
     machines.check(space)
     if tune is not None:
         contests, references = collect_contests(space, machines, corpus, spoken), [one.reference for one in spoken]
-        write_machines(
-            tune, replace(machines, rule=tuned(contests, references, machines.pairs, machines.rule, list(fixed)))
-        )
+        rule, errors = tuned(contests, references, machines.pairs, machines.rule, list(fixed))
+        write_machines(tune, replace(machines, rule=rule))
+        click.echo(f"{errors} word errors")
         return
     names = (output_name(source.name, out_dir, values["rec_ext"]) for source in corpus.sources)
     write_transcripts(

@@ -40,11 +40,11 @@ class Example(NamedTuple):
 def confusable_pairs(spoken: Iterable[Spoken], space: ScoreSpace, count: int) -> list[tuple[int, int]]:
     """The `count` pairs of words that the recogniser confused most, and then silence against each word said."""
     confusions: Counter[tuple[int, int]] = Counter()
-    said, vocabulary = set(), space.vocabulary
+    said, vocabulary, names = set(), space.vocabulary, space.vocabulary.words
     for one in spoken:
         said.update(one.reference)
         heard = [word for name in one.recognised.names if (word := vocabulary.classes[name]) != SILENCE]
-        for wanted, got in align(*([vocabulary.words[word] for word in words] for words in (one.reference, heard))):
+        for wanted, got in align([names[word] for word in one.reference], [names[word] for word in heard]):
             if wanted and got and wanted != got:
                 first, second = sorted((vocabulary.classes[wanted], vocabulary.classes[got]))
                 confusions[first, second] += 1

@@ -18,7 +18,7 @@ from hkutools.rescoring.score_space import ScoreSpace
 from hkutools.rescoring.segments import SILENCE, Segment, Spoken, Vocabulary, recognised_segments
 from hkutools.scoring.alignment import count_errors
 
-_MARGINS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
+_MARGINS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
 _CANDIDATES = {
     "epsilon": (0.0, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16),
     "drop_margin": _MARGINS,
@@ -66,8 +66,8 @@ def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch) -> list[list[L
     segments, parts = zip(*_contests(space, machines, machines.rule.decision == "sequence", batch), strict=True)
     words = _split(decide(Contests.joined(parts), machines.pairs, machines.rule), parts)
     return [
-        _corrected(one.recognised.labels, *found, space.vocabulary, batch.period)
-        for one, *found in zip(batch.notes, segments, words, strict=True)
+        _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period)
+        for one, cuts, chosen in zip(batch.notes, segments, words, strict=True)
     ]
 
 
@@ -90,8 +90,8 @@ def collect_contests(space: ScoreSpace, machines: Machines, corpus: Corpus, spok
 
 def tuned(
     parts: Sequence[Contests], references: Sequence[Sequence[int]], pairs: Pairs, start: Rule, fixed: Sequence[str]
-) -> Rule:
-    """The rule with the fewest word errors that changing one setting at a time finds. `fixed` names those to keep."""
+) -> tuple[Rule, int]:
+    """The best rule that changing one setting at a time finds, and its word errors. Those in `fixed` are kept."""
     contests, owner = Contests.joined(parts), np.repeat(np.arange(len(parts)), [len(part.words) for part in parts])
     first = np.searchsorted(owner, np.arange(len(parts) + 1))
 
@@ -117,4 +117,5 @@ def tuned(
         settings = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in rule._asdict().items())
         log.info("%d word errors become %d with %s", sum(before), errors(rule), settings)
         results.append(rule)
-    return min(results, key=errors)
+    best = min(results, key=errors)
+    return best, errors(best)

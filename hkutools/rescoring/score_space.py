@@ -89,7 +89,7 @@ class ScoreSpace:
         weight = found.weight * np.repeat(np.sqrt(2) / lengths, np.diff(found.entry_start)).astype(np.float32)
         derivatives = np.zeros((first_row[-1], self.size), np.float32)
         _add_distances(joined, acoustics.mixtures.terms, found.frame, found.component, row, weight, derivatives)
-        for task in np.flatnonzero(found.aligned):
+        for task in np.flatnonzero(found.aligned).tolist():
             i, word = tasks[task]
             results[i][word] = Scores(
                 float(found.log_likelihood[task]), derivatives[first_row[task] : first_row[task + 1]]

@@ -31,21 +31,17 @@ stage back-end clean_back_end features features-twins "$STATES" "$MIXTURES"
 evaluate clean-trained features -H back-end/models
 
 stage spr single_pass stereo back-end/models
-stage dev-spr tune stereo recognise_by_condition spr
-stage test-spr test_set stereo dev-spr/penalty recognise_by_condition spr
-spr=(-H back-end/models --conditions stereo/conditions --condition-dir spr)
-stage confusions-spr confusions stereo seen/train.scp dev-spr/penalty recognise_by_condition spr
-stage kernel-spr kernel stereo seen/train.scp confusions-spr/train.mlf "${spr[@]}" "${kernel_options[@]}"
-stage dev-spr-kernel tune_kernel stereo seen/stereo-dev.scp dev-spr/dev.mlf kernel-spr/kernel "${spr[@]}"
-stage test-spr-kernel rescore stereo test-spr/test.mlf dev-spr-kernel/kernel "${spr[@]}"
+recogniser=(recognise_by_condition spr)
+compensated=(-H back-end/models --conditions stereo/conditions --condition-dir spr)
+stage dev-spr tune stereo "${recogniser[@]}"
+stage test-spr test_set stereo dev-spr/penalty "${recogniser[@]}"
+evaluate_kernel spr stereo seen/train.scp seen/stereo-dev.scp
 for system in spr spr-kernel; do cp stereo/test.sets "test-$system"; done
 
-vts+=(-C features/extract.cfg -C features/cfg -H back-end/models)
-evaluate vts features "${vts[@]}"
-stage confusions-vts confusions features seen/train.scp dev-vts/penalty recognise "${vts[@]}"
-stage kernel-vts kernel features seen/train.scp confusions-vts/train.mlf "${vts[@]}" "${kernel_options[@]}"
-stage dev-vts-kernel tune_kernel features seen/dev.scp dev-vts/dev.mlf kernel-vts/kernel "${vts[@]}"
-stage test-vts-kernel rescore features test-vts/test.mlf dev-vts-kernel/kernel "${vts[@]}"
+compensated=("${vts[@]}" -C features/extract.cfg -C features/cfg -H back-end/models)
+recogniser=(recognise "${compensated[@]}")
+evaluate vts features "${compensated[@]}"
+evaluate_kernel vts features seen/train.scp seen/dev.scp
 
 finish features clean-trained spr spr-kernel vts vts-kernel
 echo

@@ -94,10 +94,40 @@ kernel() {
 
 # tune_kernel OUT TASK SCRIPT RECOGNISED KERNEL OPTION...
 tune_kernel() {
-  with_kernels kernel-rescore "$2" "$3" "$4" --kernel "$5" "${@:6}" -I "$2/words.mlf" --tune "$1/kernel"
+  with_kernels kernel-rescore "$2" "$3" "$4" --kernel "$5" "${@:6}" -I "$2/words.mlf" --tune "$1/kernel" |
+    tee "$1/errors"
 }
 
 # rescore OUT TASK RECOGNISED KERNEL OPTION...: the test sets, into OUT/test.mlf.
 rescore() {
   with_kernels kernel-rescore "$2" "$2/test.scp" "$3" --kernel "$4" "${@:5}" -i "$1/test.mlf"
+}
+
+# first_pass OUT TASK SCRIPT PENALTY_FILE STEP FUNCTION OPTION...: recognise SCRIPT with the penalty eased by STEP.
+first_pass() {
+  echo $(($(<"$4") + $5)) >"$1/penalty"
+  "$6" "$2" dev "$(<"$1/penalty")" "$1/dev.mlf" "${@:7}" -S "$3"
+}
+
+# evaluate_kernel SYSTEM TASK TRAIN_SCRIPT DEV_SCRIPT: the stages from dev-SYSTEM to test-SYSTEM-kernel.
+# Reads three arrays: `recogniser`, which is `recognise` or its like and its options; `compensated`,
+# which gives the kernel commands the same models; and `kernel_options`.
+# The SVMs remove insertions more easily than deletions, so the rescored system gets a penalty of its own.
+# shellcheck disable=SC2154
+evaluate_kernel() {
+  local system=$1 task=$2 step errors least='' best first=test-$1
+  stage "confusions-$system" confusions "$task" "$3" "dev-$system/penalty" "${recogniser[@]}"
+  stage "kernel-$system" kernel "$task" "$3" "confusions-$system/train.mlf" "${compensated[@]}" "${kernel_options[@]}"
+  for step in 0 30 60; do
+    stage "first-$system-$step" first_pass "$task" "$4" "dev-$system/penalty" "$step" "${recogniser[@]}"
+    stage "rule-$system-$step" tune_kernel "$task" "$4" "first-$system-$step/dev.mlf" "kernel-$system/kernel" \
+      "${compensated[@]}"
+    read -r errors _ <"rule-$system-$step/errors"
+    if [[ -z $least ]] || ((errors < least)); then least=$errors best=$step; fi
+  done
+  if ((best)); then
+    first=first-$system-test
+    stage "$first" test_set "$task" "first-$system-$best/penalty" "${recogniser[@]}"
+  fi
+  stage "test-$system-kernel" rescore "$task" "$first/test.mlf" "rule-$system-$best/kernel" "${compensated[@]}"
 }

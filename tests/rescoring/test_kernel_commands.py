@@ -68,7 +68,7 @@ def test_tuning_keeps_what_is_given_and_reports_the_true_count(run, trained):
     assert read_machines("kernel").rule.epsilon == 0.003
     run("kernel-rescore", *RESCORE)
     before, after = (word_errors(name, trained) for name in ("before.mlf", "out.mlf"))
-    assert f"{before} word errors become {after} " in done.err
+    assert f"{before} word errors become {after} " in done.err and done.out == f"{after} word errors\n"
 
 
 def test_an_insertion_a_deletion_and_a_substitution_are_put_right(run, tmp_path):
