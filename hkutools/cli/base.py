@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import logging
+import os
 import re
 import shlex
 import sys
@@ -35,7 +37,29 @@ class RunOption(click.Option):
         self.accepts = accepts or (lambda argument, _: NUMBER.match(argument))
 
 
-class Command(click.Command):
+class Guarded(click.Command):
+    """Turns a failure of the system, such as a full disk under stdout, into one line."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            try:
+                return super().main(*args, **kwargs)
+            finally:
+                if sys.stdout:
+                    sys.stdout.flush()
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                if not isinstance(error, BrokenPipeError):
+                    place = f"{error.filename}: " if error.filename else "cannot write the results: "
+                    click.echo(f"{self.name}: error: {place}{error.strerror or error}", err=True)
+            if not error.filename:
+                # Or Python would try what is left in the buffer again as it exits.
+                with contextlib.suppress(OSError):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+
+
+class Command(Guarded):
     """A click command that accepts -A, -D, -V and -T, and turns bad data into one line."""
 
     def __init__(self, *args: Any, refused: Mapping[str, str] | None = None, **kwargs: Any) -> None:
@@ -62,6 +86,9 @@ class Command(click.Command):
             if option is None or option.is_flag:
                 continue
             joined += [rest.pop() for _ in range(min(option.nargs, len(rest)))]
+            # Usually an unset shell variable. Taken for no -M, it would overwrite the input.
+            if not joined[-1] and (option.metavar in ("FILE", "MLF") or "-M" in option.opts):
+                raise click.UsageError(f"the name after {argument} is empty", ctx)
             if isinstance(option, RunOption):
                 for _ in range(option.extra):
                     if not rest or not option.accepts(rest[-1], len(rest)):

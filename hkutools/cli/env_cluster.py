@@ -6,6 +6,7 @@ import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
+from hkutools.errors import log
 
 
 @command("env-cluster", "env-cluster -C cfg -S train.scp --classes 8 --components 32 -o map0")
@@ -33,6 +34,8 @@ def main(
     """Sort training speech into environment classes, and print what each holds."""
     if classes and conditions:
         raise click.UsageError("give either --classes or --conditions")
+    if conditions and speech.given("seed"):
+        log.warning("--seed has no effect with --conditions, as nothing is left to chance")
 
     import numpy as np
 

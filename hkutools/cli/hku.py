@@ -7,6 +7,7 @@ import importlib
 import click
 
 from hkutools import __version__
+from hkutools.cli.base import Guarded
 
 # In pipeline order.
 COMMANDS = (
@@ -16,7 +17,7 @@ COMMANDS = (
 )  # fmt: skip
 
 
-class _LateGroup(click.Group):
+class _LateGroup(Guarded, click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

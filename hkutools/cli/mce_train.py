@@ -6,17 +6,18 @@ import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
+from hkutools.errors import log
 from hkutools.search.beam import Beam
 
-_PARAMETERS = ("biases", "means", "variances")
+_RATES = {"biases": "bias_rate", "means": "mean_rate", "variances": "variance_rate"}
 
 
 def _stages(update: str | None, mapped: bool) -> tuple[tuple[str, ...], ...]:
     text = update or ("biases,means" if mapped else "means")
     stages = tuple(tuple(dict.fromkeys(stage.split("+"))) for stage in text.split(","))
     for name in (name for stage in stages for name in stage):
-        if name not in _PARAMETERS:
-            raise click.UsageError(f"--update: {name!r} is not among {', '.join(_PARAMETERS)}")
+        if name not in _RATES:
+            raise click.UsageError(f"--update: {name!r} is not among {', '.join(_RATES)}")
         if name == "biases" and not mapped:
             raise click.UsageError("--update biases needs --mapping")
     return stages
@@ -89,14 +90,18 @@ def main(
         raise click.UsageError("-o writes a mapping, so it needs --mapping")
     if trained != {"biases"} and not out_dir:
         raise click.UsageError("name the folder for the new models with -M")
+    if binary and not out_dir:
+        raise click.UsageError("-B is for the models, so it needs -M")
+    for name, rate in _RATES.items():
+        if name not in trained and speech.given(rate):
+            log.warning("--%s has no effect, as the %s are not trained; see --update", rate.replace("_", "-"), name)
 
     import numpy as np
 
     from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.files import write_bytes
     from hkutools.formats.mmf import save_models
     from hkutools.formats.slf import read_slf
-    from hkutools.mapping.file import format_mapping
+    from hkutools.mapping.file import format_mapping, write_mapping
     from hkutools.mapping.joint_mce import BATCH_SHARD, Schedule, System, train
     from hkutools.search.decoder import Limits
     from hkutools.search.graph import Weights
@@ -111,7 +116,7 @@ def main(
     )
     order = np.random.default_rng(seed).permutation(len(transcripts))
     corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, shard_utterances=BATCH_SHARD)
-    rates = {"biases": control["bias_rate"], "means": control["mean_rate"], "variances": control["variance_rate"]}
+    rates = {name: control[rate] for name, rate in _RATES.items()}
     schedule = Schedule(stages, rates, epochs, rounds, competitors, ignore, -(-(batch or 0) // BATCH_SHARD))
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
     system = System(inputs.hmms, inputs.mapping, loss, beam.widths())
@@ -123,5 +128,5 @@ def main(
     beside = {output: format_mapping(system.mapping)} if output and system.mapping else {}
     if out_dir:
         save_models(system.hmms, out_dir, inputs.binary(binary), along_with=beside)
-    else:
-        write_bytes(*beside.popitem())
+    elif output and system.mapping:
+        write_mapping(output, system.mapping)

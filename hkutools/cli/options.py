@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from hkutools.corpus.parallel import Workers
     from hkutools.formats.config import Config
 
+# Of any real option, so that its products and ratios stay finite.
+SMALLEST, LARGEST = 1e-36, 1e15
+
 
 class Finite(click.FloatRange):
     """A number in a range. click's own lets NaN and infinity through."""
@@ -25,6 +28,8 @@ class Finite(click.FloatRange):
         number = super().convert(value, param, ctx)
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number", param, ctx)
+        if number and not SMALLEST <= abs(number) <= LARGEST:
+            self.fail(f"{value} is neither 0 nor between {SMALLEST:g} and {LARGEST:g} in size", param, ctx)
         return number
 
     def _describe_range(self) -> str:

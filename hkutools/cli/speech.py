@@ -115,9 +115,10 @@ class Inputs:
 
     @cached_property
     def hmms(self) -> HmmSet:
+        from hkutools.corpus.stream import within_reach
         from hkutools.formats.mmf import load_models
 
-        return load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext)
+        return within_reach(load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext))
 
     @cached_property
     def labels(self) -> LabelStore:

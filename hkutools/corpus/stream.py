@@ -16,6 +16,7 @@ from hkutools.errors import HkuError
 from hkutools.formats.features import Features
 from hkutools.formats.script import Source
 from hkutools.frontend.reader import FeatureReader
+from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 
 Shared = TypeVar("Shared")
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 
 SHARD_UTTERANCES = 128
 SHARD_BYTES = 8 * 2**20
+MAX_FEATURE = 1e16  # above any power spectrum of 16-bit audio; sums of its squares still fit in float32
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,15 @@ class Expectation:
             )
 
 
+def within_reach(hmms: HmmSet) -> HmmSet:
+    """Refuse Gaussians that no features could have given, as the arithmetic on them would overflow."""
+    for what, values, limit in (("mean", hmms.means, MAX_FEATURE), ("variance", hmms.variances, 4 * MAX_FEATURE**2)):
+        if (size := max(values.max(initial=0), -values.min(initial=0))) > limit:
+            problem = f"a {what} of size {size:g} is beyond the limit of {limit:g}; go back to the last good file"
+            raise HkuError(problem, hmms.source)
+    return hmms
+
+
 @dataclass(frozen=True)
 class Loading:
     """How sources become a batch."""
@@ -83,7 +94,7 @@ class Loading:
         expected = self.expected or Expectation(first.kind, first.data.shape[1], shard.sources[0].path)
         for source, features in zip(shard.sources, loaded, strict=True):
             expected.check(features, source.path)
-        frames = np.concatenate([features.data for features in loaded])
+        frames = _joined(loaded, shard.sources)
         starts = np.cumsum([0] + [len(features.data) for features in loaded], dtype=np.int64)
         batch = Batch(shard.sources, frames, starts, first.kind, first.period, memo=shard.memo)
         if shard.twins:
@@ -103,7 +114,17 @@ class Loading:
                 )
         if problems:
             raise HkuError("\n".join(problems))
-        return replace(batch, twins=np.concatenate([features.data for features in loaded]), twin_kind=expected.kind)
+        return replace(batch, twins=_joined(loaded, twins), twin_kind=expected.kind)
+
+
+def _joined(loaded: Sequence[Features], sources: Sequence[Source]) -> Floats:
+    frames = np.concatenate([features.data for features in loaded])
+    if max(frames.max(), -frames.min()) > MAX_FEATURE:
+        for source, features in zip(sources, loaded, strict=True):
+            for frame, column in np.argwhere(np.abs(features.data) > MAX_FEATURE):
+                found = f"value {column + 1} of frame {frame} is {features.data[frame, column]:g}"
+                raise HkuError(f"{found}, beyond the limit of {MAX_FEATURE:g}; make the features again", source.path)
+    return frames
 
 
 @dataclass

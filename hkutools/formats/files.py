@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
+import re
 import stat
 import threading
+import time
+import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
 from hkutools.errors import HkuError
 
 PathLike = str | os.PathLike[str]
+
+_HOST = f"{zlib.crc32(os.fsencode(os.uname().nodename)):08x}" if os.name == "posix" else "0" * 8
+_PARTIAL = re.compile(r"\..*\.([0-9a-f]{8})\.([0-9]{1,9})-[0-9]+\.part", re.DOTALL)
+_ABANDONED_SECONDS = 24 * 3600
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -32,15 +40,18 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
 
     Missing folders are made. Devices and pipes, such as /dev/stdout, are written directly.
     """
+    if "\0" in os.fspath(path):
+        raise HkuError(f"{os.fspath(path)!r} cannot be a file name")
     try:
-        if _is_stream(path):
+        if is_stream(path):
             with open(path, "ab") as device:
                 yield device
             return
         folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
         if folder and not os.path.isdir(folder):
             os.makedirs(folder, exist_ok=True)
-        partial = os.path.join(folder, f".{name[:100]}.{os.getpid()}-{threading.get_native_id()}.part")
+        _remove_abandoned(os.path.abspath(folder), os.getpid())
+        partial = os.path.join(folder, f".{name[:50]}.{_HOST}.{os.getpid()}-{threading.get_native_id()}.part")
         try:
             with open(partial, "wb") as stream:
                 yield stream
@@ -60,10 +71,33 @@ def write_bytes(path: PathLike, data: bytes) -> None:
         stream.write(data)
 
 
-def _is_stream(path: PathLike) -> bool:
+@functools.lru_cache(maxsize=2**16)
+def _remove_abandoned(folder: str, _process: int) -> None:
+    """Delete the partial files of killed writers, once for each folder and process."""
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.endswith(".part") and (found := _PARTIAL.fullmatch(entry.name)):
+                with contextlib.suppress(OSError):
+                    # Only its age can show that another machine's writer has gone.
+                    idle = time.time() - entry.stat().st_mtime
+                    if idle > _ABANDONED_SECONDS or (found[1] == _HOST and _has_ended(int(found[2]))):
+                        os.unlink(entry.path)
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        if os.name == "posix":
+            os.kill(process, 0)
+    except ProcessLookupError:
+        return True
+    return False
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether `path` is there, but is no ordinary file that could be replaced."""
     if os.fspath(path).startswith(("/dev/std", "/dev/fd/")):
         return True
     try:
         return not stat.S_ISREG(os.stat(path).st_mode)
-    except FileNotFoundError:
+    except (OSError, ValueError):
         return False

@@ -6,9 +6,10 @@ import re
 
 import numpy as np
 
+from hkutools.corpus.stream import within_reach
 from hkutools.errors import HkuError
-from hkutools.formats.files import read_bytes, write_bytes
 from hkutools.formats.mmf import format_mmf, parse_mmf
+from hkutools.formats.mmf.journal import read_consistent, write_together
 from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 
@@ -16,7 +17,7 @@ VERSION = 1
 
 
 def write_mapping(path: str, mapping: Mapping) -> None:
-    write_bytes(path, format_mapping(mapping))
+    write_together({path: format_mapping(mapping)})
 
 
 def format_mapping(mapping: Mapping) -> bytes:
@@ -47,7 +48,7 @@ def format_mapping(mapping: Mapping) -> bytes:
 
 
 def read_mapping(path: str) -> Mapping:
-    hmms = parse_mmf(read_bytes(path), path)
+    hmms = within_reach(parse_mmf(read_consistent(path), path))
     identity = re.fullmatch(r"hku-mapping-(\d{1,9})-(\w+)", hmms.set_id or "")
     if not identity:
         raise HkuError("not a mapping, as its <HMMSETID> is not hku-mapping-1-soft or -hard; use env-cluster's", path)

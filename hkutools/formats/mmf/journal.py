@@ -14,7 +14,7 @@ import sys
 from collections.abc import Iterator, Mapping
 
 from hkutools.errors import HkuError, located, log
-from hkutools.formats.files import read_bytes, write_bytes
+from hkutools.formats.files import is_stream, read_bytes, write_bytes
 
 PREVIOUS = ".hku-previous"
 _STAGING = ".hku-staging"
@@ -28,7 +28,7 @@ def read_consistent(path: str) -> bytes:
         return read_bytes(path)
     data = read_bytes(previous)
     if not data:
-        raise HkuError("the command that wrote these models did not finish; run it again", path)
+        raise HkuError("the command that wrote it did not finish; run it again", path)
     log.warning("%s", located("the last command that wrote it did not finish; using the version before that", path))
     return data
 
@@ -36,9 +36,12 @@ def read_consistent(path: str) -> bytes:
 def write_together(files: Mapping[str, bytes]) -> None:
     folders: dict[str, dict[str, bytes]] = {}
     for path, data in files.items():
+        if is_stream(path) or "\0" in os.fspath(path):
+            write_bytes(path, data)
+            continue
         folder, name = os.path.split(os.path.realpath(path))
         folders.setdefault(folder, {})[name] = data
-    if len(files) == 1 and not os.path.isdir(os.path.join(folder, PREVIOUS)):
+    if len(files) == 1 and folders and not os.path.isdir(os.path.join(folder, PREVIOUS)):
         write_bytes(path, data)
         return
     try:
@@ -84,8 +87,6 @@ def _stage(folder: str, contents: Mapping[str, bytes]) -> None:
         current, kept = os.path.join(folder, name), os.path.join(old, name)
         if not os.path.exists(current):
             open(kept, "wb").close()
-        elif not os.path.isfile(current):
-            raise HkuError("cannot write models over it, as it is not an ordinary file", current)
         else:
             try:
                 os.link(current, kept)

@@ -102,7 +102,7 @@ class _Parser:
         scanner.expect("<BEGINHMM>")
         self.options()
         scanner.expect("<NUMSTATES>")
-        n = scanner.integer("the number of states, with entry and exit,", 3, MAX_STATES)
+        n = scanner.integer("the number of states (with entry and exit)", 3, MAX_STATES)
         states: dict[int, int] = {}
         while scanner.take("<STATE>"):
             number = scanner.integer("the state number", 2, n - 1)
@@ -155,7 +155,7 @@ class _Parser:
                 raise scanner.unexpected("<MIXTURE>")
             weights[0], gaussians[0] = 1.0, self.gaussian()
         while scanner.take("<MIXTURE>"):
-            index = scanner.integer("the component number, by <NUMMIXES>,", 1, count) - 1
+            index = scanner.integer("the component number (see <NUMMIXES>)", 1, count) - 1
             if gaussians[index] != ABSENT:
                 raise scanner.error(f"component {index + 1} of a state is defined twice")
             weights[index] = scanner.real("a mixture weight")
