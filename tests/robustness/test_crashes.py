@@ -1,0 +1,172 @@
+"""Kills and full disks: every visible file is whole, and a rerun ends with an undisturbed run's bytes.
+
+With CRASH_EVERYWHERE=1, every command is stopped at every point.
+"""
+
+import itertools
+import os
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+from robustness.crashes import fail_at_byte, fail_at_change, forked, kill_at_byte, kill_at_change
+from robustness.workbench import COMMANDS, TRAIN, attempt, contents, succeed
+
+from hkutools.formats.mmf import format_mmf, load_models
+
+EVERYWHERE = bool(os.environ.get("CRASH_EVERYWHERE"))
+WRITERS = [name for name in COMMANDS if name not in ("list", "score")]
+CHOSEN = WRITERS if EVERYWHERE else ["extract", "reest", "decode", "mllr", "noise"]
+
+
+def stops(way, largest):
+    if way in (kill_at_byte, fail_at_byte):
+        return [0, largest // 100, largest // 2, largest - 1] if EVERYWHERE else [largest // 2]
+    return itertools.count(0, 1 if EVERYWHERE else 3)
+
+
+@pytest.mark.parametrize("way", [kill_at_change, kill_at_byte, fail_at_change, fail_at_byte])
+@pytest.mark.parametrize("name", CHOSEN)
+def test_a_stopped_command_loses_nothing(bench, name, way, record_property):
+    line = COMMANDS[name]
+    succeed(line)
+    finished = contents("out")
+    earlier = dict.fromkeys(contents("out", hidden=False), b"earlier")
+    stopped = 0
+    for point in stops(way, max(map(len, finished.values()))):
+        for path, data in earlier.items():
+            Path("out", path).write_bytes(data)
+        if name == "import":  # which has nothing to do while its folder is whole
+            Path("out/data/train.scp").unlink()
+        done = forked(line, partial(way, point))
+        if not done.status and (way is not fail_at_change or point > 60):
+            break
+        if not done.status:
+            continue
+        stopped += 1
+        assert done.status < 0 if way in (kill_at_change, kill_at_byte) else done.status == 1, done.err
+        assert done.status < 0 or "No space left" in done.err or "too large" in done.err, done.err
+        left = contents("out", hidden=False)
+        assert all(data in (earlier[path], finished[path]) for path, data in left.items())
+        # These two withdraw their lists while the audio changes.
+        assert name in ("noise", "import") or left.keys() == earlier.keys()
+        assert forked(line).status == 0
+        assert contents("out") == finished
+    assert stopped
+    record_property("stopped", stopped)
+
+
+def two_files():
+    """The models again, as set/words and set/pause. Returns their -H options."""
+    shutil.rmtree("set", ignore_errors=True)
+    os.mkdir("set")
+    head, *models = Path("models").read_text().split("~h")
+    for name, pause in (("words", False), ("pause", True)):
+        Path("set", name).write_text("~h".join([head, *(m for m in models if m.startswith(' "sil"') == pause)]))
+    return "-H set/words -H set/pause"
+
+
+def test_training_in_place_leaves_the_old_set_or_the_new(bench, record_property):
+    def loaded():
+        return format_mmf(load_models(["set/words", "set/pause"], "hmmlist"))
+
+    line = f"hmm-reest {TRAIN.replace('-H models', two_files())} -M set hmmlist"
+    old = loaded()
+    succeed(line)
+    new, finished, warned = loaded(), contents("set"), 0
+    for point in itertools.count():
+        two_files()
+        if not forked(line, partial(kill_at_change, point)).status:
+            break
+        assert loaded() in (old, new)
+        if loaded() == old:
+            warned += "did not finish" in succeed(line).err
+            assert contents("set") == finished
+    assert warned and old != new
+    record_property("stopped", point)
+
+
+def test_a_mapping_and_its_models_change_together(bench, record_property):
+    line = COMMANDS["mce"].replace("-H models --mapping map", "-H out/models --mapping out/map")
+
+    def start():
+        shutil.rmtree("out", ignore_errors=True)
+        os.mkdir("out")
+        for name in ("models", "map"):
+            shutil.copy(name, "out")
+
+    start()
+    succeed(line)
+    finished = contents("out")
+    for point in itertools.count():
+        start()
+        if not forked(line, partial(kill_at_change, point)).status:
+            break
+        if contents("out", hidden=False) != finished or os.path.isdir("out/.hku-previous"):
+            succeed(line)
+            assert contents("out") == finished
+    record_property("stopped", point)
+
+
+def test_mapping_in_place_never_maps_twice(bench, record_property):
+    line = "svm-apply -C cfg --jobs 1 --mapping map out/u0.fea out/u0.fea out/u1.fea ./out/u1.fea"
+    succeed(COMMANDS["apply"])
+    finished = {f"u{name}": data for name, data in contents("out").items()}
+    for point in itertools.count():
+        shutil.rmtree("out")
+        os.mkdir("out")
+        for name in finished:
+            shutil.copy(name, "out")
+        status = forked(line, partial(kill_at_change, point)).status
+        assert not status or not forked(line).status
+        assert contents("out") == finished
+        if not status:
+            break
+    assert point > 4
+    record_property("stopped", point)
+
+
+def test_a_partial_file_is_removed_only_when_its_writer_has_gone(bench):
+    forked(COMMANDS["net"], partial(kill_at_byte, 10))
+    (dead,) = Path("out").iterdir()
+    _, _, host, _, _ = dead.name.split(".")
+    other = f"{int(host, 16) ^ 1:08x}"
+    kept = [f".a.{host}.{os.getpid()}-1.part", dead.name.replace(host, other), "users.part"]
+    stale = f".b.{other}.1-1.part"
+    for name in (*kept, stale):
+        Path("out", name).touch()
+    for name in (stale, "users.part"):
+        os.utime(Path("out", name), (0, 0))
+    assert forked(COMMANDS["net"]).status == 0
+    assert set(os.listdir("out")) == {"net", *kept}
+
+
+def launch(line, **streams):
+    return subprocess.run([sys.executable, "-m", "hkutools", *line.split()], stderr=subprocess.PIPE, **streams)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no /dev/full")
+@pytest.mark.parametrize("line", [COMMANDS["score"], "feat-list -e 1 u0.fea", "score --help", "--version"])
+def test_stdout_on_a_full_disk(bench, line):
+    with open("/dev/full", "w") as full:
+        done = launch(line, stdout=full)
+    assert done.returncode == 1 and done.stderr.count(b"\n") == 1 and b"No space left" in done.stderr
+
+
+@pytest.mark.parametrize("line", [COMMANDS["score"], "feat-list -e 1 u0.fea", "net-build grammar /dev/stdout"])
+def test_stdout_on_a_closed_pipe(bench, line):
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = launch(line, stdout=writing)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_an_output_folder_that_cannot_be_made(bench, name):
+    Path("out").touch()
+    done = attempt(COMMANDS[name])
+    assert done.status == 1 and "error: " in done.err and "out" in done.err

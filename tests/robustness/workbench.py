@@ -1,0 +1,162 @@
+"""A tiny task with a file of every format, a line for every command, and the rules that any run must keep."""
+
+import contextlib
+import importlib.util
+import io
+import os
+import re
+import shlex
+import shutil
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+from noisy_cepstra import clean_set, with_noise, write_noisy_task
+
+from hkutools.cli.hku import main
+from hkutools.formats.features import decode_features, parse_header
+
+UTTERANCES = 8
+DATA = "-C cfg -S train.scp --jobs 1"
+TRAIN = f"{DATA} -I train.mlf -H models"
+DECODE = f"decode {DATA} -H models -i out/rec.mlf"
+KERNEL = f"{DATA} -H models --recognised rec.mlf"
+
+# Each reads the workbench and writes under out/.
+COMMANDS = {
+    "import": "import-data --train table.csv --dev table.csv --test mine=table.csv out/data",
+    "noise": "add-noise --jobs 1 --noise noise.wav --channel taps --snr 10 -M out a.wav",
+    "extract": "feat-extract --jobs 1 -C audio.cfg -S audio.scp",
+    "list": "feat-list -h -C cfg u0.fea",
+    "labels": "label-edit -d dict -l * -n out/list -i out/new.mlf edit.led words.mlf",
+    "label-files": "label-edit -d dict -l out edit.led rec.mlf",
+    "loose-labels": "label-edit -d dict -i out/new.mlf edit.led u0.lab",
+    "init": f"hmm-init {DATA} -f 0.01 -M out --models hmmlist --states 2",
+    "edit": "hmm-edit -H models -M out edit.hed hmmlist",
+    "reest": f"hmm-reest {TRAIN} -M out -s out/stats -m 1 hmmlist",
+    "retrain": "hmm-reest -C cfg --jobs 1 -r -S stereo.scp -I train.mlf -H models -M out hmmlist",
+    "shard": f"hmm-reest {TRAIN} -M out -p 1 hmmlist",
+    "merge": "hmm-reest -C cfg -H models -M out -p 0 --shards 1 hmmlist HER1.acc",
+    "cluster": f"env-cluster {DATA} --classes 2 --components 2 -o out/map --assignments out/classes",
+    "known": f"env-cluster {DATA} --conditions conditions --components 2 -o out/map",
+    "biases": f"svm-estimate {TRAIN} --mapping map -o out/map hmmlist",
+    "exact": f"svm-estimate {TRAIN} --mapping map --function exact -o out/map hmmlist",
+    "bias-merge": "svm-estimate -C cfg -H models --mapping map -o out/map -p 0 --shards 1 hmmlist SVM1.acc",
+    "splice": "svm-estimate -C cfg --jobs 1 --stereo stereo.scp --mapping map -o out/map",
+    "apply": "svm-apply -C cfg --jobs 1 --mapping map u0.fea out/0.fea u1.fea out/1.fea",
+    "mce": f"mce-train {DATA} -I words.mlf -H models --mapping map -o out/map -M out -w net --epochs 1"
+    " --competitors 2 --update biases+means+variances dict hmmlist",
+    "sn": f"sn-train {TRAIN} -M out --sessions conditions --iterations 1 --min-frames 20 --classes 2 hmmlist",
+    "hidden": f"sn-train {TRAIN} -M out --environments 2 --iterations 1 --classes 2 hmmlist",
+    "mllr": f"mllr-adapt {TRAIN} --sessions conditions --min-frames 20 --classes 2 --variances -K out mllr hmmlist",
+    "tree": f"mllr-adapt {TRAIN} -C tree.cfg --sessions conditions -J xforms -K out mllr hmmlist",
+    "vts": f"vts-compensate {TRAIN} -M out --iterations 1 hmmlist",
+    "vts-train": f"vts-train {TRAIN} -M out hmmlist",
+    "net": "net-build grammar out/net",
+    "decode": f"{DECODE} -w net dict hmmlist",
+    "nbest": f"{DECODE} -w net -n 2 3 -m dict hmmlist",
+    "align": f"{DECODE} -a -f -b sil -I words.mlf dict hmmlist",
+    "mapped": f"{DECODE} -w net --mapping map dict hmmlist",
+    "adapt": f"{DECODE} -w net --mapping map --adapt dict hmmlist",
+    "transformed": f"{DECODE} -k -J xforms mllr --sessions conditions -w net dict hmmlist",
+    "compensated": f"{DECODE} -w net --vts dict hmmlist",
+    "kernel": f"kernel-train {KERNEL} -I words.mlf -o out/kernel dict hmmlist",
+    "rescore": f"kernel-rescore {KERNEL} --kernel kernel -i out/rec.mlf dict hmmlist",
+    "score": "score -t -p -e ??? sil -I words.mlf hmmlist rec.mlf",
+}
+if not importlib.util.find_spec("sklearn"):
+    del COMMANDS["kernel"], COMMANDS["rescore"]
+
+_TEXTS = {
+    "audio.cfg": "TARGETKIND = MFCC_E_D_Z\nTARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCHANS = 8\nNUMCEPS = 4\n"
+    "LOFREQ = 64\nHIFREQ = 3800\nCEPLIFTER = 22\nPREEMCOEF = 0.97\nHPARM: DELTAWINDOW = 2\nSAVECOMPRESSED = T\n",
+    "audio.scp": 'a.wav out/a.fea\n"a.wav" + part=noise.wav[0,999] out/b.fea\n',
+    "stereo.scp": "".join(f"u{u}.fea u{u}.fea\n" for u in range(UTTERANCES)),
+    "conditions": "".join(f"u{u} c{u % 2}\n" for u in range(UTTERANCES)),
+    "table.csv": "audio,text,speaker\na.wav,a b,one\nnoise.wav,c,two\n",
+    "u0.lab": '0 100000 a -1.5 W\n100000 900000 "b" 2\n///\nc\n',
+    "taps": "0.5\n0.25 -0.125\n",
+    "grammar": "$w = a | b%b | c; /* words */\n( [ sil ] < $w > { sil } )\n",
+    "edit.led": "EX\nIS sil sil\nRE c b\nME a a a\nDE x\nWB sil\nSO\nTC\n",
+    "edit.hed": "MU 3 {*.state[2-3].mix}\nAT 2 4 0.2 {sil.transP}\nRT 2 2 {c.transP}\nTI s {(a,b).state[4]}\n"
+    "TI t {(a,b).transP}\nTI v {c.state[2].mix[1-2].cov}\nUT {a.transP}\nCO out/tied\n",
+}
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def attempt(line):
+    """Run a command in this process. Any exception but its own exit escapes, and so does numpy's warning."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        try:
+            main(shlex.split(line), prog_name="hku")
+        except SystemExit as stop:
+            return Outcome(stop.code, out.getvalue(), err.getvalue())
+
+
+def succeed(line):
+    done = attempt(line)
+    assert done.status == 0, f"{line}\n{done.err}"
+    return done
+
+
+def contents(folder, hidden=True):
+    paths = (path.relative_to(folder) for path in sorted(Path(folder).rglob("*")) if path.is_file())
+    return {str(p): Path(folder, p).read_bytes() for p in paths if hidden or not re.search(r"(^|/)\.", str(p))}
+
+
+def checked(line):
+    """Run a command, which must write finite numbers or else give a cause."""
+    shutil.rmtree("out", ignore_errors=True)
+    done = attempt(line)
+    assert done.status in (0, 1, 2) and "out of memory" not in done.err
+    assert not done.status or re.search(r"(?i)error: \S", done.err), "it failed without a cause"
+    assert not re.search(r"(?i)(=|loss) -?(nan|inf)\b", done.out), f"it printed {done.out[:200]}"
+    for name, data in contents("out").items():
+        assert not name.endswith(".part"), f"{name} was left behind"
+        if name.endswith(".fea"):
+            header = parse_header(data, name)
+            assert header.is_waveform or np.isfinite(decode_features(data, header, name).data).all(), name
+        elif b"\0" not in data:
+            found = re.search(rb" -?(nan|inf)\b|[ \[]-?(NaN|Infinity)[,\]}]", data)
+            assert not found, f"{name} holds {found[0]}"
+    return done
+
+
+def tone(length=2400):
+    return 0.2 * np.sin(np.arange(length) * 0.3) * np.hanning(length)
+
+
+def build():
+    """Fill the working folder."""
+    rng = np.random.default_rng(4)
+    hmms = clean_set(rng)
+    write_noisy_task(Path(), rng, hmms, UTTERANCES, lambda u, frames: with_noise(rng, frames, -8 + 4 * (u % 2)))
+    for name, text in _TEXTS.items():
+        Path(name).write_text(text)
+    soundfile.write("noise.wav", rng.normal(0, 0.05, 2400), 8000, "PCM_16")
+    for extension in ("wav", "nist", "flac"):
+        soundfile.write(f"a.{extension}", tone(), 8000, "PCM_16")
+    Path("packed.cfg").write_text("SAVECOMPRESSED = T\nSAVEWITHCRC = T\n")
+    Path("empty.hed").write_text("")
+    succeed("feat-extract a.wav a.htk")
+    succeed("feat-extract -C packed.cfg u1.fea u1.fea")
+    succeed("hmm-edit -B -H models -w binary empty.hed hmmlist")
+    succeed(f"env-cluster {DATA} --conditions conditions --components 2 -o map")
+    succeed(f"svm-estimate {TRAIN} --mapping map -o map hmmlist")
+    succeed(f"svm-estimate {TRAIN} --mapping map -p 1 hmmlist")
+    succeed(f"hmm-reest {TRAIN} -p 1 hmmlist")
+    succeed(f"decode {DATA} -H models -w net -l * -i rec.mlf dict hmmlist")
+    succeed(COMMANDS["mllr"].replace("-K out", "-K xforms"))
+    (tree,) = (name for name in os.listdir("xforms") if name.endswith(".tree"))
+    Path("tree.cfg").write_text(f"HADAPT: ADAPTKIND = TREE\nHADAPT: REGTREE = {tree}\nHADAPT: SPLITTHRESH = 20\n")
+    if "kernel" in COMMANDS:
+        succeed(COMMANDS["kernel"].replace("out/kernel", "kernel"))
