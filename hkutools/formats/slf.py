@@ -15,6 +15,7 @@ from hkutools.formats.transcript import NUMBER
 NULL = "!NULL"
 MAX_NODES = 1_000_000
 MAX_ARCS = 5_000_000
+MAX_SCORE = 1e6  # far larger ones swamp the acoustic scores, and N-best search drowns in ties
 # Sub-lattices and grammar variables multiply, so a few lines can ask for any size.
 MAX_EXPANSION = 500_000
 
@@ -176,6 +177,8 @@ class _Lattice:
                 continue
             else:
                 raise row.error(f"l={score:g} cannot be a probability, as base=0 says it is")
+            if score > MAX_SCORE:
+                raise row.error(f"l={row.fields['l']} is no log probability; the most is {MAX_SCORE:g}")
             if (word := row.word()) is not None:
                 if (word, target) not in word_nodes:
                     word_nodes[word, target] = len(net.words)

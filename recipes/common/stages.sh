@@ -56,6 +56,14 @@ definition() {
   done
 }
 
+# explain LOG: why a stage failed. On a full disk the log cannot say so itself.
+explain() {
+  echo failed
+  tail -n 5 "$1" || true
+  df -Pk . | awk 'NR == 2 && $4 < 1024 { print "The disk is full, with " $4 " kB free; make room and run this again" }' || true
+  echo "The whole log is $PWD/$1"
+}
+
 # stage NAME FUNCTION ARGUMENT...
 # Runs `FUNCTION NAME ARGUMENT...`, which writes into the empty folder NAME, unless that has
 # been done with the same code and arguments. So every setting and input must be an argument.
@@ -86,7 +94,7 @@ stage() {
     mkdir "$name"
     printf '%-28s' "$name" >&2
     SECONDS=0
-    trap '{ echo failed; tail -n 5 "log/$name.log"; echo "The whole log is $PWD/log/$name.log"; } >&2' EXIT
+    trap 'explain "log/$name.log" >&2' EXIT
     ("$function" "$name" "$@") >"log/$name.log" 2>&1 9>&-
     trap - EXIT
     echo "$key" >"$name/.done.part"

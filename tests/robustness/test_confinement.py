@@ -9,7 +9,6 @@ import pytest
 from robustness.workbench import COMMANDS, DATA, attempt, checked, contents, succeed
 
 HEAD = b'~o <VECSIZE> 4 <MFCC_0> ~h "a" <BEGINHMM> <NUMSTATES> '
-STATE = b"<MIXTURE> 1 1 <MEAN> 4 0 0 0 0 <VARIANCE> 4 1 1 1 1 "
 DOUBLING = b"$v0 = a | b;" + b"".join(b"$v%d = $v%d $v%d;" % (n + 1, n, n) for n in range(60)) + b"($v60)"
 SUBLATTICES = b"SUBLAT=s0\nN=1 L=0\nI=0 W=a\n.\n" + b"".join(
     b"SUBLAT=s%d\nN=2 L=1\nI=0 L=s%d\nI=1 L=s%d\nJ=0 S=0 E=1\n.\n" % (n + 1, n, n) for n in range(40)
@@ -28,13 +27,10 @@ HUGE = {
     "vector": ("models", b"~o <VECSIZE> 2000000000 <MFCC_0>", "decode"),
     "states": ("models", HEAD + b"2000000000", "decode"),
     "matrix": ("models", b'~o <VECSIZE> 4 <MFCC_0> ~t "t" <TRANSP> 2000 0 1', "decode"),
-    "components": (
-        "models",
-        HEAD + b"2000 " + b"".join(b"<STATE> %d <NUMMIXES> 32767 %s" % (n, STATE) for n in range(2, 2000)),
-        "decode",
-    ),
+    "components": ("models", HEAD + b"3 <STATE> 2 <NUMMIXES> 2000000000", "decode"),
     "nodes": ("net", b"N=2000000000 L=2000000000\n", "decode"),
     "nodes within the limit": ("net", b"N=1000000 L=5000000\n", "decode"),
+    "score": ("net", swapped(b"J=0 ", b"J=0 l=1e30 "), "nbest"),
     "sub-lattices": ("net", SUBLATTICES + b"N=1 L=0\nI=0 L=s40\n", "decode"),
     "nesting": ("grammar", b"(" * 5000 + b"a" + b")" * 5000, "net"),
     "expansion": ("grammar", DOUBLING, "net"),

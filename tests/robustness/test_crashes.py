@@ -34,15 +34,16 @@ def test_a_stopped_command_loses_nothing(bench, name, way, record_property):
     line = COMMANDS[name]
     succeed(line)
     finished = contents("out")
-    earlier = dict.fromkeys(contents("out", hidden=False), b"earlier")
-    stopped = 0
+    # import-data replaces only a folder that has its own corpus.json, where it also notes an unfinished build.
+    earlier = {path: b"earlier" for path in finished if not path.endswith("corpus.json")}
+    stopped = passed = 0
     for point in stops(way, max(map(len, finished.values()))):
         for path, data in earlier.items():
             Path("out", path).write_bytes(data)
-        if name == "import":  # which has nothing to do while its folder is whole
-            Path("out/data/train.scp").unlink()
         done = forked(line, partial(way, point))
-        if not done.status and (way is not fail_at_change or point > 60):
+        # A refusal may do no harm, as when the folder to be made is already there.
+        passed = 0 if done.status else passed + 1
+        if passed > (4 if way is fail_at_change else 0):
             break
         if not done.status:
             continue
@@ -50,6 +51,7 @@ def test_a_stopped_command_loses_nothing(bench, name, way, record_property):
         assert done.status < 0 if way in (kill_at_change, kill_at_byte) else done.status == 1, done.err
         assert done.status < 0 or "No space left" in done.err or "too large" in done.err, done.err
         left = contents("out", hidden=False)
+        left.pop("data/corpus.json", None)
         assert all(data in (earlier[path], finished[path]) for path, data in left.items())
         # These two withdraw their lists while the audio changes.
         assert name in ("noise", "import") or left.keys() == earlier.keys()
