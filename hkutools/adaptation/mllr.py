@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.adaptation.regression_tree import Tree
-from hkutools.adaptation.transforms import transformed
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.formats.transforms import Linear, Transform, block_slices
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
@@ -153,13 +152,13 @@ class Regression:
         return Linear(matrix, change[:, 0].copy() if self.rules.offset else None, form.blocks)
 
     def variance_transform(self, moments: Moments, estimate: Estimate) -> Transform:
-        """Scale the variances about the adapted means, at the nodes that have a transform of the means."""
-        of_means = estimate.transform
-        means = transformed(self.means, of_means.parts, np.array(of_means.of_class)[self.tree.classes])
-        sums = self._pooled(pooled(moments.scatter(means) * self.precisions, self.leaf_of, len(self.parents)))
-        frames, weight = self._node_sums(np.arange(len(means)), moments.occupancy), _OFFSET_PRIOR * self.rules.prior
-        scales = (np.maximum((sums[node] + weight) / (frames[node] + weight), _LEAST_SCALE) for node in estimate.nodes)
-        parts = [Linear(np.diag(scale), None, (1,) * len(scale)) for scale in scales]
+        """A scale of the variances for each node with a transform, from all its Gaussians under that transform."""
+        of_means, weight, parts = estimate.transform, _OFFSET_PRIOR * self.rules.prior, []
+        frames = self._node_sums(np.arange(len(self.means)), moments.occupancy)
+        for node, part in zip(estimate.nodes, of_means.parts, strict=True):
+            ratios = pooled(moments.scatter(part(self.means)) * self.precisions, self.leaf_of, len(self.parents))
+            scale = np.maximum((self._pooled(ratios)[node] + weight) / (frames[node] + weight), _LEAST_SCALE)
+            parts.append(Linear(np.diag(scale), None, (1,) * len(scale)))
         return Transform("MLLRVAR", self.tree.base, parts, of_means.of_class, of_means)
 
 
