@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from hkutools.cli import options
 from hkutools.cli.base import command
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -97,3 +98,16 @@ def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> Non
     if not all("=" in pair for pair in pairs):
         raise click.UsageError("give each pair of systems as BASELINE=RESCORED")
     click.echo(held_out_tables(read_results(results), [pair.split("=", 1) for pair in pairs], noise, snr))
+
+
+@main.add_command
+@command("remix", "hku recipes remix features remixed")
+@click.argument("task")
+@click.argument("folder")
+@options.jobs
+def remix(task: str, folder: str, jobs: int | None) -> None:
+    """Mix TASK's clean twins with its other training noises, at -2 to 12 dB and three speeds."""
+    from hkutools.corpus.parallel import Workers
+    from hkutools.corpus.remix import remix
+
+    remix(task, folder, Workers(jobs))
