@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
+from hkutools.corpus.task import PAUSES
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.labels import LabelStore, output_name, read_mlf
 from hkutools.formats.script import read_script
@@ -16,7 +17,6 @@ from hkutools.scoring.alignment import Counts, Pair, align, tally, total
 
 HEADER = ("system", "test", "words", "sub", "del", "ins", "wer")
 SET_WEIGHTS = {"A": 2, "B": 2, "C": 1}
-_PAUSES = ("sil", "sp")
 
 
 class Condition(NamedTuple):
@@ -62,7 +62,7 @@ class Recognised:
 
     def alignments(self, script: Path) -> Iterator[tuple[str, list[Pair]]]:
         for source in read_script(script):
-            said = [word for word in self.words.get(_key(source.name), []) if word not in _PAUSES]
+            said = [word for word in self.words.get(_key(source.name), []) if word not in PAUSES]
             yield source.name, align(self.references.find(source.name).names, said)
 
     def counts(self, script: Path) -> Counts:
@@ -90,6 +90,8 @@ def _covered(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
 def score_tests(task: Path, mlfs: Mapping[str, Path]) -> dict[str, dict[str, Counts]]:
     """Each system's counts on each of the task's test sets that it covers."""
     references, scripts = LabelStore([task / "words.mlf"]), sorted((task / "test").glob("*.scp"))
+    if not scripts:
+        raise HkuError("no test sets; give the folder that `hku recipes lists` wrote", task / "test")
     outputs = ((system, Recognised(mlf, references), _covered(mlf, scripts)) for system, mlf in mlfs.items())
     return {system: {script.stem: output.counts(script) for script in own} for system, output, own in outputs}
 
@@ -104,14 +106,22 @@ def format_results(results: Mapping[str, Mapping[str, Counts]]) -> str:
     return "".join("\t".join(map(str, row)) + "\n" for row in rows)
 
 
+def coverages(covered: Sequence[Collection[str]]) -> Iterator[tuple[list[str], str]]:
+    """Each choice of test sets that some system covers, largest first, with a heading unless it is all of them."""
+    choices = {frozenset(tests): list(tests) for tests in covered}
+    everything = len(frozenset().union(*choices))
+    for tests in sorted(choices.values(), key=len, reverse=True):
+        yield tests, f"On {len(tests)} of the {everything} test sets:" * (len(tests) < everything)
+
+
 def summary(results: Mapping[str, Mapping[str, Counts]]) -> str:
     """A table for each choice of test sets that some system covers, with every system that covers it."""
-    choices = sorted(dict.fromkeys(tuple(counts) for counts in results.values()), key=len, reverse=True)
-    everything, tables = {test for tests in choices for test in tests}, []
-    for tests in choices:
-        able = {system: counts for system, counts in results.items() if counts.keys() >= set(tests)}
-        heading = f"On {len(tests)} of the {len(everything)} test sets:\n" * (len(tests) < len(everything))
-        tables.append(heading + _table({system: {t: counts[t] for t in tests} for system, counts in able.items()}))
+    tables = []
+    for tests, heading in coverages(list(results.values())):
+        able = {
+            system: {t: counts[t] for t in tests} for system, counts in results.items() if counts.keys() >= {*tests}
+        }
+        tables.append(f"{heading}\n" * bool(heading) + _table(able))
     return "\n\n".join(tables)
 
 

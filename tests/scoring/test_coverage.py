@@ -53,3 +53,8 @@ def test_held_out_conditions_are_reported_apart(run, task):
     assert "5 dB: better 1 25.00 0.00 0.00 25.00 -75.0%" in found
     assert "car: better 2 37.50 0.00 0.00 37.50 -50.0%" in found
     assert "different test sets" in run("recipes", *held_out, "all=some", status=1).err
+
+
+def test_a_task_without_test_sets(run, task):
+    Path("test").rename("elsewhere")
+    assert "no test sets" in run("recipes", *TABLE, status=1).err

@@ -12,6 +12,7 @@ from hkutools.scoring.alignment import Counts
 from hkutools.scoring.experiment import format_results, score_tests
 from hkutools.scoring.report import training
 from hkutools.scoring.report.bootstrap import differences
+from hkutools.scoring.report.plots import snr_points
 from hkutools.scoring.report.systems import System, read_systems
 from hkutools.scoring.report.tables import MATRIX_WORDS, confusion_matrix
 
@@ -93,6 +94,21 @@ def test_several_works_are_compared_where_their_strings_agree(run, tmp_path):
     run("report", "--tables-only", *works, make_work(tmp_path / "c", ["clean"], ["s"]), "-o", "all.html")
     found = rows((tmp_path / "all.html").read_text("utf-8"))
     assert [row[:2] for row in found if row[-1] == "no clear difference"] == [["b/w/s", "a/w/s"]]
+
+
+def test_a_system_with_only_some_sets_is_compared_on_those_alone(run, tmp_path):
+    work = make_work(tmp_path / "w", ["A_hum_5", "C_fan_5", "C_fan_15", "C_wind_5"], ["all", "some"])
+    (work / "test-some/test.sets").write_text("C_fan_5\nC_fan_15\n")
+    run("recipes", "table", "-o", "w/results.tsv", "w/features", "all=w/test-all/test.mlf", "some=w/test-some/test.mlf")
+    run("report", "--tables-only", work)
+    page = (work / "report.html").read_text("utf-8")
+    rates, changes, _ = page.split("<h2>", 3)[1:]
+    whole, part = rates.split("On 2 of the 4 test sets:")
+    assert rows(whole)[1:] == [["all", "20.00", "0.00", "13.33"]] and '"strong">13.33' in whole
+    assert rows(part)[1:] == [["all", "0.00", "0.00"], ["some", "0.00", "0.00"]]
+    assert "On 2 of the 4" in changes and [row[:3] for row in rows(changes)[1:]] == [["some", "all", "+0.00"]]
+    assert set(re.findall(r"<details open><summary>(all|some)<", page)) == {"all"}
+    assert snr_points(read_systems(work)) == {"set A": {0: {5: 20}}, "set C": {0: {5: 0, 15: 0}, 1: {15: 0}}}
 
 
 def test_absent_or_stale_data_is_left_out(run, tmp_path):

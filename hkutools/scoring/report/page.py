@@ -12,12 +12,16 @@ from hkutools.errors import HkuError
 from hkutools.scoring.report import plots, tables, training
 from hkutools.scoring.report.bootstrap import RESAMPLES, differences
 from hkutools.scoring.report.markup import document, element, escaped, folded, note, table
-from hkutools.scoring.report.systems import System, prefixes, read_systems
+from hkutools.scoring.report.systems import System, best_of, comparable, prefixes, read_systems
 
 _NO_CONDITIONS = "no test set is named SET_NOISE_SNR"
 # Each plot's title, its caption, and what is lacking if it cannot be drawn.
 _PLOTS = {
-    "snr": ("WER against SNR", "Each point is the mean over the set's noises.", _NO_CONDITIONS),
+    "snr": (
+        "WER against SNR",
+        "Each point is the mean over the set's noises. A system that lacks some of them has no point there.",
+        _NO_CONDITIONS,
+    ),
     "likelihood": (
         "Likelihood in training",
         "Each point is measured before an update: of the mapping if it is open, and otherwise of the HMMs.",
@@ -31,6 +35,10 @@ _PLOTS = {
 }
 
 
+def _headed(heading: str, content: str) -> str:
+    return f"{element('p', heading)}\n{content}" if heading else content
+
+
 class Report:
     def __init__(self, works: Sequence[Path]) -> None:
         self.works = list(zip(works, prefixes(works), strict=True))
@@ -38,6 +46,10 @@ class Report:
     @cached_property
     def systems(self) -> list[System]:
         return [system for work in self.works for system in read_systems(*work)]
+
+    @cached_property
+    def groups(self) -> list[tuple[str, list[System]]]:
+        return comparable(self.systems)
 
     def plot(self, name: str, form: str) -> bytes:
         """One of snr, likelihood and mce, as svg or png."""
@@ -72,18 +84,19 @@ class Report:
             "In per cent. The mean is Aurora's: over 0 to 20 dB, with sets A, B and C weighted 2:2:1. "
             "Without such sets, every test counts alike.",
         )
-        yield tables.summary(self.systems)
+        for heading, systems in self.groups:
+            yield _headed(heading, tables.summary(systems))
 
     def _differences(self) -> Iterator[str]:
         yield element("h2", "Differences between systems")
-        if found := differences(self.systems):
+        if found := [(heading, pairs) for heading, systems in self.groups if (pairs := differences(systems))]:
             yield element(
                 "p",
                 f"The change in the mean WER, with a paired bootstrap interval from {RESAMPLES:,} resamples of the "
                 "strings. A string is drawn with all its noisy versions. The interval holds for these speakers and "
                 "noises, and is not widened for the number of comparisons.",
             )
-            yield tables.comparisons(found)
+            yield from (_headed(heading, tables.comparisons(pairs)) for heading, pairs in found)
         else:
             yield note("Left out: this needs the output of two systems on the same two or more strings.")
         yield from (note(f"{s.name} is left out: {s.absent}.") for s in self.systems if s.absent)
@@ -91,10 +104,11 @@ class Report:
     def _noises(self) -> Iterator[str]:
         yield element("h2", "WER by noise and SNR")
         found = [(system, rows) for system in self.systems if (rows := tables.noise_by_snr(system))]
-        best = min((system.mean for system, _ in found), default=None)
-        yield from (folded(system.name, rows, system.mean == best) for system, rows in found)
         if not found:
             yield note(f"Left out: {_NO_CONDITIONS}.")
+            return
+        best = best_of([system for system, _ in found])
+        yield from (folded(system.name, rows, system is best) for system, rows in found)
 
     def _figure(self, name: str, with_plots: bool) -> Iterator[str]:
         title, caption, lacking = _PLOTS[name]
@@ -128,5 +142,5 @@ class Report:
             "Words spoken (rows) and recognised (columns), over the tests that count in the mean. "
             f"Beyond {tables.MATRIX_WORDS} words, those in the fewest errors are pooled, and only their errors shown.",
         )
-        best = min(found, key=lambda system: system.mean)
+        best = best_of(found)
         yield from (folded(system.name, tables.confusion_matrix(system), system is best) for system in found)

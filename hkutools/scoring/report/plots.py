@@ -73,24 +73,34 @@ def _look(index: int) -> dict[str, str]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
 
 
+def snr_points(systems: Sequence[System]) -> dict[str, dict[int, dict[int, float]]]:
+    """By panel, system and SNR, the mean WER. A point over only some of another system's tests is left out."""
+    conditions = [(i, c, t) for i, system in enumerate(systems) for t in system.counts if (c := condition_of(t))]
+    apart = len({condition.group for _, condition, _ in conditions}) <= _MOST_PANELS
+    places: dict[tuple[str, int], dict[int, set[str]]] = {}
+    for index, condition, test in conditions:
+        title = f"set {condition.group}" if apart else "all sets"
+        places.setdefault((title, condition.snr), {}).setdefault(index, set()).add(test)
+    panels: dict[str, dict[int, dict[int, float]]] = {}
+    for (title, snr), covered in places.items():
+        for index, tests in covered.items():
+            if not any(tests < others for others in covered.values()):
+                rate = fmean(word_error_rate(systems[index].counts[test]) for test in tests)
+                panels.setdefault(title, {}).setdefault(index, {})[snr] = rate
+    return panels
+
+
 def wer_by_snr(systems: Sequence[System]) -> Drawing | None:
     """A panel a set, or one for all if there are many; each point is the mean over its noises."""
-    conditions = [
-        (i, c, counts) for i, s in enumerate(systems) for t, counts in s.counts.items() if (c := condition_of(t))
-    ]
-    apart = len({condition.group for _, condition, _ in conditions}) <= _MOST_PANELS
-    panels: dict[str, dict[int, dict[int, list[float]]]] = {}
-    for index, condition, counts in conditions:
-        panel = panels.setdefault(f"set {condition.group}" if apart else "all sets", {})
-        panel.setdefault(index, {}).setdefault(condition.snr, []).append(word_error_rate(counts))
+    panels = snr_points(systems)
 
     def draw(figure: Any) -> dict[str, Any]:
         lines = {}
         row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, title in zip(row, sorted(panels), strict=True):
-            for index, rates in panels[title].items():
+            for index, rates in sorted(panels[title].items()):
                 snrs = sorted(rates)
-                (lines[index],) = axes.plot(snrs, [fmean(rates[snr]) for snr in snrs], marker="o", **_look(index))
+                (lines[index],) = axes.plot(snrs, [rates[snr] for snr in snrs], marker="o", **_look(index))
             ticks = sorted({snr for rates in panels[title].values() for snr in rates})
             axes.set(title=_short(title), xlabel="SNR (dB)", xticks=ticks)
         row[0].set(ylabel="WER (%)", ylim=(0, None))

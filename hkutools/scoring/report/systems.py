@@ -6,7 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hkutools.errors import HkuError
@@ -14,7 +14,7 @@ from hkutools.formats.files import PathLike
 from hkutools.formats.labels import LabelStore, Transcript, output_name
 from hkutools.formats.text import read_lines
 from hkutools.scoring.alignment import Counts, Pair
-from hkutools.scoring.experiment import HEADER, Recognised, mean_weights, mean_wer
+from hkutools.scoring.experiment import HEADER, Recognised, coverages, mean_weights, mean_wer
 
 # A test set and the base name of an utterance in it. The base name stands for the string that was spoken.
 Cell = tuple[str, str]
@@ -34,6 +34,27 @@ class System:
     @property
     def mean(self) -> float:
         return mean_wer(self.counts)
+
+    def on(self, tests: Sequence[str]) -> System:
+        """The system on these test sets alone. Its confusions cannot be told apart by set, and are dropped."""
+        errors, words = (
+            Counter({cell: n for cell, n in whole.items() if cell[0] in tests}) for whole in (self.errors, self.words)
+        )
+        counts = {test: self.counts[test] for test in tests}
+        return replace(self, counts=counts, errors=errors, words=words, confusions=Counter())
+
+
+def comparable(systems: Sequence[System]) -> list[tuple[str, list[System]]]:
+    """For each choice of test sets that some system covers: its heading, and every system that covers it, on it."""
+    return [
+        (heading, [system.on(tests) for system in systems if system.counts.keys() >= {*tests}])
+        for tests, heading in coverages([system.counts for system in systems])
+    ]
+
+
+def best_of(systems: Sequence[System]) -> System:
+    """The lowest mean among the systems with the most test sets."""
+    return min(systems, key=lambda system: (-len(system.counts), system.mean))
 
 
 def prefixes(works: Sequence[Path]) -> list[str]:

@@ -15,7 +15,7 @@ MATRIX_WORDS = 25
 
 
 def _rate(system: System, tests: Iterable[str]) -> float | None:
-    rates = [word_error_rate(system.counts[test]) for test in tests if test in system.counts]
+    rates = [word_error_rate(system.counts[test]) for test in tests]
     return fmean(rates) if rates else None
 
 
@@ -24,15 +24,13 @@ def _shown(rate: float | None) -> str:
 
 
 def summary(systems: Sequence[System]) -> str:
-    """A row a system; a column for each set, and for each test that is in none."""
+    """A row a system; a column for each set, and for each test that is in none. All must have the same tests."""
     columns: dict[str, list[str]] = {}
-    for system in systems:
-        counted = mean_weights(system.counts)
-        for test in system.counts:
-            condition = condition_of(test)
-            if condition is None or test in counted:
-                members = columns.setdefault(f"set {condition.group}" if condition else test, [])
-                members += [test] * (test not in members)
+    counted = mean_weights(systems[0].counts)
+    for test in systems[0].counts:
+        condition = condition_of(test)
+        if condition is None or test in counted:
+            columns.setdefault(f"set {condition.group}" if condition else test, []).append(test)
     best = min(system.mean for system in systems)
     rows: list[list[str | Cell]] = [
         [s.name, *(_shown(_rate(s, tests)) for tests in columns.values()), Cell(_shown(s.mean), strong=s.mean == best)]
