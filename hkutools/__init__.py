@@ -5,10 +5,11 @@ Only the names in ``__all__`` are public. The modules and subpackages may change
 
 from typing import TYPE_CHECKING, Any
 
+from hkutools.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hkutools.api import Features, HkuError, Mapping, Models, Recogniser, Word, read_features, write_features
 
-__version__ = "0.1.0"
 __all__ = ["Features", "HkuError", "Mapping", "Models", "Recogniser", "Word", "read_features", "write_features"]
 
 

@@ -81,7 +81,8 @@ def write_task(folder, rng, hmms, count=60, length=3, distort=None, words=None):
     (folder / "dict").write_text("".join(f"{name} {name}\n" for name in sorted(hmms.logical)))
     n = len(words)
     nodes = [*words, "!NULL", "!NULL", "!NULL", "!NULL"]
-    arcs = [(n, n + 1), (n + 2, n + 1), (n + 2, n + 3)] + [(n + 1, i) for i in range(n)] + [(i, n + 2) for i in range(n)]
+    arcs = [(n, n + 1), (n + 2, n + 1), (n + 2, n + 3)]
+    arcs += [(n + 1, i) for i in range(n)] + [(i, n + 2) for i in range(n)]
     lines = [f"N={len(nodes)} L={len(arcs)}"] + [f"I={i} W={word}" for i, word in enumerate(nodes)]
     (folder / "net").write_text("\n".join(lines + [f"J={j} S={s} E={e}" for j, (s, e) in enumerate(arcs)]) + "\n")
     transcripts = [[str(word) for word in rng.choice(words, length)] for _ in range(count)]

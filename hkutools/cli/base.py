@@ -14,8 +14,8 @@ from typing import Any
 
 import click
 
-from hkutools import __version__
 from hkutools.errors import HkuError, log
+from hkutools.version import __version__
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 # Joins the values of a RunOption on their way through click. No argument can contain it.

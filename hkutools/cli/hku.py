@@ -6,8 +6,8 @@ import importlib
 
 import click
 
-from hkutools import __version__
 from hkutools.cli.base import Guarded
+from hkutools.version import __version__
 
 # In pipeline order.
 COMMANDS = (

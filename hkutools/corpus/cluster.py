@@ -16,11 +16,11 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from hkutools import __version__
 from hkutools.corpus import remote
 from hkutools.corpus.cache import OWNER
 from hkutools.corpus.parallel import Result, Shard, Shared, Workers
 from hkutools.errors import HkuError, log
+from hkutools.version import __version__
 
 CONNECT_SECONDS = 5.0  # for the scheduler to answer
 FIRST_WORKER_SECONDS = 2.0
@@ -38,10 +38,10 @@ def _by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
         address = get_worker().address
         try:
-            import hkutools
+            from hkutools.version import __version__ as own
 
-            if hkutools.__version__ != version:
-                return address, f"has hkutools {hkutools.__version__}", b""
+            if own != version:
+                return address, f"has hkutools {own}", b""
             from hkutools.corpus.remote import work
 
             return address, "", work(packed_pass, packed_shard)

@@ -18,9 +18,8 @@ import sources
 def main(corpora: Path, mirror: str) -> None:
     """Download AN4 to CORPORA/an4, unless it is there."""
     an4 = sources.SOURCES["an4"]
-    # The digits need two more sources, and no dictionary.
-    sources.SOURCES = {"an4": replace(an4, wanted=an4.wanted + r"|etc/an4\.dic")}
-    sources.download(corpora, mirror)
+    # Unlike the digits, this recipe needs the dictionary.
+    sources.download(corpora, mirror, {"an4": replace(an4, wanted=an4.wanted + r"|etc/an4\.dic")})
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import tarfile
 import tempfile
 import urllib.request
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,9 +61,9 @@ class Recording:
     samples: Floats
 
 
-def download(corpora: Path, mirror: str) -> None:
+def download(corpora: Path, mirror: str, sources: Mapping[str, Source] = SOURCES) -> None:
     """Fetch each source that `corpora` lacks. Its folder appears only once it is complete."""
-    for name, source in SOURCES.items():
+    for name, source in sources.items():
         if (corpora / name).is_dir():
             continue
         url = f"{mirror.rstrip('/')}/{source.repository}/archive/{source.commit}.tar.gz"

@@ -261,8 +261,9 @@ def test_an_unreachable_scheduler_is_one_line(run, task, monkeypatch):
 
 def test_a_cluster_that_cannot_work_is_explained(run, task, tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("other")
-    (folder / "old").mkdir()
-    (folder / "old" / "hkutools.py").write_text("__version__ = '0.0.1'\n")
+    (folder / "old/hkutools").mkdir(parents=True)
+    (folder / "old/hkutools/__init__.py").touch()
+    (folder / "old/hkutools/version.py").write_text("__version__ = '0.0.1'\n")
     monkeypatch.setattr(cluster_module, "REPLACEMENT_SECONDS", 0.5)
     with LoopbackCluster(folder) as other:
         line = [*LINES["hmm-reest"].split(), "--scheduler", other.address]
