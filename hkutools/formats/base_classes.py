@@ -11,7 +11,7 @@ import numpy as np
 
 from hkutools.arrays import Ints
 from hkutools.errors import HkuError
-from hkutools.formats.edit_script import _Parser
+from hkutools.formats.item_list import ItemListParser
 from hkutools.formats.text import encode_text, quote_name
 from hkutools.formats.transform_scanner import MAX_CLASSES, TransformScanner
 from hkutools.model.editing.items import ItemSet
@@ -62,10 +62,9 @@ def read_base_classes(path: str, hmms: HmmSet) -> tuple[Ints, int]:
 def _items(scanner: TransformScanner) -> Sequence[ItemSet]:
     match = _ITEM_LIST.match(scanner.data, scanner.position)
     end = match.end() if match else scanner.position
-    parser = _Parser(scanner.data[scanner.position : end].decode("utf-8", "surrogateescape"), scanner.path)
-    parser.line += scanner.data.count(b"\n", 0, scanner.position)
-    scanner.position = end
-    return parser.items("<CLASS>", "m")
+    text = scanner.data[scanner.position : end].decode("utf-8", "surrogateescape")
+    line, scanner.position = 1 + scanner.data.count(b"\n", 0, scanner.position), end
+    return ItemListParser(text, scanner.path, line).items("<CLASS>", "m")
 
 
 def _components(item: ItemSet, hmms: HmmSet) -> Iterator[int]:
