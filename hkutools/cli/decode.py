@@ -8,6 +8,7 @@ import click
 
 from hkutools.cli import decode_adapt, decode_transforms, decode_vts, options, speech
 from hkutools.cli.base import SEPARATOR, RunOption, command
+from hkutools.errors import log
 from hkutools.search.beam import Beam
 
 _REFUSED = {
@@ -94,6 +95,8 @@ def main(
         raise click.UsageError("-b needs -a")
     if ignore and nbest == 1:
         raise click.UsageError("--ignore needs -n I N")
+    if speech.labels_given() and not align:
+        log.warning("-I, -L and -X have no effect without -a")
 
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.labels import output_name, write_transcripts
@@ -104,6 +107,7 @@ def main(
     from hkutools.search.segments import Detail
 
     dictionary = read_dictionary(dictionary_file)
+    speech.check_ignored(ignore, dictionary)
     transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary, boundary) if align else []
     limits = Limits(
         beam.retried() if align else beam, word_beam, max_models, inputs.config.flag("FORCEOUT", False, "HREC")

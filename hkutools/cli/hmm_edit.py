@@ -1,3 +1,5 @@
+"""hmm-edit: HHEd's counterpart."""
+
 import click
 
 from hkutools.cli import options

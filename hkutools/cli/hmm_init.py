@@ -1,3 +1,5 @@
+"""hmm-init: a flat start, from a prototype or from numbers of states."""
+
 import os
 import re
 
@@ -5,6 +7,7 @@ import click
 
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.errors import log
 
 MAX_EMITTING_STATES = 1998
 
@@ -97,6 +100,8 @@ def main(
         raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
     if not states and not arguments:
         raise click.UsageError("give a prototype, or --models with --states")
+    if (mlfs or label_dir) and not label:
+        log.warning("-I and -L have no effect without -l, so every frame is used")
     config = options.load_config(configs)
     if source_format:
         config = config.updated(SOURCEFORMAT=source_format)

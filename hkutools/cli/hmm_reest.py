@@ -26,13 +26,6 @@ _REFUSED = {
 _OF_UPDATE = ("out_ext", "binary", "update", "min_examples", "min_variance", "weight_floor", "stats")
 
 
-def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
-    if other := set(value) - set("tmvw"):
-        hint = "; for transforms use mllr-adapt" if "a" in other else ""
-        raise click.BadParameter(f"{''.join(sorted(other))} is not supported: choose from t, m, v and w{hint}")
-    return value
-
-
 def _corpus(inputs: speech.Inputs, single_pass: bool, iterations: int) -> tuple[Corpus, Kind]:
     """The corpus, and the kind of the models that come from it."""
     from hkutools.frontend.reader import FeatureReader
@@ -61,14 +54,10 @@ def _report(fit: Fit) -> None:
 @click.option("-o", "--out-ext", metavar="EXT", help="Extension of the new files that hold one model each.")
 @options.binary
 @speech.beam
-@click.option("-u", "--update", default="tmvw", show_default=True, callback=_flags, metavar="FLAGS",
-              help="What to update: transitions, means, variances, weights.")  # fmt: skip
+@speech.update_option()
 @click.option("-m", "--min-examples", type=click.IntRange(min=0), default=3, show_default=True,
               help="A model with fewer examples is left as it is.")  # fmt: skip
-@click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0,
-              help="Variance floor for a set that has no varFloor1.")  # fmt: skip
-@click.option("-w", "--weight-floor", type=options.NON_NEGATIVE, default=0.0,
-              help="Floor of the mixture weights, in units of 1e-5.")  # fmt: skip
+@speech.floors
 @click.option("-c", "--occupancy-beam", type=options.Finite(min=0, max=15, clamp=True), default=10.0, show_default=True,
               metavar="F", help="Occupancies below exp(-F) are left out; above 15 it counts as 15.")  # fmt: skip
 @click.option("-s", "--stats", metavar="FILE", help="Write each state's occupancy.")
@@ -111,8 +100,7 @@ def main(
     from hkutools.training.update import UpdateRules, updated
 
     hmms, least = inputs.hmms, math.exp(-occupancy_beam)
-    if min_variance and hmms.variance_floor is not None:
-        log.warning("-v has no effect, as %s has the floor varFloor1", hmms.source)
+    inputs.check_floor(min_variance)
     rules = UpdateRules(update, min_examples, min_variance, weight_floor)
     settings = {"occupancy_beam": float(occupancy_beam), "single_pass": "on" if single_pass else "off"}
     if shard == 0:

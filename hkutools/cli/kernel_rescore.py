@@ -50,7 +50,7 @@ def main(
     """
     if (out_mlf is None) == (tune is None):
         raise click.UsageError("give either -i MLF to rescore or --tune FILE to tune")
-    if tune is None and any(map(speech.given, ("mlfs", "label_dir", "label_ext"))):
+    if tune is None and speech.labels_given():
         raise click.UsageError(
             "-I, -L and -X give transcripts for --tune; the recogniser's output goes in --recognised"
         )

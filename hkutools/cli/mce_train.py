@@ -109,6 +109,7 @@ def main(
     from hkutools.training.mce import Loss
 
     dictionary = read_dictionary(dictionary_file)
+    speech.check_ignored(ignore, dictionary)
     transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary)
     weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])
     decoder = make_decoder(

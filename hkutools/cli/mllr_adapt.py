@@ -127,7 +127,7 @@ def main(
 def _supervision(inputs: speech.Inputs, beam: Beam, values: dict[str, Any]) -> tuple[Decoder | None, Sequence[Any]]:
     """The decoder, if words are involved, and each utterance's transcript, unless it is to be recognised."""
     network, dictionary_file = values["network"], values["dictionary"]
-    if network and any(map(speech.given, ("mlfs", "label_dir", "label_ext"))):
+    if network and speech.labels_given():
         raise click.UsageError("give either labels (-I, -L, -X) or -w, which reads none")
     if not dictionary_file and any(map(speech.given, ("network", "penalty", "grammar_scale", "pronunciation_scale"))):
         raise click.UsageError("-w, -p, -s and -r need --dictionary")

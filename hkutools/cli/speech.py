@@ -11,13 +11,14 @@ import click
 
 from hkutools.cli import options
 from hkutools.cli.base import SEPARATOR, RunOption
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, did_you_mean, log
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
     from hkutools.corpus.parallel import Workers
     from hkutools.corpus.stream import Corpus, Expectation
     from hkutools.formats.config import Config
+    from hkutools.formats.dictionary import Dictionary
     from hkutools.formats.labels import LabelStore
     from hkutools.formats.script import Source
     from hkutools.mapping.model import Mapping
@@ -68,6 +69,12 @@ search_weights = together(
         "-r", "--pronunciation-scale", type=options.REAL, default=1.0, show_default=True,
         help="Scale of the dictionary's log probabilities.",
     ),
+)  # fmt: skip
+floors = together(
+    click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0,
+                 help="Variance floor for a set that has no varFloor1."),
+    click.option("-w", "--weight-floor", type=options.NON_NEGATIVE, default=0.0,
+                 help="Floor of the mixture weights, in units of 1e-5."),
 )  # fmt: skip
 OTHER_FORMATS = {"-F": "the data format as an option; set SOURCEFORMAT", "-G": "other label formats"}
 
@@ -170,6 +177,10 @@ class Inputs:
         }
         return Corpus(self.sources if sources is None else sources, **(settings | more))
 
+    def check_floor(self, min_variance: float) -> None:
+        if min_variance and self.hmms.variance_floor is not None:
+            log.warning("-v has no effect, as %s has the floor varFloor1", self.hmms.source)
+
     def binary(self, asked: bool) -> bool:
         return asked or self.config.flag("SAVEBINARY", False)
 
@@ -186,10 +197,37 @@ def mapping_option(text: str = "Compensate the features with this mapping.", req
     )  # fmt: skip
 
 
+def _update_flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
+    if other := set(value) - set("tmvw"):
+        hint = "; for transforms use mllr-adapt" if "a" in other else ""
+        raise click.BadParameter(f"{''.join(sorted(other))} is not supported: choose from t, m, v and w{hint}")
+    return value
+
+
+def update_option(text: str = "What to update") -> Function:
+    return click.option(
+        "-u", "--update", default="tmvw", show_default=True, callback=_update_flags, metavar="FLAGS",
+        help=f"{text}: transitions, means, variances, weights.",
+    )  # fmt: skip
+
+
 def given(name: str) -> bool:
     """Whether the user set this parameter of the running command."""
     source = click.get_current_context().get_parameter_source(name)
     return source is click.core.ParameterSource.COMMANDLINE
+
+
+def labels_given() -> bool:
+    """Whether the user set -I, -L or -X."""
+    return any(map(given, ("mlfs", "label_dir", "label_ext")))
+
+
+def check_ignored(words: Sequence[str], dictionary: Dictionary) -> None:
+    """Warn of the user's --ignore words that can never occur."""
+    for word in words if given("ignore") else ():
+        if word not in dictionary.words:
+            hint = did_you_mean(word, dictionary.words)
+            log.warning("--ignore %s has no effect, as it is not in %s%s", word, dictionary.path, hint)
 
 
 def refuse_with(mode: str, allowed: Sequence[str]) -> None:

@@ -32,7 +32,7 @@ def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, iteratio
     The files' first and last frames give the noise. Transcripts (-I, -L or -X) that name models,
     or a first recognition's output, refine it and give the channel.
     """
-    transcribed = any(map(speech.given, ("mlfs", "label_dir", "label_ext")))
+    transcribed = speech.labels_given()
     if not transcribed and (speech.given("iterations") or speech.given("beam")):
         raise click.UsageError("--iterations and -t need transcripts; give -I, -L or -X")
 

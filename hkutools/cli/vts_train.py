@@ -9,12 +9,6 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 
-def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
-    if other := set(value) - set("tmvw"):
-        raise click.BadParameter(f"{''.join(sorted(other))} is not among t, m, v and w")
-    return value
-
-
 @command(
     "vts-train",
     "hku vts-train -C extract.cfg -C cfg -S train.scp -I train.mlf -H hmm/models -M nat --iterations 4 hmmlist",
@@ -27,8 +21,7 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @options.out_dir
 @options.binary
 @speech.beam
-@click.option("-u", "--update", default="tmvw", show_default=True, callback=_flags, metavar="FLAGS",
-              help="What to update: transitions, means, variances, weights.")  # fmt: skip
+@speech.update_option()
 @click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="N", help="Passes to make.")
 @decode_vts.exponent
 @speech.cache
