@@ -10,7 +10,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.corpus.parallel import Workers
-from hkutools.corpus.stream import Batch, Corpus, Expectation
+from hkutools.corpus.stream import Batch, Corpus, Expectation, within_reach
 from hkutools.corpus.transcripts import model_chains
 from hkutools.errors import HkuError
 from hkutools.formats import features as feature_files
@@ -80,7 +80,8 @@ class Models:
     """A set of HMMs, from one or more MMFs. Without a model list, every model goes by its own name."""
 
     def __init__(self, mmfs: PathLike | Sequence[PathLike], model_list: PathLike | None = None) -> None:
-        self._set: HmmSet = load_models(_paths(mmfs), None if model_list is None else os.fspath(model_list))
+        listed = None if model_list is None else os.fspath(model_list)
+        self._set: HmmSet = within_reach(load_models(_paths(mmfs), listed))
 
     @property
     def names(self) -> list[str]:

@@ -38,3 +38,9 @@ def test_bad_features_are_refused_and_short_ones_have_no_path(transcripts):
     for data in (np.zeros((9, 7)), np.full((9, 8), np.nan), np.zeros(8)):
         with pytest.raises(hkutools.HkuError):
             recogniser.decode(hkutools.Features(data))
+
+
+def test_models_beyond_any_feature_are_refused(transcripts):
+    Path("far").write_text(re.sub(r"(<MEAN> 8\s+)\S+", r"\g<1>1e30", Path("models").read_text(), count=1))
+    with pytest.raises(hkutools.HkuError, match="beyond the limit"):
+        hkutools.Models("far")
