@@ -10,6 +10,7 @@ import numpy as np
 from hkutools.adaptation.regression_tree import Tree
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.formats.transforms import Linear, Transform, block_slices
+from hkutools.frontend.qualifiers import order
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.training.statistics import Moments
 from hkutools.training.update import pooled
@@ -23,7 +24,7 @@ _LEAST_SCALE = 0.01
 
 def natural_blocks(hmms: HmmSet) -> tuple[int, ...]:
     """The sizes of the static values and of each order of differences."""
-    orders = 1 + sum(letter in str(hmms.kind).split("_")[1:] for letter in "DAT")
+    orders = 1 + order(hmms.kind)
     width = -(-hmms.size // orders)  # _N leaves the static part one short
     return tuple(size for size in (hmms.size - width * (orders - 1), *[width] * (orders - 1)) if size > 0)
 

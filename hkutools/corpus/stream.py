@@ -37,7 +37,6 @@ class Batch:
     kind: Kind
     period: int
     twins: Floats | None = None  # the same frames of each utterance's stereo twin
-    twin_kind: Kind | None = None
     notes: Sequence[Any] = ()  # whatever the caller of `Corpus.map` attached to each utterance
     memo: dict[str, Any] = field(default_factory=dict)  # small results that last from pass to pass
 
@@ -114,7 +113,7 @@ class Loading:
                 )
         if problems:
             raise HkuError("\n".join(problems))
-        return replace(batch, twins=_joined(loaded, twins), twin_kind=expected.kind)
+        return replace(batch, twins=_joined(loaded, twins))
 
 
 def _joined(loaded: Sequence[Features], sources: Sequence[Source]) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.corpus.stream import Batch, Corpus
 from hkutools.errors import HkuError, log
+from hkutools.frontend.qualifiers import order
 from hkutools.mapping.gmm import GmmTrainer
 from hkutools.mapping.labelling import label_utterances
 from hkutools.mapping.model import Environments, Mapping
@@ -34,7 +35,7 @@ class Clustering:
 def _loudness(frames: Floats, kind: Kind) -> Floats:
     """The energy or c0, or where there is neither the mean of the static values."""
     suppressed = kind.has("N")
-    static = (frames.shape[1] + suppressed) // (1 + sum(map(kind.has, "DAT"))) - suppressed
+    static = (frames.shape[1] + suppressed) // (1 + order(kind)) - suppressed
     if kind.has("E") + kind.has("0") > suppressed:
         return frames[:, static - 1]
     level: Floats = frames[:, :static].mean(axis=1)
