@@ -97,7 +97,6 @@ def main(
     from hkutools.adaptation.normalisation.training import train, untrained
     from hkutools.adaptation.sessions import file_name
     from hkutools.corpus.transcripts import model_chains
-    from hkutools.formats.files import write_bytes
     from hkutools.formats.mmf import save_models
 
     hmms, sources, settings = inputs.hmms, inputs.sources, _settings(inputs, beam, values)
@@ -127,11 +126,10 @@ def main(
         log.warning("%d of the %d environments have no data, such as %s", len(empty), len(names), empty[0])
 
     pinned = Pinned(model, settings.tree, move="m" in settings.update.flags)
-    for name, data in pinned.files(extension):
-        write_bytes(os.path.join(folder, name), data)
     tables = _tables(model, [source.name for source in sources])
+    others = {os.path.join(out_dir, name): text for name, text in tables}
     save_models(
-        pinned.hmms, out_dir, inputs.binary(binary), along_with={os.path.join(out_dir, n): t for n, t in tables}
+        pinned.hmms, out_dir, inputs.binary(binary), along_with=others, streamed={folder: pinned.files(extension)}
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.files import read_bytes
+from hkutools.formats.mmf.journal import read_consistent
 from hkutools.formats.mmf.scanner import END, Scanner
 
 MAX_CLASSES = 100_000
@@ -23,7 +23,7 @@ class TransformScanner(Scanner):
     @classmethod
     def open(cls, path: str, macro: str) -> TransformScanner:
         """Start after the header of a file that defines one macro of this type."""
-        scanner = cls(read_bytes(path), path)
+        scanner = cls(read_consistent(path), path)
         scanner.expect(macro)
         scanner.name()
         return scanner

@@ -113,6 +113,31 @@ def test_a_mapping_and_its_models_change_together(bench, record_property):
     record_property("stopped", point)
 
 
+def test_source_models_are_never_used_with_another_runs_transforms_unawares(bench, record_property):
+    decode = COMMANDS["transformed"].replace("-H models -i out/", "-H out/models -i ")
+    decode = decode.replace("xforms mllr", "out/transforms sn")
+
+    def recognised():
+        return succeed(decode).err, Path("rec.mlf").read_text()
+
+    succeed(COMMANDS["sn"] + " --iterations 2")
+    _, old = recognised()
+    shutil.copytree("out", "earlier")
+    succeed(COMMANDS["sn"])
+    _, new = recognised()
+    warned = 0
+    for point in itertools.count(0, 1 if EVERYWHERE else 5):
+        shutil.rmtree("out")
+        shutil.copytree("earlier", "out")
+        if not forked(COMMANDS["sn"], partial(kill_at_change, point)).status:
+            break
+        err, found = recognised()
+        warned += "did not finish" in err
+        assert found in (old, new) or "did not finish" in err
+    assert warned and old != new
+    record_property("stopped", point)
+
+
 def test_mapping_in_place_never_maps_twice(bench, record_property):
     line = "svm-apply -C cfg --jobs 1 --mapping map out/u0.fea out/u0.fea out/u1.fea ./out/u1.fea"
     succeed(COMMANDS["apply"])

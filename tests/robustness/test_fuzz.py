@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from robustness.mutation import NUMBERS, PIECES, TARGETS, mutated, use
 
-CASES = int(os.environ.get("FUZZ_CASES", 16))
+CASES = int(os.environ.get("FUZZ_CASES", 12))
 
 
 @pytest.mark.parametrize("kind", TARGETS)

@@ -8,16 +8,19 @@ interrupted: readers take the previous versions, and the next writer puts them b
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.files import is_stream, read_bytes, write_bytes
 
 PREVIOUS = ".hku-previous"
 _STAGING = ".hku-staging"
+
+Contents = Iterable[tuple[str, bytes]]  # the names and bytes of a folder's files
 
 
 def read_consistent(path: str) -> bytes:
@@ -33,26 +36,27 @@ def read_consistent(path: str) -> bytes:
     return data
 
 
-def write_together(files: Mapping[str, bytes]) -> None:
-    folders: dict[str, dict[str, bytes]] = {}
+def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] | None = None) -> None:
+    """`streamed` gives more files by folder, of which only one at a time need be in memory."""
+    folders = {os.path.realpath(folder): [contents] for folder, contents in (streamed or {}).items()}
     for path, data in files.items():
         if is_stream(path) or "\0" in os.fspath(path):
             write_bytes(path, data)
             continue
         folder, name = os.path.split(os.path.realpath(path))
-        folders.setdefault(folder, {})[name] = data
-    if len(files) == 1 and folders and not os.path.isdir(os.path.join(folder, PREVIOUS)):
+        folders.setdefault(folder, []).append([(name, data)])
+    if len(files) == 1 and folders and not streamed and not os.path.isdir(os.path.join(folder, PREVIOUS)):
         write_bytes(path, data)
         return
     try:
         with contextlib.ExitStack() as stack:
             for folder in sorted(folders):
                 stack.enter_context(_workspace(folder))
-                _stage(folder, folders[folder])
+                _stage(folder, itertools.chain(*folders[folder]))
             for folder in folders:
                 os.rename(os.path.join(folder, _STAGING, "old"), os.path.join(folder, PREVIOUS))
-            for folder, contents in folders.items():
-                for name in contents:
+            for folder in folders:
+                for name in sorted(os.listdir(os.path.join(folder, _STAGING, "new"))):
                     os.replace(os.path.join(folder, _STAGING, "new", name), os.path.join(folder, name))
             for folder in folders:
                 os.rename(os.path.join(folder, PREVIOUS), os.path.join(folder, _STAGING, "old"))
@@ -77,11 +81,13 @@ def _workspace(folder: str) -> Iterator[None]:
         yield
 
 
-def _stage(folder: str, contents: Mapping[str, bytes]) -> None:
+def _stage(folder: str, contents: Contents) -> None:
     new, old = (os.path.join(folder, _STAGING, part) for part in ("new", "old"))
     os.makedirs(new)
     os.makedirs(old)
-    for name, data in contents.items():
+    for name, data in contents:
+        if os.path.exists(os.path.join(new, name)):
+            raise HkuError("two outputs would be saved here; rename one of them", os.path.join(folder, name))
         with open(os.path.join(new, name), "wb") as stream:
             stream.write(data)
         current, kept = os.path.join(folder, name), os.path.join(old, name)

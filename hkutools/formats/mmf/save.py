@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 
 from hkutools.errors import HkuError, log
-from hkutools.formats.mmf.journal import write_together
+from hkutools.formats.mmf.journal import Contents, write_together
 from hkutools.formats.mmf.writer import Writer, all_macros
 from hkutools.model.hmmset import HmmSet, Macro
 
@@ -18,12 +18,13 @@ def save_models(
     extension: str | None = None,
     single_file: str | None = None,
     along_with: Mapping[str, bytes] | None = None,
+    streamed: Mapping[str, Contents] | None = None,
 ) -> None:
     """Write each macro to its own file's name under `out_dir`, or with None over that file.
 
     A model that had a file of its own is saved under its name, plus `extension`, in `out_dir` or the
     current folder. With `single_file`, everything goes there instead. `along_with` holds the paths and
-    contents of other files, to be written in the same step.
+    contents of other files, to be written in the same step, and `streamed` likewise by folder.
     """
     files = _format_files(hmms, out_dir, binary, extension, single_file)
     taken = {os.path.abspath(path) for path in files} if along_with else set()
@@ -31,7 +32,7 @@ def save_models(
         if os.path.abspath(path) in taken:
             raise HkuError("both the models and another output would be saved here; rename one of them", path)
         files[path] = data
-    write_together(files)
+    write_together(files, streamed)
     if hmms.unlisted:
         names = ", ".join(hmms.unlisted[:5]) + (f" and {len(hmms.unlisted) - 5} more" if hmms.unlisted[5:] else "")
         log.warning("left out of the new files, as they are not in the model list: %s", names)
