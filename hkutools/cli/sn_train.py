@@ -19,12 +19,6 @@ if TYPE_CHECKING:
 _EXTENSION = "sn"
 
 
-def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
-    if other := set(value) - set("tmvw"):
-        raise click.BadParameter(f"{''.join(sorted(other))} is not supported: choose from t, m, v and w")
-    return value
-
-
 @command(
     "sn-train",
     "sn-train -C cfg -S train.scp -I train.mlf -H hmm/models -M sn --environments 8 --iterations 6 hmmlist\n"
@@ -54,14 +48,10 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @click.option("--prior", type=options.Finite(0, 1e9), default=0, show_default=True, metavar="FRAMES",
               help="Pull each W towards its parent's; 0 is maximum likelihood.")  # fmt: skip
 @click.option("--bias/--no-bias", default=True, show_default=True, help="Estimate the bias of each mixture component.")
-@click.option("-u", "--update", default="tmvw", show_default=True, callback=_flags, metavar="FLAGS",
-              help="What to update in the source: transitions, means, variances, weights.")  # fmt: skip
+@speech.update_option("What to update in the source")
 @click.option("-m", "--min-examples", type=click.IntRange(min=0), default=3, show_default=True,
               help="A model with fewer examples is not re-estimated.")  # fmt: skip
-@click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0,
-              help="Variance floor for a set that has no varFloor1.")  # fmt: skip
-@click.option("-w", "--weight-floor", type=options.NON_NEGATIVE, default=0.0,
-              help="Floor of the mixture weights, in units of 1e-5.")  # fmt: skip
+@speech.floors
 @options.seed
 @speech.mapping_option()
 @speech.cache
@@ -142,8 +132,7 @@ def _settings(inputs: speech.Inputs, beam: Beam, values: dict[str, Any]) -> Sett
     from hkutools.adaptation.regression_tree import build_tree
     from hkutools.training.update import UpdateRules
 
-    if values["min_variance"] and inputs.hmms.variance_floor is not None:
-        log.warning("-v has no effect, as %s has the floor varFloor1", inputs.hmms.source)
+    inputs.check_floor(values["min_variance"])
     rules = MllrRules(values["form"], offset=False, min_frames=values["min_frames"], prior=values["prior"])
     update = UpdateRules(*(values[name] for name in ("update", "min_examples", "min_variance", "weight_floor")))
     tree = build_tree(inputs.hmms, values["classes"], whole_states=True)
