@@ -19,8 +19,8 @@ class Beam:
     def widths(self) -> list[float]:
         if self.width <= 0:
             return [math.inf]
-        retries = int((self.limit - self.width) / self.step + 1e-9) if self.step > 0 else 0
-        return [float(self.width + self.step * retry) for retry in range(min(max(retries, 0), MOST_TRIES) + 1)]
+        retries = int(min(max(self.limit - self.width, 0) / self.step + 1e-9, MOST_TRIES)) if self.step > 0 else 0
+        return [float(self.width + self.step * retry) for retry in range(retries + 1)]
 
     def retried(self) -> Beam:
         """This beam, but with retries up to four times as wide if it has none of its own."""
