@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, kernel
+from hkutools.jit import hot, kernel, signed
 from hkutools.model.scorer import Mixtures, new_emissions, score_block, set_frames
 from hkutools.model.simd import LANES
 
@@ -45,7 +45,7 @@ def _trails(scores: Floats, leader: int, other: int, seen: int, frames: int) -> 
 @kernel
 def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: Ints) -> None:
     classes = len(table.start) - 1
-    emissions = new_emissions(table, np.int64(LANES), np.int64(1))
+    emissions = new_emissions(table, signed(LANES), signed(1))
     alive, totals = np.empty(classes, np.int64), np.empty(classes)
     for u in range(len(labels)):
         length = starts[u + 1] - starts[u]
@@ -53,13 +53,13 @@ def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: I
         scores = np.empty((classes, length), np.float32)
         for environment in range(classes):
             alive[environment], totals[environment] = environment, 0.0
-        count, seen, next_test, stride = classes, np.int64(0), 0, _stride(max(blocks, 1))
+        count, seen, next_test, stride = classes, signed(0), 0, _stride(max(blocks, 1))
         for block in range(blocks):
             part = frames[starts[u] + block * stride % blocks : starts[u + 1] : blocks]
             set_frames(emissions, part)
             leader = alive[0]
             for environment in alive[:count]:
-                row = score_block(emissions, environment, np.int64(0))
+                row = score_block(emissions, environment, signed(0))
                 for lane in range(len(part)):
                     scores[environment, seen + lane] = emissions.scores[row, lane]
                     totals[environment] += emissions.scores[row, lane]

@@ -20,7 +20,6 @@ from hkutools.search.forward_backward import forward_backward
 from hkutools.training.frame_gradients import frame_gradients
 from hkutools.training.statistics import Fit, total
 
-FUNCTIONS = ("svm1", "svm2", "exact")
 MIN_FRAMES = 10.0
 _LEAST_POSTERIOR = 1e-7
 

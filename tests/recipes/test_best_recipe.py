@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from tiny_corpus import make_data, read_results, run_recipe
+
+
+def test_it_reports_each_ingredient(tmp_path):
+    data = make_data(tmp_path / "data", train=40)
+    run_recipe("best", data, tmp_path / "work")
+    assert read_results(tmp_path / "work")["best"]["clean"] < 15
+    rows = [line.split("\t") for line in (tmp_path / "work/ingredients.tsv").read_text().splitlines()]
+    assert [row[0] for row in rows[1:]] == ["back-end", "remixed", "joint-ml", "joint-mce", "fresh-competitors", "best"]
+    assert len((tmp_path / "work/remixed/both.scp").read_text().split()) == 80
+
+
+def test_remixed_speech_is_a_twin_in_the_corpuss_own_noise(run, tmp_path):
+    run("recipes", "lists", make_data(tmp_path / "data", train=10, dev=1, test=1), "task")
+    run("recipes", "remix", "task", "more")
+    ratios = set()
+    for index in range(10):
+        clean, _ = soundfile.read(f"data/audio/train_clean/train{index}.wav")
+        mixed, _ = soundfile.read(f"more/train/train{index}.wav")
+        ratios.add(round(len(mixed) / len(clean), 2))
+        speech = np.sqrt(np.mean(clean[1600:-1600] ** 2))
+        assert -5 < 20 * np.log10(speech / mixed[:1400].std()) < 15
+    assert ratios == {0.9, 1.0, 1.1} and len(Path("more/train.scp").read_text().split()) == 10
