@@ -68,21 +68,28 @@ class Limits:
 
 @inner
 def _trace(graph: Graph, records: Records, last: int) -> Floats:
-    """A path's steps in order, as rows of: model, variant, time, score, and the graph's share of it."""
+    """A path's steps in order, as rows of: model, variant, time, score, and the graph's share of it.
+
+    A node that is neither a model nor a word's end is counted into the next, unless it is the last.
+    """
     count, r = 0, last
     while r >= 0:
-        count, r = count + 1, records.previous[r]
-    steps, r = np.empty((count, 5)), last
-    for i in range(count - 1, -1, -1):
+        count += r == last or max(graph.model[records.node[r]], graph.variant[records.node[r]]) >= 0
+        r = records.previous[r]
+    steps, r = np.zeros((count, 5)), last
+    while r >= 0:
         node, previous = records.node[r], records.previous[r]
+        if r == last or max(graph.model[node], graph.variant[node]) >= 0:
+            count -= 1
+            steps[count, 0], steps[count, 1], steps[count, 2] = graph.model[node], graph.variant[node], records.time[r]
         arc, before = 0.0, 0.0
         if previous >= 0:
             arc, before, source = LOG_ZERO, records.score[previous], records.node[previous]
             for a in range(graph.arc_start[source], graph.arc_start[source + 1]):
                 if graph.arc_to[a] == node:
                     arc = max(arc, graph.arc_score[a])
-        steps[i, 0], steps[i, 1], steps[i, 2] = graph.model[node], graph.variant[node], records.time[r]
-        steps[i, 3], steps[i, 4] = records.score[r] - before, arc + graph.score[node]
+        steps[count, 3] += records.score[r] - before
+        steps[count, 4] += arc + graph.score[node]
         r = previous
     return steps
 
@@ -108,7 +115,7 @@ def _best_paths(
                     emissions,
                     graph,
                     limits,
-                    starts[u + 1] - starts[u],
+                    np.empty(starts[u + 1] - starts[u]),
                     flag(False),
                     partial and give_up,
                     records,
@@ -125,15 +132,21 @@ def _alternatives(
     """The path of `wanted` if `forced`, and then the best strings'. None at all if either is missing."""
     emissions = new_emissions(table, len(frames), len(frames))
     set_frames(emissions, frames)
+    frame_best = np.empty(len(frames))
     records, used, last = viterbi(
-        topology, emissions, graph, pruning, len(frames), flag(True), flag(False), new_records(signed(2**14))
+        topology, emissions, graph, pruning, frame_best, flag(True), flag(False), new_records(signed(2**14))
     )
     paths = []
     for stage in range(0 if forced else 1, 2 if last >= 0 else 0):
-        number, margin = (1, np.inf) if stage == 0 else (count, pruning.beam)
-        chains, ends = best_strings(
-            topology, emissions, graph, incoming, word_of, records, used, last, number, margin, wanted, stage == 0
-        )
+        number, widest = (1, np.inf) if stage == 0 else (count, pruning.beam)
+        # A narrow search is quick, and exact whenever it finds enough.
+        for margin in (60.0, 240.0, 1000.0, np.inf):
+            chains, ends = best_strings(
+                topology, emissions, graph, incoming, word_of, records, used, last, frame_best,
+                number, min(margin, widest), wanted, stage == 0,
+            )  # fmt: skip
+            if len(ends) == number or margin >= widest:
+                break
         if not ends:
             break
         for end in ends:

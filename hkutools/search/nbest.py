@@ -41,7 +41,7 @@ def incoming_arcs(graph: Graph) -> Incoming:
 @hot
 def _through_model(
     topology: Topology, emissions: Emissions, model: int, leaving: Floats, entering: Floats, until: Ints,
-    beta: Floats, exits: Ints,
+    beta: Floats, exits: Ints, frame_best: Floats, floor: float,
 ) -> None:  # fmt: skip
     """From the scores on leaving a model at each time, those on entering it, and when each leaves."""
     first, n = topology.first[model], topology.first[model + 1] - topology.first[model]
@@ -68,7 +68,10 @@ def _through_model(
                 if i >= 0 and topology.jump_score[a] + beta[later, j] > beta[now, i]:
                     beta[now, i], exits[now, i] = topology.jump_score[a] + beta[later, j], exits[later, j]
             for j in range(n):
-                if beta[now, j] > LOG_TINY:
+                # No way of getting here beats the frame's best token, so this loses no path above the floor.
+                if beta[now, j] + frame_best[t] < floor:
+                    beta[now, j] = LOG_ZERO
+                else:
                     state, alive = signed(topology.state[first + j]), True
                     if emissions.held[base + state] != block:
                         score_block(emissions, state, block)
@@ -112,7 +115,7 @@ def _doubled(rows: Floats) -> Floats:
 @inner
 def best_strings(
     topology: Topology, emissions: Emissions, graph: Graph, incoming: Incoming, word_of: Ints,
-    records: Records, used: int, last: int, count: int, margin: float, wanted: Ints, forced: bool,
+    records: Records, used: int, last: int, frame_best: Floats, count: int, margin: float, wanted: Ints, forced: bool,
 ) -> tuple[Records, list[int]]:  # fmt: skip
     """The `count` best paths with distinct strings, within `margin` of the best, as chains of records.
 
@@ -185,7 +188,10 @@ def best_strings(
         if tail == len(rows):
             rows = _doubled(rows)
         if graph.model[node] >= 0:
-            _through_model(topology, emissions, graph.model[node], leaving, rows[tail, :width], until, beta, exits)
+            entering = rows[tail, :width]
+            _through_model(
+                topology, emissions, graph.model[node], leaving, entering, until, beta, exits, frame_best, floor
+            )
             for t in range(width):
                 rows[tail, width + t] = until[t]
         else:

@@ -39,6 +39,7 @@ class Tokens(NamedTuple):
     exit: Floats
     exit_link: Ints
     peak: Floats  # (nodes,) the best of the node's states
+    frame_best: Floats  # (frames,) the best of all states
     jumped: Floats  # scratch
     jumped_link: Ints
 
@@ -180,7 +181,7 @@ def _advance(
         word_floor = LOG_ZERO
         if t > 0:
             best = _step_models(topology, emissions, graph, tokens, t - 1, floor)
-            floor = max(best - pruning.beam, LOG_TINY)
+            tokens.frame_best[t - 1], floor = best, max(best - pruning.beam, LOG_TINY)
             if 0 < pruning.most_models < len(graph.model):
                 _keep_best_models(graph, tokens, floor, best, pruning.most_models)
             if pruning.word_beam < np.inf:
@@ -230,17 +231,20 @@ def _collect(tokens: Tokens, records: Records, used: int, place: Ints) -> int:
 
 @inner
 def viterbi(
-    topology: Topology, emissions: Emissions, graph: Graph, pruning: Pruning, n_frames: int,
+    topology: Topology, emissions: Emissions, graph: Graph, pruning: Pruning, frame_best: Floats,
     keep_all: bool, partial: bool, records: Records,
 ) -> tuple[Records, int, int]:  # fmt: skip
     """Search one utterance. Returns the records, how many there are, and the best path's last or -1.
 
     With `partial`, the best unfinished path stands in when none reaches the end of the graph.
+    `frame_best` has a place for each frame, and receives its best score.
     """
     n, n_states, jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
+    n_frames = len(frame_best)
     tokens = Tokens(
         np.full(n_states, LOG_ZERO), np.zeros(n_states, np.int64), np.full(n, LOG_ZERO), np.zeros(n, np.int64),
-        np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), np.empty(jumps), np.empty(jumps, np.int64),
+        np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), frame_best,
+        np.empty(jumps), np.empty(jumps, np.int64),
     )  # fmt: skip
     tokens.entry[0], tokens.entry_link[0] = 0.0, -1
     t, floor, used = signed(0), LOG_TINY, signed(0)
