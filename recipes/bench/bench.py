@@ -207,7 +207,7 @@ def cores(runs: int) -> None:
 
 
 def baseline(runs: int) -> None:
-    """Aurora's steps from audio to score, by the clock. HTK has no threads, and uses one core."""
+    """Aurora's steps from audio to score, ours by the clock. HTK uses one core, and is charged its CPU time."""
     shutil.copytree("features/mfc", "out/baseline", ignore=shutil.ignore_patterns("*.mfc"), dirs_exist_ok=True)
     extraction([])
     for name in ("extract", "train", "test"):
@@ -238,7 +238,7 @@ def baseline(runs: int) -> None:
         f"score -e ??? sil -e ??? sp -I features/words.mlf {LIST} out/mlf",
     ]
     costs = race(runs, ours + last, *[theirs + [in_htk(command) for command in last]] * HAS_HTK)
-    row("the baseline from audio to score, all cores", costs[0], costs[-1] if HAS_HTK else None, wall=True)
+    row("audio to score, all cores, by the clock", costs[0]._replace(cpu=costs[0].wall), costs[-1] if HAS_HTK else None)
 
 
 PARTS = {f.__name__: f for f in (training, decoding, features, methods, start, scorer, large, memory, cores, baseline)}

@@ -60,10 +60,10 @@ def in_htk(command: str) -> str:
     return f"{HTK[name]} {rest.replace('--jobs 1 ', '')}"
 
 
-def row(title: str, ours: Cost, theirs: Cost | None, wall: bool = False) -> None:
-    line = f"{title:46}{ours[wall]:8.2f} s {ours.megabytes:5.0f} MB"
+def row(title: str, ours: Cost, theirs: Cost | None) -> None:
+    line = f"{title:46}{ours.cpu:8.2f} s {ours.megabytes:5.0f} MB"
     if theirs:
-        line += f"   HTK {theirs[wall]:7.2f} s {theirs.megabytes:5.0f} MB   {theirs[wall] / ours[wall]:5.1f}x"
+        line += f"   HTK {theirs.cpu:7.2f} s {theirs.megabytes:5.0f} MB   {theirs.cpu / ours.cpu:5.1f}x"
     print(line, flush=True)
 
 
