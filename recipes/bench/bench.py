@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import click
+import soundfile
 from timing import HAS_HTK, in_htk, median, race, row, run, versus
 
 import hkutools.cli
@@ -61,7 +62,8 @@ def write(path: str, rows: list[str]) -> str:
 def extraction(pairs: list[str], more: str = "--jobs 1") -> str:
     """feat-extract into out/, with a configuration that HCopy reads alike."""
     settings = [line for line in lines("features/extract.cfg") if not line.startswith("FRONTEND")]
-    write("out/extract.cfg", [*settings, "SOURCEFORMAT = WAV"])
+    rate = soundfile.info(shlex.split(lines("features/extract.scp")[0])[0]).samplerate
+    write("out/extract.cfg", [*settings, "SOURCEFORMAT = WAV", f"HIFREQ = {rate / 2}"])
     Path("out/mfc").mkdir(exist_ok=True)
     script = write(
         f"out/extract-{len(pairs)}.scp", [f"{p.rpartition(' ')[0]} out/mfc/{n}" for n, p in enumerate(pairs)]
