@@ -92,7 +92,7 @@ def _thread_pools() -> Any:
     """The BLAS libraries that are loaded already. Those that come later read the environment."""
     limited = all(os.environ.get(name) == "1" for name in _THREAD_LIMITS)
     try:
-        from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+        from threadpoolctl import ThreadpoolController
     except ImportError:
         if limited:
             return None
