@@ -49,3 +49,11 @@ def htk(tmp_path):
         return done.stdout
 
     return call
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Captured messages may hold labels that are not UTF-8, which xdist cannot send between processes."""
+    report = yield
+    report.sections = [(name, text.encode("utf-8", "backslashreplace").decode()) for name, text in report.sections]
+    return report
