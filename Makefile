@@ -13,7 +13,7 @@ export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(
 .PHONY: help demo digits digits-data test lint bench docs clean FORCE
 
 help:
-	@echo 'make demo     train and test on synthetic speech, in about two minutes'
+	@echo 'make demo     train and test on synthetic speech, in under three minutes'
 	@echo 'make digits   the same on real speech; CORPORA=DIR uses local copies, RECIPE=NAME another recipe'
 	@echo 'make test     run the tests'
 	@echo 'make lint     ruff, mypy, import-linter and shellcheck'

@@ -55,9 +55,9 @@ TESTS = set_names(
 CONDITIONS = {"train": TRAIN, "dev": DEV, "test": list(TESTS.values())}
 
 README = """\
-The speech in this folder is SYNTHETIC: digit strings spoken by eSpeak NG (GPL 3 or later,
-https://github.com/espeak-ng/espeak-ng) in generated noise, at 8 kHz. Train, dev and test have
-different voices. It was built by recipes/demo/prepare.py of hkutools.
+The speech in this folder is SYNTHETIC: digit strings spoken by eSpeak NG in generated noise.
+eSpeak NG (https://github.com/espeak-ng/espeak-ng) is under the GPL 3 or later. The rate is 8 kHz.
+Train, dev and test have different voices. It was built by recipes/demo/prepare.py of hkutools.
 
 It shows that the tools work. Its error rates say nothing about real speech; `make digits` does.
 """
