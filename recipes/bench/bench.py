@@ -215,6 +215,8 @@ def baseline(runs: int) -> None:
     for name in ("extract", "train", "test"):
         kept = [line for line in lines(f"features/{name}.scp") if "features/mfc/dev/" not in line]
         write(f"out/{name}.scp", [line.replace("features/mfc/", "out/baseline/") for line in kept])
+    # HTK cannot match a pattern such as */set/name.lab.
+    write("out/words.mlf", [line.replace('"*/', '"out/baseline/') for line in lines("features/words.mlf")])
     sizes = "--states 16 --states sil=3 --states sp=1"
     flat = f"hmm-init -C features/cfg -S out/train.scp -f 0.01 -M out --models {LIST} {sizes}"
     pause = [
@@ -237,7 +239,7 @@ def baseline(runs: int) -> None:
         theirs += [in_htk(edit), *[in_htk(reest("out/models", "out/train.scp", ""))] * passes]
     last = [
         decode("out/models", "out/test.scp", ""),
-        f"score -e ??? sil -e ??? sp -I features/words.mlf {LIST} out/mlf",
+        f"score -e ??? sil -e ??? sp -I out/words.mlf {LIST} out/mlf",
     ]
     costs = race(runs, ours + last, *[theirs + [in_htk(command) for command in last]] * HAS_HTK)
     row("audio to score, all cores, by the clock", costs[0]._replace(cpu=costs[0].wall), costs[-1] if HAS_HTK else None)
