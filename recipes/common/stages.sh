@@ -17,6 +17,11 @@ require_count() {
   done
 }
 
+# require_data FILE REASON
+require_data() {
+  [[ -f $DATA/$1 ]] || fail "$DATA/$1: no such file; $2"
+}
+
 # begin DATA WORK
 begin() {
   if [[ $# -ne 2 ]]; then

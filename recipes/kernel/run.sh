@@ -10,8 +10,6 @@
 #           JOBS= SCHEDULER=
 # shellcheck source=recipes/common/backend.sh
 source "$(dirname "$0")/../common/backend.sh"
-# shellcheck source=recipes/splice/stages.sh
-source "$RECIPES/splice/stages.sh"
 # shellcheck source=recipes/kernel/stages.sh
 source "$RECIPES/kernel/stages.sh"
 

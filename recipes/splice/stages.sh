@@ -1,10 +1,5 @@
 # shellcheck shell=bash
-# What recipes need for known conditions and stereo data.
-
-# require_data FILE REASON
-require_data() {
-  [[ -f $DATA/$1 ]] || fail "$DATA/$1: no such file; $2"
-}
+# What recipes need for stereo data.
 
 # stereo_biases OUT TASK TWINS MAPPING: TWINS is named only so that a change in it redoes this stage.
 stereo_biases() {

@@ -3,8 +3,6 @@
 
 # shellcheck source=recipes/tables/stages.sh
 source "$(dirname "${BASH_SOURCE[0]}")/stages.sh"
-# shellcheck source=recipes/splice/stages.sh
-source "$RECIPES/splice/stages.sh"
 
 : "${COMPONENTS:=64}" "${NB:=1}" "${NH:=5}"
 require_count COMPONENTS NB NH ${WIDE_MIXTURES:+WIDE_MIXTURES}
