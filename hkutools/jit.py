@@ -20,7 +20,8 @@ flag = cast(Callable[[Any], bool], np.bool_)
 
 
 def _compiled(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Left unset, `forceinline` would pass from a kernel to those that it happens to be the first to call.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False} | options
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = KernelCache(function, options)
     return cast(F, dispatcher)
@@ -47,5 +48,5 @@ def hot(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A helper that is pasted into the kernels that call it."""
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+    """A `hot` kernel that is pasted into its callers, as passing it tuples of arrays would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

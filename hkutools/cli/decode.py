@@ -99,7 +99,7 @@ def main(
         log.warning("-I, -L and -X have no effect without -a")
 
     from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.labels import output_name, write_transcripts
+    from hkutools.formats.labels import output_name, write_formatted
     from hkutools.formats.slf import read_slf
     from hkutools.search.decoder import Limits
     from hkutools.search.graph import Weights
@@ -121,4 +121,4 @@ def main(
         raise click.UsageError("give only one of --adapt, --vts and -k")
     job = Recognition(decoder, Detail(models, states, output, pronunciation_scale), nbest, ignore, *adapters)
     results = transcribe(job, inputs.corpus(mapped=not adaptation.get("adapt")), transcripts)
-    write_transcripts(((output_name(source.name, out_dir, out_ext), labels) for source, labels in results), out_mlf)
+    write_formatted(((output_name(source.name, out_dir, out_ext), text) for source, text in results), out_mlf)

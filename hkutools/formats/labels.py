@@ -11,7 +11,7 @@ from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, parse_labe
 from hkutools.formats.text import encode_text, quote_name, read_text, write_text
 from hkutools.formats.transcript import Label, Transcript, format_transcript
 
-__all__ = ["Label", "LabelStore", "Transcript", "output_name", "read_mlf", "write_transcripts"]
+__all__ = ["Label", "LabelStore", "Transcript", "output_name", "read_mlf", "write_formatted", "write_transcripts"]
 
 
 def output_name(data_file_name: str, directory: str | None, extension: str) -> str:
@@ -105,17 +105,22 @@ def _parse_all(text: str, path: str) -> list[tuple[str, Transcript]]:
 
 def write_transcripts(entries: Iterable[tuple[str, list[list[Label]]]], mlf: PathLike | None) -> None:
     """Stream (name, alternatives) to one MLF or, if `mlf` is None, each to the label file of its name."""
+    write_formatted(((name, format_transcript(alternatives)) for name, alternatives in entries), mlf)
+
+
+def write_formatted(entries: Iterable[tuple[str, str]], mlf: PathLike | None) -> None:
+    """As `write_transcripts`, for alternatives that are text already."""
     if mlf is None:
         written = set()
-        for name, alternatives in entries:
+        for name, text in entries:
             if name.startswith("*/"):
                 raise HkuError("-l '*' makes patterns for an MLF; name the MLF with -i")
             if name in written:
                 log.warning("%s is written twice, and the first is lost; write an MLF with -i", name)
             written.add(name)
-            write_text(name, format_transcript(alternatives))
+            write_text(name, text)
         return
     with atomic_writer(mlf) as stream:
         stream.write(encode_text(HEADER + "\n"))
-        for name, alternatives in entries:
-            stream.write(encode_text(f"{quote_name(name, always=True)}\n{format_transcript(alternatives)}.\n"))
+        for name, text in entries:
+            stream.write(encode_text(f"{quote_name(name, always=True)}\n{text}.\n"))

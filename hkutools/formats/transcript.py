@@ -5,18 +5,21 @@ from __future__ import annotations
 import functools
 import math
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
 from hkutools.formats.text import escape_trail_bytes, quote_name, split_names
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\Z")
+SEPARATOR = "///\n"  # between alternatives
 MAX_TIME = 2**63
 _NUMBER_START = frozenset("0123456789+-.")
 # HTK takes such a name for a number, a separator or the end of the entry, unless it is quoted.
 _LOOKS_LIKE_SYNTAX = re.compile(rf"{NUMBER.pattern}|\.\Z|///|#!MLF!#")
 # What a recogniser writes, which is worth a short cut.
 _TIMED = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) ([^-\s]\S*)(?: (-?[0-9]{1,18}\.[0-9]+))?")
+_TIMED_LINE = "%d %d %s %f\n"
 _NOT_PLAIN = re.compile(r"""["'\\\x1c-\x1f]""")
 _RAW_FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?=[ \t]|$)|(?:\\.|[^ \t\f\v])+""")
 
@@ -109,7 +112,14 @@ def strip_context(name: str) -> str:
 
 def format_transcript(alternatives: list[list[Label]]) -> str:
     """A field that is None is left out."""
-    return "///\n".join("".join(map(_format_label, labels)) for labels in alternatives)
+    return SEPARATOR.join("".join(map(format_label, labels)) for labels in alternatives)
+
+
+def format_timed(
+    names: Iterable[str], starts: Iterable[int], ends: Iterable[int], scores: Iterable[float]
+) -> Iterator[str]:
+    """The lines of many labels that have these fields and no others."""
+    return map(_TIMED_LINE.__mod__, zip(starts, ends, map(_written, names), scores, strict=True))
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -117,10 +127,10 @@ def _written(name: str) -> str:
     return quote_name(name, always=_LOOKS_LIKE_SYNTAX.match(name) is not None)
 
 
-def _format_label(label: Label) -> str:
+def format_label(label: Label) -> str:
     name, start, end, score, aux, _ = label
     if not aux and start is not None and end is not None and score is not None:
-        return f"{start} {end} {_written(name)} {score:f}\n"
+        return _TIMED_LINE % (start, end, _written(name), score)
     fields = [str(time) for time in (label.start, label.end) if time is not None]
     for name, score in ((label.name, label.score), *label.aux):
         fields.append(_written(name))

@@ -1,4 +1,4 @@
-"""The Gaussian scorer: one mixture on one block of 16 frames at a time.
+"""The Gaussian scorer: a list of mixtures on one block of 16 frames at a time.
 
 Time is the vector axis, so a search can ask for just the states that its beam keeps and still
 run at the speed of a matrix product.
@@ -13,9 +13,28 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.jit import hot, inline, inner, kernel, signed, unsigned
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
-from hkutools.model.simd import LANES, add, exp, fma, load, log, maximum, splat, store, subtract
+from hkutools.model.simd import (
+    LANES,
+    QUAD,
+    above,
+    add,
+    bits,
+    exp,
+    fma,
+    load,
+    load_quad,
+    load_three,
+    log,
+    maximum,
+    splat,
+    splat_quad,
+    store,
+    subtract,
+    trailing_zeros,
+)
 
 _FLOOR = -1e25  # the score of a defunct component, and of a frame so far away that float32 overflows
+_GROUP = 48  # about this many components are scored before they are summed
 
 
 class Mixtures(NamedTuple):
@@ -54,7 +73,10 @@ class Emissions(NamedTuple):
     blocks: Floats  # (blocks, size, LANES) the frames
     scores: Floats  # (slots * mixtures, LANES); block b uses slot b % slots
     held: Ints  # (slots * mixtures,) the block that each row of `scores` holds, or -1
-    components: Floats  # (most components, LANES) of the mixture scored last
+    requested: Ints  # (mixtures,) those that wait to be scored
+    members: Ints  # the components of the mixtures being scored
+    components: Floats  # (members, LANES) their scores
+    work: Floats  # scratch
 
 
 @inner
@@ -63,6 +85,15 @@ def _aligned(count: int) -> Floats:
     raw = np.empty(count + LANES, np.float32)
     skip = (LANES - signed(raw.ctypes.data) // 4 % LANES) % LANES
     return raw[skip : skip + count]
+
+
+@hot
+def longest(starts: Ints) -> int:
+    """The most frames in any of the utterances that begin at `starts`."""
+    most = 0
+    for u in range(len(starts) - 1):
+        most = max(most, starts[u + 1] - starts[u])
+    return most
 
 
 @inner
@@ -74,13 +105,17 @@ def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissi
     widest = 1
     for mixture in range(count):
         widest = max(widest, table.start[mixture + 1] - table.start[mixture])
+    room = widest + _GROUP + 2
     return Emissions(
         table,
         slots,
         _aligned(n_blocks * size * LANES).reshape(n_blocks, size, LANES),
         _aligned(slots * count * LANES).reshape(slots * count, LANES),
         np.empty(slots * count, np.int32),
-        _aligned(widest * LANES).reshape(widest, LANES),
+        np.empty(count, np.uint32),
+        np.empty(room, np.uint32),
+        _aligned(room * LANES).reshape(room, LANES),
+        _aligned(room * LANES),
     )
 
 
@@ -90,7 +125,7 @@ def set_frames(emissions: Emissions, frames: Floats) -> None:
     blocks, last = emissions.blocks, len(frames) - 1
     for block in range((last + LANES) // LANES):
         for lane in range(LANES):
-            t = min(block * LANES + lane, last)
+            t = unsigned(min(block * LANES + lane, last))
             for d in range(frames.shape[1]):
                 blocks[block, d, lane] = frames[t, d]
     for row in range(len(emissions.held)):
@@ -104,62 +139,143 @@ def _square(x: Any, terms: Floats, component: Any, column: Any, total: Any) -> A
 
 
 @hot
-def _finish(offset: float, total: Any, out: Floats, row: int, best: Any) -> Any:
-    score = maximum(subtract(splat(offset), total), splat(_FLOOR))
-    store(out, row * LANES, score)
-    return maximum(score, best)
+def _finish(offset: float, total: Any, out: Floats, row: int) -> None:
+    store(out, row * LANES, maximum(subtract(splat(offset), total), splat(_FLOOR)))
 
 
-@hot
-def score_block(emissions: Emissions, mixture: int, block: int) -> int:
-    """Score a mixture on a block. Its components' scores are left in `emissions.components`.
-
-    Returns the row of `emissions.scores` that holds the result.
-    """
+@inline
+def _score_members(emissions: Emissions, count: int, block: int) -> None:
     terms, offset = emissions.mixtures.terms, emissions.mixtures.offset
-    blocks, out = emissions.blocks, emissions.components
-    first, end = emissions.mixtures.start[mixture], emissions.mixtures.start[mixture + 1]
+    blocks, members, out = emissions.blocks, emissions.members, emissions.components
     size = blocks.shape[1]
-    base = block * size * LANES
-    best = splat(_FLOOR)
-    c = first
+    base, row = block * size * LANES, 0
     # Several Gaussians at once share each load of x and hide the latency of the sums.
-    while end - c >= 3 and end - c != 4:
+    while count - row >= 3 and count - row != 4:
+        a, b, c = unsigned(members[row]), unsigned(members[row + 1]), unsigned(members[row + 2])
         one = two = three = splat(0.0)
         for d in range(size):
             x, column = load(blocks, base + d * LANES), unsigned(2 * d)
-            one = _square(x, terms, unsigned(c), column, one)
-            two = _square(x, terms, unsigned(c + 1), column, two)
-            three = _square(x, terms, unsigned(c + 2), column, three)
-        best = _finish(offset[c], one, out, c - first, best)
-        best = _finish(offset[c + 1], two, out, c + 1 - first, best)
-        best = _finish(offset[c + 2], three, out, c + 2 - first, best)
-        c += 3
-    while c < end:
-        other = min(c + 1, end - 1)
+            one = _square(x, terms, a, column, one)
+            two = _square(x, terms, b, column, two)
+            three = _square(x, terms, c, column, three)
+        _finish(offset[a], one, out, row)
+        _finish(offset[b], two, out, row + 1)
+        _finish(offset[c], three, out, row + 2)
+        row += 3
+    while row < count:
+        a, b = unsigned(members[row]), unsigned(members[min(row + 1, count - 1)])
         one = two = splat(0.0)
         for d in range(size):
             x, column = load(blocks, base + d * LANES), unsigned(2 * d)
-            one = _square(x, terms, unsigned(c), column, one)
-            two = _square(x, terms, unsigned(other), column, two)
-        best = _finish(offset[c], one, out, c - first, best)
-        best = _finish(offset[other], two, out, other - first, best)
-        c += 2
-    if end - first > 1:
-        total = splat(0.0)
-        for m in range(end - first):
-            total = add(total, exp(subtract(load(out, m * LANES), best)))
-        best = add(best, log(total))
-    row = first_row(emissions, block) + mixture
-    store(emissions.scores, row * LANES, best)
-    emissions.held[row] = block
-    return row
+            one = _square(x, terms, a, column, one)
+            two = _square(x, terms, b, column, two)
+        _finish(offset[a], one, out, row)
+        _finish(offset[b], two, out, row + 1)
+        row += 2
+
+
+@inline
+def _sum_members(emissions: Emissions, begin: int, end: int, base: int) -> None:
+    """From the components' scores to those of the mixtures `requested[begin:end]`.
+
+    Each stage runs over them all, so that the processor never waits for one mixture's exp and log.
+    """
+    start, requested = emissions.mixtures.start, emissions.requested
+    parts, scores, work = emissions.components, emissions.scores, emissions.work
+    rows = 0
+    for i in range(begin, end):
+        mixture = requested[unsigned(i)]
+        first, rows = rows, rows + start[mixture + unsigned(1)] - start[mixture]
+        best = load(parts, first * LANES)
+        for row in range(first + 1, rows):
+            best = maximum(load(parts, row * LANES), best)
+        store(scores, (base + mixture) * LANES, best)
+        for row in range(first, rows):
+            store(work, row * LANES, subtract(load(parts, row * LANES), best))
+    if rows == end - begin:
+        return
+    for row in range(0, rows, 3):
+        store(work, row * LANES, exp(load_three(work, row * LANES)))
+    rows = 0
+    for i in range(begin, end):
+        mixture = requested[unsigned(i)]
+        first, rows = rows, rows + start[mixture + unsigned(1)] - start[mixture]
+        total = load(work, first * LANES)
+        for row in range(first + 1, rows):
+            total = add(total, load(work, row * LANES))
+        store(work, (i - begin) * LANES, total)
+    for row in range(0, end - begin, 3):
+        store(work, row * LANES, log(load_three(work, row * LANES)))
+    for i in range(begin, end):
+        at = (base + requested[unsigned(i)]) * LANES
+        store(scores, at, add(load(scores, at), load(work, (i - begin) * LANES)))
+
+
+@hot
+def score_requested(emissions: Emissions, count: int, block: int) -> None:
+    """Score the first `count` mixtures of `emissions.requested`."""
+    start, end = emissions.mixtures.start, 0
+    while end < count:
+        begin, members = end, signed(0)
+        while end < count and members < _GROUP:
+            mixture = emissions.requested[unsigned(end)]
+            for c in range(start[mixture], start[mixture + unsigned(1)]):
+                emissions.members[unsigned(members)] = c
+                members += 1
+            end += 1
+        _score_members(emissions, members, block)
+        _sum_members(emissions, signed(begin), signed(end), first_row(emissions, block))
 
 
 @inline
 def first_row(emissions: Emissions, block: int) -> int:
     """The row of `held` that belongs to mixture 0 in this block."""
     return 0 if emissions.slots == 1 else block % emissions.slots * (len(emissions.mixtures.start) - 1)
+
+
+@inline
+def request(emissions: Emissions, count: int, mixture: int, base: int, block: int) -> int:
+    """Add a mixture to the `count` requested so far, unless it is scored or requested. Returns the new count."""
+    if emissions.held[unsigned(base + mixture)] == block:
+        return count
+    emissions.held[unsigned(base + mixture)], emissions.requested[unsigned(count)] = block, mixture
+    return count + 1
+
+
+@hot
+def score_block(emissions: Emissions, mixture: int, block: int) -> int:
+    """Score one mixture. Its components' scores are left in `emissions.components`.
+
+    Returns the row of `emissions.scores` that holds the result.
+    """
+    row = first_row(emissions, block) + mixture
+    emissions.held[row], emissions.requested[0] = block, mixture
+    score_requested(emissions, signed(1), block)
+    return row
+
+
+@inline
+def request_live(
+    emissions: Emissions, count: int, states: Ints, first: int, values: Floats, at: int, n: int, floor: float,
+    scored: Ints, block: int,
+) -> int:  # fmt: skip
+    """`request` those of n states from `states[first]` on whose `values`, from `at` on, are above `floor`.
+
+    Each sets its bit in `scored`, at the index of the first value of its quad.
+    """
+    base = first_row(emissions, block)
+    for j in range(0, n, QUAD):
+        real = (1 << min(n - j, QUAD)) - 1
+        live = bits(above(load_quad(values, at + j), splat_quad(floor))) & real
+        # In a long model tokens soon spread, and a state costs less now than alone later.
+        if live and n > QUAD:
+            live = real
+        fresh = live & ~scored[unsigned(at + j)]
+        scored[unsigned(at + j)] |= live
+        while fresh:
+            lane, fresh = trailing_zeros(fresh), fresh & fresh - 1
+            count = request(emissions, count, signed(states[unsigned(first + j + lane)]), base, block)
+    return count
 
 
 @hot

@@ -1,12 +1,14 @@
-"""A vector of 16 float32 lanes for kernels, which LLVM maps onto whatever the processor has.
+"""Short vectors for kernels, which LLVM maps onto whatever the processor has.
 
-numba's own vectoriser keeps running sums in memory; these stay in registers.
+numba's own vectoriser keeps running sums in memory; these stay in registers. A vector has LANES
+values (frames, for the scorer) or QUAD (a model's states, for the searches). Arrays are contiguous,
+and indexed as if they were flat.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -15,124 +17,185 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(ir.IntType(32), LANES)
+QUAD = 4
+_INDEX = ir.IntType(32)
+# The quintic through (0, 1) with the least relative error from e^r for |r| <= ln(2)/2, which is 1e-7.
+_EXP_SERIES = (1.0, 0.999999707, 0.499991495, 0.166676362, 0.041897931, 0.008290315)
 
 
 class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_VECTOR = _Vector()
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(name=f"{element}x{count}")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, frontend_type: Any) -> None:
-        super().__init__(manager, frontend_type, _FLOATS)
+    def __init__(self, manager: Any, vector: Any) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager[vector.element].get_value_type(), vector.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+    array = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
-        for edge in (index, builder.add(index, index.type(LANES - 1))):
+        for edge in (index, builder.add(index, index.type(count - 1))):
             cgutils.do_boundscheck(context, builder, edge, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [index]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [index]), ir.VectorType(array.data.type.pointee, count).as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Lanes `index` onwards of a contiguous float32 array, counted as if it were flat."""
-
+def _loader(count: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        return builder.load(_address(context, builder, signature.args[0], args[0], args[1], count), align=4)
 
-    return (_VECTOR(array, index), generate) if array.dtype == types.float32 else None
+    return intrinsic(lambda _, array, index: (_Vector(array.dtype, count)(array, types.intp), generate))
+
+
+load, load_quad, load_three = _loader(LANES), _loader(QUAD), _loader(3 * LANES)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], value.count), align=4)
 
-    return (types.void(array, index, _VECTOR), generate) if array.dtype == types.float32 else None
+    return (types.void(array, types.intp, value), generate) if array.dtype == value.element else None
+
+
+def _splat(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INDEX(0))
+    return _shuffled(builder, first, first, [0] * count)
+
+
+def _shuffled(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, len(lanes))(lanes))
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """One float32 in all LANES."""
+    return _Vector(types.float32, LANES)(types.float32), lambda c, builder, s, args: _splat(builder, args[0], LANES)
+
+
+@intrinsic
+def splat_quad(_: Any, value: Any) -> Any:
+    value = types.unliteral(value)
+    return _Vector(value, QUAD)(value), lambda c, builder, s, args: _splat(builder, args[0], QUAD)
+
+
+@intrinsic
+def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = ir.VectorType(args[0].type, QUAD)(ir.Undefined)
+        for lane, value in enumerate(args):
+            result = builder.insert_element(result, value, _INDEX(lane))
+        return result
+
+    return _Vector(a, QUAD)(a, a, a, a), generate
+
+
+@intrinsic
+def gather_quad(_: Any, array: Any, index: Any, rows: Any, at: Any) -> Any:
+    """`array[index + LANES * row]` for the QUAD rows from `rows[at]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_FLOATS(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INTS([0] * LANES))
+        result = ir.VectorType(context.get_value_type(array.dtype), QUAD)(ir.Undefined)
+        for lane in range(QUAD):
+            place = _address(context, builder, rows, args[2], builder.add(args[3], args[3].type(lane)), 1)
+            row = builder.zext(builder.extract_element(builder.load(place), _INDEX(0)), args[1].type)
+            place = _address(
+                context, builder, array, args[0], builder.add(args[1], builder.mul(row, row.type(LANES))), 1
+            )
+            result = builder.insert_element(
+                result, builder.extract_element(builder.load(place), _INDEX(0)), _INDEX(lane)
+            )
+        return result
 
-    return _VECTOR(types.float32), generate
+    return _Vector(array.dtype, QUAD)(array, types.intp, rows, types.intp), generate
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    shape = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{LANES}f32"), [a, b, c])
+    shape, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [a, b, c])
 
 
 def _maximum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _floats(value: float) -> Any:
-    return _FLOATS([value] * LANES)
-
-
-def _ints(value: int) -> Any:
-    return _INTS([value] * LANES)
-
-
-def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    result = _floats(coefficients[-1])
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    result = x.type(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
-        result = _fma(builder, result, x, _floats(coefficient))
+        result = _fma(builder, result, x, x.type(coefficient))
     return result
 
 
 def _exp(builder: Any, x: Any) -> Any:
     # e^x = 2^n e^r with |r| <= ln(2)/2. Adding 1.5 * 2^23 rounds n into the low bits.
     # The floor keeps products of results clear of the slow denormal range.
-    x = _maximum(builder, x, _floats(-40.0))
-    shifted = _fma(builder, x, _floats(1 / math.log(2)), _floats(12582912.0))
-    n = builder.fsub(shifted, _floats(12582912.0))
-    r = _fma(builder, n, _floats(-math.log(2)), x)
-    series = _polynomial(builder, r, [1 / math.factorial(k) for k in range(7)])
-    exponent = builder.shl(builder.bitcast(shifted, _INTS), _ints(23))
-    return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
+    floats, ints = x.type, ir.VectorType(_INDEX, x.type.count)
+    x = _maximum(builder, x, floats(-40.0))
+    shifted = _fma(builder, x, floats(1 / math.log(2)), floats(12582912.0))
+    n = builder.fsub(shifted, floats(12582912.0))
+    series = _polynomial(builder, _fma(builder, n, floats(-math.log(2)), x), _EXP_SERIES)
+    exponent = builder.shl(builder.bitcast(shifted, ints), ints(23))
+    return builder.bitcast(builder.add(builder.bitcast(series, ints), exponent), floats)
 
 
 def _log(builder: Any, x: Any) -> Any:
     # x = 2^n m with m in [sqrt(1/2), sqrt(2)), and ln m = 2 artanh((m - 1) / (m + 1)).
-    bits = builder.bitcast(x, _INTS)
-    n = builder.ashr(builder.sub(bits, _ints(0x3F3504F3)), _ints(23))
-    m = builder.bitcast(builder.sub(bits, builder.shl(n, _ints(23))), _FLOATS)
-    s = builder.fdiv(builder.fsub(m, _floats(1.0)), builder.fadd(m, _floats(1.0)))
+    floats, ints = x.type, ir.VectorType(_INDEX, x.type.count)
+    bits = builder.bitcast(x, ints)
+    n = builder.ashr(builder.sub(bits, ints(0x3F3504F3)), ints(23))
+    m = builder.bitcast(builder.sub(bits, builder.shl(n, ints(23))), floats)
+    s = builder.fdiv(builder.fsub(m, floats(1.0)), builder.fadd(m, floats(1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / k for k in (1, 3, 5, 7)])
-    return _fma(builder, builder.sitofp(n, _FLOATS), _floats(math.log(2)), builder.fmul(s, series))
+    return _fma(builder, builder.sitofp(n, floats), floats(math.log(2)), builder.fmul(s, series))
 
 
-def _unary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a: (_VECTOR(_VECTOR), lambda c, builder, s, args: emit(builder, *args)))
+def _highest(builder: Any, a: Any) -> Any:
+    for lanes in ([2, 3], [1]):
+        a = _maximum(builder, _shuffled(builder, a, a, list(range(len(lanes)))), _shuffled(builder, a, a, lanes))
+    return builder.extract_element(a, _INDEX(0))
 
 
-def _binary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a, b: (_VECTOR(_VECTOR, _VECTOR), lambda c, builder, s, args: emit(builder, *args)))
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(QUAD)), ir.IntType(64))
 
 
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), lambda context, builder, signature, args: _fma(builder, *args)
+def _unary(emit: Callable[..., Any], result: Callable[[Any], Any] = lambda a: a) -> Any:
+    return intrinsic(lambda _, a: (result(a)(a), lambda c, builder, s, args: emit(builder, *args)))
+
+
+def _binary(emit: Callable[..., Any], result: Callable[[Any], Any] = lambda a: a) -> Any:
+    return intrinsic(lambda _, a, b: (result(a)(a, a), lambda c, builder, s, args: emit(builder, *args)))
+
+
+def _ternary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b, c: (c(a, b, c), lambda context, builder, s, args: emit(builder, *args)))
+
+
+def _of(element: Any) -> Callable[[Any], Any]:
+    return lambda a: _Vector(element, a.count)
 
 
 add = _binary(lambda builder, a, b: builder.fadd(a, b))
 subtract = _binary(lambda builder, a, b: builder.fsub(a, b))
 maximum = _binary(_maximum)  # gives the second where the first is NaN
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+widen = _unary(lambda builder, a: builder.fpext(a, ir.VectorType(ir.DoubleType(), a.type.count)), _of(types.float64))
+above = _binary(lambda builder, a, b: builder.fcmp_ordered(">", a, b), _of(types.boolean))
+select = _ternary(lambda builder, mask, a, b: builder.select(mask, a, b))
+
+# For float32.
+narrow = _unary(lambda builder, a: builder.fptrunc(a, ir.VectorType(ir.FloatType(), a.type.count)), _of(types.float32))
+fma = _ternary(_fma)  # a * b + c
 exp = _unary(_exp)  # for x <= 0
 log = _unary(_log)  # for normal x > 0
+
+# For quads.
+highest = _unary(_highest, lambda a: a.element)
+bits = _unary(_bits, lambda _: types.int64)  # a mask as a number, which is 0 if no lane is set
+trailing_zeros = _unary(
+    lambda builder, a: builder.cttz(a, cgutils.true_bit)
+)  # the first lane that is set in such a number
+shift_in = _binary(lambda builder, a, b: _shuffled(builder, a, b, [3, 4, 5, 6]))  # a's last lane, then b's first three

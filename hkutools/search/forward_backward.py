@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.jit import hot, inner, kernel, signed
-from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, new_emissions, set_frames
+from hkutools.jit import hot, inline, inner, kernel, signed, unsigned
+from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, longest, new_emissions, set_frames
 from hkutools.model.simd import LANES
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.backward import Trellis, backward, fill_segment, new_trellis
+from hkutools.search.backward import SLACK, Trellis, backward, fill_segment, new_trellis
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
@@ -95,81 +95,80 @@ def _enlarged(entries: Entries, used: int, room: int) -> Entries:
     return larger
 
 
-@hot
+@inline
 def _share_out(
-    matrices: Floats,
-    cell: int,
-    n: int,
-    row: Floats,
-    entry: int,
-    mass: float,
-    best_path: bool,
-    out: Floats,
-    counts: Floats,
-) -> None:
-    """Divide one state's probability among its arcs. Arc j leads to column entry + j."""
-    best, winner = LOG_TINY, 0
-    for j in range(1, n):
-        if matrices[cell + j] > LOG_TINY and matrices[cell + j] + row[entry + j] > best:
-            best, winner = matrices[cell + j] + row[entry + j], j
-    if winner == 0:
+    matrices: Floats, cell: int, first: int, end: int, row: Floats, entry: int, mass: float, best_path: bool,
+    out: Floats, counts: Floats,
+) -> None:  # fmt: skip
+    """Divide one state's probability among its arcs `first` to `end`. Arc j leads to column entry + j."""
+    best, winner = LOG_TINY, -1
+    for j in range(first, end):
+        onward = matrices[unsigned(cell + j)] + row[unsigned(entry + j)]
+        if onward > best and matrices[unsigned(cell + j)] > LOG_TINY:
+            best, winner = onward, j
+    if winner < 0:
         return
-    total = 1.0
-    others = False
-    if not best_path:
-        for j in range(1, n):
-            if j != winner and matrices[cell + j] > LOG_TINY and matrices[cell + j] + row[entry + j] > best - 18:
-                total += math.exp(matrices[cell + j] + row[entry + j] - best)
-                others = True
+    total, last_ratio, last = 1.0, 0.0, -1
+    for j in range(first, first if best_path else end):
+        gap = matrices[unsigned(cell + j)] + row[unsigned(entry + j)] - best
+        if j != winner and gap > -18 and matrices[unsigned(cell + j)] > LOG_TINY:
+            last_ratio, last = math.exp(gap), j
+            total += last_ratio
     mass /= total
-    out[entry + winner] += mass
-    counts[cell + winner] += mass
-    if others:
-        for j in range(1, n):
-            if j != winner and matrices[cell + j] > LOG_TINY and matrices[cell + j] + row[entry + j] > best - 18:
-                share = mass * math.exp(matrices[cell + j] + row[entry + j] - best)
-                out[entry + j] += share
-                counts[cell + j] += share
+    out[unsigned(entry + winner)] += mass
+    counts[unsigned(cell + winner)] += mass
+    for j in range(first, last + 1):
+        gap = matrices[unsigned(cell + j)] + row[unsigned(entry + j)] - best
+        if j != winner and gap > -18 and matrices[unsigned(cell + j)] > LOG_TINY:
+            share = mass * (last_ratio if j == last else math.exp(gap))
+            out[unsigned(entry + j)] += share
+            counts[unsigned(cell + j)] += share
 
 
-@hot
+@inline
 def _step(
     topology: Topology, chain: Ints, trellis: Trellis, t: int, offset: int, best_path: bool,
     before: Floats, after: Floats, span: Ints, tally: Tally,
 ) -> None:  # fmt: skip
-    """Move the occupancies `before` frame t on to frame t. `span` holds the models that have any."""
+    """Move the occupancies `before` frame t on to frame t.
+
+    `span` holds the first model that has any, and the first and the last such column.
+    """
     row, column = trellis.rows[t % (len(trellis.rows) - 1)], trellis.column
     final = t == len(trellis.low) - 1
-    q, last = span[0], span[1]
-    span[0], span[1] = len(chain), -1
+    q, lowest, last = span[0], span[1], span[2]
+    span[0], span[1], span[2] = len(chain), len(after), -1
     likeliest, alive = 0.0, False
-    while q < len(chain) and (q <= last or after[column[q]] > 0):
-        model, entry = chain[q], column[q]
-        n = column[q + 1] - entry + 1
+    while q < len(chain) and (column[q] <= last or after[column[q]] > 0):
+        model, entry, following = chain[q], column[q], column[q + 1]
+        begin, end = max(entry + 1, lowest), min(following, last + 1)
+        # The entry's probability arrives within this step, from the model before.
+        peak = before[entry] = after[entry]
+        after[entry] = 0.0
+        for c in range(begin, end):
+            peak = max(peak, before[unsigned(c)])
         # As in HERest, a model is dropped once all its occupancies are small, unless a live tee leads to it.
-        peak = after[entry]
-        for i in range(1, n - 1):
-            peak = max(peak, before[entry + i])
         alive = peak > tally.least or (alive and topology.tee[chain[q - 1]] > LOG_TINY)
-        for i in range(n - 1):
-            # The entry's probability arrives within this step, from the model before.
-            source = after if i == 0 else before
-            mass = source[entry + i]
+        inside = alive and trellis.low[t] - 1 <= q <= trellis.high[t]
+        rows, n = topology.first[model] + model, following - entry + 1
+        reached, beyond = n, 0
+        for c in range(begin - 1, max(begin, end)):
+            i = 0 if c < begin else c - entry
+            mass, before[unsigned(entry + i)] = before[unsigned(entry + i)], 0.0
+            if inside and mass > _NEGLIGIBLE:
+                first, stop = topology.reach[unsigned(rows + i), 0], topology.reach[unsigned(rows + i), 1]
+                cell, reached, beyond = topology.cell[model] + i * n, min(reached, first), max(beyond, stop)
+                _share_out(topology.matrices, cell, first, stop, row, entry, mass, best_path, after, tally.transitions)
+        for c in range(entry + reached, entry if final else min(entry + beyond, following)):
+            mass = after[unsigned(c)]
             if mass > 0:
-                source[entry + i] = 0.0
-                if alive and mass > _NEGLIGIBLE and trellis.low[t] - 1 <= q <= trellis.high[t]:
-                    cell = topology.cell[model] + i * n
-                    _share_out(topology.matrices, cell, n, row, entry, mass, best_path, after, tally.transitions)
-        for j in range(n - 2):
-            mass = after[entry + 1 + j]
-            if mass > 0 and not final:
-                span[0], span[1] = min(span[0], q), q
+                span[0], span[1], span[2] = min(span[0], q), min(span[1], c), c
                 if mass > likeliest:
                     likeliest = mass
-                    tally.position[offset + t], tally.remaining[offset + t] = entry + 1 + j, row[entry + 1 + j]
+                    tally.position[unsigned(offset + t)], tally.remaining[unsigned(offset + t)] = c, row[unsigned(c)]
                 if mass > tally.least:
-                    state = topology.state[topology.first[model] + j]
-                    tally.pending[state, t % LANES] += mass
+                    state = topology.state[unsigned(topology.first[model] + c - entry - 1)]
+                    tally.pending[state, unsigned(t % LANES)] += mass
                     if not tally.listed[state]:
                         tally.listed[state] = True
                         tally.touched[0] += 1
@@ -182,18 +181,18 @@ def _flush(emissions: Emissions, tally: Tally, block: int, offset: int, entries:
     """Split a block's state occupancies among the components, and list them."""
     start = emissions.mixtures.start
     for k in range(1, tally.touched[0] + 1):
-        state = tally.touched[k]
-        count = start[state + 1] - start[state]
+        state = unsigned(tally.touched[k])
+        first, count = start[state], start[state + unsigned(1)] - start[state]
         if count > 1:
-            component_posteriors(emissions, state, block)
+            component_posteriors(emissions, signed(state), block)
         for lane in range(LANES):
             mass = tally.pending[state, lane]
             if mass > 0:
                 tally.pending[state, lane] = 0.0
                 for m in range(count):
-                    weight = mass * emissions.components[m, lane] if count > 1 else mass
-                    entries.frame[used], entries.component[used] = offset + block * LANES + lane, start[state] + m
-                    entries.weight[used] = weight
+                    weight, at = mass * emissions.components[m, lane] if count > 1 else mass, unsigned(used)
+                    entries.frame[at], entries.component[at] = offset + block * LANES + lane, first + m
+                    entries.weight[at] = weight
                     used += weight > tally.least
         tally.listed[state] = False
     tally.touched[0] = 0
@@ -224,7 +223,7 @@ def forward(
     """After a successful `backward`, append the utterance's entries; its frames start at `offset`."""
     mass = np.zeros((2, trellis.rows.shape[1]))
     mass[0, 0] = 1.0
-    span = np.zeros(2, np.int64)
+    span = np.zeros(3, np.int64)
     for block in range((len(trellis.low) + LANES - 1) // LANES):
         _steps(topology, emissions, chain, trellis, beam, best_path, block, offset, mass, span, tally)
         needed = used + tally.touched[0] * emissions.components.size + 1
@@ -239,10 +238,7 @@ def _run(
     topology: Topology, table: Mixtures, frames: Floats, starts: Ints, chains: Ints, chain_starts: Ints,
     beams: Floats, best_path: bool, least: float, storage: Floats, log_likelihood: Floats, entry_start: Ints,
 ) -> tuple[Entries, Tally]:  # fmt: skip
-    longest = 0
-    for u in range(len(starts) - 1):
-        longest = max(longest, starts[u + 1] - starts[u])
-    emissions = new_emissions(table, longest, signed(1))
+    emissions = new_emissions(table, longest(starts), signed(1))
     tally = new_tally(topology, len(table.start) - 1, len(frames), least)
     entries, used = new_entries(12 * len(frames)), signed(0)
     for u in range(len(starts) - 1):
@@ -283,7 +279,7 @@ def forward_backward(
     entry_start = np.zeros(len(chains) + 1, np.int64)
     first = acoustics.topology.first
     columns = np.concatenate([[0], np.cumsum(first[joined + 1] - first[joined] + 1)])[chain_starts]
-    cells = min(TRELLIS_CELLS, int(((np.diff(starts) + 2) * (np.diff(columns) + 1)).max(initial=0)))
+    cells = min(TRELLIS_CELLS, int(((np.diff(starts) + 2) * (np.diff(columns) + SLACK)).max(initial=0)))
     entries, tally = _run(
         acoustics.topology, acoustics.mixtures, frames, starts, joined, chain_starts,
         np.array(beam.widths()), best_path, least, np.empty(cells), log_likelihood, entry_start,

@@ -12,6 +12,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.formats.slf import WordNetwork
+from hkutools.model.simd import QUAD
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.topology import LOG_TINY, Topology
 
@@ -35,9 +36,10 @@ class Graph(NamedTuple):
 
     end: int
     model: Ints  # (nodes,) index in the HMM set, or -1
+    emitting: Ints  # the nodes that are models
     variant: Ints  # (nodes,) at the end of a word its index in the lexicon, else -1
     score: Floats  # (nodes,) at the end of a word its penalty and pronunciation score
-    token: Ints  # (nodes + 1,) offsets of each node's states
+    token: Ints  # (nodes + 1,) offsets of each node's states, which are padded to whole quads
     arc_start: Ints  # (nodes + 1,) offsets into the next two
     arc_to: Ints
     arc_score: Floats
@@ -101,9 +103,10 @@ def build_graph(network: WordNetwork, lexicon: Lexicon, topology: Topology, weig
     return Graph(
         place[end],
         models,
+        np.flatnonzero(models >= 0).astype(np.uint32),
         np.array([nodes[node][1] for node in order], np.int64),
         np.array([nodes[node][2] for node in order], np.float64),
-        np.concatenate([[0], np.cumsum(states)]),
+        np.concatenate([[0], np.cumsum(-(-states // QUAD) * QUAD)]),
         np.cumsum([0] + [len(arcs[node]) for node in order], dtype=np.int64),
         np.array([place[target] for node in order for target, _ in arcs[node]], np.uint32),
         np.array([score for node in order for _, score in arcs[node]], np.float64),

@@ -8,19 +8,19 @@ for getting to that node and time completes it exactly, so whole paths come out 
 from __future__ import annotations
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inner, signed
+from hkutools.jit import hot, inline, inner, signed, unsigned
 from hkutools.model.scorer import Emissions, first_row, score_block
 from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 from hkutools.search.viterbi import Records, new_records
 
-MOST_CELLS = 2**25  # tails times frames; beyond it the strings found so far are returned
+MOST_CELLS = 2**24  # of 16 bytes each; beyond it the strings found so far are returned
 
 
 class Incoming(NamedTuple):
@@ -38,122 +38,223 @@ def incoming_arcs(graph: Graph) -> Incoming:
     return Incoming(start.astype(np.int64), sources[order].astype(np.int64), graph.arc_score[order])
 
 
-@hot
-def _through_model(
-    topology: Topology, emissions: Emissions, model: int, leaving: Floats, entering: Floats, until: Ints,
-    beta: Floats, exits: Ints, frame_best: Floats, floor: float,
-) -> None:  # fmt: skip
-    """From the scores on leaving a model at each time, those on entering it, and when each leaves."""
-    first, n = topology.first[model], topology.first[model + 1] - topology.first[model]
-    for j in range(n + 1):
-        beta[0, j] = beta[1, j] = LOG_ZERO
-    alive = False
-    for t in range(len(leaving) - 1, -1, -1):
-        best, when = leaving[t] + topology.tee[model], t
-        if t < len(leaving) - 1 and (alive or leaving[t + 1] > LOG_TINY):
-            now, later, block, alive = t % 2, 1 - t % 2, t // LANES, False
-            base = first_row(emissions, block)
-            for j in range(n):
-                stay, advance = (
-                    beta[later, j] + topology.stay[first + j],
-                    beta[later, j + 1] + topology.advance[first + j],
-                )
-                beta[now, j], exits[now, j] = max(stay, advance), exits[later, j + (advance > stay)]
-            for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
-                i, score = topology.exit_from[a], topology.exit_score[a] + leaving[t + 1]
-                if score > beta[now, i]:
-                    beta[now, i], exits[now, i] = score, t + 1
-            for a in range(topology.jump_start[model], topology.jump_start[model + 1]):
-                i, j = topology.jump_from[a], topology.jump_to[a]
-                if i >= 0 and topology.jump_score[a] + beta[later, j] > beta[now, i]:
-                    beta[now, i], exits[now, i] = topology.jump_score[a] + beta[later, j], exits[later, j]
-            for j in range(n):
-                # No way of getting here beats the frame's best token, so this loses no path above the floor.
-                if beta[now, j] + frame_best[t] < floor:
-                    beta[now, j] = LOG_ZERO
-                else:
-                    state, alive = signed(topology.state[first + j]), True
-                    if emissions.held[base + state] != block:
-                        score_block(emissions, state, block)
-                    beta[now, j] += emissions.scores[base + state, t % LANES]
-            if not alive:
-                for j in range(n):
-                    beta[later, j] = LOG_ZERO
-            if topology.enter[model] + beta[now, 0] > best:
-                best, when = topology.enter[model] + beta[now, 0], exits[now, 0]
-            for a in range(topology.jump_start[model], topology.jump_start[model + 1]):
-                j = topology.jump_to[a]
-                if topology.jump_from[a] < 0 and topology.jump_score[a] + beta[now, j] > best:
-                    best, when = topology.jump_score[a] + beta[now, j], exits[now, j]
-        entering[t], until[t] = max(best, LOG_ZERO), when
+class Departures(NamedTuple):
+    """Viterbi's records by node, each node's in order of time."""
+
+    start: Ints
+    time: Ints
+    score: Floats
 
 
 @inner
-def _by_node(records: Records, used: int, n_nodes: int) -> tuple[Ints, Ints, Floats]:
+def departures(records: Records, used: int, n_nodes: int) -> Departures:
     start = np.zeros(n_nodes + 2, np.int64)
     for r in range(used):
-        start[records.node[r] + 2] += 1
+        start[unsigned(records.node[r] + 2)] += 1
     for node in range(n_nodes):
         start[node + 2] += start[node + 1]
     time, score = np.empty(used, np.int32), np.empty(used)
     for r in range(used):
-        at = start[records.node[r] + 1]
-        time[at], score[at] = records.time[r], records.score[r]
-        start[records.node[r] + 1] += 1
-    return start, time, score
+        following = unsigned(records.node[r] + 1)
+        time[unsigned(start[following])], score[unsigned(start[following])] = records.time[r], records.score[r]
+        start[following] += 1
+    return Departures(start, time, score)
+
+
+@inline
+def _first_from(left: Departures, node: int, t: int) -> int:
+    """The node's first departure at time t or later."""
+    low, high = left.start[node], left.start[node + 1]
+    if low < high:
+        # There is at most one at each time, and usually one at every time, which leaves nothing to bisect.
+        early, late = t - left.time[low], left.time[high - 1] + 1 - t
+        low, high = min(max(low, high - late), high), max(min(high, low + early), low)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if left.time[middle] < t else (low, middle)
+    return int(low)
+
+
+class _Scratch(NamedTuple):
+    """One node's scores to the end of the graph."""
+
+    leaving: Floats  # (times,) on leaving it
+    entering: Floats  # (times,) on entering it
+    until: Ints  # (times,) when the path that enters leaves
+    beta: Floats  # (states + 1,) from each state
+    exits: Ints  # (states + 1,) when that path leaves
+    jumped: Floats  # (jumps,) the same two for each jump
+    jumped_exits: Ints
+
+
+@inline
+def _add_rare_arcs(topology: Topology, model: int, leaving: float, t: int, work: _Scratch) -> None:
+    """Let the states at frame t take the jumps in `work.jumped`, and the exits."""
+    for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
+        i, score = topology.exit_from[a], topology.exit_score[a] + leaving
+        if score > work.beta[i]:
+            work.beta[i], work.exits[i] = score, t + 1
+    for a in range(topology.jump_start[model], topology.jump_start[model + 1]):
+        i = topology.jump_from[a]
+        if i >= 0 and work.jumped[a] > work.beta[i]:
+            work.beta[i], work.exits[i] = work.jumped[a], work.jumped_exits[a]
+
+
+@hot
+def _through_model(
+    topology: Topology, emissions: Emissions, model: int, low: int, high: int, work: _Scratch, frame_best: Floats,
+    floor: float,
+) -> tuple[int, int]:  # fmt: skip
+    """From the scores on leaving a model at times `low` to `high`, those on entering it. Returns their span."""
+    first, n = topology.first[model], topology.first[model + 1] - topology.first[model]
+    jumps, jumps_end, beta, exits = topology.jump_start[model], topology.jump_start[model + 1], work.beta, work.exits
+    for j in range(n + 1):
+        beta[j] = LOG_ZERO
+    earliest, latest, lowest, highest = high + 1, -1, n, -1  # the last two span the live states
+    t, leaving = high, LOG_ZERO
+    while t >= 0 and (t >= low - 1 or highest >= 0):
+        if highest >= 0 or leaving > LOG_TINY:
+            begin, end = max(lowest - 1, 0), n if leaving > LOG_TINY else highest + 1
+            if not topology.plain[model]:
+                begin, end = 0, n
+            for a in range(jumps, jumps_end):
+                j = topology.jump_to[a]
+                work.jumped[a], work.jumped_exits[a] = topology.jump_score[a] + beta[j], exits[j]
+            for j in range(begin, end):
+                here, arc = unsigned(j), unsigned(first + j)
+                stay, advance = beta[here] + topology.stay[arc], beta[unsigned(j + 1)] + topology.advance[arc]
+                beta[here], exits[here] = stay if stay > advance else advance, exits[unsigned(j + (advance > stay))]
+            if leaving > LOG_TINY or jumps < jumps_end:
+                _add_rare_arcs(topology, model, leaving, t, work)
+            # No way of getting here beats the frame's best token, so this loses no path above the floor.
+            block, least = t // LANES, floor - frame_best[t]
+            base, lowest, highest = first_row(emissions, block), n, -1
+            for j in range(begin, end):
+                if beta[unsigned(j)] < least:
+                    beta[unsigned(j)] = LOG_ZERO
+                else:
+                    state, lowest, highest = topology.state[unsigned(first + j)], min(lowest, j), j
+                    if emissions.held[unsigned(base + state)] != block:
+                        score_block(emissions, signed(state), block)
+                    beta[unsigned(j)] += emissions.scores[unsigned(base + state), unsigned(t % LANES)]
+        leaving = work.leaving[t] if t >= low else LOG_ZERO
+        best, when = leaving + topology.tee[model], t
+        if topology.enter[model] + beta[0] > best:
+            best, when = topology.enter[model] + beta[0], exits[0]
+        for a in range(jumps, jumps_end):
+            j = topology.jump_to[a]
+            if topology.jump_from[a] < 0 and topology.jump_score[a] + beta[j] > best:
+                best, when = topology.jump_score[a] + beta[j], exits[j]
+        work.entering[t], work.until[t] = max(best, LOG_ZERO), when
+        if best > LOG_TINY:
+            earliest, latest = t, max(latest, t)
+        t -= 1
+    return earliest, latest
+
+
+# A tail's first node, the tail after that node and the arc between them; its string and that string's length; the
+# last tail with the same node and string; and its span of starting times, of which t has the cell offset + t.
+_TAIL = np.dtype(
+    [(name, np.int64) for name in ["node", "parent", "arc", "string", "length", "rival", "low", "high", "offset"]]
+)
+# The score from one starting time to the end, and when that path leaves the first node.
+_CELL = np.dtype([("score", np.float64), ("until", np.int64)])
 
 
 @inner
-def _doubled(rows: Floats) -> Floats:
-    larger = np.empty((2 * len(rows), rows.shape[1]))
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            larger[i, j] = rows[i, j]
+def _with_room(items: Any, used: int, more: int) -> Any:
+    larger = np.empty(2 * (used + more), items.dtype)
+    for i in range(used):
+        larger[i] = items[i]
     return larger
+
+
+@inline
+def _beaten(tails: Any, cells: Any, other: int, t: int, score: float) -> bool:
+    """Whether the tail `other`, or one of its rivals, is as good at time t."""
+    while other >= 0:
+        tail = tails[other]
+        if tail["low"] <= t <= tail["high"] and cells[tail["offset"] + t]["score"] >= score:
+            return True
+        other = tail["rival"]
+    return False
+
+
+@inner
+def _as_records(incoming: Incoming, tails: Any, cells: Any, found: list[int]) -> Records:
+    """Follow the whole paths `found` from time 0, and replace each by its last record."""
+    steps = 0
+    for index in found:
+        while index >= 0:
+            steps, index = steps + 1, tails[index]["parent"]
+    paths, at = new_records(steps), 0
+    for i in range(len(found)):
+        index, t, previous = found[i], 0, -1
+        total = cells[tails[index]["offset"]]["score"]
+        while index >= 0:
+            tail = tails[index]
+            t, index = cells[tail["offset"] + t]["until"], tail["parent"]
+            rest = cells[tails[index]["offset"] + t]["score"] + incoming.score[tail["arc"]] if index >= 0 else 0.0
+            paths.node[at], paths.time[at], paths.previous[at] = tail["node"], t, previous
+            paths.score[at], previous, at = total - rest, at, at + 1
+        found[i] = previous
+    return paths
 
 
 @inner
 def best_strings(
-    topology: Topology, emissions: Emissions, graph: Graph, incoming: Incoming, word_of: Ints,
-    records: Records, used: int, last: int, frame_best: Floats, count: int, margin: float, wanted: Ints, forced: bool,
+    topology: Topology, emissions: Emissions, graph: Graph, incoming: Incoming, word_of: Ints, left: Departures,
+    frame_best: Floats, count: int, floor: float, wanted: Ints, forced: bool,
 ) -> tuple[Records, list[int]]:  # fmt: skip
-    """The `count` best paths with distinct strings, within `margin` of the best, as chains of records.
+    """The `count` best paths with distinct strings that score `floor` or more, as chains of records.
 
     `word_of` numbers each variant's word, with -1 for words that do not tell strings apart.
     If `forced`, the one string `wanted` is sought.
     """
-    start, times, scores = _by_node(records, used, len(graph.model))
-    width, floor = records.time[last] + 1, max(records.score[last] - margin, LOG_TINY)
-    # A tail's row holds its score for each starting time, and then when it leaves its first node.
-    rows = np.empty((64, 2 * width))
-    until, leaving = np.empty(width, np.int64), np.empty(width)
-    beta, exits = np.empty((2, len(topology.stay) + 1)), np.zeros((2, len(topology.stay) + 1), np.int64)
-    for t in range(width):
-        rows[0, t] = 0.0 if t == width - 1 else LOG_ZERO
-        rows[0, width + t] = t
-    # Each tail: its first node, the tail after that node, the arc between them, its string and that string's length.
-    tails = [(graph.end, -1, -1, 0, 0)]
-    strings, newest, rival = {signed(-1): signed(0)}, {signed(-1): signed(0)}, [signed(-1)]
+    final, states, jumps = len(frame_best), len(topology.stay), len(topology.jump_to)
+    work = _Scratch(
+        np.empty(final + 1), np.empty(final + 1), np.empty(final + 1, np.int64), np.empty(states),
+        np.empty(states, np.int64), np.empty(jumps), np.empty(jumps, np.int64),
+    )  # fmt: skip
+    tails, cells, n_tails, n_cells = np.empty(512, _TAIL), np.empty(4096, _CELL), signed(0), signed(0)
+    strings, newest = {signed(-1): signed(0)}, {signed(-1): signed(0)}
     queue = [(0.0, signed(0), signed(0))]
     queue.pop()
     found = [signed(0)]
     found.pop()
-    fresh = True
-    while len(found) < count and len(tails) * width < MOST_CELLS:
-        if fresh:
-            tail = len(tails) - 1
-            for a in range(incoming.start[tails[tail][0]], incoming.start[tails[tail][0] + 1]):
-                best = LOG_ZERO
-                for r in range(start[incoming.source[a]], start[incoming.source[a] + 1]):
-                    best = max(best, scores[r] + rows[tail, np.uint32(times[r])])
+    node, parent, arc, string, length, rival, low, high = graph.end, -1, -1, 0, 0, -1, final, final
+    work.entering[final], work.until[final] = 0.0, final
+    while True:
+        if low <= high:
+            if n_tails == len(tails):
+                tails = _with_room(tails, n_tails, signed(1))
+            if n_cells + high - low >= len(cells):
+                cells = _with_room(cells, n_cells, high - low + 1)
+            tail = tails[n_tails]
+            tail["node"], tail["parent"], tail["arc"], tail["string"] = node, parent, arc, string
+            tail["length"], tail["rival"], tail["low"], tail["high"] = length, rival, low, high
+            tail["offset"] = n_cells - low
+            for t in range(low, high + 1):
+                cells[n_cells]["score"], cells[n_cells]["until"] = work.entering[t], work.until[t]
+                n_cells += 1
+            if node == 0:
+                found.append(n_tails)
+            for a in range(incoming.start[node], incoming.start[node + 1]):
+                best, source = LOG_ZERO, incoming.source[a]
+                for r in range(_first_from(left, source, low), _first_from(left, source, high + 1)):
+                    whole = left.score[unsigned(r)] + work.entering[unsigned(left.time[unsigned(r)])]
+                    best = whole if whole > best else best
                 if best + incoming.score[a] >= floor:
                     # Among equals the newest goes first, which finishes one path before starting the next.
-                    heapq.heappush(queue, (-(best + incoming.score[a]), -tail, a))
-        if not queue:
-            break
+                    heapq.heappush(queue, (-(best + incoming.score[a]), -n_tails, a))
+            n_tails += 1
+        if not queue or len(found) == count or n_cells + 4 * n_tails >= MOST_CELLS:
+            return _as_records(incoming, tails, cells, found), found
+
         _, parent, arc = heapq.heappop(queue)
-        parent, node, fresh = -parent, incoming.source[arc], False
-        string, length = tails[parent][3], tails[parent][4]
+        parent, node, low, high = -parent, incoming.source[arc], final + 1, -1
+        after = tails[parent]
+        string, length = after["string"], after["length"]
         word = word_of[graph.variant[node]] if graph.variant[node] >= 0 else -1
         if word >= 0:
             if forced and (length >= len(wanted) or wanted[len(wanted) - 1 - length] != word):
@@ -162,58 +263,22 @@ def best_strings(
             if key not in strings:
                 strings[key] = len(strings)
             string, length = strings[key], length + 1
-        if node == 0 and forced and length != len(wanted):
+        key, model = string * len(graph.model) + node, graph.model[node]
+        rival = newest[key] if model < 0 and key in newest else -1
+        if node == 0 and (rival >= 0 or (forced and length != len(wanted))):
             continue
 
         # A tail is of no use at times when an earlier one with the same node and string is as good.
-        key = string * len(graph.model) + node
-        for t in range(width):
-            leaving[t] = LOG_ZERO
-        for r in range(start[node], start[node + 1]):
-            t = times[r]
-            score = rows[parent, t] + incoming.score[arc]
-            if scores[r] + score >= floor:
-                other = newest[key] if key in newest else -1  # noqa: SIM401
-                while other >= 0 and rows[other, t] < score + graph.score[node]:
-                    other = rival[other]
-                if other < 0:
-                    leaving[t], fresh = score, True
-        if not fresh or (node == 0 and key in newest):
-            fresh = False
-            continue
-
-        tail = len(tails)
-        tails.append((node, parent, arc, string, length))
-        rival.append(newest[key] if key in newest else -1)  # noqa: SIM401
-        if tail == len(rows):
-            rows = _doubled(rows)
-        if graph.model[node] >= 0:
-            entering = rows[tail, :width]
-            _through_model(
-                topology, emissions, graph.model[node], leaving, entering, until, beta, exits, frame_best, floor
-            )
-            for t in range(width):
-                rows[tail, width + t] = until[t]
-        else:
-            newest[key] = tail
-            for t in range(width):
-                rows[tail, t], rows[tail, width + t] = leaving[t] + graph.score[node], t
-        if node == 0:
-            found.append(tail)
-
-    steps = 0
-    for tail in found:
-        while tail >= 0:
-            steps, tail = steps + 1, tails[tail][1]
-    paths, at = new_records(steps), 0
-    for i in range(len(found)):
-        tail, t, previous = found[i], 0, -1
-        total = rows[tail, 0]
-        while tail >= 0:
-            node, parent, arc, _, _ = tails[tail]
-            t = int(rows[tail, width + t])
-            paths.node[at], paths.time[at], paths.previous[at] = node, t, previous
-            paths.score[at] = total - (rows[parent, t] + incoming.score[arc] if parent >= 0 else 0.0)
-            tail, previous, at = parent, at, at + 1
-        found[i] = previous
-    return paths, found
+        for t in range(after["low"], after["high"] + 1):
+            work.leaving[unsigned(t)] = LOG_ZERO
+        for r in range(_first_from(left, node, after["low"]), _first_from(left, node, after["high"] + 1)):
+            t = signed(left.time[r])
+            score = cells[after["offset"] + t]["score"] + incoming.score[arc]
+            if left.score[r] + score >= floor and not _beaten(tails, cells, rival, t, score + graph.score[node]):
+                work.leaving[t], low, high = score, min(low, t), t
+        if low <= high and model >= 0:
+            low, high = _through_model(topology, emissions, model, low, high, work, frame_best, floor)
+        elif low <= high:
+            newest[key] = n_tails
+            for t in range(low, high + 1):
+                work.entering[t], work.until[t] = work.leaving[t] + graph.score[node], t

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice, repeat
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.corpus.stream import Batch, Corpus
 from hkutools.corpus.transcripts import checked_transcripts, report_skipped
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.labels import Label, LabelStore
+from hkutools.formats.labels import LabelStore
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
+from hkutools.formats.transcript import SEPARATOR, format_transcript, parse_transcript
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.decoder import Alternatives, Decoder, Hypothesis, Limits
+from hkutools.search.decoder import Alternatives, Decoder, Limits
 from hkutools.search.graph import Weights
+from hkutools.search.hypothesis import Hypothesis
 from hkutools.search.lexicon import Expansion, Lexicon
-from hkutools.search.segments import Detail, labels_of
+from hkutools.search.segments import Detail, detailed_labels, word_lines
 
 # Gives each utterance of a batch the decoder and the frames to use, for instance after a first pass.
 # When aligning, `batch.notes` holds the transcripts. An adapter can be pickled.
@@ -82,44 +86,61 @@ class Recognition:
     adapter: Adapter | None = None
 
 
+def _best(
+    decoder: Decoder, alternatives: Alternatives | None, count: int, frames: Floats, starts: Ints
+) -> list[list[Hypothesis]]:
+    if alternatives is None:
+        return [[] if best is None else [best] for best in decoder.recognise(frames, starts)]
+    # Only the plain search gives partial paths.
+    return [
+        found or _best(decoder, None, 1, frames, starts[u : u + 2])[0]
+        for u, found in enumerate(alternatives.lists(frames, starts, count))
+    ]
+
+
 def _searches(job: Recognition, batch: Batch) -> Iterator[tuple[Decoder, Floats, list[Hypothesis]]]:
-    if job.adapter is None and job.count == 1 and not batch.notes:
-        for frames, best in zip(batch.utterances(), job.decoder.recognise(batch.frames, batch.starts), strict=True):
-            yield job.decoder, frames, [] if best is None else [best]
+    if job.adapter is None and not batch.notes:
+        alternatives = Alternatives(job.decoder, job.ignored) if job.count > 1 else None
+        lists = _best(job.decoder, alternatives, job.count, batch.frames, batch.starts)
+        yield from zip(repeat(job.decoder), batch.utterances(), lists)
         return
     plain = ((job.decoder, frames) for frames in batch.utterances())
     alternatives = None
     for u, (decoder, frames) in enumerate(job.adapter(job.decoder, batch) if job.adapter else plain):
         if batch.notes:
             decoder = decoder.restricted(batch.notes[u])
-        found: list[Hypothesis] = []
-        if job.count > 1:
-            if alternatives is None or alternatives.decoder is not decoder:
-                alternatives = Alternatives(decoder, job.ignored)
-            found = alternatives.search(frames, job.count)[0]
-        if not found:
-            found = [best for best in decoder.recognise(frames, np.array([0, len(frames)])) if best is not None]
-        yield decoder, frames, found
+        if job.count > 1 and (alternatives is None or alternatives.decoder is not decoder):
+            alternatives = Alternatives(decoder, job.ignored)
+        yield decoder, frames, _best(decoder, alternatives, job.count, frames, np.array([0, len(frames)]))[0]
 
 
-def _batch_labels(job: Recognition, batch: Batch) -> list[list[list[Label]]]:
-    return [
-        [labels_of(hypothesis, job.detail, batch.period, decoder.acoustics, frames) for hypothesis in found]
-        for decoder, frames, found in _searches(job, batch)
-    ]
+def _batch_texts(job: Recognition, batch: Batch) -> list[str | None]:
+    if job.detail.models or job.detail.states:
+        return [
+            format_transcript(
+                [detailed_labels(one, job.detail, batch.period, decoder.acoustics, frames) for one in found]
+            )
+            if found
+            else None
+            for decoder, frames, found in _searches(job, batch)
+        ]
+    lists = [found for _, _, found in _searches(job, batch)]
+    texts = iter(word_lines([one for found in lists for one in found], job.detail.flags, batch.period))
+    return [SEPARATOR.join(islice(texts, len(found))) if found else None for found in lists]
 
 
 def transcribe(
     job: Recognition, corpus: Corpus, transcripts: Sequence[Sequence[str]] = ()
-) -> Iterator[tuple[Source, list[list[Label]]]]:
-    """Yield the alternatives of each utterance that has a path. With `transcripts`, align them instead."""
-    results = (labels for part in corpus.map(_batch_labels, job, "decoding", transcripts) for labels in part)
+) -> Iterator[tuple[Source, str]]:
+    """Yield the labels, as text, of each utterance that has a path. With `transcripts`, align them instead."""
+    results = (text for part in corpus.map(_batch_texts, job, "decoding", transcripts) for text in part)
     skipped = []
-    for source, alternatives in zip(corpus.sources, results, strict=True):
-        if alternatives:
-            log.debug("%s: %s", source.name, " ".join(label.name for label in alternatives[0]))
-            yield source, alternatives
-        else:
+    for source, text in zip(corpus.sources, results, strict=True):
+        if text is None:
             skipped.append(source.path)
+            continue
+        if log.isEnabledFor(logging.DEBUG):
+            log.debug("%s: %s", source.name, " ".join(parse_transcript(text, source.name).names))
+        yield source, text
     allowed = "the transcripts" if transcripts else "the network"
     report_skipped(skipped, len(corpus), f"check that the recordings are long enough for {allowed}, or widen -t")

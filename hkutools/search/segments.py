@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.formats.labels import Label
-from hkutools.formats.transcript import strip_context
+from hkutools.formats.transcript import format_label, format_timed, strip_context
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.decoder import Hypothesis, Word
 from hkutools.search.forward_backward import forward_backward
+from hkutools.search.hypothesis import Hypothesis, Word, word_table
 
 _Aux = tuple[tuple[str, float | None], ...]
 
@@ -29,20 +30,34 @@ class Detail:
     pronunciation_scale: float = 1.0
 
 
-def labels_of(hypothesis: Hypothesis, detail: Detail, period: int, acoustics: Acoustics, frames: Floats) -> list[Label]:
-    if detail.models or detail.states:
-        # A column of scores is written whole, or not at all if all are zero.
-        scored = any(_grammar_score(word, detail) for word in hypothesis.words)
-        labels: list[Label] = []
-        for word in hypothesis.words:
-            above = () if "W" in detail.flags else ((word.name, _grammar_score(word, detail) if scored else None),)
-            labels += _states(word, above, detail, acoustics, frames) if detail.states else _models(word, above)
+def word_lines(hypotheses: Sequence[Hypothesis], flags: str, period: int) -> list[str]:
+    """Each hypothesis as text, with a line for each word that has an output symbol. The hypotheses share a lexicon."""
+    if not hypotheses:
+        return []
+    words, variants = word_table(hypotheses), hypotheses[0].lexicon.variants
+    used, which = np.unique(words.variant, return_inverse=True)
+    names = np.array([variants[index].pronunciation.output for index in used.tolist()], object)
+    shown = names.astype(bool)[which]
+    unit = 1 if flags else period
+    columns = [column[shown].tolist() for column in (names[which], words.start * unit, words.end * unit, words.score)]
+    if flags:
+        lines: Iterator[str] = (format_label(_formatted(label, flags, period)) for label in map(Label, *columns))
     else:
-        labels = [
-            Label(output, word.start, word.end, sum(word.acoustic) + word.language)
-            for word in hypothesis.words
-            if (output := word.variant.pronunciation.output)
-        ]
+        lines = format_timed(*columns)
+    counts = np.bincount(words.hypothesis[shown], minlength=len(hypotheses))
+    return ["".join(islice(lines, count)) for count in counts.tolist()]
+
+
+def detailed_labels(
+    hypothesis: Hypothesis, detail: Detail, period: int, acoustics: Acoustics, frames: Floats
+) -> list[Label]:
+    """A label for each model, or for each state."""
+    # A column of scores is written whole, or not at all if all are zero.
+    scored = any(_grammar_score(word, detail) for word in hypothesis.words)
+    labels: list[Label] = []
+    for word in hypothesis.words:
+        above = () if "W" in detail.flags else ((word.name, _grammar_score(word, detail) if scored else None),)
+        labels += _states(word, above, detail, acoustics, frames) if detail.states else _models(word, above)
     return [_formatted(label, detail.flags, period) for label in labels]
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hkutools.arrays import Floats, Ints
+from hkutools.arrays import Bools, Floats, Ints
 from hkutools.model.hmmset import HmmSet
+from hkutools.model.simd import QUAD
 
 LOG_ZERO = -1e30  # finite, so that sums and differences never give NaN
 LOG_TINY = -1e29  # anything below this is a log zero with something added
@@ -20,13 +21,14 @@ class Topology(NamedTuple):
     A model's emitting states are numbered from 0; -1 is its entry.
     """
 
-    first: Ints  # (models + 1,) offsets into the next three
+    first: Ints  # (models + 1,) offsets into the next three, which end with QUAD spare places
     state: Ints  # the state's index in the HMM set
     stay: Floats
     advance: Floats
     enter: Floats  # (models,) from the entry to state 0
     tee: Floats  # (models,) from the entry straight to the exit
     shortest: Ints  # (models,) the fewest frames that a path through the model takes
+    plain: Bools  # (models,) whether it has no jumps, and no exit but from its last state
     jump_start: Ints  # (models + 1,) offsets into the next three: all other arcs into a state
     jump_from: Ints
     jump_to: Ints
@@ -36,6 +38,7 @@ class Topology(NamedTuple):
     exit_score: Floats
     cell: Ints  # (models,) where the model's matrix starts in `matrices`
     matrices: Floats  # every matrix of the set, row by row
+    reach: Ints  # (rows, 2) the range of columns with arcs, for each model's entry and states in turn
 
 
 def matrix_offsets(hmms: HmmSet) -> Ints:
@@ -67,6 +70,8 @@ def _describe(matrix: Floats) -> dict[str, list[Any]]:
         "enter": [logs[0, 1]],
         "tee": [logs[0, -1]],
         "shortest": [_shortest(matrix)],
+        "plain": [not jumps and all(i == n - 1 for i in exits)],
+        "reach": [j for row in matrix[:-1, 1:] > 0 for j in (1 + row.argmax(), n + 2 - row[::-1].argmax())],
         "jump_from": [i for i, _ in jumps],
         "jump_to": [j for _, j in jumps],
         "jump_score": [logs[i + 1, j + 1] for i, j in jumps],
@@ -87,11 +92,14 @@ def topology(hmms: HmmSet) -> Topology:
 
     return Topology(
         first=offsets("stay"),
-        state=np.array([state for hmm in hmms.hmms for state in hmm.states], np.uint32),
+        state=np.array([state for hmm in hmms.hmms for state in hmm.states] + [0] * QUAD, np.uint32),
+        **{key: np.append(joined(key, np.float64), [LOG_ZERO] * QUAD) for key in ("stay", "advance")},
+        plain=joined("plain", np.bool_),
+        reach=joined("reach", np.int64).reshape(-1, 2),
         jump_start=offsets("jump_to"),
         exit_start=offsets("exit_from"),
         cell=matrix_offsets(hmms)[[hmm.transitions for hmm in hmms.hmms]].astype(np.int64),
         matrices=np.concatenate([_logs(matrix).ravel() for matrix in hmms.transitions]),
         **{key: joined(key, np.int64) for key in ("shortest", "jump_from", "jump_to", "exit_from")},
-        **{key: joined(key, np.float64) for key in ("stay", "advance", "enter", "tee", "jump_score", "exit_score")},
+        **{key: joined(key, np.float64) for key in ("enter", "tee", "jump_score", "exit_score")},
     )

@@ -7,9 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inner, signed, unsigned
-from hkutools.model.scorer import Emissions, first_row, score_block
-from hkutools.model.simd import LANES
+from hkutools.jit import hot, inline, inner, signed, unsigned
+from hkutools.model.scorer import Emissions, first_row, request_live, score_block, score_requested
+from hkutools.model.simd import (
+    LANES,
+    QUAD,
+    above,
+    add,
+    bits,
+    gather_quad,
+    highest,
+    load_quad,
+    maximum,
+    select,
+    shift_in,
+    splat_quad,
+    store,
+    widen,
+)
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
@@ -34,12 +49,14 @@ class Tokens(NamedTuple):
 
     score: Floats
     link: Ints
+    new_link: Ints  # the same array. If LLVM knew, it would write it with masked stores, which are slow on AMD
     entry: Floats
     entry_link: Ints
     exit: Floats
     exit_link: Ints
     peak: Floats  # (nodes,) the best of the node's states
     frame_best: Floats  # (frames,) the best of all states
+    scored: Ints  # see `request_live`; it is cleared for each block
     jumped: Floats  # scratch
     jumped_link: Ints
 
@@ -50,62 +67,81 @@ def new_records(room: int) -> Records:
 
 
 @hot
+def _start_block(
+    topology: Topology, emissions: Emissions, graph: Graph, tokens: Tokens, block: int, floor: float
+) -> None:
+    """Score the states that hold a token in one go, which is quicker than as each is needed."""
+    count, scored = signed(0), tokens.scored
+    for i in range(len(scored)):
+        scored[i] = 0
+    for node in graph.emitting:
+        if tokens.peak[node] > floor:
+            first, at = topology.first[graph.model[node]], graph.token[node]
+            n = topology.first[graph.model[node] + 1] - first
+            count = request_live(emissions, count, topology.state, first, tokens.score, at, n, floor, scored, block)
+    score_requested(emissions, count, block)
+
+
+@inline
 def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens: Tokens, t: int, floor: float) -> float:
     """Let every live model emit frame t, and return the best score."""
-    score, link, held, scores = tokens.score, tokens.link, emissions.held, emissions.scores
-    stay, advance, states = topology.stay, topology.advance, topology.state
-    block, lane = t // LANES, unsigned(t % LANES)
-    base = unsigned(first_row(emissions, block))
+    score, link, scores, states = tokens.score, tokens.link, emissions.scores, topology.state
+    block, lane = t // LANES, t % LANES
+    base = first_row(emissions, block)
+    if lane == 0:
+        _start_block(topology, emissions, graph, tokens, block, floor)
     best = LOG_ZERO
-    for node in range(len(graph.model)):
+    for place in range(len(graph.emitting)):
+        node = graph.emitting[place]
         entry = tokens.entry[node]
         if entry < LOG_TINY and tokens.peak[node] < LOG_TINY:
             continue
-        model, at, first = graph.model[node], graph.token[node], topology.first[graph.model[node]]
-        if model < 0:
-            continue
+        model, at = unsigned(graph.model[node]), graph.token[node]
+        first, jumps = topology.first[model], topology.jump_start[model]
+        n_jumps = topology.jump_start[model + unsigned(1)] - jumps
         tokens.entry[node] = LOG_ZERO
-        jumps, n_jumps = topology.jump_start[model], topology.jump_start[model + 1] - topology.jump_start[model]
         for a in range(n_jumps):
-            i = topology.jump_from[jumps + a]
-            tokens.jumped[a] = (entry if i < 0 else score[at + i]) + topology.jump_score[jumps + a]
-            tokens.jumped_link[a] = tokens.entry_link[node] if i < 0 else link[at + i]
-        arriving, arriving_link = entry + topology.enter[model], tokens.entry_link[node]
-        peak = LOG_ZERO
-        for j in range(graph.token[node + 1] - at):
-            here, arc = unsigned(at + j), unsigned(first + j)
-            old, old_link = score[here], link[here]
-            staying = old + stay[arc]
-            # Arithmetic in place of a branch, which would be mispredicted half the time.
-            link[here] = old_link + (arriving_link - old_link) * (arriving >= staying)
-            new = arriving if arriving > staying else staying
-            arriving, arriving_link = old + advance[arc], old_link
-            if new > floor:
-                row = base + states[arc]
-                if held[row] != block:
-                    score_block(emissions, signed(states[arc]), block)
-                new += scores[row, lane]
-                peak = new if new > peak else peak
-                score[here] = new
-            else:
-                score[here] = LOG_ZERO
+            i = topology.jump_from[unsigned(jumps + a)]
+            tokens.jumped[a] = (entry if i < 0 else score[unsigned(at + i)]) + topology.jump_score[unsigned(jumps + a)]
+            tokens.jumped_link[a] = tokens.entry_link[node] if i < 0 else link[unsigned(at + i)]
+        onward, old_link = splat_quad(entry + topology.enter[model]), splat_quad(tokens.entry_link[node])
+        n, missing = topology.first[model + unsigned(1)] - first, 0
+        for j in range(0, n, QUAD):
+            behind, behind_link = onward, old_link
+            old, old_link = load_quad(score, at + j), load_quad(link, at + j)
+            onward = add(old, load_quad(topology.advance, first + j))
+            staying, arriving = add(old, load_quad(topology.stay, first + j)), shift_in(behind, onward)
+            store(tokens.new_link, at + j, select(above(staying, arriving), old_link, shift_in(behind_link, old_link)))
+            new = maximum(staying, arriving)
+            store(score, at + j, new)
+            missing |= bits(above(new, splat_quad(floor))) & ~tokens.scored[unsigned(at + j)]
+        if missing:
+            count = request_live(emissions, signed(0), states, first, score, at, n, floor, tokens.scored, block)
+            score_requested(emissions, count, block)
+        peaks = dead = splat_quad(LOG_ZERO)
+        for j in range(0, n, QUAD):
+            new, emitted = load_quad(score, at + j), gather_quad(scores, base * LANES + lane, states, first + j)
+            new = select(above(new, splat_quad(floor)), add(new, widen(emitted)), dead)
+            store(score, at + j, new)
+            peaks = maximum(new, peaks)
+        peak = highest(peaks)
         for a in range(n_jumps):
             if tokens.jumped[a] > floor:
-                j = topology.jump_to[jumps + a]
-                row = base + states[first + j]
-                if held[row] != block:
+                j = topology.jump_to[unsigned(jumps + a)]
+                row = unsigned(base + states[unsigned(first + j)])
+                if emissions.held[row] != block:
                     score_block(emissions, signed(states[first + j]), block)
-                new = tokens.jumped[a] + scores[row, lane]
-                if new > score[at + j]:
-                    score[at + j], link[at + j] = new, tokens.jumped_link[a]
-                    peak = max(peak, new)
-        leaving = LOG_ZERO
-        for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
-            i = at + topology.exit_from[a]
-            if score[i] + topology.exit_score[a] > leaving:
-                leaving, tokens.exit_link[node] = score[i] + topology.exit_score[a], link[i]
-        tokens.exit[node], tokens.peak[node] = leaving, peak
-        best = max(best, peak)
+                jumped = tokens.jumped[a] + scores[row, unsigned(lane)]
+                if jumped > score[unsigned(at + j)]:
+                    score[unsigned(at + j)], link[unsigned(at + j)] = jumped, tokens.jumped_link[a]
+                    peak = max(peak, jumped)
+        leaving, source = LOG_ZERO, unsigned(at)
+        for a in range(topology.exit_start[model], topology.exit_start[model + unsigned(1)]):
+            here = unsigned(at + topology.exit_from[unsigned(a)])
+            through = score[here] + topology.exit_score[unsigned(a)]
+            leaving, source = (through, here) if through > leaving else (leaving, source)
+        tokens.exit[node], tokens.exit_link[node], tokens.peak[node] = leaving, link[source], peak
+        best = peak if peak > best else best
     return best
 
 
@@ -136,7 +172,7 @@ def _word_floor(graph: Graph, tokens: Tokens, word_beam: float) -> float:
     return best - word_beam
 
 
-@hot
+@inline
 def _cross_nodes(
     topology: Topology,
     graph: Graph,
@@ -165,8 +201,10 @@ def _cross_nodes(
             records.node[at], records.time[at], records.previous[at], records.score[at] = node, t, link, score
             for a in range(graph.arc_start[node], graph.arc_start[node + 1]):
                 target, onward = graph.arc_to[unsigned(a)], score + graph.arc_score[unsigned(a)]
-                if onward > entry[target] and onward > floor:
-                    entry[target], entry_link[target] = onward, used
+                # Arithmetic in place of a branch, which would often be mispredicted.
+                wins = signed(onward > max(entry[target], floor))
+                entry_link[target] += (used - entry_link[target]) * wins
+                entry[target] = onward if wins else entry[target]
             used += 1
     return used
 
@@ -240,11 +278,11 @@ def viterbi(
     `frame_best` has a place for each frame, and receives its best score.
     """
     n, n_states, jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
-    n_frames = len(frame_best)
+    n_frames, link = len(frame_best), np.zeros(n_states, np.int64)
     tokens = Tokens(
-        np.full(n_states, LOG_ZERO), np.zeros(n_states, np.int64), np.full(n, LOG_ZERO), np.zeros(n, np.int64),
+        np.full(n_states, LOG_ZERO), link, link, np.full(n, LOG_ZERO), np.zeros(n, np.int64),
         np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), frame_best,
-        np.empty(jumps), np.empty(jumps, np.int64),
+        np.empty(n_states, np.uint8), np.empty(jumps), np.empty(jumps, np.int64),
     )  # fmt: skip
     tokens.entry[0], tokens.entry_link[0] = 0.0, -1
     t, floor, used = signed(0), LOG_TINY, signed(0)

@@ -9,7 +9,8 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.corpus.stream import Batch
-from hkutools.search.decoder import Alternatives, Hypothesis
+from hkutools.search.decoder import Alternatives
+from hkutools.search.hypothesis import Hypothesis
 
 
 class Contest(NamedTuple):

@@ -103,7 +103,8 @@ def test_a_long_string_survives_pruning_and_the_collection_of_records(tmp_path, 
     decoder, _ = decoder_for(tmp_path, hmms, "a a\nb b\nc c\n", loop("abc"), **limits)
     (roomy,) = decoder.recognise(frames, [0, len(frames)])
     monkeypatch.setattr(module, "RECORDS", 1)
-    assert decoder.recognise(frames, [0, len(frames)]) == [roomy]
+    (tight,) = decoder.recognise(frames, [0, len(frames)])
+    assert (tight.words, tight.score) == (roomy.words, roomy.score)
     assert [word.name for word in roomy.words] == spoken
 
 
