@@ -88,7 +88,7 @@ class Loading:
     twin_reader: FeatureReader | None = None
 
     def load(self, shard: Shard) -> Batch:
-        loaded = [self.reader.read(source) for source in shard.sources]
+        loaded = self.reader.read_many(shard.sources)
         first = loaded[0]
         expected = self.expected or Expectation(first.kind, first.data.shape[1], shard.sources[0].path)
         for source, features in zip(shard.sources, loaded, strict=True):
@@ -101,7 +101,7 @@ class Loading:
         return self.transform(batch) if self.transform else batch
 
     def _with_twins(self, batch: Batch, twins: Sequence[Source]) -> Batch:
-        loaded = [(self.twin_reader or self.reader).read(twin) for twin in twins]
+        loaded = (self.twin_reader or self.reader).read_many(twins)
         expected = Expectation(loaded[0].kind if self.twin_reader else batch.kind, batch.frames.shape[1], "its twin")
         problems = []
         for source, frames, twin, features in zip(batch.sources, batch.utterances(), twins, loaded, strict=True):

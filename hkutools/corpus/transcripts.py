@@ -26,11 +26,13 @@ def checked_transcripts(
     uses: Counter[str] = Counter()
     for source in sources:
         try:
-            transcript = store.find(source.name)
+            transcripts.append(store.names(source.name))
         except HkuError as error:
             missing.append(str(error))
             continue
-        transcripts.append(transcript.names)
+        if all(map(known.__contains__, transcripts[-1])):
+            continue
+        transcript = store.find(source.name)
         for label in transcript.labels:
             if label.name not in known:
                 unknown.setdefault(label.name, (transcript.path, label.line))

@@ -38,6 +38,12 @@ class LabelStore:
         """The transcript of a data file, such as `train/a.mfc`."""
         return self.load(output_name(os.fspath(data_file_name), self.directory, self.extension))
 
+    def names(self, data_file_name: str) -> list[str]:
+        """`find(data_file_name).names`, but quicker for the usual MLF."""
+        numbers = self._index.matches(output_name(data_file_name, self.directory, self.extension))
+        bare = self._entries[numbers[0]].bare_names() if numbers else None
+        return self.find(data_file_name).names if bare is None else bare
+
     def load(self, name: str) -> Transcript:
         """The transcript whose label file is called exactly `name`."""
         files: list[str] = []

@@ -19,6 +19,7 @@ _USUAL_ENTRY = re.compile(r'\n"([^"\\\n]*)"(?:\n([^"]*))?')
 _STRAY_PATTERN = re.compile(r'^[ \t]*"(?:\*/[^"\n]+|[^"\n]+\.(?:lab|rec))"[ \t]*$', re.MULTILINE)
 # In a path, any other backslash is a Windows folder separator.
 _PATH_ESCAPE = re.compile(r"""(?:\\(?:[23][0-7][0-7]|040|["' ]))+|(\\\\?)""")
+_NOT_BARE_NAMES = re.compile(r"[^\w\n+-]", re.ASCII)
 _WILDCARD = re.compile(r"[*?]")
 
 
@@ -33,6 +34,10 @@ class Entry(NamedTuple):
 
     def parse(self) -> Transcript:
         return parse_transcript(self.text, self.path, self.line)
+
+    def bare_names(self) -> list[str] | None:
+        """The labels, if each line is just a plain name, which needs no parsing."""
+        return None if self.arrow or _NOT_BARE_NAMES.search(self.text) else self.text.split()
 
 
 def is_mlf(text: str) -> bool:
@@ -123,6 +128,8 @@ class PatternIndex:
         while tail:
             found += self._tails.get(tail, ())
             tail = tail.partition("/")[2]
+        if not self._pieces:
+            return sorted(found)
         pieces = {name[at : at + size] for size in self._lengths for at in range(len(name) - size + 1)}
         for piece in pieces:
             found += [number for number, glob in self._pieces.get(piece, ()) if fnmatch.fnmatchcase(name, glob)]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import kernel
+from hkutools.jit import inner, kernel
 
 
-@kernel
-def qualify(source: Floats, columns: Ints, taps: Floats, inputs: Ints, centred: int, out: Floats) -> bool:
+@inner
+def _qualify_one(source: Floats, columns: Ints, taps: Floats, inputs: Ints, centred: int, out: Floats) -> bool:
     """Fill `out` (frames, blocks * width), and say whether all of it is finite.
 
     `columns` (stored blocks, width) picks the first blocks from `source`. Each further block k is
@@ -60,3 +60,13 @@ def qualify(source: Floats, columns: Ints, taps: Floats, inputs: Ints, centred: 
     for i in range(len(values)):
         bad |= values[i] - values[i] != 0
     return not bad
+
+
+@kernel
+def qualify(source: Floats, starts: Ints, columns: Ints, taps: Floats, inputs: Ints, centred: int, out: Floats) -> bool:
+    """The same for each utterance, rows starts[u]:starts[u + 1] of `source` and of `out`."""
+    finite = True
+    for u in range(len(starts) - 1):
+        rows = slice(starts[u], starts[u + 1])
+        finite &= _qualify_one(source[rows], columns, taps, inputs, centred, out[rows])
+    return finite

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.model.kind import Kind
 
@@ -88,12 +88,12 @@ class Conversion:
 
         self._qualify = qualify
 
-    def apply(self, values: Floats) -> tuple[Floats, bool]:
-        """The converted frames (at least one), and whether they are all finite."""
+    def apply(self, values: Floats, starts: Ints) -> tuple[Floats, bool]:
+        """The converted frames, and whether all are finite. Utterances begin at `starts`, and none is empty."""
         if self.unchanged:
             return values, bool(np.isfinite(values).all())
         out = np.empty((len(values), self.size), np.float32)
-        finite = self._qualify(values, self.columns, self.taps, self.inputs, self.centred, out)
+        finite = self._qualify(values, starts, self.columns, self.taps, self.inputs, self.centred, out)
         return (out if self.dropped is None else np.delete(out, self.dropped, axis=1)), finite
 
 

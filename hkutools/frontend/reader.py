@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats import audio as audio_files
 from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, write_audio
@@ -22,6 +24,9 @@ from hkutools.frontend.base import MODULES, USUAL_PERIOD, FrontEnd
 from hkutools.frontend.htk import CONVERTIBLE, from_filter_bank
 from hkutools.frontend.qualifiers import Conversion
 from hkutools.model.kind import Kind
+
+_TURN_SECONDS = 0.005
+_reading = threading.Lock()
 
 
 class FeatureReader:
@@ -47,9 +52,34 @@ class FeatureReader:
 
     def read(self, source: Source) -> Features:
         """At least one frame of TARGETKIND, all finite."""
-        features = self.convert(self.load(source)[0], source.path)
+        return self._features(self.load(source)[0], source.path)
+
+    def read_many(self, sources: Sequence[Source]) -> list[Features]:
+        """As `read` for each. Feature files of one kind are converted in one go, so that threads seldom wait."""
+        stored: list[Audio | Features] = []
+        with _turn():
+            for source in sources:
+                stored.append(self.load(source)[0])
+                if isinstance(stored[-1], Audio):
+                    break  # too large to hold many
+        alike = [item for item in stored if isinstance(item, Features) and len(item.data)]
+        if len(alike) == len(sources) and len({(item.kind.code, item.data.shape[1]) for item in alike}) == 1:
+            # Should this fail, the files are taken one by one below, and the message names the right one.
+            with contextlib.suppress(HkuError):
+                return self._qualified_together(alike)
+        done = [self._features(item, source.path) for item, source in zip(stored, sources, strict=False)]
+        return done + [self.read(source) for source in sources[len(done) :]]
+
+    def _qualified_together(self, alike: Sequence[Features]) -> list[Features]:
+        starts = np.cumsum([0, *(len(item.data) for item in alike)])
+        joined = replace(alike[0], data=np.concatenate([item.data for item in alike]))
+        whole, spans = self._qualified(joined, self._target, "", starts), pairwise(starts.tolist())
+        return [Features(whole.data[a:b], whole.kind, item.period) for item, (a, b) in zip(alike, spans, strict=True)]
+
+    def _features(self, stored: Audio | Features, path: str) -> Features:
+        features = self.convert(stored, path)
         if isinstance(features, Audio):
-            raise HkuError("this is audio; set TARGETKIND and TARGETRATE in the configuration (-C)", source.path)
+            raise HkuError("this is audio; set TARGETKIND and TARGETRATE in the configuration (-C)", path)
         return features
 
     def load(self, source: Source) -> tuple[Audio | Features, Header | None]:
@@ -101,7 +131,7 @@ class FeatureReader:
         else:
             write_features(path, features, self._compressed, self._checksum, self._order)
 
-    def _qualified(self, features: Features, target: Kind, path: str) -> Features:
+    def _qualified(self, features: Features, target: Kind, path: str, starts: Ints | None = None) -> Features:
         kind, size = features.kind, features.data.shape[1]
         key = (kind.code, size, target.code)
         conversion = self._conversions.get(key)
@@ -109,7 +139,9 @@ class FeatureReader:
             with _about(path):
                 conversion = Conversion(kind, size, choice.resolved(target, kind), self._derivatives)
             self._conversions[key] = conversion
-        values, finite = conversion.apply(features.data)
+        values, finite = conversion.apply(
+            features.data, np.array([0, len(features.data)]) if starts is None else starts
+        )
         if not finite:
             require_finite(features.data, path)
             raise HkuError("the values are so large that their derivatives overflow", path)
@@ -122,6 +154,20 @@ def cepstral_matrix(config: Config) -> Floats:
     if target.base not in ("MFCC", "ANON"):
         raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs", MODULES)
     return choice.make_front_end(config.updated(TARGETRATE=USUAL_PERIOD), Kind.parse("MFCC_0")).cepstral_matrix()
+
+
+@contextlib.contextmanager
+def _turn() -> Iterator[None]:
+    """Threads that read small files at once trade the GIL at every system call, and end no sooner than in turn.
+
+    The wait is short, so that slow disks are still read in parallel.
+    """
+    mine = _reading.acquire(timeout=_TURN_SECONDS)
+    try:
+        yield
+    finally:
+        if mine:
+            _reading.release()
 
 
 @contextlib.contextmanager
@@ -140,4 +186,4 @@ def _segment(values: Floats, source: Source, unit: str) -> Floats:
     if source.last >= len(values):
         span = f"[{source.first},{source.last}]"
         raise HkuError(f"the segment {span} runs past its {len(values)} {unit}, which count from 0", source.path)
-    return values[source.first : source.last + 1]
+    return values[source.first : source.last + 1].copy()  # a view would keep the whole file in memory

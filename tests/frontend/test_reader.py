@@ -142,3 +142,25 @@ def test_damaged_files_give_features_or_our_error(tmp_path, form, rounds=150):
             assert np.isfinite(reader.read(Source("a", str(path))).data).all()
         except HkuError as error:
             assert str(path) in str(error)
+
+
+@pytest.mark.parametrize("other", ["MFCC_0", "MFCC_0_D", "FBANK", "audio"])
+def test_files_read_together_equal_those_read_alone(tmp_path, wav, other):
+    for frames in (1, 2, 30):
+        store(tmp_path / str(frames), "MFCC_0", frames, 13)
+    if other != "audio":
+        store(wav, other, 7, 13 if other == "MFCC_0" else 26)
+    reader = FeatureReader(Config.of(TARGETKIND="MFCC_0_D_A_Z", TARGETRATE=100000))
+    sources = [Source(name, str(tmp_path / name)) for name in ("1", "30", "a.wav", "2")]
+    for group in (sources, sources[2:3] * 2, [Source("part", sources[1].path, 3, 9), sources[0]]):
+        for source, together in zip(group, reader.read_many(group), strict=True):
+            alone = reader.read(source)
+            assert np.array_equal(together.data, alone.data) and together.kind == alone.kind
+
+
+def test_of_files_read_together_the_bad_one_is_named(tmp_path):
+    for name in "abc":
+        write_features(tmp_path / name, Features(np.ones((4, 2), np.float32), Kind.parse("MFCC"), 100000))
+    (tmp_path / "b").write_bytes((tmp_path / "b").read_bytes()[:-4] + b"\x7f\xc0\0\0")
+    with pytest.raises(HkuError, match="/b: value 2 of frame 3 is NaN"):
+        FeatureReader(Config.of(TARGETKIND="MFCC_D")).read_many([Source(n, str(tmp_path / n)) for n in "abc"])
