@@ -10,6 +10,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.corpus.parallel import OWN_STREAMS, Workers, split
+from hkutools.corpus.processes import Processes
 from hkutools.errors import HkuError, log
 from hkutools.formats.audio import Audio
 from hkutools.formats.features import Features
@@ -32,7 +33,9 @@ class Extraction:
 def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
     """Write every target that can be made. Those that cannot are named, and then an error is raised."""
     shards = split(copies, SHARD_SIZE) if _independent(copies) else [copies]
-    if workers.remote and not _repeatable(copies):
+    if _repeatable(copies):
+        workers = workers if workers.remote else Processes(workers.jobs)
+    elif workers.remote:
         log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
         workers = Workers(workers.jobs)
     errors = [error for found in workers.map(_extract_shard, job, shards, "Extracting") for error in found]

@@ -1,4 +1,4 @@
-"""One shard's work inside a cluster's worker, done as the command itself would have done it."""
+"""One shard's work in another process, done as the command itself would have done it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from hkutools.corpus import cache
 from hkutools.errors import HkuError, log
 
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _PASSES_KEPT = 2  # two commands may share a worker
 
 
@@ -90,7 +90,7 @@ def _divert(record: logging.LogRecord) -> bool:
 @functools.cache
 def _thread_pools() -> Any:
     """The BLAS libraries that are loaded already. Those that come later read the environment."""
-    limited = all(os.environ.get(name) == "1" for name in _THREAD_LIMITS)
+    limited = all(os.environ.get(name) == "1" for name in THREAD_LIMITS)
     try:
         from threadpoolctl import ThreadpoolController
     except ImportError:
@@ -98,9 +98,9 @@ def _thread_pools() -> Any:
             return None
         raise HkuError(
             f"the worker on {socket.gethostname()} lets BLAS use several threads, which changes sums;"
-            f" start it with {'=1 '.join(_THREAD_LIMITS)}=1, or run there: pip install threadpoolctl"
+            f" start it with {'=1 '.join(THREAD_LIMITS)}=1, or run there: pip install threadpoolctl"
         ) from None
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     return ThreadpoolController()
 
 
