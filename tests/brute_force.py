@@ -37,3 +37,18 @@ def paths(hmms, chain, scores):
                 yield from walk(q, j, step + scores[len(states), state], [*states, state], taken, ends)
 
     return walk(0, 0, 0.0, [], [], [])
+
+
+def chain_score(hmms, chain, scores, combine):
+    """The paths' log probabilities combined, for more frames than `paths` can list; `combine` is a numpy ufunc."""
+    entering = np.full(len(scores) + 1, -np.inf)
+    entering[0] = 0
+    for hmm in (hmms.hmms[model] for model in chain):
+        with np.errstate(divide="ignore"):
+            logs = np.log(hmms.transitions[hmm.transitions])
+        inside, leaving = np.full(len(hmm.states), -np.inf), entering + logs[0, -1]
+        for t, frame in enumerate(scores):
+            inside = combine.reduce(np.append(entering[t], inside)[:, None] + logs[:-1, 1:-1]) + frame[list(hmm.states)]
+            leaving[t + 1] = combine(leaving[t + 1], combine.reduce(inside + logs[1:-1, -1]))
+        entering = leaving
+    return entering[-1]

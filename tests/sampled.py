@@ -52,6 +52,14 @@ def make_set(rng, matrices, size=3, components=(1, 2, 3), spread=3.0, kind="USER
     )
 
 
+def assorted_set(rng):
+    """Models that fill one vector of states or several, wholly or partly, and mixtures of up to 60 components."""
+    matrices = {name: left_to_right(rng.integers(1, 19)) for name in "ab"} | {
+        "c": any_topology(rng, rng.integers(4, 10))
+    }
+    return make_set(rng, matrices | {"t": any_topology(rng, 1, tee=True)}, components=(1, 1, 2, 5, 60), spread=0.5)
+
+
 def word_set(rng, words=("a", "b", "c"), states=3, **settings):
     return make_set(rng, {word: left_to_right(states) for word in words}, **settings)
 

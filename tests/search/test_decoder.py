@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from brute_force import paths, state_scores
-from sampled import any_topology, make_set, sample, word_set
+from brute_force import chain_score, paths, state_scores
+from sampled import any_topology, assorted_set, make_set, sample, word_set
 
 from hkutools.errors import HkuError
 from hkutools.formats.config import Config
@@ -14,6 +14,7 @@ from hkutools.search import decoder as module
 from hkutools.search.beam import Beam
 from hkutools.search.decoder import Alternatives, Limits
 from hkutools.search.graph import Weights
+from hkutools.search.hypothesis import word_table
 from hkutools.search.recognition import make_decoder
 
 WEIGHTS = Weights(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
@@ -86,6 +87,35 @@ def test_viterbi_nbest_and_alignment_equal_brute_force(tmp_path, seed):
             assert summary(reference)[0] == worst[0]
             forced = summary(decoder.align(frames, worst[1]))[1:]
             assert forced in [one[1:] for one in every if one[0] > worst[0] - 1e-6]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nbest_with_long_models_ranks_every_string_as_the_plain_recursion_does(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    hmms, spelling = assorted_set(rng), {"a": "at", "b": "b", "c": "ct"}
+    # Any three words: each node of a row leads to each of the next.
+    rows = [[0], [1, 2, 3], [4, 5, 6], [7, 8, 9], [10]]
+    arcs = [(s, e, 0.0) for before, after in itertools.pairwise(rows) for s in before for e in after]
+    network = WordNetwork([None, *"abcabcabc", None], arcs, 0, 10)
+    text = "".join(f"{word} {' '.join(phones)}\n" for word, phones in spelling.items())
+    decoder, _ = decoder_for(tmp_path, hmms, text, network, Weights())
+    utterances = [sample(rng, hmms, "".join(map(spelling.get, rng.choice(list("abc"), 3)))) for _ in range(2)]
+    joined, starts = np.concatenate(utterances), np.cumsum([0, *map(len, utterances)])
+    lists, firsts = Alternatives(decoder).lists(joined, starts, 27), decoder.recognise(joined, starts)
+    for frames, found, first in zip(utterances, lists, firsts, strict=True):
+        scores, expected = state_scores(hmms, frames), {}
+        for words in itertools.product("abc", repeat=3):
+            chain = [hmms.logical[phone] for word in words for phone in spelling[word]]
+            if (score := chain_score(hmms, chain, scores, np.maximum)) > -np.inf:
+                expected[words] = score
+        assert [one.score for one in found] == pytest.approx(sorted(expected.values(), reverse=True), abs=1e-3)
+        for one in [first, *found]:
+            assert one.score == pytest.approx(expected[tuple(word.name for word in one.words)], abs=1e-3)
+        assert first.score == pytest.approx(found[0].score)
+    every = [one for found in lists for one in found]
+    table, words = word_table(every), [word for one in every for word in one.words]
+    assert [table.start.tolist(), table.end.tolist()] == [[w.start for w in words], [w.end for w in words]]
+    assert table.score == pytest.approx([sum(word.acoustic) + word.language for word in words])
 
 
 def loop(words):

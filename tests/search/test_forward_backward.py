@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import component_scores, paths, state_scores
-from sampled import any_topology, left_to_right, make_set, sample, word_set
+from brute_force import chain_score, component_scores, paths, state_scores
+from sampled import any_topology, assorted_set, left_to_right, make_set, sample, word_set
 from scipy.special import logsumexp
 
 from hkutools.search import forward_backward as module
@@ -45,6 +45,23 @@ def test_equals_brute_force(seed, best_path):
     expected = occupancy[:, owner] * np.exp(component_scores(hmms, frames) - scores[:, owner])
     np.testing.assert_allclose(dense(found, hmms), expected, atol=2e-5)
     np.testing.assert_allclose(found.transitions, np.concatenate([c.ravel() for c in counts]), atol=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_long_models_over_many_blocks_equal_the_plain_recursion(seed):
+    rng = np.random.default_rng(seed)
+    hmms = assorted_set(rng)
+    names = [*rng.permutation(list("abct")), *rng.choice(list("abct"), 2)]
+    frames, chain = sample(rng, hmms, names), [hmms.logical[name] for name in names]
+    scores, arguments = state_scores(hmms, frames), (Acoustics.of(hmms), frames, [0, len(frames)], [chain])
+    best = forward_backward(*arguments, best_path=True).log_likelihood[0]
+    assert best == pytest.approx(chain_score(hmms, chain, scores, np.maximum), abs=1e-4)
+    found, total = forward_backward(*arguments, least=1e-7), chain_score(hmms, chain, scores, np.logaddexp)
+    assert found.log_likelihood[0] == pytest.approx(total, abs=1e-4)
+    # The occupancies are the likelihood's slopes in the states' scores.
+    direction = rng.normal(size=scores.shape)
+    slope = (chain_score(hmms, chain, scores + 1e-6 * direction, np.logaddexp) - total) / 1e-6
+    assert (dense(found, hmms) * direction[:, hmms.component_state]).sum() == pytest.approx(slope, abs=2e-3)
 
 
 @pytest.mark.parametrize("beam", [Beam(), Beam(60)])
