@@ -6,8 +6,8 @@ import os
 import platform
 import shlex
 import shutil
+import subprocess
 import sys
-import timeit
 from collections.abc import Callable
 from pathlib import Path
 
@@ -119,40 +119,38 @@ def start(runs: int) -> None:
 
 
 def scorer(runs: int) -> None:
-    import numpy as np
-    from bare import score_all
-
-    from hkutools.formats.mmf import load_models
-    from hkutools.model.scorer import state_mixtures
-
-    frames = np.concatenate(
-        [hkutools.read_features(n, config="features/cfg").data for n in lines("features/train.scp")[:16]]
-    )
+    # In a process of its own, since no command's peak memory can be seen below this one's.
+    few = write("out/some.scp", lines("features/train.scp")[:16])
     for size in SIZES:
-        table = state_mixtures(load_models([models(size)], LIST))
-        left, right = np.hstack([frames, frames**2]), np.ascontiguousarray(table.terms.T)
-        calls = (score_all, (table, frames)), (np.matmul, (left, right, left @ right))
-        times = [[timeit.timeit(lambda f=f, a=a: f(*a), number=1) for f, a in calls] for _ in range(5 * runs)]  # type: ignore[misc]
-        ours, bare = np.min(times, axis=0) * 1e9 / len(frames) / len(table.terms)
-        print(f"scorer, {size} Gaussians: {ours:.2f} ns each, {ours / bare:.2f} of a matrix product's {bare:.2f}")
+        bare = [sys.executable, Path(__file__).with_name("bare.py"), "features/cfg", few, models(size), str(5 * runs)]
+        print(f"scorer, {size} Gaussians:", subprocess.check_output(bare, text=True), end="", flush=True)
 
 
 def large(runs: int) -> None:
+    _large_set(runs)
     names = [name for name in lines(LIST) if name not in ("sil", "sp")]
-    write("out/grow.hed", [f"MU {-(-100_000 // (16 * len(names)))} {{*.state[2-17].mix}}"])
-    for form, flag in (("text", ""), ("binary", "-B")):
-        run(f"hmm-edit {flag} -H {models(20)} -w out/large out/grow.hed {LIST}")
-        program = f"from hkutools.formats.mmf import load_models; load_models(['out/large'], '{LIST}')"
-        ours = shlex.join([sys.executable, "-c", program])
-        # HHEd has no way to stop after loading, except at a script that does not exist.
-        theirs = f"sh -c 'HHEd -H out/large out/absent {LIST} 2>&1 | grep -q absent'"
-        costs = race(runs, [ours], *[[theirs]] * HAS_HTK)
-        row(f"load 100,000 Gaussians, {form}", costs[0], costs[-1] if HAS_HTK else None)
     words = {f"w{n:03d}": " ".join(names[int(digit) % len(names)] for digit in f"{n:03d}") for n in range(1000)}
     write("out/dict", ["sil sil", *(f"{word} {spoken} sp" for word, spoken in words.items())])
     run(f"net-build {write('out/gram', ['( sil < ' + ' | '.join(words) + ' > sil )'])} out/net")
     command = decode(models(3), write("out/some.scp", lines("features/train.scp")[:100]))
     versus("decode a loop of 1,000 words", runs, command.replace("features/net features/dict", "out/net out/dict"))
+
+
+def _large_set(runs: int) -> None:
+    """2,084 models of three states of 16 Gaussians."""
+    phones = write("out/phones", [f"p{n}" for n in range(2084)])
+    few = write("out/some.scp", lines("features/train.scp")[:100])
+    run(f"hmm-init -C features/cfg -S {few} -f 0.01 -M out/flat --models {phones} --states 3")
+    grow = write("out/grow.hed", ["MU 16 {*.state[2-4].mix}"])
+    imports = "import hkutools.cli; from hkutools.formats.mmf import load_models"
+    for form, flag in (("text", ""), ("binary", "-B")):
+        run(f"hmm-edit {flag} -H out/flat/models -w out/large {grow} {phones}")
+        ours = shlex.join([sys.executable, "-c", f"{imports}; load_models(['out/large'], '{phones}')"])
+        # HHEd has no way to stop after loading, except at a script that does not exist.
+        theirs = f"sh -c 'HHEd -H out/large out/absent {phones} 2>&1 | grep -q absent'"
+        costs = race(2 * runs + 1, [ours], *[[theirs]] * HAS_HTK)
+        row(f"load 100,000 Gaussians, {form}", costs[0], costs[-1] if HAS_HTK else None)
+    row("of which starting Python and numpy", race(runs, [shlex.join([sys.executable, "-c", imports])])[0], None)
 
 
 def memory(_: int) -> None:
@@ -200,12 +198,16 @@ def _ten_minutes() -> None:
 def cores(runs: int) -> None:
     """By the clock, so the machine must be idle."""
     one = write("out/one.scp", lines("features/train.scp")[:1])
+    pairs = lines("features/extract.scp")
+    cases = {"feat-extract": [extraction(pairs, "--jobs 1"), extraction(pairs, "--jobs 2"), extraction(pairs[:1])]}
     for title, command in (("hmm-reest", reest), ("decode", decode)):
         for size in SIZES:
-            entrants = [[command(models(size), more=f"--jobs {jobs}")] for jobs in (1, 2)]
-            alone, shared, idle = race(runs, *entrants, [command(models(size), one)])
-            gain = (alone.wall - idle.wall) / (shared.wall - idle.wall)
-            print(f"{title}, {size} Gaussians: two cores give {gain:.2f} times one, start-up aside", flush=True)
+            both = [command(models(size), more=f"--jobs {jobs}") for jobs in (1, 2)]
+            cases[f"{title}, {size} Gaussians"] = [*both, command(models(size), one)]
+    for title, commands in cases.items():
+        alone, shared, idle = race(2 * runs + 1, *([command] for command in commands))
+        gain = (alone.wall - idle.wall) / (shared.wall - idle.wall)
+        print(f"{title}: two cores give {gain:.2f} times one, start-up aside", flush=True)
 
 
 def baseline(runs: int) -> None:
@@ -256,6 +258,7 @@ def main(runs: int, parts: tuple[str, ...]) -> None:
     os.mkdir("out")
     few = write("out/some.scp", lines("features/train.scp")[:20])
     run(reest(models(3), few), decode(models(3), few), estimate(few), mce(few, 1))  # compiles the kernels
+    run(decode(models(3), few, "-n 8 8"))
     frames = sum((os.path.getsize(name) - 12) // 52 for name in lines("features/train.scp"))
     print(
         f"{frames:,} frames on {platform.machine()}, {os.cpu_count()} cores; HTK is {'' if HAS_HTK else 'not '}on PATH"
