@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hkutools.errors import HkuError, log
+from hkutools.formats.files import atomic_writer
 
 TESTS = Path(__file__).parent
 # The HTTP server for health checks starts even without a dashboard.
@@ -95,6 +96,11 @@ def process_of(_, shard):
 def leave_mark(folder, shard):
     Path(folder, str(shard)).touch()
     return shard
+
+
+def write_for_ever(folder, shard):
+    with atomic_writer(Path(folder, str(shard))):
+        time.sleep(300)
 
 
 def complain(_, shard):

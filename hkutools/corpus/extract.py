@@ -33,11 +33,10 @@ class Extraction:
 def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
     """Write every target that can be made. Those that cannot are named, and then an error is raised."""
     shards = split(copies, SHARD_SIZE) if _independent(copies) else [copies]
-    if _repeatable(copies):
-        workers = workers if workers.remote else Processes(workers.jobs)
-    elif workers.remote:
+    if workers.remote and not _repeatable(copies):
         log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
         workers = Workers(workers.jobs)
+    workers = workers if workers.remote else Processes(workers.jobs)
     errors = [error for found in workers.map(_extract_shard, job, shards, "Extracting") for error in found]
     # A fault of the configuration is the same for every file.
     distinct = list(dict.fromkeys(errors))

@@ -18,7 +18,7 @@ Shared = TypeVar("Shared")
 Shard = TypeVar("Shard")
 Result = TypeVar("Result")
 
-OWN_STREAMS = ("/dev/std", "/dev/fd/")  # paths that mean something else in another process
+OWN_STREAMS = ("/dev/std", "/dev/fd/", "/proc/self/")  # paths that mean something else in another process
 
 
 def available_cores() -> int:

@@ -12,6 +12,7 @@ import queue
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -20,45 +21,72 @@ from hkutools.corpus.parallel import Result, Shard, Shared, Workers, available_c
 from hkutools.errors import HkuError, log
 
 SHARDS_EACH = 16  # fewer would not repay a process's start
-_START = "import sys; sys.path[:] = sys.argv[1:]; from hkutools.corpus.processes import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[3:]; from hkutools.corpus.processes import serve; serve(*sys.argv[1:3])"
 
 
-def serve() -> None:
-    """Work on the shards that come on stdin, until it is closed."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # unwinding removes a half-written file
-    with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError):
-        packed_pass = pickle.load(sys.stdin.buffer)
+def serve(requests: str, replies: str) -> None:
+    """Work on the shards that come through the descriptor `requests`, and stop the moment that it is closed."""
+    received: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError), open(int(requests), "rb") as stream:
+            while True:
+                received.put(pickle.load(stream))
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    def unwind(*_: object) -> None:
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        sys.exit(1)  # which removes a half-written file
+
+    signal.signal(signal.SIGTERM, unwind)
+    threading.Thread(target=listen, daemon=True).start()
+    with contextlib.suppress(BrokenPipeError), open(int(replies), "wb") as stream:
+        packed_pass = received.get()
         while True:
-            pickle.dump(remote.work(packed_pass, pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
-            sys.stdout.flush()
-    os._exit(0)  # or Python would try a broken pipe again
+            pickle.dump(remote.work(packed_pass, received.get()), stream)
+            stream.flush()
 
 
 class _Helper:
+    """It has the command's streams and process group, so /dev/stdin and `timeout` mean the same to both."""
+
     def __init__(self, packed_pass: bytes) -> None:
         self.unsent = [packed_pass]
-        # In a session of its own, so that Ctrl-C reaches only the command, which then stops it.
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(remote.THREAD_LIMITS, "1"), start_new_session=True,
-        )  # fmt: skip
+        (its_input, requests), (replies, its_output) = os.pipe(), os.pipe()
+        self.requests, self.replies = os.fdopen(requests, "wb"), os.fdopen(replies, "rb")
+        # It inherits the mask, so Ctrl-C reaches only the command, which then stops it.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            os.set_inheritable(its_input, True)
+            os.set_inheritable(its_output, True)
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _START, str(its_input), str(its_output), *sys.path],
+                env=os.environ | dict.fromkeys(remote.THREAD_LIMITS, "1"),
+                close_fds=False,
+            )
+        finally:
+            os.close(its_input)
+            os.close(its_output)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def ask(self, shard: object) -> remote.Reply:
-        assert self.process.stdin and self.process.stdout
         self.unsent.append(pickle.dumps((("", 0), remote.Surroundings.current(), shard)))
         try:
             while self.unsent:
-                pickle.dump(self.unsent.pop(0), self.process.stdin)
-            self.process.stdin.flush()
-            reply: remote.Reply = pickle.loads(pickle.load(self.process.stdout))
+                pickle.dump(self.unsent.pop(0), self.requests)
+            self.requests.flush()
+            reply: remote.Reply = pickle.loads(pickle.load(self.replies))
         except (EOFError, pickle.UnpicklingError, BrokenPipeError):
-            raise HkuError("a helper process was killed, perhaps for want of memory; try fewer --jobs") from None
+            killed = self.process.wait() == -signal.SIGKILL
+            cause = "was killed, perhaps for want of memory" if killed else "stopped early"
+            raise HkuError(f"a helper process {cause}; --jobs 1 does without them") from None
         return reply
 
     def stop(self) -> None:
-        self.process.terminate()
-        with contextlib.suppress(BrokenPipeError), self.process:
-            pass
+        with contextlib.suppress(BrokenPipeError):
+            self.requests.close()
+        self.process.wait()
+        self.replies.close()
 
 
 def _ask(idle: queue.SimpleQueue[_Helper], shard: object) -> remote.Reply:
@@ -71,13 +99,13 @@ def _ask(idle: queue.SimpleQueue[_Helper], shard: object) -> remote.Reply:
 
 @dataclass(frozen=True)
 class Processes(Workers):
-    """As `Workers`, which it falls back on for little work. The shards must not use this process's streams."""
+    """As `Workers`, which it falls back on for little work. A message that is repeated is shown once."""
 
     def _results(
         self, function: Callable[[Shared, Shard], Result], shared: Shared, shards: Sequence[Shard]
     ) -> Iterator[Result]:
         jobs = min(self.jobs or available_cores(), len(shards) // SHARDS_EACH)
-        if jobs <= 1:
+        if jobs <= 1 or os.name != "posix":
             yield from super()._results(function, shared, shards)
             return
         idle: queue.SimpleQueue[_Helper] = queue.SimpleQueue()

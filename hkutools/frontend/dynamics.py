@@ -64,7 +64,7 @@ def _qualify_one(source: Floats, columns: Ints, taps: Floats, inputs: Ints, cent
 
 @kernel
 def qualify(source: Floats, starts: Ints, columns: Ints, taps: Floats, inputs: Ints, centred: int, out: Floats) -> bool:
-    """The same for each utterance, rows starts[u]:starts[u + 1] of `source` and of `out`."""
+    """Convert each utterance, rows starts[u]:starts[u + 1] of `source`, into `out`; say whether all is finite."""
     finite = True
     for u in range(len(starts) - 1):
         rows = slice(starts[u], starts[u + 1])

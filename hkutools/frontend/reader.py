@@ -57,13 +57,19 @@ class FeatureReader:
     def read_many(self, sources: Sequence[Source]) -> list[Features]:
         """As `read` for each. Feature files of one kind are converted in one go, so that threads seldom wait."""
         stored: list[Audio | Features] = []
-        with _turn():
-            for source in sources:
-                stored.append(self.load(source)[0])
-                if isinstance(stored[-1], Audio):
-                    break  # too large to hold many
+        try:
+            with _turn():
+                for source in sources:
+                    stored.append(self.load(source)[0])
+                    if isinstance(stored[-1], Audio):
+                        break  # too large to hold many
+        except HkuError:
+            for item, source in zip(stored, sources, strict=False):
+                self._features(item, source.path)  # an earlier file's fault comes first
+            raise
         alike = [item for item in stored if isinstance(item, Features) and len(item.data)]
-        if len(alike) == len(sources) and len({(item.kind.code, item.data.shape[1]) for item in alike}) == 1:
+        uniform = len(alike) == len(sources) and len({(item.kind.code, item.data.shape[1]) for item in alike}) == 1
+        if uniform and (alike[0].kind.base, self._target_base) not in CONVERTIBLE:
             # Should this fail, the files are taken one by one below, and the message names the right one.
             with contextlib.suppress(HkuError):
                 return self._qualified_together(alike)

@@ -226,7 +226,9 @@ def forward(
     span = np.zeros(3, np.int64)
     for block in range((len(trellis.low) + LANES - 1) // LANES):
         _steps(topology, emissions, chain, trellis, beam, best_path, block, offset, mass, span, tally)
-        needed = used + tally.touched[0] * emissions.components.size + 1
+        needed, start = used + 1, emissions.mixtures.start
+        for k in range(1, tally.touched[0] + 1):
+            needed += (start[tally.touched[k] + 1] - start[tally.touched[k]]) * LANES
         if needed > len(entries.frame):
             entries = _enlarged(entries, used, needed + needed // 2)
         used = _flush(emissions, tally, block, offset, entries, used)

@@ -20,7 +20,7 @@ from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 from hkutools.search.viterbi import Records, new_records
 
-MOST_CELLS = 2**24  # of 16 bytes each; beyond it the strings found so far are returned
+MOST_CELLS = 2**25  # the tails' starting times, summed; beyond it the strings found so far are returned
 
 
 class Incoming(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import islice, repeat, takewhile
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from hkutools.formats.dictionary import Dictionary
 from hkutools.formats.labels import LabelStore
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
-from hkutools.formats.transcript import SEPARATOR, format_transcript, parse_transcript
+from hkutools.formats.text import split_names
+from hkutools.formats.transcript import SEPARATOR, format_transcript
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.decoder import Alternatives, Decoder, Limits
@@ -140,7 +141,9 @@ def transcribe(
             skipped.append(source.path)
             continue
         if log.isEnabledFor(logging.DEBUG):
-            log.debug("%s: %s", source.name, " ".join(parse_transcript(text, source.name).names))
+            best = takewhile(SEPARATOR.rstrip().__ne__, text.split("\n")[:-1])
+            names = (split_names(line)[0 if "T" in job.detail.flags else 2] for line in best)
+            log.debug("%s: %s", source.name, " ".join(names))
         yield source, text
     allowed = "the transcripts" if transcripts else "the network"
     report_skipped(skipped, len(corpus), f"check that the recordings are long enough for {allowed}, or widen -t")

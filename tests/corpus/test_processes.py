@@ -41,18 +41,29 @@ def test_a_killed_helper_is_one_line():
         list(results)
 
 
-def test_helpers_do_not_outlive_a_killed_command():
+@pytest.mark.parametrize("stop", [lambda pid: os.kill(pid, signal.SIGKILL), lambda pid: os.killpg(pid, signal.SIGTERM)])
+def test_helpers_stop_in_mid_shard_when_the_command_is_killed(tmp_path, stop):
     program = (
-        "import dask_cluster, hkutools.corpus.processes as module\n"
-        "for pid in module.Processes(2).map(dask_cluster.process_of, None, range(10**4), ''): print(pid, flush=True)"
+        "import sys, dask_cluster, hkutools.corpus.processes as module\n"
+        "list(module.Processes(2).map(dask_cluster.write_for_ever, sys.argv[1], range(100), ''))"
     )
-    with subprocess.Popen(
-        [sys.executable, "-c", program], cwd=jobs.TESTS, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as command:
-        assert len({command.stdout.readline() for _ in range(ENOUGH)}) == 2
-        command.kill()
+    line = [sys.executable, "-c", program, tmp_path]
+    with subprocess.Popen(line, cwd=jobs.TESTS, stderr=subprocess.PIPE, start_new_session=True) as command:
+        jobs.wait_until(lambda: len(os.listdir(tmp_path)) == 2)
+        stop(command.pid)
         # The helpers hold stderr open for as long as they live.
         assert command.communicate(timeout=60)[1] == b""
+    assert not os.listdir(tmp_path)
+
+
+def test_helpers_have_the_commands_own_streams(run):
+    soundfile.write("a.wav", buzz()[:800], 8000, "PCM_16")
+    os.symlink("/dev/stdin", "in.wav")
+    Path("cfg").write_text("TARGETKIND = MFCC_0\nTARGETRATE = 100000\n")
+    Path("scp").write_text("in.wav /dev/stdout\n" + "".join(f"a.wav out/{n}\n" for n in range(ENOUGH * SHARD_SIZE)))
+    line = [sys.executable, jobs.TESTS.parent / "bin/feat-extract", "-C", "cfg", "-S", "scp", "--jobs", "2"]
+    done = subprocess.run(line, input=Path("a.wav").read_bytes(), capture_output=True, timeout=120)
+    assert (done.stdout, done.stderr) == (Path("out/0").read_bytes(), b"")
 
 
 def test_feat_extract_gives_the_same_files_and_messages_as_with_one_job(run):

@@ -162,5 +162,6 @@ def test_of_files_read_together_the_bad_one_is_named(tmp_path):
     for name in "abc":
         write_features(tmp_path / name, Features(np.ones((4, 2), np.float32), Kind.parse("MFCC"), 100000))
     (tmp_path / "b").write_bytes((tmp_path / "b").read_bytes()[:-4] + b"\x7f\xc0\0\0")
-    with pytest.raises(HkuError, match="/b: value 2 of frame 3 is NaN"):
-        FeatureReader(Config.of(TARGETKIND="MFCC_D")).read_many([Source(n, str(tmp_path / n)) for n in "abc"])
+    for names in ("abc", "abx"):
+        with pytest.raises(HkuError, match="/b: value 2 of frame 3 is NaN"):
+            FeatureReader(Config.of(TARGETKIND="MFCC_D")).read_many([Source(n, str(tmp_path / n)) for n in names])
