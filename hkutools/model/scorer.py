@@ -265,11 +265,9 @@ def request_live(
     """
     base = first_row(emissions, block)
     for j in range(0, n, QUAD):
-        real = (1 << min(n - j, QUAD)) - 1
-        live = bits(above(load_quad(values, at + j), splat_quad(floor))) & real
-        # In a long model tokens soon spread, and a state costs less now than alone later.
-        if live and n > QUAD:
-            live = real
+        live = bits(above(load_quad(values, at + j), splat_quad(floor)))
+        # In a long model the next state is nearly always wanted soon, and costs less now than alone.
+        live = (live | live << 1 if n > QUAD else live) & (1 << min(n - j, QUAD)) - 1
         fresh = live & ~scored[unsigned(at + j)]
         scored[unsigned(at + j)] |= live
         while fresh:

@@ -56,6 +56,8 @@ load, load_quad, load_three = _loader(LANES), _loader(QUAD), _loader(3 * LANES)
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # An empty barrier, or LLVM would turn a load, a choice and this into a masked store, which is slow on AMD.
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
         builder.store(args[2], _address(context, builder, array, args[0], args[1], value.count), align=4)
 
     return (types.void(array, types.intp, value), generate) if array.dtype == value.element else None

@@ -49,7 +49,6 @@ class Tokens(NamedTuple):
 
     score: Floats
     link: Ints
-    new_link: Ints  # the same array. If LLVM knew, it would write it with masked stores, which are slow on AMD
     entry: Floats
     entry_link: Ints
     exit: Floats
@@ -111,7 +110,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
             old, old_link = load_quad(score, at + j), load_quad(link, at + j)
             onward = add(old, load_quad(topology.advance, first + j))
             staying, arriving = add(old, load_quad(topology.stay, first + j)), shift_in(behind, onward)
-            store(tokens.new_link, at + j, select(above(staying, arriving), old_link, shift_in(behind_link, old_link)))
+            store(link, at + j, select(above(staying, arriving), old_link, shift_in(behind_link, old_link)))
             new = maximum(staying, arriving)
             store(score, at + j, new)
             missing |= bits(above(new, splat_quad(floor))) & ~tokens.scored[unsigned(at + j)]
@@ -278,9 +277,9 @@ def viterbi(
     `frame_best` has a place for each frame, and receives its best score.
     """
     n, n_states, jumps = len(graph.model), graph.token[-1], len(topology.jump_to)
-    n_frames, link = len(frame_best), np.zeros(n_states, np.int64)
+    n_frames = len(frame_best)
     tokens = Tokens(
-        np.full(n_states, LOG_ZERO), link, link, np.full(n, LOG_ZERO), np.zeros(n, np.int64),
+        np.full(n_states, LOG_ZERO), np.zeros(n_states, np.int64), np.full(n, LOG_ZERO), np.zeros(n, np.int64),
         np.full(n, LOG_ZERO), np.zeros(n, np.int64), np.full(n, LOG_ZERO), frame_best,
         np.empty(n_states, np.uint8), np.empty(jumps), np.empty(jumps, np.int64),
     )  # fmt: skip
