@@ -16,6 +16,7 @@ import soundfile
 from timing import HAS_HTK, in_htk, median, race, row, run, versus
 
 import hkutools.cli
+from hkutools.formats.mlf import split_entries
 
 LIST = "features/hmmlist"
 SIZES = (3, 20)
@@ -87,8 +88,20 @@ def training(runs: int) -> None:
 
 def decoding(runs: int) -> None:
     for size in SIZES:
-        versus(f"decode, {size} Gaussians", runs, decode(models(size)))
-        versus(f"decode -n 8 8, {size} Gaussians", runs, decode(models(size), more="--jobs 1 -n 8 8"))
+        for title, more in (("decode", ""), ("decode -n 8 8", " -n 8 8")):
+            command = decode(models(size), more=f"--jobs 1{more}")
+            costs = race(runs, [command], *[[in_htk(command).replace("out/mlf", "out/htk.mlf")]] * HAS_HTK)
+            row(f"{title}, {size} Gaussians", costs[0], costs[-1] if HAS_HTK else None)
+            if HAS_HTK:
+                ours, theirs = best_paths("out/mlf"), best_paths("out/htk.mlf")
+                same = sum(ours.get(name) == path for name, path in theirs.items())
+                print(f"  the best path has HVite's words and times in {same:,} of {len(theirs):,} utterances")
+
+
+def best_paths(mlf: str) -> dict[str, int]:
+    """Hashed an entry at a time, since no command's peak memory can be seen below this process's."""
+    entries = split_entries(Path(mlf).read_text(), mlf)
+    return {entry.pattern: hash(tuple(label[:3] for label in entry.parse().labels)) for entry in entries}
 
 
 def features(runs: int) -> None:
