@@ -20,6 +20,7 @@ from hkutools.formats.mlf import split_entries
 
 LIST = "features/hmmlist"
 SIZES = (3, 20)
+BARE = Path(__file__).with_name("bare.py")
 
 
 def models(size: int) -> str:
@@ -135,7 +136,7 @@ def scorer(runs: int) -> None:
     # In a process of its own, since no command's peak memory can be seen below this one's.
     few = write("out/some.scp", lines("features/train.scp")[:16])
     for size in SIZES:
-        bare = [sys.executable, Path(__file__).with_name("bare.py"), "features/cfg", few, models(size), str(5 * runs)]
+        bare = [sys.executable, str(BARE), "features/cfg", few, models(size), str(5 * runs)]
         print(f"scorer, {size} Gaussians:", subprocess.check_output(bare, text=True), end="", flush=True)
 
 

@@ -2,7 +2,7 @@
 # usage: [SETTING=VALUE ...] run.sh DATA WORK
 #
 # Times whole processes on DATA's training set, beside HTK's tools if they are on PATH.
-# Leaves WORK/bench.txt. With HTK it takes about half an hour.
+# Leaves WORK/bench.txt. With HTK it takes 40 to 50 minutes.
 #
 # Settings: RUNS=3 PARTS="training decoding features methods start scorer large memory cores baseline"
 # shellcheck source=recipes/common/backend.sh
