@@ -5,10 +5,13 @@ Only the names in ``__all__`` are public. The modules and subpackages may change
 
 from typing import TYPE_CHECKING, Any
 
+from hkutools import moved
 from hkutools.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hkutools.api import Features, HkuError, Mapping, Models, Recogniser, Word, read_features, write_features
+
+moved.install()
 
 __all__ = ["Features", "HkuError", "Mapping", "Models", "Recogniser", "Word", "read_features", "write_features"]
 

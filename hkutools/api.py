@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.corpus.parallel import Workers
-from hkutools.corpus.stream import Batch, Corpus, Expectation, within_reach
+from hkutools.corpus.batch import Batch, Expectation, check_magnitudes
+from hkutools.corpus.stream import Corpus
 from hkutools.corpus.transcripts import model_chains
 from hkutools.errors import HkuError
 from hkutools.formats import features as feature_files
@@ -25,6 +25,7 @@ from hkutools.frontend.reader import FeatureReader
 from hkutools.mapping.file import read_mapping
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
+from hkutools.parallel.workers import Workers
 from hkutools.search.beam import Beam
 from hkutools.search.decoder import Limits
 from hkutools.search.graph import Weights
@@ -81,7 +82,7 @@ class Models:
 
     def __init__(self, mmfs: PathLike | Sequence[PathLike], model_list: PathLike | None = None) -> None:
         listed = None if model_list is None else os.fspath(model_list)
-        self._set: HmmSet = within_reach(load_models(_paths(mmfs), listed))
+        self._set: HmmSet = check_magnitudes(load_models(_paths(mmfs), listed))
 
     @property
     def names(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The toolkit's one error type, and its diagnostics on stderr."""
+"""The toolkit's error types, and its diagnostics on stderr."""
 
 from __future__ import annotations
 
@@ -21,6 +21,10 @@ class HkuError(Exception):
         byte: int | None = None,
     ) -> None:
         super().__init__(located(message, path, line, byte))
+
+
+class UsageError(HkuError):
+    """Settings that do not go together. A command shows its usage, and exits with status 2."""
 
 
 def located(

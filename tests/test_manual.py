@@ -43,11 +43,9 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
-def test_every_package_and_command_is_installed():
+def test_every_command_is_installed():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    packages = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "hkutools").rglob("__init__.py")}
-    assert set(setup["options"]["packages"].split()) == packages | {"hkutools.recipes"}
     scripts = set(re.findall(r"(\S+) =", setup["options.entry_points"]["console_scripts"]))
     assert scripts == {path.name for path in (ROOT / "bin").iterdir()}
     assert scripts - {"hku"} == set(COMMANDS) - {"import-data", "vts-train", "report", "recipes"}

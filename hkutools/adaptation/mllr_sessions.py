@@ -11,11 +11,12 @@ import numpy as np
 from hkutools.adaptation.mllr import Regression
 from hkutools.adaptation.sessions import file_name, members
 from hkutools.adaptation.transforms import Adapted, TransformFolders, adapted
-from hkutools.corpus.parallel import Workers
-from hkutools.corpus.stream import SHARD_UTTERANCES, Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import BATCH_UTTERANCES, Corpus
 from hkutools.formats.script import Source
 from hkutools.formats.transforms import format_transform
 from hkutools.model.hmmset import HmmSet
+from hkutools.parallel.workers import Workers
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.decoder import Decoder
@@ -51,13 +52,13 @@ class Outcome(NamedTuple):
     fit: Fit  # in the last pass
 
 
-def _batch_statistics(shared: tuple[Adaptation, Adapted], batch: Batch) -> Statistics:
+def _batch_statistics(shared: tuple[Adaptation, Adapted], batch: Batch, transcripts: Sequence[Any]) -> Statistics:
     job, models = shared
-    frames, chains = models.frames(batch.frames), batch.notes
+    frames, chains = models.frames(batch.frames), transcripts
     if job.decoder:
         decoder = job.decoder.with_mixtures(models.mixtures)
-        if batch.notes:
-            paths = [decoder.align(frames[batch.rows(u)], words) for u, words in enumerate(batch.notes)]
+        if transcripts:
+            paths = [decoder.align(frames[batch.rows(u)], words) for u, words in enumerate(transcripts)]
         else:
             paths = decoder.recognise(frames, batch.starts)
         chains = [np.empty(0, np.int64) if path is None else path.chain for path in paths]
@@ -71,7 +72,7 @@ def _adapt(job: Adaptation, corpus: Corpus, session: Session) -> Outcome:
     models = job.start.of_session(session.name) if job.start else Adapted(job.acoustics.mixtures)
     name, regression = file_name(session.name, job.extension), job.regression
     for left in reversed(range(job.passes)):
-        statistics = total(corpus.map(_batch_statistics, (job, models), "", session.transcripts))
+        statistics = total(corpus.map_with(_batch_statistics, (job, models), "", session.transcripts))
         moments = statistics.moments
         rows = np.flatnonzero(moments.occupancy)
         estimate = regression.estimate(rows, moments.occupancy[rows], moments.first[rows])
@@ -94,7 +95,7 @@ def adapt_sessions(
     for name, own in members(names).items():
         if room <= 0:
             groups.append([])
-            room = SHARD_UTTERANCES
+            room = BATCH_UTTERANCES
         groups[-1].append(Session(name, [corpus.sources[u] for u in own], [transcripts[u] for u in own if transcripts]))
         room -= len(own) + 4  # a transform costs as much as a few utterances
     if len(groups) == 1:

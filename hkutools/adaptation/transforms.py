@@ -12,7 +12,7 @@ import numpy as np
 
 from hkutools.adaptation.sessions import file_name
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch
+from hkutools.corpus.batch import Batch
 from hkutools.errors import HkuError
 from hkutools.formats.base_classes import read_base_classes
 from hkutools.formats.transforms import MAX_PARENTS, Linear, Transform, read_transform
@@ -150,7 +150,9 @@ class SessionAdapter:
     folders: TransformFolders
     sessions: Mapping[str, str]  # by the utterance's name
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(
+        self, decoder: Decoder, batch: Batch, transcripts: Sequence[Sequence[str]]
+    ) -> Iterator[tuple[Decoder, Floats]]:
         for source, frames in zip(batch.sources, batch.utterances(), strict=True):
             models = self.folders.of_session(self.sessions[source.name])
             yield decoder.with_mixtures(models.mixtures), models.frames(frames)

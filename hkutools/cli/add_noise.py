@@ -51,11 +51,11 @@ def main(
     if bool(noises) != any(snr is not None for snr in snrs):
         raise click.UsageError("--snr has no number for --noise" if noises else "name a noise recording with --noise")
 
-    from hkutools.corpus.add_noise import Plan, add_noise, read_noises
-    from hkutools.corpus.channel import load_channel
-    from hkutools.corpus.parallel import Workers
+    from hkutools.augment.add_noise import Plan, add_noise, read_noises
+    from hkutools.augment.channel import load_channel
     from hkutools.formats.audio import AudioSettings
     from hkutools.formats.script import gather
+    from hkutools.parallel.workers import Workers
 
     settings = AudioSettings.from_config(options.load_config(configs))
     sources = gather(files, script)

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from hkutools.errors import HkuError, log
+from hkutools.errors import HkuError, UsageError, log
 from hkutools.version import __version__
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
@@ -111,6 +111,8 @@ class Command(Guarded):
             click.echo(f"{self.name} (hkutools) {__version__}\n")
         try:
             return super().invoke(ctx)
+        except UsageError as error:
+            raise click.UsageError(str(error), ctx) from None
         except HkuError as error:
             for problem in str(error).split("\n"):
                 log.error("%s", problem)

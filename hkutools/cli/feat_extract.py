@@ -52,10 +52,10 @@ def main(
     ETSI_ADVANCED. Missing folders are made. A bad file is named, the rest are still converted,
     and the exit status is then 1.
     """
-    from hkutools.corpus.extract import Extraction, extract
     from hkutools.errors import HkuError
     from hkutools.formats.script import group_copies, parse_source, read_copies
     from hkutools.frontend.reader import FeatureReader
+    from hkutools.pipeline.extract import Extraction, extract
 
     if len(files) % 2 or not (files or script):
         raise click.UsageError("give a source and a target, or a list of them with -S")

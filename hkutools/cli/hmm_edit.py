@@ -50,11 +50,11 @@ def main(
 
     ITEMS is an item list, such as {sil.transP} or {(a,b*).state[2-4].mix}.
     """
+    from hkutools.editing.models.script import edit_models
     from hkutools.formats.edit_script import read_edit_script
     from hkutools.formats.mmf import load_models, save_models
     from hkutools.formats.model_list import format_model_list
     from hkutools.formats.script import read_script
-    from hkutools.training.edit import edit_models
 
     names = [*arguments, *(source.path for source in (read_script(script) if script else []))]
     if len(names) != 2:

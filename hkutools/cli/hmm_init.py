@@ -87,13 +87,14 @@ def main(
     jobs: int | None,
 ) -> None:
     """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set."""
-    from hkutools.corpus.parallel import Workers
-    from hkutools.corpus.stream import Corpus, Expectation
+    from hkutools.corpus.batch import Expectation
+    from hkutools.corpus.stream import Corpus
     from hkutools.formats.labels import LabelStore
     from hkutools.formats.mmf import format_variance_floor, load_prototype, save_models
     from hkutools.formats.model_list import read_model_list
     from hkutools.formats.script import gather
     from hkutools.frontend.reader import FeatureReader
+    from hkutools.parallel.workers import Workers
     from hkutools.training import flat_start
 
     if states and (mmfs or not model_list):

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import math
-import os
 from typing import TYPE_CHECKING
 
 import click
 
 from hkutools.cli import options, shards, speech
 from hkutools.cli.base import command
-from hkutools.errors import log
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.corpus.stream import Corpus
-    from hkutools.model.kind import Kind
     from hkutools.training.statistics import Fit
 
 _REFUSED = {
@@ -24,18 +19,6 @@ _REFUSED = {
     **speech.OTHER_FORMATS,
 }
 _OF_UPDATE = ("out_ext", "binary", "update", "min_examples", "min_variance", "weight_floor", "stats")
-
-
-def _corpus(inputs: speech.Inputs, single_pass: bool, iterations: int) -> tuple[Corpus, Kind]:
-    """The corpus, and the kind of the models that come from it."""
-    from hkutools.frontend.reader import FeatureReader
-
-    if not single_pass:
-        return inputs.corpus(cache_megabytes=inputs.cache * (iterations > 1)), inputs.hmms.kind
-    sources, twins = inputs.pairs()
-    first, second = (FeatureReader(inputs.config.for_channel(name)) for name in ("HPARM1", "HPARM2"))
-    corpus = inputs.corpus(sources, reader=first, twins=twins, twin_reader=second, cache_megabytes=0)
-    return corpus, second.read(twins[0]).kind
 
 
 def _report(fit: Fit) -> None:
@@ -90,40 +73,19 @@ def main(
         raise click.UsageError("-r makes one pass; leave out --iterations")
     shards.check_usage(shard, total, iterations, _OF_UPDATE)
 
-    import numpy as np
+    from hkutools.pipeline import reestimate as stage
+    from hkutools.training.update import UpdateRules
 
-    from hkutools.corpus.transcripts import model_chains
-    from hkutools.formats.mmf import save_models
-    from hkutools.formats.occupation import format_occupation
-    from hkutools.training.baum_welch import collect, reestimate
-    from hkutools.training.shards import checked_update, merge_statistics, save_statistics
-    from hkutools.training.update import UpdateRules, updated
-
-    hmms, least = inputs.hmms, math.exp(-occupancy_beam)
-    inputs.check_floor(min_variance)
     rules = UpdateRules(update, min_examples, min_variance, weight_floor)
-    settings = {"occupancy_beam": float(occupancy_beam), "single_pass": "on" if single_pass else "off"}
-    if shard == 0:
-        sharing = shards.sharing(inputs, shard, total, beam, settings)
-        statistics, kind = merge_statistics(sharing, [source.path for source in inputs.sources], hmms)
-        with checked_update():
-            hmms = updated(hmms, statistics, rules)
-        _report(statistics.fit)
+    alignment = stage.Alignment(beam, occupancy_beam, single_pass)
+    inputs.check_floor(min_variance)
+    if shard is None:
+        trained = stage.reestimate(inputs, alignment, rules, iterations, _report)
     else:
-        corpus, kind = _corpus(inputs, single_pass, iterations)
-        chains = model_chains(corpus.sources, inputs.labels, hmms)
-        if shard:
-            sharing = shards.sharing(inputs, shard, total, beam, settings)
-            path = os.path.join(out_dir or "", f"HER{shard}.acc")
-            save_statistics(sharing, path, corpus.sources, collect(hmms, corpus, chains, beam, least), kind)
+        settings = {"occupancy_beam": float(occupancy_beam), "single_pass": "on" if single_pass else "off"}
+        sharing = shards.sharing(inputs, shard, total, beam, settings)
+        if shard > 0:
+            stage.accumulate_shard(inputs, alignment, sharing, out_dir)
             return
-        for hmms, statistics in reestimate(inputs.hmms, corpus, chains, iterations, beam, rules, least):  # noqa: B007
-            _report(statistics.fit)
-    hmms.kind = kind
-    occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states).astype(np.float64)
-    beside = {stats: format_occupation(hmms, statistics.examples, occupancy)} if stats else {}
-    if len(hmms.single_files) > 1 and not inputs.config.flag("KEEPDISTINCT", False):
-        if out_ext:
-            log.warning("-o has no effect, as the models are gathered in one file; set KEEPDISTINCT = T")
-        hmms = hmms.gathered()
-    save_models(hmms, out_dir, inputs.binary(binary), out_ext, along_with=beside)
+        trained = stage.merge_shards(inputs, rules, sharing, _report)
+    stage.save(inputs, trained, out_dir, out_ext, binary, stats)

@@ -54,10 +54,10 @@ def main(
     A SOURCE is a table of audio paths and transcripts, or a Kaldi data folder. The audio is copied
     into DATA as WAV files; -C describes audio that has no header.
     """
-    from hkutools.corpus.data_folder import DataFolder
-    from hkutools.corpus.importer import import_corpus, read_listing
-    from hkutools.corpus.parallel import Workers
+    from hkutools.experiments.data_folder import DataFolder
+    from hkutools.experiments.importer import import_corpus, read_listing
     from hkutools.formats.audio import AudioSettings, read_audio
+    from hkutools.parallel.workers import Workers
 
     read = functools.partial(read_audio, settings=AudioSettings.from_config(options.load_config(configs)))
     sources = {"train": trains, "dev": devs} | {f"test/{name}": (path,) for name, path in tests.items()}

@@ -39,12 +39,12 @@ options = speech.together(
 def _condition_models(inputs: speech.Inputs, folder: str) -> Acoustics:
     import numpy as np
 
-    from hkutools.corpus.stream import within_reach
+    from hkutools.corpus.batch import check_magnitudes
     from hkutools.formats.mmf import load_models
     from hkutools.search.acoustics import Acoustics
 
     paths = [os.path.join(folder, os.path.basename(path)) for path in inputs.mmfs]
-    own, base = within_reach(load_models(paths, inputs.model_list, folder, inputs.model_ext)), inputs.hmms
+    own, base = check_magnitudes(load_models(paths, inputs.model_list, folder, inputs.model_ext)), inputs.hmms
     alike = [hmm.states for hmm in own.hmms] == [hmm.states for hmm in base.hmms] and own.logical == base.logical
     if not (
         alike and np.array_equal(own.state_start, base.state_start) and (own.kind, own.size) == (base.kind, base.size)

@@ -64,7 +64,7 @@ def main(
 
     LABEL_FILES are label files or MLFs. Without -i or -l, each result is written beside its input.
     """
-    from hkutools.corpus.label_edit import LabelEditor, named_for_output
+    from hkutools.editing.labels import LabelEditor, named_for_output
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.label_script import read_label_script
     from hkutools.formats.labels import LabelStore, write_transcripts

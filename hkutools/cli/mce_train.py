@@ -98,15 +98,15 @@ def main(
 
     import numpy as np
 
+    from hkutools.discriminative.loss import Loss
+    from hkutools.discriminative.mce import BATCH_SHARD, Schedule, System, train
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.mmf import save_models
     from hkutools.formats.slf import read_slf
     from hkutools.mapping.file import format_mapping, write_mapping
-    from hkutools.mapping.joint_mce import BATCH_SHARD, Schedule, System, train
     from hkutools.search.decoder import Limits
     from hkutools.search.graph import Weights
     from hkutools.search.recognition import make_decoder, word_transcripts
-    from hkutools.training.mce import Loss
 
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
@@ -116,7 +116,7 @@ def main(
         inputs.hmms, dictionary, read_slf(network), transcripts, inputs.config, weights, Limits(beam)
     )
     order = np.random.default_rng(seed).permutation(len(transcripts))
-    corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, shard_utterances=BATCH_SHARD)
+    corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, batch_utterances=BATCH_SHARD)
     rates = {name: control[rate] for name, rate in _RATES.items()}
     schedule = Schedule(stages, rates, epochs, rounds, competitors, ignore, -(-(batch or 0) // BATCH_SHARD))
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])

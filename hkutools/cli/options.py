@@ -12,8 +12,8 @@ import click
 from hkutools.cli.interrupt import prompt_interrupts
 
 if TYPE_CHECKING:
-    from hkutools.corpus.parallel import Workers
     from hkutools.formats.config import Config
+    from hkutools.parallel.workers import Workers
 
 # Of any real option, so that its products and ratios stay finite.
 SMALLEST, LARGEST = 1e-36, 1e15
@@ -80,16 +80,9 @@ scheduler = click.option(
 
 def make_workers(jobs: int | None, scheduler: str | None) -> Workers:
     """What --jobs and --scheduler ask for. A cluster stays attached until the command ends."""
-    from hkutools.corpus.parallel import Workers
+    from hkutools.pipeline.inputs import open_workers
 
-    if scheduler is None:
-        return Workers(jobs)
-
-    from hkutools.corpus.cluster import Cluster, Connection
-
-    connection = Connection(scheduler)
-    click.get_current_context().call_on_close(connection.close)
-    return Cluster(jobs, connection=connection)
+    return click.get_current_context().with_resource(open_workers(jobs, scheduler))
 
 
 def load_config(paths: Sequence[str]) -> Config:

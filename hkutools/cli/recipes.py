@@ -22,7 +22,7 @@ def main() -> None:
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 def copy(folder: Path) -> None:
     """Copy the recipes into a new folder, to run or edit."""
-    from hkutools.corpus.recipe_files import copy_recipes
+    from hkutools.experiments.recipe_files import copy_recipes
 
     copy_recipes(folder)
     click.echo(f"Copied the recipes. The main one is {folder / 'svm' / 'run.sh'} DATA WORK")
@@ -33,7 +33,7 @@ def copy(folder: Path) -> None:
 @click.argument("data", type=_FOLDER)
 def fingerprint(data: Path) -> None:
     """Print a hash that changes when DATA's lists or recordings do."""
-    from hkutools.corpus.task import fingerprint
+    from hkutools.experiments.task import fingerprint
 
     click.echo(fingerprint(data))
 
@@ -45,7 +45,7 @@ def fingerprint(data: Path) -> None:
 @click.option("--start-in", type=_FOLDER, help="Where relative audio paths start, if not under DATA.")
 def lists(data: Path, task: str, start_in: Path | None) -> None:
     """Write the scripts, transcripts, dictionary and grammar for DATA into the folder TASK."""
-    from hkutools.corpus.task import read_sets, write_task
+    from hkutools.experiments.task import read_sets, write_task
 
     write_task(read_sets(data, start_in or Path()), task)
 
@@ -57,8 +57,8 @@ def lists(data: Path, task: str, start_in: Path | None) -> None:
 @click.argument("mlf", type=Path)
 def errors(task: Path, script: Path, mlf: Path) -> None:
     """Print the word errors and the WER of MLF on the utterances of SCRIPT."""
+    from hkutools.experiments.results import Recognised, word_error_rate
     from hkutools.formats.labels import LabelStore
-    from hkutools.scoring.experiment import Recognised, word_error_rate
 
     counts = Recognised(mlf, LabelStore([task / "words.mlf"])).counts(script)
     click.echo(f"{counts.errors} {word_error_rate(counts):.2f}")
@@ -74,8 +74,8 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
 
     A system covers every set, unless a file NAME.sets beside its NAME.mlf lists some.
     """
+    from hkutools.experiments.results import format_results, score_tests, summary
     from hkutools.formats.text import write_text
-    from hkutools.scoring.experiment import format_results, score_tests, summary
 
     if not all("=" in system for system in systems):
         raise click.UsageError("give each system as NAME=MLF")
@@ -92,8 +92,8 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
 @click.option("--snr", required=True, type=int, metavar="DB", help="The SNR that they never saw.")
 def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> None:
     """Print the systems' WER by noise and SNR, and what rescoring gains on held-out conditions."""
-    from hkutools.scoring.held_out import held_out_tables
-    from hkutools.scoring.report.systems import read_results
+    from hkutools.experiments.held_out import held_out_tables
+    from hkutools.experiments.report.systems import read_results
 
     if not all("=" in pair for pair in pairs):
         raise click.UsageError("give each pair of systems as BASELINE=RESCORED")
@@ -107,7 +107,7 @@ def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> Non
 @options.jobs
 def remix(task: str, folder: str, jobs: int | None) -> None:
     """Mix TASK's clean twins with its other training noises, at -2 to 12 dB and three speeds."""
-    from hkutools.corpus.parallel import Workers
-    from hkutools.corpus.remix import remix
+    from hkutools.augment.remix import remix
+    from hkutools.parallel.workers import Workers
 
     remix(task, folder, Workers(jobs))

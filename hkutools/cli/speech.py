@@ -1,28 +1,21 @@
-"""What the commands that run models over speech share: their options, and the loading of their inputs."""
+"""The options that the commands which run models over speech share."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, wraps
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from hkutools.cli import options
 from hkutools.cli.base import SEPARATOR, RunOption
-from hkutools.errors import HkuError, did_you_mean, log
+from hkutools.errors import did_you_mean, log
+from hkutools.pipeline.inputs import Inputs as Inputs
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.corpus.parallel import Workers
-    from hkutools.corpus.stream import Corpus, Expectation
-    from hkutools.formats.config import Config
     from hkutools.formats.dictionary import Dictionary
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.script import Source
-    from hkutools.mapping.model import Mapping
-    from hkutools.model.hmmset import HmmSet
 
 Function = Callable[..., Any]
 
@@ -79,119 +72,12 @@ floors = together(
 OTHER_FORMATS = {"-F": "the data format as an option; set SOURCEFORMAT", "-G": "other label formats"}
 
 
-@dataclass
-class Inputs:
-    """The shared options' values. A command has the options that it asks for, and the rest keep these defaults."""
-
-    files: Sequence[str] = ()
-    configs: Sequence[str] = ()
-    script: str | None = None
-    jobs: int | None = None
-    scheduler: str | None = None
-    cache: float = 0.0
-    mmfs: Sequence[str] = ()
-    model_dir: str | None = None
-    model_ext: str | None = None
-    model_list: str | None = None
-    mlfs: Sequence[str] = ()
-    label_dir: str | None = None
-    label_ext: str = "lab"
-    mapping_file: str | None = None
-
-    @cached_property
-    def config(self) -> Config:
-        return options.load_config(self.configs)
-
-    @cached_property
-    def sources(self) -> list[Source]:
-        from hkutools.formats.script import gather
-
-        return gather(self.files, self.script)
-
-    def pairs(self) -> tuple[list[Source], list[Source]]:
-        """The inputs taken two at a time: all the firsts, and all the seconds."""
-        from hkutools.formats.script import parse_source, read_pairs
-
-        if len(self.files) % 2 or not (self.files or self.script):
-            raise click.UsageError("expected pairs of files, on the command line or in -S")
-        named = [parse_source(name) for name in self.files]
-        named += [source for pair in (read_pairs(self.script) if self.script else []) for source in pair]
-        if not named:
-            raise HkuError("the script lists no files", self.script)
-        return named[::2], named[1::2]
-
-    @cached_property
-    def hmms(self) -> HmmSet:
-        from hkutools.corpus.stream import within_reach
-        from hkutools.formats.mmf import load_models
-
-        return within_reach(load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext))
-
-    @cached_property
-    def labels(self) -> LabelStore:
-        from hkutools.formats.labels import LabelStore
-
-        return LabelStore(self.mlfs, self.label_dir, self.label_ext)
-
-    @cached_property
-    def workers(self) -> Workers:
-        from hkutools.corpus.parallel import OWN_STREAMS
-
-        if self.scheduler and (streams := [name for name in self.files if name.startswith(OWN_STREAMS)]):
-            raise click.UsageError(f"a cluster's workers cannot reach {streams[0]}; name a file, or drop --scheduler")
-        return options.make_workers(self.jobs, self.scheduler)
-
-    @cached_property
-    def mapping(self) -> Mapping | None:
-        from hkutools.mapping.file import read_mapping
-
-        labelling = click.get_current_context().meta.get("hku.labelling")
-        if self.mapping_file is None:
-            if labelling:
-                raise click.UsageError("--labelling needs --mapping")
-            return None
-        mapping = replace(read_mapping(self.mapping_file), exact_labels=labelling == "exact")
-        if self.model_list is not None:
-            mapping.check_models(self.hmms)
-        return mapping
-
-    @property
-    def expectation(self) -> Expectation | None:
-        from hkutools.corpus.stream import Expectation
-
-        if self.model_list is not None:
-            return Expectation(self.hmms.kind, self.hmms.size, self.hmms.source)
-        return self.mapping.expectation if self.mapping else None
-
-    def corpus(self, sources: Sequence[Source] | None = None, mapped: bool = True, **more: Any) -> Corpus:
-        """The inputs as features of the models' kind; with `mapped`, through the mapping if there is one."""
-        from hkutools.corpus.stream import Corpus
-        from hkutools.frontend.reader import FeatureReader
-
-        settings: dict[str, Any] = {
-            "reader": FeatureReader(self.config),
-            "workers": self.workers,
-            "expected": self.expectation,
-            "transform": self.mapping.apply if mapped and self.mapping else None,
-            "cache_megabytes": self.cache,
-        }
-        return Corpus(self.sources if sources is None else sources, **(settings | more))
-
-    def check_floor(self, min_variance: float) -> None:
-        if min_variance and self.hmms.variance_floor is not None:
-            log.warning("-v has no effect, as %s has the floor varFloor1", self.hmms.source)
-
-    def binary(self, asked: bool) -> bool:
-        return asked or self.config.flag("SAVEBINARY", False)
-
-
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
     # --labelling belongs to the mapping, so it holds in every mode of a command that has one.
     return together(
         click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text),
         click.option(
-            "--labelling", type=click.Choice(["fast", "exact"]), expose_value=False,
-            callback=lambda context, _, value: context.meta.update({"hku.labelling": value}),
+            "--labelling", type=click.Choice(["fast", "exact"]),
             help="To find an utterance's class, drop those that fall behind, or score them all.  [default: fast]",
         ),
     )  # fmt: skip
@@ -247,6 +133,9 @@ def with_inputs(function: Function) -> Function:
     @wraps(function)
     def collect(**values: Any) -> Any:
         shared = {name: values.pop(name) for name in Inputs.__dataclass_fields__ if name in values}
-        return function(Inputs(**shared), **values)
+        with Inputs(**shared) as inputs:
+            if click.get_current_context().meta.get("hku.print_config"):
+                click.echo(inputs.config.describe())
+            return function(inputs, **values)
 
     return collect

@@ -1,1 +1,1 @@
-"""A script list as a stream of utterances; noise mixing; map and reduce over shards."""
+"""A script list as a stream of utterances with their transcripts."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.config import Config
 from hkutools.formats.features import HEADER_SIZE, Header, parse_header
@@ -219,3 +219,7 @@ def _mono(samples: Floats, channel: int | None) -> Floats:
     mean = samples.mean(axis=1)
     # HTK averages 16-bit channels in whole numbers; finer samples keep their fractions.
     return np.trunc(mean) if np.array_equal(samples, np.trunc(samples)) else mean
+
+
+def write_wav(path: PathLike, samples: Ints, rate: int) -> None:
+    write_audio(path, Audio(samples.astype("f4"), 1e7 / rate), "WAV")

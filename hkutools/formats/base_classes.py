@@ -14,8 +14,8 @@ from hkutools.errors import HkuError
 from hkutools.formats.item_list import ItemListParser
 from hkutools.formats.text import encode_text, quote_name
 from hkutools.formats.transform_scanner import MAX_CLASSES, TransformScanner
-from hkutools.model.editing.items import ItemSet
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
+from hkutools.model.items import ItemSet
 
 _ITEM_LIST = re.compile(rb'(?:"(?:\\.|[^"\\\n])*"|[^}"])*\}?')
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from hkutools.formats.files import PathLike
 from hkutools.formats.item_list import ItemListParser
 from hkutools.formats.text import read_text
-from hkutools.model.editing.items import ItemSet
 from hkutools.model.hmmset import MAX_COMPONENTS
+from hkutools.model.items import ItemSet
 
 _REFUSED = {
     "decision trees": "QS TB AU LT ST",

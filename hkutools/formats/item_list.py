@@ -7,7 +7,7 @@ import re
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import unescape
-from hkutools.model.editing.items import TYPE_NAMES, ItemSet
+from hkutools.model.items import TYPE_NAMES, ItemSet
 
 _SPACE = re.compile(r"\s*", re.ASCII)
 _QUOTED = r""""((?:\\.|[^"\\\n])+)"|'((?:\\.|[^'\\\n])+)'(?=[\s.,)}]|$)|"""

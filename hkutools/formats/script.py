@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
-from hkutools.formats.text import read_lines
+from hkutools.formats.text import read_lines, write_text
 
 _SEGMENT = re.compile(r"\[\s*(-?\d{1,18})\s*,\s*(-?\d{1,18})\s*\]$")
 _FIELD = re.compile(r"""(["'])(.+?)\1(?=[ \t]|$)|([^ \t]+)""")
@@ -142,3 +142,15 @@ def _exists(text: str) -> bool:
         return os.path.isfile(parse_source(text).path)
     except HkuError:
         return False
+
+
+def write_script(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
+    """Write rows of file names. A script has quotes but, unlike other lists, no escapes."""
+    write_text(path, "".join(" ".join(map(_quote_path, row)) + "\n" for row in rows))
+
+
+def _quote_path(path: str) -> str:
+    quote = "'" if '"' in path else '"'
+    if quote in path or "\n" in path or "\r" in path:
+        raise HkuError("a script cannot hold a path with a line break or both kinds of quote; rename it", path)
+    return quote + path + quote if " " in path or "\t" in path else path

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable, Sequence
 
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike, read_bytes, write_bytes
@@ -106,3 +107,7 @@ def quote_name(name: str, always: bool = False) -> str:
     quote = "\\042" if _NOT_UTF8.search(name) else '\\"'
     escaped = name.replace("\\", "\\\\").replace('"', quote)
     return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda m: f"\\{ord(m[0]):03o}", escaped) + '"'
+
+
+def write_rows(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
+    write_text(path, "".join(" ".join(map(quote_name, row)) + "\n" for row in rows))

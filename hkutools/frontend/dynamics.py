@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import inner, kernel
+from hkutools.compiled.jit import inner, kernel
 
 
 @inner

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from hkutools.arrays import Bools, Floats
+from hkutools.compiled.jit import kernel
 from hkutools.errors import HkuError
 from hkutools.formats.audio import Audio
 from hkutools.formats.config import Config
@@ -17,7 +18,6 @@ from hkutools.frontend.etsi_vad import speech_flags
 from hkutools.frontend.etsi_waveform import emphasise_pulses
 from hkutools.frontend.etsi_wiener import BLOCK, FFT_SIZE, FRAME, RATE, denoise, triangle_bins
 from hkutools.frontend.spectrum import CHUNK, band_sums, cosines, energies, frames_of, windowed
-from hkutools.jit import kernel
 from hkutools.model.kind import Kind
 
 CHANNELS, CEPSTRA, FRAME_PERIOD = 23, 12, 100000

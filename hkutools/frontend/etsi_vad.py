@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hkutools.arrays import Bools, Floats
-from hkutools.jit import kernel
+from hkutools.compiled.jit import kernel
 
 START_UP = 14  # blocks
 WINDOW, LEAD = 7, 4

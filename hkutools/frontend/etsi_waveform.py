@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import inline, kernel
+from hkutools.compiled.jit import inline, kernel
 
 NEAREST, FARTHEST = 25, 79  # the distances between pitch pulses, in samples
 SMOOTHING = 4

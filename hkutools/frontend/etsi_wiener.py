@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
+from hkutools.compiled.jit import fast_kernel, kernel
 from hkutools.frontend.spectrum import CHUNK, band_sums, frames_of, windowed
-from hkutools.jit import fast_kernel, kernel
 
 RATE, BLOCK, FRAME, FFT_SIZE = 8000, 80, 200, 256
 BINS, BANDS, REACH = 65, 25, 8

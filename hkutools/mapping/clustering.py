@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import HkuError, log
 from hkutools.frontend.qualifiers import order
 from hkutools.mapping.gmm import GmmTrainer

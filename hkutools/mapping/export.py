@@ -7,15 +7,16 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import HkuError, log
 from hkutools.formats.features import Features
 from hkutools.formats.files import is_stream, write_bytes
 from hkutools.frontend.reader import FeatureReader
 
 
-def _save(reader: FeatureReader, batch: Batch) -> None:
-    for frames, target in zip(batch.utterances(), batch.notes, strict=True):
+def _save(reader: FeatureReader, batch: Batch, targets: Sequence[str]) -> None:
+    for frames, target in zip(batch.utterances(), targets, strict=True):
         reader.save(target, Features(frames, batch.kind, batch.period))
 
 
@@ -34,7 +35,7 @@ def export(corpus: Corpus, targets: Sequence[str]) -> None:
         log.warning("an earlier run had mapped these files when it stopped; putting its results in place")
     else:
         paths = [aside.get(place, target) for place, target in zip(places, targets, strict=True)]
-        for _ in corpus.map(_save, corpus.reader, "mapping", paths):
+        for _ in corpus.map_with(_save, corpus.reader, "mapping", paths):
             pass
     if aside:
         _put_in_place(aside, marker)

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from hkutools.corpus.stream import within_reach
+from hkutools.corpus.batch import check_magnitudes
 from hkutools.errors import HkuError
 from hkutools.formats.mmf import format_mmf, parse_mmf
 from hkutools.formats.mmf.journal import read_consistent, write_together
@@ -48,7 +48,7 @@ def format_mapping(mapping: Mapping) -> bytes:
 
 
 def read_mapping(path: str) -> Mapping:
-    hmms = within_reach(parse_mmf(read_consistent(path), path))
+    hmms = check_magnitudes(parse_mmf(read_consistent(path), path))
     identity = re.fullmatch(r"hku-mapping-(\d{1,9})-(\w+)", hmms.set_id or "")
     if not identity:
         raise HkuError("not a mapping, as its <HMMSETID> is not hku-mapping-1-soft or -hard; use env-cluster's", path)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.mapping.model import Environments
 from hkutools.training.statistics import Moments, total
 
@@ -23,11 +25,11 @@ class _Pass:
     centre: Floats
 
 
-def _batch_moments(job: _Pass, batch: Batch) -> Moments:
+def _batch_moments(job: _Pass, batch: Batch, classes: Sequence[int]) -> Moments:
     """Moments about `centre`, which keeps float32 products from cancelling."""
     moments = Moments.zeros(*job.classes.means.shape)
-    labels = np.repeat(batch.notes, np.diff(batch.starts))
-    for environment in np.unique(batch.notes).tolist():
+    labels = np.repeat(classes, np.diff(batch.starts))
+    for environment in np.unique(classes).tolist():
         frames = batch.frames[np.flatnonzero(labels == environment)[:: job.strides[environment]]]
         posteriors, rows = job.classes.posteriors(environment, frames), job.classes.components(environment)
         frames -= job.centre
@@ -62,7 +64,7 @@ class GmmTrainer:
         owner, centre = np.repeat(np.arange(len(classes)), sizes), self.mean.astype(np.float32)
         for _ in range(iterations):
             job = _Pass(classes, strides, centre)
-            moments = total(self.corpus.map(_batch_moments, job, "class GMMs", labels.tolist()))
+            moments = total(self.corpus.map_with(_batch_moments, job, "class GMMs", labels.tolist()))
             # A starved component stays where it is, with a weight that lets it recover.
             counts = np.maximum(moments.occupancy, 1.0)
             means = moments.first / counts[:, None]

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, kernel, signed
+from hkutools.compiled.jit import hot, kernel, signed
+from hkutools.compiled.simd import LANES
 from hkutools.model.scorer import Mixtures, new_emissions, score_block, set_frames
-from hkutools.model.simd import LANES
 
 _STANDARD_ERRORS = 2.0  # chosen on the digits dev set
 _SMALL_SAMPLE = 8.0  # n frames widen the margin by this over n, as their spread is itself uncertain

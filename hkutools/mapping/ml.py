@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.compiled.jit import fast_kernel
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import log
-from hkutools.jit import fast_kernel
 from hkutools.mapping.model import Mapping
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
@@ -71,11 +72,11 @@ def _accumulate(
                     curvature[k, column, d] += both * precisions[t, d]
 
 
-def _batch_statistics(job: _Pass, batch: Batch) -> BiasStatistics:
+def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> BiasStatistics:
     mapping = job.mapping
     shares = list(mapping.shares(batch))
     frames = mapping.apply(batch, shares).frames
-    found = forward_backward(job.acoustics, frames, batch.starts, batch.notes, job.beam)
+    found = forward_backward(job.acoustics, frames, batch.starts, chains, job.beam)
     slopes, precisions = frame_gradients(job.acoustics.mixtures, frames, found.frame, found.component, found.weight)
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if mapping.soft else 1
@@ -91,7 +92,7 @@ def collect(
 ) -> BiasStatistics:
     """One pass. svm1 aligns with the hard mapping, although it is applied as the soft one (section 3.2)."""
     job = _Pass(Acoustics.of(hmms), replace(mapping, soft=function == "exact"), beam)
-    return total(corpus.map(_batch_statistics, job, "biases", chains))
+    return total(corpus.map_with(_batch_statistics, job, "biases", chains))
 
 
 def updated(mapping: Mapping, statistics: BiasStatistics, function: str, min_frames: float = MIN_FRAMES) -> Mapping:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Expectation
+from hkutools.corpus.batch import Batch, Expectation
 from hkutools.errors import HkuError
 from hkutools.mapping.labelling import label_utterances
 from hkutools.model.hmmset import HmmSet
@@ -33,6 +34,12 @@ class Environments:
     @cached_property
     def table(self) -> Mixtures:
         return mixtures(self.start, self.weights, self.means, self.variances)
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Tells these classes from any others, in any process."""
+        arrays = self.start, self.weights, self.means, self.variances
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def components(self, environment: int) -> slice:
         return slice(self.start[environment], self.start[environment + 1])
@@ -73,10 +80,10 @@ class Mapping:
 
     def labels(self, batch: Batch) -> Ints:
         """Each utterance's likeliest class, worked out on the first pass only."""
-        if "environments" not in batch.memo:
-            table = self.environments.table
-            batch.memo["environments"] = label_utterances(table, batch.frames, batch.starts, self.exact_labels)
-        labels: Ints = batch.memo["environments"]
+        key = (self.environments.digest, self.exact_labels)
+        if key not in batch.memo:
+            batch.memo[key] = label_utterances(self.environments.table, batch.frames, batch.starts, self.exact_labels)
+        labels: Ints = batch.memo[key]
         return labels
 
     def bias_weights(self, environment: int, frames: Floats) -> Floats:

@@ -7,13 +7,13 @@ best fits a first hypothesis. It is a diagonal case of constrained MLLR, Jacobia
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.corpus.stream import Batch
+from hkutools.corpus.batch import Batch
 from hkutools.mapping.model import Mapping
 from hkutools.search.decoder import Decoder
 from hkutools.search.forward_backward import forward_backward
@@ -50,9 +50,11 @@ class OnlineAdaptation:
     prior: float = 20.0
     offset: bool = False
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(
+        self, decoder: Decoder, batch: Batch, transcripts: Sequence[Sequence[str]]
+    ) -> Iterator[tuple[Decoder, Floats]]:
         for u, frames in enumerate(self.mapping.apply(batch).utterances()):
-            yield decoder, self.adapt(decoder.restricted(batch.notes[u]) if batch.notes else decoder, frames)
+            yield decoder, self.adapt(decoder.restricted(transcripts[u]) if transcripts else decoder, frames)
 
     def adapt(self, decoder: Decoder, frames: Floats) -> Floats:
         """One utterance's mapped frames, fitted to what `decoder` makes of them. Without a path, they stay."""

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import log
 from hkutools.mapping.ml import MIN_FRAMES
 from hkutools.mapping.model import Mapping

@@ -1,1 +1,1 @@
-"""The HMM set with its tying; Gaussian scoring; editing."""
+"""The HMM set with its tying, and Gaussian scoring."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.corpus.transcripts import report_skipped
 from hkutools.rescoring.score_space import Scores, ScoreSpace
 from hkutools.rescoring.segments import SILENCE, Segment, Spoken, aligned_segments, recognised_segments
@@ -74,10 +75,12 @@ def _mistakes(recognised: Sequence[Segment], truth: Sequence[Segment]) -> Iterat
     return (segment._replace(word=word) for segment, word in right.items() if word != segment.word)
 
 
-def _batch_examples(job: tuple[ScoreSpace, list[list[int]], bool], batch: Batch) -> list[list[Example]]:
+def _batch_examples(
+    job: tuple[ScoreSpace, list[list[int]], bool], batch: Batch, spoken: Sequence[Spoken]
+) -> list[list[Example]]:
     space, wanted, with_mistakes = job
     results = []
-    for frames, one in zip(batch.utterances(), batch.notes, strict=True):
+    for frames, one in zip(batch.utterances(), spoken, strict=True):
         recognised = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period)
         acoustics = space.acoustics(frames, recognised, one.condition)
         segments = aligned_segments(one.reference, space.vocabulary, acoustics, frames, space.beam)
@@ -95,7 +98,7 @@ def collect_examples(
     space: ScoreSpace, corpus: Corpus, spoken: Sequence[Spoken], pairs: Pairs, with_mistakes: bool
 ) -> list[Example]:
     job = space, rivals(pairs, len(space.vocabulary.words)), with_mistakes
-    found = [examples for part in corpus.map(_batch_examples, job, "score space", spoken) for examples in part]
+    found = [examples for part in corpus.map_with(_batch_examples, job, "score space", spoken) for examples in part]
     skipped = [source.path for source, examples in zip(corpus.sources, found, strict=True) if not examples]
     report_skipped(skipped, len(corpus), "check that the transcripts fit the recordings, or widen -t")
     return [example for examples in found for example in examples]

@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from hkutools.arrays import Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import log
 from hkutools.formats.labels import Label
 from hkutools.rescoring.decision import DECISIONS, Contests, Rule, decide
@@ -29,12 +30,12 @@ _CANDIDATES = {
 
 
 def _contests(
-    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch
+    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, spoken: Sequence[Spoken]
 ) -> Iterator[tuple[list[Segment], Contests]]:
     """A vote needs only the rivals of the recogniser's word, but a sequence may lead to any pair."""
     near = rivals(machines.pairs, len(space.vocabulary.words))
     paired = sorted({word for pair in machines.pairs for word in pair})
-    for frames, one in zip(batch.utterances(), batch.notes, strict=True):
+    for frames, one in zip(batch.utterances(), spoken, strict=True):
         segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period)
         acoustics = space.acoustics(frames, segments, one.condition)
         scores = space.scores(acoustics, frames, segments, [paired if every_pair else near[s.word] for s in segments])
@@ -61,13 +62,13 @@ def _corrected(
     return result
 
 
-def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch) -> list[list[Label]]:
+def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[list[Label]]:
     space, machines = job
-    segments, parts = zip(*_contests(space, machines, machines.rule.decision == "sequence", batch), strict=True)
+    segments, parts = zip(*_contests(space, machines, machines.rule.decision == "sequence", batch, spoken), strict=True)
     words = _split(decide(Contests.joined(parts), machines.pairs, machines.rule), parts)
     return [
         _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period)
-        for one, cuts, chosen in zip(batch.notes, segments, words, strict=True)
+        for one, cuts, chosen in zip(spoken, segments, words, strict=True)
     ]
 
 
@@ -77,15 +78,17 @@ def _split(words: Ints, parts: Sequence[Contests]) -> list[Ints]:
 
 def rescore(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> Iterator[list[Label]]:
     """Each utterance's corrected labels."""
-    return (labels for part in corpus.map(_batch_labels, (space, machines), "rescoring", spoken) for labels in part)
+    return (
+        labels for part in corpus.map_with(_batch_labels, (space, machines), "rescoring", spoken) for labels in part
+    )
 
 
-def _batch_contests(job: tuple[ScoreSpace, Machines], batch: Batch) -> list[Contests]:
-    return [contests for _, contests in _contests(*job, True, batch)]
+def _batch_contests(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[Contests]:
+    return [contests for _, contests in _contests(*job, True, batch, spoken)]
 
 
 def collect_contests(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> list[Contests]:
-    return [one for part in corpus.map(_batch_contests, (space, machines), "scoring", spoken) for one in part]
+    return [one for part in corpus.map_with(_batch_contests, (space, machines), "scoring", spoken) for one in part]
 
 
 def tuned(

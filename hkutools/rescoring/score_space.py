@@ -11,7 +11,7 @@ import numpy as np
 from hkutools.adaptation.vts.decoding import VtsAdapter
 from hkutools.adaptation.vts.estimation import fitted
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import fast_kernel
+from hkutools.compiled.jit import fast_kernel
 from hkutools.rescoring.segments import Segment, Vocabulary
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
@@ -76,7 +76,7 @@ class ScoreSpace:
         words, lengths = [word for _, word in tasks], np.array([len(piece) for piece in pieces])
         joined = np.concatenate(pieces)
         found = forward_backward(
-            acoustics, joined, np.cumsum([0, *lengths]), [chains[w] for w in words], least=_LEAST_OCCUPANCY
+            acoustics, joined, np.cumsum([0, *lengths]), [chains[w] for w in words], min_occupancy=_LEAST_OCCUPANCY
         )
 
         first_row = np.cumsum([0, *(len(components[word]) for word in words)])

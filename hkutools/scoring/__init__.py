@@ -1,1 +1,1 @@
-"""Alignment of word strings, error statistics and the report."""
+"""Alignment of word strings, and error statistics."""

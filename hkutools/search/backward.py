@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, inner, signed, unsigned
-from hkutools.model.scorer import Emissions, first_row, request_live, score_requested
-from hkutools.model.simd import (
+from hkutools.compiled.jit import hot, inline, inner, signed, unsigned
+from hkutools.compiled.simd import (
     LANES,
     QUAD,
     above,
@@ -36,6 +35,7 @@ from hkutools.model.simd import (
     subtract,
     widen,
 )
+from hkutools.model.scorer import Emissions, first_row, request_live, score_requested
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
 _STEPS, _RANGE = 16, 20

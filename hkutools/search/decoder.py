@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.compiled.jit import flag, kernel, signed
 from hkutools.formats.slf import WordNetwork
-from hkutools.jit import flag, kernel, signed
 from hkutools.model.scorer import Mixtures, longest, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import NO_BEAM, Beam

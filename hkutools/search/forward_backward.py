@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.jit import hot, inline, inner, kernel, signed, unsigned
+from hkutools.compiled.jit import hot, inline, inner, kernel, signed, unsigned
+from hkutools.compiled.simd import LANES
 from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, longest, new_emissions, set_frames
-from hkutools.model.simd import LANES
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.backward import SLACK, Trellis, backward, fill_segment, new_trellis
 from hkutools.search.beam import NO_BEAM, Beam
@@ -56,7 +56,7 @@ class Tally(NamedTuple):
     pending: Floats  # (states, LANES) the current block's state occupancies
     touched: Ints  # (states + 1,) how many rows of `pending` are in use, then which
     listed: Bools  # (states,)
-    least: float  # the smallest occupancy worth an entry
+    min_occupancy: float  # the smallest occupancy worth an entry
 
 
 class Entries(NamedTuple):
@@ -69,7 +69,7 @@ class Entries(NamedTuple):
 
 
 @inner
-def new_tally(topology: Topology, n_states: int, n_frames: int, least: float) -> Tally:
+def new_tally(topology: Topology, n_states: int, n_frames: int, min_occupancy: float) -> Tally:
     return Tally(
         np.zeros(len(topology.matrices)),
         np.zeros(n_frames, np.int32),
@@ -77,7 +77,7 @@ def new_tally(topology: Topology, n_states: int, n_frames: int, least: float) ->
         np.zeros((n_states, LANES), np.float32),
         np.zeros(n_states + 1, np.int64),
         np.zeros(n_states, np.bool_),
-        least,
+        min_occupancy,
     )
 
 
@@ -148,7 +148,7 @@ def _step(
         for c in range(begin, end):
             peak = max(peak, before[unsigned(c)])
         # As in HERest, a model is dropped once all its occupancies are small, unless a live tee leads to it.
-        alive = peak > tally.least or (alive and topology.tee[chain[q - 1]] > LOG_TINY)
+        alive = peak > tally.min_occupancy or (alive and topology.tee[chain[q - 1]] > LOG_TINY)
         inside = alive and trellis.low[t] - 1 <= q <= trellis.high[t]
         rows, n = topology.first[model] + model, following - entry + 1
         reached, beyond = n, 0
@@ -166,7 +166,7 @@ def _step(
                 if mass > likeliest:
                     likeliest = mass
                     tally.position[unsigned(offset + t)], tally.remaining[unsigned(offset + t)] = c, row[unsigned(c)]
-                if mass > tally.least:
+                if mass > tally.min_occupancy:
                     state = topology.state[unsigned(topology.first[model] + c - entry - 1)]
                     tally.pending[state, unsigned(t % LANES)] += mass
                     if not tally.listed[state]:
@@ -193,7 +193,7 @@ def _flush(emissions: Emissions, tally: Tally, block: int, offset: int, entries:
                     weight, at = mass * emissions.components[m, lane] if count > 1 else mass, unsigned(used)
                     entries.frame[at], entries.component[at] = offset + block * LANES + lane, first + m
                     entries.weight[at] = weight
-                    used += weight > tally.least
+                    used += weight > tally.min_occupancy
         tally.listed[state] = False
     tally.touched[0] = 0
     return used
@@ -238,10 +238,10 @@ def forward(
 @kernel
 def _run(
     topology: Topology, table: Mixtures, frames: Floats, starts: Ints, chains: Ints, chain_starts: Ints,
-    beams: Floats, best_path: bool, least: float, storage: Floats, log_likelihood: Floats, entry_start: Ints,
+    beams: Floats, best_path: bool, min_occupancy: float, storage: Floats, log_likelihood: Floats, entry_start: Ints,
 ) -> tuple[Entries, Tally]:  # fmt: skip
     emissions = new_emissions(table, longest(starts), signed(1))
-    tally = new_tally(topology, len(table.start) - 1, len(frames), least)
+    tally = new_tally(topology, len(table.start) - 1, len(frames), min_occupancy)
     entries, used = new_entries(12 * len(frames)), signed(0)
     for u in range(len(starts) - 1):
         chain = chains[chain_starts[u] : chain_starts[u + 1]]
@@ -266,7 +266,7 @@ def forward_backward(
     chains: Sequence[Ints],
     beam: Beam = NO_BEAM,
     best_path: bool = False,
-    least: float = MIN_OCCUPANCY,
+    min_occupancy: float = MIN_OCCUPANCY,
 ) -> Occupancies:
     """Align each utterance, rows starts[u]:starts[u + 1] of `frames`, with its chain of models.
 
@@ -284,7 +284,7 @@ def forward_backward(
     cells = min(TRELLIS_CELLS, int(((np.diff(starts) + 2) * (np.diff(columns) + SLACK)).max(initial=0)))
     entries, tally = _run(
         acoustics.topology, acoustics.mixtures, frames, starts, joined, chain_starts,
-        np.array(beam.widths()), best_path, least, np.empty(cells), log_likelihood, entry_start,
+        np.array(beam.widths()), best_path, min_occupancy, np.empty(cells), log_likelihood, entry_start,
     )  # fmt: skip
     frame, component, weight = entries.first(entry_start[-1])
     return Occupancies(

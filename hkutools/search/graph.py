@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.compiled.simd import QUAD
 from hkutools.errors import HkuError
 from hkutools.formats.slf import WordNetwork
-from hkutools.model.simd import QUAD
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.topology import LOG_TINY, Topology
 

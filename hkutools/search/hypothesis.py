@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import inner
+from hkutools.compiled.jit import inner
 from hkutools.search.graph import Graph
 from hkutools.search.lexicon import Lexicon, Variant
 from hkutools.search.topology import LOG_ZERO

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, inner, signed, unsigned
+from hkutools.compiled.jit import hot, inline, inner, signed, unsigned
+from hkutools.compiled.simd import LANES
 from hkutools.model.scorer import Emissions, first_row, score_block
-from hkutools.model.simd import LANES
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 from hkutools.search.viterbi import Records, new_records

@@ -10,7 +10,8 @@ from itertools import islice, repeat, takewhile
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.corpus.transcripts import checked_transcripts, report_skipped
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.config import Config
@@ -29,8 +30,8 @@ from hkutools.search.lexicon import Expansion, Lexicon
 from hkutools.search.segments import Detail, detailed_labels, word_lines
 
 # Gives each utterance of a batch the decoder and the frames to use, for instance after a first pass.
-# When aligning, `batch.notes` holds the transcripts. An adapter can be pickled.
-Adapter = Callable[[Decoder, Batch], Iterable[tuple[Decoder, Floats]]]
+# It gets the batch's transcripts when aligning, and none when recognising. An adapter can be pickled.
+Adapter = Callable[[Decoder, Batch, Sequence[Sequence[str]]], Iterable[tuple[Decoder, Floats]]]
 
 
 def _network_words(network: WordNetwork, dictionary: Dictionary) -> list[str]:
@@ -99,23 +100,25 @@ def _best(
     ]
 
 
-def _searches(job: Recognition, batch: Batch) -> Iterator[tuple[Decoder, Floats, list[Hypothesis]]]:
-    if job.adapter is None and not batch.notes:
+def _searches(
+    job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]
+) -> Iterator[tuple[Decoder, Floats, list[Hypothesis]]]:
+    if job.adapter is None and not transcripts:
         alternatives = Alternatives(job.decoder, job.ignored) if job.count > 1 else None
         lists = _best(job.decoder, alternatives, job.count, batch.frames, batch.starts)
         yield from zip(repeat(job.decoder), batch.utterances(), lists)
         return
     plain = ((job.decoder, frames) for frames in batch.utterances())
     alternatives = None
-    for u, (decoder, frames) in enumerate(job.adapter(job.decoder, batch) if job.adapter else plain):
-        if batch.notes:
-            decoder = decoder.restricted(batch.notes[u])
+    for u, (decoder, frames) in enumerate(job.adapter(job.decoder, batch, transcripts) if job.adapter else plain):
+        if transcripts:
+            decoder = decoder.restricted(transcripts[u])
         if job.count > 1 and (alternatives is None or alternatives.decoder is not decoder):
             alternatives = Alternatives(decoder, job.ignored)
         yield decoder, frames, _best(decoder, alternatives, job.count, frames, np.array([0, len(frames)]))[0]
 
 
-def _batch_texts(job: Recognition, batch: Batch) -> list[str | None]:
+def _batch_texts(job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]) -> list[str | None]:
     if job.detail.models or job.detail.states:
         return [
             format_transcript(
@@ -123,9 +126,9 @@ def _batch_texts(job: Recognition, batch: Batch) -> list[str | None]:
             )
             if found
             else None
-            for decoder, frames, found in _searches(job, batch)
+            for decoder, frames, found in _searches(job, batch, transcripts)
         ]
-    lists = [found for _, _, found in _searches(job, batch)]
+    lists = [found for _, _, found in _searches(job, batch, transcripts)]
     texts = iter(word_lines([one for found in lists for one in found], job.detail.flags, batch.period))
     return [SEPARATOR.join(islice(texts, len(found))) if found else None for found in lists]
 
@@ -134,7 +137,7 @@ def transcribe(
     job: Recognition, corpus: Corpus, transcripts: Sequence[Sequence[str]] = ()
 ) -> Iterator[tuple[Source, str]]:
     """Yield the labels, as text, of each utterance that has a path. With `transcripts`, align them instead."""
-    results = (text for part in corpus.map(_batch_texts, job, "decoding", transcripts) for text in part)
+    results = (text for part in corpus.map_with(_batch_texts, job, "decoding", transcripts) for text in part)
     skipped = []
     for source, text in zip(corpus.sources, results, strict=True):
         if text is None:

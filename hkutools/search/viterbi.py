@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import hot, inline, inner, signed, unsigned
-from hkutools.model.scorer import Emissions, first_row, request_live, score_block, score_requested
-from hkutools.model.simd import (
+from hkutools.compiled.jit import hot, inline, inner, signed, unsigned
+from hkutools.compiled.simd import (
     LANES,
     QUAD,
     above,
@@ -25,6 +24,7 @@ from hkutools.model.simd import (
     store,
     widen,
 )
+from hkutools.model.scorer import Emissions, first_row, request_live, score_block, score_requested
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 

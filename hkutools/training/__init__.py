@@ -1,1 +1,1 @@
-"""Flat start, Baum-Welch statistics and update, and MCE."""
+"""Initialisation, Baum-Welch statistics and their update."""

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hkutools.arrays import Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
@@ -19,22 +20,26 @@ from hkutools.training.update import UpdateRules, updated
 class _Pass:
     acoustics: Acoustics
     beam: Beam
-    least: float
+    min_occupancy: float
 
 
-def _batch_statistics(job: _Pass, batch: Batch) -> Statistics:
-    found = forward_backward(job.acoustics, batch.frames, batch.starts, batch.notes, job.beam, least=job.least)
+def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> Statistics:
+    found = forward_backward(
+        job.acoustics, batch.frames, batch.starts, chains, job.beam, min_occupancy=job.min_occupancy
+    )
     # Single-pass retraining (Gales, 1995): align one channel, and collect from its twin.
     frames = batch.frames if batch.twins is None else batch.twins
     components, models = len(job.acoustics.mixtures.offset), len(job.acoustics.topology.tee)
-    return Statistics.of(batch, batch.notes, found, frames, components, models)
+    return Statistics.of(batch, chains, found, frames, components, models)
 
 
 def collect(
-    hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, least: float = MIN_OCCUPANCY
+    hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, min_occupancy: float = MIN_OCCUPANCY
 ) -> Statistics:
     """One pass over the corpus, in which `chains[u]` lists the models of utterance u."""
-    return total(corpus.map(_batch_statistics, _Pass(Acoustics.of(hmms), beam, least), "Baum-Welch", chains))
+    return total(
+        corpus.map_with(_batch_statistics, _Pass(Acoustics.of(hmms), beam, min_occupancy), "Baum-Welch", chains)
+    )
 
 
 def reestimate(
@@ -44,11 +49,11 @@ def reestimate(
     iterations: int,
     beam: Beam,
     rules: UpdateRules,
-    least: float = MIN_OCCUPANCY,
+    min_occupancy: float = MIN_OCCUPANCY,
 ) -> Iterator[tuple[HmmSet, Statistics]]:
     """Yield each pass's new set, and the statistics that it came from."""
     for _ in range(iterations):
-        statistics = collect(hmms, corpus, chains, beam, least)
+        statistics = collect(hmms, corpus, chains, beam, min_occupancy)
         statistics.fit.report_skipped()
         hmms = updated(hmms, statistics, rules)
         yield hmms, statistics

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
+from hkutools.editing.models.tying import replace_models
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.labels import LabelStore
 from hkutools.formats.mmf.pools import SMALLEST
 from hkutools.formats.transcript import Label
-from hkutools.model.editing.parts import LinkedSet, check_growth
-from hkutools.model.editing.tying import replace_models
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
+from hkutools.model.parts import LinkedSet, check_growth
 from hkutools.model.prune import prune
 
 SELF_LOOP = 0.6
@@ -41,7 +42,7 @@ def global_moments(
 ) -> tuple[Floats, Floats]:
     """The mean and variance of all frames; or, given each utterance's `segments`, of the frames inside them."""
     nothing = Moments(0, np.zeros(1), np.zeros(1))
-    total = sum(corpus.map(_moments, bool(segments), "mean and variance", segments), nothing)
+    total = sum(corpus.map_with(_moments, None, "mean and variance", segments), nothing)
     if total.count < 2:
         raise HkuError(f"a variance needs at least 2 frames, but the data has {total.count}")
     variance = np.maximum(total.scatter / total.count, min_variance)
@@ -51,15 +52,16 @@ def global_moments(
     return total.mean, variance
 
 
-def _moments(segmented: bool, batch: Batch) -> Moments:
+def _moments(_: None, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
     frames = batch.frames
-    if segmented:
+    if segments:
         period = max(batch.period, 1)
         # As in HTK, a segment includes the frame in which it ends.
         pieces = [
             utterance[label.start // period : label.end // period + 1]
-            for utterance, labels in zip(batch.utterances(), batch.notes, strict=True)
+            for utterance, labels in zip(batch.utterances(), segments, strict=True)
             for label in labels
+            if label.start is not None and label.end is not None
         ]
         frames = np.concatenate([frames[:0], *pieces])
     mean = frames.sum(axis=0, dtype=np.float64) / max(len(frames), 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.jit import fast_kernel
+from hkutools.compiled.jit import fast_kernel
 from hkutools.model.scorer import Mixtures
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch
+from hkutools.compiled.jit import fast_kernel
+from hkutools.corpus.batch import Batch
 from hkutools.corpus.transcripts import report_skipped
-from hkutools.jit import fast_kernel
 from hkutools.search.forward_backward import Occupancies
 
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from hkutools.cli import options
 from hkutools.cli.base import command
-from hkutools.corpus.data_folder import DataFolder
-from hkutools.corpus.importer import import_corpus
-from hkutools.corpus.parallel import Workers
 from hkutools.errors import HkuError, log
+from hkutools.experiments.data_folder import DataFolder
+from hkutools.experiments.importer import import_corpus
 from hkutools.formats.audio import Audio
 from hkutools.formats.files import read_bytes
 from hkutools.formats.listing import Listed
+from hkutools.parallel.workers import Workers
 
 PERIOD = 1250
 WORDS = dict(

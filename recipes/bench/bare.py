@@ -13,9 +13,9 @@ import hkutools.cli  # holds BLAS to one thread, so it comes before numpy
 import numpy as np
 
 from hkutools.arrays import Floats
+from hkutools.compiled.jit import kernel, signed
 from hkutools.formats.mmf import load_models
 from hkutools.formats.script import read_script
-from hkutools.jit import kernel, signed
 from hkutools.model.scorer import Mixtures, new_emissions, request, score_requested, set_frames, state_mixtures
 
 

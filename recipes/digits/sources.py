@@ -16,9 +16,9 @@ from pathlib import Path
 import soundfile
 
 from hkutools.arrays import Floats
-from hkutools.corpus.channel import resample
-from hkutools.corpus.noisy_corpus import RATE
+from hkutools.augment.channel import resample
 from hkutools.errors import HkuError, log
+from hkutools.experiments.noisy_corpus import RATE
 from hkutools.formats.text import read_lines
 
 GITHUB = "https://github.com"

@@ -16,7 +16,7 @@ from hkutools.adaptation.normalisation.expectation import Pass, hidden_shares
 from hkutools.adaptation.normalisation.joint import JointSystem
 from hkutools.adaptation.regression_tree import build_tree
 from hkutools.adaptation.transforms import TransformFolders
-from hkutools.corpus.stream import Batch
+from hkutools.corpus.batch import Batch
 from hkutools.formats.features import Features, read_features, write_features
 from hkutools.formats.labels import read_mlf
 from hkutools.formats.mmf import load_models
@@ -188,7 +188,7 @@ def test_hidden_environments_weight_each_alignment_by_its_posterior(tmp_path, hm
     words, utterances = write_task(tmp_path, rng, hmms, 10)
     chains, hidden = [np.array([hmms.logical[w] for w in own]) for own in words], random_environments(rng, 3, 1, 0.03)
     job, starts = Pass(hmms, topology(hmms), layout, NO_BEAM, hidden), np.cumsum([0, *map(len, utterances)])
-    shares = hidden_shares(job, Batch([None] * 10, np.concatenate(utterances), starts, hmms.kind, 1, notes=chains))
+    shares = hidden_shares(job, Batch([None] * 10, np.concatenate(utterances), starts, hmms.kind, 1), chains)
     total, transitions, occupancy, split = 0.0, 0.0, np.zeros((3, len(hmms.means))), 0
     for frames, chain in zip(utterances, chains, strict=True):
         found = [forward_backward(job.acoustics(one), frames, [0, len(frames)], [chain]) for one in hidden]

@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 
-from hkutools.corpus.label_edit import LabelEditor
+from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
 from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.grammar import read_grammar

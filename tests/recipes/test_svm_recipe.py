@@ -77,8 +77,8 @@ def test_lists_hold_out_dev_keep_recurring_names_apart_and_take_any_word(run, tm
 
 
 def test_the_mean_is_auroras():
+    from hkutools.experiments.results import mean_wer
     from hkutools.scoring.alignment import Counts
-    from hkutools.scoring.experiment import mean_wer
 
     rates = {"clean": 90, "A_x_-5": 90, "A_x_0": 10, "A_x_20": 20, "B_y_5": 30, "C_x_10": 60}
     assert mean_wer({name: Counts(100 - rate, rate) for name, rate in rates.items()}) == pytest.approx(30)

@@ -30,7 +30,9 @@ def test_equals_brute_force(seed, best_path):
     hmms, chain, frames = tiny_case(seed)
     scores = state_scores(hmms, frames)
     every = sorted(paths(hmms, chain, scores), key=lambda path: -path[0])[: 1 if best_path else None]
-    found = forward_backward(Acoustics.of(hmms), frames, [0, len(frames)], [chain], best_path=best_path, least=1e-7)
+    found = forward_backward(
+        Acoustics.of(hmms), frames, [0, len(frames)], [chain], best_path=best_path, min_occupancy=1e-7
+    )
     if not every:
         assert not found.aligned[0] and len(found.frame) == 0
         return
@@ -56,7 +58,7 @@ def test_long_models_over_many_blocks_equal_the_plain_recursion(seed):
     scores, arguments = state_scores(hmms, frames), (Acoustics.of(hmms), frames, [0, len(frames)], [chain])
     best = forward_backward(*arguments, best_path=True).log_likelihood[0]
     assert best == pytest.approx(chain_score(hmms, chain, scores, np.maximum), abs=1e-4)
-    found, total = forward_backward(*arguments, least=1e-7), chain_score(hmms, chain, scores, np.logaddexp)
+    found, total = forward_backward(*arguments, min_occupancy=1e-7), chain_score(hmms, chain, scores, np.logaddexp)
     assert found.log_likelihood[0] == pytest.approx(total, abs=1e-4)
     # The occupancies are the likelihood's slopes in the states' scores.
     direction = rng.normal(size=scores.shape)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hkutools.adaptation.normalisation.environment import Counts, Environment, Layout
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch
+from hkutools.corpus.batch import Batch
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import mixtures
 from hkutools.search.acoustics import Acoustics
@@ -76,9 +76,9 @@ class _Collector:
         return Shares(statistics, self.counts, likeliest)
 
 
-def given_shares(job: Pass, batch: Batch) -> Shares:
-    """Each note is a chain of models, an environment's number, and the environment."""
-    chains, numbers, environments = zip(*batch.notes, strict=True)
+def given_shares(job: Pass, batch: Batch, known: Sequence[tuple[Ints, int, Environment]]) -> Shares:
+    """`known` holds each utterance's chain of models, its environment's number, and the environment."""
+    chains, numbers, environments = zip(*known, strict=True)
     collector, scores = _Collector(job, batch, chains), np.empty(len(batch))
     for number, run in groupby(sorted(range(len(batch)), key=numbers.__getitem__), numbers.__getitem__):
         own = list(run)
@@ -86,17 +86,17 @@ def given_shares(job: Pass, batch: Batch) -> Shares:
     return collector.shares(scores, np.array(numbers))
 
 
-def hidden_shares(job: Pass, batch: Batch) -> Shares:
-    """Each note is a chain of models. P(e|O) weights each environment's occupancies (Gong, 1997, Eq. 10).
+def hidden_shares(job: Pass, batch: Batch, chains: Sequence[Ints]) -> Shares:
+    """P(e|O) weights each environment's occupancies (Gong, 1997, Eq. 10).
 
     The backward pass alone gives p(O|e). The full alignment is made only where P(e|O) is worth counting.
     """
-    collector = _Collector(job, batch, batch.notes)
+    collector = _Collector(job, batch, chains)
     scores = np.full((len(job.hidden), len(batch)), -np.inf)
     for row, environment in zip(scores, job.hidden, strict=True):
         if environment.prior > 0:
             acoustics = job.acoustics(environment)
-            found = forward_backward(acoustics, batch.frames, batch.starts, batch.notes, job.beam, least=_NO_ENTRIES)
+            found = forward_backward(acoustics, batch.frames, batch.starts, chains, job.beam, min_occupancy=_NO_ENTRIES)
             row[:] = found.log_likelihood + np.log(environment.prior)
     log_likelihood = np.logaddexp.reduce(scores)
     posteriors = np.exp(scores - np.where(np.isfinite(log_likelihood), log_likelihood, 0.0))

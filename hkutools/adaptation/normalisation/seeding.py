@@ -8,24 +8,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.forward_backward import forward_backward
 
-_SAMPLE_SHARDS = 16
+_SAMPLE_BATCHES = 16
 _STARTS = 5
 _LEAST = 0.1  # small occupancies add little to a description
 
 _Survey = tuple[Acoustics, Beam, Floats, Floats, Floats]
 
 
-def _describe(job: _Survey, batch: Batch) -> Floats:
+def _describe(job: _Survey, batch: Batch, chains: Sequence[Ints]) -> Floats:
     """For each utterance and dimension, the level of its scaled residuals and their slope against the means."""
     acoustics, beam, means, scales, standard = job
-    found = forward_backward(acoustics, batch.frames, batch.starts, batch.notes, beam, best_path=True, least=_LEAST)
+    found = forward_backward(acoustics, batch.frames, batch.starts, chains, beam, best_path=True, min_occupancy=_LEAST)
     points = np.zeros((len(batch), 2, means.shape[1]))
     for u in np.flatnonzero(found.aligned):
         own = slice(*found.entry_start[u : u + 2])
@@ -35,8 +36,8 @@ def _describe(job: _Survey, batch: Batch) -> Floats:
     return points.reshape(len(batch), -1)
 
 
-def _nearest(job: tuple[_Survey, Floats], batch: Batch) -> Ints:
-    return _distances(_describe(job[0], batch), job[1]).argmin(axis=1)
+def _nearest(job: tuple[_Survey, Floats], batch: Batch, chains: Sequence[Ints]) -> Ints:
+    return _distances(_describe(job[0], batch, chains), job[1]).argmin(axis=1)
 
 
 def _distances(points: Floats, centres: Floats) -> Floats:
@@ -55,8 +56,10 @@ def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam
     means, scales, standard = (array.astype(np.float32) for array in (means, variances**-0.5, standard))
     survey: _Survey = (Acoustics.of(hmms), beam, means, scales, standard)
     generator = np.random.default_rng(seed)
-    chosen = sorted(generator.permutation(len(corpus.shards))[: max(_SAMPLE_SHARDS, count)])
-    points = np.concatenate(list(corpus.map(_describe, survey, "sampling", chains, [corpus.shards[i] for i in chosen])))
+    chosen = sorted(generator.permutation(len(corpus.plans))[: max(_SAMPLE_BATCHES, count)])
+    points = np.concatenate(
+        list(corpus.map_with(_describe, survey, "sampling", chains, [corpus.plans[i] for i in chosen]))
+    )
     if (distinct := len(np.unique(points, axis=0))) < count:
         problem = f"found {distinct} different utterances that fit their transcripts, too few for {count} environments"
         raise HkuError(f"{problem}; lower --environments, or check the transcripts and -t")
@@ -64,4 +67,4 @@ def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam
         warnings.simplefilter("ignore")  # an empty environment is reported when training ends
         tries = [kmeans2(points, count, iter=20, minit="++", seed=generator)[0] for _ in range(_STARTS)]
     centres = min(tries, key=lambda centres: _distances(points, centres).min(axis=1).sum())
-    return np.concatenate(list(corpus.map(_nearest, (survey, centres), "grouping", chains)))
+    return np.concatenate(list(corpus.map_with(_nearest, (survey, centres), "grouping", chains)))

@@ -69,11 +69,11 @@ def train(
     for iteration in range(iterations):
         job = Pass(model.hmms, topology(model.hmms), layout, settings.beam)
         if hidden and iteration:
-            parts = corpus.map(hidden_shares, replace(job, hidden=model.environments), "normalising", chains)
+            parts = corpus.map_with(hidden_shares, replace(job, hidden=model.environments), "normalising", chains)
         else:
             pairs = zip(chains, model.assignments.tolist(), strict=True)
-            notes = [(chain, number, model.environments[number]) for chain, number in pairs]
-            parts = corpus.map(given_shares, job, "normalising", notes)
+            known = [(chain, number, model.environments[number]) for chain, number in pairs]
+            parts = corpus.map_with(given_shares, job, "normalising", known)
         with closing(Ledger()) as ledger:
             model = _maximise(model, _Totals(parts, len(model.environments), not hidden), ledger, layout, settings)
         yield model

@@ -9,7 +9,8 @@ import numpy as np
 from hkutools.adaptation.vts.estimation import Evidence, edges, first_guess, refined
 from hkutools.adaptation.vts.mismatch import Compensator, Mismatch, compensated_set
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import log
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.beam import Beam

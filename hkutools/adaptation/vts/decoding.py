@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hkutools.adaptation.vts.estimation import aligned, edges, first_guess, refined
 from hkutools.adaptation.vts.mismatch import Compensator
 from hkutools.arrays import Floats
-from hkutools.corpus.stream import Batch
+from hkutools.corpus.batch import Batch
 from hkutools.search.decoder import Decoder
 
 
@@ -21,9 +21,11 @@ class VtsAdapter:
     compensator: Compensator
     passes: int
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(
+        self, decoder: Decoder, batch: Batch, transcripts: Sequence[Sequence[str]]
+    ) -> Iterator[tuple[Decoder, Floats]]:
         for u, frames in enumerate(batch.utterances()):
-            search = decoder.restricted(batch.notes[u]) if batch.notes else decoder
+            search = decoder.restricted(transcripts[u]) if transcripts else decoder
             environment = first_guess(self.compensator, edges(frames))
             table = self.compensator.mixtures(environment)
             for _ in range(self.passes):

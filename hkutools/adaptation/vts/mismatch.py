@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.compiled.jit import fast_kernel
 from hkutools.errors import HkuError
 from hkutools.formats.config import Config
 from hkutools.frontend.base import MODULES
 from hkutools.frontend.choice import front_end_name
 from hkutools.frontend.reader import cepstral_matrix
-from hkutools.jit import fast_kernel
 from hkutools.model.hmmset import HmmSet, Macro
 from hkutools.model.scorer import Mixtures, mixtures, state_mixtures
 

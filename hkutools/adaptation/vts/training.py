@@ -13,8 +13,9 @@ import numpy as np
 from hkutools.adaptation.vts.estimation import Evidence, aligned, fitted, refined
 from hkutools.adaptation.vts.mismatch import Compensator, Environment, Mismatch, Noisy, as_rows, multiply
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.stream import Batch, Corpus
-from hkutools.jit import fast_kernel
+from hkutools.compiled.jit import fast_kernel
+from hkutools.corpus.batch import Batch
+from hkutools.corpus.stream import Corpus
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
@@ -81,13 +82,13 @@ class _Pass:
     beam: Beam
 
 
-def _batch_sums(job: _Pass, batch: Batch) -> _Sums:
+def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environment | None]]) -> _Sums:
     compensator = job.compensator
     (blocks, cepstra, count), models = compensator.clean.means.shape, len(job.topology.tee)
     plain = Statistics(Moments.zeros(count, 0), np.zeros(len(job.topology.matrices)), np.zeros(models, int), Fit())
     sums = _Sums(plain, np.zeros((count, 3, blocks * cepstra)), np.zeros((count, blocks, cepstra, cepstra)), [])
     log_likelihood = np.empty(len(batch))
-    for u, (frames, (chain, environment)) in enumerate(zip(batch.utterances(), batch.notes, strict=True)):
+    for u, (frames, (chain, environment)) in enumerate(zip(batch.utterances(), known, strict=True)):
         if environment is None:
             environment = fitted(compensator, job.topology, frames, chain, job.beam, 1)
         acoustics = Acoustics(job.topology, compensator.mixtures(environment, chain))
@@ -145,7 +146,7 @@ def train_adaptively(
     environments: Sequence[Environment | None] = [None] * len(chains)
     for _ in range(iterations):
         job = _Pass(Compensator.of(hmms, mismatch), topology(hmms), beam)
-        sums = total(corpus.map(_batch_sums, job, "VTS training", list(zip(chains, environments, strict=True))))
+        sums = total(corpus.map_with(_batch_sums, job, "VTS training", list(zip(chains, environments, strict=True))))
         sums.plain.fit.report_skipped()
         hmms, environments = _updated(hmms, sums, rules), sums.environments
         yield hmms, sums.plain.fit

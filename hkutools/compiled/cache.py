@@ -1,0 +1,98 @@
+"""Compiled kernels on disk, in place of numba's own cache.
+
+That one misses a change in a kernel that another calls, shares an index file between
+processes, and loads the whole compiler before every hit. Here each kernel is one file, named
+by a hash of everything that went into it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
+
+from hkutools.errors import log
+
+
+def folders() -> Iterator[str]:
+    """Where kernels are looked for; the first that can be written to takes new ones."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield os.path.join(chosen, "hkutools")
+        return
+    yield os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hkutools")
+    yield os.path.join(os.path.dirname(os.path.dirname(__file__)), "__pycache__")
+
+
+@functools.cache
+def _source(module_name: str) -> bytes:
+    with open(str(sys.modules[module_name].__file__), "rb") as stream:
+        return stream.read()
+
+
+@functools.cache
+def _fingerprint(module_name: str) -> bytes:
+    """A hash of a module's source and of whatever its kernels can take from other modules."""
+    digest = hashlib.sha256(_source(module_name))
+    for name, value in sorted(vars(sys.modules[module_name]).items()):
+        compiled = type(value).__module__.startswith("numba")
+        origin = getattr(value, "__module__", None) or ""
+        if isinstance(value, int | float):
+            digest.update(f"{name}={value}".encode())
+        elif compiled and origin.startswith("hkutools") and origin != module_name:
+            digest.update(_fingerprint(origin))
+    return digest.digest()
+
+
+@functools.cache
+def _announce() -> None:
+    log.info("compiling the inner loops for this machine; this happens once")
+
+
+class KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.function = function
+        _source(function.__module__)  # read now, in case an upgrade replaces the file while we run
+        self.options = sorted((key, sorted(v) if isinstance(v, set) else v) for key, v in options.items())
+
+    def _file_name(self, signature: Any, context: Any) -> str:
+        fields = [getattr(argument, "fields", None) for argument in signature]
+        machine = sys.version, numba.__version__, numba.config.BOUNDSCHECK, context.codegen().magic_tuple()
+        digest = hashlib.sha256(_fingerprint(self.function.__module__))
+        digest.update(repr((signature, fields, self.options, machine)).encode())
+        return f"{self.function.__name__}-{digest.hexdigest()[:32]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self._file_name(signature, context)
+        for folder in folders():
+            with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as stream:
+                checksum, payload = stream.read(32), stream.read()
+                if hashlib.sha256(payload).digest() == checksum:
+                    rtsys.initialize(context)
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        _announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        name, payload = self._file_name(signature, result.target_context), serialize.dumps(result._reduce())
+        for folder in folders():
+            partial = os.path.join(folder, f"{name}.{os.getpid()}.part")
+            try:
+                os.makedirs(folder, mode=0o700, exist_ok=True)
+                with open(partial, "wb") as stream:
+                    stream.write(hashlib.sha256(payload).digest() + payload)
+                os.replace(partial, os.path.join(folder, name))
+                return
+            except OSError:
+                with contextlib.suppress(OSError):
+                    os.unlink(partial)

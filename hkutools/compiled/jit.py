@@ -1,0 +1,52 @@
+"""How every inner loop is compiled: cached on disk, and free of the GIL."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from hkutools.compiled.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for use in kernels. numba compiles a callee again for each literal that it is passed
+# without one, and tests every signed index for being negative.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+flag = cast(Callable[[Any], bool], np.bool_)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    # Left unset, `forceinline` would pass from a kernel to those that it happens to be the first to call.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False} | options
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function, options)
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use. Callers validate: a kernel checks no bounds."""
+    return _compiled(function)
+
+
+def fast_kernel(function: F) -> F:
+    """As `kernel`, but sums may be reordered so that they vectorise."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels may call, which spares compiling a way in from Python."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def hot(function: F) -> F:
+    """An `inner` kernel that allocates nothing, and so need not count references to its arrays."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """A `hot` kernel that is pasted into its callers, as passing it tuples of arrays would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

@@ -1,0 +1,1 @@
+"""Minimum classification error training and its competitors, with or without a mapping."""

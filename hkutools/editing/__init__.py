@@ -1,0 +1,1 @@
+"""The script editors: of models, labels and dictionaries."""

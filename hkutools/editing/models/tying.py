@@ -1,0 +1,116 @@
+"""Tie and untie parts (TI, UT), and clone and compact whole models (CL, CO)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+
+import numpy as np
+
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.model.hmmset import MIN_WEIGHT
+from hkutools.model.items import Slot
+from hkutools.model.order import table_order
+from hkutools.model.parts import LinkedSet, Part, check_growth, walk
+
+
+def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
+    """Make all the slots hold one part, called `name`."""
+    parts = [slot.part for slot in slots]
+    letter = parts[0].type
+    if letter == "h":
+        _tie_models(linked, name, parts)
+        return
+    earlier = linked.macros.get((letter, name))
+    if earlier and any(part is earlier for part in walk([*linked.physical(), *_others(linked, earlier)])):
+        raise HkuError(f'~{letter} "{name}" already exists; choose another name')
+    chosen = max(parts[::-1], key=_breadth) if letter == "s" else parts[-1]
+    if letter == "u":
+        chosen.values = np.mean([chosen.values, *(part.values for part in parts if part is not chosen)], axis=0)
+    elif letter == "v":
+        chosen.values = np.max([part.values for part in parts], axis=0)
+    elif letter == "t" and len(sizes := {len(part.values) for part in parts}) > 1:
+        raise HkuError(f"models with {min(sizes)} and {max(sizes)} states cannot share a transition matrix")
+    if chosen.name:
+        del linked.macros[letter, chosen.name]
+    chosen.name = name
+    linked.macros[letter, name] = chosen
+    for slot in slots:
+        slot.put(chosen)
+
+
+def _others(linked: LinkedSet, part: Part) -> list[Part]:
+    return [macro for macro in linked.macros.values() if macro is not part]
+
+
+def _breadth(state: Part) -> tuple[int, float]:
+    """The typical state of a group has the fewest defunct components, and then the widest Gaussians."""
+    live = [gaussian for gaussian, weight in zip(state.children, state.values, strict=True) if weight > MIN_WEIGHT]
+    gconsts = sum(float(np.log(2 * np.pi * gaussian.children[1].values).sum()) for gaussian in live)
+    return len(live) - len(state.children), gconsts
+
+
+def _tie_models(linked: LinkedSet, name: str, models: Sequence[Part]) -> None:
+    tied, chosen = set(models), models[-1]
+    if any(model.name == name and model not in tied for model in linked.physical()):
+        raise HkuError(f'~h "{name}" already exists; choose another name')
+    chosen.name, chosen.file = name, None
+    linked.models.update({logical: chosen for logical, model in linked.models.items() if model in tied})
+
+
+def untie(linked: LinkedSet, slots: Sequence[Slot]) -> None:
+    """Give each slot a copy of its own. A macro that loses its last user goes."""
+    copied = (part for slot in slots if slot.part.name for part in (slot.part, *slot.part.children))
+    linked.n_gaussians += sum(part.type == "m" for part in copied)
+    check_growth(linked.n_gaussians)
+    released = {slot.part for slot in slots if slot.part.name}
+    for slot in slots:
+        slot.put(slot.part.clone())
+    kept = [macro for macro in linked.macros.values() if macro not in released]
+    for part in released.difference(walk([*linked.physical(), *kept])):
+        del linked.macros[part.type, str(part.name)]
+
+
+def clone_models(linked: LinkedSet, physical_names: Mapping[str, str], centre: Callable[[str], str]) -> None:
+    """Replace the models by those of a list, each a copy of the model of its name or of its centre phone."""
+    sources: dict[str, str] = {}
+    for logical, physical in physical_names.items():
+        name = physical if physical in physical_names else logical
+        sources.setdefault(physical, name if name in linked.models else centre(name))
+    missing: dict[str, str] = {}
+    for name, source in sources.items():
+        if source not in linked.models:
+            missing.setdefault(source, name)
+    if missing:
+        names = (
+            f"{source} for {name}" + (did_you_mean(source, linked.models) if number < 20 else "")
+            for number, (source, name) in enumerate(missing.items())
+        )
+        raise HkuError(f"there is no model to copy: {', '.join(names)}")
+    replace_models(linked, physical_names, {name: linked.models[source] for name, source in sources.items()})
+
+
+def replace_models(linked: LinkedSet, physical_names: Mapping[str, str], prototypes: Mapping[str, Part]) -> None:
+    """Replace the models by those of a list, each a copy of the prototype under its physical name."""
+    sizes = {model: sum(len(s.children) for s in model.children if not s.name) for model in set(prototypes.values())}
+    shared = sum(part.type == "m" for part in walk(linked.macros.values()))
+    linked.n_gaussians = shared + sum(sizes[model] for model in prototypes.values())
+    check_growth(linked.n_gaussians)
+    copies = {name: model.clone() for name, model in prototypes.items()}
+    for name, copy in copies.items():
+        copy.name = name
+    linked.set_models({logical: copies[name] for logical, name in physical_names.items()})
+
+
+def compact(linked: LinkedSet) -> None:
+    """Merge the models whose every parameter is tied; the first of each group lends its name."""
+    first: dict[Hashable, Part] = {}
+    merged = {}
+    for model in table_order(reversed(linked.physical()), lambda model: str(model.name)):
+        merged[model] = first.setdefault(_identity(model), model)
+    linked.models.update({name: merged[model] for name, model in linked.models.items()})
+
+
+def _identity(part: Part) -> Hashable:
+    if not part.children:
+        return part
+    return part.values.tobytes(), tuple(_identity(child) for child in part.children)

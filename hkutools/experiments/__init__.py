@@ -1,0 +1,1 @@
+"""DATA folders, importers, the recipes' bookkeeping, results tables and the report."""

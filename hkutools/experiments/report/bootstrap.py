@@ -1,0 +1,67 @@
+"""Paired bootstrap of the weighted mean WER (Bisani and Ney, 2004), over the strings that were spoken."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.experiments.report.systems import Cell, System
+from hkutools.experiments.results import mean_weights
+
+RESAMPLES = 5000
+ALL_PAIRS_UP_TO = 5
+_BLOCK = 250  # resamples drawn at once
+
+
+class Difference(NamedTuple):
+    """`system`'s mean WER less `against`'s, in points, with its 95% interval."""
+
+    system: System
+    against: System
+    low: float
+    high: float
+    strings: int
+
+
+def resampled_means(systems: Sequence[System], resamples: int = RESAMPLES) -> Floats:
+    """(systems, resamples). A string that is drawn brings its versions in all test sets and for all systems."""
+    weights = mean_weights(systems[0].counts)
+    strings = sorted({string for _, string in systems[0].words})
+
+    def table(counts: Counter[Cell]) -> Floats:
+        return np.array([[counts.get((test, string), 0) for test in weights] for string in strings], float)
+
+    words, errors = table(systems[0].words), np.stack([table(system.errors) for system in systems])
+    observed = errors.sum(axis=1, keepdims=True) / np.maximum(words.sum(axis=0), 1)
+    random, means = np.random.default_rng(0), []
+    for done in range(0, resamples, _BLOCK):
+        drawn = random.multinomial(len(strings), np.full(len(strings), 1 / len(strings)), min(_BLOCK, resamples - done))
+        sizes = drawn @ words
+        # A small test set may get none of its strings, and then keeps its observed rate.
+        rates = np.where(sizes > 0, drawn @ errors / np.maximum(sizes, 1), observed)
+        means.append(100 * rates @ np.array(list(weights.values())))
+    return np.concatenate(means, axis=1)
+
+
+def differences(systems: Sequence[System]) -> list[Difference]:
+    """Compare the systems that were tested on the same strings: all pairs of a few, or each with the first and best."""
+    groups: dict[frozenset[tuple[Cell, int]], list[System]] = {}
+    for system in systems:
+        groups.setdefault(frozenset(system.words.items()), []).append(system)
+    found = []
+    for group in groups.values():
+        strings = len({string for _, string in group[0].words})
+        if len(group) < 2 or strings < 2:
+            continue
+        means = resampled_means(group)
+        best = int(np.argmin([system.mean for system in group]))
+        for i, j in combinations(range(len(group)), 2):
+            if len(group) <= ALL_PAIRS_UP_TO or i == 0 or best in (i, j):
+                low, high = np.quantile(means[j] - means[i], [0.025, 0.975])
+                found.append(Difference(group[j], group[i], float(low), float(high), strings))
+    return found

@@ -1,0 +1,148 @@
+"""A recipe's results: each system's errors on each test set, results.tsv, and Aurora's mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.experiments.task import PAUSES
+from hkutools.formats.labels import LabelStore, output_name, read_mlf
+from hkutools.formats.script import read_script
+from hkutools.formats.text import read_lines
+from hkutools.scoring.alignment import Counts, Pair, align, tally, total
+
+HEADER = ("system", "test", "words", "sub", "del", "ins", "wer")
+SET_WEIGHTS = {"A": 2, "B": 2, "C": 1}
+
+
+class Condition(NamedTuple):
+    group: str
+    noise: str
+    snr: int
+
+
+def condition_of(test: str) -> Condition | None:
+    """The parts of a name such as A_babble_10."""
+    match = re.fullmatch(r"([^_]+)_(.+)_(-?\d+)", test)
+    return Condition(match[1], match[2], int(match[3])) if match else None
+
+
+def mean_weights(tests: Iterable[str]) -> dict[str, float]:
+    """Aurora's weights: 0 to 20 dB, with sets A, B and C as 2:2:1. Without such sets, all count alike."""
+    names = list(tests)
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        condition = condition_of(name)
+        if condition and condition.group in SET_WEIGHTS and 0 <= condition.snr <= 20:
+            groups.setdefault(condition.group, []).append(name)
+    if not groups:
+        return dict.fromkeys(names, 1 / len(names))
+    whole = sum(SET_WEIGHTS[group] for group in groups)
+    return {name: SET_WEIGHTS[group] / whole / len(members) for group, members in groups.items() for name in members}
+
+
+def word_error_rate(counts: Counts) -> float:
+    return 100 * counts.errors / max(counts.words, 1)
+
+
+def mean_wer(results: Mapping[str, Counts]) -> float:
+    return sum(weight * word_error_rate(results[test]) for test, weight in mean_weights(results).items())
+
+
+class Recognised:
+    """A system's output against the references. An utterance that is missing counts as deleted."""
+
+    def __init__(self, mlf: Path, references: LabelStore) -> None:
+        self.references = references
+        self.words = {_key(name): found.names for name, found in read_mlf(mlf)}
+
+    def alignments(self, script: Path) -> Iterator[tuple[str, list[Pair]]]:
+        for source in read_script(script):
+            said = [word for word in self.words.get(_key(source.name), []) if word not in PAUSES]
+            yield source.name, align(self.references.find(source.name).names, said)
+
+    def counts(self, script: Path) -> Counts:
+        return total(tally(pairs) for _, pairs in self.alignments(script))
+
+
+def _key(name: str) -> str:
+    return "/".join(output_name(name, None, "").split("/")[-2:])
+
+
+def _covered(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
+    """All the test sets, unless a file NAME.sets beside NAME.mlf lists some."""
+    path, known = mlf.with_suffix(".sets"), [script.stem for script in scripts]
+    if not path.exists():
+        return list(scripts)
+    listed = {line.strip(): number for number, line in read_lines(path)}
+    for name, number in listed.items():
+        if name not in known:
+            raise HkuError(f"there is no test set {name}{did_you_mean(name, known)}", path, number)
+    if not listed:
+        raise HkuError("lists no test sets; name one on each line, or remove the file", path)
+    return [script for script in scripts if script.stem in listed]
+
+
+def score_tests(task: Path, mlfs: Mapping[str, Path]) -> dict[str, dict[str, Counts]]:
+    """Each system's counts on each of the task's test sets that it covers."""
+    references, scripts = LabelStore([task / "words.mlf"]), sorted((task / "test").glob("*.scp"))
+    if not scripts:
+        raise HkuError("no test sets; give the folder that `hku recipes lists` wrote", task / "test")
+    outputs = ((system, Recognised(mlf, references), _covered(mlf, scripts)) for system, mlf in mlfs.items())
+    return {system: {script.stem: output.counts(script) for script in own} for system, output, own in outputs}
+
+
+def format_results(results: Mapping[str, Mapping[str, Counts]]) -> str:
+    rows: list[Sequence[object]] = [HEADER]
+    for system, tests in results.items():
+        for test, c in tests.items():
+            rows.append(
+                (system, test, c.words, c.substitutions, c.deletions, c.insertions, f"{word_error_rate(c):.2f}")
+            )
+    return "".join("\t".join(map(str, row)) + "\n" for row in rows)
+
+
+def coverages(covered: Sequence[Collection[str]]) -> Iterator[tuple[list[str], str]]:
+    """Each choice of test sets that some system covers, largest first, with a heading unless it is all of them."""
+    choices = {frozenset(tests): list(tests) for tests in covered}
+    everything = len(frozenset().union(*choices))
+    for tests in sorted(choices.values(), key=len, reverse=True):
+        yield tests, f"On {len(tests)} of the {everything} test sets:" * (len(tests) < everything)
+
+
+def summary(results: Mapping[str, Mapping[str, Counts]]) -> str:
+    """A table for each choice of test sets that some system covers, with every system that covers it."""
+    tables = []
+    for tests, heading in coverages(list(results.values())):
+        able = {
+            system: {t: counts[t] for t in tests} for system, counts in results.items() if counts.keys() >= {*tests}
+        }
+        tables.append(f"{heading}\n" * bool(heading) + _table(able))
+    return "\n\n".join(tables)
+
+
+def _table(results: Mapping[str, Mapping[str, Counts]]) -> str:
+    """A row a system: its WER by set, its mean, and that mean's change from the first system's."""
+    tests = list(next(iter(results.values())))
+    counted = mean_weights(tests)
+    columns: dict[str, list[str]] = {test: [test] for test in tests if not condition_of(test)}
+    for test in tests:
+        if (condition := condition_of(test)) and test in counted:
+            columns.setdefault(condition.group, []).append(test)
+    first = mean_wer(next(iter(results.values())))
+    rows = [["WER in %", *columns, "mean", "change"]]
+    for system, counts in results.items():
+        rates = [fmean(word_error_rate(counts[test]) for test in members) for members in columns.values()]
+        change = f"{mean_wer(counts) / first - 1:+.1%}" if first and len(rows) > 1 else ""
+        rows.append([system, *(f"{rate:.2f}" for rate in (*rates, mean_wer(counts))), change])
+    return lined_up(rows)
+
+
+def lined_up(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(6, *map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Map and reduce over threads, processes or Dask."""

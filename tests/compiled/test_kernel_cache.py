@@ -1,0 +1,74 @@
+"""Kernels are compiled once, wherever the package lies and however many commands start at once."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hkutools
+
+CALLEE = "from hkutools.compiled.jit import inner\n\n@inner\ndef scale(x):\n    return {} * x\n"
+CALLER = """from hkutools.callee import scale
+from hkutools.compiled.jit import kernel
+
+@kernel
+def f(x):
+    return scale(x) + 1
+"""
+PROGRAM = "import logging; from hkutools.caller import f; logging.basicConfig(level='INFO'); print(f(10))"
+COMPILED, CACHED = ("21", True), ("21", False)
+
+
+@pytest.fixture
+def package(tmp_path):
+    """Just the compiling part of the package, and two small kernels."""
+    folder = tmp_path / "site" / "hkutools"
+    folder.mkdir(parents=True)
+    source = Path(hkutools.__file__).parent
+    for name in ("__init__", "version", "errors", "moved"):
+        shutil.copy(source / f"{name}.py", folder)
+    shutil.copytree(source / "compiled", folder / "compiled", ignore=shutil.ignore_patterns("__pycache__"))
+    (folder / "callee.py").write_text(CALLEE.format(2))
+    (folder / "caller.py").write_text(CALLER)
+    return folder
+
+
+def calls(package, home, count=1):
+    """What each of `count` simultaneous processes prints, and whether it says that it is compiling."""
+    environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    settings = {"cwd": package.parent, "env": environment | {"HOME": str(home)}, "text": True}
+    command = [sys.executable, "-B", "-c", PROGRAM]
+    started = [
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **settings) for _ in range(count)
+    ]
+    return [(out.strip(), "compiling" in err) for out, err in (process.communicate() for process in started)]
+
+
+def test_simultaneous_first_runs_leave_one_cache_and_write_nothing_into_the_package(package, tmp_path):
+    before = sorted(package.iterdir())
+    first = calls(package, tmp_path, 3)
+    assert COMPILED in first and set(first) <= {COMPILED, CACHED}
+    assert calls(package, tmp_path) == [CACHED]
+    assert [path.suffix for path in (tmp_path / ".cache/hkutools").iterdir()] == [".kernel"] * 2
+    assert sorted(package.iterdir()) == before
+
+
+def test_without_a_home_the_package_holds_the_cache_and_without_either_kernels_still_run(package):
+    # Nothing can be made under a file, even by root.
+    home = package / "errors.py"
+    assert calls(package, home) + calls(package, home) == [COMPILED, CACHED]
+    shutil.rmtree(package / "__pycache__")
+    (package / "__pycache__").touch()
+    assert calls(package, home) == [COMPILED]
+
+
+def test_a_damaged_file_or_a_changed_callee_is_compiled_again(package, tmp_path):
+    calls(package, tmp_path)
+    for path in (tmp_path / ".cache/hkutools").iterdir():
+        path.write_bytes(path.read_bytes()[:-100])
+    assert calls(package, tmp_path) == [COMPILED]
+    (package / "callee.py").write_text(CALLEE.format(3))
+    assert calls(package, tmp_path) == [("31", True)]
