@@ -50,20 +50,17 @@ def main(
 
     ITEMS is an item list, such as {sil.transP} or {(a,b*).state[2-4].mix}.
     """
-    from hkutools.editing.models.script import edit_models
-    from hkutools.formats.edit_script import read_edit_script
-    from hkutools.formats.mmf import load_models, save_models
-    from hkutools.formats.model_list import format_model_list
+    from hkutools.formats.mmf import load_models
     from hkutools.formats.script import read_script
+    from hkutools.pipeline import edit_models as stage
 
     names = [*arguments, *(source.path for source in (read_script(script) if script else []))]
     if len(names) != 2:
         raise click.UsageError(f"expected an edit script and a model list, but got {len(names)} arguments")
+    edit_script, model_list = names
     config = options.load_config(configs)
-    edits = read_edit_script(names[0])
-    hmms = load_models(mmfs, names[1], model_dir, model_ext)
-    edited = edit_models(hmms, edits, names[0], drop_aliases, config.flag("KEEPDISTINCT", False))
+    hmms = load_models(mmfs, model_list, model_dir, model_ext)
+    edited = stage.edit_models(hmms, edit_script, config=config, drop_aliases=drop_aliases)
     for line in edited.shown:
         click.echo(line)
-    lists = {path: format_model_list(models) for path, models in edited.lists.items()}
-    save_models(edited.hmms, out_dir, binary or config.flag("SAVEBINARY", False), out_ext, out_mmf, along_with=lists)
+    stage.save(edited, out_dir, binary or config.flag("SAVEBINARY", False), out_ext, out_mmf)

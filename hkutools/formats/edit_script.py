@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from hkutools.formats.files import PathLike
 from hkutools.formats.item_list import ItemListParser
-from hkutools.formats.text import read_text
 from hkutools.model.hmmset import MAX_COMPONENTS
 from hkutools.model.items import ItemSet
 
@@ -48,8 +47,9 @@ class Edit:
     probability: float = 0.0
 
 
-def read_edit_script(path: PathLike) -> list[Edit]:
-    parser = _Parser(_COMMENT.sub("", read_text(path)), path)
+def parse_edit_script(text: str, path: PathLike) -> list[Edit]:
+    """The commands in a script's text. `path` is for messages."""
+    parser = _Parser(_COMMENT.sub("", text), path)
     edits = []
     while not parser.accept(r"\Z"):
         edits.append(parser.edit())

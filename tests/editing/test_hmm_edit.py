@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 from model_cases import BOTH, MODELS, assert_same_text, matrix, mixture
 
-from hkutools.editing.models.script import edit_models
 from hkutools.errors import HkuError
-from hkutools.formats.edit_script import read_edit_script
 from hkutools.formats.mmf import format_mmf, load_models, parse_mmf
+from hkutools.pipeline.edit_models import edit_models
 
 
 @pytest.fixture
@@ -136,7 +135,7 @@ def test_a_damaged_script_gives_a_loadable_set_or_our_error(edit):
         Path("edit.hed").write_bytes(whole[:at] + piece + whole[at + rng.randrange(3) :])
         edited = None
         with contextlib.suppress(HkuError):
-            edited = edit_models(hmms, read_edit_script("edit.hed"), "edit.hed").hmms
+            edited = edit_models(hmms, "edit.hed").hmms
         if edited:
             finished += 1
             assert parse_mmf(format_mmf(edited), "file").n_states == edited.n_states
@@ -144,5 +143,5 @@ def test_a_damaged_script_gives_a_loadable_set_or_our_error(edit):
 
 
 def test_numba_is_not_imported():
-    code = "import sys, hkutools.editing.models.script, hkutools.formats.mmf; sys.exit('numba' in sys.modules)"
+    code = "import sys, hkutools.pipeline.edit_models, hkutools.formats.mmf; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

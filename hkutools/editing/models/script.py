@@ -12,7 +12,7 @@ from hkutools.editing.models.mixtures import Splitter
 from hkutools.editing.models.transitions import set_transition
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.edit_script import Edit
-from hkutools.formats.model_list import read_model_list
+from hkutools.formats.model_list import format_model_list, read_model_list
 from hkutools.formats.transcript import strip_context
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.items import TYPE_NAMES, Slot, select
@@ -27,8 +27,13 @@ class Edited:
     lists: dict[str, dict[str, str]] = field(default_factory=dict)  # CO: path -> logical name -> physical name
     shown: list[str] = field(default_factory=list)  # SH's lines
 
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The path and contents of each file that the script makes beside the models."""
+        return {path: format_model_list(models) for path, models in self.lists.items()}
 
-def edit_models(
+
+def run_script(
     hmms: HmmSet, edits: Sequence[Edit], script: str, drop_aliases: bool = False, keep_distinct: bool = False
 ) -> Edited:
     """Apply the commands in order. `script` is their file, for messages."""
