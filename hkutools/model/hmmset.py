@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 
 # HTK treats a component with a smaller weight as defunct.
@@ -61,6 +62,7 @@ class HmmSet:
     set_id: str | None = None
     unlisted: list[str] = field(default_factory=list)  # models in the files but not in the model list
     single_files: list[str] = field(default_factory=list)  # files of one model each, found by its name
+    input_transform: InputTransform | None = None
 
     @property
     def size(self) -> int:
