@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -50,10 +52,24 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 )
 @click.option("-m", "--models", is_flag=True, help="Label each model.")
 @click.option("-f", "--states", is_flag=True, help="Label each state.")
-@click.option("-o", "--output", default="", callback=_flags, metavar="FLAGS",
-              help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.")  # fmt: skip
-@click.option("-n", "--nbest", cls=RunOption, extra=1, default="1", callback=_count, metavar="I [N]",
-              help="Write the N best strings. They are exact, whatever HVite's token count I is.")  # fmt: skip
+@click.option(
+    "-o",
+    "--output",
+    default="",
+    callback=_flags,
+    metavar="FLAGS",
+    help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
+)
+@click.option(
+    "-n",
+    "--nbest",
+    cls=RunOption,
+    extra=1,
+    default="1",
+    callback=_count,
+    metavar="I [N]",
+    help="Write the N best strings. They are exact, whatever HVite's token count I is.",
+)
 @click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart.")
 @speech.search_weights
 @speech.beam
@@ -101,24 +117,35 @@ def main(
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.labels import output_name, write_formatted
     from hkutools.formats.slf import read_slf
-    from hkutools.search.decoder import Limits
+    from hkutools.pipeline import decode as stage
     from hkutools.search.graph import Weights
-    from hkutools.search.recognition import Recognition, make_decoder, transcribe, word_transcripts
     from hkutools.search.segments import Detail
 
+    asked = (module.settings(adaptation) for module in (decode_adapt, decode_transforms, decode_vts))
+    adaptations = [settings for settings in asked if settings is not None]
+    if len(adaptations) > 1:
+        raise click.UsageError("give only one of --adapt, --vts and -k")
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
-    transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary, boundary) if align else []
-    limits = Limits(
-        beam.retried() if align else beam, word_beam, max_models, inputs.config.flag("FORCEOUT", False, "HREC")
+    search = stage.Search(
+        dictionary,
+        network=read_slf(network) if network else None,
+        align=align,
+        boundary=boundary,
+        weights=Weights(grammar_scale, penalty, pronunciation_scale),
+        beam=beam,
+        word_beam=word_beam,
+        max_models=max_models,
+        count=nbest,
+        ignored=ignore,
+        adaptation=adaptations[0] if adaptations else None,
     )
-    weights = Weights(grammar_scale, penalty, pronunciation_scale)
-    net = read_slf(network) if network else None
-    decoder = make_decoder(inputs.hmms, dictionary, net, transcripts, inputs.config, weights, limits)
-    asked = (module.adapter(inputs, adaptation) for module in (decode_adapt, decode_transforms, decode_vts))
-    adapters = [adapter for adapter in asked if adapter is not None]
-    if len(adapters) > 1:
-        raise click.UsageError("give only one of --adapt, --vts and -k")
-    job = Recognition(decoder, Detail(models, states, output, pronunciation_scale), nbest, ignore, *adapters)
-    results = transcribe(job, inputs.corpus(mapped=not adaptation.get("adapt")), transcripts)
-    write_formatted(((output_name(source.name, out_dir, out_ext), text) for source, text in results), out_mlf)
+    detail = Detail(models, states, output, pronunciation_scale)
+    traced = log.isEnabledFor(logging.DEBUG)
+
+    def entries() -> Iterator[tuple[str, str]]:
+        for source, text, words in stage.labels(inputs, stage.prepare(inputs, search), detail, traced):
+            log.debug("%s: %s", source.name, " ".join(words))
+            yield output_name(source.name, out_dir, out_ext), text or ""
+
+    write_formatted(entries(), out_mlf)

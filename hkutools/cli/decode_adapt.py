@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from hkutools.cli import speech
 from hkutools.cli.options import COUNT, NON_NEGATIVE
-
-if TYPE_CHECKING:
-    from hkutools.search.recognition import Adapter
+from hkutools.pipeline.decode_adapters import OnlineMapping
 
 options = speech.together(
     click.option("--adapt", is_flag=True, help="Adapt the mapping to each utterance, unsupervised, and decode again."),
-    click.option("--adapt-passes", type=COUNT, default=2, show_default=True, metavar="N",
-                 help="Times to adapt and decode again."),
-    click.option("--adapt-prior", type=NON_NEGATIVE, default=20, show_default=True, metavar="FRAMES",
-                 help="Weight of the trained mapping against the utterance."),
+    click.option(
+        "--adapt-passes", type=COUNT, default=2, show_default=True, metavar="N", help="Times to adapt and decode again."
+    ),
+    click.option(
+        "--adapt-prior",
+        type=NON_NEGATIVE,
+        default=20,
+        show_default=True,
+        metavar="FRAMES",
+        help="Weight of the trained mapping against the utterance.",
+    ),
     click.option("--adapt-offset", is_flag=True, help="Adapt an offset as well as the scale, for features without _Z."),
-)  # fmt: skip
+)
 
 
-def adapter(inputs: speech.Inputs, values: dict[str, Any]) -> Adapter | None:
-    if not values["adapt"]:
-        for name in ("passes", "prior", "offset"):
-            if speech.given(f"adapt_{name}"):
-                raise click.UsageError(f"--adapt-{name} needs --adapt")
-        return None
-    if inputs.mapping is None:
-        raise click.UsageError("--adapt needs --mapping; env-cluster --classes 1 makes one that changes nothing")
-
-    from hkutools.mapping.online import OnlineAdaptation
-
-    return OnlineAdaptation(inputs.mapping, values["adapt_passes"], values["adapt_prior"], values["adapt_offset"])
+def settings(values: dict[str, Any]) -> OnlineMapping | None:
+    """What the options ask for, if anything."""
+    if values["adapt"]:
+        return OnlineMapping(values["adapt_passes"], values["adapt_prior"], values["adapt_offset"])
+    for name in ("passes", "prior", "offset"):
+        if speech.given(f"adapt_{name}"):
+            raise click.UsageError(f"--adapt-{name} needs --adapt")
+    return None

@@ -1,36 +1,32 @@
-"""Recognise or align a whole corpus."""
+"""Build a decoder, and recognise or align a batch with it."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, repeat, takewhile
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.corpus.batch import Batch
-from hkutools.corpus.stream import Corpus
-from hkutools.corpus.transcripts import checked_transcripts, report_skipped
-from hkutools.errors import HkuError, did_you_mean, located, log
+from hkutools.corpus.transcripts import checked_transcripts
+from hkutools.errors import HkuError, did_you_mean, located
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary
 from hkutools.formats.labels import LabelStore
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
-from hkutools.formats.text import split_names
-from hkutools.formats.transcript import SEPARATOR, format_transcript
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.decoder import Alternatives, Decoder, Limits
 from hkutools.search.graph import Weights
 from hkutools.search.hypothesis import Hypothesis
 from hkutools.search.lexicon import Expansion, Lexicon
-from hkutools.search.segments import Detail, detailed_labels, word_lines
 
 # Gives each utterance of a batch the decoder and the frames to use, for instance after a first pass.
-# It gets the batch's transcripts when aligning, and none when recognising. An adapter can be pickled.
+# An adapter can be pickled.
 Adapter = Callable[[Decoder, Batch, Sequence[Sequence[str]]], Iterable[tuple[Decoder, Floats]]]
 
 
@@ -81,11 +77,52 @@ def make_decoder(
 
 @dataclass(frozen=True)
 class Recognition:
+    """The search that each utterance gets."""
+
     decoder: Decoder
-    detail: Detail
+    align: bool = False  # search each utterance's transcript in place of the decoder's network
     count: int = 1
     ignored: tuple[str, ...] = ()  # words that do not tell N-best strings apart
     adapter: Adapter | None = None
+
+
+class Searched(NamedTuple):
+    """One utterance's hypotheses, best first, with the decoder and the frames that gave them."""
+
+    decoder: Decoder
+    frames: Floats
+    hypotheses: list[Hypothesis]
+
+
+def searches(job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]) -> Iterator[Searched]:
+    """Search each utterance of the batch. `transcripts` is read only if the job aligns."""
+    if job.adapter is None and not job.align:
+        alternatives = Alternatives(job.decoder, job.ignored) if job.count > 1 else None
+        lists = _best(job.decoder, alternatives, job.count, batch.frames, batch.starts)
+        yield from map(Searched, repeat(job.decoder), batch.utterances(), lists)
+        return
+    alternatives = None
+    for decoder, frames in _own_searches(job, batch, transcripts):
+        if job.count > 1 and (alternatives is None or alternatives.decoder is not decoder):
+            alternatives = Alternatives(decoder, job.ignored)
+        (found,) = _best(decoder, alternatives, job.count, frames, np.array([0, len(frames)]))
+        yield Searched(decoder, frames, found)
+
+
+def _own_searches(
+    job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]
+) -> Iterator[tuple[Decoder, Floats]]:
+    """The decoder and the frames of each utterance, where those differ from one to the next."""
+    if job.adapter is not None and not job.align:
+        yield from job.adapter(job.decoder, batch, ())
+        return
+    for source, frames, words in zip(batch.sources, batch.utterances(), transcripts, strict=True):
+        decoder = job.decoder.restricted(words)
+        if job.adapter is None:
+            yield decoder, frames
+        else:
+            alone = Batch([source], frames, np.array([0, len(frames)]), batch.kind, batch.period)
+            yield from job.adapter(decoder, alone, ())
 
 
 def _best(
@@ -98,55 +135,3 @@ def _best(
         found or _best(decoder, None, 1, frames, starts[u : u + 2])[0]
         for u, found in enumerate(alternatives.lists(frames, starts, count))
     ]
-
-
-def _searches(
-    job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]
-) -> Iterator[tuple[Decoder, Floats, list[Hypothesis]]]:
-    if job.adapter is None and not transcripts:
-        alternatives = Alternatives(job.decoder, job.ignored) if job.count > 1 else None
-        lists = _best(job.decoder, alternatives, job.count, batch.frames, batch.starts)
-        yield from zip(repeat(job.decoder), batch.utterances(), lists)
-        return
-    plain = ((job.decoder, frames) for frames in batch.utterances())
-    alternatives = None
-    for u, (decoder, frames) in enumerate(job.adapter(job.decoder, batch, transcripts) if job.adapter else plain):
-        if transcripts:
-            decoder = decoder.restricted(transcripts[u])
-        if job.count > 1 and (alternatives is None or alternatives.decoder is not decoder):
-            alternatives = Alternatives(decoder, job.ignored)
-        yield decoder, frames, _best(decoder, alternatives, job.count, frames, np.array([0, len(frames)]))[0]
-
-
-def _batch_texts(job: Recognition, batch: Batch, transcripts: Sequence[Sequence[str]]) -> list[str | None]:
-    if job.detail.models or job.detail.states:
-        return [
-            format_transcript(
-                [detailed_labels(one, job.detail, batch.period, decoder.acoustics, frames) for one in found]
-            )
-            if found
-            else None
-            for decoder, frames, found in _searches(job, batch, transcripts)
-        ]
-    lists = [found for _, _, found in _searches(job, batch, transcripts)]
-    texts = iter(word_lines([one for found in lists for one in found], job.detail.flags, batch.period))
-    return [SEPARATOR.join(islice(texts, len(found))) if found else None for found in lists]
-
-
-def transcribe(
-    job: Recognition, corpus: Corpus, transcripts: Sequence[Sequence[str]] = ()
-) -> Iterator[tuple[Source, str]]:
-    """Yield the labels, as text, of each utterance that has a path. With `transcripts`, align them instead."""
-    results = (text for part in corpus.map_with(_batch_texts, job, "decoding", transcripts) for text in part)
-    skipped = []
-    for source, text in zip(corpus.sources, results, strict=True):
-        if text is None:
-            skipped.append(source.path)
-            continue
-        if log.isEnabledFor(logging.DEBUG):
-            best = takewhile(SEPARATOR.rstrip().__ne__, text.split("\n")[:-1])
-            names = (split_names(line)[0 if "T" in job.detail.flags else 2] for line in best)
-            log.debug("%s: %s", source.name, " ".join(names))
-        yield source, text
-    allowed = "the transcripts" if transcripts else "the network"
-    report_skipped(skipped, len(corpus), f"check that the recordings are long enough for {allowed}, or widen -t")

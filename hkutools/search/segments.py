@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.formats.labels import Label
-from hkutools.formats.transcript import format_label, format_timed, strip_context
+from hkutools.formats.transcript import SEPARATOR, format_label, format_timed, format_transcript, strip_context
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.forward_backward import forward_backward
 from hkutools.search.hypothesis import Hypothesis, Word, word_table
+from hkutools.search.recognition import Searched
+from hkutools.search.results import model_segments, with_states
 
 _Aux = tuple[tuple[str, float | None], ...]
 
@@ -28,6 +29,22 @@ class Detail:
     states: bool = False
     flags: str = ""
     pronunciation_scale: float = 1.0
+
+
+def label_texts(utterances: Iterable[Searched], detail: Detail, period: int) -> list[tuple[list[Hypothesis], str]]:
+    """Each utterance's hypotheses, and their labels as text."""
+    if detail.models or detail.states:
+        return [(searched.hypotheses, _detailed_text(searched, detail, period)) for searched in utterances]
+    lists = [searched.hypotheses for searched in utterances]
+    texts = iter(word_lines([one for hypotheses in lists for one in hypotheses], detail.flags, period))
+    return [(hypotheses, SEPARATOR.join(islice(texts, len(hypotheses)))) for hypotheses in lists]
+
+
+def _detailed_text(searched: Searched, detail: Detail, period: int) -> str:
+    acoustics = searched.decoder.acoustics
+    return format_transcript(
+        [detailed_labels(one, detail, period, acoustics, searched.frames) for one in searched.hypotheses]
+    )
 
 
 def word_lines(hypotheses: Sequence[Hypothesis], flags: str, period: int) -> list[str]:
@@ -72,10 +89,8 @@ def _grammar_score(word: Word, detail: Detail) -> float:
 
 def _models(word: Word, above: _Aux) -> Iterator[Label]:
     """Times count frames until `_formatted`."""
-    for name, start, end, score in zip(
-        word.variant.names, [word.start, *word.ends], word.ends, word.acoustic, strict=False
-    ):
-        yield Label(name, start, end, score, above)
+    for model in model_segments(word):
+        yield Label(model.name, model.start, model.end, model.score, above)
         above = ()
 
 
@@ -91,32 +106,21 @@ def _states(word: Word, above: _Aux, detail: Detail, acoustics: Acoustics, frame
         if labels:
             labels[-1] = labels[-1]._replace(score=(labels[-1].score or 0.0) + score)
 
-    start, skipped = word.start, False
-    for name, model, end, score in zip(word.variant.names, word.variant.models, word.ends, word.acoustic, strict=True):
-        skipped = end == start
-        runs = [] if skipped else list(_state_runs(acoustics, model, frames[start:end]))
+    skipped = False
+    for model in with_states(model_segments(word), word, acoustics, frames):
+        skipped = not model.states
         if not detail.models:
-            extend_last(score - sum(run[3] for run in runs))
-        elif runs and "M" not in detail.flags:
-            above = ((name, score / (end - start) if "N" in detail.flags else score), *above)
-        for state, first, last, part in runs:
-            labels.append(
-                Label(f"s{state}" if detail.models else f"{name}[{state}]", start + first, start + last, part, above)
-            )
+            extend_last(model.score - sum(state.score for state in model.states))
+        elif not skipped and "M" not in detail.flags:
+            score = model.score / (model.end - model.start) if "N" in detail.flags else model.score
+            above = ((model.name, score), *above)
+        for state in model.states:
+            name = f"s{state.number}" if detail.models else f"{model.name}[{state.number}]"
+            labels.append(Label(name, state.start, state.end, state.score, above))
             above = ()
-        start = end
     if not (detail.models and skipped):
         extend_last(_pronunciation_score(word, detail))
     return labels
-
-
-def _state_runs(acoustics: Acoustics, model: int, frames: Floats) -> Iterator[tuple[int, int, int, float]]:
-    """Each stay in a state: its number, its frames and its score, which includes the arc out of it."""
-    found = forward_backward(acoustics, frames, np.array([0, len(frames)]), [np.array([model])], best_path=True)
-    cuts = [0, *(np.flatnonzero(np.diff(found.position)) + 1).tolist(), len(frames)]
-    remaining = [*found.remaining[cuts[:-1]], 0.0]
-    for i in range(len(cuts) - 1):
-        yield int(found.position[cuts[i]]) + 1, cuts[i], cuts[i + 1], float(remaining[i] - remaining[i + 1])
 
 
 def _formatted(label: Label, flags: str, period: int) -> Label:
