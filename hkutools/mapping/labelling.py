@@ -14,7 +14,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import hot, kernel, signed
 from hkutools.compiled.simd import LANES
-from hkutools.model.scorer import Mixtures, new_emissions, score_block, set_frames
+from hkutools.model.scorer import Mixtures, frame_at, new_emissions, set_frames, state_score
 
 _STANDARD_ERRORS = 2.0  # chosen on the digits dev set
 _SMALL_SAMPLE = 8.0  # n frames widen the margin by this over n, as their spread is itself uncertain
@@ -59,10 +59,10 @@ def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: I
             set_frames(emissions, part)
             leader = alive[0]
             for environment in alive[:count]:
-                row = score_block(emissions, environment, signed(0))
                 for lane in range(len(part)):
-                    scores[environment, seen + lane] = emissions.scores[row, lane]
-                    totals[environment] += emissions.scores[row, lane]
+                    score = state_score(emissions, frame_at(emissions, lane), environment)
+                    scores[environment, seen + lane] = score
+                    totals[environment] += score
                 if totals[environment] > totals[leader]:
                     leader = environment
             seen += len(part)

@@ -1,7 +1,15 @@
 """The Gaussian scorer: a list of mixtures on one block of 16 frames at a time.
 
 Time is the vector axis, so a search can ask for just the states that its beam keeps and still
-run at the speed of a matrix product.
+run at the speed of a matrix product. A search needs only this much:
+
+    emissions = new_emissions(table, most_frames, kept_blocks)
+    set_frames(emissions, frames)
+    frame = frame_at(emissions, t)
+    state_score(emissions, frame, state)
+
+Scoring many states in one go is quicker, so a search that knows which it will want can first
+`request_state` each and then call `score_requested`. No other module reads `Mixtures.terms` or the cache.
 """
 
 from __future__ import annotations
@@ -20,6 +28,7 @@ from hkutools.compiled.simd import (
     bits,
     exp,
     fma,
+    gather_quad,
     load,
     load_quad,
     load_three,
@@ -44,6 +53,40 @@ class Mixtures(NamedTuple):
     terms: Floats  # (components, 2 * size) float32: a and b of each dimension in turn
     offset: Floats  # (components,) float32
 
+    @property
+    def size(self) -> int:
+        """The number of values in a frame."""
+        return int(self.terms.shape[1]) // 2
+
+    @property
+    def n_components(self) -> int:
+        """The number of Gaussians in all the mixtures together."""
+        return len(self.offset)
+
+    def is_finite(self) -> bool:
+        """Whether every Gaussian is within the range of float32."""
+        return bool(np.isfinite(self.terms).all() and np.isfinite(self.offset).all())
+
+    def copy(self) -> Mixtures:
+        """A table that `assign` can change without changing this one."""
+        return Mixtures(self.start, self.terms.copy(), self.offset.copy())
+
+    def assign(self, components: Ints, weights: Floats, means: Floats, variances: Floats) -> None:
+        """Give these components new parameters, in place. Each argument has a row for each of them."""
+        changed = mixtures(self.start[:1], weights, means, variances)
+        self.terms[components] = changed.terms
+        self.offset[components] = changed.offset
+
+    def in_views(self, view: Ints, log_jacobians: Floats) -> Mixtures:
+        """The table for frames that hold several views of one vector side by side.
+
+        Component c sees only view `view[c]`, and gains that view's entry of `log_jacobians`.
+        """
+        count = self.n_components
+        terms = np.zeros((count, len(log_jacobians), self.terms.shape[1]), np.float32)
+        terms[np.arange(count), view] = self.terms
+        return Mixtures(self.start, terms.reshape(count, -1), self.offset + log_jacobians.astype(np.float32)[view])
+
 
 def mixtures(start: Ints, weights: Floats, means: Floats, variances: Floats) -> Mixtures:
     """Prepare mixtures for scoring from one weight, mean and variance per component."""
@@ -65,6 +108,13 @@ def state_mixtures(hmms: HmmSet) -> Mixtures:
     )
 
 
+@inline
+def scale_and_shift(table: Mixtures, component: int, dimension: int) -> tuple[float, float]:
+    """The a and b for which a x + b = (x - mean) / (deviation √2), in one dimension of one Gaussian."""
+    row = unsigned(component)
+    return table.terms[row, unsigned(2 * dimension)], table.terms[row, unsigned(2 * dimension + 1)]
+
+
 class Emissions(NamedTuple):
     """One utterance's log densities, worked out when first asked for."""
 
@@ -77,6 +127,14 @@ class Emissions(NamedTuple):
     members: Ints  # the components of the mixtures being scored
     components: Floats  # (members, LANES) their scores
     work: Floats  # scratch
+
+
+class Frame(NamedTuple):
+    """Where the scores of one frame are kept. A search gets it from `frame_at` and only hands it back."""
+
+    block: int
+    lane: int
+    base: int  # the row of `Emissions.scores` that belongs to mixture 0
 
 
 @inner
@@ -121,7 +179,7 @@ def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissi
 
 @hot
 def set_frames(emissions: Emissions, frames: Floats) -> None:
-    """Start on a new utterance."""
+    """Start on a new utterance: `frames` (frames, size), float32."""
     blocks, last = emissions.blocks, len(frames) - 1
     for block in range((last + LANES) // LANES):
         for lane in range(LANES):
@@ -134,17 +192,20 @@ def set_frames(emissions: Emissions, frames: Floats) -> None:
 
 @hot
 def _square(x: Any, terms: Floats, component: Any, column: Any, total: Any) -> Any:
+    """`total` + (a x + b)^2 in all LANES, for the a and b at `column` of a component."""
     z = fma(x, splat(terms[component, column]), splat(terms[component, column + unsigned(1)]))
     return fma(z, z, total)
 
 
 @hot
 def _finish(offset: float, total: Any, out: Floats, row: int) -> None:
+    """Store `offset` - `total` as one row of `out` (members, LANES)."""
     store(out, row * LANES, maximum(subtract(splat(offset), total), splat(_FLOOR)))
 
 
 @inline
 def _score_members(emissions: Emissions, count: int, block: int) -> None:
+    """Score the first `count` Gaussians of `emissions.members` into `emissions.components` (members, LANES)."""
     terms, offset = emissions.mixtures.terms, emissions.mixtures.offset
     blocks, members, out = emissions.blocks, emissions.members, emissions.components
     size = blocks.shape[1]
@@ -213,7 +274,7 @@ def _sum_members(emissions: Emissions, begin: int, end: int, base: int) -> None:
 
 @hot
 def score_requested(emissions: Emissions, count: int, block: int) -> None:
-    """Score the first `count` mixtures of `emissions.requested`."""
+    """Score the first `count` mixtures of `emissions.requested` on the frames from `block` * LANES on."""
     start, end = emissions.mixtures.start, 0
     while end < count:
         begin, members = end, signed(0)
@@ -224,11 +285,11 @@ def score_requested(emissions: Emissions, count: int, block: int) -> None:
                 members += 1
             end += 1
         _score_members(emissions, members, block)
-        _sum_members(emissions, signed(begin), signed(end), first_row(emissions, block))
+        _sum_members(emissions, signed(begin), signed(end), _first_row(emissions, block))
 
 
 @inline
-def first_row(emissions: Emissions, block: int) -> int:
+def _first_row(emissions: Emissions, block: int) -> int:
     """The row of `held` that belongs to mixture 0 in this block."""
     return 0 if emissions.slots == 1 else block % emissions.slots * (len(emissions.mixtures.start) - 1)
 
@@ -242,13 +303,41 @@ def request(emissions: Emissions, count: int, mixture: int, base: int, block: in
     return count + 1
 
 
+@inline
+def frame_at(emissions: Emissions, t: int) -> Frame:
+    """The handle by which to ask for the scores of frame t."""
+    block = t // LANES
+    return Frame(block, t % LANES, _first_row(emissions, block))
+
+
+@inline
+def request_state(emissions: Emissions, count: int, frame: Frame, state: int) -> int:
+    """`request` a state for this frame. Follow with `score_requested(emissions, count, frame.block)`."""
+    return request(emissions, count, signed(state), frame.base, frame.block)
+
+
+@inline
+def state_score(emissions: Emissions, frame: Frame, state: int) -> float:
+    """A state's log density for the frame, worked out now unless it is held."""
+    row = unsigned(frame.base + signed(state))
+    if emissions.held[row] != frame.block:
+        _score_block(emissions, signed(state), frame.block)
+    return emissions.scores[row, unsigned(frame.lane)]
+
+
+@inline
+def quad_scores(emissions: Emissions, frame: Frame, states: Ints, first: int) -> Any:
+    """The float32 log densities of the QUAD states from `states[first]` on. One that was not requested gives junk."""
+    return gather_quad(emissions.scores, frame.base * LANES + frame.lane, states, first)
+
+
 @hot
-def score_block(emissions: Emissions, mixture: int, block: int) -> int:
+def _score_block(emissions: Emissions, mixture: int, block: int) -> int:
     """Score one mixture. Its components' scores are left in `emissions.components`.
 
     Returns the row of `emissions.scores` that holds the result.
     """
-    row = first_row(emissions, block) + mixture
+    row = _first_row(emissions, block) + mixture
     emissions.held[row], emissions.requested[0] = block, mixture
     score_requested(emissions, signed(1), block)
     return row
@@ -263,7 +352,7 @@ def request_live(
 
     Each sets its bit in `scored`, at the index of the first value of its quad.
     """
-    base = first_row(emissions, block)
+    base = _first_row(emissions, block)
     for j in range(0, n, QUAD):
         live = bits(above(load_quad(values, at + j), splat_quad(floor)))
         # In a long model the next state is nearly always wanted soon, and costs less now than alone.
@@ -278,15 +367,22 @@ def request_live(
 
 @hot
 def component_posteriors(emissions: Emissions, mixture: int, block: int) -> None:
-    """Leave in `emissions.components` each component's share of the mixture, frame by frame."""
+    """Work out each component's share of the mixture in a block, for `component_posterior` to read."""
     out = emissions.components
-    total = load(emissions.scores, score_block(emissions, mixture, block) * LANES)
+    total = load(emissions.scores, _score_block(emissions, mixture, block) * LANES)
     for m in range(emissions.mixtures.start[mixture + 1] - emissions.mixtures.start[mixture]):
         store(out, m * LANES, exp(subtract(load(out, m * LANES), total)))
 
 
+@inline
+def component_posterior(emissions: Emissions, member: int, lane: int) -> float:
+    """The share of the mixture's `member`-th component in one frame of the block, until something else is scored."""
+    return emissions.components[member, lane]
+
+
 @kernel
 def _score_frames(table: Mixtures, frames: Floats, mixture: int, scores: Floats, posteriors: Floats) -> None:
+    """Fill `scores` (frames,) and `posteriors` (frames, components) from `frames` (frames, size)."""
     emissions = new_emissions(table, signed(LANES), signed(1))
     for start in range(0, len(frames), LANES):
         part = frames[start : start + LANES]
@@ -300,8 +396,8 @@ def _score_frames(table: Mixtures, frames: Floats, mixture: int, scores: Floats,
 
 def score_frames(table: Mixtures, mixture: int, frames: Floats) -> tuple[Floats, Floats]:
     """One mixture's log densities (frames,) and component posteriors (frames, components)."""
-    if frames.shape[1] * 2 != table.terms.shape[1]:
-        raise ValueError(f"found vectors of {frames.shape[1]} values, expected {table.terms.shape[1] // 2}")
+    if frames.shape[1] != table.size:
+        raise ValueError(f"found vectors of {frames.shape[1]} values, expected {table.size}")
     scores = np.empty(len(frames), np.float32)
     posteriors = np.empty((len(frames), table.start[mixture + 1] - table.start[mixture]), np.float32)
     _score_frames(table, np.ascontiguousarray(frames, np.float32), int(mixture), scores, posteriors)

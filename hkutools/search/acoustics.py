@@ -25,7 +25,7 @@ class Acoustics:
 
     def checked(self, frames: Floats, starts: Ints) -> tuple[Floats, Ints]:
         """Frames and utterance offsets in the form that the kernels trust."""
-        size = self.mixtures.terms.shape[1] // 2
+        size = self.mixtures.size
         if frames.ndim != 2 or frames.shape[1] != size:
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {size})")
         starts = np.array(starts, np.int64)

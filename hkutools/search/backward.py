@@ -19,7 +19,6 @@ from hkutools.compiled.simd import (
     add,
     bits,
     exp,
-    gather_quad,
     highest,
     load,
     load_quad,
@@ -35,7 +34,7 @@ from hkutools.compiled.simd import (
     subtract,
     widen,
 )
-from hkutools.model.scorer import Emissions, first_row, request_live, score_requested
+from hkutools.model.scorer import Emissions, frame_at, quad_scores, request_live, score_requested
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
 _STEPS, _RANGE = 16, 20
@@ -181,7 +180,7 @@ def _emit(
 
     Returns whether a live state had no score, in which case the row is junk.
     """
-    origin, lane = now * trellis.rows.shape[1], first_row(emissions, t // LANES) * LANES + t % LANES
+    origin, frame = now * trellis.rows.shape[1], frame_at(emissions, t)
     missing = 0
     # A model's last quad may spill into the next one's columns, so they are taken in rising order.
     for q in range(low, high + 1):
@@ -193,7 +192,7 @@ def _emit(
             beta = select(above(left, quad(0.0, 1.0, 2.0, 3.0)), load_quad(trellis.beta, c), dead)
             alive = above(beta, splat_quad(LOG_TINY))
             missing |= bits(alive) & ~trellis.scored[unsigned(c)]
-            emitted = add(beta, widen(gather_quad(emissions.scores, lane, topology.state, first + c)))
+            emitted = add(beta, widen(quad_scores(emissions, frame, topology.state, first + c)))
             store(trellis.rows, origin + c, select(alive, emitted, dead))
             peaks, left = maximum(beta, peaks), subtract(left, splat_quad(float(QUAD)))
         trellis.peak[unsigned(q)] = highest(peaks)

@@ -16,7 +16,15 @@ import numpy as np
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.compiled.jit import hot, inline, inner, kernel, signed, unsigned
 from hkutools.compiled.simd import LANES
-from hkutools.model.scorer import Emissions, Mixtures, component_posteriors, longest, new_emissions, set_frames
+from hkutools.model.scorer import (
+    Emissions,
+    Mixtures,
+    component_posterior,
+    component_posteriors,
+    longest,
+    new_emissions,
+    set_frames,
+)
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.backward import SLACK, Trellis, backward, fill_segment, new_trellis
 from hkutools.search.beam import NO_BEAM, Beam
@@ -190,7 +198,7 @@ def _flush(emissions: Emissions, tally: Tally, block: int, offset: int, entries:
             if mass > 0:
                 tally.pending[state, lane] = 0.0
                 for m in range(count):
-                    weight, at = mass * emissions.components[m, lane] if count > 1 else mass, unsigned(used)
+                    weight, at = mass * component_posterior(emissions, m, lane) if count > 1 else mass, unsigned(used)
                     entries.frame[at], entries.component[at] = offset + block * LANES + lane, first + m
                     entries.weight[at] = weight
                     used += weight > tally.min_occupancy

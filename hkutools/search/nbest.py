@@ -14,8 +14,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import hot, inline, inner, signed, unsigned
-from hkutools.compiled.simd import LANES
-from hkutools.model.scorer import Emissions, first_row, score_block
+from hkutools.model.scorer import Emissions, frame_at, state_score
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 from hkutools.search.viterbi import Records, new_records
@@ -127,16 +126,14 @@ def _through_model(
             if leaving > LOG_TINY or jumps < jumps_end:
                 _add_rare_arcs(topology, model, leaving, t, work)
             # No way of getting here beats the frame's best token, so this loses no path above the floor.
-            block, least = t // LANES, floor - frame_best[t]
-            base, lowest, highest = first_row(emissions, block), n, -1
+            frame, least = frame_at(emissions, t), floor - frame_best[t]
+            lowest, highest = n, -1
             for j in range(begin, end):
                 if beta[unsigned(j)] < least:
                     beta[unsigned(j)] = LOG_ZERO
                 else:
                     state, lowest, highest = topology.state[unsigned(first + j)], min(lowest, j), j
-                    if emissions.held[unsigned(base + state)] != block:
-                        score_block(emissions, signed(state), block)
-                    beta[unsigned(j)] += emissions.scores[unsigned(base + state), unsigned(t % LANES)]
+                    beta[unsigned(j)] += state_score(emissions, frame, state)
         leaving = work.leaving[t] if t >= low else LOG_ZERO
         best, when = leaving + topology.tee[model], t
         if topology.enter[model] + beta[0] > best:

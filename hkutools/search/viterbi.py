@@ -14,7 +14,6 @@ from hkutools.compiled.simd import (
     above,
     add,
     bits,
-    gather_quad,
     highest,
     load_quad,
     maximum,
@@ -24,7 +23,7 @@ from hkutools.compiled.simd import (
     store,
     widen,
 )
-from hkutools.model.scorer import Emissions, first_row, request_live, score_block, score_requested
+from hkutools.model.scorer import Emissions, frame_at, quad_scores, request_live, score_requested, state_score
 from hkutools.search.graph import Graph
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
@@ -84,9 +83,9 @@ def _start_block(
 @inline
 def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens: Tokens, t: int, floor: float) -> float:
     """Let every live model emit frame t, and return the best score."""
-    score, link, scores, states = tokens.score, tokens.link, emissions.scores, topology.state
+    score, link, states = tokens.score, tokens.link, topology.state
     block, lane = t // LANES, t % LANES
-    base = first_row(emissions, block)
+    frame = frame_at(emissions, t)
     if lane == 0:
         _start_block(topology, emissions, graph, tokens, block, floor)
     best = LOG_ZERO
@@ -119,7 +118,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
             score_requested(emissions, count, block)
         peaks = dead = splat_quad(LOG_ZERO)
         for j in range(0, n, QUAD):
-            new, emitted = load_quad(score, at + j), gather_quad(scores, base * LANES + lane, states, first + j)
+            new, emitted = load_quad(score, at + j), quad_scores(emissions, frame, states, first + j)
             new = select(above(new, splat_quad(floor)), add(new, widen(emitted)), dead)
             store(score, at + j, new)
             peaks = maximum(new, peaks)
@@ -127,10 +126,7 @@ def _step_models(topology: Topology, emissions: Emissions, graph: Graph, tokens:
         for a in range(n_jumps):
             if tokens.jumped[a] > floor:
                 j = topology.jump_to[unsigned(jumps + a)]
-                row = unsigned(base + states[unsigned(first + j)])
-                if emissions.held[row] != block:
-                    score_block(emissions, signed(states[first + j]), block)
-                jumped = tokens.jumped[a] + scores[row, unsigned(lane)]
+                jumped = tokens.jumped[a] + state_score(emissions, frame, states[unsigned(first + j)])
                 if jumped > score[unsigned(at + j)]:
                     score[unsigned(at + j)], link[unsigned(at + j)] = jumped, tokens.jumped_link[a]
                     peak = max(peak, jumped)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import fast_kernel
-from hkutools.model.scorer import Mixtures
+from hkutools.compiled.jit import fast_kernel, unsigned
+from hkutools.model.scorer import Mixtures, scale_and_shift
 
 
 @fast_kernel
@@ -16,9 +16,9 @@ def frame_gradients(
     """For each frame x, the sums over its entries of weight (mean - x) / variance and of weight / variance."""
     slopes, precisions = np.zeros_like(frames), np.zeros_like(frames)
     for i in range(len(frame)):
-        t, c, twice = np.uint64(frame[i]), np.uint64(component[i]), np.float32(2) * weight[i]
+        t, c, twice = unsigned(frame[i]), component[i], np.float32(2) * weight[i]
         for d in range(frames.shape[1]):
-            a, b = table.terms[c, np.uint64(2 * d)], table.terms[c, np.uint64(2 * d + 1)]
+            a, b = scale_and_shift(table, c, d)
             slopes[t, d] -= twice * a * (a * frames[t, d] + b)
             precisions[t, d] += twice * a * a
     return slopes, precisions
