@@ -61,9 +61,7 @@ def main(
         raise click.UsageError("give a source and a target, or a list of them with -S")
     formats = {"SOURCEFORMAT": source_format, "TARGETFORMAT": target_format}
     config = options.load_config(configs)
-    # Settings with the prefix HCOPY hold for this command alone.
-    own = {setting.key: setting.value for setting in config.settings if setting.module == "HCOPY"}
-    config = config.updated(**own | {key: name for key, name in formats.items() if name})
+    config = config.updated(**{key: name for key, name in formats.items() if name})
     copies = group_copies([parse_source(name) for name in files]) + (read_copies(script) if script else [])
     if not copies:
         raise HkuError("the script lists no files", script)

@@ -20,7 +20,7 @@ from hkutools.formats.files import PathLike, read_bytes, write_bytes
 MIN_RATE, MAX_RATE = 1000, 768000
 MAX_SAMPLES = 1 << 29
 MAX_AMPLITUDE = 32768.0 * 32768.0
-MODULES = "HWAVE HPARM"
+MODULES = "HWAVE HPARM HCOPY"
 SOURCE_FORMATS = ("HTK", "WAV", "WAVE", "NIST", "FLAC", "OGG", "MP3", "AIFF", "SUNAU8", "NOHEAD", "ALIEN")
 TARGET_FORMATS = ("HTK", "WAV", "NOHEAD")
 _MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"NIST_1A", b"fLaC", b"OggS", b"FORM", b".snd", b"caff", b"ID3")

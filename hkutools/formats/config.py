@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats import config_keys as keys
+from hkutools.formats.config_keys.rules import Rule, Status
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import read_lines, unescape
 
@@ -18,12 +20,19 @@ Default = TypeVar("Default")
 MAX_INCLUDES = 100
 
 _SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(?:(["'])(.*?)\3|([^\s#]+))\s*""")
-_INCLUDE = re.compile(r"""#include\s+(["'])(.+?)\1""")
+_INCLUDE = re.compile(r"""#[ \t]*include\s+(?:(["'])(.+?)\1|(\S+))""")
+# The filter commands that mean gzip and nothing else. `$` stands for the file.
+_UNPACKERS = r"g?zcat|gunzip|gzip(?=.* (-[cfq]*d|--decompress))"
+_GUNZIP = re.compile(rf"(\S*/)?({_UNPACKERS})( +(-[cdfq]+|--stdout|--decompress))* *<? *\$")
+_GZIP = re.compile(r"(\S*/)?gzip( +(-[cfnq1-9]+|--stdout|--best|--fast))* *> *\$")
+_NATURAL_ORDER = "<" if sys.byteorder == "little" else ">"
 _FLAGS = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
 @dataclass(frozen=True)
 class Setting:
+    """One line of a configuration; `module` is its prefix."""
+
     module: str | None
     key: str
     value: str
@@ -35,11 +44,12 @@ class Setting:
 class Config:
     """Settings in the order in which they were read. One with a prefix wins, and then the last.
 
-    A getter's `module` names the prefixes that apply besides none, as "HPARM" or "HPARM HWAVE".
-    Without it every prefix applies.
+    A prefix applies if `config_keys` says that its module reads the key, and `command` uses that module.
+    A getter's `module`, such as "HPARM" or "HPARM HWAVE", narrows this further.
     """
 
     settings: tuple[Setting, ...] = ()
+    command: str | None = None
 
     @classmethod
     def of(cls, **values: object) -> Config:
@@ -47,21 +57,52 @@ class Config:
         return cls().updated(**values)
 
     def updated(self, **values: object) -> Config:
+        """With these values in place of the keys' old ones, whatever their prefixes."""
         added = tuple(Setting(None, key.upper(), str(value)) for key, value in values.items())
         for setting in added:
-            _check(setting)
+            _warn_if_idle(setting, self.command)
         replaced = {setting.key for setting in added}
-        return Config(tuple(s for s in self.settings if s.key not in replaced) + added)
+        kept = tuple(setting for setting in self.settings if setting.key not in replaced)
+        return Config(kept + added).for_command(self.command)
+
+    def for_command(self, command: str | None) -> Config:
+        """The settings as one command, such as "hmm-reest", sees them. A key that it refuses is an error."""
+        config = Config(self.settings, command)
+        present = {setting.key for setting in self.settings}
+        for module in sorted(keys.modules_of(command)):
+            for key in sorted(present & keys.TABLE[module].keys()):
+                if setting := config._under(key, {keys.prefix_of(key, module)}):
+                    _check(setting, keys.TABLE[module][key])
+        return config
 
     def for_channel(self, channel: str) -> Config:
         """The settings for one side of single-pass retraining, whose prefix is HPARM1 or HPARM2."""
         own = tuple(replace(setting, module="HPARM") for setting in self.settings if setting.module == channel)
-        return Config(self.settings + own)
+        return Config(self.settings + own).for_command(self.command)
 
     def find(self, key: str, module: str | None = None) -> Setting | None:
+        """The setting that decides `key`, if there is one."""
+        prefixes = keys.prefixes(key, self.command)
+        return self._under(key, prefixes.intersection(module.upper().split()) if module else prefixes)
+
+    def _under(self, key: str, prefixes: Collection[str]) -> Setting | None:
         found = [setting for setting in reversed(self.settings) if setting.key == key]
-        prefixed = [s for s in found if s.module and (not module or s.module in module.upper().split())]
-        return next(iter(prefixed + [s for s in found if not s.module]), None)
+        prefixed = [setting for setting in found if setting.module in prefixes]
+        return next(iter(prefixed + [setting for setting in found if not setting.module]), None)
+
+    @property
+    def read_order(self) -> str:
+        """The byte order of binary files that are read: ">", or this machine's under NATURALREADORDER."""
+        return _NATURAL_ORDER if self.flag("NATURALREADORDER", False, "HSHELL") else ">"
+
+    @property
+    def write_order(self) -> str:
+        """The byte order of binary files that are written: ">", or this machine's under NATURALWRITEORDER."""
+        return _NATURAL_ORDER if self.flag("NATURALWRITEORDER", False, "HSHELL") else ">"
+
+    def gzips(self, key: str) -> bool:
+        """Whether an output filter, such as HNETOFILTER, asks for its files to be gzipped."""
+        return bool(_GZIP.fullmatch(self.text(key, "").strip()))
 
     def error(self, key: str, problem: str, module: str | None = None) -> HkuError:
         """An error that points at the line that set `key`."""
@@ -71,10 +112,12 @@ class Config:
         return HkuError(f"{key} = {setting.value}: {problem}", setting.path, setting.line)
 
     def text(self, key: str, default: Default, module: str | None = None) -> str | Default:
+        """The value as it is written."""
         setting = self.find(key, module)
         return default if setting is None else setting.value
 
     def number(self, key: str, default: Default, module: str | None = None) -> float | Default:
+        """The value as a finite number."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -84,6 +127,7 @@ class Config:
         return value
 
     def integer(self, key: str, default: Default, module: str | None = None) -> int | Default:
+        """The value as a whole number."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -93,6 +137,7 @@ class Config:
         return int(value)
 
     def flag(self, key: str, default: Default, module: str | None = None) -> bool | Default:
+        """The value as true or false."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -101,6 +146,7 @@ class Config:
         return _FLAGS[setting.value.upper()]
 
     def describe(self) -> str:
+        """The table that -D prints."""
         current = {(s.module, s.key): s for s in self.settings}
         if not current:
             return "No HTK Configuration Parameters Set\n"
@@ -109,29 +155,22 @@ class Config:
         return f"HTK Configuration Parameters[{len(rows)}]\n{heading}{''.join(rows)}"
 
 
-def read_config(paths: Sequence[PathLike] = ()) -> Config:
-    """Read the file named by HCONFIG, if any, and then `paths`."""
+def read_config(paths: Sequence[PathLike] = (), command: str | None = None) -> Config:
+    """Read the file named by HCONFIG, if any, and then `paths`, for a command such as "hmm-reest"."""
     first = os.environ.get("HCONFIG")
     if first and not os.path.exists(first):
         raise HkuError("no such file; correct or unset the variable HCONFIG, which names it", first)
     settings = [s for path in ([first] if first else []) + list(paths) for s in _settings(os.fspath(path), [])]
+    # As in HTK, a filter may also be an environment variable, which wins.
+    settings += [Setting("HSHELL", key, os.environ[key], "the environment") for key in keys.FILTERS if os.getenv(key)]
     for setting in {(s.module, s.key): s for s in settings}.values():
-        _check(setting)
-    return Config(tuple(settings))
+        _warn_if_idle(setting, command)
+    return Config(tuple(settings)).for_command(command)
 
 
 def _settings(path: str, included: list[str]) -> Iterator[Setting]:
     for number, line in read_lines(path):
         line = line.strip()
-        if include := _INCLUDE.match(line):
-            included.append(include[2])
-            if len(included) > MAX_INCLUDES:
-                raise HkuError(f"more than {MAX_INCLUDES} #include lines; does a file include itself?", path, number)
-            target = os.path.join(os.path.dirname(path), include[2])
-            if not os.path.isfile(target):
-                raise HkuError(f"cannot include {target}: no such file", path, number)
-            yield from _settings(target, included)
-            continue
         position = 0
         while position < len(line) and line[position] != "#":
             match = _SETTING.match(line, position)
@@ -140,21 +179,52 @@ def _settings(path: str, included: list[str]) -> Iterator[Setting]:
             value = unescape(match[4]) if match[3] else match[5]
             yield Setting(match[1] and match[1].upper(), match[2].upper(), value, path, number)
             position = match.end()
+        include = _INCLUDE.match(line, position)
+        if include and (target := _included_file(include, path, number)):
+            included.append(target)
+            if len(included) > MAX_INCLUDES:
+                raise HkuError(f"more than {MAX_INCLUDES} #include lines; does a file include itself?", path, number)
+            yield from _settings(target, included)
 
 
-def _check(setting: Setting) -> None:
-    key, place = setting.key, (setting.path, setting.line)
-    if key in keys.FILTERS:
-        raise HkuError(f"{key} is not supported: no setting is run as a command; convert the files first", *place)
-    if key in keys.LACKING:
-        meaning, neutral = keys.LACKING[key]
-        if neutral is None or _meaning(setting.value) != _meaning(neutral):
-            raise HkuError(f"{key} = {setting.value} ({meaning}) is not supported; remove the line", *place)
-    if key not in keys.KNOWN:
-        log.warning("%s", located(f"unknown key {key} has no effect{did_you_mean(key, sorted(keys.KNOWN))}", *place))
-    elif setting.module and setting.module not in keys.MODULES:
-        hint = did_you_mean(setting.module, sorted(keys.MODULES))
-        log.warning("%s", located(f"unknown module {setting.module} before {key}{hint}", *place))
+def _included_file(include: re.Match[str], path: str, number: int) -> str | None:
+    """The file that an #include names, or None if the line is only a comment that starts with that word."""
+    name = include[2] or include[3]
+    # HTK looks for a plain name beside the including file, and cannot open a relative name with a folder in it.
+    for target in (os.path.join(os.path.dirname(path), name), name):
+        if os.path.isfile(target):
+            return target
+    if not include[0].startswith("#include") and not include[1]:
+        return None
+    raise HkuError(f"cannot include {os.path.join(os.path.dirname(path), name)}: no such file", path, number)
+
+
+def _check(setting: Setting, rule: Rule) -> None:
+    value = setting.value
+    if rule.status in (Status.GUNZIP, Status.GZIP):
+        pattern, example = (_GUNZIP, "gunzip -c $") if rule.status == Status.GUNZIP else (_GZIP, "gzip -c > $")
+        if not pattern.fullmatch(value.strip()):
+            problem = f"no setting is run as a command, and only the likes of '{example}' are understood"
+            raise HkuError(f"{setting.key} is not supported: {problem}; convert the files", setting.path, setting.line)
+    elif rule.status == Status.REFUSED and (rule.unless is None or _meaning(value) != _meaning(rule.unless)):
+        problem = f"{setting.key} = {value} ({rule.note}) is not supported; remove the line"
+        raise HkuError(problem, setting.path, setting.line)
+
+
+def _warn_if_idle(setting: Setting, command: str | None) -> None:
+    """Warn of a misspelt name, or of a prefix that keeps a key from the module that reads it."""
+    module, key = setting.module, setting.key
+    if module and module not in keys.MODULES:
+        problem = f"unknown module {module} before {key}{did_you_mean(module, sorted(keys.MODULES))}"
+    elif module and module not in keys.modules_of(command) and module not in keys.CHANNELS:
+        return  # another tool's
+    elif key not in keys.KNOWN:
+        problem = f"unknown key {key} has no effect{did_you_mean(key, sorted(keys.KNOWN))}"
+    elif module in keys.TABLE and (readers := keys.prefixes(key, command)) and module not in readers:
+        problem = f"{key} has no effect after {module}:, as in HTK; the prefix for it is {' or '.join(sorted(readers))}"
+    else:
+        return
+    log.warning("%s", located(problem, setting.path, setting.line))
 
 
 def _meaning(value: str) -> object:

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hkutools.errors import HkuError
-from hkutools.formats import config_keys
 from hkutools.formats.config import read_config
 
 
@@ -58,8 +57,8 @@ def test_a_misspelt_key_gets_the_nearest(load, caplog):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("HWAVEFILTER = 'gunzip -c $'", "HWAVEFILTER is not supported"),
-        ("CMEANDIR = cmn", "CMEANDIR = cmn"),
+        ("HWAVEFILTER = 'sox $ -'", "HWAVEFILTER .*is not supported"),
+        ("VQTABLE = codes", "VQTABLE = codes"),
         ("NUMCHANS 24", "expected KEY = VALUE"),
         ("NUMCHANS = 2.5", "whole number"),
         ("NUMCHANS = nan", "whole number"),
@@ -68,11 +67,6 @@ def test_a_misspelt_key_gets_the_nearest(load, caplog):
 def test_refusals(load, text, cause):
     with pytest.raises(HkuError, match=f"0.cfg:1: .*{cause}"):
         load(text).integer("NUMCHANS", 0)
-
-
-def test_each_key_is_in_one_table():
-    tables = (config_keys.HONOURED, config_keys.HARMLESS, config_keys.LACKING, config_keys.FILTERS)
-    assert sum(map(len, tables)) == len(config_keys.KNOWN)
 
 
 @given(st.lists(st.sampled_from([*"=:#'\"\\\n \0é", "NUMCHANS", "HPARM", "#include ", "0x", "1e999", "7"])))

@@ -1,0 +1,53 @@
+"""What can be said of a configuration key: it is honoured, it has no effect, or it is refused by name."""
+
+from __future__ import annotations
+
+import enum
+from typing import NamedTuple
+
+
+class Status(enum.Enum):
+    """What a key does here."""
+
+    HONOURED = "honoured"
+    INERT = "no effect"
+    REFUSED = "refused"
+    # HTK runs a filter's value as a shell command. We never do, and accept only one that means gzip.
+    GUNZIP = "honoured if it only gunzips"
+    GZIP = "honoured if it only gzips"
+
+
+class Rule(NamedTuple):
+    """One module's treatment of one key."""
+
+    status: Status
+    note: str = ""  # why it has no effect, or what it asks for
+    unless: str | None = None  # the value of a refused key that is accepted, since it asks for nothing
+
+
+Rules = dict[str, Rule]
+
+
+def honoured(keys: str) -> Rules:
+    """Keys, separated by spaces, that do what they do in HTK."""
+    return dict.fromkeys(keys.split(), Rule(Status.HONOURED))
+
+
+def inert(keys: str, why: str) -> Rules:
+    """Keys that change no result, whatever their value."""
+    return dict.fromkeys(keys.split(), Rule(Status.INERT, why))
+
+
+def refused(keys: str, meaning: str, unless: str | None = None) -> Rules:
+    """Keys that stop every command that uses the module, unless they have the value `unless`."""
+    return dict.fromkeys(keys.split(), Rule(Status.REFUSED, meaning, unless))
+
+
+def input_filter(key: str) -> Rules:
+    """The filter of files whose reader knows gzip by its content."""
+    return {key: Rule(Status.GUNZIP)}
+
+
+def output_filter(key: str) -> Rules:
+    """The filter of files whose writer asks `Config.gzips`."""
+    return {key: Rule(Status.GZIP)}
