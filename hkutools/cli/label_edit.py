@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import click
 
 from hkutools.cli import options
@@ -19,7 +21,7 @@ def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None
 @command(
     "label-edit",
     "label-edit -l '*' -d dict -i phones.mlf phones.led words.mlf",
-    refused={"-G": "reading other label formats", "-P": "writing other label formats"},
+    refused={"-P": "writing other label formats"},
 )
 @click.argument("edit_script")
 @click.argument("label_files", nargs=-1)
@@ -41,6 +43,7 @@ def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None
     callback=_list_commands,
     help="List the edit commands and exit.",
 )
+@click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
 @options.config
 @options.mlf
 @options.script
@@ -55,6 +58,7 @@ def main(
     out_label_dir: str | None,
     strip_contexts: bool,
     out_list: str | None,
+    label_format: str | None,
     configs: tuple[str, ...],
     mlfs: tuple[str, ...],
     script: str | None,
@@ -64,23 +68,24 @@ def main(
 
     LABEL_FILES are label files or MLFs. Without -i or -l, each result is written beside its input.
     """
-    from hkutools.editing.labels import LabelEditor, named_for_output
     from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.label_formats import LabelReading
     from hkutools.formats.label_script import read_label_script
-    from hkutools.formats.labels import LabelStore, write_transcripts
+    from hkutools.formats.labels import LabelStore
     from hkutools.formats.script import gather
-    from hkutools.formats.text import quote_name, write_text
+    from hkutools.pipeline import edit_labels as stage
 
-    options.load_config(configs)
+    reading = LabelReading.from_config(options.load_config(configs), label_format)
+    if strip_contexts:
+        reading = replace(reading, strip_contexts=True)
     words = read_dictionary(dictionary) if dictionary else None
-    editor = LabelEditor(read_label_script(edit_script), words, min_gap, strip_contexts, keep_times=not no_times)
+    edits = read_label_script(edit_script)
+    destination = stage.Destination(out_mlf, out_label_dir, label_ext, out_list)
     files = [source.path for source in gather(label_files, script)]
-    edited = editor.edit_all(named_for_output(LabelStore(mlfs), files, out_label_dir, label_ext, out_mlf is None))
-    # Separate files may replace their inputs, so none is written until all are edited.
-    write_transcripts(edited if out_mlf else list(edited), out_mlf)
-    if out_list:
-        write_text(out_list, "".join(quote_name(name) + "\n" for name in editor.written))
-    if editor.found:
+    transcripts = stage.read_transcripts(files, LabelStore(mlfs, reading=reading), destination)
+    edited = stage.edit_labels(edits, transcripts, words, min_gap, keep_times=not no_times)
+    stage.save(edited, destination)
+    if edited.editor.found:
         click.echo("Find Totals:")
-        for edit, count in reversed(editor.found.items()):
+        for edit, count in reversed(edited.editor.found.items()):
             click.echo("{:5d}  {}-{}+{}".format(count, *edit.arguments))

@@ -14,12 +14,7 @@ from hkutools.cli.base import command
     "score",
     "score -e '???' sil -I words.mlf hmmlist out.mlf\n"
     "score -e '???' sil -I words.mlf --interval --compare baseline.mlf hmmlist out.mlf",
-    refused={
-        "-w": "word spotting",
-        "-u": "word spotting's time unit",
-        "-g": "other label formats",
-        "-G": "other label formats",
-    },
+    refused={"-w": "word spotting", "-u": "word spotting's time unit"},
 )
 @click.argument("label_list")
 @click.argument("recognised", nargs=-1)
@@ -31,6 +26,7 @@ from hkutools.cli.base import command
     "-e", "--equate", nargs=2, multiple=True, metavar="CLASS LABEL", help="Read LABEL as CLASS; the class ??? drops it."
 )
 @click.option("-f", "--per-file", is_flag=True, help="Print each utterance's counts.")
+@click.option("-g", "--test-format", metavar="FORMAT", help="Format of the recognised labels.  [default: that of -G]")
 @click.option("-h", "--nist-layout", is_flag=True, help="Print NIST-style tables.")
 @click.option("-k", "--speaker-mask", metavar="MASK", help="Print each speaker's counts; % marks the name's letters.")
 @click.option("-m", "--max-files", type=options.COUNT, metavar="N", help="Stop after N utterances.")
@@ -39,6 +35,7 @@ from hkutools.cli.base import command
 @click.option("-s", "--strip-contexts", is_flag=True, help="Read a-b+c as b.")
 @click.option("-t", "--alignments", is_flag=True, help="Print the alignment of each utterance that has an error.")
 @click.option("-z", "--null-class", default="???", metavar="NAME", help="The class that is dropped, in place of ???.")
+@click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
 @options.config
 @options.mlf
 @options.label_dir
@@ -64,55 +61,53 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
 
     RECOGNISED are MLFs or label files. LABEL_LIST, often the model list, orders the confusion matrix.
     """
+    from hkutools.formats.label_formats import LabelReading
     from hkutools.formats.labels import LabelStore
     from hkutools.formats.script import gather
-    from hkutools.formats.text import read_lines, split_names
+    from hkutools.pipeline import score as stage
     from hkutools.scoring.layout import Layout, describe_comparison, describe_interval
-    from hkutools.scoring.results import Scorer, groups_of, pair_up
-    from hkutools.scoring.significance import paired_bootstrap, wer_interval
+    from hkutools.scoring.results import Matching
     from hkutools.scoring.summary import to_json
 
     _check_usage(recognised, compare, given)
-    options.load_config(given["configs"])
-    labels = [split_names(text)[0] for _, text in read_lines(label_list)]
-    if labels[:1] == ["#!MLF!#"]:
-        raise click.UsageError(f"{label_list} is an MLF; the label list comes first, then the recognised labels")
+    config = options.load_config(given["configs"])
+    labels = stage.read_label_list(label_list)
     files = [source.path for source in gather(recognised, given["script"])]
-    scorer = Scorer(
-        LabelStore(given["mlfs"], given["label_dir"], given["label_ext"]),
-        given["equate"],
-        given["null_class"],
-        given["strip_contexts"],
-        given["ignore_case"],
-        given["nist_costs"],
-        given["best_of"],
+    reading = LabelReading.from_config(config, given["label_format"])
+    test_reading = LabelReading.from_config(config, given["test_format"] or given["label_format"])
+    references = LabelStore(given["mlfs"], given["label_dir"], given["label_ext"], reading)
+    matching = Matching(
+        equivalences=given["equate"],
+        null_class=given["null_class"],
+        strip_contexts=given["strip_contexts"],
+        ignore_case=given["ignore_case"],
+        nist_costs=given["nist_costs"],
+        best_of=given["best_of"],
     )
-    results = scorer.score_files(files, given["max_files"])
+    resampling = stage.Resampling(given["group_mask"], given["level"], given["resamples"], given["seed"])
+    limit = given["max_files"]
 
-    interval = comparison = None
-    mask, draws = given["group_mask"], (given["level"], given["resamples"], given["seed"])
-    if given["interval"]:
-        interval = wer_interval([result.counts for result in results], groups_of(results, mask), *draws)
+    results = stage.score(references, stage.read_recognised(files, references, test_reading, limit), matching)
+    interval = stage.interval(results, resampling) if given["interval"] else None
+    comparison = None
     if compare:
-        ours, theirs = zip(*pair_up(results, scorer.score_files([compare], given["max_files"])), strict=True)
-        comparison = paired_bootstrap(
-            [r.counts for r in ours], [r.counts for r in theirs], groups_of(ours, mask), *draws
-        )
+        others = stage.score(references, stage.read_recognised([compare], references, test_reading, limit), matching)
+        comparison = stage.compare(results, others, resampling)
 
     if given["json"]:
         click.echo(to_json(results, given["speaker_mask"], given["alignments"], interval, comparison))
         return
     layout = Layout(
-        given["mlfs"][-1] if given["mlfs"] else given["label_dir"] or "",
-        files,
-        given["sentence_name"],
-        given["word_name"],
-        given["per_file"],
-        given["alignments"],
-        given["nist_layout"],
-        given["speaker_mask"],
-        labels if given["confusions"] else None,
-        given["max_files"],
+        reference=given["mlfs"][-1] if given["mlfs"] else given["label_dir"] or "",
+        files=files,
+        sentence_name=given["sentence_name"],
+        word_name=given["word_name"],
+        per_file=given["per_file"],
+        alignments=given["alignments"],
+        nist=given["nist_layout"],
+        speaker_mask=given["speaker_mask"],
+        labels=labels if given["confusions"] else None,
+        limit=limit,
     )
     click.echo("\n".join(layout.lines(results)))
     if interval:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.label_formats import depth
 from hkutools.formats.label_script import Edit, LabelScript
-from hkutools.formats.labels import Label, LabelStore, Transcript, output_name
-from hkutools.formats.transcript import strip_context
+from hkutools.formats.transcript import Label, Transcript
 
 MAX_LABELS = 1_000_000  # in one transcript; repeated EX and TC lines multiply its size
 MAX_NAME = 10_000
@@ -28,13 +27,11 @@ class LabelEditor:
         script: LabelScript,
         dictionary: Dictionary | None = None,
         min_gap: float = 50000.0,
-        strip: bool = False,
         keep_times: bool = True,
     ) -> None:
         self.script = script
         self.dictionary = dictionary
         self.min_gap = min_gap
-        self.strip = strip
         self.keep_times = keep_times
         self.written: dict[str, None] = {}  # in order of first use
         self.found = Counter({edit: 0 for edit in script.edits if edit.name == "FI"})
@@ -59,11 +56,6 @@ class LabelEditor:
             raise HkuError(f"add these words to the dictionary: {'; '.join(words)}", self.dictionary.path)
 
     def _edit(self, labels: list[Label], source: Transcript) -> list[list[Label]]:
-        if self.strip:
-            labels = [
-                x._replace(name=strip_context(x.name), aux=tuple((strip_context(n), s) for n, s in x.aux))
-                for x in labels
-            ]
         level = 1
         split: list[list[Label]] = []
         for step in self._steps:
@@ -73,14 +65,14 @@ class LabelEditor:
                 level = target
             elif not labels:
                 break
-            elif target > 1 and target > _depth(labels):
+            elif target > 1 and target > depth(labels):
                 self._warn_once(edit, f"{edit.name} is skipped where there is no level {target}", source)
             elif edit.name == "DL":
-                if _depth(labels) == 1:
+                if depth(labels) == 1:
                     raise self._error(edit, "DL cannot delete the only level", source)
                 labels = _without_level(labels, target)
             elif edit.name == "SP":
-                split += [[x._replace(aux=()) for x in _level(labels, n)] for n in range(2, _depth(labels) + 1)]
+                split += [[x._replace(aux=()) for x in _level(labels, n)] for n in range(2, depth(labels) + 1)]
                 labels = [label._replace(aux=()) for label in labels]
             elif level == 1:
                 labels = self._apply(step, labels, source)
@@ -186,20 +178,6 @@ class LabelEditor:
             log.warning("%s", located(f"{problem}, as at {source.path}:{source.line}", self.script.path, edit.line))
 
 
-def named_for_output(
-    store: LabelStore, files: Iterable[str], directory: str | None, extension: str, separate: bool
-) -> Iterator[tuple[str, Transcript]]:
-    """The transcripts in `files` under their new names. `separate` says that the names will be files."""
-    for file in files:
-        for name, transcript in store.read(file):
-            target = output_name(name, directory, extension)
-            leaves = os.path.isabs(target) or ".." in target.split("/")
-            if separate and directory is None and name != file and leaves:
-                problem = f'"{name}" lies outside the working folder; name an output folder with -l, or an MLF with -i'
-                raise HkuError(problem, transcript.path, transcript.line)
-            yield target, transcript
-
-
 def _divide(label: Label, names: Sequence[str]) -> list[Label]:
     """Share a label's time equally among `names`. The first keeps its score and its higher levels."""
     if not names:
@@ -232,10 +210,6 @@ def _merge(labels: list[Label], name: str, sequence: tuple[str, ...]) -> list[La
             merged.append(labels[at])
             at += 1
     return merged
-
-
-def _depth(labels: list[Label]) -> int:
-    return 1 + max((len(label.aux) for label in labels), default=0)
 
 
 def _level(labels: list[Label], level: int) -> list[Label]:

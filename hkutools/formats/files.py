@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import os
 import re
@@ -23,6 +24,7 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """The bytes of a file, as they are."""
     try:
         with open(path, "rb", buffering=0) as stream:
             return stream.read()
@@ -35,10 +37,12 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 @contextlib.contextmanager
-def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
+def atomic_writer(path: PathLike, durable: bool = False) -> Iterator[BinaryIO]:
     """Yield a stream whose bytes take the name `path` only if the block ends without error.
 
     Missing folders are made. Devices and pipes, such as /dev/stdout, are written directly.
+    A `durable` file is on the disk before it replaces the old one, so a power cut leaves one of the two.
+    That costs milliseconds: it is for models and the like, not for each of thousands of feature files.
     """
     if "\0" in os.fspath(path):
         raise HkuError(f"{os.fspath(path)!r} cannot be a file name")
@@ -49,13 +53,17 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
             return
         folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
         if folder and not os.path.isdir(folder):
-            os.makedirs(folder, exist_ok=True)
+            make_folder(folder, durable)
         _remove_abandoned(os.path.abspath(folder), os.getpid())
         partial = os.path.join(folder, f".{name[:50]}.{_HOST}.{os.getpid()}-{threading.get_native_id()}.part")
         try:
             with open(partial, "wb") as stream:
                 yield stream
+                if durable:
+                    sync_file(stream)
             os.replace(partial, os.path.join(folder, name))
+            if durable:
+                sync_folder(folder)
         except BaseException:
             with contextlib.suppress(OSError):
                 os.unlink(partial)
@@ -66,9 +74,50 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
         raise HkuError(f"cannot write it: {error.strerror or error}", path) from None
 
 
-def write_bytes(path: PathLike, data: bytes) -> None:
-    with atomic_writer(path) as stream:
+def write_bytes(path: PathLike, data: bytes, durable: bool = False) -> None:
+    """Write a whole file through `atomic_writer`."""
+    with atomic_writer(path, durable) as stream:
         stream.write(data)
+
+
+def make_folder(folder: PathLike, durable: bool = False) -> None:
+    """Make a folder and any that are missing above it; with `durable`, put their names on the disk."""
+    missing = []
+    above = os.path.abspath(folder)
+    while not os.path.exists(above):
+        missing.append(above)
+        above = os.path.dirname(above)
+    os.makedirs(folder, exist_ok=True)
+    if durable:
+        for made in missing:
+            sync_folder(os.path.dirname(made))
+
+
+def sync_file(stream: BinaryIO) -> None:
+    """Wait until what was written to an open file is on the disk."""
+    stream.flush()
+    _sync(stream.fileno())
+
+
+def sync_folder(folder: PathLike) -> None:
+    """Wait until the names in a folder are on the disk. "" is the working folder."""
+    try:
+        handle = os.open(folder or ".", os.O_RDONLY)
+    except PermissionError:  # a folder that can be written but not listed; and any on Windows
+        return
+    try:
+        _sync(handle)
+    finally:
+        os.close(handle)
+
+
+def _sync(handle: int) -> None:
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        # Some network and shared file systems cannot do it, which is no reason to lose the result.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
 
 
 @functools.lru_cache(maxsize=2**16)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from hkutools.errors import HkuError, log
+from hkutools.errors import HkuError, did_you_mean, log
 from hkutools.formats.files import PathLike, atomic_writer
+from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
 from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, parse_label_file, split_entries
 from hkutools.formats.text import encode_text, quote_name, read_text, write_text
 from hkutools.formats.transcript import Label, Transcript, format_transcript
@@ -26,49 +27,71 @@ def output_name(data_file_name: str, directory: str | None, extension: str) -> s
 class LabelStore:
     """The transcripts that -I, -L and -X lead to. The first matching pattern wins; then the disk is tried."""
 
-    def __init__(self, mlfs: Sequence[PathLike], directory: str | None = None, extension: str = "lab") -> None:
+    def __init__(
+        self,
+        mlfs: Sequence[PathLike],
+        directory: str | None = None,
+        extension: str = "lab",
+        reading: LabelReading = AS_WRITTEN,
+    ) -> None:
         self.paths = [os.fspath(path) for path in mlfs]
         self.directory = directory
         self.extension = extension
+        self.reading = reading
         self._entries = [entry for path in self.paths for entry in split_entries(read_text(path), path)]
         self._index = PatternIndex(entry.pattern for entry in self._entries)
         self._by_stem: dict[str, Entry] = {}
 
+    @staticmethod
+    def of(transcripts: Mapping[str, Iterable[str | Label]]) -> LabelStore:
+        """A store of transcripts in memory, each under the exact name of its utterance. It reads no file."""
+        return _HeldLabels(transcripts)
+
+    def label_name(self, data_file_name: PathLike) -> str:
+        """The name under which a data file's transcript is looked for."""
+        return output_name(os.fspath(data_file_name), self.directory, self.extension)
+
     def find(self, data_file_name: PathLike) -> Transcript:
         """The transcript of a data file, such as `train/a.mfc`."""
-        return self.load(output_name(os.fspath(data_file_name), self.directory, self.extension))
+        return self.load(self.label_name(data_file_name))
 
     def names(self, data_file_name: str) -> list[str]:
         """`find(data_file_name).names`, but quicker for the usual MLF."""
-        numbers = self._index.matches(output_name(data_file_name, self.directory, self.extension))
-        bare = self._entries[numbers[0]].bare_names() if numbers else None
-        return self.find(data_file_name).names if bare is None else bare
+        found = self._locate(self.label_name(data_file_name))
+        if isinstance(found, Entry) and self.reading.keeps_names and (bare := found.bare_names()) is not None:
+            return bare
+        return _parse(found, self.reading).names
 
     def load(self, name: str) -> Transcript:
         """The transcript whose label file is called exactly `name`."""
-        files: list[str] = []
-        for number in self._index.matches(name):
-            entry = self._entries[number]
-            if not entry.arrow:
-                return entry.parse()
-            for path in _redirected(name, entry):
-                if os.path.isfile(path):
-                    return parse_label_file(read_text(path), path)
-                files.append(path)
-        if os.path.isfile(name):
-            return parse_label_file(read_text(name), name)
-        raise HkuError(self._explain_missing(name, [*files, name]))
+        return _parse(self._locate(name), self.reading)
 
-    def read(self, path: str) -> list[tuple[str, Transcript]]:
+    def read(self, path: str, reading: LabelReading | None = None) -> list[tuple[str, Transcript]]:
         """The named transcripts that a command's argument stands for: a whole MLF, or one label file."""
+        reading = reading or self.reading
         if os.path.exists(path) or not self.paths:
             text = read_text(path)
             if is_mlf(text):
                 # HTK opens an entry under its pattern less the leading */, and prints that name.
-                return [(pattern.removeprefix("*/"), found) for pattern, found in _parse_all(text, path)]
+                return [(pattern.removeprefix("*/"), found) for pattern, found in _parse_all(text, path, reading)]
             if not self._index.matches(path):
-                return [(path, parse_label_file(text, path))]
-        return [(path, self.load(path))]
+                return [(path, parse_label_file(text, path, reading))]
+        return [(path, _parse(self._locate(path), reading))]
+
+    def _locate(self, name: str) -> Entry | str:
+        """The entry of an MLF, or the path of the label file, that answers to `name`."""
+        tried: list[str] = []
+        for number in self._index.matches(name):
+            entry = self._entries[number]
+            if not entry.arrow:
+                return entry
+            for path in _redirected(name, entry):
+                if os.path.isfile(path):
+                    return path
+                tried.append(path)
+        if os.path.isfile(name):
+            return name
+        raise HkuError(self._explain_missing(name, [*tried, name]))
 
     def _explain_missing(self, name: str, files: list[str]) -> str:
         message = f"no transcript for {name}: there is no file {' or '.join(files[-5:])}"
@@ -85,6 +108,29 @@ class LabelStore:
         return f'{message}; the patterns ({len(self._entries)}) look like "{self._entries[0].pattern}"'
 
 
+class _HeldLabels(LabelStore):
+    """Transcripts that were made in code."""
+
+    def __init__(self, transcripts: Mapping[str, Iterable[str | Label]]) -> None:
+        super().__init__([])
+        self._held = {name: Transcript.of(labels, f"the transcript of {name}") for name, labels in transcripts.items()}
+
+    def label_name(self, data_file_name: PathLike) -> str:
+        return os.fspath(data_file_name)
+
+    def names(self, data_file_name: str) -> list[str]:
+        return self.load(data_file_name).names
+
+    def load(self, name: str) -> Transcript:
+        if name not in self._held:
+            raise HkuError(f"no transcript was given for {name}{did_you_mean(name, self._held)}")
+        return self._held[name]
+
+
+def _parse(found: Entry | str, reading: LabelReading) -> Transcript:
+    return found.parse(reading) if isinstance(found, Entry) else parse_label_file(read_text(found), found, reading)
+
+
 def _stem(name: str) -> str:
     return output_name(name, "", "").lstrip("*").casefold()
 
@@ -98,15 +144,15 @@ def _redirected(name: str, entry: Entry) -> Iterator[str]:
 
 def read_mlf(path: PathLike) -> list[tuple[str, Transcript]]:
     """Every (pattern, transcript) of an MLF, in order."""
-    return _parse_all(read_text(path), os.fspath(path))
+    return _parse_all(read_text(path), os.fspath(path), AS_WRITTEN)
 
 
-def _parse_all(text: str, path: str) -> list[tuple[str, Transcript]]:
+def _parse_all(text: str, path: str, reading: LabelReading) -> list[tuple[str, Transcript]]:
     entries = split_entries(text, path)
     for entry in entries:
         if entry.arrow:
             raise HkuError(f"{entry.arrow} names a folder to search, so load this MLF with -I", path, entry.line)
-    return [(entry.pattern, entry.parse()) for entry in entries]
+    return [(entry.pattern, entry.parse(reading)) for entry in entries]
 
 
 def write_transcripts(entries: Iterable[tuple[str, list[list[Label]]]], mlf: PathLike | None) -> None:

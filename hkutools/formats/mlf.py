@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
+from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
 from hkutools.formats.text import unescape
-from hkutools.formats.transcript import Transcript, parse_transcript
+from hkutools.formats.transcript import Transcript
 
 HEADER = "#!MLF!#"
 _END_OF_ENTRY = re.compile(r"\n[ \t]*\.[ \t]*(?=\n)")
@@ -32,8 +33,9 @@ class Entry(NamedTuple):
     path: str
     line: int
 
-    def parse(self) -> Transcript:
-        return parse_transcript(self.text, self.path, self.line)
+    def parse(self, reading: LabelReading = AS_WRITTEN) -> Transcript:
+        """The entry's transcript."""
+        return reading.parse(self.text, self.path, self.line)
 
     def bare_names(self) -> list[str] | None:
         """The labels, if each line is just a plain name, which needs no parsing."""
@@ -41,10 +43,11 @@ class Entry(NamedTuple):
 
 
 def is_mlf(text: str) -> bool:
+    """Whether the text starts as a master label file does."""
     return text.lstrip()[: len(HEADER)].upper() == HEADER
 
 
-def parse_label_file(text: str, path: str) -> Transcript:
+def parse_label_file(text: str, path: str, reading: LabelReading = AS_WRITTEN) -> Transcript:
     """One utterance's labels. An MLF would be misread as labels, so it is refused."""
     if is_mlf(text):
         raise HkuError("this is a master label file, not one utterance's labels; load it with -I", path)
@@ -52,7 +55,7 @@ def parse_label_file(text: str, path: str) -> Transcript:
         raise HkuError(f"this looks like a master label file, but its first line is not {HEADER}", path, 1)
     if not text.strip():
         log.warning("%s is empty, and is read as a transcript with no labels", path)
-    return parse_transcript(text, path)
+    return reading.parse(text, path)
 
 
 def split_entries(text: str, path: str) -> list[Entry]:
@@ -128,8 +131,6 @@ class PatternIndex:
         while tail:
             found += self._tails.get(tail, ())
             tail = tail.partition("/")[2]
-        if not self._pieces:
-            return sorted(found)
         pieces = {name[at : at + size] for size in self._lengths for at in range(len(name) - size + 1)}
         for piece in pieces:
             found += [number for number, glob in self._pieces.get(piece, ()) if fnmatch.fnmatchcase(name, glob)]

@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from hkutools.errors import HkuError
+from hkutools.formats.compression import expanded
 from hkutools.formats.files import PathLike, read_bytes, write_bytes
 
 _BOMS = (
@@ -21,7 +22,8 @@ _BOMS = (
 
 
 def decode_text(data: bytes, path: PathLike) -> str:
-    """Decode a text file's bytes; every kind of line end becomes a newline."""
+    """Decode a text file's bytes, which may be gzipped. Every kind of line end becomes a newline."""
+    data = expanded(data, path)
     encoding = next((name for bom, name in _BOMS if data.startswith(bom)), None)
     if encoding is None and len(data) >= 4:
         if data[1] == data[3] == 0 and data[0] and data[2]:
@@ -41,6 +43,7 @@ def decode_text(data: bytes, path: PathLike) -> str:
 
 
 def read_text(path: PathLike) -> str:
+    """The text of a file, however it was saved."""
     return decode_text(read_bytes(path), path)
 
 
@@ -51,11 +54,13 @@ def read_lines(path: PathLike) -> list[tuple[int, str]]:
 
 
 def encode_text(text: str) -> bytes:
+    """UTF-8, but bytes that were read in another encoding are restored."""
     return text.encode("utf-8", "surrogateescape")
 
 
-def write_text(path: PathLike, text: str) -> None:
-    write_bytes(path, encode_text(text))
+def write_text(path: PathLike, text: str, durable: bool = False) -> None:
+    """Write a whole text file; see `atomic_writer`."""
+    write_bytes(path, encode_text(text), durable)
 
 
 _NEEDS_CARE = re.compile(r"""["'\\]""")
@@ -84,6 +89,7 @@ def split_names(line: str) -> list[str]:
 
 
 def unescape(name: str) -> str:
+    """Undo backslashes and octal escapes."""
     if "\\" not in name:
         return name
     data = _ESCAPE.sub(
@@ -110,4 +116,5 @@ def quote_name(name: str, always: bool = False) -> str:
 
 
 def write_rows(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
+    """Write rows of names, quoted where they need it."""
     write_text(path, "".join(" ".join(map(quote_name, row)) + "\n" for row in rows))

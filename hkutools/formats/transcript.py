@@ -42,21 +42,31 @@ class Transcript(NamedTuple):
     path: str
     line: int
 
+    @classmethod
+    def of(cls, labels: Iterable[str | Label], name: str = "the transcript") -> Transcript:
+        """A transcript made in code. Messages call it `name`, and give a label's position as its line."""
+        if isinstance(labels, str):
+            labels = split_names(labels)
+        made = [Label(label) if isinstance(label, str) else label for label in labels]
+        return cls([[label._replace(line=number) for number, label in enumerate(made, 1)]], name, 1)
+
     @property
     def labels(self) -> list[Label]:
+        """The first alternative."""
         return self.alternatives[0]
 
     @property
     def names(self) -> list[str]:
+        """The names in the first alternative."""
         return [label.name for label in self.alternatives[0]]
 
 
-def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
-    """Parse the text that follows line number `line` of `path`."""
+def parse_transcript(text: str, path: str, line: int = 0, time_scale: float = 1.0) -> Transcript:
+    """Parse the text that follows line number `line` of `path`. Times are multiplied by `time_scale`."""
     alternatives: list[list[Label]] = [[]]
     plain = text.isascii() and not _NOT_PLAIN.search(text)
     for number, row in enumerate(text.split("\n"), line + 1):
-        if plain and (timed := _TIMED.fullmatch(row)):
+        if plain and time_scale == 1 and (timed := _TIMED.fullmatch(row)):
             start, end, name, score = timed.groups()
             alternatives[-1].append(Label(name, int(start), int(end), float(score) if score else None, (), number))
             continue
@@ -66,7 +76,7 @@ def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
             continue
         names = raw if plain else split_names(row)
         if len(raw) > 1:
-            alternatives[-1].append(_parse_fields(raw, names, path, number))
+            alternatives[-1].append(_parse_fields(raw, names, time_scale, path, number))
         elif raw[0] == "///":
             alternatives.append([])
         else:
@@ -74,7 +84,7 @@ def parse_transcript(text: str, path: str, line: int = 0) -> Transcript:
     return Transcript(alternatives, path, max(line, 1))
 
 
-def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Label:
+def _parse_fields(raw: list[str], names: list[str], time_scale: float, path: str, line: int) -> Label:
     numbers = [float(field) if field[0] in _NUMBER_START and NUMBER.match(field) else None for field in raw]
     times: list[int | None] = [None, None]
     at = 0
@@ -83,11 +93,11 @@ def _parse_fields(raw: list[str], names: list[str], path: str, line: int) -> Lab
         following = numbers[at + 1]
         if following is not None and following < 0 and raw[at + 1] != "-1":
             break
-        if not -1 <= time < MAX_TIME:
+        if not -1 <= time < MAX_TIME / time_scale:
             raise HkuError(f"the time {raw[at]} is out of range; times count 100 ns from 0", path, line)
-        if not time.is_integer():
+        if time_scale == 1 and not time.is_integer():
             _warn_of_fractions(path)
-        times[at] = None if time < 0 else round(time)
+        times[at] = None if time < 0 else round(time * time_scale)
         at += 1
     levels: list[tuple[str, float | None]] = []
     while at < len(raw):
@@ -128,6 +138,7 @@ def _written(name: str) -> str:
 
 
 def format_label(label: Label) -> str:
+    """The line of one label."""
     name, start, end, score, aux, _ = label
     if not aux and start is not None and end is not None and score is not None:
         return _TIMED_LINE % (start, end, _written(name), score)

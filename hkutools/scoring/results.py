@@ -24,67 +24,58 @@ class Scored(NamedTuple):
     counts: Counts
 
 
+class Matching(NamedTuple):
+    """How labels are compared: contexts are stripped, then `equivalences` apply, and then case is folded."""
+
+    equivalences: Sequence[tuple[str, str]] = ()  # (class, label)
+    null_class: str = "???"  # its labels are left out
+    strip_contexts: bool = False
+    ignore_case: bool = False
+    nist_costs: bool = False
+    best_of: int = 1  # the best of so many alternatives is scored
+
+    def normal(self, name: str) -> str | None:
+        """The form in which a label is compared, or None if it is left out."""
+        if self.strip_contexts:
+            name = strip_context(name)
+        for group, label in reversed(self.equivalences):
+            if name == label:
+                name = group
+        if name == self.null_class:
+            return None
+        return name.upper() if self.ignore_case else name
+
+
 class Scorer:
-    """Compares labels after stripping contexts, then `equivalences` (class, label), then folding case.
+    """Aligns recognised transcripts with their references."""
 
-    Labels of the class `null` are left out. The best of the first `alternatives` is scored.
-    """
-
-    def __init__(
-        self,
-        references: LabelStore,
-        equivalences: Sequence[tuple[str, str]] = (),
-        null: str = "???",
-        strip: bool = False,
-        ignore_case: bool = False,
-        nist: bool = False,
-        alternatives: int = 1,
-    ) -> None:
+    def __init__(self, references: LabelStore, matching: Matching | None = None) -> None:
         self.references = references
-        self.nist = nist
+        self.matching = matching or Matching()
+        self._normal = functools.cache(self.matching.normal)
         self._warned = False
-        self.alternatives = alternatives
 
-        @functools.cache
-        def normal(name: str) -> str | None:
-            name = strip_context(name) if strip else name
-            for group, label in reversed(equivalences):
-                if name == label:
-                    name = group
-            if name == null:
-                return None
-            return name.upper() if ignore_case else name
+    def score_all(self, recognised: Iterable[tuple[str, Transcript]]) -> list[Scored]:
+        """Score each named transcript."""
+        return [self._score(name, transcript) for name, transcript in recognised]
 
-        self._normal = normal
-
-    def words(self, labels: list[Label]) -> list[str]:
+    def _words(self, labels: list[Label]) -> list[str]:
         return [word for label in labels if (word := self._normal(label.name)) is not None]
 
-    def score(self, name: str, recognised: Transcript) -> Scored:
-        wanted = output_name(name, self.references.directory, self.references.extension)
+    def _score(self, name: str, recognised: Transcript) -> Scored:
+        wanted = self.references.label_name(name)
         reference = self.references.load(wanted)
         if (reference.path, reference.line) == (recognised.path, recognised.line) and not self._warned:
             self._warned = True
             log.warning("%s is its own reference; name the references with -I, -L or -X", reference.path)
-        words = self.words(reference.labels)
+        words = self._words(reference.labels)
+        alternatives = recognised.alternatives[: self.matching.best_of]
         try:
-            tried = [align(words, self.words(x), self.nist) for x in recognised.alternatives[: self.alternatives]]
+            tried = [align(words, self._words(labels), self.matching.nist_costs) for labels in alternatives]
         except HkuError as error:
             raise HkuError(str(error), recognised.path, recognised.line) from None
         counts, pairs = min(((tally(pairs), pairs) for pairs in tried), key=lambda each: each[0].errors)
         return Scored(name, wanted, (reference.path, reference.line), pairs, counts)
-
-    def score_files(self, files: Sequence[str], limit: int | None = None) -> list[Scored]:
-        """Score the first `limit` utterances of these label files and MLFs."""
-        results: list[Scored] = []
-        for file in files:
-            for name, recognised in self.references.read(file):
-                results.append(self.score(name, recognised))
-                if len(results) == limit:
-                    return results
-        if not results:
-            raise HkuError("there are no transcripts to score", ", ".join(files))
-        return results
 
 
 def confusions(results: Iterable[Scored]) -> Counter[Pair]:

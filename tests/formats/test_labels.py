@@ -182,3 +182,11 @@ def test_dictionary(save):
 def test_broken_dictionaries(save, text, message):
     with pytest.raises(HkuError, match=message):
         read_dictionary(save("d", text))
+
+
+def test_transcripts_in_memory_go_by_their_exact_names():
+    store = LabelStore.of({"take.1": ["one", "2"], "take.2": "three four", "timed": [Label("a", 0, 10)]})
+    assert [store.names(name) for name in ("take.1", "take.2")] == [["one", "2"], ["three", "four"]]
+    assert store.find("timed").labels[0][:3] == ("a", 0, 10)
+    with pytest.raises(HkuError, match=r"no transcript was given for timid \(did you mean timed"):
+        store.find("timid")

@@ -17,7 +17,7 @@ from hkutools.formats.labels import LabelStore, read_mlf
 from hkutools.formats.slf import read_slf
 from hkutools.formats.transcript import format_transcript, parse_transcript
 from hkutools.scoring.layout import Layout
-from hkutools.scoring.results import Scorer
+from hkutools.scoring.results import Matching, Scorer
 
 LABELS = "0 10 a_b -1.5 W X\n70000 90000 x-b+c 2\n5 'em V\n///\nb\n"
 SCRIPT = "SB s\nDC V a s\nIT\nCH x V b *\nFI * b V\nEX\nFG g\nIS s e\nML 2\nTC l\nDE V\nDL\nML 1\nME m a b\nSO\nSP\n"
@@ -43,7 +43,7 @@ def check_mlf(path):
     entries = read_mlf(path)
     with open(path + ".led", "w") as stream:
         stream.write(SCRIPT)
-    results = Scorer(LabelStore([path]), alternatives=2).score_files([path])
+    results = Scorer(LabelStore([path]), Matching(best_of=2)).score_all(entries)
     assert list(Layout("", [path], per_file=True, alignments=True, labels=[]).lines(results))
     for _, lists in LabelEditor(read_label_script(path + ".led")).edit_all(entries):
         format_transcript(lists)

@@ -1,0 +1,66 @@
+"""The stage of label-edit: an edit script applied to transcripts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from hkutools.editing.labels import LabelEditor
+from hkutools.errors import HkuError
+from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.label_script import LabelScript
+from hkutools.formats.labels import Label, LabelStore, Transcript, output_name, write_transcripts
+from hkutools.formats.text import write_rows
+
+
+class Destination(NamedTuple):
+    """Where edited transcripts go: into one MLF, or else each to a file, in `directory` or beside its input."""
+
+    mlf: str | None = None
+    directory: str | None = None
+    extension: str = "lab"
+    label_list: str | None = None
+
+
+class Edited(NamedTuple):
+    """The transcripts are edited as they are taken. After the last, `editor` knows their labels and FI's counts."""
+
+    transcripts: Iterator[tuple[str, list[list[Label]]]]
+    editor: LabelEditor
+
+
+def read_transcripts(
+    files: Iterable[str], store: LabelStore, destination: Destination
+) -> Iterator[tuple[str, Transcript]]:
+    """The transcripts in these label files and MLFs, under the names that they will be written with."""
+    beside_input = destination.mlf is None and destination.directory is None
+    for file in files:
+        for name, transcript in store.read(file):
+            target = output_name(name, destination.directory, destination.extension)
+            leaves_folder = os.path.isabs(target) or ".." in target.split("/")
+            if beside_input and name != file and leaves_folder:
+                problem = f'"{name}" lies outside the working folder; name an output folder with -l, or an MLF with -i'
+                raise HkuError(problem, transcript.path, transcript.line)
+            yield target, transcript
+
+
+def edit_labels(
+    script: LabelScript,
+    transcripts: Iterable[tuple[str, Transcript]],
+    dictionary: Dictionary | None = None,
+    min_gap: float = 50000.0,
+    keep_times: bool = True,
+) -> Edited:
+    """Apply the script to each named transcript. EX uses `dictionary`, and FG fills gaps over `min_gap`."""
+    editor = LabelEditor(script, dictionary, min_gap, keep_times)
+    return Edited(editor.edit_all(transcripts), editor)
+
+
+def save(edited: Edited, destination: Destination) -> None:
+    """Write the transcripts, and the list of their labels if that is wanted."""
+    # Separate files may replace their inputs, so none is written until all are edited.
+    transcripts = edited.transcripts if destination.mlf else list(edited.transcripts)
+    write_transcripts(transcripts, destination.mlf)
+    if destination.label_list:
+        write_rows(destination.label_list, ([name] for name in edited.editor.written))
