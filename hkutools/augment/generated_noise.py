@@ -76,9 +76,13 @@ def _gusts(length: int, rate: int, random: Random) -> Floats:
 
 
 GENERATORS: dict[str, Callable[[int, int, Random], Floats]] = {
-    "engine": _engine, "fan": _fan, "traffic": _traffic, "clatter": _clatter,
-    "hiss": _hiss, "gusts": _gusts,
-}  # fmt: skip
+    "engine": _engine,
+    "fan": _fan,
+    "traffic": _traffic,
+    "clatter": _clatter,
+    "hiss": _hiss,
+    "gusts": _gusts,
+}
 
 
 def generate(kind: str, seconds: int, rate: int, random: Random) -> Floats:

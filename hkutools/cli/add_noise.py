@@ -22,12 +22,21 @@ def _snrs(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) ->
 @options.config
 @options.script
 @click.option("--noise", "noises", multiple=True, metavar="[NAME=]FILE", help="A noise recording; may be repeated.")
-@click.option("--snr", "snrs", multiple=True, required=True, callback=_snrs, metavar="DB,...",
-              help="Signal-to-noise ratios over the active speech; `clean` adds no noise.")  # fmt: skip
-@click.option("--channel", metavar="NAME|FILE",
-              help="Filter speech and noise: telephone, handset, muffled, or a file of FIR taps.")  # fmt: skip
-@click.option("--every-condition", is_flag=True,
-              help="Copy every file into every condition, under DIR/CONDITION.")  # fmt: skip
+@click.option(
+    "--snr",
+    "snrs",
+    multiple=True,
+    required=True,
+    callback=_snrs,
+    metavar="DB,...",
+    help="Signal-to-noise ratios over the active speech; `clean` adds no noise.",
+)
+@click.option(
+    "--channel",
+    metavar="NAME|FILE",
+    help="Filter speech and noise: telephone, handset, muffled, or a file of FIR taps.",
+)
+@click.option("--every-condition", is_flag=True, help="Copy every file into every condition, under DIR/CONDITION.")
 @click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the audio and the lists.")
 @options.seed
 @options.jobs

@@ -14,8 +14,14 @@ from hkutools.errors import log
 @click.option("-o", "--output", required=True, metavar="FILE", help="The new mapping, with zero biases.")
 @click.option("--classes", type=options.COUNT, metavar="E", help="Classes to find.  [default: 8]")
 @click.option("--conditions", metavar="FILE", help="Known classes instead: an utterance and its condition a line.")
-@click.option("--components", type=click.IntRange(1, 4096), default=32, show_default=True, metavar="K",
-              help="Gaussians, and so biases, in each class.")  # fmt: skip
+@click.option(
+    "--components",
+    type=click.IntRange(1, 4096),
+    default=32,
+    show_default=True,
+    metavar="K",
+    help="Gaussians, and so biases, in each class.",
+)
 @click.option("--describe", metavar="FILE", help="Conditions that are only used to say what each class holds.")
 @click.option("--assignments", metavar="FILE", help="Write each utterance's class.")
 @options.seed
@@ -37,20 +43,12 @@ def main(
     if conditions and speech.given("seed"):
         log.warning("--seed has no effect with --conditions, as nothing is left to chance")
 
-    import numpy as np
-
     from hkutools.formats.conditions import read_conditions
-    from hkutools.formats.text import quote_name, write_text
-    from hkutools.mapping.clustering import cluster
     from hkutools.mapping.contents import describe_classes
-    from hkutools.mapping.file import write_mapping
+    from hkutools.pipeline import classes as stage
 
     given = read_conditions(conditions, inputs.sources) if conditions else None
     known = read_conditions(describe, inputs.sources) if describe else given
-    wanted = np.unique(given, return_inverse=True)[1] if given else classes or 8
-    found = cluster(inputs.corpus(), wanted, components, seed=seed)
-    write_mapping(output, found.mapping)
-    if assignments:
-        pairs = zip(inputs.sources, found.labels, strict=True)
-        write_text(assignments, "".join(f"{quote_name(source.name)} env{label + 1}\n" for source, label in pairs))
+    found = stage.find_classes(inputs, given or classes or 8, components, seed)
+    stage.save(inputs, found, output, assignments)
     click.echo("\n".join(describe_classes(found, inputs.sources, known)))

@@ -24,8 +24,7 @@ _POSITIVE_SETTING = options.Finite(min=0, max=1e9)
 @click.option("--kernel", required=True, metavar="FILE", help="The SVMs, from kernel-train, and the settings below.")
 @click.option("-i", "--out-mlf", metavar="FILE", help="Write the corrected labels here.")
 @click.option("-l", "--out-dir", metavar="DIR", help="Folder in the output's names; '*' makes patterns.")
-@click.option("--tune", metavar="FILE",
-              help="Instead, write the kernel file here with the settings that best fit -I.")  # fmt: skip
+@click.option("--tune", metavar="FILE", help="Instead, write the kernel file here with the settings that best fit -I.")
 @click.option("--decision", type=click.Choice(["vote", "sequence"]), help="Let the pairs vote, or apply them in turn.")
 @click.option(
     "--beta", type=_POSITIVE_SETTING, metavar="F", help="Leave a pair whose log likelihood ratio reaches this."
@@ -57,25 +56,19 @@ def main(
     if tune is not None and out_dir is not None:
         raise click.UsageError("-l needs -i")
 
-    from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.labels import output_name, write_transcripts
+    from hkutools.pipeline.kernels import corrected_labels, tune_rule
     from hkutools.rescoring.machines import read_machines, write_machines
-    from hkutools.rescoring.rescore import collect_contests, rescore, tuned
 
     machines = read_machines(kernel)
     fixed = {name: values[name] for name in machines.rule._fields if values[name] is not None}
     machines = replace(machines, rule=machines.rule._replace(**fixed))
-    space, corpus, spoken = kernel_inputs.load(
-        inputs, values, read_dictionary(dictionary_file), machines.words, machines.pauses, references=tune is not None
-    )
-    machines.check(space)
+    first = kernel_inputs.first_pass(inputs, dictionary_file, values)
     if tune is not None:
-        contests, references = collect_contests(space, machines, corpus, spoken), [one.reference for one in spoken]
-        rule, errors = tuned(contests, references, machines.pairs, machines.rule, list(fixed))
-        write_machines(tune, replace(machines, rule=rule))
+        machines, errors = tune_rule(inputs, first, machines, list(fixed))
+        write_machines(tune, machines)
         click.echo(f"{errors} word errors")
-        return
-    names = (output_name(source.name, out_dir, values["rec_ext"]) for source in corpus.sources)
-    write_transcripts(
-        zip(names, ([labels] for labels in rescore(space, machines, corpus, spoken)), strict=True), out_mlf
-    )
+    else:
+        results = corrected_labels(inputs, first, machines)
+        entries = ((output_name(source.name, out_dir, first.extension), [labels]) for source, labels in results)
+        write_transcripts(entries, out_mlf)

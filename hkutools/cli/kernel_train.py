@@ -18,16 +18,42 @@ from hkutools.cli.base import command
 )
 @kernel_inputs.options
 @click.option("-o", "--output", required=True, metavar="FILE", help="The kernel file to write.")
-@click.option("--silence", multiple=True, metavar="WORD",
-              help="A word that is silence; the first gives its model.  [default: sil and sp]")  # fmt: skip
-@click.option("--pairs", type=click.IntRange(min=0), default=20, show_default=True, metavar="N",
-              help="Pairs of words to take, the most confused first. Silence is paired with every word.")  # fmt: skip
-@click.option("--dimensions", type=options.COUNT, default=1500, show_default=True, metavar="N",
-              help="Dimensions of the score space to keep, by Fisher ratio.")  # fmt: skip
-@click.option("--cost", type=options.Finite(min=1e-6, max=1e6), default=1.0, show_default=True, metavar="F",
-              help="The SVMs' C, times the number of dimensions.")  # fmt: skip
-@click.option("--mistakes/--no-mistakes", default=True, show_default=True,
-              help="Also learn from the segments that the recogniser got wrong.")  # fmt: skip
+@click.option(
+    "--silence",
+    multiple=True,
+    metavar="WORD",
+    help="A word that is silence; the first gives its model.  [default: sil and sp]",
+)
+@click.option(
+    "--pairs",
+    type=click.IntRange(min=0),
+    default=20,
+    show_default=True,
+    metavar="N",
+    help="Pairs of words to take, the most confused first. Silence is paired with every word.",
+)
+@click.option(
+    "--dimensions",
+    type=options.COUNT,
+    default=1500,
+    show_default=True,
+    metavar="N",
+    help="Dimensions of the score space to keep, by Fisher ratio.",
+)
+@click.option(
+    "--cost",
+    type=options.Finite(min=1e-6, max=1e6),
+    default=1.0,
+    show_default=True,
+    metavar="F",
+    help="The SVMs' C, times the number of dimensions.",
+)
+@click.option(
+    "--mistakes/--no-mistakes",
+    default=True,
+    show_default=True,
+    help="Also learn from the segments that the recogniser got wrong.",
+)
 @options.seed
 @speech.with_inputs
 def main(
@@ -46,16 +72,10 @@ def main(
 
     The transcripts (-I) give the words said, and --recognised the confusions.
     """
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.rescoring.examples import collect_examples, confusable_pairs
+    from hkutools.pipeline.kernels import train_kernels
     from hkutools.rescoring.machines import write_machines
-    from hkutools.rescoring.training import Settings, require_solver, train_machines
+    from hkutools.rescoring.training import Settings
 
-    require_solver()
-    dictionary = read_dictionary(dictionary_file)
-    pauses = list(dict.fromkeys(silence)) or ["sil", *({"sp"} & dictionary.words.keys())]
-    words = sorted(word for word, entries in dictionary.words.items() if word not in pauses and entries[0].phones)
-    space, corpus, spoken = kernel_inputs.load(inputs, values, dictionary, words, pauses, references=True)
-    chosen = confusable_pairs(spoken, space, pairs)
-    examples = collect_examples(space, corpus, spoken, chosen, mistakes)
-    write_machines(output, train_machines(space, examples, chosen, Settings(dimensions, cost, seed % 2**32)))
+    first = kernel_inputs.first_pass(inputs, dictionary_file, values)
+    settings = Settings(dimensions, cost, seed % 2**32)
+    write_machines(output, train_kernels(inputs, first, silence, pairs, mistakes, settings))

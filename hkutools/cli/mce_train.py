@@ -2,25 +2,41 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
+from hkutools.discriminative.settings import JOINT_BIAS_RATE, JOINT_UPDATE, Rates, Schedule, parse_stages
 from hkutools.errors import log
 from hkutools.search.beam import Beam
+
+if TYPE_CHECKING:
+    from hkutools.discriminative.mce import Epoch
 
 _RATES = {"biases": "bias_rate", "means": "mean_rate", "variances": "variance_rate"}
 
 
-def _stages(update: str | None, mapped: bool) -> tuple[tuple[str, ...], ...]:
-    text = update or ("biases,means" if mapped else "means")
-    stages = tuple(tuple(dict.fromkeys(stage.split("+"))) for stage in text.split(","))
-    for name in (name for stage in stages for name in stage):
-        if name not in _RATES:
-            raise click.UsageError(f"--update: {name!r} is not among {', '.join(_RATES)}")
-        if name == "biases" and not mapped:
-            raise click.UsageError("--update biases needs --mapping")
-    return stages
+def _report(epoch: Epoch) -> None:
+    click.echo(
+        f"round {epoch.round} {'+'.join(epoch.parameters)} epoch {epoch.number}:"
+        f" loss {epoch.loss:.5f}, string errors {epoch.errors} of {epoch.utterances}"
+    )
+
+
+def _check_outputs(schedule: Schedule, mapped: bool, output: str | None, out_dir: str | None, binary: bool) -> None:
+    if "biases" in schedule.trained and not output:
+        raise click.UsageError("name the new mapping with -o")
+    if output and not mapped:
+        raise click.UsageError("-o writes a mapping, so it needs --mapping")
+    if schedule.trained != {"biases"} and not out_dir:
+        raise click.UsageError("name the folder for the new models with -M")
+    if binary and not out_dir:
+        raise click.UsageError("-B is for the models, so it needs -M")
+    for name, rate in _RATES.items():
+        if name not in schedule.trained and speech.given(rate):
+            log.warning("--%s has no effect, as the %s are not trained; see --update", rate.replace("_", "-"), name)
 
 
 def _control(name: str, kind: click.ParamType, default: float, text: str) -> speech.Function:
@@ -29,7 +45,8 @@ def _control(name: str, kind: click.ParamType, default: float, text: str) -> spe
 
 @command(
     "mce-train",
-    "mce-train -C cfg -S train.scp -I words.mlf -H next/models --mapping map1 \\\n  -o map2 -M mce -w net dict hmmlist",
+    "mce-train -C cfg -S train.scp -I words.mlf -H next/models --mapping map1 \\\n"
+    "  --joint -o map2 -M mce -w net dict hmmlist",
 )
 @click.argument("dictionary_file", metavar="DICTIONARY")
 @click.argument("model_list")
@@ -41,24 +58,43 @@ def _control(name: str, kind: click.ParamType, default: float, text: str) -> spe
 @options.binary
 @speech.mapping_option("The mapping to start from.")
 @click.option("-o", "--output", metavar="FILE", help="The new mapping.")
-@click.option("--update", metavar="LIST",
-              help="Of biases, means and variances: a,b trains them in turn, and a+b at once."
-              "  [default: biases,means; without a mapping, means]")  # fmt: skip
-@_control("--epochs", options.COUNT, 5, "Passes for each item of --update.")
-@_control("--rounds", options.COUNT, 1, "Times to do it all, each with fresh competitors.")
-@_control("--competitors", click.IntRange(1, 1000), 8, "Wrong strings for each utterance.")
-@click.option("--ignore", multiple=True, default=["sil", "sp"], show_default=True, metavar="WORD",
-              help="A word that does not tell strings apart; may be repeated.")  # fmt: skip
+@click.option(
+    "--joint",
+    is_flag=True,
+    help=f"Move biases and means at once, as recipes/svm does. Use it with any mapping."
+    f" It makes the defaults --update {JOINT_UPDATE} --bias-rate {JOINT_BIAS_RATE}.",
+)
+@click.option(
+    "--update",
+    metavar="LIST",
+    help="Of biases, means and variances: a,b trains them in turn, and a+b at once."
+    "  [default: biases,means; without a mapping, means]",
+)
+@_control("--epochs", options.COUNT, Schedule.epochs, "Passes for each item of --update.")
+@_control("--rounds", options.COUNT, Schedule.rounds, "Times to do it all, each with fresh competitors.")
+@_control("--competitors", click.IntRange(1, 1000), Schedule.competitors, "Wrong strings for each utterance.")
+@click.option(
+    "--ignore",
+    multiple=True,
+    default=Schedule.ignored,
+    show_default=True,
+    metavar="WORD",
+    help="A word that does not tell strings apart; may be repeated.",
+)
 @_control("--alpha", options.POSITIVE, 0.02, "Slope of the sigmoid loss.")
 @_control("--beta", options.REAL, 0.0, "Offset of the sigmoid loss.")
 @_control("--eta", options.POSITIVE, 1.0, "The larger, the more only the best competitor counts.")
 @_control("--margin", options.NON_NEGATIVE, 0.0, "Added to a competitor's score for each of its word errors.")
-@_control("--bias-rate", options.POSITIVE, 1.0, "First learning rate of the biases; it falls linearly to 0.")
-@_control("--mean-rate", options.POSITIVE, 1.0, "Likewise for the means.")
-@_control("--variance-rate", options.POSITIVE, 0.03, "Likewise for the log standard deviations.")
-@click.option("--batch", type=options.COUNT, metavar="N",
-              help="Update after every N utterances (rounded up to 32s), which lets the work be shared out."
-              "  [default: after each]")  # fmt: skip
+@_control("--bias-rate", options.POSITIVE, Rates().biases, "First learning rate of the biases; it falls linearly to 0.")
+@_control("--mean-rate", options.POSITIVE, Rates().means, "Likewise for the means.")
+@_control("--variance-rate", options.POSITIVE, Rates().variances, "Likewise for the log standard deviations.")
+@click.option(
+    "--batch",
+    type=options.COUNT,
+    metavar="N",
+    help="Update after every N utterances (rounded up to 32s), which lets the work be shared out."
+    "  [default: after each]",
+)
 @speech.search_weights
 @speech.beam
 @options.seed
@@ -71,6 +107,7 @@ def main(
     out_dir: str | None,
     binary: bool,
     output: str | None,
+    joint: bool,
     update: str | None,
     epochs: int,
     rounds: int,
@@ -82,52 +119,27 @@ def main(
     **control: float,
 ) -> None:
     """Train biases and HMMs to make fewer string errors, and report the loss of each epoch."""
-    stages = _stages(update, inputs.mapping_file is not None)
-    trained = {name for stage in stages for name in stage}
-    if "biases" in trained and not output:
-        raise click.UsageError("name the new mapping with -o")
-    if output and inputs.mapping_file is None:
-        raise click.UsageError("-o writes a mapping, so it needs --mapping")
-    if trained != {"biases"} and not out_dir:
-        raise click.UsageError("name the folder for the new models with -M")
-    if binary and not out_dir:
-        raise click.UsageError("-B is for the models, so it needs -M")
-    for name, rate in _RATES.items():
-        if name not in trained and speech.given(rate):
-            log.warning("--%s has no effect, as the %s are not trained; see --update", rate.replace("_", "-"), name)
-
-    import numpy as np
+    mapped = inputs.mapping_file is not None
+    rates = Rates(control["bias_rate"], control["mean_rate"], control["variance_rate"])
+    if joint:
+        if not mapped:
+            raise click.UsageError("--joint needs --mapping")
+        update = update or JOINT_UPDATE
+        if not speech.given("bias_rate"):
+            rates = rates._replace(biases=JOINT_BIAS_RATE)
+    schedule = Schedule(parse_stages(update, mapped), rates, epochs, rounds, competitors, ignore, batch)
+    _check_outputs(schedule, mapped, output, out_dir, binary)
 
     from hkutools.discriminative.loss import Loss
-    from hkutools.discriminative.mce import BATCH_SHARD, Schedule, System, train
     from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.mmf import save_models
     from hkutools.formats.slf import read_slf
-    from hkutools.mapping.file import format_mapping, write_mapping
-    from hkutools.search.decoder import Limits
+    from hkutools.pipeline import mce as stage
     from hkutools.search.graph import Weights
-    from hkutools.search.recognition import make_decoder, word_transcripts
 
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
-    transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary)
     weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])
-    decoder = make_decoder(
-        inputs.hmms, dictionary, read_slf(network), transcripts, inputs.config, weights, Limits(beam)
-    )
-    order = np.random.default_rng(seed).permutation(len(transcripts))
-    corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, batch_utterances=BATCH_SHARD)
-    rates = {name: control[rate] for name, rate in _RATES.items()}
-    schedule = Schedule(stages, rates, epochs, rounds, competitors, ignore, -(-(batch or 0) // BATCH_SHARD))
+    competition = stage.Competition(dictionary, read_slf(network), weights, beam)
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
-    system = System(inputs.hmms, inputs.mapping, loss, beam.widths())
-    for epoch in train(system, decoder, corpus, [transcripts[u] for u in order], schedule):
-        click.echo(
-            f"round {epoch.round} {'+'.join(epoch.parameters)} epoch {epoch.number}:"
-            f" loss {epoch.loss:.5f}, string errors {epoch.errors} of {epoch.utterances}"
-        )
-    beside = {output: format_mapping(system.mapping)} if output and system.mapping else {}
-    if out_dir:
-        save_models(system.hmms, out_dir, inputs.binary(binary), along_with=beside)
-    elif output and system.mapping:
-        write_mapping(output, system.mapping)
+    system = stage.train_mce(inputs, competition, schedule, loss, seed, _report)
+    stage.save(inputs, system, out_dir, output, binary)

@@ -16,8 +16,11 @@ from hkutools.cli.base import command
     "-o", "--output", type=Path, metavar="FILE", help="Where to write.  [default: the first WORK/report.html]"
 )
 @click.option("--tables-only", is_flag=True, help="Leave out the plots, which need matplotlib.")
-@click.option("--plot", type=click.Choice(["snr", "likelihood", "mce"]),
-              help="Write this plot alone, to the .png or .svg file of -o.")  # fmt: skip
+@click.option(
+    "--plot",
+    type=click.Choice(["snr", "likelihood", "mce"]),
+    help="Write this plot alone, to the .png or .svg file of -o.",
+)
 def main(works: tuple[Path, ...], output: Path | None, tables_only: bool, plot: str | None) -> None:
     """Write one self-contained HTML page about the results in the WORK folders of recipes."""
     output = output or works[0] / "report.html"

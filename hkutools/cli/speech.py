@@ -42,13 +42,23 @@ def together(*decorators: Callable[[Function], Function]) -> Callable[[Function]
 
 
 beam = click.option(
-    "-t", "--beam", cls=RunOption, extra=2, type=_BeamType(), default="0", metavar="F [I L]",
+    "-t",
+    "--beam",
+    cls=RunOption,
+    extra=2,
+    type=_BeamType(),
+    default="0",
+    metavar="F [I L]",
     help="Beam width; where no path survives, widen it by I up to L.  [default: no beam]",
-)  # fmt: skip
+)
 cache = click.option(
-    "--cache", type=options.NON_NEGATIVE, default=400, show_default=True, metavar="MB",
+    "--cache",
+    type=options.NON_NEGATIVE,
+    default=400,
+    show_default=True,
+    metavar="MB",
     help="Memory for keeping features between passes.",
-)  # fmt: skip
+)
 model_files = together(
     options.mmf,
     options.model_dir,
@@ -59,16 +69,30 @@ search_weights = together(
     click.option("-p", "--penalty", type=options.REAL, default=0.0, help="Log probability added for each word."),
     click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of the LM."),
     click.option(
-        "-r", "--pronunciation-scale", type=options.REAL, default=1.0, show_default=True,
+        "-r",
+        "--pronunciation-scale",
+        type=options.REAL,
+        default=1.0,
+        show_default=True,
         help="Scale of the dictionary's log probabilities.",
     ),
-)  # fmt: skip
+)
 floors = together(
-    click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0,
-                 help="Variance floor for a set that has no varFloor1."),
-    click.option("-w", "--weight-floor", type=options.NON_NEGATIVE, default=0.0,
-                 help="Floor of the mixture weights, in units of 1e-5."),
-)  # fmt: skip
+    click.option(
+        "-v",
+        "--min-variance",
+        type=options.NON_NEGATIVE,
+        default=0.0,
+        help="Variance floor for a set that has no varFloor1.",
+    ),
+    click.option(
+        "-w",
+        "--weight-floor",
+        type=options.NON_NEGATIVE,
+        default=0.0,
+        help="Floor of the mixture weights, in units of 1e-5.",
+    ),
+)
 OTHER_FORMATS = {"-F": "the data format as an option; set SOURCEFORMAT", "-G": "other label formats"}
 
 
@@ -77,10 +101,11 @@ def mapping_option(text: str = "Compensate the features with this mapping.", req
     return together(
         click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text),
         click.option(
-            "--labelling", type=click.Choice(["fast", "exact"]),
+            "--labelling",
+            type=click.Choice(["fast", "exact"]),
             help="To find an utterance's class, drop those that fall behind, or score them all.  [default: fast]",
         ),
-    )  # fmt: skip
+    )
 
 
 def _update_flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
@@ -92,9 +117,14 @@ def _update_flags(ctx: click.Context, param: click.Parameter, value: str) -> str
 
 def update_option(text: str = "What to update") -> Function:
     return click.option(
-        "-u", "--update", default="tmvw", show_default=True, callback=_update_flags, metavar="FLAGS",
+        "-u",
+        "--update",
+        default="tmvw",
+        show_default=True,
+        callback=_update_flags,
+        metavar="FLAGS",
         help=f"{text}: transitions, means, variances, weights.",
-    )  # fmt: skip
+    )
 
 
 def given(name: str) -> bool:

@@ -17,7 +17,6 @@ def main(inputs: speech.Inputs) -> None:
 
     Each line of the script names a source and a target.
     """
-    from hkutools.mapping.export import export
+    from hkutools.pipeline.biases import write_compensated
 
-    sources, targets = inputs.pairs()
-    export(inputs.corpus(sources), [target.path for target in targets])
+    write_compensated(inputs)

@@ -21,8 +21,14 @@ from hkutools.search.beam import Beam
 @click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the compensated model files.")
 @options.binary
 @speech.beam
-@click.option("--iterations", type=options.COUNT, default=4, show_default=True, metavar="N",
-              help="With transcripts, the passes that refine the noise and channel.")  # fmt: skip
+@click.option(
+    "--iterations",
+    type=options.COUNT,
+    default=4,
+    show_default=True,
+    metavar="N",
+    help="With transcripts, the passes that refine the noise and channel.",
+)
 @decode_vts.exponent
 @speech.cache
 @speech.with_inputs
@@ -36,12 +42,8 @@ def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, iteratio
     if not transcribed and (speech.given("iterations") or speech.given("beam")):
         raise click.UsageError("--iterations and -t need transcripts; give -I, -L or -X")
 
-    from hkutools.adaptation.vts.condition import compensate_for_condition
-    from hkutools.adaptation.vts.mismatch import Mismatch
-    from hkutools.corpus.transcripts import model_chains
     from hkutools.formats.mmf import save_models
+    from hkutools.pipeline.vts import compensate
 
-    mismatch = Mismatch.of(inputs.hmms, inputs.config, vts_exponent)
-    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms) if transcribed else []
-    hmms = compensate_for_condition(inputs.hmms, mismatch, inputs.corpus(), chains, iterations * transcribed, beam)
+    hmms = compensate(inputs, vts_exponent, iterations if transcribed else 0, beam)
     save_models(hmms, out_dir, inputs.binary(binary))

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import click
 
 from hkutools.cli import decode_vts, options, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
+
+if TYPE_CHECKING:
+    from hkutools.training.statistics import Fit
+
+
+def _report(fit: Fit) -> None:
+    click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
 
 
 @command(
@@ -39,17 +48,8 @@ def main(
 
     Recognise with `decode --vts` and the same --vts-exponent.
     """
-    from hkutools.adaptation.vts.mismatch import Mismatch
-    from hkutools.adaptation.vts.training import train_adaptively
-    from hkutools.corpus.transcripts import model_chains
     from hkutools.formats.mmf import save_models
-    from hkutools.training.update import UpdateRules
+    from hkutools.pipeline.vts import train
 
-    hmms = inputs.hmms
-    mismatch = Mismatch.of(hmms, inputs.config, vts_exponent)
-    corpus = inputs.corpus(cache_megabytes=inputs.cache * (iterations > 1))
-    chains = model_chains(corpus.sources, inputs.labels, hmms)
-    rules = UpdateRules(update, min_examples=1)
-    for hmms, fit in train_adaptively(inputs.hmms, mismatch, corpus, chains, iterations, beam, rules):  # noqa: B007
-        click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
+    hmms = train(inputs, vts_exponent, iterations, beam, update, _report)
     save_models(hmms, out_dir, inputs.binary(binary))

@@ -1,4 +1,4 @@
-"""The word strings that MCE weighs against each other: the reference and its N best rivals."""
+"""The word strings that MCE weighs against each other: the reference and its N best competitors."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.corpus.batch import Batch
 from hkutools.search.decoder import Alternatives
 from hkutools.search.hypothesis import Hypothesis
 
@@ -23,36 +22,32 @@ class Candidates(NamedTuple):
     frames: int
 
 
-def contests(
-    alternatives: Alternatives, batch: Batch, transcripts: Sequence[Sequence[str]], count: int, ignored: Collection[str]
-) -> list[Candidates | None]:
-    """For each transcript; None where the network has no path for it."""
-    found: list[Candidates | None] = []
-    for frames, words in zip(batch.utterances(), transcripts, strict=True):
-        best, reference = alternatives.search(frames, count + 1, words)
-        found.append(None if reference is None else _contest(reference, best, count, ignored, len(frames)))
-    return found
+def find_candidates(
+    alternatives: Alternatives, frames: Floats, words: Sequence[str], count: int, ignored: Collection[str]
+) -> Candidates | None:
+    """The transcript `words` and its `count` best competitors; None if the network has no path for it."""
 
-
-def _contest(
-    reference: Hypothesis, best: Sequence[Hypothesis], count: int, ignored: Collection[str], frames: int
-) -> Candidates:
     def spoken(hypothesis: Hypothesis) -> list[str]:
         return [word.name for word in hypothesis.words if word.name not in ignored]
 
+    best, reference = alternatives.search(frames, count + 1, words)
+    if reference is None:
+        return None
     truth = spoken(reference)
-    strings = [reference, *[rival for rival in best if spoken(rival) != truth][:count]]
+    competitors = [hypothesis for hypothesis in best if spoken(hypothesis) != truth]
+    strings = [reference, *competitors[:count]]
     chains = [string.chain for string in strings]
     return Candidates(
-        np.concatenate(chains),
-        np.cumsum([0, *map(len, chains)], dtype=np.int64),
-        np.array([string.language for string in strings]),
-        np.array([_edit_distance(truth, spoken(string)) for string in strings], np.float64),
-        frames,
+        chains=np.concatenate(chains),
+        starts=np.cumsum([0, *map(len, chains)], dtype=np.int64),
+        language=np.array([string.language for string in strings]),
+        distance=np.array([_edit_distance(truth, spoken(string)) for string in strings], np.float64),
+        frames=len(frames),
     )
 
 
 def _edit_distance(a: Sequence[str], b: Sequence[str]) -> int:
+    """With unit costs. The alignment that `score` uses has HResults' costs, and can count more errors."""
     row = list(range(len(b) + 1))
     for i, word in enumerate(a, 1):
         diagonal, row[0] = row[0], i

@@ -24,9 +24,16 @@ _VERSION = 1
 _STAGE = ".building"
 # train.scp comes last: recipes refuse a folder without it.
 _FILES = (
-    "README", "utt2spk", "dev.conditions", "dev.mlf", "dev.scp",
-    "train.conditions", "train_clean.scp", "train.mlf", "train.scp",
-)  # fmt: skip
+    "README",
+    "utt2spk",
+    "dev.conditions",
+    "dev.mlf",
+    "dev.scp",
+    "train.conditions",
+    "train_clean.scp",
+    "train.mlf",
+    "train.scp",
+)
 
 
 @dataclass(frozen=True)

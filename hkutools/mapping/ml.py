@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -49,9 +49,15 @@ class _Pass(NamedTuple):
 
 @fast_kernel
 def _accumulate(
-    weights: Floats, rows: Ints, slopes: Floats, precisions: Floats, coupled: bool,
-    frames: Floats, slope: Floats, curvature: Floats,
-) -> None:  # fmt: skip
+    weights: Floats,
+    rows: Ints,
+    slopes: Floats,
+    precisions: Floats,
+    coupled: bool,
+    frames: Floats,
+    slope: Floats,
+    curvature: Floats,
+) -> None:
     """Eq. 8 and 9; with one-hot weights they become the two sums of Eq. 10."""
     active = np.empty(weights.shape[1], np.int64)
     for i in range(len(rows)):
@@ -112,21 +118,3 @@ def updated(mapping: Mapping, statistics: BiasStatistics, function: str, min_fra
             matrices = lower * (1 + 1e-6 * np.eye(len(k))) + np.tril(lower, -1).transpose(0, 2, 1)
             biases[owned][k] += np.linalg.solve(matrices, statistics.slope[owned][k].T[..., None])[..., 0].T
     return replace(mapping, biases=biases, soft=function != "svm2")
-
-
-def estimate(
-    hmms: HmmSet,
-    mapping: Mapping,
-    corpus: Corpus,
-    chains: Sequence[Ints],
-    function: str,
-    iterations: int,
-    beam: Beam,
-    min_frames: float = MIN_FRAMES,
-) -> Iterator[tuple[Mapping, Fit]]:
-    """Yield each pass's new mapping, and the fit of the one before it. The corpus holds unmapped features."""
-    for _ in range(iterations):
-        statistics = collect(hmms, mapping, corpus, chains, function, beam)
-        statistics.fit.report_skipped()
-        mapping = updated(mapping, statistics, function, min_frames)
-        yield mapping, statistics.fit

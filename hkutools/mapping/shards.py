@@ -26,7 +26,9 @@ def merge_bias_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mappi
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if function == "exact" else 1
     shapes: dict[str, tuple[int, ...]] = {
-        "frames": (count,), "slope": (count, size), "curvature": (count, columns, size),
-    }  # fmt: skip
+        "frames": (count,),
+        "slope": (count, size),
+        "curvature": (count, columns, size),
+    }
     sums, fit, _ = sharing.merge(paths, shapes, signed="slope")
     return BiasStatistics(sums["frames"], sums["slope"], sums["curvature"], fit)

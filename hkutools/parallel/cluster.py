@@ -150,10 +150,15 @@ class Connection:
                         worker = self._choose(affinity, load)
                         load[worker] += 1
                         future = self._client.submit(
-                            _TASK, __version__, model, _packed((name, surroundings, work)),
-                            key=f"hku-task-{tag}-{index}", priority=-index,
-                            workers=worker and [worker], allow_other_workers=bool(worker),
-                        )  # fmt: skip
+                            _TASK,
+                            __version__,
+                            model,
+                            _packed((name, surroundings, work)),
+                            key=f"hku-task-{tag}-{index}",
+                            priority=-index,
+                            workers=worker and [worker],
+                            allow_other_workers=bool(worker),
+                        )
                         given.append(_Given(future, worker, affinity))
                     ready = [given.popleft()]
                     while given and len(ready) < together and given[0].future.done():

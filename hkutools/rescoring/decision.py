@@ -24,24 +24,26 @@ class Rule(NamedTuple):
     add_margin: float = 0.5  # for a word to replace silence
 
 
-class Contests(NamedTuple):
-    """A row for each segment and a column for each pair. Above zero favours the pair's first; NaN is no contest."""
+class PairScores(NamedTuple):
+    """A row for each segment and a column for each pair. Above zero favours the pair's first; NaN is not scored."""
 
     words: Ints  # (segments,) the recogniser's classes
     machine: Floats
     ratio: Floats  # of the log likelihoods
 
     @classmethod
-    def joined(cls, parts: Sequence[Contests]) -> Contests:
+    def joined(cls, parts: Sequence[PairScores]) -> PairScores:
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def decide(contests: Contests, pairs: Sequence[tuple[int, int]], rule: Rule) -> Ints:
+def decide(pair_scores: PairScores, pairs: Sequence[tuple[int, int]], rule: Rule) -> Ints:
     """Each segment's class."""
-    lead = np.where(np.abs(contests.ratio) < rule.beta, contests.machine + rule.epsilon * contests.ratio, np.nan)
+    lead = np.where(
+        np.abs(pair_scores.ratio) < rule.beta, pair_scores.machine + rule.epsilon * pair_scores.ratio, np.nan
+    )
     first, second = np.array(pairs).T
     if rule.decision == "sequence":
-        words = contests.words.copy()
+        words = pair_scores.words.copy()
         for pair, (one, other) in enumerate(pairs):
             to_one = (words == other) & (lead[:, pair] >= _margin(rule, other, one))
             words[(words == one) & (-lead[:, pair] > _margin(rule, one, other))] = other
@@ -50,17 +52,17 @@ def decide(contests: Contests, pairs: Sequence[tuple[int, int]], rule: Rule) -> 
 
     # The challengers are the rivals that beat the recogniser's word. Each gets a vote for every
     # other challenger that it beats, and its lead over the recogniser's word settles a tie.
-    gain = np.zeros((len(lead), max(first.max(), second.max(), contests.words.max(initial=0)) + 1))
+    gain = np.zeros((len(lead), max(first.max(), second.max(), pair_scores.words.max(initial=0)) + 1))
     for pair, (one, other) in enumerate(pairs):
         for old, new, sign in ((other, one, 1), (one, other, -1)):
-            rows = np.flatnonzero(contests.words == old)
+            rows = np.flatnonzero(pair_scores.words == old)
             gain[rows, new] = np.fmax(sign * lead[rows, pair] - _margin(rule, old, new), 0)
     votes = gain / (1 + gain)
     for pair, (one, other) in enumerate(pairs):
         both = (gain[:, one] > 0) & (gain[:, other] > 0)
         votes[:, one] += both & (lead[:, pair] > 0)
         votes[:, other] += both & (lead[:, pair] < 0)
-    return np.where(votes.any(axis=1), votes.argmax(axis=1), contests.words)
+    return np.where(votes.any(axis=1), votes.argmax(axis=1), pair_scores.words)
 
 
 def _margin(rule: Rule, old: int, new: int) -> float:

@@ -87,10 +87,12 @@ def _batch_examples(
         if segments and with_mistakes:
             segments += list(_mistakes(recognised, segments))
         scores = space.scores(acoustics, frames, segments, [wanted[segment.word] for segment in segments])
-        results.append([
-            Example(segment.word, segment.end - segment.start, {word: Sparse.of(s) for word, s in found.items()})
-            for segment, found in zip(segments, scores, strict=True)
-        ])  # fmt: skip
+        results.append(
+            [
+                Example(segment.word, segment.end - segment.start, {word: Sparse.of(s) for word, s in found.items()})
+                for segment, found in zip(segments, scores, strict=True)
+            ]
+        )
     return results
 
 

@@ -63,13 +63,23 @@ class Machines:
 
 def write_machines(path: str, machines: Machines) -> None:
     names = [machines.pauses[0], *machines.words]
-    head = {"format": FORMAT, "version": VERSION, "rule": machines.rule._asdict(), "silence": machines.pauses,
-            "words": machines.words, "widths": machines.widths}  # fmt: skip
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "rule": machines.rule._asdict(),
+        "silence": machines.pauses,
+        "words": machines.words,
+        "widths": machines.widths,
+    }
     pairs = (
-        {"pair": [names[word] for word in one.pair], "bias": one.bias, "dimensions": one.dimensions.tolist(),
-         "weights": [float(f"{weight:.7g}") for weight in one.weights]}
+        {
+            "pair": [names[word] for word in one.pair],
+            "bias": one.bias,
+            "dimensions": one.dimensions.tolist(),
+            "weights": [float(f"{weight:.7g}") for weight in one.weights],
+        }
         for one in machines.machines
-    )  # fmt: skip
+    )
     lines = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
     write_text(path, "{\n" + lines + '"machines": [\n' + ",\n".join(map(json.dumps, pairs)) + "\n]}\n")
 

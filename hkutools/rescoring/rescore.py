@@ -12,7 +12,7 @@ from hkutools.corpus.batch import Batch
 from hkutools.corpus.stream import Corpus
 from hkutools.errors import log
 from hkutools.formats.labels import Label
-from hkutools.rescoring.decision import DECISIONS, Contests, Rule, decide
+from hkutools.rescoring.decision import DECISIONS, PairScores, Rule, decide
 from hkutools.rescoring.examples import Pairs, rivals
 from hkutools.rescoring.machines import Machines
 from hkutools.rescoring.score_space import ScoreSpace
@@ -29,9 +29,9 @@ _CANDIDATES = {
 }
 
 
-def _contests(
+def _pair_scores(
     space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, spoken: Sequence[Spoken]
-) -> Iterator[tuple[list[Segment], Contests]]:
+) -> Iterator[tuple[list[Segment], PairScores]]:
     """A vote needs only the rivals of the recogniser's word, but a sequence may lead to any pair."""
     near = rivals(machines.pairs, len(space.vocabulary.words))
     paired = sorted({word for pair in machines.pairs for word in pair})
@@ -46,7 +46,7 @@ def _contests(
                 if first and second:
                     values[0, i, j] = machine.score(first, second, segment.end - segment.start)
                     values[1, i, j] = first.log_likelihood - second.log_likelihood
-        yield segments, Contests(np.array([segment.word for segment in segments]), *values)
+        yield segments, PairScores(np.array([segment.word for segment in segments]), *values)
 
 
 def _corrected(
@@ -64,15 +64,17 @@ def _corrected(
 
 def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[list[Label]]:
     space, machines = job
-    segments, parts = zip(*_contests(space, machines, machines.rule.decision == "sequence", batch, spoken), strict=True)
-    words = _split(decide(Contests.joined(parts), machines.pairs, machines.rule), parts)
+    segments, parts = zip(
+        *_pair_scores(space, machines, machines.rule.decision == "sequence", batch, spoken), strict=True
+    )
+    words = _split(decide(PairScores.joined(parts), machines.pairs, machines.rule), parts)
     return [
         _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period)
         for one, cuts, chosen in zip(spoken, segments, words, strict=True)
     ]
 
 
-def _split(words: Ints, parts: Sequence[Contests]) -> list[Ints]:
+def _split(words: Ints, parts: Sequence[PairScores]) -> list[Ints]:
     return np.split(words, np.cumsum([len(part.words) for part in parts])[:-1])
 
 
@@ -83,19 +85,21 @@ def rescore(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Seque
     )
 
 
-def _batch_contests(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[Contests]:
-    return [contests for _, contests in _contests(*job, True, batch, spoken)]
+def _batch_pair_scores(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[PairScores]:
+    return [pair_scores for _, pair_scores in _pair_scores(*job, True, batch, spoken)]
 
 
-def collect_contests(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> list[Contests]:
-    return [one for part in corpus.map_with(_batch_contests, (space, machines), "scoring", spoken) for one in part]
+def collect_pair_scores(
+    space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]
+) -> list[PairScores]:
+    return [one for part in corpus.map_with(_batch_pair_scores, (space, machines), "scoring", spoken) for one in part]
 
 
 def tuned(
-    parts: Sequence[Contests], references: Sequence[Sequence[int]], pairs: Pairs, start: Rule, fixed: Sequence[str]
+    parts: Sequence[PairScores], references: Sequence[Sequence[int]], pairs: Pairs, start: Rule, fixed: Sequence[str]
 ) -> tuple[Rule, int]:
     """The best rule that changing one setting at a time finds, and its word errors. Those in `fixed` are kept."""
-    contests, owner = Contests.joined(parts), np.repeat(np.arange(len(parts)), [len(part.words) for part in parts])
+    pair_scores, owner = PairScores.joined(parts), np.repeat(np.arange(len(parts)), [len(part.words) for part in parts])
     first = np.searchsorted(owner, np.arange(len(parts) + 1))
 
     @cache
@@ -106,8 +110,8 @@ def tuned(
 
     @cache
     def errors(rule: Rule) -> int:
-        words = decide(contests, pairs, rule)
-        changed = np.unique(owner[words != contests.words]).tolist()
+        words = decide(pair_scores, pairs, rule)
+        changed = np.unique(owner[words != pair_scores.words]).tolist()
         return sum(before) + sum(wrong(u, *words[first[u] : first[u + 1]].tolist()) - before[u] for u in changed)
 
     results = []

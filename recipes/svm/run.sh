@@ -29,7 +29,7 @@ evaluate joint-ml features -H "$models" --mapping "$mapping"
 
 # On dev, moving biases and means at once beats the paper's turns, which MCE_OPTIONS='--update biases,means' restores.
 stage joint-mce mce features "$models" dev-joint-ml/penalty --mapping "$mapping" -o joint-mce/mapping \
-  --update biases+means,biases+means --bias-rate 0.2 "${mce_options[@]}"
+  --joint "${mce_options[@]}"
 evaluate joint-mce features -H joint-mce/models --mapping joint-mce/mapping
 
 # The baselines get as many passes and epochs as the joint systems, all spent on the HMMs.

@@ -1,4 +1,5 @@
 import re
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ from sampled import any_topology, left_to_right, make_set, word_set, write_task
 from scipy.special import expit, logsumexp, softmax
 
 from hkutools.corpus.batch import Batch
-from hkutools.discriminative.competitors import Candidates, contests
+from hkutools.discriminative import mce
+from hkutools.discriminative.competitors import Candidates, find_candidates
 from hkutools.discriminative.loss import Loss
-from hkutools.discriminative.mce import Score, System
+from hkutools.discriminative.system import Accumulator, System
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.grammar import read_grammar
@@ -22,7 +24,9 @@ from hkutools.search.recognition import make_decoder
 
 LOSS = Loss(alpha=0.3, beta=0.2, eta=0.6, margin=0.5)
 CHAINS = [[0, 1], [1, 1], [0], [1, 2, 0]]
-CONTEST = Candidates(np.concatenate(CHAINS), np.array([0, 2, 4, 5, 8]), np.array([0, -0.3, 0.4, -1]), np.arange(4.0), 6)
+CANDIDATES = Candidates(
+    np.concatenate(CHAINS), np.array([0, 2, 4, 5, 8]), np.array([0, -0.3, 0.4, -1]), np.arange(4.0), 6
+)
 
 
 def one_utterance(frames, kind):
@@ -33,8 +37,8 @@ def brute_loss(hmms, mapping, frames):
     classes = mapping.environments
     logs = -0.5 * ((frames[:, None] - classes.means) ** 2 / classes.variances + np.log(classes.variances)).sum(axis=2)
     scores = state_scores(hmms, frames + softmax(logs + np.log(classes.weights), axis=1) @ mapping.biases)
-    g = np.array([max(path[0] for path in paths(hmms, chain, scores)) for chain in CHAINS]) + CONTEST.language
-    rivals = (logsumexp(LOSS.eta * (g + LOSS.margin * CONTEST.distance)[1:]) - np.log(3)) / LOSS.eta
+    g = np.array([max(path[0] for path in paths(hmms, chain, scores)) for chain in CHAINS]) + CANDIDATES.language
+    rivals = (logsumexp(LOSS.eta * (g + LOSS.margin * CANDIDATES.distance)[1:]) - np.log(3)) / LOSS.eta
     return expit(LOSS.alpha * (rivals - g[0]) - LOSS.beta)
 
 
@@ -47,8 +51,9 @@ def test_the_loss_equals_brute_force_and_its_gradient_finite_differences(seed, p
     hmms.gaussian_mean[3] = hmms.gaussian_variance[3] = 0  # tied
     classes = Environments(np.array([0, 2]), np.array([0.4, 0.6]), rng.normal(size=(2, 2)), rng.uniform(0.5, 2, (2, 2)))
     mapping, frames = Mapping(hmms.kind, classes, rng.normal(0, 0.3, (2, 2))), rng.normal(size=(6, 2)).astype("f")
-    system, score = System(hmms, mapping, LOSS, [np.inf]), Score()
-    (step,) = system.steps(one_utterance(frames, hmms.kind), 0, CONTEST, [parameter], score)
+    system, score = System(hmms, mapping, LOSS, [np.inf]), Accumulator()
+    (weights,) = system.bias_weights(one_utterance(frames, hmms.kind))
+    (step,) = system.steps(frames, weights, CANDIDATES, [parameter], score)
     assert score.loss == pytest.approx(brute_loss(hmms, mapping, frames), abs=1e-5)
 
     values = mapping.biases if parameter == "biases" else getattr(hmms, parameter)
@@ -68,8 +73,8 @@ def test_the_loss_equals_brute_force_and_its_gradient_finite_differences(seed, p
     np.testing.assert_allclose(analytic, numeric, atol=5e-5)
 
     system.take(step, 0.05)
-    after = Score()
-    system.steps(one_utterance(frames, hmms.kind), 0, CONTEST, [parameter], after)
+    after = Accumulator()
+    system.steps(frames, weights, CANDIDATES, [parameter], after)
     assert after.loss < score.loss
     assert after.loss == pytest.approx(brute_loss(system.hmms, system.mapping, frames), abs=1e-5)
 
@@ -81,14 +86,14 @@ def test_competitors_differ_in_more_than_their_pauses(tmp_path):
     (tmp_path / "gram").write_text("( < ( a | b ) [sp] > )")
     network, dictionary = read_grammar(tmp_path / "gram"), read_dictionary(tmp_path / "dict")
     decoder = make_decoder(hmms, dictionary, network, [], Config(), Weights(penalty=-2), Limits())
-    batch = one_utterance(rng.normal(size=(12, 3)).astype("f"), hmms.kind)
-    (contest,) = contests(Alternatives(decoder, ["sp"]), batch, [["a", "b"]], 8, ["sp"])
-    chains = np.split(contest.chains, contest.starts[1:-1])
+    frames = rng.normal(size=(12, 3)).astype("f")
+    found = find_candidates(Alternatives(decoder, ["sp"]), frames, ["a", "b"], 8, ["sp"])
+    chains = np.split(found.chains, found.starts[1:-1])
     strings = [tuple(chain[chain != 2]) for chain in chains]
     assert strings[0] == (0, 1) and len(set(strings)) == 9
-    np.testing.assert_allclose(contest.language, [-2 * len(chain) for chain in chains], atol=1e-6)
-    assert contest.distance[0] == 0 and contest.distance[1:].min() == 1
-    assert contests(Alternatives(decoder, ["sp"]), batch, [["a"] * 7], 8, ["sp"]) == [None]
+    np.testing.assert_allclose(found.language, [-2 * len(chain) for chain in chains], atol=1e-6)
+    assert found.distance[0] == 0 and found.distance[1:].min() == 1
+    assert find_candidates(Alternatives(decoder, ["sp"]), frames, ["a"] * 7, 8, ["sp"]) is None
 
 
 TRAIN = ("-S", "train.scp", "-I", "train.mlf", "-H", "models", "-w", "net", "--alpha", 0.3, "--eta", 1)
@@ -103,7 +108,7 @@ def mismatched(run, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [("-M", "new"), ("-M", "new", "--batch", 32), ("-M", "new", "--update", "means+variances", "--rounds", 2),
+    [("-M", "new"), ("-M", "new", "--batch", 64), ("-M", "new", "--update", "means+variances", "--rounds", 2),
      ("--mapping", "map0", "-o", "map1", "--update", "biases"), ("--mapping", "map0", "-o", "map1", "-M", "new")],
 )  # fmt: skip
 def test_training_lowers_loss_and_errors_whatever_the_jobs(run, mismatched, options):
@@ -124,3 +129,27 @@ def test_training_lowers_loss_and_errors_whatever_the_jobs(run, mismatched, opti
 )  # fmt: skip
 def test_bad_usage(run, options, message):
     assert message in run("mce-train", *TRAIN, *options, "dict", "hmmlist", status=2).err
+
+
+def test_an_updates_batches_run_on_several_threads(run, mismatched, monkeypatch):
+    both_started, summed_steps = threading.Barrier(2, timeout=60), mce._summed_steps
+
+    def meet(*arguments):
+        both_started.wait()  # which fails unless another thread is at work on the same update
+        return summed_steps(*arguments)
+
+    options = *TRAIN, "--mapping", "map0", "--joint", "--epochs", 2, "--batch", 64, "dict", "hmmlist"
+    run("mce-train", "--jobs", 1, "-M", "one", "-o", "one/mapping", *options)
+    monkeypatch.setattr(mce, "_summed_steps", meet)
+    run("mce-train", "--jobs", 2, "-M", "two", "-o", "two/mapping", *options)
+    for name in ("models", "mapping"):
+        assert Path("one", name).read_bytes() == Path("two", name).read_bytes()
+
+
+def test_joint_is_the_recipes_schedule_and_the_cache_changes_nothing(run, mismatched):
+    spelt_out = "--update", "biases+means,biases+means", "--bias-rate", 0.2, "--cache", 0
+    for name, options in (("short", ["--joint"]), ("long", spelt_out)):
+        outputs = "-M", name, "-o", f"{name}/mapping"
+        run("mce-train", *TRAIN, "--mapping", "map0", "--epochs", 1, *options, *outputs, "dict", "hmmlist")
+    for name in ("models", "mapping"):
+        assert Path("short", name).read_bytes() == Path("long", name).read_bytes()

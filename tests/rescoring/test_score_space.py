@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import read_dictionary
-from hkutools.rescoring.decision import Contests, Rule, decide
+from hkutools.rescoring.decision import PairScores, Rule, decide
 from hkutools.rescoring.score_space import ScoreSpace
 from hkutools.rescoring.segments import Segment, Vocabulary
 from hkutools.rescoring.training import fisher_ratios
@@ -59,7 +59,7 @@ def test_fisher_ratio():
 
 
 def contest(word, machine, ratio=None):
-    return Contests(np.array([word]), np.array([machine], float), np.array([ratio or [0] * len(machine)], float))
+    return PairScores(np.array([word]), np.array([machine], float), np.array([ratio or [0] * len(machine)], float))
 
 
 @pytest.mark.parametrize("decision", ["vote", "sequence"])

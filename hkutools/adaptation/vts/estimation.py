@@ -39,9 +39,12 @@ class Evidence(NamedTuple):
         means = moments.first[kept] / occupancy[:, None]
         variances = np.maximum(moments.second[kept] / occupancy[:, None] - means**2, 0)
         return cls(
-            components[kept], compensator.clean.take(components[kept]), occupancy.astype(np.float32),
-            as_columns(means, cepstra), as_columns(variances, cepstra),
-        )  # fmt: skip
+            components[kept],
+            compensator.clean.take(components[kept]),
+            occupancy.astype(np.float32),
+            as_columns(means, cepstra),
+            as_columns(variances, cepstra),
+        )
 
     def squares(self, noisy: Noisy) -> Floats:
         """The frames' mean squared distance from the compensated means, in variances."""

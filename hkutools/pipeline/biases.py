@@ -1,0 +1,77 @@
+"""The stages of svm-estimate and svm-apply: a mapping's biases, and the features that it compensates."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hkutools.corpus.transcripts import model_chains
+from hkutools.mapping import ml
+from hkutools.mapping.export import export
+from hkutools.mapping.model import Mapping
+from hkutools.mapping.shards import merge_bias_statistics, save_bias_statistics
+from hkutools.mapping.splice import estimate_stereo
+from hkutools.pipeline.inputs import Inputs
+from hkutools.search.beam import Beam
+from hkutools.training.shards import Sharing, checked_update
+from hkutools.training.statistics import Fit
+
+
+class Estimation(NamedTuple):
+    """svm-estimate's --function, -t and --min-frames."""
+
+    function: str
+    beam: Beam
+    min_frames: float = ml.MIN_FRAMES
+
+
+def estimate_biases(inputs: Inputs, how: Estimation, iterations: int, report: Callable[[Fit], None]) -> Mapping:
+    """Make `iterations` passes under the HMMs, and hand each one's fit to `report`."""
+    mapping = _start(inputs)
+    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms)
+    corpus = inputs.corpus(mapped=False, cache_megabytes=inputs.cache if iterations > 1 else 0)
+    for _ in range(iterations):
+        statistics = ml.collect(inputs.hmms, mapping, corpus, chains, how.function, how.beam)
+        statistics.fit.report_skipped()
+        mapping = ml.updated(mapping, statistics, how.function, how.min_frames)
+        report(statistics.fit)
+    return mapping
+
+
+def accumulate_shard(inputs: Inputs, how: Estimation, sharing: Sharing, folder: str | None) -> None:
+    """Make one pass, and write its sums to SVMn.acc in `folder`."""
+    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms)
+    corpus = inputs.corpus(mapped=False, cache_megabytes=0)
+    statistics = ml.collect(inputs.hmms, _start(inputs), corpus, chains, how.function, how.beam)
+    save_bias_statistics(sharing, os.path.join(folder or "", f"SVM{sharing.number}.acc"), corpus.sources, statistics)
+
+
+def merge_shards(inputs: Inputs, how: Estimation, sharing: Sharing, report: Callable[[Fit], None]) -> Mapping:
+    """Update the biases from the shards' sums, whose files are the inputs."""
+    # Unlike the other settings, the function also shapes the update, so its default must match too.
+    sharing.settings["--function"] = how.function
+    paths = [source.path for source in inputs.sources]
+    statistics = merge_bias_statistics(sharing, paths, _start(inputs), how.function)
+    with checked_update():
+        mapping = ml.updated(_start(inputs), statistics, how.function, how.min_frames)
+    report(statistics.fit)
+    return mapping
+
+
+def estimate_from_pairs(inputs: Inputs, min_frames: float) -> Mapping:
+    """SPLICE. The inputs are pairs of a clean file and its noisy twin."""
+    mapping = _start(inputs)
+    clean, noisy = inputs.pairs()
+    return estimate_stereo(mapping, inputs.corpus(noisy, mapped=False, twins=clean, cache_megabytes=0), min_frames)
+
+
+def write_compensated(inputs: Inputs) -> None:
+    """The inputs are pairs of a source and the file that its compensated features go to."""
+    sources, targets = inputs.pairs()
+    export(inputs.corpus(sources), [target.path for target in targets])
+
+
+def _start(inputs: Inputs) -> Mapping:
+    assert inputs.mapping is not None
+    return inputs.mapping

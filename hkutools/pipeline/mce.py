@@ -1,0 +1,60 @@
+"""The stage of mce-train: minimum classification error training of HMMs and, if there is one, their mapping."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.discriminative import mce
+from hkutools.discriminative.loss import Loss
+from hkutools.discriminative.settings import Schedule
+from hkutools.discriminative.system import System
+from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.mmf import save_models
+from hkutools.formats.slf import WordNetwork
+from hkutools.mapping.file import format_mapping, write_mapping
+from hkutools.pipeline.inputs import Inputs
+from hkutools.search.beam import Beam
+from hkutools.search.decoder import Limits
+from hkutools.search.graph import Weights
+from hkutools.search.recognition import make_decoder, word_transcripts
+
+
+class Competition(NamedTuple):
+    """The search that finds the competitors."""
+
+    dictionary: Dictionary
+    network: WordNetwork
+    weights: Weights
+    beam: Beam
+
+
+def train_mce(
+    inputs: Inputs,
+    competition: Competition,
+    schedule: Schedule,
+    loss: Loss,
+    seed: int,
+    report: Callable[[mce.Epoch], None],
+) -> System:
+    """Train copies of the models and mapping, and hand each epoch to `report`. `seed` shuffles the utterances."""
+    dictionary, network, weights, beam = competition
+    transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary)
+    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, weights, Limits(beam))
+    order = np.random.default_rng(seed).permutation(len(transcripts))
+    corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, batch_utterances=mce.BATCH_UTTERANCES)
+    system = System(inputs.hmms, inputs.mapping, loss, beam.widths())
+    for epoch in mce.train(system, decoder, corpus, [transcripts[u] for u in order], schedule):
+        report(epoch)
+    return system
+
+
+def save(inputs: Inputs, system: System, folder: str | None, mapping_file: str | None, binary: bool) -> None:
+    """Write the models into `folder` and the mapping to `mapping_file`, each if named. Both are replaced or neither."""
+    if folder:
+        beside = {mapping_file: format_mapping(system.mapping)} if mapping_file and system.mapping else {}
+        save_models(system.hmms, folder, inputs.binary(binary), along_with=beside)
+    elif mapping_file and system.mapping:
+        write_mapping(mapping_file, system.mapping)
