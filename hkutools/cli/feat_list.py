@@ -47,8 +47,8 @@ def main(
     With a configuration, the values are those of TARGETKIND, as every other command would load them.
     """
     from hkutools.formats.script import gather
-    from hkutools.frontend.listing import Listing, list_file
     from hkutools.frontend.reader import FeatureReader
+    from hkutools.pipeline.list_features import Listing, list_file
 
     if streams != 1:
         raise click.UsageError("-n (several streams) is not supported")

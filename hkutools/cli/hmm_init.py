@@ -1,6 +1,5 @@
 """hmm-init: a flat start, from a prototype or from numbers of states."""
 
-import os
 import re
 
 import click
@@ -87,44 +86,26 @@ def main(
     jobs: int | None,
 ) -> None:
     """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set."""
-    from hkutools.corpus.batch import Expectation
-    from hkutools.corpus.stream import Corpus
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.mmf import format_variance_floor, load_prototype, save_models
-    from hkutools.formats.model_list import read_model_list
-    from hkutools.formats.script import gather
-    from hkutools.frontend.reader import FeatureReader
-    from hkutools.parallel.workers import Workers
-    from hkutools.training import flat_start
-
     if states and (mmfs or not model_list):
         raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
     if not states and not arguments:
         raise click.UsageError("give a prototype, or --models with --states")
     if (mlfs or label_dir) and not label:
         log.warning("-I and -L have no effect without -l, so every frame is used")
+
+    from hkutools.formats.mmf import load_prototype
+    from hkutools.formats.model_list import read_model_list
+    from hkutools.pipeline import flat_start as stage
+    from hkutools.pipeline.inputs import Inputs
+
     config = options.load_config(configs)
     if source_format:
         config = config.updated(SOURCEFORMAT=source_format)
     names = {entry.logical: entry.physical for entry in read_model_list(model_list)} if model_list else {}
-    lengths = flat_start.state_counts(names, states, str(model_list)) if states else {}
     prototype = None if states else load_prototype(mmfs, arguments[0], out_name)
-
-    expected = Expectation(prototype.kind, prototype.size, arguments[0]) if prototype else None
-    sources = gather(arguments[1:] if prototype else arguments, script)
-    corpus = Corpus(sources, FeatureReader(config), Workers(jobs), expected)
-    segments = flat_start.find_segments(corpus, LabelStore(mlfs, label_dir, label_ext), label) if label else []
-    mean, variance = flat_start.global_moments(corpus, min_variance, segments)
-
-    if prototype:
-        hmms = flat_start.flatten(prototype, mean if update_means or names else None, variance)
-        hmms = flat_start.clone_prototype(hmms, names) if names else hmms
-    else:
-        hmms = flat_start.left_to_right(names, lengths, corpus.reader.read(sources[0]).kind, mean, variance)
-    others = {}
-    if floor_scale and names:
-        hmms = flat_start.with_floor(hmms, floor_scale * variance)
-    elif floor_scale:
-        others[os.path.join(out_dir or "", "vFloors")] = format_variance_floor(floor_scale * variance)
-    binary = binary or config.flag("SAVEBINARY", False)
-    save_models(hmms, out_dir, binary, single_file=(out_name or "models") if names else None, along_with=others)
+    files = arguments if states else arguments[1:]
+    inputs = Inputs(files, script=script, jobs=jobs, mlfs=mlfs, label_dir=label_dir, label_ext=label_ext)
+    inputs.holding(config=config)
+    design = stage.Design(prototype, names, states, str(model_list))
+    start = stage.flat_start(inputs, design, stage.FlatRules(update_means, floor_scale, min_variance, label))
+    stage.save(inputs, start, out_dir, binary, (out_name or "models") if names else None)

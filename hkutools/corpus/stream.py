@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from hkutools.corpus.batch import Batch, Expectation, Loading
+from hkutools.formats.features import HEADER_SIZE, Features
 from hkutools.formats.script import Source
 from hkutools.frontend.reader import FeatureReader
 from hkutools.parallel.cache import Cache
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 BATCH_UTTERANCES = 128
 BATCH_BYTES = 8 * 2**20
 _BYTES_PER_FRAME = 160  # a guess, for a segment of a file that has not been opened yet
+_CHECKSUM_BYTES, _WAV_HEADER_BYTES = 2, 44
 
 
 @dataclass
@@ -141,6 +143,11 @@ def _cuts(sources: Sequence[Source], most: int) -> Iterator[tuple[int, int]]:
 
 
 def _stored_size(source: Source) -> int:
+    # As in a file, so that the batches, and with them the sums, are those of the commands.
+    if isinstance(source.held, Features):
+        return HEADER_SIZE + source.held.data.nbytes + _CHECKSUM_BYTES
+    if source.held is not None:
+        return _WAV_HEADER_BYTES + 2 * len(source.held.samples)
     try:
         size = os.stat(source.path).st_size
     except (OSError, ValueError):

@@ -109,7 +109,7 @@ def decode_audio(data: bytes, path: PathLike, settings: AudioSettings) -> Audio 
                 raise HkuError(f"a waveform has 2 bytes a sample, and this declares {header.row_bytes}", path, byte=8)
             samples = np.frombuffer(data, header.order + "i2", header.rows, HEADER_SIZE).astype(np.float32)
             audio = Audio(samples, header.period)
-    return _with_period(audio, settings, path)
+    return with_period(audio, settings, path)
 
 
 def write_audio(path: PathLike, audio: Audio, file_format: str = "HTK", order: str = ">") -> None:
@@ -125,7 +125,8 @@ def write_audio(path: PathLike, audio: Audio, file_format: str = "HTK", order: s
     write_bytes(path, header + shorts.astype(order + "i2").tobytes())
 
 
-def _with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
+def with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
+    """The audio at the period that SOURCERATE gives, if it gives one."""
     period = settings.period
     if period and period != audio.period:
         if abs(period - audio.period) > 1 and audio.period and audio.period not in settings.overruled:
@@ -150,7 +151,7 @@ def _decode_container(data: bytes, path: PathLike, channel: int | None) -> Audio
             coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
             if coding == 1 and bits == 16 and channels and rate:
                 shorts = np.frombuffer(body, "<i2", len(body) // (2 * channels) * channels)
-                return Audio(_mono(shorts.astype(np.float32).reshape(-1, channels), channel), 1e7 / rate, "WAV")
+                return Audio(one_channel(shorts.astype(np.float32).reshape(-1, channels), channel), 1e7 / rate, "WAV")
     elif data.startswith(b"NIST") and b"shorten" in data[:1024]:
         raise HkuError("NIST audio compressed with shorten is not supported; unpack it with sph2pipe", path)
     audio = _decode_with_soundfile(data, path, channel)
@@ -194,7 +195,7 @@ def _decode_with_soundfile(data: bytes, path: PathLike, channel: int | None) -> 
             while len(block := sound.read(max(1, (1 << 18) // sound.channels), "float32", always_2d=True)):
                 if not np.abs(block).max() <= MAX_AMPLITUDE / 32768:
                     raise HkuError("the audio holds NaN, infinite or absurdly large samples", path)
-                blocks.append(_mono(block * np.float32(32768), channel))
+                blocks.append(one_channel(block * np.float32(32768), channel))
                 total += len(block)
                 if total > MAX_SAMPLES:
                     raise HkuError(f"more than {MAX_SAMPLES} samples; cut the recording into parts", path)
@@ -213,7 +214,8 @@ class _Buffer(io.BytesIO):
             return self.tell()
 
 
-def _mono(samples: Floats, channel: int | None) -> Floats:
+def one_channel(samples: Floats, channel: int | None) -> Floats:
+    """Of (samples, channels), the given channel, or with None their average."""
     if channel is not None or samples.shape[1] == 1:
         return np.ascontiguousarray(samples[:, min(channel or 0, samples.shape[1] - 1)])
     mean = samples.mean(axis=1)

@@ -5,11 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import read_lines, write_text
+
+if TYPE_CHECKING:
+    from hkutools.formats.audio import Audio
+    from hkutools.formats.features import Features
 
 _SEGMENT = re.compile(r"\[\s*(-?\d{1,18})\s*,\s*(-?\d{1,18})\s*\]$")
 _FIELD = re.compile(r"""(["'])(.+?)\1(?=[ \t]|$)|([^ \t]+)""")
@@ -19,12 +24,16 @@ _MAX_WORDS = 32  # in one unquoted path
 
 @dataclass(frozen=True)
 class Source:
-    """An input. Labels are looked up by `name`; `first` and `last` count frames or samples, inclusively."""
+    """An input. Labels are looked up by `name`; `first` and `last` count frames or samples, inclusively.
+
+    `held` takes the place of a file's contents (see frontend/memory.py), and `path` is then only for messages.
+    """
 
     name: str
     path: str
     first: int | None = None
     last: int | None = None
+    held: Audio | Features | None = field(default=None, compare=False, repr=False)
 
 
 Copy = tuple[tuple[Source, ...], Source]
@@ -125,7 +134,7 @@ def _file_names(line: str) -> list[str]:
 
 def _pair_names(line: str) -> list[str]:
     fields = _fields(line)
-    if len(fields) <= 2 or "+" in fields or any(field[1] for field in _FIELD.finditer(line)):
+    if len(fields) <= 2 or "+" in fields or any(match[1] for match in _FIELD.finditer(line)):
         return fields
     if len(fields) % 2 == 0 and all(map(_exists, fields[::2])):
         return fields

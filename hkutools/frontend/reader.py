@@ -14,7 +14,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats import audio as audio_files
-from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, write_audio
+from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, with_period, write_audio
 from hkutools.formats.config import Config
 from hkutools.formats.features import Features, Header, decode_features, require_finite, write_features
 from hkutools.formats.files import PathLike, read_bytes
@@ -23,6 +23,7 @@ from hkutools.frontend import choice
 from hkutools.frontend.base import MODULES, USUAL_PERIOD, FrontEnd
 from hkutools.frontend.htk import CONVERTIBLE, from_filter_bank
 from hkutools.frontend.qualifiers import Conversion
+from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 
 _TURN_SECONDS = 0.005
@@ -32,8 +33,9 @@ _reading = threading.Lock()
 class FeatureReader:
     """Threads may share one, and it can be pickled."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, input_transform: InputTransform | None = None) -> None:
         self.config = config
+        self.input_transform = input_transform
         target = choice.configured_kind(config, "TARGETKIND")
         choice.configured_kind(config, "SOURCEKIND")
         self._target, self._target_base = target.minus("CK"), target.base
@@ -47,8 +49,8 @@ class FeatureReader:
         self._front_end: FrontEnd | None = None
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Config]]:
-        return FeatureReader, (self.config,)
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Config, InputTransform | None]]:
+        return FeatureReader, (self.config, self.input_transform)
 
     def read(self, source: Source) -> Features:
         """At least one frame of TARGETKIND, all finite."""
@@ -90,6 +92,10 @@ class FeatureReader:
 
     def load(self, source: Source) -> tuple[Audio | Features, Header | None]:
         """The file, or its segment, as it is stored; with the header if it holds features."""
+        if isinstance(source.held, Audio):
+            return with_period(source.held, self._audio_settings, source.path), None
+        if source.held is not None:
+            return source.held, None
         data = read_bytes(source.path)
         found = decode_audio(data, source.path, self._audio_settings)
         if isinstance(found, Audio):

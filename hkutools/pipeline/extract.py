@@ -1,4 +1,4 @@
-"""Convert a list of files to TARGETKIND, shard by shard."""
+"""The stage of feat-extract: audio or features to TARGETKIND, in memory or from file to file."""
 
 from __future__ import annotations
 
@@ -30,14 +30,24 @@ class Extraction:
     end: float = 0.0
 
 
+def convert(job: Extraction, sources: Sequence[Source], workers: Workers) -> list[Audio | Features]:
+    """Each source as TARGETKIND, as `extract` would write it. Nothing is written."""
+    parts = workers.map(_convert_each, job, split(sources, FILES_PER_TASK), "Extracting")
+    return [item for part in parts for item in part]
+
+
+def _convert_each(job: Extraction, sources: Sequence[Source]) -> list[Audio | Features]:
+    return [_converted(job, source) for source in sources]
+
+
 def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
     """Write every target that can be made. Those that cannot are named, and then an error is raised."""
-    shards = split(copies, FILES_PER_TASK) if _independent(copies) else [copies]
+    tasks = split(copies, FILES_PER_TASK) if _independent(copies) else [copies]
     if workers.remote and not _repeatable(copies):
         log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
         workers = Workers(workers.jobs)
     workers = workers if workers.remote else Processes(workers.jobs)
-    errors = [error for found in workers.map(_extract_shard, job, shards, "Extracting") for error in found]
+    errors = [error for found in workers.map(_write_targets, job, tasks, "Extracting") for error in found]
     # A fault of the configuration is the same for every file.
     distinct = list(dict.fromkeys(errors))
     if len(distinct) == 1 and len(errors) == len(copies):
@@ -71,7 +81,7 @@ def _repeatable(copies: Sequence[Copy]) -> bool:
     return read.isdisjoint(written) and not any(path.startswith(OWN_STREAMS) for path in read | written)
 
 
-def _extract_shard(job: Extraction, copies: Sequence[Copy]) -> list[str]:
+def _write_targets(job: Extraction, copies: Sequence[Copy]) -> list[str]:
     errors = []
     for sources, target in copies:
         try:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,53 +19,49 @@ from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
 from hkutools.model.parts import LinkedSet, check_growth
 from hkutools.model.prune import prune
+from hkutools.training.moments import Moments
 
 SELF_LOOP = 0.6
 
 
-@dataclass(frozen=True)
-class Moments:
-    count: int
-    mean: Floats
-    scatter: Floats  # the sum of squared distances from the mean
-
-    def __add__(self, other: Moments) -> Moments:
-        # Chan, Golub and LeVeque's pairwise update, which does not cancel as sums of squares do.
-        count, shift = self.count + other.count, other.mean - self.mean
-        share = other.count / max(count, 1)
-        return Moments(count, self.mean + share * shift, self.scatter + other.scatter + self.count * share * shift**2)
-
-
-def global_moments(
+def global_gaussian(
     corpus: Corpus, min_variance: float = 0.0, segments: Sequence[Sequence[Label]] = ()
-) -> tuple[Floats, Floats]:
-    """The mean and variance of all frames; or, given each utterance's `segments`, of the frames inside them."""
-    nothing = Moments(0, np.zeros(1), np.zeros(1))
-    total = sum(corpus.map_with(_moments, None, "mean and variance", segments), nothing)
-    if total.count < 2:
-        raise HkuError(f"a variance needs at least 2 frames, but the data has {total.count}")
-    variance = np.maximum(total.scatter / total.count, min_variance)
+) -> tuple[Floats, Floats, int]:
+    """The mean, variance and number of all frames; or, given each utterance's `segments`, of the frames inside them."""
+    # Sums of squares about a frame of the data do not cancel as those about zero do.
+    origin = corpus.reader.read(corpus.sources[0]).data[0].astype(np.float64)
+    total = Moments.zeros(1, len(origin))
+    for part in corpus.map_with(_moments, origin, "mean and variance", segments):
+        total.add(part)
+    count = int(total.occupancy[0])
+    if count < 2:
+        raise HkuError(f"a variance needs at least 2 frames, but the data has {count}")
+    (shift,), (variance,) = total.gaussians()
+    variance = np.maximum(variance, min_variance)
     if variance.min() < SMALLEST:
-        cause = f"value {variance.argmin() + 1} of the features is the same in all {total.count} frames"
+        cause = f"value {variance.argmin() + 1} of the features is the same in all {count} frames"
         raise HkuError(f"{cause}, so it has no variance; check the audio, or set a least variance with -v")
-    return total.mean, variance
+    return origin + shift, variance, count
 
 
-def _moments(_: None, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
+def _moments(origin: Floats, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
     frames = batch.frames
     if segments:
-        period = max(batch.period, 1)
-        # As in HTK, a segment includes the frame in which it ends.
         pieces = [
-            utterance[label.start // period : label.end // period + 1]
+            labelled_frames(utterance, label, max(batch.period, 1))
             for utterance, labels in zip(batch.utterances(), segments, strict=True)
             for label in labels
-            if label.start is not None and label.end is not None
         ]
         frames = np.concatenate([frames[:0], *pieces])
-    mean = frames.sum(axis=0, dtype=np.float64) / max(len(frames), 1)
-    centred = frames - mean
-    return Moments(len(frames), mean, np.einsum("ij,ij->j", centred, centred))
+    moments = Moments.zeros(1, len(origin))
+    moments.add_frames(0, frames - origin)
+    return moments
+
+
+def labelled_frames(utterance: Floats, label: Label, period: int) -> Floats:
+    """The frames under a label that has times. As in HTK, they include the frame in which it ends."""
+    assert label.start is not None and label.end is not None
+    return utterance[max(label.start, 0) // period : max(label.end // period + 1, 0)]
 
 
 def find_segments(corpus: Corpus, store: LabelStore, name: str) -> list[list[Label]]:

@@ -115,11 +115,10 @@ def test_jobs_do_not_change_the_bytes_and_bad_files_are_counted(run):
     assert all(Path(f"1/{n}.fea").read_bytes() == Path(f"3/{n}.fea").read_bytes() for n in range(70))
 
 
-def test_the_prefix_hcopy_is_for_extraction_alone(run):
+def test_the_prefix_hcopy_does_not_reach_the_conversion(run):
     prepare("HCOPY:TARGETKIND=MFCC_0 TARGETKIND=MFCC_0_D")
-    run("feat-extract", "-C", "cfg", "a.wav", "a.fea")
-    assert str(read_features("a.fea").kind) == "MFCC_0"
-    assert "MFCC_D_0" in run("feat-list", "-C", "cfg", "-t", "-z", "a.fea").out
+    assert "no effect after HCOPY:" in run("feat-extract", "-C", "cfg", "a.wav", "a.fea").err
+    assert str(read_features("a.fea").kind) == "MFCC_D_0"
 
 
 def test_audio_is_copied_when_no_features_are_asked_for(run):

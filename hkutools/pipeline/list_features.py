@@ -1,4 +1,4 @@
-"""Audio and features as text, in the layout of HTK's HList."""
+"""The stage of feat-list: audio and features as text, in the layout of HTK's HList."""
 
 from __future__ import annotations
 
