@@ -22,14 +22,14 @@ from hkutools.model.prune import prune
 from hkutools.training.moments import Moments
 
 SELF_LOOP = 0.6
+_FAR = 100  # times a value's range
 
 
 def global_gaussian(
     corpus: Corpus, min_variance: float = 0.0, segments: Sequence[Sequence[Label]] = ()
 ) -> tuple[Floats, Floats, int]:
     """The mean, variance and number of all frames; or, given each utterance's `segments`, of the frames inside them."""
-    # Sums of squares about a frame of the data do not cancel as those about zero do.
-    origin = corpus.reader.read(corpus.sources[0]).data[0].astype(np.float64)
+    origin = _origin(corpus.reader.read(corpus.sources[0]).data)
     total = Moments.zeros(1, len(origin))
     for part in corpus.map_with(_moments, origin, "mean and variance", segments):
         total.add(part)
@@ -42,6 +42,12 @@ def global_gaussian(
         cause = f"value {variance.argmin() + 1} of the features is the same in all {count} frames"
         raise HkuError(f"{cause}, so it has no variance; check the audio, or set a least variance with -v")
     return origin + shift, variance, count
+
+
+def _origin(frames: Floats) -> Floats:
+    """The point to sum about: zero, except for a value so far from zero that its sums of squares would cancel."""
+    distant = np.abs(frames[0]) > _FAR * np.ptp(frames, axis=0)
+    return np.where(distant, frames[0], 0).astype(np.float64)
 
 
 def _moments(origin: Floats, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
