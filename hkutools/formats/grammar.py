@@ -14,11 +14,12 @@ from typing import NamedTuple
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
 from hkutools.formats.grammar_syntax import Expression, Grammar, parse_grammar
-from hkutools.formats.slf import MAX_ARCS, MAX_EXPANSION, NULL, WordNetwork
+from hkutools.formats.network import MAX_EXPANSION, NULL, WordNetwork
 from hkutools.formats.text import read_text
 
 MAX_DEPTH = 300  # brackets, choices, sequences and variables, one inside the other
 MAX_CONTEXT_LOOP = 2000
+MAX_SCORED_ARCS = 1_000_000
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
 
 
@@ -242,9 +243,9 @@ class _Builder:
                     pending += self.after[node] - seen
                     seen |= self.after[node]
             followers = sorted(node for node in seen if node == end or self.words[node] is not None)
-            if len(arcs) + len(sources) + len(followers) > MAX_ARCS // 5:
+            if len(arcs) + len(sources) + len(followers) > MAX_SCORED_ARCS:
                 raise self.error(
-                    f"probabilities need over {MAX_ARCS // 5:,} arcs here; leave out -l", self.grammar.main
+                    f"probabilities need over {MAX_SCORED_ARCS:,} arcs here; leave out -l", self.grammar.main
                 )
             hub = sources[0]
             if len(sources) > 1:

@@ -151,7 +151,6 @@ def test_sub_lattices(slf):
         ("N=2 L=1;I=0;I=0;J=0 S=0 E=1", "net:3: .*already defined"),
         ("N=2 L=1;J=0 S=0 E=1 l=nan", "not a number"),
         ("N=2 L=1;I=0 L=d;J=0 S=0 E=1", "no SUBLAT=d"),
-        ("N=2 L=1;J~abcd", "binary"),
         ("( a | b )", "needs net-build"),
         ("", "no main lattice"),
         (

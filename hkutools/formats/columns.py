@@ -1,0 +1,78 @@
+"""Millions of lines of printf-style text, made from arrays a column at a time.
+
+A column is a (rows, width) array of byte values, in which GAP marks a place that a shorter row leaves out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hkutools.arrays import Bools, Floats, Ints
+from hkutools.formats.text import encode_text
+
+GAP = 256
+_SPACE, _ZERO, _POINT, _MINUS = b" 0.-"
+
+
+def constant(text: str, rows: int) -> Ints:
+    """The same text in every row."""
+    values = np.frombuffer(encode_text(text), np.uint8).astype(np.uint16)
+    return np.broadcast_to(values, (rows, len(values)))
+
+
+def strings(texts: Sequence[str]) -> Ints:
+    """A row for each text. Index the result to repeat them."""
+    encoded = [encode_text(text) for text in texts]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    column = np.full((len(encoded), lengths.max(initial=0)), GAP, np.uint16)
+    column[np.arange(column.shape[1]) < lengths[:, None]] = np.frombuffer(b"".join(encoded), np.uint8)
+    return column
+
+
+def numbers(values: Floats | Ints, width: int = 0, decimals: int = 0) -> Ints:
+    """As printf's %-{width}.{decimals}f writes them. Rounding is exact for single precision."""
+    scaled = np.rint(np.abs(values, dtype=np.float64) * 10**decimals)
+    largest = scaled.max(initial=0)
+    if not largest < 1e15:
+        return strings([f"{value:<{width}.{decimals}f}" for value in values.tolist()])
+    rest = scaled.astype(np.uint32 if largest < 2**32 else np.uint64)
+    places = []  # from the right
+    length = np.zeros(len(values), np.uint8)
+    for place in range(max(len(str(int(largest))), decimals + 1)):
+        if decimals and place == decimals:
+            places.append(np.full(len(values), _POINT, np.uint16))
+            length += 1
+        shown = (rest > 0) | (place <= decimals)
+        higher = rest // 10
+        digit = (rest - higher * 10).astype(np.uint16)
+        places.append(_only(shown, digit + _ZERO))
+        length += shown
+        rest = higher
+    negative = np.signbit(values)
+    if negative.any():
+        places.append(_only(negative, _MINUS))
+        length += negative
+    padding = [_only(length <= place, _SPACE) for place in range(length.min(initial=width), width)]
+    return np.array(places[::-1] + padding).T
+
+
+def _only(shown: Bools, values: Ints | int) -> Ints:
+    return np.where(shown, values, np.uint16(GAP)).astype(np.uint16, copy=False)
+
+
+def raw(values: Floats | Ints) -> Ints:
+    """The values' own bytes."""
+    return np.ascontiguousarray(values).view(np.uint8).reshape(len(values), values.itemsize).astype(np.uint16)
+
+
+def blanked(column: Ints, shown: Bools) -> Ints:
+    """The column with nothing in the rows that are not shown."""
+    return _only(shown[:, None], column)
+
+
+def joined(columns: Sequence[Ints]) -> bytes:
+    """The rows one after the other, each made of its part of every column."""
+    table = np.concatenate(columns, axis=1)
+    return table.astype(np.uint8)[table != GAP].tobytes()

@@ -1,0 +1,31 @@
+"""HTK's Standard Lattice Format (SLF), for word networks and for lattices.
+
+Word networks come and go through this module. For lattices there are `reader.read_lattice` and `writer.write_lattice`.
+"""
+
+from __future__ import annotations
+
+from hkutools.formats.files import PathLike
+from hkutools.formats.network import NULL, WordNetwork
+from hkutools.formats.text import quote_name, write_text
+
+__all__ = ["NULL", "WordNetwork", "read_slf", "write_slf"]
+
+
+def read_slf(path: PathLike) -> WordNetwork:
+    """Any SLF file as a word network. Words on arcs become nodes, and sub-lattices are expanded."""
+    from hkutools.formats.slf.reader import read_network  # late, because writing needs no numba
+
+    return read_network(path)
+
+
+def write_slf(path: PathLike, net: WordNetwork) -> None:
+    """Write a network as text, with its LM scores if any is not zero."""
+    scored = any(score for _, _, score in net.arcs)
+    lines = ["VERSION=1.0", f"N={len(net.words):<4} L={len(net.arcs):<5}"]
+    lines += [f"I={i:<4} W={NULL if word is None else quote_name(word):<19} " for i, word in enumerate(net.words)]
+    lines += [
+        f"J={j:<5} S={source:<4} E={target:<4} " + (f"l={score:.6f} " if scored else "")
+        for j, (source, target, score) in enumerate(net.arcs)
+    ]
+    write_text(path, "\n".join(lines) + "\n")
