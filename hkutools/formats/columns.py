@@ -38,7 +38,7 @@ def numbers(values: Floats | Ints, width: int = 0, decimals: int = 0) -> Ints:
     if not largest < 1e15:
         return strings([f"{value:<{width}.{decimals}f}" for value in values.tolist()])
     rest = scaled.astype(np.uint32 if largest < 2**32 else np.uint64)
-    places = []  # from the right
+    places: list[Ints] = []  # from the right
     length = np.zeros(len(values), np.uint8)
     for place in range(max(len(str(int(largest))), decimals + 1)):
         if decimals and place == decimals:
