@@ -17,8 +17,8 @@ from hkutools.formats.text import decode_text, encode_text, escape_trail_bytes, 
 MAX_BYTES = 2**31 - 2
 MAX_NUMBER = 1e30
 
-_QUOTED = r"""(["'])((?:\\.|(?!\1)[^\\])*)\1"""
-_FIELD = re.compile(rf"""(?=\w+=(["'])?)(\w+)=(\1(?:\\.|(?!\1)[^\\])*\1(?!\S)|(?:\\.|\S)+)|#.*""", re.ASCII)
+_QUOTED = r"""(?P<quote>["'])(?P<inside>(?:\\.|(?!(?P=quote))[^\\])*)(?P=quote)"""
+_FIELD = re.compile(rf"\b(?P<name>\w+)=(?P<value>{_QUOTED}(?!\S)|(?:\\.|\S)+)|#.*", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _BINARY_ARC = re.compile(rb"\nJ~.... S~", re.DOTALL)
 
@@ -26,7 +26,7 @@ _BINARY_ARC = re.compile(rb"\nJ~.... S~", re.DOTALL)
 def unquoted(value: str) -> str:
     """A text value without its quotes and escapes."""
     quoted = re.fullmatch(_QUOTED, value) if value.startswith(("'", '"')) else None
-    return unescape(quoted[2] if quoted else value)
+    return unescape(quoted["inside"] if quoted else value)
 
 
 def _contents(path: str) -> bytes:
@@ -82,8 +82,8 @@ class Fields:
 
     def named(self, row: int) -> dict[str, str]:
         """The fields of a header line, by their whole names."""
-        found = _FIELD.findall(self._line_from(self._starts[row]))
-        return {name: unquoted(value) for _, name, value in found if name}
+        found = _FIELD.finditer(self._line_from(self._starts[row]))
+        return {field["name"]: unquoted(field["value"]) for field in found if field["name"]}
 
     def has(self, letter: str, rows: Ints) -> Bools:
         """Which rows have the field."""
