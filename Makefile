@@ -10,12 +10,12 @@ DATA ?= $(DIGITS)
 
 export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(PATH)
 
-.PHONY: help demo digits digits-data test lint bench docs clean FORCE
+.PHONY: help demo digits digits-data test test-slow test-all lint bench docs clean FORCE
 
 help:
 	@echo 'make demo     train and test on synthetic speech, in under three minutes'
 	@echo 'make digits   the same on real speech; CORPORA=DIR uses local copies, RECIPE=NAME another recipe'
-	@echo 'make test     run the tests'
+	@echo 'make test     run the quick tests; make test-all adds whole recipes and bounds checks'
 	@echo 'make lint     ruff, mypy, import-linter and shellcheck'
 	@echo 'make bench    speed and memory, beside HTK if it is on PATH'
 	@echo 'make table1   a table of the papers; also table3 and table4'
@@ -44,8 +44,17 @@ digits: digits-data
 bench: digits-data
 	recipes/bench/run.sh "$(DATA)" "$(WORK)/bench"
 
+PYTEST = "$(VENV)/bin/python" -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile --quiet
+
 test: install-test
-	"$(VENV)/bin/python" -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile --quiet
+	$(PYTEST) -m 'not slow'
+
+# Kernels check no bounds, so the searches' tests run once more with kernels that do.
+test-slow: install-test
+	$(PYTEST) -m slow
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m 'not slow' tests/search
+
+test-all: test test-slow
 
 lint: install-lint
 	"$(VENV)/bin/ruff" check .

@@ -25,11 +25,11 @@ def test_the_tutorials_commands_give_a_recogniser(tmp_path):
 
 
 def test_the_command_reference_is_current():
-    def names(text):
-        # click's releases wrap and punctuate help differently.
-        return re.findall(r"^## .*|^  (?:-\w, )?--[\w-]+", text, re.MULTILINE)
+    def words(text):
+        # click's releases wrap lines and lay out usage differently.
+        return re.findall(r"\w+", re.sub(r"(?m)^Usage: .*$", "", text))
 
-    assert names((ROOT / "docs/commands.md").read_text()) == names(reference()), "run `make docs`"
+    assert words((ROOT / "docs/commands.md").read_text()) == words(reference()), "run `make docs`"
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -18,7 +18,6 @@ _POSITIVE_SETTING = options.Finite(min=0, max=1e9)
     "kernel-rescore",
     "kernel-rescore -C extract.cfg -C cfg -S test.scp -H clean/models --vts --kernel kernel \\\n"
     "  --recognised test-rec.mlf -i corrected.mlf dict hmmlist",
-    speech.OTHER_FORMATS,
 )
 @kernel_inputs.options
 @click.option("--kernel", required=True, metavar="FILE", help="The SVMs, from kernel-train, and the settings below.")

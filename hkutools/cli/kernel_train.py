@@ -14,7 +14,6 @@ from hkutools.cli.base import command
     "kernel-train",
     "kernel-train -C extract.cfg -C cfg -S train.scp -I words.mlf -H clean/models --vts \\\n"
     "  --recognised train-rec.mlf -o kernel dict hmmlist",
-    speech.OTHER_FORMATS,
 )
 @kernel_inputs.options
 @click.option("-o", "--output", required=True, metavar="FILE", help="The kernel file to write.")

@@ -50,6 +50,10 @@ label_dir = click.option("-L", "--label-dir", metavar="DIR", help="Folder of the
 label_ext = click.option(
     "-X", "--label-ext", default="lab", show_default=True, metavar="EXT", help="Extension of the label files."
 )
+label_format = click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
+source_format = click.option(
+    "-F", "--source-format", metavar="FORMAT", help="Format of the data files, as SOURCEFORMAT."
+)
 mmf = click.option("-H", "--mmf", "mmfs", multiple=True, metavar="FILE", help="Model file; may be repeated.")
 model_dir = click.option("-d", "--model-dir", metavar="DIR", help="Folder of files that hold one model each.")
 out_dir = click.option("-M", "--out-dir", metavar="DIR", help="Folder for the new model files.")
@@ -89,7 +93,7 @@ def load_config(paths: Sequence[str]) -> Config:
     """Read HCONFIG and the -C files, and print the result if -D was given."""
     from hkutools.formats.config import read_config
 
-    settings = read_config(paths)
+    settings = read_config(paths, click.get_current_context().command.name)
     if click.get_current_context().meta.get("hku.print_config"):
         click.echo(settings.describe())
     return settings

@@ -38,16 +38,26 @@ def fingerprint(data: Path) -> None:
     click.echo(fingerprint(data))
 
 
+@main.command("code-version", epilog="Example:\n\n\b\n  hku recipes code-version")
+def code_version() -> None:
+    """Print the version, and a hash that changes when the toolkit's code does."""
+    from hkutools.experiments.recipe_files import code_version
+
+    click.echo(code_version())
+
+
 @main.add_command
 @command("lists", "hku recipes lists DATA features")
 @click.argument("data", type=_FOLDER)
 @click.argument("task")
 @click.option("--start-in", type=_FOLDER, help="Where relative audio paths start, if not under DATA.")
-def lists(data: Path, task: str, start_in: Path | None) -> None:
+@click.option("--for-htk", is_flag=True, help="Give the MLFs patterns that HTK can match too, which name no folder.")
+@click.option("--hold-out-dev", is_flag=True, help="Tune on a tenth of the training set, even if DATA has dev.scp.")
+def lists(data: Path, task: str, start_in: Path | None, for_htk: bool, hold_out_dev: bool) -> None:
     """Write the scripts, transcripts, dictionary and grammar for DATA into the folder TASK."""
     from hkutools.experiments.task import read_sets, write_task
 
-    write_task(read_sets(data, start_in or Path()), task)
+    write_task(read_sets(data, start_in or Path(), hold_out_dev), task, for_htk)
 
 
 @main.add_command

@@ -64,7 +64,7 @@ model_files = together(
     options.model_dir,
     click.option("-x", "--model-ext", metavar="EXT", help="Extension of the files that hold one model each."),
 )
-label_files = together(options.mlf, options.label_dir, options.label_ext)
+label_files = together(options.mlf, options.label_dir, options.label_ext, options.label_format)
 search_weights = together(
     click.option("-p", "--penalty", type=options.REAL, default=0.0, help="Log probability added for each word."),
     click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of the LM."),
@@ -93,7 +93,7 @@ floors = together(
         help="Floor of the mixture weights, in units of 1e-5.",
     ),
 )
-OTHER_FORMATS = {"-F": "the data format as an option; set SOURCEFORMAT", "-G": "other label formats"}
+OTHER_FORMATS: dict[str, str] = {}
 
 
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
@@ -157,14 +157,15 @@ def refuse_with(mode: str, allowed: Sequence[str]) -> None:
 
 
 def with_inputs(function: Function) -> Function:
-    """Add -C, -S, --jobs and --scheduler, and hand `function` the shared options as its first argument. Goes last."""
+    """Add -C, -S, -F, --jobs and --scheduler, and hand `function` the shared options first. Goes last."""
 
-    @together(options.config, options.script, options.jobs, options.scheduler)
+    @together(options.config, options.script, options.source_format, options.jobs, options.scheduler)
     @wraps(function)
     def collect(**values: Any) -> Any:
+        context = click.get_current_context()
         shared = {name: values.pop(name) for name in Inputs.__dataclass_fields__ if name in values}
-        with Inputs(**shared) as inputs:
-            if click.get_current_context().meta.get("hku.print_config"):
+        with Inputs(command=context.command.name, **shared) as inputs:
+            if context.meta.get("hku.print_config"):
                 click.echo(inputs.config.describe())
             return function(inputs, **values)
 

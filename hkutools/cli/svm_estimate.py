@@ -13,7 +13,17 @@ from hkutools.search.beam import Beam
 if TYPE_CHECKING:
     from hkutools.training.statistics import Fit
 
-_WITH_STEREO = ("stereo", "output", "mapping_file", "min_frames", "configs", "jobs", "scheduler")
+_WITH_STEREO = (
+    "stereo",
+    "output",
+    "mapping_file",
+    "labelling",
+    "min_frames",
+    "configs",
+    "source_format",
+    "jobs",
+    "scheduler",
+)
 
 
 def _report(fit: Fit) -> None:

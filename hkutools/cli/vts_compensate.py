@@ -12,7 +12,6 @@ from hkutools.search.beam import Beam
 @command(
     "vts-compensate",
     "vts-compensate -C extract.cfg -C cfg -S car.scp -H clean/models -M car hmmlist",
-    speech.OTHER_FORMATS,
 )
 @click.argument("model_list")
 @click.argument("files", nargs=-1)

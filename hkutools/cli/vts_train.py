@@ -21,7 +21,6 @@ def _report(fit: Fit) -> None:
 @command(
     "vts-train",
     "hku vts-train -C extract.cfg -C cfg -S train.scp -I train.mlf -H hmm/models -M nat --iterations 4 hmmlist",
-    speech.OTHER_FORMATS,
 )
 @click.argument("model_list")
 @click.argument("files", nargs=-1)

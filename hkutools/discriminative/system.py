@@ -15,7 +15,6 @@ from hkutools.discriminative.loss import Loss, gaussian_slopes, judge
 from hkutools.errors import HkuError
 from hkutools.mapping.model import Mapping
 from hkutools.model.hmmset import HmmSet
-from hkutools.model.scorer import mixtures
 from hkutools.search.acoustics import Acoustics
 from hkutools.training.frame_gradients import frame_gradients
 
@@ -139,6 +138,4 @@ class System:
         hmms, table = self.hmms, self.acoustics.mixtures
         means = hmms.means[self.rows["means"][components]]
         variances = hmms.variances[self.rows["variances"][components]]
-        _, table.terms[components], table.offset[components] = mixtures(
-            table.start[:1], hmms.component_weight[components], means, variances
-        )
+        table.assign(components, hmms.component_weight[components], means, variances)

@@ -92,8 +92,8 @@ def _read_set(script: Path, data: Path, start: Path, folder: str) -> list[Uttera
     return utterances
 
 
-def read_sets(data: Path, start: Path) -> dict[str, list[Utterance]]:
-    """train, dev and each test/NAME."""
+def read_sets(data: Path, start: Path, hold_out_dev: bool = False) -> dict[str, list[Utterance]]:
+    """train, dev and each test/NAME. dev is held out of train if DATA has none, or with `hold_out_dev`."""
     sets = {}
     for script in _scripts(data):
         name = script.stem if script.parent == data else f"test/{_safe(script.stem)}"
@@ -108,15 +108,17 @@ def read_sets(data: Path, start: Path) -> dict[str, list[Utterance]]:
             problem = f"lists {len(twins)} files, but train.scp {len(sets['train'])}; give each its clean twin"
             raise HkuError(problem, data / "train_clean.scp")
         sets["train"] = [replace(one, twin=twin) for one, twin in zip(sets["train"], twins, strict=True)]
-    if "dev" not in sets:
+    if hold_out_dev or "dev" not in sets:
         train = sets["train"]
         if len(train) < _HELD_OUT:
-            raise HkuError(f"there is no dev.scp, and {len(train)} utterances are too few to hold some out", data)
+            raise HkuError(
+                f"{len(train)} training utterances are too few to hold some out for tuning; add a dev set", data
+            )
         # By hash, since every tenth line of a list that cycles through conditions would miss most of them.
         held = set(sorted((one.name for one in train), key=_hash)[: len(train) // _HELD_OUT])
         sets["dev"] = [one for one in train if one.name in held]
         sets["train"] = [one for one in train if one.name not in held]
-        log.info("there is no dev.scp, so %d training utterances are held out for tuning", len(held))
+        log.info("%d training utterances are held out for tuning", len(held))
     return sets
 
 
@@ -129,7 +131,7 @@ def _listed(source: Source) -> str:
     return f"'{text}'" if '"' in text else f'"{text}"'
 
 
-def write_task(sets: dict[str, list[Utterance]], folder: str) -> None:
+def write_task(sets: dict[str, list[Utterance]], folder: str, for_htk: bool = False) -> None:
     """Write the lists into `folder`. They name features under it, and clean twins' under `folder`-twins."""
 
     def write(name: str, lines: Iterable[str]) -> None:
@@ -151,8 +153,10 @@ def write_task(sets: dict[str, list[Utterance]], folder: str) -> None:
         write("train_clean.scp", (clean for _, _, clean in twins))
         write("stereo.scp", (f"{clean} {path(one)}" for one, _, clean in twins))
     for name, members in (("words.mlf", everything), ("train.mlf", sets["train"])):
-        entries = ((f"*/{one.name}.lab", [[Label(word) for word in one.words]]) for one in members)
+        named = _htk_patterns(members) if for_htk else {f"*/{one.name}.lab": one.words for one in members}
+        entries = ((pattern, [[Label(word) for word in words]]) for pattern, words in named.items())
         write_transcripts(entries, os.path.join(folder, name))
+    write("audio.cfg", _audio_settings([one.audio for one in everything]))
 
     vocabulary = sorted({word for one in sets["train"] for word in one.words})
     if not vocabulary:
@@ -162,6 +166,36 @@ def write_task(sets: dict[str, list[Utterance]], folder: str) -> None:
     write("dict", (f"{name} {name}" for name in names))
     write("dict-sp", (f"{name} {name} sp" for name in names[: len(vocabulary)]))
     write("gram", _grammar(vocabulary))
+
+
+def _htk_patterns(members: Sequence[Utterance]) -> dict[str, list[str]]:
+    """The words under each pattern. HTK compares a plain `*/NAME` with base names, and never finds */SET/BASE."""
+    alike: dict[str, list[Utterance]] = {}
+    for one in members:
+        alike.setdefault(one.name.partition("/")[2], []).append(one)
+    patterns = {}
+    for base, group in alike.items():
+        if all(one.words == group[0].words for one in group):
+            patterns[f"*/{base}.lab"] = group[0].words
+        else:
+            # A second wildcard makes HTK match the whole path.
+            patterns |= {f"*/{one.name}.la?": one.words for one in group}
+    return patterns
+
+
+def _audio_settings(sources: Sequence[Source]) -> list[str]:
+    """What HCopy must be told of recordings that we recognise by themselves, if all are WAV files of one rate."""
+    rates = set()
+    for source in sources:
+        try:
+            with open(source.path, "rb") as stream:
+                head = stream.read(28)
+        except OSError:
+            return []  # feat-extract names the cause
+        if head[:4] != b"RIFF" or head[8:16] != b"WAVEfmt ":
+            return []
+        rates.add(int.from_bytes(head[24:28], "little"))
+    return ["SOURCEFORMAT = WAV", f"HIFREQ = {rates.pop() / 2:g}"] if len(rates) == 1 else []
 
 
 def _sessions(sets: dict[str, list[Utterance]]) -> Iterator[tuple[Utterance, str]]:

@@ -58,7 +58,12 @@ def _accumulate(
     slope: Floats,
     curvature: Floats,
 ) -> None:
-    """Eq. 8 and 9; with one-hot weights they become the two sums of Eq. 10."""
+    """Eq. 8 and 9; with one-hot weights they become the two sums of Eq. 10.
+
+    weights: (rows, components) of one class. rows: (rows,) frames of the batch. slopes, precisions: (frames, size).
+    The sums are `frames` (components,), `slope` (components, size) and `curvature` (components, columns, size),
+    which has a column for each component if they are `coupled`, and otherwise one.
+    """
     active = np.empty(weights.shape[1], np.int64)
     for i in range(len(rows)):
         t, count = rows[i], 0

@@ -42,9 +42,11 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
 class Inputs:
     """The fields are the commands' shared options. Leaving a `with` block lets go of the cluster, if any."""
 
+    command: str | None = None  # whose configuration keys hold
     files: Sequence[str] = ()
     configs: Sequence[str] = ()
     script: str | None = None
+    source_format: str | None = None
     jobs: int | None = None
     scheduler: str | None = None
     cache: float = 0.0  # megabytes
@@ -55,6 +57,7 @@ class Inputs:
     mlfs: Sequence[str] = ()
     label_dir: str | None = None
     label_ext: str = "lab"
+    label_format: str | None = None
     mapping_file: str | None = None
     labelling: str | None = None  # "fast" or "exact"
 
@@ -78,7 +81,8 @@ class Inputs:
     def config(self) -> Config:
         from hkutools.formats.config import read_config
 
-        return read_config(self.configs)
+        config = read_config(self.configs, self.command)
+        return config.updated(SOURCEFORMAT=self.source_format) if self.source_format else config
 
     @cached_property
     def reader(self) -> FeatureReader:
@@ -117,9 +121,11 @@ class Inputs:
 
     @cached_property
     def labels(self) -> LabelStore:
+        from hkutools.formats.label_formats import LabelReading
         from hkutools.formats.labels import LabelStore
 
-        return LabelStore(self.mlfs, self.label_dir, self.label_ext)
+        reading = LabelReading.from_config(self.config, self.label_format)
+        return LabelStore(self.mlfs, self.label_dir, self.label_ext, reading)
 
     @cached_property
     def workers(self) -> Workers:

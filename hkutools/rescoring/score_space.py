@@ -12,6 +12,7 @@ from hkutools.adaptation.vts.decoding import VtsAdapter
 from hkutools.adaptation.vts.estimation import fitted
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import fast_kernel
+from hkutools.model.scorer import Mixtures, scale_and_shift
 from hkutools.rescoring.segments import Segment, Vocabulary
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
@@ -29,12 +30,17 @@ class Scores(NamedTuple):
 
 @fast_kernel
 def _add_distances(
-    frames: Floats, terms: Floats, frame: Ints, component: Ints, row: Ints, weight: Floats, out: Floats
+    frames: Floats, table: Mixtures, frame: Ints, component: Ints, row: Ints, weight: Floats, out: Floats
 ) -> None:
+    """Add each entry's scaled distance from its mean to `out[row]`.
+
+    frames: (frames, size). frame, component, row, weight: (entries,). out: (rows, size).
+    """
     for i in range(len(frame)):
-        x, pairs, target = frames[frame[i]], terms[component[i]], out[row[i]]
+        x, target = frames[frame[i]], out[row[i]]
         for d in range(len(x)):
-            target[d] += weight[i] * (pairs[2 * d] * x[d] + pairs[2 * d + 1])
+            scale, shift = scale_and_shift(table, component[i], d)
+            target[d] += weight[i] * (scale * x[d] + shift)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class ScoreSpace:
 
     @property
     def size(self) -> int:
-        return int(self.plain.mixtures.terms.shape[1]) // 2
+        return self.plain.mixtures.size
 
     def acoustics(self, frames: Floats, recognised: Sequence[Segment], condition: str | None) -> Acoustics:
         if self.vts is None:
@@ -80,15 +86,15 @@ class ScoreSpace:
         )
 
         first_row = np.cumsum([0, *(len(components[word]) for word in words)])
-        row, place = np.empty(len(found.frame), np.int64), np.zeros(len(acoustics.mixtures.offset), np.int64)
+        row, place = np.empty(len(found.frame), np.int64), np.zeros(acoustics.mixtures.n_components, np.int64)
         for task, word in enumerate(words):
             entries = slice(*found.entry_start[task : task + 2])
             place[components[word]] = np.arange(first_row[task], first_row[task + 1])
             row[entries] = place[found.component[entries]]
-        # The scorer's terms give (x - mean) / (σ √2).
+        # The scorer's scale and shift give (x - mean) / (σ √2).
         weight = found.weight * np.repeat(np.sqrt(2) / lengths, np.diff(found.entry_start)).astype(np.float32)
         derivatives = np.zeros((first_row[-1], self.size), np.float32)
-        _add_distances(joined, acoustics.mixtures.terms, found.frame, found.component, row, weight, derivatives)
+        _add_distances(joined, acoustics.mixtures, found.frame, found.component, row, weight, derivatives)
         for task in np.flatnonzero(found.aligned).tolist():
             i, word = tasks[task]
             results[i][word] = Scores(

@@ -7,16 +7,20 @@ source "$(dirname "${BASH_SOURCE[0]}")/stages.sh"
 
 : "${FRONTEND:=HTK}" "${MIXTURES:=3}" "${STATES:=16}"
 require_count MIXTURES STATES
+HOLD_OUT_DEV='' # a recipe that cannot use DATA's dev set sets this
 
 # features OUT FRONTEND KIND DATA_VERSION [CONFIG_LINE...]
 # OUT is the "task" of later stages: features, lists, transcripts, dictionary and network.
 features() {
   local out=$1 frontend=$2 kind=$3
-  hku recipes lists --start-in "$START" "$DATA" "$out"
+  hku recipes lists --for-htk ${HOLD_OUT_DEV:+--hold-out-dev} --start-in "$START" "$DATA" "$out"
   {
     printf '%s\n' "FRONTEND = $frontend" 'TARGETKIND = MFCC_0' 'SAVEWITHCRC = F'
     case $frontend in
-      HTK) printf '%s\n' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 23' 'LOFREQ = 64' ;;
+      HTK)
+        printf '%s\n' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 23' 'LOFREQ = 64'
+        cat "$out/audio.cfg"
+        ;;
       ETSI_BASIC) echo 'USEPOWER = T' ;;
     esac
     printf '%s\n' "${@:5}"

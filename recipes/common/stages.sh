@@ -35,7 +35,7 @@ begin() {
   START=$PWD
   DATA=$(CDPATH='' cd -- "$1" && pwd)
   DATA_VERSION="$(hku recipes fingerprint "$DATA")"
-  TOOLS_VERSION=$(hku --version)
+  TOOLS_VERSION=$(hku recipes code-version)
   mkdir -p -- "$2"
   CDPATH='' cd -- "$2"
   SHARE=()
@@ -67,6 +67,11 @@ explain() {
   tail -n 5 "$1" || true
   df -Pk . | awk 'NR == 2 && $4 < 1024 { print "The disk is full, with " $4 " kB free; make room and run this again" }' || true
   echo "The whole log is $PWD/$1"
+}
+
+# flush FOLDER: wait until what was written there is on the disk, so that a power cut loses no finished stage.
+flush() {
+  sync -f "$1" 2>/dev/null || sync # only GNU's can be held to one file system
 }
 
 # stage NAME FUNCTION ARGUMENT...
@@ -103,7 +108,9 @@ stage() {
     ("$function" "$name" "$@") >"log/$name.log" 2>&1 9>&-
     trap - EXIT
     echo "$key" >"$name/.done.part"
+    flush "$name"
     mv "$name/.done.part" "$name/.done"
+    flush "$name"
     echo "$SECONDS s$(if grep -q ': warning: ' "log/$name.log"; then echo ", with warnings in log/$name.log"; fi)" >&2
   ) 9>>"log/$name.lock"
 }

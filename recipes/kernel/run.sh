@@ -19,9 +19,12 @@ read -ra kernel_options <<<"--seed 0 ${KERNEL_OPTIONS:-}"
 begin "$@"
 require_data train_clean.scp "single-pass retraining needs the clean twin of each training utterance"
 require_data train.conditions "single-pass retraining needs the condition of each training utterance"
-[[ ! -f $DATA/dev.scp ]] || require_data dev.conditions "tuning needs the condition of each dev utterance"
+if [[ -f $DATA/dev.scp && ! -f $DATA/dev.conditions ]]; then
+  echo "recipe: DATA has no dev.conditions, so a tenth of the training set is held out for tuning" >&2
+  HOLD_OUT_DEV=held-out
+fi
 
-stage features features "$FRONTEND" MFCC_0_D_A "$DATA_VERSION"
+stage features features "$FRONTEND" MFCC_0_D_A "$DATA_VERSION$HOLD_OUT_DEV"
 stage stereo stereo_task features
 stage seen seen_lists features stereo "${HELD_NOISE:-}" "$HELD_SNR"
 stage features-twins twins features

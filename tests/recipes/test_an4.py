@@ -34,6 +34,7 @@ def an4(tmp_path_factory):
     return root
 
 
+@pytest.mark.slow
 def test_the_recipe(an4, tmp_path):
     """With HTK at hand, the toolkits take turns."""
     tools = "alternate" if shutil.which("HERest") else "ours"

@@ -1,10 +1,12 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 from tiny_corpus import make_data, read_results, run_recipe
 
 
+@pytest.mark.slow
 def test_it_reports_each_ingredient(tmp_path):
     data = make_data(tmp_path / "data", train=40)
     run_recipe("best", data, tmp_path / "work")

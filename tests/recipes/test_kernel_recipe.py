@@ -2,6 +2,7 @@ import pytest
 from tiny_corpus import make_data, read_results, run_recipe
 
 pytest.importorskip("sklearn")
+pytestmark = pytest.mark.slow
 
 
 def test_the_recipe_end_to_end(tmp_path):
@@ -19,3 +20,10 @@ def test_the_recipe_end_to_end(tmp_path):
     }
     assert seen == {"clean", "hiss_15"}
     assert "expected one of hiss hum" in run_recipe("kernel", data, work, status=1, HELD_NOISE="car").stderr
+
+
+def test_dev_conditions_are_optional(tmp_path):
+    data = make_data(tmp_path / "data", train=120, test=2)
+    (data / "dev.conditions").unlink()
+    assert "a tenth of the training set is held out" in run_recipe("kernel", data, tmp_path / "work").stderr
+    assert len(read_results(tmp_path / "work")) == 5

@@ -21,6 +21,7 @@ def test_a_missing_extra_names_its_install_line(tmp_path, monkeypatch, capsys):
     assert "pip install '.[demo]'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_same_corpus_from_a_long_install_path_with_spaces(tmp_path):
     loader = pytest.importorskip("espeakng_loader")
     # The library takes an unknown variant for the plain voice, without a word.

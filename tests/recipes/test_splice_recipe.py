@@ -1,8 +1,10 @@
+import pytest
 from tiny_corpus import make_data, read_results, run_recipe
 
 from hkutools.mapping.file import read_mapping
 
 
+@pytest.mark.slow
 def test_the_recipe_learns_a_mapping_for_each_condition(tmp_path):
     work = tmp_path / "my work"
     run_recipe("splice", make_data(tmp_path / "my data"), work, NH=2, MCE_OPTIONS="--epochs 1")

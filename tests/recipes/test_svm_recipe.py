@@ -1,9 +1,13 @@
 import re
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from tiny_corpus import ROOT, environment, make_data, read_results, run_recipe
+
+from hkutools.formats.labels import LabelStore
 
 SYSTEMS = ["baseline", "baseline-mce", "joint-ml", "joint-mce"]
 
@@ -12,6 +16,7 @@ def stages(done):
     return re.findall(r"^(\S+) +\d+ s", done.stderr, re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_it_runs_in_paths_with_spaces_and_redoes_only_what_changed(tmp_path):
     data, work = make_data(tmp_path / "my data"), tmp_path / "my work"
     done = run_recipe("svm", data, work)
@@ -83,3 +88,45 @@ def test_the_mean_is_auroras():
     rates = {"clean": 90, "A_x_-5": 90, "A_x_0": 10, "A_x_20": 20, "B_y_5": 30, "C_x_10": 60}
     assert mean_wer({name: Counts(100 - rate, rate) for name, rate in rates.items()}) == pytest.approx(30)
     assert mean_wer({"one": Counts(9, 1), "two": Counts(7, 3)}) == pytest.approx(20)
+
+
+def test_the_code_version_follows_the_code(tmp_path):
+    package = shutil.copytree(ROOT / "hkutools", tmp_path / "hkutools", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def version():
+        command = [sys.executable, "-m", "hkutools", "recipes", "code-version"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+
+    before = version()
+    assert version() == before
+    with open(package / "training/update.py", "a") as stream:
+        stream.write("# changed\n")
+    assert version() != before
+
+
+@pytest.fixture
+def for_htk(run, tmp_path):
+    """Lists in which test0 recurs with the same words, and test1 with other words."""
+    data = make_data(tmp_path / "data", train=2, dev=1, test=2)
+    mlf = data / "test/clean.mlf"
+    mlf.write_text(mlf.read_text().replace('test1.lab"', 'test1.lab"\nhigh\nhigh'))
+    run("recipes", "lists", data, "plain")
+    run("recipes", "lists", "--for-htk", data, "task")
+    names = [name for part in ("train", "dev", "test") for name in Path(f"task/{part}.scp").read_text().split()]
+    return {name: LabelStore(["plain/words.mlf"]).names(name) for name in names}
+
+
+def test_patterns_for_htk_find_the_same_words(for_htk):
+    assert {name: LabelStore(["task/words.mlf"]).names(name) for name in for_htk} == for_htk
+    patterns = re.findall(r'^"(.*)"$', Path("task/words.mlf").read_text(), re.MULTILINE)
+    assert "*/test0.lab" in patterns and "*/test-clean/test1.la?" in patterns
+    assert Path("task/audio.cfg").read_text() == "SOURCEFORMAT = WAV\nHIFREQ = 4000\n"
+
+
+def test_htk_reads_the_lists(for_htk, htk):
+    entries = ("\n".join([f'"{name[:-3]}rec"', *words, ".\n"]) for name, words in for_htk.items())
+    Path("said.mlf").write_text("#!MLF!#\n" + "".join(entries))
+    assert "Acc=100.00" in htk("HResults", "-I", "task/words.mlf", "task/hmmlist", "said.mlf")
+    Path("sil.led").write_text("IS sil sil\n")
+    htk("HLEd", "-l", "*", "-i", "sil.mlf", "sil.led", "task/train.mlf")
+    assert Path("sil.mlf").read_text().count("sil") == 4

@@ -4,7 +4,10 @@ import subprocess
 import pytest
 from tiny_corpus import ROOT, environment, make_data, read_results
 
-pytestmark = pytest.mark.skipif(not (shutil.which("make") and shutil.which("flock")), reason="needs make and flock")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not (shutil.which("make") and shutil.which("flock")), reason="needs make and flock"),
+]
 
 
 def make(folder, *arguments):

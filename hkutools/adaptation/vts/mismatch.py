@@ -161,19 +161,14 @@ class Compensator:
 
     def mixtures(self, environment: Environment, chain: Ints | None = None) -> Mixtures:
         """The compensated states. With `chain`, only those of its models can be used."""
-        which = (
-            None
-            if chain is None
-            else np.unique(np.concatenate([np.empty(0, int), *map(self.of_model.__getitem__, chain)]))
-        )
-        noisy = self.noisy(self.clean if which is None else self.clean.take(which), environment)
-        weights = self.weights if which is None else self.weights[which]
-        part = mixtures(self.table.start, weights, as_rows(noisy.means), as_rows(noisy.variances))
-        if which is None:
-            return part
-        terms, offset = self.table.terms.copy(), self.table.offset.copy()
-        terms[which], offset[which] = part.terms, part.offset
-        return Mixtures(part.start, terms, offset)
+        if chain is None:
+            noisy = self.noisy(self.clean, environment)
+            return mixtures(self.table.start, self.weights, as_rows(noisy.means), as_rows(noisy.variances))
+        which = np.unique(np.concatenate([np.empty(0, int), *(self.of_model[model] for model in chain)]))
+        noisy = self.noisy(self.clean.take(which), environment)
+        table = self.table.copy()
+        table.assign(which, self.weights[which], as_rows(noisy.means), as_rows(noisy.variances))
+        return table
 
 
 def compensated_set(hmms: HmmSet, mismatch: Mismatch, environment: Environment) -> HmmSet:
