@@ -42,7 +42,6 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
 class Inputs:
     """The fields are the commands' shared options. Leaving a `with` block lets go of the cluster, if any."""
 
-    command: str | None = None  # whose configuration keys hold
     files: Sequence[str] = ()
     configs: Sequence[str] = ()
     script: str | None = None
@@ -60,6 +59,7 @@ class Inputs:
     label_format: str | None = None
     mapping_file: str | None = None
     labelling: str | None = None  # "fast" or "exact"
+    command: str | None = None  # whose configuration keys hold
 
     def __post_init__(self) -> None:
         self._resources = contextlib.ExitStack()
