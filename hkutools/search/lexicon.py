@@ -1,107 +1,127 @@
-"""A dictionary's pronunciations as models of an HMM set, with word-internal context expansion."""
+"""A dictionary's pronunciations as models of an HMM set."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from hkutools.arrays import Ints
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary, Pronunciation
 from hkutools.model.hmmset import HmmSet
+from hkutools.search.contexts import Contexts
+from hkutools.search.contexts import Expansion as Expansion
+
+_MOST_SUGGESTED = 20
+_MOST_LISTED = 200
+_MOST_SEARCHED = 20_000  # near matches take too long to find in a longer model list
 
 
 @dataclass(frozen=True)
 class Variant:
-    """One pronunciation of a word, as physical models: their names and their indices in `HmmSet.hmms`."""
+    """One pronunciation of a word, as physical models: their names and their indices in `HmmSet.hmms`.
+
+    Across words the models depend on the neighbours, so only a variant from `Lexicon.spoken` has any.
+    """
 
     pronunciation: Pronunciation
     names: tuple[str, ...]
     models: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """HNet's switches for context expansion."""
-
-    allow: bool = True
-    force: bool = False
-    free_is_boundary: bool = True
-
-    @classmethod
-    def from_config(cls, config: Config) -> Expansion:
-        force = config.flag("FORCECXTEXP", False, "HNET")
-        if force and config.flag("ALLOWXWRDEXP", False, "HNET"):
-            raise HkuError("cross-word expansion is not supported; set ALLOWXWRDEXP = F for word-internal models")
-        return cls(config.flag("ALLOWCXTEXP", True, "HNET"), force, config.flag("CFWORDBOUNDARY", True, "HNET"))
+    number: int = 1  # its place among the word's pronunciations in the dictionary
 
 
 class Lexicon:
-    """`variants` lists the pronunciations of the words asked for, and `of_word` indexes it."""
+    """`variants` lists the pronunciations of the words asked for, and `of_word` indexes it.
+
+    For kernels, `model_start` (variants + 1,) holds offsets into `models`, and `log_probability` is (variants,).
+    """
 
     def __init__(
         self, dictionary: Dictionary, hmms: HmmSet, words: Iterable[str], expansion: Expansion | None = None
     ) -> None:
-        expansion = expansion or Expansion()
-        phones = {p for entries in dictionary.words.values() for entry in entries for p in entry.phones}
-        closed = phones <= hmms.logical.keys()
-        contexts = _Contexts(hmms.logical, expansion) if expansion.force or (expansion.allow and not closed) else None
+        self.path = dictionary.path
+        self.contexts = Contexts(dictionary, hmms.logical, expansion or Expansion())
+        self.model_names = [hmm.name for hmm in hmms.hmms]
+        self._fill(dictionary, words)
+
+    def of_words(self, dictionary: Dictionary, words: Iterable[str]) -> Lexicon:
+        """A lexicon of other words of the same dictionary. It is quicker than making one afresh."""
+        other = copy.copy(self)
+        other._fill(dictionary, words)
+        return other
+
+    @property
+    def cross_word(self) -> bool:
+        """Whether a word's first and last models depend on its neighbours."""
+        return self.contexts.table is not None
+
+    def spoken(self, index: int, models: Sequence[int]) -> Variant:
+        """A variant with the models that a path took through it."""
+        variant = self.variants[index]
+        if not self.cross_word:
+            return variant
+        names = tuple(self.model_names[model] for model in models)
+        return Variant(variant.pronunciation, names, tuple(models), variant.number)
+
+    @cached_property
+    def spellings(self) -> tuple[Ints, Ints]:
+        """(variants + 1,) offsets, and every variant's phones in turn as indices of `contexts.phones`."""
+        number = {phone: index for index, phone in enumerate(self.contexts.phones)}
+        spelt = [variant.pronunciation.phones for variant in self.variants]
+        starts = np.cumsum([0, *map(len, spelt)], dtype=np.int64)
+        return starts, np.array([number[phone] for phones in spelt for phone in phones], np.int64)
+
+    def missing_error(self, missing: Mapping[str, Pronunciation]) -> HkuError:
+        """The error for names that the model list lacks, each with a pronunciation that needs it."""
+        known = self.contexts.logical if len(self.contexts.logical) <= _MOST_SEARCHED else ()
+        listed = [
+            f"{name} in {entry.word} on line {entry.line}{did_you_mean(name, known) if rank < _MOST_SUGGESTED else ''}"
+            for rank, (name, entry) in enumerate(missing.items())
+        ]
+        if len(listed) > _MOST_LISTED:
+            listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED} more"]
+        remedy = "add them to it, or correct the dictionary"
+        if self.cross_word:
+            remedy = "make them with hmm-edit's AU, and check that the network or -b puts silence at both ends"
+        elif self.contexts.dependent:
+            remedy = "add them to it, or for cross-word models set ALLOWXWRDEXP = T and FORCECXTEXP = T"
+        return HkuError(f"models that the model list lacks: {'; '.join(listed)}; {remedy}", self.path)
+
+    def _fill(self, dictionary: Dictionary, words: Iterable[str]) -> None:
+        vars(self).pop("spellings", None)
         self.variants: list[Variant] = []
         self.of_word: dict[str, range] = {}
+        logical = self.contexts.logical
         missing: dict[str, Pronunciation] = {}
         for word in dict.fromkeys(words):
             first = len(self.variants)
-            for entry in dictionary.words[word]:
-                names = contexts.expand(entry.phones) if contexts else entry.phones
-                missing.update({name: entry for name in names if name not in hmms.logical and name not in missing})
-                models = tuple(hmms.logical.get(name, -1) for name in names)
-                self.variants.append(Variant(entry, tuple(hmms.hmms[model].name for model in models), models))
+            for number, entry in _forms(dictionary.words[word], self.contexts.expansion):
+                names = () if self.cross_word else self.contexts.within_word(entry.phones)
+                for name in names:
+                    if name not in logical:
+                        missing.setdefault(name, entry)
+                models = tuple(logical.get(name, -1) for name in names)
+                physical = tuple(self.model_names[model] for model in models)
+                self.variants.append(Variant(entry, physical, models, number))
             self.of_word[word] = range(first, len(self.variants))
         if missing:
-            listed = "; ".join(
-                f"{name} in {entry.word} on line {entry.line}{did_you_mean(name, hmms.logical) if rank < 20 else ''}"
-                for rank, (name, entry) in enumerate(missing.items())
-            )
-            remedy = "add them to it (contexts are expanded within words only; cross-word expansion is not supported)"
-            remedy = remedy if contexts and contexts.dependent else "add them to it, or correct the dictionary"
-            raise HkuError(f"models that the model list lacks: {listed}; {remedy}", dictionary.path)
+            raise self.missing_error(missing)
+        self.model_start = np.cumsum([0, *(len(variant.models) for variant in self.variants)], dtype=np.int64)
+        self.models = np.array([model for variant in self.variants for model in variant.models], np.int64)
+        probabilities = (max(variant.pronunciation.probability, 1e-300) for variant in self.variants)
+        self.log_probability = np.fromiter(map(math.log, probabilities), np.float64)
 
 
-class _Contexts:
-    """Which phones the model names use as contexts, and which have context-dependent models."""
-
-    def __init__(self, names: Iterable[str], expansion: Expansion) -> None:
-        self.names = set(names)
-        self.expansion = expansion
-        self.used: set[str] = set()
-        self.dependent: set[str] = set()
-        # A set of biphones has contexts on one side only.
-        self.has_left = any("-" in name for name in self.names)
-        self.has_right = any("+" in name for name in self.names)
-        for name in self.names:
-            left, _, rest = name.rpartition("-")
-            centre, _, right = rest.partition("+")
-            if left or right:
-                self.dependent.add(centre)
-                self.used.update(filter(None, (left, right)))
-
-    def _neighbour(self, phones: Iterable[str]) -> str:
-        for phone in phones:
-            if phone in self.used:
-                return phone
-            if self.expansion.free_is_boundary:
-                break
-        return ""
-
-    def expand(self, phones: tuple[str, ...]) -> tuple[str, ...]:
-        names = []
-        for i, phone in enumerate(phones):
-            name = phone
-            if phone in self.dependent:
-                left = self._neighbour(phones[:i][::-1]) if self.has_left else ""
-                right = self._neighbour(phones[i + 1 :]) if self.has_right else ""
-                name = (f"{left}-" if left else "") + phone + (f"+{right}" if right else "")
-                if name not in self.names and phone in self.names:
-                    name = phone
-            names.append(name)
-        return tuple(names)
+def _forms(entries: Sequence[Pronunciation], expansion: Expansion) -> Iterator[tuple[int, Pronunciation]]:
+    """A word's pronunciations as they are searched, each with its number in the dictionary."""
+    seen = set()
+    for number, entry in enumerate(entries, 1):
+        for phones in expansion.pause_forms(entry.phones):
+            if expansion.keep_repeats or (phones, entry.probability) not in seen:
+                seen.add((phones, entry.probability))
+                yield number, entry if phones == entry.phones else entry._replace(phones=phones)
