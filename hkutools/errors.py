@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import os
+import unicodedata
 from collections.abc import Iterable
 
 log = logging.getLogger("hkutools")
@@ -45,7 +46,43 @@ def located(
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """Return " (did you mean X?)" for the known names nearest to `name`, or ""."""
+    """Return " (did you mean X?)" for the known names nearest to `name`, or "".
+
+    If a known name only looks the same, the text says how the two differ.
+    """
     folded = {other.casefold(): other for other in known}
+    if twin := _unseen_difference(name, folded.values()):
+        return f" ({twin})"
     close = difflib.get_close_matches(name.casefold(), folded, n=2, cutoff=0.7)
     return f" (did you mean {' or '.join(folded[c] for c in close)}?)" if close else ""
+
+
+def _unseen_difference(name: str, known: Iterable[str]) -> str | None:
+    looks = appearance(name)
+    twin = next((other for other in known if other != name and appearance(other) == looks), None)
+    if twin is None:
+        return None
+    if _is_utf8(name) != _is_utf8(twin):
+        return f"there is a {looks} in another encoding; save both files as UTF-8"
+    if unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", twin):
+        forms = "composed (NFC) and decomposed (NFD) accents look the same, but differ"
+        return f"there is a {looks} in another Unicode form: {forms}; save both files in one form"
+    hidden = sorted(f"U+{ord(char):04X}" for char in set(name + twin) if _is_invisible(char))
+    return f"there is a {looks} that differs only in the invisible {' and '.join(hidden)}; remove that"
+
+
+def appearance(name: str) -> str:
+    """A name as it looks: with composed accents, without invisible characters, and if it is not UTF-8 as Latin-1."""
+    if name.isascii():
+        return name
+    if not _is_utf8(name):
+        name = name.encode("utf-8", "surrogateescape").decode("latin-1")
+    return unicodedata.normalize("NFC", "".join(char for char in name if not _is_invisible(char)))
+
+
+def _is_utf8(name: str) -> bool:
+    return not any("\udc80" <= char <= "\udcff" for char in name)
+
+
+def _is_invisible(char: str) -> bool:
+    return char != " " and unicodedata.category(char) in ("Cf", "Zs")

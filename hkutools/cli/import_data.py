@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import re
 
@@ -34,8 +33,9 @@ def _tests(ctx: click.Context, param: click.Parameter, arguments: tuple[str, ...
     "--train", "trains", multiple=True, required=True, metavar="SOURCE", help="Training set; may be repeated."
 )
 @click.option("--dev", "devs", multiple=True, metavar="SOURCE", help="Set to tune on; may be repeated.")
-@click.option("--test", "tests", multiple=True, callback=_tests, metavar="[NAME=]SOURCE",
-              help="A test set; may be repeated.")  # fmt: skip
+@click.option(
+    "--test", "tests", multiple=True, callback=_tests, metavar="[NAME=]SOURCE", help="A test set; may be repeated."
+)
 @click.option("--rate", type=click.IntRange(1000, 192000), metavar="HZ", help="Resample all the audio to this rate.")
 @click.option("--lower-case", is_flag=True, help="Put the transcripts in lower case.")
 @options.jobs
@@ -54,14 +54,7 @@ def main(
     A SOURCE is a table of audio paths and transcripts, or a Kaldi data folder. The audio is copied
     into DATA as WAV files; -C describes audio that has no header.
     """
-    from hkutools.experiments.data_folder import DataFolder
-    from hkutools.experiments.importer import import_corpus, read_listing
-    from hkutools.formats.audio import AudioSettings, read_audio
-    from hkutools.parallel.workers import Workers
+    from hkutools.pipeline.import_data import import_data
 
-    read = functools.partial(read_audio, settings=AudioSettings.from_config(options.load_config(configs)))
     sources = {"train": trains, "dev": devs} | {f"test/{name}": (path,) for name, path in tests.items()}
-    sets = {place: [u for path in paths for u in read_listing(path, lower_case)] for place, paths in sources.items()}
-    origins = "".join(f"{place}: {os.path.abspath(path)}\n" for place, paths in sources.items() for path in paths)
-    folder = DataFolder(data, {"corpus": "imported"})
-    import_corpus(folder, sets, read, f"Made by hku import-data from:\n\n{origins}", Workers(jobs), rate)
+    import_data(data, sources, options.load_config(configs), rate, lower_case, jobs)

@@ -21,7 +21,6 @@ def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None
 @command(
     "label-edit",
     "label-edit -l '*' -d dict -i phones.mlf phones.led words.mlf",
-    refused={"-P": "writing other label formats"},
 )
 @click.argument("edit_script")
 @click.argument("label_files", nargs=-1)
@@ -44,6 +43,7 @@ def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None
     help="List the edit commands and exit.",
 )
 @click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
+@click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels.")
 @options.config
 @options.mlf
 @options.script
@@ -59,6 +59,7 @@ def main(
     strip_contexts: bool,
     out_list: str | None,
     label_format: str | None,
+    out_format: str | None,
     configs: tuple[str, ...],
     mlfs: tuple[str, ...],
     script: str | None,
@@ -69,18 +70,20 @@ def main(
     LABEL_FILES are label files or MLFs. Without -i or -l, each result is written beside its input.
     """
     from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.label_formats import LabelReading
+    from hkutools.formats.label_formats import LabelReading, LabelWriting
     from hkutools.formats.label_script import read_label_script
     from hkutools.formats.labels import LabelStore
     from hkutools.formats.script import gather
     from hkutools.pipeline import edit_labels as stage
 
-    reading = LabelReading.from_config(options.load_config(configs), label_format)
+    config = options.load_config(configs)
+    reading = LabelReading.from_config(config, label_format)
+    writing = LabelWriting.from_config(config, out_format)
     if strip_contexts:
         reading = replace(reading, strip_contexts=True)
     words = read_dictionary(dictionary) if dictionary else None
     edits = read_label_script(edit_script)
-    destination = stage.Destination(out_mlf, out_label_dir, label_ext, out_list)
+    destination = stage.Destination(out_mlf, out_label_dir, label_ext, out_list, writing)
     files = [source.path for source in gather(label_files, script)]
     transcripts = stage.read_transcripts(files, LabelStore(mlfs, reading=reading), destination)
     edited = stage.edit_labels(edits, transcripts, words, min_gap, keep_times=not no_times)

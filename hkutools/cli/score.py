@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hkutools.cli import options
 from hkutools.cli.base import command
+
+if TYPE_CHECKING:
+    from hkutools.formats.config import Config
+    from hkutools.formats.label_formats import LabelReading
 
 
 @command(
@@ -18,8 +23,8 @@ from hkutools.cli.base import command
 )
 @click.argument("label_list")
 @click.argument("recognised", nargs=-1)
-@click.option("-a", "--sentence-name", default="SENT", metavar="TEXT", help="Print this in place of SENT.")
-@click.option("-b", "--word-name", default="WORD", metavar="TEXT", help="Print this in place of WORD.")
+@click.option("-a", "--sentence-name", metavar="TEXT", help="Print this in place of SENT.")
+@click.option("-b", "--word-name", metavar="TEXT", help="Print this in place of WORD.")
 @click.option("-c", "--ignore-case", is_flag=True, help="Compare labels in upper case.")
 @click.option("-d", "--best-of", type=options.COUNT, default=1, metavar="N", help="Score the best of N alternatives.")
 @click.option(
@@ -29,7 +34,7 @@ from hkutools.cli.base import command
 @click.option("-g", "--test-format", metavar="FORMAT", help="Format of the recognised labels.  [default: that of -G]")
 @click.option("-h", "--nist-layout", is_flag=True, help="Print NIST-style tables.")
 @click.option("-k", "--speaker-mask", metavar="MASK", help="Print each speaker's counts; % marks the name's letters.")
-@click.option("-m", "--max-files", type=options.COUNT, metavar="N", help="Stop after N utterances.")
+@click.option("-m", "-j", "--max-files", type=options.COUNT, metavar="N", help="Stop after N utterances.")
 @click.option("-n", "--nist-costs", is_flag=True, help="Align with NIST's costs.")
 @click.option("-p", "--confusions", is_flag=True, help="Print the confusion matrix.")
 @click.option("-s", "--strip-contexts", is_flag=True, help="Read a-b+c as b.")
@@ -61,7 +66,6 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
 
     RECOGNISED are MLFs or label files. LABEL_LIST, often the model list, orders the confusion matrix.
     """
-    from hkutools.formats.label_formats import LabelReading
     from hkutools.formats.labels import LabelStore
     from hkutools.formats.script import gather
     from hkutools.pipeline import score as stage
@@ -73,17 +77,19 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
     config = options.load_config(given["configs"])
     labels = stage.read_label_list(label_list)
     files = [source.path for source in gather(recognised, given["script"])]
-    reading = LabelReading.from_config(config, given["label_format"])
-    test_reading = LabelReading.from_config(config, given["test_format"] or given["label_format"])
+    reading = _reading(config, given["label_format"], "REFLEVEL")
+    test_reading = _reading(config, given["test_format"] or given["label_format"], "TESTLEVEL")
     references = LabelStore(given["mlfs"], given["label_dir"], given["label_ext"], reading)
+    nist = config.flag("NISTSCORE", False)
     matching = Matching(
         equivalences=given["equate"],
         null_class=given["null_class"],
-        strip_contexts=given["strip_contexts"],
-        ignore_case=given["ignore_case"],
-        nist_costs=given["nist_costs"],
+        strip_contexts=given["strip_contexts"] or config.flag("STRIPCONTEXT", False),
+        ignore_case=given["ignore_case"] or config.flag("IGNORECASE", False),
+        nist_costs=given["nist_costs"] or nist,
         best_of=given["best_of"],
     )
+    speaker_mask = config.text("SPEAKERMASK", None) if given["speaker_mask"] is None else given["speaker_mask"]
     resampling = stage.Resampling(given["group_mask"], given["level"], given["resamples"], given["seed"])
     limit = given["max_files"]
 
@@ -95,25 +101,35 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
         comparison = stage.compare(results, others, resampling)
 
     if given["json"]:
-        click.echo(to_json(results, given["speaker_mask"], given["alignments"], interval, comparison))
+        click.echo(to_json(results, speaker_mask, given["alignments"], interval, comparison))
         return
     layout = Layout(
         reference=given["mlfs"][-1] if given["mlfs"] else given["label_dir"] or "",
         files=files,
-        sentence_name=given["sentence_name"],
-        word_name=given["word_name"],
+        sentence_name=given["sentence_name"] or config.text("PHRASELABEL", "SENT"),
+        word_name=given["word_name"] or config.text("PHONELABEL", "WORD"),
         per_file=given["per_file"],
         alignments=given["alignments"],
-        nist=given["nist_layout"],
-        speaker_mask=given["speaker_mask"],
+        nist=given["nist_layout"] or nist,
+        speaker_mask=speaker_mask,
         labels=labels if given["confusions"] else None,
         limit=limit,
+        heading_letters=config.integer("MAXWORDLEN", 5),
     )
     click.echo("\n".join(layout.lines(results)))
     if interval:
         click.echo(describe_interval(interval))
     if comparison and compare:
         click.echo(describe_comparison(comparison, compare))
+
+
+def _reading(config: Config, label_format: str | None, level_key: str) -> LabelReading:
+    from hkutools.formats.label_formats import LabelReading
+
+    reading = LabelReading.from_config(config, label_format)
+    # Unlike TRANSLEV, these keys count the levels from 0.
+    level = config.integer(level_key, 0)
+    return replace(reading, level=level + 1) if level > 0 else reading
 
 
 def _check_usage(recognised: tuple[str, ...], compare: str | None, given: dict[str, Any]) -> None:

@@ -57,7 +57,6 @@ class LabelEditor:
 
     def _edit(self, labels: list[Label], source: Transcript) -> list[list[Label]]:
         level = 1
-        split: list[list[Label]] = []
         for step in self._steps:
             edit = step[0]
             target = int(edit.arguments[0]) if edit.name in ("ML", "DL") and edit.arguments else level
@@ -71,16 +70,16 @@ class LabelEditor:
                 if depth(labels) == 1:
                     raise self._error(edit, "DL cannot delete the only level", source)
                 labels = _without_level(labels, target)
-            elif edit.name == "SP":
-                split += [[x._replace(aux=()) for x in _level(labels, n)] for n in range(2, depth(labels) + 1)]
-                labels = [label._replace(aux=()) for label in labels]
             elif level == 1:
                 labels = self._apply(step, labels, source)
             elif edit.name in ("EX", "FG", "IS", "SO"):
                 raise self._error(edit, f"{edit.name} works only on level 1; put ML 1 before it", source)
             else:
                 labels = _with_level(labels, level, self._apply(step, _level(labels, level), source))
-        return [labels, *split]
+        if not self.script.splits_levels:
+            return [labels]
+        levels = [labels, *(_level(labels, number) for number in range(2, depth(labels) + 1))]
+        return [[label._replace(aux=()) for label in level] for level in levels if level] or [[]]
 
     def _apply(self, step: list[Edit], labels: list[Label], source: Transcript) -> list[Label]:
         edit = step[0]
@@ -132,8 +131,8 @@ class LabelEditor:
         for label in labels:
             if self.dictionary is None:
                 expanded += _divide(label, [part for part in label.name.split("_") if part] or [label.name])
-            elif label.name in self.dictionary.words:
-                expanded += _divide(label, self.dictionary.words[label.name][0].phones)
+            elif pronunciations := self.dictionary.find(label.name):
+                expanded += _divide(label, pronunciations[0].phones)
             else:
                 place = f"{source.path}:{label.line}" if label.line else f"{self.script.path}, which inserts it"
                 self._missing.setdefault(label.name, place)

@@ -13,8 +13,20 @@ from hkutools.formats.text import decode_text
 
 # Headings, in lower case and without blanks or punctuation.
 COLUMNS = {
-    "audio": ("audio", "path", "file", "wav", "filename", "filepath", "audiofile", "audiopath", "audiofilepath",
-              "wavfile", "wavpath", "wavfilename"),
+    "audio": (
+        "audio",
+        "path",
+        "file",
+        "wav",
+        "filename",
+        "filepath",
+        "audiofile",
+        "audiopath",
+        "audiofilepath",
+        "wavfile",
+        "wavpath",
+        "wavfilename",
+    ),
     "text": ("text", "transcript", "transcription", "words", "sentence"),
     "speaker": ("speaker", "speakerid", "spk", "spkid", "clientid"),
     "condition": ("condition", "environment"),
@@ -22,7 +34,7 @@ COLUMNS = {
     "clean": ("clean", "cleanaudio", "cleanpath"),
     "start": ("start",),
     "end": ("end",),
-}  # fmt: skip
+}
 _MEANING = {heading: column for column, headings in COLUMNS.items() for heading in headings}
 _DELIMITERS = "\t,;|"
 _MAX_TITLE_LINES = 20

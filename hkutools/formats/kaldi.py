@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 
 from hkutools.errors import HkuError
 from hkutools.formats.listing import Listed, find_audio, parse_span
@@ -11,11 +12,12 @@ from hkutools.formats.text import read_lines
 
 
 def read_kaldi(folder: str) -> list[Listed]:
+    """The folder's utterances, in the order of its `text`."""
     wav_scp, text, segments, utt2spk = (os.path.join(folder, n) for n in ("wav.scp", "text", "segments", "utt2spk"))
     # Kaldi's paths are relative to its recipe, which by custom is two folders up.
     roots = ["", folder, os.path.join(folder, os.pardir, os.pardir)]
     recordings = {key: _audio(value, roots, wav_scp, line) for key, (line, value) in _read_map(wav_scp).items()}
-    spans: dict[str, tuple[str, float, float | None]] = {key: (path, 0.0, None) for key, path in recordings.items()}
+    spans = {key: Listed(key, path, ()) for key, path in recordings.items()}
     if os.path.exists(segments):
         spans = {key: _segment(value, recordings, segments, line) for key, (line, value) in _read_map(segments).items()}
     transcripts = _read_map(text)
@@ -29,8 +31,7 @@ def read_kaldi(folder: str) -> list[Listed]:
         speaker = speakers.get(key, (0, None))[1]
         if speakers and not speaker:
             raise HkuError(f"no speaker for {key}; add one", utt2spk)
-        audio, start, end = spans[key]
-        utterances.append(Listed(key, audio, words.split(), speaker, start=start, end=end))
+        utterances.append(replace(spans[key], name=key, words=words.split(), speaker=speaker))
     return utterances
 
 
@@ -58,10 +59,15 @@ def _audio(value: str, roots: list[str], path: str, line: int) -> str:
     raise HkuError(f"no audio file {value!r}; give its absolute path", path, line)
 
 
-def _segment(value: str, recordings: dict[str, str], path: str, line: int) -> tuple[str, float, float | None]:
+def _segment(value: str, recordings: dict[str, str], path: str, line: int) -> Listed:
+    """The audio of a line of `segments`, as an utterance with no name or words yet."""
     fields = value.split()
-    if len(fields) != 3:
-        raise HkuError(f"expected UTTERANCE RECORDING START END, found {len(fields) + 1} fields", path, line)
-    if fields[0] not in recordings:
-        raise HkuError(f"the recording {fields[0]} is not in wav.scp", path, line)
-    return recordings[fields[0]], *parse_span(fields[1], fields[2], path, line)
+    if len(fields) not in (3, 4):
+        raise HkuError(f"expected UTTERANCE RECORDING START END [CHANNEL], found {len(fields) + 1} fields", path, line)
+    recording, first, last, *channel = fields
+    if recording not in recordings:
+        raise HkuError(f"the recording {recording} is not in wav.scp", path, line)
+    if channel and not re.fullmatch("[0-9]{1,3}", channel[0]):
+        raise HkuError(f"expected a channel, 0 for left or 1 for right, found {channel[0]}", path, line)
+    start, end = parse_span(first, last, path, line)
+    return Listed("", recordings[recording], (), start=start, end=end, channel=int(channel[0]) if channel else None)

@@ -7,7 +7,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hkutools.errors import HkuError, UsageError, located, log
-from hkutools.formats.transcript import MAX_TIME, NUMBER, Label, Transcript, parse_transcript, strip_context
+from hkutools.formats.text import escape_name
+from hkutools.formats.transcript import (
+    MAX_TIME,
+    NUMBER,
+    Label,
+    Names,
+    Transcript,
+    format_transcript,
+    parse_transcript,
+    plain_names,
+    strip_context,
+    unmistakable,
+)
 
 if TYPE_CHECKING:
     from hkutools.formats.config import Config
@@ -40,10 +52,13 @@ class LabelReading:
             time_scale=time_scale(config),
         )
 
-    @property
-    def keeps_names(self) -> bool:
-        """Whether a transcript with one name on each line is read as just those names."""
-        return self.format == "HTK" and not self.strip_contexts and self.alternative <= 1 and self.level <= 1
+    def parse_names(self, text: str, path: str, line: int = 0) -> Names:
+        """The names that `parse` would give, but sooner."""
+        is_usual = self.format == "HTK" and self.alternative <= 1 and self.level <= 1
+        names = plain_names(text) if is_usual else None
+        if names is None:
+            return Names.of(self.parse(text, path, line))
+        return Names([list(map(strip_context, names)) if self.strip_contexts else names], path, max(line, 1))
 
     def parse(self, text: str, path: str, line: int = 0) -> Transcript:
         """The transcript in the text that follows line number `line` of `path`."""
@@ -60,7 +75,9 @@ class LabelReading:
             alternatives = [alternatives[self.alternative - 1]]
         if self.level:
             if any(labels and self.level > depth(labels) for labels in alternatives):
-                raise HkuError(f"TRANSLEV asks for level {self.level}, which this transcript lacks", path, line)
+                raise HkuError(
+                    f"the configuration asks for level {self.level}, counting from 1, which is not here", path, line
+                )
             alternatives = [only_level(labels, self.level) for labels in alternatives]
         if self.strip_contexts:
             alternatives = [list(map(without_contexts, labels)) for labels in alternatives]
@@ -68,6 +85,53 @@ class LabelReading:
 
 
 AS_WRITTEN = LabelReading()
+
+
+@dataclass(frozen=True)
+class LabelWriting:
+    """How transcripts are written. With the defaults, that is just `format_transcript`."""
+
+    format: str = "HTK"
+    quote: str | None = None  # LABELSQUOTE: ' or " round every name, or a backslash for no quotes at all
+    octal: bool = False  # bytes above 127 as escapes
+    time_scale: float = 1.0
+    quote_numbers: bool = False  # HTK does not, and then cannot read its own output
+
+    @classmethod
+    def from_config(cls, config: Config, label_format: str | None = None) -> LabelWriting:
+        """The configuration's settings. `label_format` is that of -P, and wins over TARGETLABEL."""
+        quote = config.text("LABELSQUOTE", "", _MODULE)[:1]
+        return cls(
+            format=chosen_format(config, "TARGETLABEL", label_format),
+            quote=quote if quote in ("'", '"', "\\") else None,
+            octal=not config.flag("NONUMESCAPES", True),
+            time_scale=time_scale(config),
+        )
+
+    def text(self, alternatives: list[list[Label]], name: str) -> str:
+        """The text of the label file `name`, or of its entry in an MLF."""
+        if self.format != "HTK":
+            return (_esps_text if self.format == "ESPS" else _timit_text)(alternatives, name)
+        if self.time_scale != 1:
+            alternatives = [list(map(self._rescaled, labels)) for labels in alternatives]
+        if self.quote or self.octal:
+            return format_transcript(alternatives, self._written)
+        return format_transcript(alternatives, unmistakable if self.quote_numbers else None)
+
+    def _rescaled(self, label: Label) -> Label:
+        start, end = (None if time is None else round(time / self.time_scale) for time in (label.start, label.end))
+        return label._replace(start=start, end=end)
+
+    def _written(self, name: str) -> str:
+        needs_quotes = unmistakable(name) != name
+        if self.quote in ("'", '"'):
+            return escape_name(name, self.quote, self.octal)
+        if needs_quotes and not (self.quote and name.startswith(("'", '"'))):
+            return escape_name(name, '"', self.octal)
+        return escape_name(name, "\\", self.octal)
+
+
+READABLE_BY_HTK = LabelWriting(quote_numbers=True)
 
 
 def chosen_format(config: Config, key: str, option: str | None) -> str:
@@ -114,11 +178,27 @@ def without_contexts(label: Label) -> Label:
     return label._replace(name=strip_context(label.name), aux=aux)
 
 
-def format_esps(labels: list[Label]) -> str:
-    """An ESPS label file, which keeps only the end times. The labels must have them."""
-    # The half unit decides the rounding of the sixth decimal as in HTK.
-    rows = (f"{((label.end or 0) + 0.5) * 1e-7:f} {_ESPS_COLOUR} {label.name}\n" for label in labels)
-    return "#\n" + "".join(rows)
+def _esps_text(alternatives: list[list[Label]], name: str) -> str:
+    if len(alternatives) > 1:
+        raise HkuError("an ESPS label file cannot hold alternatives; choose one with TRANSALT", name)
+    rows = ["#\n"]
+    for label in alternatives[0]:
+        if label.end is None:
+            raise HkuError(f"an ESPS label file needs end times, and the label {label.name} has none", name)
+        # The half unit decides the rounding of the sixth decimal as in HTK.
+        rows.append(f"{(label.end + 0.5) * 1e-7:f} {_ESPS_COLOUR} {label.name}\n")
+    return "".join(rows)
+
+
+def _timit_text(alternatives: list[list[Label]], name: str) -> str:
+    if len(alternatives) > 1:
+        raise HkuError("a TIMIT label file cannot hold alternatives; choose one with TRANSALT", name)
+    rows = []
+    for label in alternatives[0]:
+        if label.start is None or label.end is None:
+            raise HkuError(f"a TIMIT label file needs both times, and the label {label.name} lacks one", name)
+        rows.append(f"{round(label.start / _TIMIT_SAMPLE)} {round(label.end / _TIMIT_SAMPLE)} {label.name}\n")
+    return "".join(rows)
 
 
 _Rows = Iterator[tuple[int, list[str]]]

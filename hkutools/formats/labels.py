@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from hkutools.errors import HkuError, did_you_mean, log
+from hkutools.errors import HkuError, UsageError, did_you_mean, located, log
 from hkutools.formats.files import PathLike, atomic_writer
-from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
-from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, parse_label_file, split_entries
-from hkutools.formats.text import encode_text, quote_name, read_text, write_text
-from hkutools.formats.transcript import Label, Transcript, format_transcript
+from hkutools.formats.label_formats import AS_WRITTEN, READABLE_BY_HTK, LabelReading, LabelWriting
+from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, label_file_entry, split_entries
+from hkutools.formats.text import encode_text, quote_name, read_text, unicode_forms, write_text
+from hkutools.formats.transcript import Label, Names, Transcript
 
 __all__ = ["Label", "LabelStore", "Transcript", "output_name", "read_mlf", "write_formatted", "write_transcripts"]
 
@@ -56,41 +56,46 @@ class LabelStore:
         return self.load(self.label_name(data_file_name))
 
     def names(self, data_file_name: str) -> list[str]:
-        """`find(data_file_name).names`, but quicker for the usual MLF."""
-        found = self._locate(self.label_name(data_file_name))
-        if isinstance(found, Entry) and self.reading.keeps_names and (bare := found.bare_names()) is not None:
-            return bare
-        return _parse(found, self.reading).names
+        """`find(data_file_name).names`, but quicker."""
+        return self.load_names(self.label_name(data_file_name)).alternatives[0]
 
     def load(self, name: str) -> Transcript:
         """The transcript whose label file is called exactly `name`."""
-        return _parse(self._locate(name), self.reading)
+        return self._locate(name).parse(self.reading)
 
-    def read(self, path: str, reading: LabelReading | None = None) -> list[tuple[str, Transcript]]:
-        """The named transcripts that a command's argument stands for: a whole MLF, or one label file."""
-        reading = reading or self.reading
+    def load_names(self, name: str) -> Names:
+        """Just the names in `load(name)`."""
+        return self._locate(name).names(self.reading)
+
+    def read(self, path: str) -> list[tuple[str, Transcript]]:
+        """The transcripts of `entries(path)`."""
+        return [(name, entry.parse(self.reading)) for name, entry in self.entries(path)]
+
+    def entries(self, path: str) -> list[tuple[str, Entry]]:
+        """The named entries that a command's argument stands for: a whole MLF, or one label file."""
         if os.path.exists(path) or not self.paths:
             text = read_text(path)
             if is_mlf(text):
                 # HTK opens an entry under its pattern less the leading */, and prints that name.
-                return [(pattern.removeprefix("*/"), found) for pattern, found in _parse_all(text, path, reading)]
+                return [(entry.pattern.removeprefix("*/"), entry) for entry in _with_labels(text, path)]
             if not self._index.matches(path):
-                return [(path, parse_label_file(text, path, reading))]
-        return [(path, _parse(self._locate(path), reading))]
+                return [(path, label_file_entry(text, path))]
+        return [(path, self._locate(path))]
 
-    def _locate(self, name: str) -> Entry | str:
-        """The entry of an MLF, or the path of the label file, that answers to `name`."""
+    def _locate(self, name: str) -> Entry:
+        """The entry of an MLF, or the label file, that answers to `name`."""
         tried: list[str] = []
-        for number in self._index.matches(name):
-            entry = self._entries[number]
-            if not entry.arrow:
-                return entry
-            for path in _redirected(name, entry):
-                if os.path.isfile(path):
-                    return path
-                tried.append(path)
-        if os.path.isfile(name):
-            return name
+        for spelling in unicode_forms(name):
+            for number in self._index.matches(spelling):
+                entry = self._entries[number]
+                if not entry.arrow:
+                    return entry
+                for path in _redirected(spelling, entry):
+                    if os.path.isfile(path):
+                        return label_file_entry(read_text(path), path)
+                    tried.append(path)
+            if os.path.isfile(spelling):
+                return label_file_entry(read_text(spelling), spelling)
         raise HkuError(self._explain_missing(name, [*tried, name]))
 
     def _explain_missing(self, name: str, files: list[str]) -> str:
@@ -118,17 +123,13 @@ class _HeldLabels(LabelStore):
     def label_name(self, data_file_name: PathLike) -> str:
         return os.fspath(data_file_name)
 
-    def names(self, data_file_name: str) -> list[str]:
-        return self.load(data_file_name).names
+    def load_names(self, name: str) -> Names:
+        return Names.of(self.load(name))
 
     def load(self, name: str) -> Transcript:
         if name not in self._held:
             raise HkuError(f"no transcript was given for {name}{did_you_mean(name, self._held)}")
         return self._held[name]
-
-
-def _parse(found: Entry | str, reading: LabelReading) -> Transcript:
-    return found.parse(reading) if isinstance(found, Entry) else parse_label_file(read_text(found), found, reading)
 
 
 def _stem(name: str) -> str:
@@ -144,20 +145,28 @@ def _redirected(name: str, entry: Entry) -> Iterator[str]:
 
 def read_mlf(path: PathLike) -> list[tuple[str, Transcript]]:
     """Every (pattern, transcript) of an MLF, in order."""
-    return _parse_all(read_text(path), os.fspath(path), AS_WRITTEN)
+    return [(entry.pattern, entry.parse()) for entry in _with_labels(read_text(path), os.fspath(path))]
 
 
-def _parse_all(text: str, path: str, reading: LabelReading) -> list[tuple[str, Transcript]]:
+def _with_labels(text: str, path: str) -> list[Entry]:
+    """The entries of an MLF that hold labels themselves."""
     entries = split_entries(text, path)
-    for entry in entries:
-        if entry.arrow:
-            raise HkuError(f"{entry.arrow} names a folder to search, so load this MLF with -I", path, entry.line)
-    return [(entry.pattern, entry.parse(reading)) for entry in entries]
+    held = [entry for entry in entries if not entry.arrow]
+    if redirection := next((entry for entry in entries if entry.arrow), None):
+        problem = f"{redirection.arrow} names a folder to search, so load this MLF with -I"
+        if not held:
+            raise HkuError(problem, path, redirection.line)
+        log.warning("%s", located(f"{problem}; here such lines are passed over", path, redirection.line))
+    return held
 
 
-def write_transcripts(entries: Iterable[tuple[str, list[list[Label]]]], mlf: PathLike | None) -> None:
+def write_transcripts(
+    entries: Iterable[tuple[str, list[list[Label]]]], mlf: PathLike | None, writing: LabelWriting = READABLE_BY_HTK
+) -> None:
     """Stream (name, alternatives) to one MLF or, if `mlf` is None, each to the label file of its name."""
-    write_formatted(((name, format_transcript(alternatives)) for name, alternatives in entries), mlf)
+    if mlf is not None and writing.format != "HTK":
+        raise UsageError(f"an MLF cannot hold {writing.format} labels; leave out -i to write a file for each")
+    write_formatted(((name, writing.text(alternatives, name)) for name, alternatives in entries), mlf)
 
 
 def write_formatted(entries: Iterable[tuple[str, str]], mlf: PathLike | None) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import fnmatch
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hkutools.errors import HkuError, log
+from hkutools.errors import HkuError, located, log
 from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
 from hkutools.formats.text import unescape
-from hkutools.formats.transcript import Transcript
+from hkutools.formats.transcript import Names, Transcript
 
 HEADER = "#!MLF!#"
 _END_OF_ENTRY = re.compile(r"\n[ \t]*\.[ \t]*(?=\n)")
@@ -20,7 +20,7 @@ _USUAL_ENTRY = re.compile(r'\n"([^"\\\n]*)"(?:\n([^"]*))?')
 _STRAY_PATTERN = re.compile(r'^[ \t]*"(?:\*/[^"\n]+|[^"\n]+\.(?:lab|rec))"[ \t]*$', re.MULTILINE)
 # In a path, any other backslash is a Windows folder separator.
 _PATH_ESCAPE = re.compile(r"""(?:\\(?:[23][0-7][0-7]|040|["' ]))+|(\\\\?)""")
-_NOT_BARE_NAMES = re.compile(r"[^\w\n+-]", re.ASCII)
+_AMID_OTHER_TEXT = re.compile(r'[^"]*"([^"]*)"[^>]*')
 _WILDCARD = re.compile(r"[*?]")
 
 
@@ -37,9 +37,9 @@ class Entry(NamedTuple):
         """The entry's transcript."""
         return reading.parse(self.text, self.path, self.line)
 
-    def bare_names(self) -> list[str] | None:
-        """The labels, if each line is just a plain name, which needs no parsing."""
-        return None if self.arrow or _NOT_BARE_NAMES.search(self.text) else self.text.split()
+    def names(self, reading: LabelReading = AS_WRITTEN) -> Names:
+        """The names in the entry's transcript."""
+        return reading.parse_names(self.text, self.path, self.line)
 
 
 def is_mlf(text: str) -> bool:
@@ -47,7 +47,7 @@ def is_mlf(text: str) -> bool:
     return text.lstrip()[: len(HEADER)].upper() == HEADER
 
 
-def parse_label_file(text: str, path: str, reading: LabelReading = AS_WRITTEN) -> Transcript:
+def label_file_entry(text: str, path: str) -> Entry:
     """One utterance's labels. An MLF would be misread as labels, so it is refused."""
     if is_mlf(text):
         raise HkuError("this is a master label file, not one utterance's labels; load it with -I", path)
@@ -55,7 +55,7 @@ def parse_label_file(text: str, path: str, reading: LabelReading = AS_WRITTEN) -
         raise HkuError(f"this looks like a master label file, but its first line is not {HEADER}", path, 1)
     if not text.strip():
         log.warning("%s is empty, and is read as a transcript with no labels", path)
-    return reading.parse(text, path)
+    return Entry(path, "", text, path, 0)
 
 
 def split_entries(text: str, path: str) -> list[Entry]:
@@ -63,39 +63,54 @@ def split_entries(text: str, path: str) -> list[Entry]:
     if not is_mlf(text):
         raise HkuError(f"not a master label file: its first line must be {HEADER}", path, 1)
     entries = []
+    passed_over: list[tuple[int, str]] = []
     line = 1
-    chunks = _END_OF_ENTRY.split(text + "\n")
-    for index, chunk in enumerate(chunks, 1):
-        if index < len(chunks) and (usual := _USUAL_ENTRY.fullmatch(chunk)):
+    *closed, rest = _END_OF_ENTRY.split(text + "\n")
+    for chunk in closed:
+        if usual := _USUAL_ENTRY.fullmatch(chunk):
             entries.append(Entry(usual[1], "", usual[2] or "", path, line + 1))
-            line += 1 + chunk.count("\n")
-            continue
-        at = 0
-        while at <= len(chunk):
-            stop = chunk.find("\n", at)
-            stop = len(chunk) if stop < 0 else stop
-            row, at = chunk[at:stop].strip(), stop + 1
-            if not row or row.upper() == HEADER:  # files joined with cat repeat the header
-                line += 1
-                continue
-            match = _PATTERN_LINE.fullmatch(row)
-            if not match or (row[0] not in "\"'" and not re.search(r"[*?./]", row)):
-                raise HkuError(f'expected a pattern such as "*/name.lab" alone on its line, found {row}', path, line)
-            pattern = _path_of(match[1])
-            if match[2]:
-                entries.append(Entry(pattern, match[2], _path_of(match[3]), path, line))
-                line += 1
-                continue
-            body = chunk[at:]
-            if '"' in body and (stray := _STRAY_PATTERN.search(body)):
-                line += 1 + body.count("\n", 0, stray.start())
-                raise HkuError(f'the entry "{pattern}" has no end; put a line with only "." before this', path, line)
-            if index == len(chunks):
-                raise HkuError(f'the entry "{pattern}" has no closing "." line; is the file cut short?', path, line)
-            entries.append(Entry(pattern, "", body, path, line))
-            line += 1 + chunk.count("\n", stop)
-            break
+        else:
+            entries += _entries_in(chunk, path, line, passed_over)
+        line += 1 + chunk.count("\n")
+    for entry in _entries_in(rest, path, line, passed_over):
+        if not entry.arrow:
+            problem = f'the entry "{entry.pattern}" has no closing "." line; is the file cut short?'
+            if not text.endswith("\n"):
+                raise HkuError(problem, path, entry.line)
+            log.warning("%s", located(problem, path, entry.line))
+        entries.append(entry)
+    if passed_over:
+        line, row = passed_over[0]
+        problem = f'expected a pattern such as "*/name.lab" alone on its line, found {row}'
+        if not entries:
+            raise HkuError(problem, path, line)
+        more = f", here and on {len(passed_over) - 1} more lines" if passed_over[1:] else ""
+        log.warning("%s", located(f"{problem}; the other text is passed over{more}", path, line))
     return entries
+
+
+def _entries_in(chunk: str, path: str, first_line: int, passed_over: list[tuple[int, str]]) -> Iterator[Entry]:
+    """The entries up to a "." line: any number that name folders, and then perhaps one with labels."""
+    rows = chunk.split("\n")
+    for index, row in enumerate(map(str.strip, rows)):
+        line = first_line + index
+        if not row or row.upper() == HEADER:  # files joined with cat repeat the header
+            continue
+        match = _PATTERN_LINE.fullmatch(row)
+        if not match or not (row[0] in "\"'" or (row[0] != "#" and re.search(r"[*?./]", row))):
+            # HTK looks only for a pair of double quotes, so comments may stand between the entries.
+            passed_over.append((line, row))
+            if not (match := _AMID_OTHER_TEXT.fullmatch(row)):
+                continue
+        elif match[2]:
+            yield Entry(_path_of(match[1]), match[2], _path_of(match[3]), path, line)
+            continue
+        pattern, body = _path_of(match[1]), "\n".join(rows[index + 1 :])
+        if '"' in body and (stray := _STRAY_PATTERN.search(body)):
+            line += 1 + body.count("\n", 0, stray.start())
+            raise HkuError(f'the entry "{pattern}" has no end; put a line with only "." before this', path, line)
+        yield Entry(pattern, "", body, path, line)
+        return
 
 
 def _path_of(field: str) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterable, Sequence
+from unicodedata import normalize
 
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded
@@ -63,6 +64,13 @@ def write_text(path: PathLike, text: str, durable: bool = False) -> None:
     write_bytes(path, encode_text(text), durable)
 
 
+def unicode_forms(name: str) -> Iterable[str]:
+    """The name, and then its other spellings: macOS decomposes the accents in file names, and editors do not."""
+    if name.isascii():
+        return (name,)
+    return dict.fromkeys([name, normalize("NFC", name), normalize("NFD", name)])
+
+
 _NEEDS_CARE = re.compile(r"""["'\\]""")
 _PLAIN = re.compile(r"[^ \t\f\v]+")
 # A quote that is not closed at the end of a field is part of the name, as in 'em.
@@ -113,6 +121,27 @@ def quote_name(name: str, always: bool = False) -> str:
     quote = "\\042" if _NOT_UTF8.search(name) else '\\"'
     escaped = name.replace("\\", "\\\\").replace('"', quote)
     return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda m: f"\\{ord(m[0]):03o}", escaped) + '"'
+
+
+_UNPRINTABLE_BYTE = re.compile(rb"[^ -~]")
+_CONTROL_BYTE = re.compile(rb"[\x00-\x1f\x7f]")
+
+
+def escape_name(name: str, quote: str, octal: bool) -> str:
+    """Write a name as HTK does: between two `quote`s or, if `quote` is a backslash, with only backslashes.
+
+    With `octal`, bytes above 127 become escapes. Unlike HTK, this protects a space, which would split the name.
+    """
+    escaped = name.replace("\\", "\\\\")
+    if quote != "\\":
+        escaped = quote + escaped.replace(quote, "\\" + quote) + quote
+    elif name.startswith(("'", '"')):
+        escaped = "\\" + escaped.replace(" ", "\\ ")
+    else:
+        escaped = escaped.replace(" ", "\\ ")
+    unwritable = _UNPRINTABLE_BYTE if octal else _CONTROL_BYTE
+    data = unwritable.sub(lambda byte: b"\\%03o" % byte[0][0], encode_text(escaped))
+    return data.decode("utf-8", "surrogateescape")
 
 
 def write_rows(path: PathLike, rows: Iterable[Sequence[str]]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
@@ -15,10 +15,13 @@ NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\
 SEPARATOR = "///\n"  # between alternatives
 MAX_TIME = 2**63
 _NUMBER_START = frozenset("0123456789+-.")
-# HTK takes such a name for a number, a separator or the end of the entry, unless it is quoted.
-_LOOKS_LIKE_SYNTAX = re.compile(rf"{NUMBER.pattern}|\.\Z|///|#!MLF!#")
+# A reader takes such a name for a separator or the end of the entry, unless it is quoted.
+_LOOKS_LIKE_SYNTAX = re.compile(r"\.\Z|///|#!MLF!#")
 # What a recogniser writes, which is worth a short cut.
 _TIMED = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) ([^-\s]\S*)(?: (-?[0-9]{1,18}\.[0-9]+))?")
+_ALL_TIMED = re.compile(r"(?:[0-9]{1,18} [0-9]{1,18} [^-\s]\S*\n)*")
+_ALL_SCORED = re.compile(r"(?:[0-9]{1,18} [0-9]{1,18} [^-\s]\S* -?[0-9]{1,18}\.[0-9]+\n)*")
+_OPENING_QUOTE = re.compile(r"(?<!\S)'")
 _TIMED_LINE = "%d %d %s %f\n"
 _NOT_PLAIN = re.compile(r"""["'\\\x1c-\x1f]""")
 _RAW_FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?=[ \t]|$)|(?:\\.|[^ \t\f\v])+""")
@@ -61,6 +64,34 @@ class Transcript(NamedTuple):
         return [label.name for label in self.alternatives[0]]
 
 
+class Names(NamedTuple):
+    """A transcript without its times, scores and higher levels."""
+
+    alternatives: list[list[str]]
+    path: str
+    line: int
+
+    @classmethod
+    def of(cls, transcript: Transcript) -> Names:
+        """The names in a transcript."""
+        alternatives = [[label.name for label in labels] for labels in transcript.alternatives]
+        return cls(alternatives, transcript.path, transcript.line)
+
+
+def plain_names(text: str) -> list[str] | None:
+    """The names in a transcript of one of the usual layouts, which need no parsing; or None."""
+    if "\\" in text or '"' in text or "///" in text or ("'" in text and _OPENING_QUOTE.search(text)):
+        return None
+    if not (" " in text or "\t" in text or "\f" in text or "\v" in text):
+        return list(filter(None, text.split("\n")))
+    lines = text.strip("\n") + "\n"
+    if _ALL_SCORED.fullmatch(lines):
+        return lines.split()[2::4]
+    if _ALL_TIMED.fullmatch(lines):
+        return lines.split()[2::3]
+    return None
+
+
 def parse_transcript(text: str, path: str, line: int = 0, time_scale: float = 1.0) -> Transcript:
     """Parse the text that follows line number `line` of `path`. Times are multiplied by `time_scale`."""
     alternatives: list[list[Label]] = [[]]
@@ -88,15 +119,14 @@ def _parse_fields(raw: list[str], names: list[str], time_scale: float, path: str
     numbers = [float(field) if field[0] in _NUMBER_START and NUMBER.match(field) else None for field in raw]
     times: list[int | None] = [None, None]
     at = 0
-    # A line needs a name, so its last field is no time; nor is a number that a score follows.
-    while at < min(2, len(raw) - 1) and (time := numbers[at]) is not None:
-        following = numbers[at + 1]
-        if following is not None and following < 0 and raw[at + 1] != "-1":
-            break
-        if not -1 <= time < MAX_TIME / time_scale:
+    # A line needs a name, so its last field is no time.
+    while at < min(2, len(raw) - 1) and (time := numbers[at]) is not None and not _is_score(raw, numbers, at + 1):
+        if not abs(time) < MAX_TIME / time_scale:
             raise HkuError(f"the time {raw[at]} is out of range; times count 100 ns from 0", path, line)
-        if time_scale == 1 and not time.is_integer():
-            _warn_of_fractions(path)
+        if time < 0 and time != -1:
+            _warn_once(path, "a negative time is read as no time")
+        elif time_scale == 1 and not time.is_integer():
+            _warn_once(path, "times are rounded to whole units of 100 ns; if these are seconds, multiply by 10000000")
         times[at] = None if time < 0 else round(time * time_scale)
         at += 1
     levels: list[tuple[str, float | None]] = []
@@ -109,9 +139,15 @@ def _parse_fields(raw: list[str], names: list[str], time_scale: float, path: str
     return Label(levels[0][0], times[0], times[1], levels[0][1], tuple(levels[1:]), line)
 
 
+def _is_score(raw: list[str], numbers: list[float | None], at: int) -> bool:
+    """Whether a field after a number is a score, which makes that number a name and not a time."""
+    number = numbers[at]
+    return number is not None and number < 0 and raw[at] != "-1" and ("." in raw[at] or at == len(raw) - 1)
+
+
 @functools.cache
-def _warn_of_fractions(path: str) -> None:
-    log.warning("%s: times are rounded to whole units of 100 ns; if these are seconds, multiply by 10000000", path)
+def _warn_once(path: str, problem: str) -> None:
+    log.warning("%s: %s", path, problem)
 
 
 def strip_context(name: str) -> str:
@@ -120,9 +156,9 @@ def strip_context(name: str) -> str:
     return centre or name
 
 
-def format_transcript(alternatives: list[list[Label]]) -> str:
-    """A field that is None is left out."""
-    return SEPARATOR.join("".join(map(format_label, labels)) for labels in alternatives)
+def format_transcript(alternatives: list[list[Label]], written: Callable[[str], str] | None = None) -> str:
+    """A field that is None is left out. `written` is as for `format_label`."""
+    return SEPARATOR.join("".join([format_label(label, written) for label in labels]) for labels in alternatives)
 
 
 def format_timed(
@@ -134,17 +170,28 @@ def format_timed(
 
 @functools.lru_cache(maxsize=2**16)
 def _written(name: str) -> str:
-    return quote_name(name, always=_LOOKS_LIKE_SYNTAX.match(name) is not None)
+    """A name where a number could only be a name too, as after both times."""
+    negative = name.startswith("-") and NUMBER.match(name) is not None
+    return quote_name(name, always=negative or _LOOKS_LIKE_SYNTAX.match(name) is not None)
 
 
-def format_label(label: Label) -> str:
-    """The line of one label."""
+@functools.lru_cache(maxsize=2**16)
+def unmistakable(name: str) -> str:
+    """A name that is read back as one wherever it stands, also by HTK, which takes any bare number for a time."""
+    return quote_name(name, always=True) if NUMBER.match(name) else _written(name)
+
+
+def format_label(label: Label, written: Callable[[str], str] | None = None) -> str:
+    """The line of one label. Unless `written` spells the names, a number is quoted only where we would misread it."""
     name, start, end, score, aux, _ = label
-    if not aux and start is not None and end is not None and score is not None:
+    timed = start is not None and end is not None
+    if timed and score is not None and not aux and written is None:
         return _TIMED_LINE % (start, end, _written(name), score)
-    fields = [str(time) for time in (label.start, label.end) if time is not None]
-    for name, score in ((label.name, label.score), *label.aux):
-        fields.append(_written(name))
+    fields = [] if start is None else [str(time) for time in (start, end) if time is not None]
+    number_is_clear = timed or (start is None and (not aux if score is None else score < -1e-6))
+    for name, score in ((label.name, label.score), *aux):
+        fields.append((written or (_written if number_is_clear else unmistakable))(name))
         if score is not None:
             fields.append(f"{score:f}")
+        number_is_clear = score is not None
     return " ".join(fields) + "\n"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
 from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.label_formats import READABLE_BY_HTK, LabelWriting
 from hkutools.formats.label_script import LabelScript
 from hkutools.formats.labels import Label, LabelStore, Transcript, output_name, write_transcripts
 from hkutools.formats.text import write_rows
@@ -21,6 +22,7 @@ class Destination(NamedTuple):
     directory: str | None = None
     extension: str = "lab"
     label_list: str | None = None
+    writing: LabelWriting = READABLE_BY_HTK
 
 
 class Edited(NamedTuple):
@@ -61,6 +63,6 @@ def save(edited: Edited, destination: Destination) -> None:
     """Write the transcripts, and the list of their labels if that is wanted."""
     # Separate files may replace their inputs, so none is written until all are edited.
     transcripts = edited.transcripts if destination.mlf else list(edited.transcripts)
-    write_transcripts(transcripts, destination.mlf)
+    write_transcripts(transcripts, destination.mlf, destination.writing)
     if destination.label_list:
         write_rows(destination.label_list, ([name] for name in edited.editor.written))

@@ -6,15 +6,16 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hkutools.errors import HkuError, UsageError
+from hkutools.errors import HkuError, log
 from hkutools.formats.label_formats import LabelReading
-from hkutools.formats.labels import LabelStore, Transcript
+from hkutools.formats.labels import LabelStore
 from hkutools.formats.mlf import HEADER
 from hkutools.formats.text import read_lines, split_names
+from hkutools.formats.transcript import Names, Transcript
 from hkutools.scoring.results import Matching, Scored, Scorer, groups_of, pair_up
 from hkutools.scoring.significance import RESAMPLES, Comparison, Interval, paired_bootstrap, wer_interval
 
-Recognised = Iterable[tuple[str, Transcript]]  # each utterance's name, and what was recognised
+Recognised = Iterable[tuple[str, Transcript | Names]]  # each utterance's name, and what was recognised
 
 
 class Resampling(NamedTuple):
@@ -30,7 +31,8 @@ def read_label_list(path: str) -> list[str]:
     """The first name on each line of a label list or model list."""
     labels = [split_names(text)[0] for _, text in read_lines(path)]
     if labels[:1] == [HEADER]:
-        raise UsageError(f"{path} is an MLF; the label list comes first, then the recognised labels")
+        log.warning("%s is an MLF, but stands in the place of the label list, so it is not scored", path)
+        return []
     return labels
 
 
@@ -38,8 +40,8 @@ def read_recognised(
     files: Sequence[str], store: LabelStore, reading: LabelReading | None = None, limit: int | None = None
 ) -> Recognised:
     """The first `limit` transcripts of these label files and MLFs. `store` may hold some of the label files."""
-    entries = (entry for file in files for entry in store.read(file, reading))
-    found = list(itertools.islice(entries, limit))
+    entries = (entry for file in files for entry in store.entries(file))
+    found = [(name, entry.names(reading or store.reading)) for name, entry in itertools.islice(entries, limit)]
     if not found:
         raise HkuError("there are no transcripts to score", ", ".join(files))
     return found

@@ -8,13 +8,18 @@ from typing import NamedTuple
 from hkutools.errors import HkuError
 
 MAX_CELLS = 10**8
+_WORTH_NUMPY = 300_000  # cells that take about as long as its import
 
 # (reference word, recognised word); None on one side is an insertion or a deletion.
 Pair = tuple[str | None, str | None]
-_MATCH, _INSERT, _DELETE = range(3)
+Strings = tuple[Sequence[str], Sequence[str]]  # a reference, and what was recognised
+# An alignment's moves are bytes, one for each pair.
+HIT, SUBSTITUTE, DELETE, INSERT = b"HSDI"
 
 
 class Counts(NamedTuple):
+    """What became of the words."""
+
     hits: int = 0
     substitutions: int = 0
     deletions: int = 0
@@ -27,6 +32,7 @@ class Counts(NamedTuple):
 
     @property
     def errors(self) -> int:
+        """All but the hits."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
@@ -36,58 +42,97 @@ class Counts(NamedTuple):
 
 
 def total(counts: Iterable[Counts]) -> Counts:
+    """The sums of several utterances' counts."""
     return Counts(*map(sum, zip(*counts, strict=True)))
 
 
 def count_errors(reference: Sequence[str], recognised: Sequence[str], nist: bool = False) -> Counts:
-    return tally(align(reference, recognised, nist))
+    """The counts of the cheapest alignment."""
+    return count_moves(moves_of(reference, recognised, nist))
+
+
+def count_moves(moves: bytes) -> Counts:
+    """How often each move is made."""
+    return Counts(moves.count(HIT), moves.count(SUBSTITUTE), moves.count(DELETE), moves.count(INSERT))
 
 
 def tally(pairs: Iterable[Pair]) -> Counts:
-    hits = substitutions = deletions = insertions = 0
-    for wanted, got in pairs:
-        if wanted == got:
-            hits += 1
-        elif wanted is None:
-            insertions += 1
-        elif got is None:
-            deletions += 1
-        else:
-            substitutions += 1
-    return Counts(hits, substitutions, deletions, insertions)
+    """The counts of an alignment that is given as pairs."""
+    return count_moves(bytes(map(_move, pairs)))
+
+
+def _move(pair: Pair) -> int:
+    wanted, got = pair
+    if wanted is None:
+        return INSERT
+    if got is None:
+        return DELETE
+    return HIT if wanted == got else SUBSTITUTE
 
 
 def align(reference: Sequence[str], recognised: Sequence[str], nist: bool = False) -> list[Pair]:
-    """The cheapest alignment (Wagner and Fischer, 1974), with HResults' costs and its choice among ties.
+    """The pairs of the cheapest alignment."""
+    return pairs_of(moves_of(reference, recognised, nist), reference, recognised)
 
-    A substitution costs 10 and a gap 7; with `nist`, 4 and 3.
-    """
-    if reference == recognised:
-        return [(word, word) for word in reference]
-    if len(reference) * len(recognised) > MAX_CELLS:
+
+def pairs_of(moves: bytes, reference: Sequence[str], recognised: Sequence[str]) -> list[Pair]:
+    """The words that each move brings together."""
+    wanted, got = iter(reference), iter(recognised)
+    return [(None if move == INSERT else next(wanted), None if move == DELETE else next(got)) for move in moves]
+
+
+def costs(nist: bool) -> tuple[int, int]:
+    """The cost of a substitution, and that of an insertion or a deletion."""
+    return (4, 3) if nist else (10, 7)
+
+
+def check_size(reference: Sequence[str], recognised: Sequence[str]) -> None:
+    """Refuse two strings whose table would be too large."""
+    if len(reference) * len(recognised) > MAX_CELLS and reference != recognised:
         raise HkuError(f"{len(reference):,} by {len(recognised):,} words is too long to align; split the utterance")
-    substitution, gap = (4, 3) if nist else (10, 7)
-    costs = list(range(0, gap * len(recognised) + 1, gap))
-    moves = [bytearray([_INSERT]) * len(costs)]
+
+
+def all_moves(strings: Sequence[Strings], nist: bool = False) -> list[bytes]:
+    """`moves_of` for many utterances, each of which has passed `check_size`."""
+    differing = [(reference, recognised) for reference, recognised in strings if reference != recognised]
+    if sum(len(reference) * len(recognised) for reference, recognised in differing) < _WORTH_NUMPY:
+        return [moves_of(reference, recognised, nist) for reference, recognised in strings]
+
+    from hkutools.scoring.batch import batch_moves
+
+    found = iter(batch_moves(differing, nist))
+    return [bytes([HIT]) * len(words) if words == recognised else next(found) for words, recognised in strings]
+
+
+def moves_of(reference: Sequence[str], recognised: Sequence[str], nist: bool = False) -> bytes:
+    """The cheapest alignment (Wagner and Fischer, 1974), with HResults' costs and its choice among ties."""
+    if reference == recognised:
+        return bytes([HIT]) * len(reference)
+    check_size(reference, recognised)
+    substitution, gap = costs(nist)
+    row_costs = list(range(0, gap * len(recognised) + 1, gap))
+    table = [bytearray([INSERT]) * len(row_costs)]
     for wanted in reference:
-        above, best = costs, costs[0] + gap
-        costs, row = [best], bytearray([_DELETE])
+        above = row_costs
+        best = above[0] + gap
+        row_costs = [best]
+        row = bytearray([DELETE])
         for at, got in enumerate(recognised):
             match = above[at] if got == wanted else above[at] + substitution
             insert, delete = best + gap, above[at + 1] + gap
             if match <= insert and (match < delete or (match == delete and not nist)):
-                best, move = match, _MATCH
+                best, move = match, HIT if got == wanted else SUBSTITUTE
             elif insert < delete:
-                best, move = insert, _INSERT
+                best, move = insert, INSERT
             else:
-                best, move = delete, _DELETE
-            costs.append(best)
+                best, move = delete, DELETE
+            row_costs.append(best)
             row.append(move)
-        moves.append(row)
-    pairs: list[Pair] = []
+        table.append(row)
+    moves = bytearray()
     i, j = len(reference), len(recognised)
     while i or j:
-        move = moves[i][j]
-        i, j = i - (move != _INSERT), j - (move != _DELETE)
-        pairs.append((None if move == _INSERT else reference[i], None if move == _DELETE else recognised[j]))
-    return pairs[::-1]
+        moves.append(table[i][j])
+        i -= moves[-1] != INSERT
+        j -= moves[-1] != DELETE
+    return bytes(moves[::-1])

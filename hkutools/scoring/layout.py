@@ -33,8 +33,10 @@ class Layout:
     speaker_mask: str | None = None
     labels: Sequence[str] | None = None
     limit: int | None = None
+    heading_letters: int = 5  # of each label, above its column of the confusion matrix
 
     def lines(self, results: Sequence[Scored]) -> Iterator[str]:
+        """The whole report."""
         if self.per_file:
             if not self.nist:
                 yield " Sentence Scores ".center(66, "-") + "-"
@@ -57,7 +59,7 @@ class Layout:
         yield from self._nist_totals(results, speakers) if self.nist else self._totals(results, speakers)
         if self.labels is not None:
             yield self._rule("Confusion Matrix")
-            yield from _matrix(results, self.labels)
+            yield from _matrix(results, self.labels, self.heading_letters)
         if not self.nist:
             yield "=" * self._width
         if speakers is not None and (failed := len(results) - sum(map(len, speakers.values()))):
@@ -82,7 +84,7 @@ class Layout:
         else:
             yield self._rule("HTK Results Analysis", "=")
             yield f"  Date: {date}"
-            yield from (f"  {role:<4}: {name}" for role, name in named)
+            yield from (f"  {role:<4}: {_tail(name, 70)}" for role, name in named)
 
     def _file(self, result: Scored) -> Iterator[str]:
         name = result.name.rpartition("/")[2]
@@ -165,12 +167,13 @@ def _nist_row(name: str, results: Sequence[Scored]) -> str:
 
 def _aligned(result: Scored) -> Iterator[str]:
     yield f"Aligned transcription: {result.reference} vs {result.name}"
-    widths = [max(len(word or "") for word in pair) + 1 for pair in result.pairs]
+    pairs = result.pairs
+    widths = [max(len(word or "") for word in pair) + 1 for pair in pairs]
     for side, title in enumerate((" LAB: ", " REC: ")):
-        yield title + "".join((pair[side] or "").ljust(width) for pair, width in zip(result.pairs, widths, strict=True))
+        yield title + "".join((pair[side] or "").ljust(width) for pair, width in zip(pairs, widths, strict=True))
 
 
-def _matrix(results: Sequence[Scored], listed: Sequence[str]) -> Iterator[str]:
+def _matrix(results: Sequence[Scored], listed: Sequence[str], heading_letters: int) -> Iterator[str]:
     cells = confusions(results)
     spoken, recognised = {wanted for wanted, _ in cells}, {got for _, got in cells}
     unlisted = sorted(word for word in (spoken | recognised).difference(listed) if word is not None)
@@ -178,7 +181,7 @@ def _matrix(results: Sequence[Scored], listed: Sequence[str]) -> Iterator[str]:
         log.warning("the label list lacks %s; they come last in the matrix", " ".join(unlisted))
     labels = list(dict.fromkeys([*listed, *unlisted]))
     columns = [label for label in labels if label in recognised]
-    height = min(5, max(map(len, labels), default=1))
+    height = min(heading_letters, max(map(len, labels), default=1))
     for at in range(height):
         letters = "".join(f"  {label[at : at + 1]:1} " for label in columns)
         yield f"     {letters}{' Del [ %c / %e]' if at == height - 1 else ''}"
@@ -188,15 +191,18 @@ def _matrix(results: Sequence[Scored], listed: Sequence[str]) -> Iterator[str]:
             row = Counter({column: cells[label, column] for column in columns})
             wrong = row.total() - row[label]
             rates = f" [{_percent(row[label], row.total()):4.1f}/{_percent(wrong, words):3.1f}]" if wrong else ""
-            yield f"{label[:4]:>4}{''.join(f'{count:4d}' for count in row.values())} {cells[label, None]:4d}{rates}"
+            counts = "".join(f" {count:2d} " if count < 100 else f"{count:4d}" for count in row.values())
+            yield f"{label[:4]:>4} {counts}{cells[label, None]:4d}{rates}"
     yield "Ins " + "".join(f"{cells[None, column]:4d}" for column in columns)
 
 
 def describe_interval(interval: Interval) -> str:
+    """The line of --interval."""
     return f"WER: {interval.value:.2f}, {_bounds(interval)}"
 
 
 def describe_comparison(comparison: Comparison, other: str) -> str:
+    """The lines of --compare, against the system called `other`."""
     difference = comparison.difference
     return (
         f"PAIRED: WER {comparison.first:.2f} against {comparison.second:.2f} for {other}\n"

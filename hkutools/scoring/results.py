@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from hkutools.errors import HkuError, log
-from hkutools.formats.labels import Label, LabelStore, Transcript, output_name
-from hkutools.formats.transcript import strip_context
-from hkutools.scoring.alignment import Counts, Pair, align, tally
+from hkutools.errors import HkuError, appearance, did_you_mean, log
+from hkutools.formats.labels import LabelStore, output_name
+from hkutools.formats.transcript import Names, Transcript, strip_context
+from hkutools.scoring.alignment import DELETE, HIT, Counts, Pair, all_moves, check_size, count_moves, pairs_of
 
 
 class Scored(NamedTuple):
@@ -20,8 +20,15 @@ class Scored(NamedTuple):
     name: str
     reference: str
     source: tuple[str, int]
-    pairs: list[Pair]
+    spoken: list[str]
+    recognised: list[str]
+    moves: bytes
     counts: Counts
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """The alignment."""
+        return pairs_of(self.moves, self.spoken, self.recognised)
 
 
 class Matching(NamedTuple):
@@ -53,29 +60,79 @@ class Scorer:
         self.references = references
         self.matching = matching or Matching()
         self._normal = functools.cache(self.matching.normal)
-        self._warned = False
 
-    def score_all(self, recognised: Iterable[tuple[str, Transcript]]) -> list[Scored]:
+    def score_all(self, recognised: Iterable[tuple[str, Transcript | Names]]) -> list[Scored]:
         """Score each named transcript."""
-        return [self._score(name, transcript) for name, transcript in recognised]
+        utterances = [self._utterance(name, found) for name, found in recognised]
+        _warn_of_doubts(utterances)
+        strings = [(one.spoken, words) for one in utterances for words in one.alternatives]
+        moves = iter(all_moves(strings, self.matching.nist_costs))
+        return [one.best([next(moves) for _ in one.alternatives]) for one in utterances]
 
-    def _words(self, labels: list[Label]) -> list[str]:
-        return [word for label in labels if (word := self._normal(label.name)) is not None]
+    def _words(self, names: list[str]) -> list[str]:
+        words = list(map(self._normal, names))
+        return [word for word in words if word is not None]
 
-    def _score(self, name: str, recognised: Transcript) -> Scored:
+    def _utterance(self, name: str, found: Transcript | Names) -> _Utterance:
+        recognised = Names.of(found) if isinstance(found, Transcript) else found
         wanted = self.references.label_name(name)
-        reference = self.references.load(wanted)
-        if (reference.path, reference.line) == (recognised.path, recognised.line) and not self._warned:
-            self._warned = True
-            log.warning("%s is its own reference; name the references with -I, -L or -X", reference.path)
-        words = self._words(reference.labels)
-        alternatives = recognised.alternatives[: self.matching.best_of]
+        reference = self.references.load_names(wanted)
+        spoken = self._words(reference.alternatives[0])
+        alternatives = [self._words(names) for names in recognised.alternatives[: self.matching.best_of]]
         try:
-            tried = [align(words, self._words(labels), self.matching.nist_costs) for labels in alternatives]
+            for words in alternatives:
+                check_size(spoken, words)
         except HkuError as error:
             raise HkuError(str(error), recognised.path, recognised.line) from None
-        counts, pairs = min(((tally(pairs), pairs) for pairs in tried), key=lambda each: each[0].errors)
-        return Scored(name, wanted, (reference.path, reference.line), pairs, counts)
+        source = (reference.path, reference.line)
+        return _Utterance(
+            name,
+            wanted,
+            source,
+            spoken,
+            alternatives,
+            is_own_reference=source == (recognised.path, recognised.line),
+            is_empty=not recognised.alternatives[0],
+        )
+
+
+class _Utterance(NamedTuple):
+    """A `Scored` before its alignment."""
+
+    name: str
+    reference: str
+    source: tuple[str, int]
+    spoken: list[str]
+    alternatives: list[list[str]]
+    is_own_reference: bool
+    is_empty: bool
+
+    def best(self, moves: list[bytes]) -> Scored:
+        """The result of the first alternative with the fewest errors, given the moves of each."""
+        errors = [len(path) - path.count(HIT) for path in moves]
+        at = errors.index(min(errors))
+        recognised = self.alternatives[at]
+        return Scored(
+            self.name, self.reference, self.source, self.spoken, recognised, moves[at], count_moves(moves[at])
+        )
+
+
+def _warn_of_doubts(utterances: Sequence[_Utterance]) -> None:
+    if own := next((one for one in utterances if one.is_own_reference), None):
+        log.warning("%s is its own reference; name the references with -I, -L or -X", own.source[0])
+    if empty := [one.name for one in utterances if one.is_empty and one.spoken]:
+        log.warning(
+            "%d recognised transcripts, such as %s, are empty and count as deleted; HResults would leave them out",
+            len(empty),
+            empty[0],
+        )
+    recognised = set().union(*(words for one in utterances for words in one.alternatives))
+    spoken = set().union(*(one.spoken for one in utterances))
+    looks = {appearance(word): word for word in spoken}
+    for word in sorted(recognised - spoken):
+        if twin := looks.get(appearance(word)):
+            log.warning("%s counts as an error against the references%s", word, did_you_mean(word, [twin]))
+            break
 
 
 def confusions(results: Iterable[Scored]) -> Counter[Pair]:
@@ -139,5 +196,5 @@ def _keyed(results: Iterable[Scored]) -> Iterator[tuple[object, Scored]]:
 
 
 def _deleted(result: Scored) -> Scored:
-    pairs: list[Pair] = [(word, None) for word, _ in result.pairs if word is not None]
-    return result._replace(pairs=pairs, counts=tally(pairs))
+    moves = bytes([DELETE]) * len(result.spoken)
+    return result._replace(recognised=[], moves=moves, counts=count_moves(moves))

@@ -6,7 +6,7 @@ Utterances that share a group, such as one string in several noises, are resampl
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from hkutools.errors import HkuError
@@ -45,7 +45,7 @@ def wer_interval(
     resamples: int = RESAMPLES,
     seed: int = 0,
 ) -> Interval:
-    """`groups`, if given, names each utterance's group."""
+    """The word error rate with its interval. `groups`, if given, names each utterance's group."""
     return _bootstrap(_pooled([(c.errors, c.words) for c in counts], groups), level, resamples, seed)
 
 
@@ -83,23 +83,38 @@ def _pooled(rows: list[tuple[int, int]], groups: Sequence[Hashable] | None) -> N
     return np.array(list(sums.values()), dtype=np.int64)
 
 
+def resampled_sums(kinds: NDArray, copies: NDArray, resamples: int, seed: int) -> Iterator[NDArray]:
+    """Draw as many units as there are, with replacement, and add up their counts; `resamples` times over.
+
+    `kinds` is (..., kinds, counts), and `copies` (kinds,) says how many units there are of each kind.
+    The sums come in blocks of shape (..., resamples in the block, counts).
+    """
+    import numpy as np
+
+    random = np.random.default_rng(seed)
+    units = int(copies.sum())
+    block = max(1, _BLOCK // max(len(copies), kinds.size // len(copies)))
+    for done in range(0, resamples, block):
+        yield random.multinomial(units, copies / units, size=min(block, resamples - done)) @ kinds
+
+
+def percentile_bounds(resampled: NDArray, level: float) -> tuple[float, float]:
+    """The ends of the interval that holds the middle share `level` of the values."""
+    import numpy as np
+
+    low, high = np.quantile(resampled, [(1 - level) / 2, (1 + level) / 2])
+    return float(low), float(high)
+
+
 def _bootstrap(units: NDArray, level: float, resamples: int, seed: int) -> Interval:
     import numpy as np
 
-    # Drawing units with replacement is a multinomial draw over their few distinct values.
-    kinds, frequency = np.unique(units, axis=0, return_counts=True)
-    random = np.random.default_rng(seed)
-    block = max(1, _BLOCK // len(kinds))
-    sums = np.concatenate(
-        [
-            random.multinomial(len(units), frequency / len(units), size=min(block, resamples - done)) @ kinds
-            for done in range(0, resamples, block)
-        ]
-    )
-    rates = 100 * sums[:, 0] / np.maximum(sums[:, 1], 1)
-    low, high = np.quantile(rates, [(1 - level) / 2, (1 + level) / 2])
+    # Utterances have few distinct counts, and it is quicker to draw from those.
+    kinds, copies = np.unique(units, axis=0, return_counts=True)
+    sums = np.concatenate(list(resampled_sums(kinds, copies, resamples, seed)))
+    low, high = percentile_bounds(100 * sums[:, 0] / np.maximum(sums[:, 1], 1), level)
     errors, words = units.sum(axis=0)
-    return Interval(float(100 * errors / words), float(low), float(high), level, len(units))
+    return Interval(float(100 * errors / words), low, high, level, len(units))
 
 
 def _swap_test(differences: NDArray, resamples: int, seed: int) -> float:

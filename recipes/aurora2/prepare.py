@@ -46,6 +46,12 @@ Training condition: {training}. The audio stays under the licence of the discs; 
 Folders = dict[tuple[str, str], list[Listed]]
 
 
+def part_and_name(folder: Path) -> tuple[str, str]:
+    """TRAIN and N1_SNR20, say. Some copies keep the multi-condition folders in TRAIN/MULTI."""
+    *_, above, parent, name = ("", "", *(step.upper() for step in folder.parts))
+    return (above if (above, parent) == ("TRAIN", "MULTI") else parent), name
+
+
 def find_folders(discs: Path) -> Folders:
     """The utterances of each (part, folder), wherever under `discs` and on however many discs they lie."""
 
@@ -60,11 +66,11 @@ def find_folders(discs: Path) -> Folders:
             continue
         seen.add(os.path.realpath(folder))
         children[:] = sorted(child for child in children if not child.startswith(".") and child != "lost+found")
-        part, name = Path(folder).parent.name.upper(), Path(folder).name.upper()
+        part, name = part_and_name(Path(folder))
         speech = sorted(file for file in files if re.search(r"^[^.].*\.08(;1)?$", file))
         if part not in NOISES or not speech:
             continue
-        if not _FOLDER.fullmatch(name):
+        if not _FOLDER.fullmatch(name) and (part, name) != ("TRAIN", "MULTI"):
             raise HkuError("expected a folder named like CLEAN1 or N2_SNR10; rename or remove it", folder)
         utterances = found.setdefault((part, name), {})
         for file in speech:
@@ -78,6 +84,7 @@ def find_folders(discs: Path) -> Folders:
 
 
 def noise_and_snr(part: str, folder: str, example: Listed) -> tuple[str, str]:
+    """The condition that a folder's name stands for."""
     match = _FOLDER.fullmatch(folder)
     number = int(match[1] or match[2] or 0) if match else 0
     if not match or not 1 <= number <= len(NOISES[part]):
@@ -90,7 +97,9 @@ def multi_condition(folders: Folders) -> list[Listed]:
     twins = {u.name: u.audio for u in folders.get(("TRAIN", "CLEAN"), [])}
     train = []
     for (part, folder), utterances in folders.items():
-        if part == "TRAIN" and folder != "CLEAN":
+        if (part, folder) == ("TRAIN", "MULTI"):  # with no folders inside, nothing tells the conditions
+            train += [replace(u, name=f"{u.name}_MULTI", twin=twins.get(u.name)) for u in utterances]
+        elif part == "TRAIN" and folder != "CLEAN":
             noise, snr = noise_and_snr(part, folder, utterances[0])
             condition = "clean" if snr == "clean" else f"{noise}_{snr}"
             for u in utterances:
@@ -113,8 +122,13 @@ def read_either_order(path: str) -> Audio:
 @command("aurora2", "python recipes/aurora2/prepare.py /media/aurora2 data/aurora2")
 @click.argument("discs", type=click.Path(path_type=Path))
 @click.argument("data")
-@click.option("--training", type=click.Choice(["multi", "clean"]), default="multi", show_default=True,
-              help="The multi-condition or the clean training set.")  # fmt: skip
+@click.option(
+    "--training",
+    type=click.Choice(["multi", "clean"]),
+    default="multi",
+    show_default=True,
+    help="The multi-condition or the clean training set.",
+)
 @options.jobs
 def main(discs: Path, data: str, training: str, jobs: int | None) -> None:
     """Build the folder DATA from DISCS, a folder that holds Aurora2's TRAIN, TESTA, TESTB and TESTC."""

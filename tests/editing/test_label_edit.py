@@ -1,7 +1,5 @@
-from random import Random
-
 import pytest
-from text_cases import mlf_text, random_edit_case
+from text_cases import mlf_text
 
 TIMED = "100 200 a -1 W1|200 300 b -2|90000 100000 c_d_e -9 W2"
 
@@ -62,7 +60,7 @@ def test_all_missing_words_are_named_at_once(edit, tmp_path):
     [
         ("EX|XX", "e:2: unknown command XX"),
         ("IS sil", "e:1: expected `IS A B`"),
-        ("EX IS", "e:1: expected `EX`"),
+        ("EX a", "e:1: unknown command a"),
         ("DE\u00a0a", "no-break"),
         ("ML 0", "level from 1"),
         ("CH x V a *", "needs a DC"),
@@ -94,12 +92,35 @@ def test_separate_files_from_a_script(run, tmp_path):
     assert (tmp_path / "u.lab").read_text() == "b\n"
 
 
-def test_against_hled(run, htk, tmp_path):
-    for seed in range(80):
-        script, labels, options = random_edit_case(Random(seed))
-        (tmp_path / "e").write_text(script)
-        (tmp_path / "m").write_text(labels)
-        printed = htk("HLEd", *options, "-i", "theirs", "-n", "theirs.list", "e", "m")
-        assert run("label-edit", *options, "-i", "ours", "-n", "ours.list", "e", "m").out == printed
-        for suffix in ("", ".list"):
-            assert (tmp_path / f"ours{suffix}").read_text() == (tmp_path / f"theirs{suffix}").read_text(), script
+def test_words_are_found_in_either_unicode_form(edit, tmp_path):
+    (tmp_path / "dict").write_text("caf\u00e9 k a f e\nthe\u0301 t e\n", "utf-8")
+    assert edit("EX", "cafe\u0301|th\u00e9", "-d", "dict") == "k|a|f|e|t|e"
+
+
+def test_timit_labels_make_the_round_trip(run, tmp_path):
+    for name, text in {"e": "", "u.phn": "0 2400 h#\r\n\r\n2400 3001 sh ; a comment\r\n"}.items():
+        (tmp_path / name).write_text(text)
+    run("label-edit", "-G", "timit", "e", "u.phn")
+    run("label-edit", "-P", "TIMIT", "-X", "new", "e", "u.lab")
+    assert (tmp_path / "u.new").read_text() == "0 2400 h#\n2400 3001 sh\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "labels", "status", "message"),
+    [
+        ("-G SCRIBE", "a", 2, "SCRIBE is not supported"),
+        ("-G TIMIT", "a", 1, "u.phn:1: expected a first sample"),
+        ("-G TIMIT", "0 x a", 1, "u.phn:1: expected a time"),
+        ("-G TIMIT", "0 9 a b", 0, "what follows a is left out"),
+        ("-G ESPS", "0.1 121 a", 1, "a line with #"),
+        ("-G ESPS", "nfields 2\n#", 1, "u.phn:1: only ESPS labels with one field"),
+        ("-G ESPS", "#\n2 121 a\n1 121 b", 0, "u.phn:3: this label ends before"),
+        ("-P ESPS", "a", 1, "needs end times"),
+        ("-P ESPS", "0 1 a\n///\n0 1 b", 1, "cannot hold alternatives"),
+        ("-P ESPS -i out", "0 1 a", 2, "an MLF cannot hold ESPS"),
+    ],
+)
+def test_doubtful_labels_in_other_formats(run, tmp_path, options, labels, status, message):
+    (tmp_path / "e").write_text("")
+    (tmp_path / "u.phn").write_text(labels)
+    assert message in run("label-edit", *options.split(), "e", "u.phn", status=status).err

@@ -1,14 +1,16 @@
 import fnmatch
+import itertools
+import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hkutools.errors import HkuError
 from hkutools.formats.dictionary import Pronunciation, read_dictionary
 from hkutools.formats.labels import Label, LabelStore, output_name, read_mlf, write_transcripts
 from hkutools.formats.mlf import PatternIndex
-from hkutools.formats.transcript import format_transcript, parse_transcript
+from hkutools.formats.transcript import format_transcript, parse_transcript, plain_names
 
 
 @pytest.fixture
@@ -68,7 +70,7 @@ def test_mlf_round_trip(tmp_path_factory, transcripts):
 
 def test_layout_leaves_out_what_is_none():
     lists = [[Label("w", 0, 100, -1.5, (("ONE", None),))], [Label("1")]]
-    assert format_transcript(lists) == '0 100 w -1.500000 ONE\n///\n"1"\n'
+    assert format_transcript(lists) == "0 100 w -1.500000 ONE\n///\n1\n"
 
 
 def test_times_in_seconds_get_a_warning(caplog):
@@ -100,8 +102,8 @@ def test_other_encodings_leave_as_they_came(save, tmp_path, word):
     [
         ('"*/a.lab"\nx\n.\n', "m:1: not a master label file"),
         ('#!MLF!#\n"*/a.lab"\nx\n"*/b.lab"\ny\n.\n', "m:4: .* has no end"),
-        ('#!MLF!#\n"*/a.lab"\nx\n.\n"*/b.lab"\ny\n', "m:5: .* cut short"),
-        ('#!MLF!#\n"*/a.lab"\nx\n.\ny\n.\n', "m:5: expected a pattern"),
+        ('#!MLF!#\n"*/a.lab"\nx\n.\n"*/b.lab"\ny', "m:5: .* cut short"),
+        ("#!MLF!#\ny\n.\n", "m:2: expected a pattern"),
         ('#!MLF!#\n"*/a.lab"\n0 1e99 x\n.\n', "m:3: the time"),
         ('#!MLF!#\n"*/a.lab"\nx 1e999\n.\n', "m:3: the score"),
         ('#!MLF!#\n"*" -> "labels"\n', "m:2: -> names a folder"),
@@ -164,6 +166,57 @@ def test_output_names(name, directory, expected):
     assert output_name(name, directory, "rec") == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ('"*/a.lab"\nx\n', "m:2: the entry .* cut short"),
+        ('# by make.py\n"*/a.lab"\nx\n.\ny\n.\n', "m:2: expected a pattern .* on 1 more lines"),
+        ('"*/a.lab" first\nx\n.\n', "m:2: expected a pattern"),
+        ('"*/a.lab"\n-7 -3 x\n.\n', "negative time"),
+        ('"*/b*" -> "b"\n"*/a.lab"\nx\n.\n', "m:2: -> names a folder"),
+    ],
+)
+def test_doubtful_mlfs_that_htk_reads_get_a_warning(save, caplog, text, warning):
+    assert [(name, found.names) for name, found in read_mlf(save("m", "#!MLF!#\n" + text))] == [("*/a.lab", ["x"])]
+    assert re.search(warning, caplog.text)
+
+
+@pytest.mark.parametrize(
+    ("label", "line"),
+    [
+        (Label("1", 0, 10, -2.5), "0 10 1 -2.500000"),
+        (Label("1", 0, 10), "0 10 1"),
+        (Label("1", score=-2.5), "1 -2.500000"),
+        (Label("1", score=0.0), '"1" 0.000000'),
+        (Label("w", 0, 10, -2.5, (("1", None),)), "0 10 w -2.500000 1"),
+        (Label("w", 0, 10, None, (("1", None),)), '0 10 w "1"'),
+    ],
+)
+def test_a_number_is_bare_where_it_can_only_be_a_name(label, line):
+    assert format_transcript([[label]]) == line + "\n"
+
+
+def test_every_layout_of_numeric_names_reads_back():
+    names, scores = ["a", "7", "-1", "-3", "2.5"], [None, 0.0, -1.0, 2.0]
+    spans, above = [(None, None), (5, None), (0, 10)], [(), *(((name, None),) for name in names)]
+    for name, span, score, aux in itertools.product(names, spans, scores, above):
+        label = Label(name, *span, score, aux, 1)
+        assert parse_transcript(format_transcript([[label]]), "f").labels == [label]
+
+
+@given(st.lists(st.sampled_from(["a", "it's", "'a'", "7", "0 1 ", "-", " -1.5", "\n", "\n", " ", "\u00a0", "///"])))
+@settings(max_examples=300)
+def test_the_short_cut_to_names_agrees_with_the_parser(pieces):
+    text = "".join(pieces)
+    if (names := plain_names(text)) is not None:
+        assert parse_transcript(text, "f").names == names
+
+
+def test_a_file_name_finds_its_transcript_in_either_unicode_form(save):
+    store = LabelStore([save("m", '#!MLF!#\n"*/caf\u00e9.lab"\nx\n.\n')])
+    assert store.names("wav/cafe\u0301.wav") == ["x"]
+
+
 def test_dictionary(save):
     words = read_dictionary(save("d", "the dh ax\n\nsil [] sil\n'em [them] 0.25 3: m\nthe 1 dh iy\n1 1\nnone\n")).words
     assert words == {
@@ -177,7 +230,7 @@ def test_dictionary(save):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a 1.5 x", "d:1: the prob"), ("a [b c] x", "d:1: the out"), ("a\u00a0x", "d:1: .*no-break"), ("", "empty")],
+    [("a 1.5 x", "d:1: the prob"), ("a\u00a0x", "d:1: .*no-break"), ("", "empty")],
 )
 def test_broken_dictionaries(save, text, message):
     with pytest.raises(HkuError, match=message):

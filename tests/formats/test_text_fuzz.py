@@ -12,6 +12,7 @@ from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
 from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.grammar import read_grammar
+from hkutools.formats.label_formats import LabelReading, LabelWriting
 from hkutools.formats.label_script import read_label_script
 from hkutools.formats.labels import LabelStore, read_mlf
 from hkutools.formats.slf import read_slf
@@ -59,7 +60,17 @@ def check_network(net):
     assert all(source in nodes and target in nodes and abs(score) < 1e38 for source, target, score in net.arcs)
 
 
+def check_format(name):
+    def check(path):
+        transcript = LabelStore([], reading=LabelReading(name)).load(path)
+        assert LabelWriting(name).text(transcript.alternatives, path).count("\n") >= len(transcript.labels)
+
+    return check
+
+
 SAMPLES = {
+    "timit": ("0 2400 h#\n2400 3001 sh ; x\n", check_format("TIMIT")),
+    "esps": ("signal u\nnfields 1\n#\n 0.15 121 h#\n 0.3 121 sh\n", check_format("ESPS")),
     "mlf": (f'#!MLF!#\n"*/a.lab"\n{LABELS}.\n"d\\b?.lab"\n"c d"\n.\n', check_mlf),
     "script": (SCRIPT, check_script),
     "dictionary": ('a [b] 0.5 x y\n\'em [] m\n"c d" \\303\\251\n', read_dictionary),

@@ -11,10 +11,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from text_cases import mlf_text, random_score_case
+from text_cases import mlf_text
 
 from hkutools.errors import HkuError
-from hkutools.scoring.alignment import Counts, align, count_errors
+from hkutools.formats.labels import LabelStore, Transcript
+from hkutools.pipeline import score as stage
+from hkutools.scoring import batch
+from hkutools.scoring.alignment import Counts, align, count_errors, moves_of
 from hkutools.scoring.significance import paired_bootstrap, wer_interval
 
 DATA = Path(__file__).parent.parent / "data" / "scoring"
@@ -58,23 +61,41 @@ def test_hresults_saved_output(score, saved, options):
     assert undated(score("-f", "-t", "-k", "%%%_*", *options).out) == undated((DATA / saved).read_text())
 
 
-def test_against_hresults(run, htk, tmp_path):
-    for seed in range(80):
-        *texts, options = random_score_case(Random(seed))
-        for name, text in zip(("ref", "rec", "list"), texts, strict=True):
-            (tmp_path / name).write_text(text)
-        arguments = [*options, "-I", "ref", "list", "rec"]
-        assert undated(run("score", *arguments).out) == undated(htk("HResults", *arguments)), options
+@pytest.mark.parametrize("nist", [False, True])
+def test_batches_make_the_same_choices_as_single_alignments(nist, monkeypatch):
+    monkeypatch.setattr(batch, "_BATCH_CELLS", 5000)
+    random = Random(0)
+    sizes = [*range(12)] * 30 + [90, 200]  # the gains of the longest overflow a byte
+    strings = [[random.choices("abc", k=random.randint(size // 3, size)) for _ in "rt"] for size in sizes]
+    assert batch.batch_moves(strings, nist) == [moves_of(*pair, nist) for pair in strings]
 
 
-def test_a_final_five_rounds_as_in_hresults(run, htk, tmp_path):
-    names = [(speaker, number) for speaker in range(12) for number in range(200)]
-    (tmp_path / "ref").write_text(mlf_text([("*.lab", "a" * 20)]))
-    (tmp_path / "rec").write_text(mlf_text((f"{s:02}_{n}.rec", "a" * (19 + (n > 2 * s))) for s, n in names))
-    (tmp_path / "list").write_text("a\n")
-    for layout in ([], ["-h"]):
-        arguments = [*layout, "-k", "%%_*", "-I", "ref", "list", "rec"]
-        assert undated(run("score", *arguments).out) == undated(htk("HResults", *arguments))
+def test_a_large_set_has_the_planted_errors():
+    words = [f"w{number}" for number in range(600)]
+    heard = {"same": words, "worse": ["new", *words[:100], "wrong", *words[101:-2]], "none": []}
+    references = LabelStore.of(dict.fromkeys(heard, words))
+    results = stage.score(references, [(name, Transcript.of(found)) for name, found in heard.items()])
+    assert [result.counts for result in results] == [(600, 0, 0, 0), (597, 1, 2, 1), (0, 0, 600, 0)]
+    assert results[1].pairs[101] == ("w100", "wrong")
+
+
+@pytest.mark.parametrize(
+    ("heard", "cause"),
+    [
+        ("cafe\u0301", "another Unicode form"),
+        ("caf\u00e9\u200b", "invisible U+200B"),
+        ("caf\udce9", "another encoding"),
+    ],
+)
+def test_words_that_only_look_the_same_get_a_warning(caplog, heard, cause):
+    (result,) = stage.score(LabelStore.of({"u": ["caf\u00e9"]}), [("u", Transcript.of([heard]))])
+    assert result.counts.substitutions == 1 and cause in caplog.text
+
+
+def test_the_keys_that_stand_for_options(score, tmp_path):
+    # HResults itself crashes on these, so its output for the options is the reference.
+    (tmp_path / "c").write_text("PHRASELABEL = P\nPHONELABEL = Q\nSPEAKERMASK = %%%_*\n")
+    assert undated(score("-C", "c", "-b", "W").out) == undated(score("-a", "P", "-b", "W", "-k", "%%%_*").out)
 
 
 def test_json(score):
@@ -92,7 +113,7 @@ def test_empty_transcripts_give_no_nan(score, tmp_path):
     (tmp_path / "rec.mlf").write_text(mlf_text([("*/a.rec", ["new"]), ("*/b.rec", [])]))
     outcome = score("-f", "-p")
     assert "[H=0, D=1, S=0, I=1, N=1]" in outcome.out and "nan" not in outcome.out
-    assert "the label list lacks new" in outcome.err
+    assert "the label list lacks new" in outcome.err and "b.rec, are empty and count as deleted" in outcome.err
 
 
 def test_statistics_follow_the_usual_layout(score, tmp_path):

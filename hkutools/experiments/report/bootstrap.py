@@ -1,4 +1,4 @@
-"""Paired bootstrap of the weighted mean WER (Bisani and Ney, 2004), over the strings that were spoken."""
+"""Intervals for the differences in weighted mean WER, from resampling the strings that were spoken."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 from hkutools.arrays import Floats
 from hkutools.experiments.report.systems import Cell, System
 from hkutools.experiments.results import mean_weights
+from hkutools.scoring.significance import percentile_bounds, resampled_sums
 
 RESAMPLES = 5000
 ALL_PAIRS_UP_TO = 5
-_BLOCK = 250  # resamples drawn at once
 
 
 class Difference(NamedTuple):
@@ -36,14 +36,15 @@ def resampled_means(systems: Sequence[System], resamples: int = RESAMPLES) -> Fl
     def table(counts: Counter[Cell]) -> Floats:
         return np.array([[counts.get((test, string), 0) for test in weights] for string in strings], float)
 
-    words, errors = table(systems[0].words), np.stack([table(system.errors) for system in systems])
-    observed = errors.sum(axis=1, keepdims=True) / np.maximum(words.sum(axis=0), 1)
-    random, means = np.random.default_rng(0), []
-    for done in range(0, resamples, _BLOCK):
-        drawn = random.multinomial(len(strings), np.full(len(strings), 1 / len(strings)), min(_BLOCK, resamples - done))
-        sizes = drawn @ words
+    # (1 + systems, strings, test sets): the words, and then each system's errors.
+    counts = np.stack([table(systems[0].words), *(table(system.errors) for system in systems)])
+    totals = counts.sum(axis=1, keepdims=True)
+    observed = totals[1:] / np.maximum(totals[0], 1)
+    means = []
+    for sums in resampled_sums(counts, np.ones(len(strings)), resamples, seed=0):
+        words, errors = sums[0], sums[1:]
         # A small test set may get none of its strings, and then keeps its observed rate.
-        rates = np.where(sizes > 0, drawn @ errors / np.maximum(sizes, 1), observed)
+        rates = np.where(words > 0, errors / np.maximum(words, 1), observed)
         means.append(100 * rates @ np.array(list(weights.values())))
     return np.concatenate(means, axis=1)
 
@@ -62,6 +63,6 @@ def differences(systems: Sequence[System]) -> list[Difference]:
         best = int(np.argmin([system.mean for system in group]))
         for i, j in combinations(range(len(group)), 2):
             if len(group) <= ALL_PAIRS_UP_TO or i == 0 or best in (i, j):
-                low, high = np.quantile(means[j] - means[i], [0.025, 0.975])
-                found.append(Difference(group[j], group[i], float(low), float(high), strings))
+                low, high = percentile_bounds(means[j] - means[i], 0.95)
+                found.append(Difference(group[j], group[i], low, high, strings))
     return found

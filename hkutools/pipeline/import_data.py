@@ -1,0 +1,40 @@
+"""The stage of import-data: a DATA folder from tables or Kaldi data folders."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hkutools.experiments.data_folder import DataFolder
+from hkutools.experiments.importer import import_corpus, read_listing
+from hkutools.formats.audio import Audio, AudioSettings, read_audio
+from hkutools.formats.config import Config
+from hkutools.parallel.workers import Workers
+
+# The tables and Kaldi folders of each set: train, and perhaps dev and test/NAME.
+Sources = Mapping[str, Sequence[str]]
+
+
+def import_data(
+    data: str,
+    sources: Sources,
+    config: Config,
+    rate: int | None = None,
+    lower_case: bool = False,
+    jobs: int | None = None,
+) -> DataFolder:
+    """Fill the folder `data`. Without `rate`, all the audio must have the same one."""
+    settings = AudioSettings.from_config(config)
+
+    def read(path: str, channel: int | None = settings.channel) -> Audio:
+        return read_audio(path, replace(settings, channel=channel))
+
+    sets = {}
+    for place, paths in sources.items():
+        listed = [utterance for path in paths for utterance in read_listing(path, lower_case)]
+        sets[place] = [replace(u, channel=settings.channel) if u.channel is None else u for u in listed]
+    origins = "".join(f"{place}: {os.path.abspath(path)}\n" for place, paths in sources.items() for path in paths)
+    folder = DataFolder(data, {"corpus": "imported"})
+    import_corpus(folder, sets, read, f"Made by hku import-data from:\n\n{origins}", Workers(jobs), rate)
+    return folder

@@ -1,0 +1,124 @@
+"""Calls of HTK's text tools on made-up inputs, and what HTK 3.4.1 made of them.
+
+To store HTK's results again, with HTK on PATH: PYTHONPATH=tests python -m text_peer
+"""
+
+import json
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+from random import Random
+
+from text_cases import mlf_text, random_edit_case, random_score_case
+
+DATA = Path(__file__).parent / "data" / "text"
+COUNTERPART = {"label-edit": "HLEd", "score": "HResults"}
+STORED_SEEDS = 25
+
+LEVELS = mlf_text([("*/u.lab", ["0 10 x-a+b -1.5 ONE", "10 20 b -2", "20 35 'é' -3 TWO", "///", "0 35 c -9 SIX"])])
+TIMIT = "0 2400 h#\n2400 3001 sh\n3001 5007 iy\n"
+ESPS = "signal u\ncolor 121\nseparator ;\nnfields 1\n#\n   0.150000  121 h#\n   0.187563  122 sh\n   0.3 121 iy\n"
+
+
+def call(line, **files):
+    return {"arguments": line.split(), "files": {name.replace("_", "."): text for name, text in files.items()}}
+
+
+def edit(script, labels, config=""):
+    config = f"NONUMESCAPES = T\n{config}\n"
+    return call("-C c -i out.mlf e m", c=config, e=script, m=labels)
+
+
+def random_edit_call(seed):
+    script, labels, options = random_edit_case(Random(seed))
+    return call(" ".join([*options, "-i out.mlf -n out.list e m"]), e=script, m=labels)
+
+
+def random_score_call(seed):
+    reference, recognised, labels, options = random_score_case(Random(seed))
+    return call(" ".join([*map(str, options), "-I ref list rec"]), ref=reference, rec=recognised, list=labels)
+
+
+def edit_calls():
+    plain = mlf_text([("*/u.lab", ["a", "b", "sp", "'\"c'", "d"])])
+    yield from (edit("", LEVELS, key) for key in ("TRANSALT = 2", "TRANSLEV = 1", "TRANSLEV = 2", "STRIPTRIPHONES = T"))
+    yield from (edit("", LEVELS, key) for key in ("LABELSQUOTE = '\"'", 'LABELSQUOTE = "\'"', "NONUMESCAPES = F"))
+    yield edit("EX\n", mlf_text([("*/u.lab", ["1 7 a_b"])]), "HTKLABELTIMESCALE = 100000")
+    yield edit("WB sp NB sp # both\nEX IS s e\nDELETE d\nDE\nTC\n", plain.replace("'\"c'", "c"))
+    yield edit("CH x V b *\nDC V d\nDC V a\n", plain, 'LABELSQUOTE = "\\\\"')
+    yield edit("SP\nY 2\nRE 1 ONE\n", LEVELS)
+    yield edit("", '#!MLF!#\n# by a script\n"*/u.lab" # first\n-5 -3 a\n.\n.\n"*/x*" -> "x"\n"*/v.lab"\n0 10 "7"\n')
+    yield call("-G TIMIT -i out.mlf e u.phn", e="RE sil h#\n", u_phn=TIMIT)
+    yield call("-C c -i out.mlf e u.phn", e="", u_phn=ESPS, c="SOURCELABEL = ESPS\n")
+    yield call("-G TIMIT -P ESPS -X out e u.phn", e="DE sh\n", u_phn=TIMIT)
+    yield call("-C c -G ESPS -X out e u.phn", e="", u_phn=ESPS, c="HLABEL: TARGETLABEL = ESPS\n")
+    words = "a 0.5 [A] x y\nb [] 1 z\nc [c w\n"
+    yield call("-d d -i out.mlf e m", e="EX\n", d=words, m=mlf_text([("*/u.lab", "abc")]))
+
+
+def score_calls():
+    yield call("-G TIMIT -g ESPS -X phn -t list u.rec", list="h#\n", u_phn=TIMIT, u_rec=ESPS.replace("sh", "s"))
+    yield call("-G TIMIT -X phn list u.rec", list="", u_phn=TIMIT, u_rec=TIMIT.replace("iy", "ih"))
+    files = {
+        "list": "ONE\nTWO\nTHREE\n",
+        "ref": mlf_text([("*/s_u.lab", ["x-one ONE", "b", "c TWO"])]),
+        "rec": mlf_text([("*/s_u.rec", ["One+y ONE", "c THREE"])]),
+    }
+    yield call("-j 1 -I ref ref rec", **files)
+    yield call(f"-I {'./' * 40}ref list rec", **files)
+    yield call("-C c -t -p -I ref list rec", c="REFLEVEL = 1\nHRESULTS: TESTLEVEL = 1\nMAXWORDLEN = 2\n", **files)
+    yield call("-C c -t -I ref list rec", c="STRIPCONTEXT = T\nIGNORECASE = T\nNISTSCORE = T\n", **files)
+    # Counts of three digits move the columns of the confusion matrix.
+    reference, recognised = mlf_text([("*.lab", "a" * 104 + "bbc")]), mlf_text([("u.rec", "a" * 101 + "bbbbbb")])
+    yield call("-p -I ref list rec", list="a\nb\nc\n", ref=reference, rec=recognised)
+    # A final 5 is rounded as it is in single precision.
+    reference = mlf_text([("*.lab", "a" * 160)])
+    recognised = mlf_text([(f"{speaker}_u.rec", "a" * (159 - 2 * speaker)) for speaker in range(6)])
+    yield from (
+        call(f"{nist} -k %_* -I ref list rec", list="a\n", ref=reference, rec=recognised) for nist in ("", "-h")
+    )
+
+
+CALLS = {
+    "label-edit": (edit_calls, random_edit_call),
+    "score": (score_calls, random_score_call),
+}
+
+
+def outcome(case, folder, run):
+    """What `run(*arguments)` prints, less dates, and the files that it writes in `folder`."""
+    for name, text in case["files"].items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(text.encode())
+    printed = re.sub(r"\w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}", "", run(*case["arguments"]))
+    files = {}
+    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+        files[str(path.relative_to(folder))] = path.read_bytes().decode()
+        path.unlink()
+    return {"printed": printed, "written": {name: text for name, text in files.items() if name not in case["files"]}}
+
+
+def stored(command):
+    """Each call, with HTK's outcome under "expected"."""
+    return [json.loads(line) for line in (DATA / f"{command}.jsonl").read_text().splitlines()]
+
+
+def run_htk(command, case):
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*arguments):
+            return subprocess.check_output([COUNTERPART[command], *arguments], cwd=folder, text=True)
+
+        return outcome(case, Path(folder), run)
+
+
+def main():
+    for command, (fixed_calls, random_call) in CALLS.items():
+        cases = [*fixed_calls(), *map(random_call, range(STORED_SEEDS))]
+        lines = (json.dumps(case | {"expected": run_htk(command, case)}) + "\n" for case in cases)
+        (DATA / f"{command}.jsonl").write_text("".join(lines))
+
+
+if __name__ == "__main__":
+    main()
