@@ -9,11 +9,35 @@ from hkutools import moved
 from hkutools.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hkutools.api import Features, HkuError, Mapping, Models, Recogniser, Word, read_features, write_features
+    from hkutools.api import (
+        Features,
+        HkuError,
+        Mapping,
+        Models,
+        Recogniser,
+        Score,
+        Word,
+        extract_features,
+        read_features,
+        score,
+        write_features,
+    )
 
 moved.install()
 
-__all__ = ["Features", "HkuError", "Mapping", "Models", "Recogniser", "Word", "read_features", "write_features"]
+__all__ = [
+    "Features",
+    "HkuError",
+    "Mapping",
+    "Models",
+    "Recogniser",
+    "Score",
+    "Word",
+    "extract_features",
+    "read_features",
+    "score",
+    "write_features",
+]
 
 
 def __getattr__(name: str) -> Any:

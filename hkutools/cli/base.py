@@ -37,6 +37,10 @@ class RunOption(click.Option):
         self.accepts = accepts or (lambda argument, _: NUMBER.match(argument))
 
 
+class OptionalValue(click.Option):
+    """An option whose value is "" if another option follows at once, as HVite's -w."""
+
+
 class Guarded(click.Command):
     """Turns a failure of the system, such as a full disk under stdout, into one line."""
 
@@ -84,6 +88,9 @@ class Command(Guarded):
             joined.append(argument)
             option = options.get(argument)
             if option is None or option.is_flag:
+                continue
+            if isinstance(option, OptionalValue) and (not rest or rest[-1][:1] in ("-", "")):
+                joined.append(rest.pop() if rest[-1:] == [""] else "")
                 continue
             joined += [rest.pop() for _ in range(min(option.nargs, len(rest)))]
             # Usually an unset shell variable. Taken for no -M, it would overwrite the input.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import click
 
 from hkutools.cli import options, speech
@@ -12,17 +10,7 @@ from hkutools.discriminative.settings import JOINT_BIAS_RATE, JOINT_UPDATE, Rate
 from hkutools.errors import log
 from hkutools.search.beam import Beam
 
-if TYPE_CHECKING:
-    from hkutools.discriminative.mce import Epoch
-
 _RATES = {"biases": "bias_rate", "means": "mean_rate", "variances": "variance_rate"}
-
-
-def _report(epoch: Epoch) -> None:
-    click.echo(
-        f"round {epoch.round} {'+'.join(epoch.parameters)} epoch {epoch.number}:"
-        f" loss {epoch.loss:.5f}, string errors {epoch.errors} of {epoch.utterances}"
-    )
 
 
 def _check_outputs(schedule: Schedule, mapped: bool, output: str | None, out_dir: str | None, binary: bool) -> None:
@@ -141,5 +129,5 @@ def main(
     weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])
     competition = stage.Competition(dictionary, read_slf(network), weights, beam)
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
-    system = stage.train_mce(inputs, competition, schedule, loss, seed, _report)
+    system = stage.train_mce(inputs, competition, schedule, loss, seed, click.echo)
     stage.save(inputs, system, out_dir, output, binary)

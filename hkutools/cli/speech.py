@@ -11,6 +11,7 @@ import click
 from hkutools.cli import options
 from hkutools.cli.base import SEPARATOR, RunOption
 from hkutools.errors import did_you_mean, log
+from hkutools.pipeline.inputs import CACHE_MEGABYTES
 from hkutools.pipeline.inputs import Inputs as Inputs
 from hkutools.search.beam import Beam
 
@@ -54,7 +55,7 @@ beam = click.option(
 cache = click.option(
     "--cache",
     type=options.NON_NEGATIVE,
-    default=400,
+    default=CACHE_MEGABYTES,
     show_default=True,
     metavar="MB",
     help="Memory for keeping features between passes.",

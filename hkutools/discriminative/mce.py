@@ -37,6 +37,12 @@ class Epoch(NamedTuple):
     errors: int
     utterances: int
 
+    def __str__(self) -> str:
+        return (
+            f"round {self.round} {'+'.join(self.parameters)} epoch {self.number}:"
+            f" loss {self.loss:.5f}, string errors {self.errors} of {self.utterances}"
+        )
+
 
 def train(
     system: System, decoder: Decoder, corpus: Corpus, transcripts: Sequence[Sequence[str]], schedule: Schedule

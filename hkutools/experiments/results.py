@@ -125,14 +125,20 @@ def summary(results: Mapping[str, Mapping[str, Counts]]) -> str:
     return "\n\n".join(tables)
 
 
+def summary_columns(tests: Collection[str], group_title: str = "{}") -> dict[str, list[str]]:
+    """The tests of each column: one for each test that is in no set, then one for each set's part in the mean."""
+    counted = mean_weights(tests)
+    columns = {test: [test] for test in tests if not condition_of(test)}
+    for test in tests:
+        if (condition := condition_of(test)) and test in counted:
+            columns.setdefault(group_title.format(condition.group), []).append(test)
+    return columns
+
+
 def _table(results: Mapping[str, Mapping[str, Counts]]) -> str:
     """A row a system: its WER by set, its mean, and that mean's change from the first system's."""
     tests = list(next(iter(results.values())))
-    counted = mean_weights(tests)
-    columns: dict[str, list[str]] = {test: [test] for test in tests if not condition_of(test)}
-    for test in tests:
-        if (condition := condition_of(test)) and test in counted:
-            columns.setdefault(condition.group, []).append(test)
+    columns = summary_columns(tests)
     first = mean_wer(next(iter(results.values())))
     rows = [["WER in %", *columns, "mean", "change"]]
     for system, counts in results.items():

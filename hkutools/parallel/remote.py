@@ -90,16 +90,8 @@ def _divert(record: logging.LogRecord) -> bool:
 @functools.cache
 def _thread_pools() -> Any:
     """The BLAS libraries that are loaded already. Those that come later read the environment."""
-    limited = all(os.environ.get(name) == "1" for name in THREAD_LIMITS)
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ImportError:
-        if limited:
-            return None
-        raise HkuError(
-            f"the worker on {socket.gethostname()} lets BLAS use several threads, which changes sums;"
-            f" start it with {'=1 '.join(THREAD_LIMITS)}=1, or run there: pip install threadpoolctl"
-        ) from None
+    from threadpoolctl import ThreadpoolController
+
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     return ThreadpoolController()
 
@@ -123,8 +115,7 @@ def work(packed_pass: bytes, packed_task: bytes) -> bytes:
     messages: list[tuple[int, str]] = []
     _thread.messages = messages
     try:
-        if pools := _thread_pools():
-            pools.limit(limits=1)
+        _thread_pools().limit(limits=1)
         name, surroundings, task = pickle.loads(packed_task)
         with _room.entered(surroundings):
             function, shared = _unpacked(name, packed_pass)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hkutools.model.hmmset import HmmSet
     from hkutools.parallel.workers import Workers
 
+CACHE_MEGABYTES = 400  # the default room for features between passes
+
 
 @contextlib.contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
@@ -88,7 +90,7 @@ class Inputs:
     def reader(self) -> FeatureReader:
         from hkutools.frontend.reader import FeatureReader
 
-        return FeatureReader(self.config)
+        return FeatureReader(self.config, self.hmms.input_transform if self.has_models else None)
 
     @cached_property
     def sources(self) -> list[Source]:

@@ -9,7 +9,7 @@ from statistics import fmean
 from hkutools.experiments.report.bootstrap import Difference
 from hkutools.experiments.report.markup import Cell, table
 from hkutools.experiments.report.systems import System
-from hkutools.experiments.results import condition_of, mean_weights, word_error_rate
+from hkutools.experiments.results import condition_of, mean_weights, summary_columns, word_error_rate
 
 MATRIX_WORDS = 25
 
@@ -25,12 +25,7 @@ def _shown(rate: float | None) -> str:
 
 def summary(systems: Sequence[System]) -> str:
     """A row a system; a column for each set, and for each test that is in none. All must have the same tests."""
-    columns: dict[str, list[str]] = {}
-    counted = mean_weights(systems[0].counts)
-    for test in systems[0].counts:
-        condition = condition_of(test)
-        if condition is None or test in counted:
-            columns.setdefault(f"set {condition.group}" if condition else test, []).append(test)
+    columns = summary_columns(systems[0].counts, "set {}")
     best = min(system.mean for system in systems)
     rows: list[list[str | Cell]] = [
         [s.name, *(_shown(_rate(s, tests)) for tests in columns.values()), Cell(_shown(s.mean), strong=s.mean == best)]

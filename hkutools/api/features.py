@@ -1,0 +1,95 @@
+"""One utterance's features: made from samples, read and written."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from hkutools.api.settings import Settings, as_config
+from hkutools.arrays import Floats
+from hkutools.formats import features as feature_files
+from hkutools.formats.files import PathLike
+from hkutools.formats.script import Source, parse_source
+from hkutools.frontend.memory import held_audio, held_features
+from hkutools.frontend.reader import FeatureReader
+from hkutools.model.kind import Kind
+
+
+class Features(NamedTuple):
+    """One utterance.
+
+    Attributes:
+        data: An array of shape (frames, values).
+        kind: HTK's parameter kind, such as "MFCC_0_D_A".
+        period: The time from frame to frame, in units of 100 ns.
+
+    Example:
+        >>> Features(numpy.zeros((100, 13)), "MFCC_0").period
+        100000
+    """
+
+    data: Floats
+    kind: str = "USER"
+    period: int = 100000
+
+
+def extract_features(samples: ArrayLike, rate: float, *, config: Settings) -> Features:
+    """Turn audio in memory into features, as feat-extract does.
+
+    Args:
+        samples: Shape (samples,) or (samples, channels). Real numbers from -1 to 1, or 16-bit integers.
+        rate: Samples a second.
+        config: Configuration files, or a dict of their keys. It must set TARGETKIND.
+
+    Example:
+        >>> settings = {"TARGETKIND": "MFCC_0", "TARGETRATE": 100000, "WINDOWSIZE": 250000}
+        >>> extract_features(numpy.sin(numpy.arange(8000)), 8000, config=settings).data.shape
+        (98, 13)
+    """
+    return _read(held_audio("the samples", samples, rate), config)
+
+
+def read_features(path: PathLike, *, config: Settings = ()) -> Features:
+    """Read a feature file, or audio, as the configuration's TARGETKIND.
+
+    Args:
+        path: The file. `file[first,last]` reads only those frames, or samples.
+        config: Configuration files, or a dict of their keys.
+
+    Example:
+        >>> read_features("u0.fea", config={"TARGETKIND": "USER_D"}).kind
+        'USER_D'
+    """
+    return _read(parse_source(os.fspath(path)), config)
+
+
+def write_features(path: PathLike, features: Features) -> None:
+    """Write an HTK feature file, uncompressed and with no checksum.
+
+    Args:
+        path: The file to write. Its folder is made if need be.
+        features: The utterance.
+
+    Example:
+        >>> write_features("copy.fea", read_features("u0.fea"))
+    """
+    feature_files.write_features(path, checked(features), False, False)
+
+
+def as_source(features: Features, name: str) -> Source:
+    """The utterance as an input of a stage. Messages call it `name`."""
+    return held_features(name, features.data, Kind.parse(features.kind), features.period)
+
+
+def checked(features: Features) -> feature_files.Features:
+    """The utterance as the library holds it, once its shape and values have been checked."""
+    held = as_source(features, "the features").held
+    assert isinstance(held, feature_files.Features)
+    return held
+
+
+def _read(source: Source, config: Settings) -> Features:
+    found = FeatureReader(as_config(config, "feat-extract")).read(source)
+    return Features(found.data, str(found.kind), found.period)

@@ -1,0 +1,180 @@
+"""A set of HMMs: started flat or loaded, then edited, trained and written."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections import abc
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hkutools.api.settings import Paths, Settings, Widths, as_beam, as_config, as_paths, require_range
+from hkutools.api.speech import Transcripts, Utterance, stage_inputs
+from hkutools.api.stored import stored_models
+from hkutools.corpus.batch import check_magnitudes
+from hkutools.errors import HkuError, log
+from hkutools.formats.files import PathLike, write_bytes
+from hkutools.formats.mmf import load_models, save_models
+from hkutools.model.hmmset import HmmSet
+from hkutools.pipeline.edit_models import edit_models
+from hkutools.pipeline.flat_start import Design, FlatRules, flat_start
+from hkutools.pipeline.reestimate import Alignment, reestimate
+from hkutools.training.update import UpdateRules
+
+if TYPE_CHECKING:
+    from hkutools.api.mapping import Mapping
+
+_MOST_STATES = 1998
+
+
+class Models:
+    """A set of HMMs, loaded from HTK's model files.
+
+    Args:
+        mmfs: One model file or several.
+        model_list: The list of the models' names. Without it, every model goes by its own name.
+
+    Example:
+        >>> Models("models", "hmmlist").names
+        ['a', 'b', 'c']
+    """
+
+    def __init__(self, mmfs: Paths, model_list: PathLike | None = None) -> None:
+        listed = None if model_list is None else os.fspath(model_list)
+        self._set = self._unrounded = check_magnitudes(load_models(as_paths(mmfs), listed))
+
+    @classmethod
+    def _from_step(cls, hmms: HmmSet) -> Models:
+        models = cls.__new__(cls)
+        models._take(hmms)
+        return models
+
+    def _take(self, hmms: HmmSet) -> None:
+        """Keep a step's result to write, and round it for the next step. Neither is ever changed in place."""
+        self._unrounded = hmms
+        self._set = stored_models(hmms)
+
+    @classmethod
+    def flat_start(
+        cls,
+        utterances: Sequence[Utterance],
+        states: abc.Mapping[str, int],
+        *,
+        config: Settings = (),
+        floor: float = 0.01,
+        jobs: int | None = None,
+    ) -> Models:
+        """Make left-to-right models whose states all have the mean and variance of the data, as hmm-init does.
+
+        Args:
+            utterances: Paths or `Features`.
+            states: Each model's name, and its number of emitting states.
+            config: Configuration files, or a dict of their keys.
+            floor: Training keeps every variance above this share of the data's.
+            jobs: Cores to use; by default all.
+
+        Example:
+            >>> Models.flat_start(["u0.fea", "u1.fea"], {"yes": 8, "no": 6, "sil": 3}).names
+            ['yes', 'no', 'sil']
+        """
+        require_range(0, floor=floor)
+        require_range(1, _MOST_STATES, **{f"states[{name!r}]": count for name, count in states.items()})
+        design = Design(names={name: name for name in states}, states=states)
+        with stage_inputs(utterances, None, as_config(config, "hmm-init"), jobs) as inputs:
+            return cls._from_step(flat_start(inputs, design, FlatRules(floor_scale=floor)).hmms)
+
+    @property
+    def names(self) -> list[str]:
+        """The names that transcripts and dictionaries may use."""
+        return list(self._set.logical)
+
+    @property
+    def kind(self) -> str:
+        """The parameter kind of the features that the models describe."""
+        return str(self._set.kind)
+
+    def copy(self) -> Models:
+        """A set that can be edited and trained without changing this one.
+
+        Example:
+            >>> backup = Models("models").copy()
+        """
+        return copy.copy(self)
+
+    def write(self, folder: PathLike, *, binary: bool = False) -> None:
+        """Write each model file under the name that it was read from; after a flat start, that is `models`.
+
+        Args:
+            folder: Where the files go. It is made if need be.
+            binary: Use HTK's binary form.
+
+        Example:
+            >>> Models("models").write("next")
+        """
+        single_file = None if self._set.files else "models"
+        save_models(self._unrounded, os.fspath(folder), binary, single_file=single_file)
+
+    def edit(self, script: str) -> None:
+        """Run commands of hmm-edit on the models, in place. Any files that the commands name are written.
+
+        Args:
+            script: The commands themselves, a line each.
+
+        Example:
+            >>> Models("models").edit("MU 4 {*.state[2-4].mix}")
+        """
+        edited = edit_models(self._set, text=script)
+        for path, data in edited.files.items():
+            write_bytes(path, data)
+        for line in edited.shown:
+            log.info("%s", line)
+        self._take(replace(edited.hmms, files=edited.hmms.files if self._set.files else []))
+
+    def train(
+        self,
+        files: Sequence[Utterance],
+        mlfs: Transcripts,
+        *,
+        config: Settings = (),
+        mapping: Mapping | None = None,
+        iterations: int = 1,
+        beam: Widths = 0.0,
+        update: str = "tmvw",
+        min_examples: int = 3,
+        jobs: int | None = None,
+    ) -> list[float]:
+        """Re-estimate the models in place by Baum-Welch, as hmm-reest does.
+
+        Args:
+            files: The utterances, as paths or `Features`.
+            mlfs: Their transcripts: master label files, or a list of model names for each utterance.
+            config: Configuration files, or a dict of their keys.
+            mapping: Train on the features as this mapping compensates them.
+            iterations: Passes to make.
+            beam: A width, or (width, step, limit) to widen it where no path survives. 0 is no beam.
+            update: Of t, m, v and w: the transitions, means, variances and weights.
+            min_examples: A model with fewer examples is left as it is.
+            jobs: Cores to use; by default all.
+
+        Returns:
+            The log likelihood per frame that each pass found, before its update.
+
+        Example:
+            >>> curve = Models("models").train(["u0.fea", "u1.fea", "u2.fea"], "train.mlf", iterations=2)
+            >>> curve[1] > curve[0]
+            True
+        """
+        if set(update) - set("tmvw"):
+            raise HkuError(f"update={update!r}: choose from t, m, v and w")
+        curve: list[float] = []
+        if iterations < 1:
+            return curve
+        if mapping:
+            mapping._mapping.check_models(self._set)
+        alignment, rules = Alignment(as_beam(beam)), UpdateRules(update, min_examples)
+        with stage_inputs(files, mlfs, as_config(config, "hmm-reest"), jobs) as inputs:
+            inputs.holding(hmms=self._set, mapping=mapping._mapping if mapping else None)
+            trained = reestimate(inputs, alignment, rules, iterations, lambda fit: curve.append(fit.per_frame))
+        self._take(trained.hmms)
+        return curve

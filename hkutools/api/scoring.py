@@ -1,0 +1,73 @@
+"""Word errors against reference transcripts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from hkutools.api.recogniser import Word
+from hkutools.errors import HkuError
+from hkutools.formats.labels import LabelStore, Transcript
+from hkutools.pipeline import score as stage
+from hkutools.scoring.alignment import total
+from hkutools.scoring.results import Matching
+
+
+class Score(NamedTuple):
+    """The errors in a set of utterances.
+
+    Attributes:
+        words: The number of words in the references.
+        substitutions: Words that were taken for others.
+        deletions: Words that were missed.
+        insertions: Words that were recognised but not said.
+
+    Example:
+        >>> Score(words=200, substitutions=3, deletions=1, insertions=1).wer
+        2.5
+    """
+
+    words: int
+    substitutions: int
+    deletions: int
+    insertions: int
+
+    @property
+    def wer(self) -> float:
+        """The word error rate in per cent."""
+        return 100 * (self.substitutions + self.deletions + self.insertions) / self.words
+
+
+def score(
+    references: Sequence[Sequence[str]],
+    recognised: Sequence[Sequence[Word | str] | None],
+    *,
+    ignore: Iterable[str] = (),
+) -> Score:
+    """Count the errors as the command `score` and HResults do.
+
+    Args:
+        references: The words said in each utterance, as a list or as one string.
+        recognised: The words recognised in each, or the results of `Recogniser.decode_all`. None counts as no words.
+        ignore: Words, such as pauses, to leave out on both sides.
+
+    Example:
+        >>> score(["one two three"], [["sil", "one", "three"]], ignore=["sil"])
+        Score(words=3, substitutions=0, deletions=1, insertions=0)
+    """
+    if len(references) != len(recognised):
+        raise HkuError(f"found {len(recognised)} results for {len(references)} references; give each its own")
+    names = [f"utterance {index}" for index in range(len(references))]
+    store = LabelStore.of({name: _names(words) for name, words in zip(names, references, strict=True)})
+    transcripts = [(name, Transcript.of(_names(words or ()))) for name, words in zip(names, recognised, strict=True)]
+    matching = Matching(equivalences=[(Matching().null_class, word) for word in _names(ignore)])
+    counts = total(result.counts for result in stage.score(store, transcripts, matching))
+    if not counts.words:
+        raise HkuError("the references hold no words, so there is no error rate")
+    return Score(counts.words, counts.substitutions, counts.deletions, counts.insertions)
+
+
+def _names(words: Iterable[Word | str]) -> list[str]:
+    if isinstance(words, str):
+        return words.split()
+    return [word.name if isinstance(word, Word) else word for word in words]

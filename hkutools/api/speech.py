@@ -1,0 +1,80 @@
+"""The API's utterances and transcripts, in files or in memory, as the inputs of a stage."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator, Sequence
+
+from threadpoolctl import ThreadpoolController
+
+from hkutools.api.features import Features, as_source
+from hkutools.api.settings import as_paths, require_range
+from hkutools.errors import HkuError
+from hkutools.formats.config import Config
+from hkutools.formats.files import PathLike
+from hkutools.formats.labels import LabelStore
+from hkutools.formats.script import Source, parse_source
+from hkutools.pipeline.inputs import CACHE_MEGABYTES, Inputs
+
+Utterance = Features | PathLike
+Transcripts = PathLike | Sequence[PathLike] | Sequence[Sequence[str]]  # MLFs, or a list of names for each utterance
+
+
+@contextlib.contextmanager
+def stage_inputs(
+    utterances: Sequence[Utterance], transcripts: Transcripts | None, config: Config, jobs: int | None
+) -> Iterator[Inputs]:
+    """The inputs of one call, during which BLAS has one thread, as it has in a command."""
+    if jobs:
+        require_range(1, jobs=jobs)
+    inputs = Inputs(jobs=jobs, cache=CACHE_MEGABYTES).holding(config=config, sources=_sources(utterances))
+    if transcripts is not None:
+        _add_transcripts(inputs, transcripts)
+    # Its threads would fight ours, and make sums depend on the number of cores.
+    with _blas().limit(limits=1) if len(inputs.sources) > 1 else contextlib.nullcontext():
+        yield inputs
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _sources(utterances: Sequence[Utterance]) -> list[Source]:
+    if isinstance(utterances, str | os.PathLike | Features):
+        utterances = [utterances]
+    sources = []
+    for index, utterance in enumerate(utterances):
+        if isinstance(utterance, Features):
+            sources.append(as_source(utterance, f"utterance {index}"))
+        elif isinstance(utterance, str | os.PathLike):
+            sources.append(parse_source(os.fspath(utterance)))
+        else:
+            found = type(utterance).__name__
+            raise HkuError(f"utterance {index} is of type {found}; give a path, or wrap an array in Features")
+    if not sources:
+        raise HkuError("there are no utterances; give at least one")
+    return sources
+
+
+def _add_transcripts(inputs: Inputs, transcripts: Transcripts) -> None:
+    if isinstance(transcripts, str | os.PathLike):
+        transcripts = [transcripts]
+    paths = [one for one in transcripts if isinstance(one, str | os.PathLike)]
+    lists = [one for one in transcripts if not isinstance(one, str | os.PathLike)]
+    if not lists:
+        if any(source.held is not None for source in inputs.sources):
+            raise HkuError("features in memory have no name to look up in an MLF; give a list of words for each")
+        inputs.mlfs = as_paths(paths)
+        return
+    if paths or len(lists) != len(inputs.sources):
+        raise HkuError(f"found {len(lists)} lists of words for {len(inputs.sources)} utterances; give each its own")
+    named: dict[str, list[str]] = {}
+    for source, words in zip(inputs.sources, lists, strict=True):
+        if named.setdefault(source.name, list(words)) != list(words):
+            raise HkuError(
+                "it is given twice, with different words; name each part as name=file[first,last]", source.name
+            )
+    inputs.holding(labels=LabelStore.of(named))
