@@ -3,8 +3,12 @@ import shutil
 import subprocess
 from dataclasses import dataclass
 
+import numpy  # noqa: F401  (loads BLAS, for the controller to find)
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import ThreadpoolController
+
+BLAS = ThreadpoolController()
 
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -28,7 +32,8 @@ def run(capfdbinary, tmp_path, monkeypatch):
     def call(name, *arguments, status=0):
         main = importlib.import_module(f"hkutools.cli.{name.replace('-', '_')}").main
         capfdbinary.readouterr()
-        with pytest.raises(SystemExit) as stop:
+        # A command of its own holds BLAS to one thread, but here numpy was loaded before it could.
+        with pytest.raises(SystemExit) as stop, BLAS.limit(limits=1):
             main([str(argument) for argument in arguments], prog_name=name)
         out, err = (data.decode("utf-8", "surrogateescape") for data in capfdbinary.readouterr())
         assert stop.value.code == status, err

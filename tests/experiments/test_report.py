@@ -53,7 +53,7 @@ def test_tables(run, tmp_path):
     run("report", "--tables-only", make_work(tmp_path / "w"))
     page = (tmp_path / "w/report.html").read_text("utf-8")
     found = rows(page)
-    assert found[:2] == [["system", "set A", "set C", "clean", "mean"], ["plain", "20.00", "0.00", "0.00", "13.33"]]
+    assert found[:2] == [["system", "clean", "set A", "set C", "mean"], ["plain", "0.00", "20.00", "0.00", "13.33"]]
     assert [ODD, "plain", "-10.00"] in [row[:3] for row in found]
     assert ["A", "hum", "20.00", "20.00", "20.00", "20.00"] in found
     assert ["env1", "7", "700", "2", "<hum> 100%"] in found
