@@ -1,14 +1,19 @@
-"""hmm-init: a flat start, from a prototype or from numbers of states."""
+"""hmm-init: a flat start, from a prototype or from numbers of states; or each speaker's mean and variance."""
 
 import re
 
 import click
 
-from hkutools.cli import options
+from hkutools.cli import isolated, options, speech
 from hkutools.cli.base import command
+from hkutools.cli.trace import trace
 from hkutools.errors import log
 
 MAX_EMITTING_STATES = 1998
+_WITH_SPEAKERS = (
+    *("speaker_dir", "speaker_mask", "path_mask", "parts"),
+    *("files", "configs", "script", "source_format", "jobs", "scheduler"),
+)
 
 
 def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, int]:
@@ -24,19 +29,10 @@ def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str,
 @command(
     "hmm-init",
     "hmm-init -C config -S train.scp -f 0.01 -m -M hmm0 proto\n"
-    "hmm-init -C config -S train.scp -f 0.01 -M hmm0 --models hmmlist --states 16 --states sil=3 --states sp=1",
-    refused={
-        "-c": "means and variances for each speaker",
-        "-k": "the speaker pattern of -c",
-        "-p": "the path pattern of -c",
-        "-q": "the outputs of -c",
-        "-G": "label formats other than HTK's",
-    },
+    "hmm-init -C config -S train.scp -f 0.01 -M hmm0 --models hmmlist --states 16 --states sil=3 --states sp=1\n"
+    "hmm-init -C config -S train.scp -c means -k '*/%%%_*'",
 )
-@click.argument("arguments", nargs=-1, metavar="[PROTOTYPE] [FILES]...")
-@options.config
-@options.script
-@click.option("-F", "--source-format", metavar="FORMAT", help="Format of the data files, as SOURCEFORMAT.")
+@click.argument("files", nargs=-1, metavar="[PROTOTYPE] [FILES]...")
 @options.mmf
 @click.option("-M", "--out-dir", metavar="DIR", help="Folder for the new model files.  [default: the current one]")
 @click.option(
@@ -53,10 +49,8 @@ def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str,
 )
 @click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0, help="Raise smaller variances to this.")
 @click.option("-l", "--label", metavar="NAME", help="Use only the segments with this label.")
-@options.mlf
-@options.label_dir
-@options.label_ext
-@click.option("--models", "model_list", metavar="LIST", help="Make every model of this list, in the one file `models`.")
+@speech.label_files
+@click.option("--models", "names_file", metavar="LIST", help="Make every model of this list, in the one file `models`.")
 @click.option(
     "--states",
     multiple=True,
@@ -64,13 +58,21 @@ def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str,
     metavar="[NAME=]N",
     help="With --models, in place of a prototype: the emitting states of every model, or of one.",
 )
-@options.jobs
+@click.option("-c", "--speaker-dir", metavar="DIR", help="In place of models, write a file for each speaker here.")
+@click.option("-k", "--speaker-mask", metavar="MASK", help="With -c: its % signs mark the speaker in a file's name.")
+@click.option("-p", "--path-mask", metavar="MASK", help="With -c: its % signs mark a subfolder in a speaker's name.")
+@click.option(
+    "-q",
+    "--speaker-parts",
+    "parts",
+    default="m",
+    show_default=True,
+    metavar="nmv",
+    help="With -c: write the number of frames, the mean, the variance.",
+)
+@speech.with_inputs
 def main(
-    arguments: tuple[str, ...],
-    configs: tuple[str, ...],
-    script: str | None,
-    source_format: str | None,
-    mmfs: tuple[str, ...],
+    inputs: speech.Inputs,
     out_dir: str | None,
     out_name: str | None,
     binary: bool,
@@ -78,34 +80,55 @@ def main(
     floor_scale: float,
     min_variance: float,
     label: str | None,
-    mlfs: tuple[str, ...],
-    label_dir: str | None,
-    label_ext: str,
-    model_list: str | None,
+    names_file: str | None,
     states: dict[str, int],
-    jobs: int | None,
+    speaker_dir: str | None,
+    speaker_mask: str | None,
+    path_mask: str | None,
+    parts: str,
 ) -> None:
-    """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set."""
-    if states and (mmfs or not model_list):
-        raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
-    if not states and not arguments:
-        raise click.UsageError("give a prototype, or --models with --states")
-    if (mlfs or label_dir) and not label:
-        log.warning("-I and -L have no effect without -l, so every frame is used")
+    """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set.
 
-    from hkutools.formats.mmf import load_prototype
+    With -c, measure each speaker instead, for the keys CMEANDIR and VARSCALEDIR.
+    """
+    if speaker_dir is not None:
+        _measure_speakers(inputs, speaker_dir, speaker_mask, path_mask, parts)
+        return
+    if states and (inputs.mmfs or not names_file):
+        raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
+    if not states and not inputs.files:
+        raise click.UsageError("give a prototype, or --models with --states")
+    if speaker_mask or path_mask or speech.given("parts"):
+        log.warning("-k, -p and -q have no effect without -c")
+    isolated.check_labels(label)
+
     from hkutools.formats.model_list import read_model_list
     from hkutools.pipeline import flat_start as stage
-    from hkutools.pipeline.inputs import Inputs
+    from hkutools.pipeline.prototype import load_model
 
-    config = options.load_config(configs)
-    if source_format:
-        config = config.updated(SOURCEFORMAT=source_format)
-    names = {entry.logical: entry.physical for entry in read_model_list(model_list)} if model_list else {}
-    prototype = None if states else load_prototype(mmfs, arguments[0], out_name)
-    files = arguments if states else arguments[1:]
-    inputs = Inputs(files, script=script, jobs=jobs, mlfs=mlfs, label_dir=label_dir, label_ext=label_ext)
-    inputs.holding(config=config)
-    design = stage.Design(prototype, names, states, str(model_list))
+    names = {entry.logical: entry.physical for entry in read_model_list(names_file)} if names_file else {}
+    prototype = None
+    if not states:
+        prototype = load_model(inputs, inputs.files[0], out_name)
+        inputs.files = inputs.files[1:]
+    if not speech.given("min_variance"):
+        min_variance = max(inputs.config.number("MINVARFLOOR", 0.0), 0.0)
+    update_means = update_means or inputs.config.flag("UPDATEMEANS", False)
+    design = stage.Design(prototype, names, states, str(names_file))
     start = stage.flat_start(inputs, design, stage.FlatRules(update_means, floor_scale, min_variance, label))
+    trace(f"{start.frames} speech frames accumulated")
     stage.save(inputs, start, out_dir, binary, (out_name or "models") if names else None)
+    trace(f"Output written to directory {out_dir or './'}")
+
+
+def _measure_speakers(inputs: speech.Inputs, folder: str, mask: str | None, path_mask: str | None, parts: str) -> None:
+    if not mask:
+        raise click.UsageError("-c needs -k, a mask that finds the speaker in a file's name, as in '*/%%%_*'")
+    params = click.get_current_context().command.params
+    idle = [p.opts[0] for p in params if p.expose_value and p.name not in _WITH_SPEAKERS and speech.given(str(p.name))]
+    if idle:
+        log.warning("%s: no effect with -c, which makes no models", ", ".join(idle))
+
+    from hkutools.pipeline import speaker_norms as stage
+
+    stage.save(stage.speaker_norms(inputs, mask, parts), folder, path_mask)

@@ -12,7 +12,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.formats.features import Features
 from hkutools.formats.script import Source
-from hkutools.frontend.reader import FeatureReader
+from hkutools.frontend.reader import FeatureReader, Joined
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 
@@ -27,18 +27,25 @@ class Batch:
     frames: Floats  # (frames, size) float32
     starts: Ints  # (utterances + 1,) offsets into `frames`
     kind: Kind
-    period: int
+    period: int  # of the first utterance; see `period_of`
     twins: Floats | None = None  # the same frames of each utterance's stereo twin
     # Small results that last from pass to pass. A key names everything that its result depends on.
     memo: dict[Hashable, Any] = field(default_factory=dict)
+    periods: Sequence[int] = ()  # each utterance's, if they are known to differ
 
     def __len__(self) -> int:
         return len(self.sources)
 
     def rows(self, utterance: int) -> slice:
+        """One utterance's rows of `frames`."""
         return slice(self.starts[utterance], self.starts[utterance + 1])
 
+    def period_of(self, utterance: int) -> int:
+        """The time from frame to frame of one utterance, in units of 100 ns."""
+        return self.periods[utterance] if self.periods else self.period
+
     def utterances(self) -> Iterator[Floats]:
+        """Each utterance's frames in turn."""
         return (self.frames[self.rows(utterance)] for utterance in range(len(self)))
 
 
@@ -50,7 +57,14 @@ class Expectation:
     size: int
     owner: str
 
+    @classmethod
+    def of(cls, reader: FeatureReader, source: Source) -> Expectation:
+        """Features like those of one source."""
+        features = reader.read(source)
+        return cls(features.kind, features.data.shape[1], source.path)
+
     def check(self, features: Features, path: str) -> None:
+        """Refuse features of another kind or size."""
         kind, size = features.kind, features.data.shape[1]
         if size != self.size or (kind != self.kind and kind.minus("CK") != self.kind.minus("CK")):
             remedy = f"set TARGETKIND = {self.kind} with -C, or " if kind != self.kind else ""
@@ -75,44 +89,41 @@ class Loading:
     """How sources become a batch."""
 
     reader: FeatureReader
-    expected: Expectation | None = None
+    expected: Expectation | None = None  # without it, what the first of the sources has
     transform: Callable[[Batch], Batch] | None = None
     twin_reader: FeatureReader | None = None
 
     def load(self, sources: Sequence[Source], twins: Sequence[Source], memo: dict[Hashable, Any]) -> Batch:
-        loaded = self.reader.read_many(sources)
-        first = loaded[0]
-        expected = self.expected or Expectation(first.kind, first.data.shape[1], sources[0].path)
-        for source, features in zip(sources, loaded, strict=True):
-            expected.check(features, source.path)
-        frames = _joined(loaded, sources)
-        starts = np.cumsum([0] + [len(features.data) for features in loaded], dtype=np.int64)
-        batch = Batch(sources, frames, starts, first.kind, first.period, memo=memo)
+        """Read, check and transform the sources, and their `twins` if there are any."""
+        frames, starts, kind, periods = _checked(self.reader, sources, self.expected)
+        mixed = periods if len(set(periods)) > 1 else ()
+        batch = Batch(sources, frames, starts, kind, periods[0], memo=memo, periods=mixed)
         if twins:
             batch = self._with_twins(batch, twins)
         return self.transform(batch) if self.transform else batch
 
     def _with_twins(self, batch: Batch, twins: Sequence[Source]) -> Batch:
-        loaded = (self.twin_reader or self.reader).read_many(twins)
-        expected = Expectation(loaded[0].kind if self.twin_reader else batch.kind, batch.frames.shape[1], "its twin")
-        problems = []
-        for source, frames, twin, features in zip(batch.sources, batch.utterances(), twins, loaded, strict=True):
-            expected.check(features, twin.path)
-            if len(features.data) != len(frames):
-                problems.append(
-                    f"{twin.path}: has {len(features.data)} frames, but its twin {source.path} has {len(frames)};"
-                    " stereo pairs must be the same recording, cut alike"
-                )
+        kind = self.twin_reader.read(twins[0]).kind if self.twin_reader else batch.kind
+        loaded = _checked(self.twin_reader or self.reader, twins, Expectation(kind, batch.frames.shape[1], "its twin"))
+        own, theirs = np.diff(batch.starts), np.diff(loaded.starts)
+        problems = [
+            f"{twins[u].path}: has {theirs[u]} frames, but its twin {batch.sources[u].path} has {own[u]};"
+            " stereo pairs must be the same recording, cut alike"
+            for u in np.flatnonzero(own != theirs).tolist()
+        ]
         if problems:
             raise HkuError("\n".join(problems))
-        return replace(batch, twins=_joined(loaded, twins))
+        return replace(batch, twins=loaded.frames)
 
 
-def _joined(loaded: Sequence[Features], sources: Sequence[Source]) -> Floats:
-    frames = np.concatenate([features.data for features in loaded])
+def _checked(reader: FeatureReader, sources: Sequence[Source], expected: Expectation | None) -> Joined:
+    expected = expected or Expectation.of(reader, sources[0])
+    joined = reader.read_joined(sources, expected.check)
+    frames = joined.frames
     if max(frames.max(), -frames.min()) > MAX_FEATURE:
-        for source, features in zip(sources, loaded, strict=True):
-            for frame, column in np.argwhere(np.abs(features.data) > MAX_FEATURE):
-                found = f"value {column + 1} of frame {frame} is {features.data[frame, column]:g}"
-                raise HkuError(f"{found}, beyond the limit of {MAX_FEATURE:g}; make the features again", source.path)
-    return frames
+        row, column = np.argwhere(np.abs(frames) > MAX_FEATURE)[0]
+        utterance = int(np.searchsorted(joined.starts, row, "right")) - 1
+        found = f"value {column + 1} of frame {row - joined.starts[utterance]} is {frames[row, column]:g}"
+        problem = f"{found}, beyond the limit of {MAX_FEATURE:g}; make the features again"
+        raise HkuError(problem, sources[utterance].path)
+    return joined

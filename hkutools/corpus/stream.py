@@ -80,8 +80,7 @@ class Corpus:
 
     def __post_init__(self) -> None:
         if self.expected is None and self.sources:
-            first = self.reader.read(self.sources[0])
-            self.expected = Expectation(first.kind, first.data.shape[1], self.sources[0].path)
+            self.expected = Expectation.of(self.reader, self.sources[0])
         self.loading = Loading(self.reader, self.expected, self.transform, self.twin_reader)
         cache = Cache(self.cache_megabytes)
         self.plans = [
@@ -152,6 +151,6 @@ def _stored_size(source: Source) -> int:
         size = os.stat(source.path).st_size
     except (OSError, ValueError):
         return 0  # the reader names the cause
-    if source.first is None or source.last is None:
+    if source.first is None or source.last is None or source.last < 0:
         return size
     return min(size, (source.last - source.first + 1) * _BYTES_PER_FRAME)

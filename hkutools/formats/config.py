@@ -20,6 +20,8 @@ Default = TypeVar("Default")
 MAX_INCLUDES = 100
 
 _SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(?:(["'])(.*?)\3|([^\s#]+))\s*""")
+_UNFINISHED = re.compile(r"\w+\s*(:\s*(\w+\s*)?)?=?")
+_OCTAL = re.compile(r"[-+]?0+[1-7][0-7]+")  # with one digit it reads the same either way
 _INCLUDE = re.compile(r"""#[ \t]*include\s+(?:(["'])(.+?)\1|(\S+))""")
 # The filter commands that mean gzip and nothing else. `$` stands for the file.
 _UNPACKERS = r"g?zcat|gunzip|gzip(?=.* (-[cfq]*d|--decompress))"
@@ -60,7 +62,7 @@ class Config:
         """With these values in place of the keys' old ones, whatever their prefixes."""
         added = tuple(Setting(None, key.upper(), str(value)) for key, value in values.items())
         for setting in added:
-            _warn_if_idle(setting, self.command)
+            _warn_if_doubtful(setting, self.command)
         replaced = {setting.key for setting in added}
         kept = tuple(setting for setting in self.settings if setting.key not in replaced)
         return Config(kept + added).for_command(self.command)
@@ -164,13 +166,12 @@ def read_config(paths: Sequence[PathLike] = (), command: str | None = None) -> C
     # As in HTK, a filter may also be an environment variable, which wins.
     settings += [Setting("HSHELL", key, os.environ[key], "the environment") for key in keys.FILTERS if os.getenv(key)]
     for setting in {(s.module, s.key): s for s in settings}.values():
-        _warn_if_idle(setting, command)
+        _warn_if_doubtful(setting, command)
     return Config(tuple(settings)).for_command(command)
 
 
 def _settings(path: str, included: list[str]) -> Iterator[Setting]:
-    for number, line in read_lines(path):
-        line = line.strip()
+    for number, line in _statements(path):
         position = 0
         while position < len(line) and line[position] != "#":
             match = _SETTING.match(line, position)
@@ -185,6 +186,21 @@ def _settings(path: str, included: list[str]) -> Iterator[Setting]:
             if len(included) > MAX_INCLUDES:
                 raise HkuError(f"more than {MAX_INCLUDES} #include lines; does a file include itself?", path, number)
             yield from _settings(target, included)
+
+
+def _statements(path: str) -> list[tuple[int, str]]:
+    """The numbered lines. As HTK takes no notice of line ends, a setting may go on in the next."""
+    statements: list[tuple[int, str]] = []
+    for number, line in read_lines(path):
+        line = line.strip()
+        before = statements[-1][1] if statements else "#"
+        wants_value = before.endswith("=") and "=" not in line.partition("#")[0] and not line.startswith("#")
+        goes_on = wants_value or before.endswith(":") or line.startswith("=")
+        if goes_on and _UNFINISHED.fullmatch(before):
+            statements[-1] = (statements[-1][0], f"{before} {line}")
+        else:
+            statements.append((number, line))
+    return statements
 
 
 def _included_file(include: re.Match[str], path: str, number: int) -> str | None:
@@ -211,8 +227,8 @@ def _check(setting: Setting, rule: Rule) -> None:
         raise HkuError(problem, setting.path, setting.line)
 
 
-def _warn_if_idle(setting: Setting, command: str | None) -> None:
-    """Warn of a misspelt name, or of a prefix that keeps a key from the module that reads it."""
+def _warn_if_doubtful(setting: Setting, command: str | None) -> None:
+    """Warn of a misspelt name, of a prefix that keeps a key from the module that reads it, or of an octal number."""
     module, key = setting.module, setting.key
     if module and module not in keys.MODULES:
         problem = f"unknown module {module} before {key}{did_you_mean(module, sorted(keys.MODULES))}"
@@ -222,6 +238,8 @@ def _warn_if_idle(setting: Setting, command: str | None) -> None:
         problem = f"unknown key {key} has no effect{did_you_mean(key, sorted(keys.KNOWN))}"
     elif module in keys.TABLE and (readers := keys.prefixes(key, command)) and module not in readers:
         problem = f"{key} has no effect after {module}:, as in HTK; the prefix for it is {' or '.join(sorted(readers))}"
+    elif key not in keys.HARMLESS and _OCTAL.fullmatch(setting.value):
+        problem = f"{key} = {setting.value} is octal, as in HTK; drop the leading 0 if it is not meant to be"
     else:
         return
     log.warning("%s", located(problem, setting.path, setting.line))
@@ -234,7 +252,8 @@ def _meaning(value: str) -> object:
 
 def _number(text: str) -> float | None:
     try:
-        value = float(int(text, 16)) if text.lower().startswith("0x") else float(text)
+        radix = 16 if text.lower().startswith("0x") else 8 if _OCTAL.fullmatch(text) else None
+        value = float(int(text, radix) if radix else text)
     except (ValueError, OverflowError):
         return None
     return value if math.isfinite(value) else None

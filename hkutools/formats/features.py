@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.errors import HkuError
-from hkutools.formats.files import PathLike, read_bytes, write_bytes
+from hkutools.errors import HkuError, located, log
+from hkutools.formats.file_slices import Contents, Span, whole
+from hkutools.formats.files import PathLike, write_bytes
 from hkutools.model.kind import BASES, QUALIFIERS, Kind
 
 HEADER_SIZE = 12
@@ -20,6 +21,7 @@ _COMPRESSED, _CHECKSUM = QUALIFIERS["C"], QUALIFIERS["K"]
 _SCALE_ROWS = 4  # two float vectors take the room of four frames of shorts
 _CHECKSUM_MODULUS = 36897
 _CHECKSUM_BLOCK = 1 << 14
+_LONGEST_PERIOD = 10**6  # that HTK reads
 
 
 @dataclass(frozen=True)
@@ -32,80 +34,108 @@ class Features:
 
 
 class Header(NamedTuple):
+    """The first 12 bytes. `rows` is the true count, even where the file gives another."""
+
     rows: int
     period: int
     row_bytes: int
     code: int
     order: str  # ">" or "<"
+    doubt: str = ""  # what to warn of, if the header does not agree with the file
 
     @property
     def is_waveform(self) -> bool:
+        """Whether the file holds samples."""
         return self.code & 0o77 == 0
 
     @property
     def file_size(self) -> int:
+        """The bytes that the header accounts for."""
         return HEADER_SIZE + self.rows * self.row_bytes + (2 if self.code & _CHECKSUM else 0)
 
 
-def parse_header(data: bytes, path: PathLike) -> Header:
+def parse_header(data: Contents, path: PathLike) -> Header:
     """Read a header in whichever byte order agrees with the size of the file."""
-    if len(data) < HEADER_SIZE:
-        raise HkuError(f"too short for a header: {len(data)} bytes" if data else "the file is empty", path)
+    size = len(data)
+    if size < HEADER_SIZE:
+        raise HkuError(f"too short for a header: {size} bytes" if size else "the file is empty", path)
     plausible = []
     for order in "><":
-        header = Header._make((*struct.unpack_from(order + "iihH", data), order))
-        if header.rows >= 0 and header.period >= 0 and header.row_bytes > 0 and header.code & 0o77 < len(BASES):
-            if header.file_size == len(data):
+        rows, period, row_bytes, code = struct.unpack(order + "iihH", data[:HEADER_SIZE])
+        header = Header(rows, period, row_bytes, code, order)
+        if rows >= 0 and period >= 0 and row_bytes > 0 and code & 0o77 < len(BASES):
+            if header.file_size == size:
                 return header
-            if header.period <= 10**8 and header.row_bytes % 2 == 0 and header.is_waveform <= (header.row_bytes == 2):
+            if period <= 10**8 and row_bytes % 2 == 0 and (row_bytes == 2 or not header.is_waveform):
                 plausible.append(header)
     if not plausible:
         raise HkuError("neither an HTK file nor a known audio format; for headerless audio set SOURCEFORMAT", path)
-    header = min(plausible, key=lambda h: abs(h.file_size - len(data)))
-    # Some writers leave the checksum in place and clear its flag.
-    if len(data) == header.file_size + 2:
+    for header in plausible:
+        if mended := _mended(header, size):
+            return mended
+    header = min(plausible, key=lambda h: abs(h.file_size - size))
+    cause = "truncated" if size < header.file_size else "longer than declared"
+    raise HkuError(f"{cause}: its HTK header declares {header.file_size} bytes and it has {size}; make it again", path)
+
+
+def _mended(header: Header, size: int) -> Header | None:
+    """The header to read a file of `size` bytes by, if it is at odds with the file in a way that HTK lets pass."""
+    spare = size - header.file_size
+    if spare == 2:  # some writers leave the checksum in place and clear its flag
         return header
-    cause = "truncated" if len(data) < header.file_size else "longer than declared"
-    raise HkuError(
-        f"{cause}: its HTK header declares {header.file_size} bytes and it has {len(data)}; make it again", path
-    )
+    if not header.rows or not 0 < header.period <= _LONGEST_PERIOD:
+        return None
+    if spare > 0:
+        doubt = f"longer than declared: the {spare} bytes after its {header.rows} frames are left out, as in HTK"
+        return header._replace(doubt=doubt)
+    body = header.rows * header.row_bytes + spare
+    frames, rest = divmod(body, header.row_bytes)
+    if rest or header.is_waveform or header.code & _COMPRESSED or body not in (4 * header.rows, header.rows):
+        return None
+    unit = "bytes" if body == header.rows else "values"
+    return header._replace(rows=frames, doubt=f"its header counts {header.rows} {unit} in place of {frames} frames")
 
 
-def decode_features(data: bytes, header: Header, path: PathLike) -> Features:
-    """The features in a file's bytes. They may hold NaN: see `require_finite`."""
-    rows, period, row_bytes, code, order = header
-    kind = _stored_kind(code)
+def decode_features(data: Contents, header: Header, path: PathLike, span: Span = range) -> Features:
+    """The frames that `span` picks from a file's contents. They may hold NaN: see `require_finite`."""
+    kind, order = _stored_kind(header.code), header.order
     if kind is None:
-        raise HkuError(f"it holds {Kind(code)} data, and feature vectors of real numbers were expected", path)
-    width = 2 if code & _COMPRESSED else 4
-    size = row_bytes // width
-    if row_bytes % width or (code & _COMPRESSED and rows < _SCALE_ROWS):
-        raise HkuError(f"{rows} frames of {row_bytes} bytes do not suit the kind {Kind(code)}", path, byte=0)
-    if code & _CHECKSUM:
+        raise HkuError(f"it holds {Kind(header.code)} data, and feature vectors of real numbers were expected", path)
+    width, skipped = (2, _SCALE_ROWS) if header.code & _COMPRESSED else (4, 0)
+    size, spare = divmod(header.row_bytes, width)
+    if spare or header.rows < skipped:
+        problem = f"{header.rows} frames of {header.row_bytes} bytes do not suit the kind {Kind(header.code)}"
+        raise HkuError(problem, path, byte=0)
+    rows = span(header.rows - skipped)
+    # As in HTK, a segment goes unchecked, since the checksum needs the whole file.
+    if header.code & _CHECKSUM and len(rows) == header.rows - skipped:
         end = header.file_size - 2
-        if _checksum(memoryview(data)[HEADER_SIZE:end], order) != struct.unpack_from(order + "H", data, end)[0]:
+        if _checksum(data[HEADER_SIZE:end], order) != struct.unpack(order + "H", data[end : end + 2])[0]:
             raise HkuError("the checksum does not match: the file is damaged; make it again", path, byte=end)
-    if not code & _COMPRESSED:
-        values = np.frombuffer(data, order + "f4", rows * size, HEADER_SIZE).astype(np.float32)
-        return Features(values.reshape(rows, size), kind, period)
-    scale, offset = np.frombuffer(data, order + "f4", 2 * size, HEADER_SIZE).astype(np.float32).reshape(2, size)
-    shorts = np.frombuffer(data, order + "i2", (rows - _SCALE_ROWS) * size, HEADER_SIZE + 8 * size)
-    values = shorts.astype(np.float32).reshape(-1, size)
-    with np.errstate(all="ignore"):
-        values += offset
-        values /= scale
-    return Features(values, kind, period)
+    first = HEADER_SIZE + skipped * header.row_bytes
+    body = data[first + rows.start * header.row_bytes : first + rows.stop * header.row_bytes]
+    values = np.frombuffer(body, order + ("i2" if skipped else "f4")).astype(np.float32).reshape(-1, size)
+    if skipped:
+        scale, offset = np.frombuffer(data[HEADER_SIZE:first], order + "f4").astype(np.float32).reshape(2, size)
+        with np.errstate(all="ignore"):
+            values += offset
+            values /= scale
+    return Features(values, kind, header.period)
 
 
 def read_features(path: PathLike) -> Features:
     """A feature file as it is stored. `FeatureReader` also converts to TARGETKIND."""
-    data = read_bytes(path)
-    features = decode_features(data, parse_header(data, path), path)
+    data = whole(path)
+    header = parse_header(data, path)
+    if header.doubt:
+        log.warning("%s", located(header.doubt, path))
+    features = decode_features(data, header, path)
     require_finite(features.data, path)
     return features
 
 
 def require_finite(values: Floats, path: PathLike) -> None:
+    """Refuse (frames, size) values with a NaN or an infinity, and say where it is."""
     finite = np.isfinite(values)
     if not finite.all():
         frame, column = np.argwhere(~finite)[0]
@@ -116,6 +146,12 @@ def require_finite(values: Floats, path: PathLike) -> None:
 def write_features(
     path: PathLike, features: Features, compressed: bool = False, checksum: bool = False, order: str = ">"
 ) -> None:
+    """Write a feature file, with `order` as its byte order."""
+    write_bytes(path, encode_features(path, features, compressed, checksum, order))
+
+
+def encode_features(path: PathLike, features: Features, compressed: bool, checksum: bool, order: str) -> bytes:
+    """The bytes of a feature file. `path` is for messages."""
     with np.errstate(over="ignore"):
         values = np.asarray(features.data, np.float32)
     if values.ndim != 2 or not 0 < values.shape[1] <= MAX_VECTOR_SIZE:
@@ -129,8 +165,8 @@ def write_features(
     else:
         header = struct.pack(order + "iihH", rows, features.period, 4 * size, code)
         body = values.astype(order + "f4").tobytes()
-    tail = struct.pack(order + "H", _checksum(memoryview(body), order)) if checksum else b""
-    write_bytes(path, header + body + tail)
+    tail = struct.pack(order + "H", _checksum(body, order)) if checksum else b""
+    return header + body + tail
 
 
 @functools.cache
@@ -150,7 +186,7 @@ def _compress(values: Floats, order: str) -> bytes:
     return np.stack([scale, offset]).astype(order + "f4").tobytes() + shorts.astype(order + "i2").tobytes()
 
 
-def _checksum(body: memoryview, order: str) -> int:
+def _checksum(body: bytes | memoryview, order: str) -> int:
     """The shorts of the body, read as the digits of one number in base 65536, modulo 36897."""
     digits = np.frombuffer(body, order + "u2")
     total = 0

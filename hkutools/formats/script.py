@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from hkutools.formats.audio import Audio
     from hkutools.formats.features import Features
 
-_SEGMENT = re.compile(r"\[\s*(-?\d{1,18})\s*,\s*(-?\d{1,18})\s*\]$")
+_SEGMENT = re.compile(r"\[\s*(-?\d{1,18})(?:\.\d*)?\s*,\s*(-?\d{1,18})(?:\.\d*)?\s*\]$")  # HTK drops fractions
 _FIELD = re.compile(r"""(["'])(.+?)\1(?=[ \t]|$)|([^ \t]+)""")
-_EXTENSION = re.compile(r"\.\w{1,8}(\[\d+,\d+\])?$")
+_EXTENSION = re.compile(r"\.\w{1,8}(\[\d+,-?\d+\])?$")
 _MAX_WORDS = 32  # in one unquoted path
 
 
@@ -26,6 +26,7 @@ _MAX_WORDS = 32  # in one unquoted path
 class Source:
     """An input. Labels are looked up by `name`; `first` and `last` count frames or samples, inclusively.
 
+    A `last` of -1 stands for the end of the file.
     `held` takes the place of a file's contents (see frontend/memory.py), and `path` is then only for messages.
     """
 
@@ -34,6 +35,15 @@ class Source:
     first: int | None = None
     last: int | None = None
     held: Audio | Features | None = field(default=None, compare=False, repr=False)
+
+    def span(self, count: int) -> range:
+        """Which of its file's `count` frames or samples it stands for."""
+        if self.first is None or self.last is None:
+            return range(count)
+        if max(self.first, self.last) >= count:
+            problem = f"the segment [{self.first},{self.last}] runs past its {count} frames or samples"
+            raise HkuError(f"{problem}, which count from 0", self.path)
+        return range(self.first, count if self.last < 0 else self.last + 1)
 
 
 Copy = tuple[tuple[Source, ...], Source]
@@ -48,9 +58,9 @@ def parse_source(text: str) -> Source:
     first = last = None
     rest = text
     if segment := _SEGMENT.search(text):
-        first, last, rest = int(segment[1]), int(segment[2]), text[: segment.start()]
-        if not 0 <= first <= last:
-            raise HkuError(f"{text}: a segment [first,last] needs 0 <= first <= last")
+        first, last, rest = int(segment[1]), max(int(segment[2]), -1), text[: segment.start()]
+        if first < 0 or 0 <= last < first:
+            raise HkuError(f"{text}: a segment [first,last] needs 0 <= first <= last, or a last of -1")
     name, equals, path = rest.partition("=")
     # An output such as snr=10/a.fea is a plain path, though it does not exist yet.
     if not equals or os.path.exists(rest) or (first is None and not os.path.isfile(path)):
@@ -91,6 +101,7 @@ def read_copies(path: PathLike) -> list[Copy]:
 
 
 def group_copies(files: Sequence[Source], path: PathLike | None = None) -> list[Copy]:
+    """Group a flat list of names as `source [+ source ...] target`."""
     copies: list[Copy] = []
     sources: list[Source] = []
     for source, following in zip(files[::2], files[1::2], strict=False):

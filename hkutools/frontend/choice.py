@@ -7,9 +7,10 @@ import numpy as np
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.config import Config
 from hkutools.frontend import base
-from hkutools.frontend.base import MODULES, FrontEnd
+from hkutools.frontend.base import FrontEnd
 from hkutools.frontend.htk import HtkFrontEnd
 from hkutools.frontend.qualifiers import Derivatives, check_kind
+from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 
 # Each front-end, and what it makes when TARGETKIND is not set.
@@ -18,19 +19,21 @@ MAX_WINDOW = 100
 
 
 def front_end_name(config: Config) -> str:
-    name = config.text("FRONTEND", "HTK", MODULES).upper()
+    """The value of FRONTEND."""
+    name = config.text("FRONTEND", "HTK").upper()
     if name not in DEFAULT_KINDS:
         problem = f"expected one of {', '.join(DEFAULT_KINDS)}{did_you_mean(name, DEFAULT_KINDS)}"
-        raise config.error("FRONTEND", problem, MODULES)
+        raise config.error("FRONTEND", problem)
     return name
 
 
 def configured_kind(config: Config, key: str) -> Kind:
+    """The parameter kind that a key gives, or ANON."""
     try:
-        kind = Kind.parse(config.text(key, "ANON", MODULES))
+        kind = Kind.parse(config.text(key, "ANON"))
         check_kind(kind)
     except HkuError as error:
-        raise config.error(key, str(error), MODULES) from None
+        raise config.error(key, str(error)) from None
     return kind
 
 
@@ -43,15 +46,19 @@ def resolved(target: Kind, stored: Kind) -> Kind:
 
 
 def kind_from_audio(config: Config) -> Kind:
+    """The kind that audio is turned into; WAVEFORM if it stays audio."""
     default = Kind.parse("MFCC_E_D_A" if _uses_server(config) else DEFAULT_KINDS[front_end_name(config)])
     return resolved(configured_kind(config, "TARGETKIND").minus("CK"), default)
 
 
 def make_front_end(config: Config, target: Kind) -> FrontEnd:
-    # Late imports: scipy and numba each take longer to load than HTK's features of 500 files to make.
+    """The front-end that makes the statics of `target`."""
     name = front_end_name(config)
+    if config.flag("USESILDET", False):
+        raise config.error("USESILDET", "the speech detector is not supported; remove the line")
     if name == "HTK":
         return HtkFrontEnd(config, target)
+    # Late imports: scipy and numba each take longer to load than HTK's features of 500 files to make.
     if name == "PSF":
         from hkutools.frontend.psf import PsfFrontEnd
 
@@ -62,15 +69,30 @@ def make_front_end(config: Config, target: Kind) -> FrontEnd:
 
 
 def derivatives(config: Config) -> Derivatives:
-    windows = [base.integer(config, key, 2, 1, MAX_WINDOW) for key in ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")]
-    regression = Derivatives.regression(windows, config.flag("SIMPLEDIFFS", False, MODULES))
+    """The filters for _D, _A and _T, and with HIGHDIFF for a fourth derivative."""
+    target = configured_kind(config, "TARGETKIND")
+    keys = {"DELTAWINDOW": "D", "ACCWINDOW": "A", "THIRDWINDOW": "T"}
+    if config.flag("HIGHDIFF", False):
+        keys["FOURTHWINDOW"] = "T"
+    # The window of a derivative that is not asked for may be anything.
+    windows = [base.integer(config, key, 2, 1, MAX_WINDOW) if target.has(letter) else 2 for key, letter in keys.items()]
+    regression = Derivatives.regression(windows, config.flag("SIMPLEDIFFS", False))
     if not _uses_server(config):
         return regression
     # ETSI ES 202 050's server applies both of its filters to the statics.
     base.warn_of_fixed(config, "ETSI_ADVANCED", {"DELTAWINDOW": 4, "ACCWINDOW": 4, "SIMPLEDIFFS": False})
     lags = np.arange(-4.0, 5.0)
-    return Derivatives((tuple(lags / 4), tuple((3 * lags**2 - 20) / 28), regression.taps[2]), (0, 0, 2))
+    return Derivatives((tuple(lags / 4), tuple((3 * lags**2 - 20) / 28), *regression.taps[2:]), (0, 0, 2, 3))
+
+
+def input_transform(config: Config, of_models: InputTransform | None) -> InputTransform | None:
+    """The models' transform, or that of MATTRANFN. If there are both, they must agree."""
+    path = config.text("MATTRANFN", None)
+    if path is None:
+        return of_models
+
+    raise config.error("MATTRANFN", "not supported; put the transform in the models")
 
 
 def _uses_server(config: Config) -> bool:
-    return front_end_name(config) == "ETSI_ADVANCED" and config.flag("ETSISERVER", False, MODULES)
+    return front_end_name(config) == "ETSI_ADVANCED" and config.flag("ETSISERVER", False)

@@ -64,7 +64,11 @@ def _qualify_one(source: Floats, columns: Ints, taps: Floats, inputs: Ints, cent
 
 @kernel
 def qualify(source: Floats, starts: Ints, columns: Ints, taps: Floats, inputs: Ints, centred: int, out: Floats) -> bool:
-    """Convert each utterance, rows starts[u]:starts[u + 1] of `source`, into `out`; say whether all is finite."""
+    """Convert each utterance, rows starts[u]:starts[u + 1] of `source`, into `out`; say whether all is finite.
+
+    `source` is (frames, stored size), `starts` (utterances + 1,), `columns` (stored blocks, width), `taps`
+    (new blocks, length), `inputs` (new blocks,) and `out` (frames, blocks * width).
+    """
     finite = True
     for u in range(len(starts) - 1):
         rows = slice(starts[u], starts[u + 1])

@@ -13,7 +13,6 @@ from hkutools.formats.audio import Audio
 from hkutools.formats.config import Config
 from hkutools.formats.features import Features
 from hkutools.frontend import base
-from hkutools.frontend.base import MODULES
 from hkutools.frontend.etsi_vad import speech_flags
 from hkutools.frontend.etsi_waveform import emphasise_pulses
 from hkutools.frontend.etsi_wiener import BLOCK, FFT_SIZE, FRAME, RATE, denoise, triangle_bins
@@ -46,7 +45,7 @@ class BasicFrontEnd:
     def __init__(self, config: Config, target: Kind) -> None:
         self.kind = base.static_kind(target, "ETSI_BASIC", ("MFCC",))
         base.warn_of_fixed(config, "ETSI_BASIC", {**_STANDARD, "PREEMCOEF": 0.97})
-        self.use_power = config.flag("USEPOWER", False, MODULES)
+        self.use_power = config.flag("USEPOWER", False)
 
     def cepstral_matrix(self) -> Floats:
         return _COSINES.copy()
@@ -67,8 +66,8 @@ class BasicFrontEnd:
 class AdvancedFrontEnd:
     def __init__(self, config: Config, target: Kind) -> None:
         self.kind = base.static_kind(target, "ETSI_ADVANCED", ("MFCC",))
-        self.server = config.flag("ETSISERVER", False, MODULES)
-        self.drop = config.flag("ETSIDROPFRAMES", False, MODULES)
+        self.server = config.flag("ETSISERVER", False)
+        self.drop = config.flag("ETSIDROPFRAMES", False)
         fixed = {key: value for key, value in _STANDARD.items() if not key.startswith("ETSI")}
         base.warn_of_fixed(config, "ETSI_ADVANCED", {**fixed, "PREEMCOEF": 0.9, "USEPOWER": True})
         if self.server and self.kind != Kind.parse("MFCC_E"):

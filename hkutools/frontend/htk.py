@@ -1,4 +1,4 @@
-"""MFCC, FBANK, MELSPEC and PLP as HTK defines them (Young et al., 2009, chapter 5)."""
+"""MFCC, FBANK, MELSPEC, PLP and the LPC kinds as HTK defines them (Young et al., 2009, chapter 5)."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from hkutools.formats.audio import Audio
 from hkutools.formats.config import Config
 from hkutools.formats.features import Features
 from hkutools.frontend import base
-from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE, MODULES
-from hkutools.frontend.plp import plp_cepstra
+from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE
+from hkutools.frontend.prediction import plp_cepstra, waveform_prediction
 from hkutools.frontend.qualifiers import block_width
 from hkutools.frontend.spectrum import CHUNK, band_sums, cosines, energies, frames_of, lifter, windowed
 from hkutools.model.kind import Kind
 
 LOG_OF_SILENCE = -1e10
+_PREDICTED = ("LPC", "LPREFC", "LPCEPSTRA")
 # The changes of base kind that `from_filter_bank` makes.
 CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC")}
 
@@ -36,34 +37,49 @@ class _Layout:
 
 
 class HtkFrontEnd:
+    """HCopy's analysis."""
+
     def __init__(self, config: Config, target: Kind) -> None:
         self.config = config
-        self.kind = base.static_kind(target, "HTK", ("MFCC", "FBANK", "MELSPEC", "PLP"))
+        self.kind = base.static_kind(target, "HTK", ("MFCC", "FBANK", "MELSPEC", "PLP", *_PREDICTED))
         base.warn_of_fixed(config, "HTK", {"ETSISERVER": False, "ETSIDROPFRAMES": False})
         self.frame_period = base.duration(config, "TARGETRATE", 0)
         self.window_size = base.duration(config, "WINDOWSIZE", 256000)
-        self.zero_mean = config.flag("ZMEANSOURCE", False, MODULES)
-        self.use_power = config.flag("USEPOWER", False, MODULES)
-        self.raw_energy = config.flag("RAWENERGY", True, MODULES)
-        self.normalise = config.flag("ENORMALISE", True, MODULES)
+        self.zero_mean = config.flag("ZMEANSOURCE", False)
+        self.use_power = config.flag("USEPOWER", False)
+        self.raw_energy = config.flag("RAWENERGY", True)
+        self.normalise = config.flag("ENORMALISE", True)
         self.energy_scale = base.number(config, "ESCALE", 0.1, -1e3, 1e3)
-        self.energy_range = base.number(config, "SILFLOOR", 50, 0, 1e3) * math.log(10) / 10
+        self.energy_range = base.number(config, "SILFLOOR", 50, -1e6, 1e6) * math.log(10) / 10
         self.dither = abs(base.number(config, "ADDDITHER", 0, -32768, 32768))
         self.emphasis = base.number(config, "PREEMCOEF", 0.97, 0, 1)
-        self.channels = base.integer(config, "NUMCHANS", 20, 2, MAX_CHANNELS)
-        cepstral = target.base in ("MFCC", "PLP")
-        self.cepstra = base.integer(config, "NUMCEPS", 12, 1, self.channels if cepstral else MAX_CHANNELS)
-        self.lpc_order = base.integer(config, "LPCORDER", 12, 1, self.channels + 1) if target.base == "PLP" else 0
-        self.compression = base.number(config, "COMPRESSFACT", 0.33, 0.01, 1)
-        self.weights = lifter(self.cepstra, base.integer(config, "CEPLIFTER", 22, 0, 10000))
-        self.weights *= base.number(config, "CEPSCALE", 1, 1e-6, 1e6)
+        self._read_orders(config, target.base)
         self._transform = self.cepstral_matrix().T.astype(np.float32)
         self._layouts: dict[float, _Layout] = {}
 
+    def _read_orders(self, config: Config, kind: str) -> None:
+        """The sizes of the analysis. A key that this kind does not use may have any value."""
+        self.channels, self.lpc_order, self.cepstra, self.compression = 2, 0, 1, 1.0
+        if kind not in _PREDICTED:
+            self.channels = base.integer(config, "NUMCHANS", 20, 2, MAX_CHANNELS)
+        if kind == "PLP":
+            self.compression = base.number(config, "COMPRESSFACT", 0.33, 1e-6, 1)
+            self.lpc_order = base.integer(config, "LPCORDER", 12, 1, 2 * self.channels + 1)
+        elif kind in _PREDICTED:
+            self.lpc_order = base.integer(config, "LPCORDER", 12, 1, MAX_CHANNELS)
+        self.weights: Floats = np.ones(2)
+        if kind in ("MFCC", "PLP", "LPCEPSTRA"):
+            self.cepstra = base.integer(config, "NUMCEPS", 12, 1, self.channels if kind == "MFCC" else MAX_CHANNELS)
+            self.weights = lifter(self.cepstra, base.integer(config, "CEPLIFTER", 22, 0, 10000))
+        if kind in ("MFCC", "PLP"):
+            self.weights *= base.number(config, "CEPSCALE", 1, -1e6, 1e6)
+
     def cepstral_matrix(self) -> Floats:
+        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
         return math.sqrt(2 / self.channels) * self.weights[:, None] * cosines(self.cepstra, self.channels)
 
     def analyse(self, audio: Audio) -> tuple[Features, None]:
+        """The statics. Every frame is kept."""
         layout = self._layouts.get(audio.period) or self._layouts.setdefault(audio.period, self._layout(audio.period))
         samples, length = audio.samples, len(layout.window)
         base.require_samples(len(samples), length)
@@ -88,6 +104,18 @@ class HtkFrontEnd:
             mean = raw.mean(axis=1, keepdims=True)
             frames[:, : raw.shape[1]] -= (1 - self.emphasis) * mean * layout.window
             raw = raw - mean
+        if self.kind.base in _PREDICTED:
+            values = waveform_prediction(frames[:, : raw.shape[1]], self.kind.base, self.lpc_order, self.cepstra)
+            if self.kind.base == "LPCEPSTRA":
+                values *= self.weights[:-1]
+        else:
+            values = self._from_spectra(frames, layout)
+        if not self.kind.has("E"):
+            return values
+        energy = energies(raw if self.raw_energy else frames)
+        return np.column_stack([values, np.log(energy, where=energy > 0, out=np.full_like(energy, LOG_OF_SILENCE))])
+
+    def _from_spectra(self, frames: Floats, layout: _Layout) -> Floats:
         values = band_sums(frames, layout.filters, self.use_power)
         if self.kind.base == "PLP":
             values = self.weights * plp_cepstra(values, layout.centres, self.compression, self.lpc_order, self.cepstra)
@@ -95,33 +123,30 @@ class HtkFrontEnd:
             values = np.log(np.maximum(values, 1))
         if self.kind.base == "MFCC":
             values = values @ self._transform
-        if self.kind.base in ("MFCC", "PLP") and not self.kind.has("0"):
-            values = values[:, :-1]
-        if not self.kind.has("E"):
-            return values
-        energy = energies(raw if self.raw_energy else frames)
-        return np.column_stack([values, np.log(energy, where=energy > 0, out=np.full_like(energy, LOG_OF_SILENCE))])
+        return values[:, :-1] if self.kind.base in ("MFCC", "PLP") and not self.kind.has("0") else values
 
     def _layout(self, period: float) -> _Layout:
         config = self.config
         length, step = int(self.window_size / period), int(self.frame_period / period)
-        size = (1 << (length - 1).bit_length()) * (2 if config.flag("DOUBLEFFT", False, MODULES) else 1)
+        size = (1 << (length - 1).bit_length()) * (2 if config.flag("DOUBLEFFT", False) else 1)
         size = base.integer(config, "FFTSIZE", size, length, max(size, MAX_FFT_SIZE))
         if length < 4 or step < 1 or size > MAX_FFT_SIZE:
             raise HkuError(f"WINDOWSIZE and TARGETRATE make frames of {length} samples every {step}; check their units")
-        window = np.hamming(length) if config.flag("USEHAMMING", True, MODULES) else np.ones(length)
+        window = np.hamming(length) if config.flag("USEHAMMING", True) else np.ones(length)
+        if self.kind.base in _PREDICTED:
+            return _Layout(step, length, window.astype(np.float32), np.empty(0), np.empty(0))
         # HTK lays its filters out for a period cut to a whole number: 44.1 kHz counts as 44.248.
         filters, centres = self._filter_bank(1e7 / int(period), size)
         return _Layout(step, size, window.astype(np.float32), filters.astype(np.float32), centres)
 
     def _filter_bank(self, rate: float, size: int) -> tuple[Floats, Floats]:
         low = base.number(self.config, "LOFREQ", -1, -1e6, 1e6)
-        high = self.config.number("HIFREQ", -1, MODULES)
+        high = self.config.number("HIFREQ", -1)
         if high > rate / 2:
-            raise self.config.error("HIFREQ", f"it cannot exceed half the sample rate, {rate / 2:g} Hz", MODULES)
+            raise self.config.error("HIFREQ", f"it cannot exceed half the sample rate, {rate / 2:g} Hz")
         low, high = max(low, 0), rate / 2 if high < 0 else high
         if low + 1 > high:
-            raise self.config.error("LOFREQ", f"it must be below the top of the band, {high:g} Hz", MODULES)
+            raise self.config.error("LOFREQ", f"it must be below the top of the band, {high:g} Hz")
         edges = np.linspace(_mel(low), _mel(high), self.channels + 2)
         warp = base.number(self.config, "WARPFREQ", 1, 0.5, 2)
         if warp != 1:
@@ -135,12 +160,19 @@ class HtkFrontEnd:
 
     def _warped(self, hertz: Floats, warp: float) -> Floats:
         """Vocal tract length normalisation: linear between two cut-offs, with the band's ends held."""
-        cuts = np.array([base.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF")])
-        cuts = cuts * 2 / (1 + 1 / warp)
-        before, after = np.array([hertz[0], *cuts, hertz[-1]]), np.array([hertz[0], *cuts / warp, hertz[-1]])
-        if min(np.diff(before).min(), np.diff(after).min()) <= 0:
-            raise self.config.error("WARPFREQ", "needs WARPLCUTOFF below WARPUCUTOFF, well inside the band", MODULES)
-        return np.interp(hertz, before, after)
+        low, high = (base.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF"))
+        if not 0 < low <= high:
+            raise self.config.error("WARPFREQ", "needs WARPLCUTOFF and WARPUCUTOFF, the first not above the second")
+        low, high = (cut * 2 / (1 + 1 / warp) for cut in (low, high))
+        warped = hertz / warp
+        below, above = hertz < low, hertz > high
+        warped[below] = np.interp(hertz[below], [hertz[0], low], [hertz[0], low / warp])
+        warped[above] = np.interp(hertz[above], [high, hertz[-1]], [high / warp, hertz[-1]])
+        warped[0] = hertz[0]
+        if np.diff(warped).min() <= 0:
+            problem = "it folds the band over on itself; move WARPLCUTOFF and WARPUCUTOFF further inside the band"
+            raise self.config.error("WARPFREQ", problem)
+        return warped
 
 
 def from_filter_bank(stored: Features, target: Kind, config: Config) -> Features:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hkutools.errors import HkuError
-from hkutools.formats.audio import MAX_RATE, MIN_RATE, Audio, one_channel
+from hkutools.formats.audio import MAX_RATE, MIN_RATE, Audio
+from hkutools.formats.audio_containers import one_channel
 from hkutools.formats.features import Features, require_finite
 from hkutools.formats.script import Source
 from hkutools.model.kind import Kind

@@ -13,7 +13,7 @@ from hkutools.formats.audio import Audio
 from hkutools.formats.config import Config
 from hkutools.formats.features import Features
 from hkutools.frontend import base
-from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE, MODULES
+from hkutools.frontend.base import MAX_CHANNELS, MAX_FFT_SIZE
 from hkutools.frontend.spectrum import cosines, lifter
 from hkutools.model.kind import Kind
 
@@ -70,5 +70,5 @@ class PsfFrontEnd:
             "lowfreq": max(base.number(config, "LOFREQ", -1, -1e6, high - 1), 0),
             "highfreq": high,
             "preemph": base.number(config, "PREEMCOEF", 0.97, 0, 1),
-            "winfunc": np.hamming if config.flag("USEHAMMING", False, MODULES) else np.ones,
+            "winfunc": np.hamming if config.flag("USEHAMMING", False) else np.ones,
         }

@@ -13,10 +13,15 @@ from hkutools.model.kind import Kind
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Filters for _D, _A and _T, and the block that each is applied to (0 is the statics)."""
+    """A filter for each order of derivative, and the block that each is applied to (0 is the statics)."""
 
     taps: tuple[tuple[float, ...], ...]
-    inputs: tuple[int, ...] = (0, 1, 2)
+    inputs: tuple[int, ...] = (0, 1, 2, 3)
+
+    @property
+    def highest(self) -> int:
+        """The order that _T stands for: 3, or 4 with HIGHDIFF."""
+        return len(self.taps)
 
     @classmethod
     def regression(cls, windows: list[int], simple: bool) -> Derivatives:
@@ -29,9 +34,9 @@ class Derivatives:
         return cls(tuple(filters))
 
 
-def order(kind: Kind) -> int:
-    """How many blocks of derivatives follow the statics."""
-    return sum(kind.has(letter) for letter in "DAT")
+def order(kind: Kind, highest: int = 3) -> int:
+    """How many blocks of derivatives follow the statics, if _T stands for those up to `highest`."""
+    return highest if kind.has("T") else kind.has("D") + kind.has("A")
 
 
 def energy_terms(kind: Kind) -> list[str]:
@@ -40,6 +45,7 @@ def energy_terms(kind: Kind) -> list[str]:
 
 
 def check_kind(kind: Kind) -> None:
+    """Refuse qualifiers that do not go together, or that are not supported."""
     for letter, needed in ("AD", "TA", "ND"):
         if kind.has(letter) and not kind.has(needed):
             raise HkuError(f"_{letter} needs _{needed} in {kind}")
@@ -49,9 +55,9 @@ def check_kind(kind: Kind) -> None:
         raise HkuError(f"_V (vector quantisation) in {kind} is not supported")
 
 
-def block_width(kind: Kind, size: int) -> int:
+def block_width(kind: Kind, size: int, highest: int = 3) -> int:
     """The number of statics, energy terms included, in a vector of `size` values."""
-    width, spare = divmod(size + kind.has("N"), order(kind) + 1)
+    width, spare = divmod(size + kind.has("N"), order(kind, highest) + 1)
     if spare or width <= len(energy_terms(kind)):
         raise HkuError(f"{size} values a frame do not suit the kind {kind}")
     return width
@@ -67,21 +73,22 @@ class Conversion:
             return
         check_kind(source)
         _check_possible(source, target)
-        old_width, terms = block_width(source, size), energy_terms(source)
+        wanted = order(target, derivatives.highest)
+        old_width, terms = block_width(source, size, derivatives.highest), energy_terms(source)
         plain = old_width - len(terms)
         kept = [*range(plain), *(plain + terms.index(letter) for letter in energy_terms(target))]
-        stored = min(order(source), order(target))
+        stored = min(order(source, derivatives.highest), wanted)
         self.columns = np.array(kept) + old_width * np.arange(stored + 1)[:, None]
         if source.has("N"):
             # The slot of the missing static is filled with its neighbour, and dropped again.
             self.columns -= self.columns >= plain
-        filters = derivatives.taps[stored : order(target)]
+        filters = derivatives.taps[stored:wanted]
         length = max(map(len, filters), default=1)
         padded = [np.pad(taps, (length - len(taps)) // 2) for taps in filters]
         self.taps = np.array(padded, np.float32).reshape(len(filters), length)
-        self.inputs = np.array(derivatives.inputs[stored : order(target)], np.int64)
+        self.inputs = np.array(derivatives.inputs[stored:wanted], np.int64)
         self.centred = len(kept) - target.has("E") if target.has("Z") and not source.has("Z") else 0
-        self.size = len(kept) * (order(target) + 1)
+        self.size = len(kept) * (wanted + 1)
         self.dropped = len(kept) - 1 if target.has("N") else None
         # Late, since numba takes most of a second to load and plain copies do without it.
         from hkutools.frontend.dynamics import qualify

@@ -6,46 +6,59 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
-from hkutools.formats import audio as audio_files
-from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, with_period, write_audio
+from hkutools.formats.audio import TARGET_FORMATS, Audio, AudioSettings, decode_audio, encode_audio, with_period
+from hkutools.formats.compression import gzipped
 from hkutools.formats.config import Config
-from hkutools.formats.features import Features, Header, decode_features, require_finite, write_features
-from hkutools.formats.files import PathLike, read_bytes
+from hkutools.formats.features import Features, Header, decode_features, encode_features, require_finite
+from hkutools.formats.file_slices import Contents, sliced, whole
+from hkutools.formats.files import PathLike, write_bytes
 from hkutools.formats.script import Source
 from hkutools.frontend import choice
-from hkutools.frontend.base import MODULES, USUAL_PERIOD, FrontEnd
+from hkutools.frontend.base import USUAL_PERIOD, FrontEnd, about
 from hkutools.frontend.htk import CONVERTIBLE, from_filter_bank
-from hkutools.frontend.qualifiers import Conversion
+from hkutools.frontend.target import TargetMaker
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 
 _TURN_SECONDS = 0.005
 _reading = threading.Lock()
+# The commands whose results are times. The others can do without a frame period.
+_TIMING_COMMANDS = ("decode", "lm-decode", "kernel-rescore")
+
+
+class Joined(NamedTuple):
+    """Utterances laid end to end."""
+
+    frames: Floats  # (frames, size) float32
+    starts: Ints  # (utterances + 1,) offsets into `frames`
+    kind: Kind
+    periods: list[int]  # each utterance's
 
 
 class FeatureReader:
-    """Threads may share one, and it can be pickled."""
+    """Threads may share one, and it can be pickled. `input_transform` is the models'; without it, MATTRANFN's holds."""
 
     def __init__(self, config: Config, input_transform: InputTransform | None = None) -> None:
         self.config = config
-        self.input_transform = input_transform
+        self.input_transform = choice.input_transform(config, input_transform)
+        self.maker = TargetMaker(config, self.input_transform)
         target = choice.configured_kind(config, "TARGETKIND")
         choice.configured_kind(config, "SOURCEKIND")
         self._target, self._target_base = target.minus("CK"), target.base
         self._audio_target = choice.kind_from_audio(config)
-        self._audio_settings = AudioSettings.from_config(config)
-        self._derivatives = choice.derivatives(config)
-        self._compressed = config.flag("SAVECOMPRESSED", False, MODULES) or target.has("C")
-        self._checksum = config.flag("SAVEWITHCRC", True, MODULES) or target.has("K")
+        self._audio_settings = replace(AudioSettings.from_config(config), lowest_rate=1)
+        self._compressed = config.flag("SAVECOMPRESSED", False) or target.has("C")
+        self._checksum = config.flag("SAVEWITHCRC", True) or target.has("K")
         self._order = "<" if config.flag("NATURALWRITEORDER", False) else ">"
-        self._conversions: dict[tuple[int, int, int], Conversion] = {}
+        self._format = config.text("TARGETFORMAT", "HTK").upper()
+        self._forced_kind = choice.configured_kind(config, "FORCEPKIND")
+        self._gzips_audio, self._gzips_features = config.gzips("HWAVEOFILTER"), config.gzips("HPARMOFILTER")
         self._front_end: FrontEnd | None = None
         self._lock = threading.Lock()
 
@@ -54,10 +67,30 @@ class FeatureReader:
 
     def read(self, source: Source) -> Features:
         """At least one frame of TARGETKIND, all finite."""
-        return self._features(self.load(source)[0], source.path)
+        return self._features(self.load(source)[0], source)
 
-    def read_many(self, sources: Sequence[Source]) -> list[Features]:
-        """As `read` for each. Feature files of one kind are converted in one go, so that threads seldom wait."""
+    def read_joined(self, sources: Sequence[Source], check: Callable[[Features, str], None]) -> Joined:
+        """As `read` for each. `check` is given features and their path, and must refuse any that differ in size.
+
+        Feature files of one kind are converted in one go, so that threads seldom wait.
+        """
+        stored = self._load_until_audio(sources)
+        alike = [item for item in stored if isinstance(item, Features) and len(item.data)]
+        uniform = len(alike) == len(sources) and len({(item.kind.code, item.data.shape[1]) for item in alike}) == 1
+        if uniform and (alike[0].kind.base, self._target_base) not in CONVERTIBLE and not self.maker.by_speaker:
+            # Should this fail, the files are taken one by one below, and the message names the right one.
+            with contextlib.suppress(HkuError):
+                joined = _end_to_end(alike)
+                made = self.maker.make(replace(alike[0], data=joined.frames), self._target, sources[0], joined.starts)
+                check(made, sources[0].path)
+                return joined._replace(frames=made.data, kind=made.kind)
+        done = [self._features(item, source) for item, source in zip(stored, sources, strict=False)]
+        done += [self.read(source) for source in sources[len(done) :]]
+        for features, source in zip(done, sources, strict=True):
+            check(features, source.path)
+        return _end_to_end(done)
+
+    def _load_until_audio(self, sources: Sequence[Source]) -> list[Audio | Features]:
         stored: list[Audio | Features] = []
         try:
             with _turn():
@@ -67,27 +100,14 @@ class FeatureReader:
                         break  # too large to hold many
         except HkuError:
             for item, source in zip(stored, sources, strict=False):
-                self._features(item, source.path)  # an earlier file's fault comes first
+                self._features(item, source)  # an earlier file's fault comes first
             raise
-        alike = [item for item in stored if isinstance(item, Features) and len(item.data)]
-        uniform = len(alike) == len(sources) and len({(item.kind.code, item.data.shape[1]) for item in alike}) == 1
-        if uniform and (alike[0].kind.base, self._target_base) not in CONVERTIBLE:
-            # Should this fail, the files are taken one by one below, and the message names the right one.
-            with contextlib.suppress(HkuError):
-                return self._qualified_together(alike)
-        done = [self._features(item, source.path) for item, source in zip(stored, sources, strict=False)]
-        return done + [self.read(source) for source in sources[len(done) :]]
+        return stored
 
-    def _qualified_together(self, alike: Sequence[Features]) -> list[Features]:
-        starts = np.cumsum([0, *(len(item.data) for item in alike)])
-        joined = replace(alike[0], data=np.concatenate([item.data for item in alike]))
-        whole, spans = self._qualified(joined, self._target, "", starts), pairwise(starts.tolist())
-        return [Features(whole.data[a:b], whole.kind, item.period) for item, (a, b) in zip(alike, spans, strict=True)]
-
-    def _features(self, stored: Audio | Features, path: str) -> Features:
-        features = self.convert(stored, path)
+    def _features(self, stored: Audio | Features, source: Source) -> Features:
+        features = self.convert(stored, source)
         if isinstance(features, Audio):
-            raise HkuError("this is audio; set TARGETKIND and TARGETRATE in the configuration (-C)", path)
+            raise HkuError("this is audio; set TARGETKIND and TARGETRATE in the configuration (-C)", source.path)
         return features
 
     def load(self, source: Source) -> tuple[Audio | Features, Header | None]:
@@ -96,76 +116,83 @@ class FeatureReader:
             return with_period(source.held, self._audio_settings, source.path), None
         if source.held is not None:
             return source.held, None
-        data = read_bytes(source.path)
-        found = decode_audio(data, source.path, self._audio_settings)
-        if isinstance(found, Audio):
-            return Audio(_segment(found.samples, source, "samples"), found.period, found.format), None
-        stored = decode_features(data, found, source.path)
-        if source.first is not None:
-            stored = Features(_segment(stored.data, source, "frames"), stored.kind, stored.period)
-        return stored, found
+        if source.first is None:
+            return self._decode(whole(source.path), source)
+        with sliced(source.path) as data:
+            return self._decode(data, source)
 
-    def convert(self, stored: Audio | Features, path: str) -> Audio | Features:
-        """Convert to TARGETKIND. Audio stays audio if no features are asked for. `path` is for messages."""
+    def _decode(self, data: Contents, source: Source) -> tuple[Audio | Features, Header | None]:
+        found = decode_audio(data, source.path, self._audio_settings, source.span)
+        if isinstance(found, Audio):
+            return found, None
+        stored = decode_features(data, found, source.path, source.span)
+        return stored if stored.period else replace(stored, period=self._missing_period(source.path)), found
+
+    def _missing_period(self, path: str) -> int:
+        period = int(min(max(self.config.number("TARGETRATE", 0), 0), 1e9))
+        problem = "its header gives a frame period of 0"
+        remedy = "write it again with its period (100000 for 10 ms), or set TARGETRATE"
+        if not period and self.config.command in _TIMING_COMMANDS:
+            raise HkuError(f"{problem}, so every time would be 0; {remedy}", path, byte=4)
+        outcome = "TARGETRATE is used instead" if period else f"to decode it, {remedy}"
+        self._audio_settings.warn_once("period", f"{problem}, which HTK refuses; {outcome}", path)
+        return period
+
+    def convert(self, stored: Audio | Features, source: Source) -> Audio | Features:
+        """Convert what was loaded from `source` to TARGETKIND. Audio stays audio if no features are asked for."""
+        path = source.path
         if isinstance(stored, Features):
             if not len(stored.data):
                 raise HkuError("the file has no frames", path)
             if (stored.kind.base, self._target_base) in CONVERTIBLE:
                 require_finite(stored.data, path)
-                with _about(path):
+                with about(path):
                     stored = from_filter_bank(stored, self._target, self.config)
-            return self._qualified(stored, self._target, path)
+            return self.maker.make(stored, self._target, source)
         target = self._audio_target
         if target.base == "WAVEFORM":
             return stored
         with self._lock:
             if self._front_end is None:
                 self._front_end = choice.make_front_end(self.config, target)
-        with _about(path):
+        with about(path):
             statics, keep = self._front_end.analyse(stored)
         if keep is not None and not keep.any():
             log.warning("%s", located("no speech was detected, so no frame is dropped", path))
         elif keep is not None:
             # Derivatives must not reach across a gap, and the mean is that of the frames that stay.
-            full = self._qualified(statics, target.minus("ZN"), path)
+            full = self.maker.qualified(statics, target.minus("ZN"), path)
             statics = Features(full.data[keep], full.kind, full.period)
-        return self._qualified(statics, target, path)
+        return self.maker.make(statics, target, source)
 
-    def save(self, path: PathLike, features: Features | Audio) -> None:
-        """Write as SAVECOMPRESSED, SAVEWITHCRC, NATURALWRITEORDER and TARGETFORMAT say."""
-        name = self.config.text("TARGETFORMAT", "HTK", audio_files.MODULES).upper()
-        known = TARGET_FORMATS if isinstance(features, Audio) else ("HTK",)
-        if name not in known:
-            problem = f"this can be written as {', '.join(known)} only{did_you_mean(name, known)}"
-            raise self.config.error("TARGETFORMAT", problem, audio_files.MODULES)
-        if isinstance(features, Audio):
-            write_audio(path, features, name, self._order if name == "HTK" else self._audio_settings.order)
+    def save(self, path: PathLike, item: Features | Audio) -> None:
+        """Write as TARGETFORMAT, the SAVE keys, NATURALWRITEORDER, FORCEPKIND and the output filters say."""
+        known = TARGET_FORMATS if isinstance(item, Audio) else ("HTK",)
+        if self._format not in known:
+            problem = f"this can be written as {', '.join(known)} only{did_you_mean(self._format, known)}"
+            raise self.config.error("TARGETFORMAT", problem)
+        if isinstance(item, Audio):
+            data, gzip = encode_audio(item, self._format, self._order), self._gzips_audio
         else:
-            write_features(path, features, self._compressed, self._checksum, self._order)
-
-    def _qualified(self, features: Features, target: Kind, path: str, starts: Ints | None = None) -> Features:
-        kind, size = features.kind, features.data.shape[1]
-        key = (kind.code, size, target.code)
-        conversion = self._conversions.get(key)
-        if conversion is None:
-            with _about(path):
-                conversion = Conversion(kind, size, choice.resolved(target, kind), self._derivatives)
-            self._conversions[key] = conversion
-        values, finite = conversion.apply(
-            features.data, np.array([0, len(features.data)]) if starts is None else starts
-        )
-        if not finite:
-            require_finite(features.data, path)
-            raise HkuError("the values are so large that their derivatives overflow", path)
-        return Features(values, conversion.target, features.period)
+            if self._forced_kind.base != "ANON":
+                item = replace(item, kind=self._forced_kind)
+            data = encode_features(path, item, self._compressed, self._checksum, self._order)
+            gzip = self._gzips_features
+        write_bytes(path, gzipped(data) if gzip else data)
 
 
 def cepstral_matrix(config: Config) -> Floats:
     """(cepstra, channels): the DCT and lifter that take log filter-bank outputs to c1, ..., cN, c0."""
     target = choice.configured_kind(config, "TARGETKIND")
     if target.base not in ("MFCC", "ANON"):
-        raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs", MODULES)
+        raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs")
     return choice.make_front_end(config.updated(TARGETRATE=USUAL_PERIOD), Kind.parse("MFCC_0")).cepstral_matrix()
+
+
+def _end_to_end(utterances: Sequence[Features]) -> Joined:
+    frames = np.concatenate([item.data for item in utterances])
+    starts = np.cumsum([0, *(len(item.data) for item in utterances)], dtype=np.int64)
+    return Joined(frames, starts, utterances[0].kind, [item.period for item in utterances])
 
 
 @contextlib.contextmanager
@@ -180,22 +207,3 @@ def _turn() -> Iterator[None]:
     finally:
         if mine:
             _reading.release()
-
-
-@contextlib.contextmanager
-def _about(path: str) -> Iterator[None]:
-    """Name the file in errors. Overflow is not reported here, since every result is checked."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except HkuError as error:
-        raise HkuError(str(error), path) from None
-
-
-def _segment(values: Floats, source: Source, unit: str) -> Floats:
-    if source.first is None or source.last is None:
-        return values
-    if source.last >= len(values):
-        span = f"[{source.first},{source.last}]"
-        raise HkuError(f"the segment {span} runs past its {len(values)} {unit}, which count from 0", source.path)
-    return values[source.first : source.last + 1].copy()  # a view would keep the whole file in memory

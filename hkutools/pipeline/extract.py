@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +14,39 @@ from hkutools.arrays import Floats
 from hkutools.errors import HkuError, log
 from hkutools.formats.audio import Audio
 from hkutools.formats.features import Features
+from hkutools.formats.labels import LabelStore
 from hkutools.formats.script import Copy, Source
+from hkutools.formats.transcript import Label
 from hkutools.frontend.reader import FeatureReader
 from hkutools.parallel.processes import Processes
 from hkutools.parallel.workers import OWN_STREAMS, Workers, split
+from hkutools.pipeline.excerpt import Excerpt, labels_between, shifted
 
 FILES_PER_TASK = 32
 MAX_ERRORS_SHOWN = 20
 
 
+Alternatives = list[list[Label]]
+
+
 @dataclass(frozen=True)
 class Extraction:
-    """`start` and `end` are in units of 100 ns; an `end` of 0 or less counts back from the end."""
+    """How to convert, and which part of each source. With `labels`, each target gets its sources' labels."""
 
     reader: FeatureReader
-    start: float = 0.0
-    end: float = 0.0
+    excerpt: Excerpt = field(default_factory=Excerpt)
+    labels: LabelStore | None = None
+
+
+class _Piece(NamedTuple):
+    """A converted source, or several joined."""
+
+    item: Audio | Features
+    labels: Alternatives
+
+    @property
+    def length(self) -> float:
+        return len(_values(self.item)) * self.item.period
 
 
 def convert(job: Extraction, sources: Sequence[Source], workers: Workers) -> list[Audio | Features]:
@@ -37,17 +56,18 @@ def convert(job: Extraction, sources: Sequence[Source], workers: Workers) -> lis
 
 
 def _convert_each(job: Extraction, sources: Sequence[Source]) -> list[Audio | Features]:
-    return [_converted(job, source) for source in sources]
+    return [_converted(job, source).item for source in sources]
 
 
-def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
-    """Write every target that can be made. Those that cannot are named, and then an error is raised."""
+def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> list[Alternatives]:
+    """Write every target that can be made, and return their labels. Any others are named, and an error is raised."""
     tasks = split(copies, FILES_PER_TASK) if _independent(copies) else [copies]
     if workers.remote and not _repeatable(copies):
         log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
         workers = Workers(workers.jobs)
     workers = workers if workers.remote else Processes(workers.jobs)
-    errors = [error for found in workers.map(_write_targets, job, tasks, "Extracting") for error in found]
+    outcomes = [outcome for part in workers.map(_write_targets, job, tasks, "Extracting") for outcome in part]
+    errors = [outcome for outcome in outcomes if isinstance(outcome, str)]
     # A fault of the configuration is the same for every file.
     distinct = list(dict.fromkeys(errors))
     if len(distinct) == 1 and len(errors) == len(copies):
@@ -57,6 +77,7 @@ def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> None:
     if errors:
         raise HkuError(f"{len(errors)} of {len(copies)} files could not be made")
     log.debug("wrote %d files", len(copies))
+    return [outcome for outcome in outcomes if not isinstance(outcome, str)]
 
 
 def _independent(copies: Sequence[Copy]) -> bool:
@@ -81,36 +102,46 @@ def _repeatable(copies: Sequence[Copy]) -> bool:
     return read.isdisjoint(written) and not any(path.startswith(OWN_STREAMS) for path in read | written)
 
 
-def _write_targets(job: Extraction, copies: Sequence[Copy]) -> list[str]:
-    errors = []
+def _write_targets(job: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
+    """For each target its labels, or why it could not be made."""
+    outcomes: list[Alternatives | str] = []
     for sources, target in copies:
         try:
-            job.reader.save(target.path, _joined([_converted(job, source) for source in sources], sources))
+            piece = _joined([_converted(job, source) for source in sources], sources)
+            job.reader.save(target.path, piece.item)
+            outcomes.append(piece.labels)
         except HkuError as error:
-            errors.append(str(error))
-    return errors
+            outcomes.append(str(error))
+    return outcomes
 
 
-def _converted(job: Extraction, source: Source) -> Audio | Features:
-    item = job.reader.convert(job.reader.load(source)[0], source.path)
-    if not job.start and not job.end:
-        return item
-    values, period = _values(item), max(item.period, 1)
-    length = len(values) * period
-    end = min(job.end, length) if job.end > 0 else length + job.end
-    part = values[int(job.start / period) : max(int(end / period), 0)]
+def _converted(job: Extraction, source: Source) -> _Piece:
+    transcript = job.labels.find(source.name) if job.labels else None
+    item = job.reader.convert(job.reader.load(source)[0], source)
+    piece = _Piece(item, transcript.alternatives if transcript else [])
+    if job.excerpt.is_whole:
+        return piece
+    start, end = job.excerpt.times(piece.length, transcript)
+    period = max(item.period, 1)
+    part = _values(item)[int(start / period) : max(int(end / period), 0)]
     if not len(part):
-        raise HkuError(f"nothing lies between -s and -e; it lasts {length:.0f} units of 100 ns", source.path)
-    return _holding(item, part)
+        problem = f"nothing lies between {start:.0f} and {end:.0f}; it lasts {piece.length:.0f} units of 100 ns"
+        raise HkuError(problem, source.path)
+    return _Piece(_holding(item, part), [labels_between(labels, start, end, period) for labels in piece.labels])
 
 
-def _joined(items: list[Audio | Features], sources: Sequence[Source]) -> Audio | Features:
-    if len(items) == 1:
-        return items[0]
-    for item, source in zip(items, sources, strict=True):
-        if _describe(item) != _describe(items[0]):
-            raise HkuError(f"cannot join {_describe(item)} to {_describe(items[0])}", source.path)
-    return _holding(items[0], np.concatenate([_values(item) for item in items]))
+def _joined(pieces: list[_Piece], sources: Sequence[Source]) -> _Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    first, offset = pieces[0].item, 0.0
+    alternatives: Alternatives = []
+    for piece, source in zip(pieces, sources, strict=True):
+        if _describe(piece.item) != _describe(first):
+            raise HkuError(f"cannot join {_describe(piece.item)} to {_describe(first)}", source.path)
+        pairs = zip_longest(alternatives, piece.labels)
+        alternatives = [(before or []) + shifted(more or [], offset) for before, more in pairs]
+        offset += piece.length
+    return _Piece(_holding(first, np.concatenate([_values(piece.item) for piece in pieces])), alternatives)
 
 
 def _describe(item: Audio | Features) -> str:

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hkutools.arrays import Floats
-from hkutools.corpus.batch import Expectation
-from hkutools.corpus.stream import Corpus
 from hkutools.errors import UsageError
 from hkutools.formats.mmf import format_variance_floor, save_models
-from hkutools.frontend.reader import FeatureReader
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
+from hkutools.pipeline.prototype import corpus_for
 from hkutools.training import flat_start as flat
+from hkutools.training.examples import find_segments
 
 
 @dataclass(frozen=True)
@@ -52,13 +51,14 @@ def flat_start(inputs: Inputs, design: Design, rules: FlatRules) -> FlatStart:
     if (prototype is None) != bool(design.states) or (design.states and not names):
         raise UsageError("give a prototype, or the names of the models with their numbers of states")
     lengths = flat.state_counts(names, design.states, design.names_from) if design.states else {}
-    corpus = prototype_corpus(inputs, prototype)
-    segments = flat.find_segments(corpus, inputs.labels, rules.label) if rules.label else []
+    corpus = corpus_for(inputs, prototype)
+    segments = find_segments(corpus.sources, inputs.labels, rules.label) if rules.label else []
     mean, variance, frames = flat.global_gaussian(corpus, rules.min_variance, segments)
 
     if prototype is None:
         assert corpus.expected is not None
         hmms = flat.left_to_right(names, lengths, corpus.expected.kind, mean, variance)
+        hmms.input_transform = corpus.reader.input_transform
     elif names:
         hmms = flat.clone_prototype(flat.flatten(prototype, mean, variance), names)
     else:
@@ -67,15 +67,6 @@ def flat_start(inputs: Inputs, design: Design, rules: FlatRules) -> FlatStart:
     if names and floor is not None:
         return FlatStart(flat.with_floor(hmms, floor), None, frames)
     return FlatStart(hmms, floor, frames)
-
-
-def prototype_corpus(inputs: Inputs, prototype: HmmSet | None) -> Corpus:
-    """The inputs as the features that a prototype describes; with none, as the first of them."""
-    if prototype is None:
-        return inputs.corpus(expected=None, cache_megabytes=0)
-    reader = FeatureReader(inputs.config, prototype.input_transform)
-    expected = Expectation(prototype.kind, prototype.size, prototype.source)
-    return inputs.corpus(reader=reader, expected=expected, cache_megabytes=0)
 
 
 def save(inputs: Inputs, start: FlatStart, folder: str | None, binary: bool, single_file: str | None) -> None:

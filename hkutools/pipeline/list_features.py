@@ -31,8 +31,9 @@ class Listing:
 
 
 def list_file(reader: FeatureReader, source: Source, show: Listing) -> Iterator[str]:
+    """The lines that show one input."""
     stored, header = reader.load(source)
-    item = reader.convert(stored, source.path)
+    item = reader.convert(stored, source)
     count = len(item.samples if isinstance(item, Audio) else item.data)
     last = count - 1 if show.last is None else min(show.last, count - 1)
     if show.values and show.first > last:
@@ -47,7 +48,8 @@ def list_file(reader: FeatureReader, source: Source, show: Listing) -> Iterator[
             yield from _header(item, None, width)
         if show.structure:
             yield _rule("Observation Structure", width)
-            yield from _wrapped("x:", [f"{name:>8}" for name in _names(item, source)], show.per_line)
+            names = _names(item, source, reader.maker.derivatives.highest)
+            yield from _wrapped("x:", [f"{name:>8}" for name in names], show.per_line)
     if show.values:
         if not show.raw:
             # For features HList repeats what was asked for, with -1 for "to the end".
@@ -77,15 +79,15 @@ def _header(item: Audio | Features, stored_kind: Kind | None, width: int) -> Ite
         yield f"  {left}  {right}" if width >= 60 else f"  {left}\n  {right}"
 
 
-def _names(features: Features, source: Source) -> list[str]:
+def _names(features: Features, source: Source, highest: int) -> list[str]:
     kind = features.kind
     try:
-        width = block_width(kind, features.data.shape[1])
+        width = block_width(kind, features.data.shape[1], highest)
     except HkuError as error:
         raise HkuError(str(error), source.path) from None
     terms = ["C0" if letter == "0" else letter for letter in energy_terms(kind)]
     names = []
-    for prefix in ("", "Del", "Acc", "Third")[: order(kind) + 1]:
+    for prefix in ("", "Del", "Acc", "Third", "Fourth")[: order(kind, highest) + 1]:
         names += [f"{prefix or kind.base[:5]}-{n + 1}" for n in range(width - len(terms))]
         names += [prefix + term for term in terms if prefix or not kind.has("N")]
     return names

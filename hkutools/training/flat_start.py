@@ -12,13 +12,13 @@ from hkutools.corpus.batch import Batch
 from hkutools.corpus.stream import Corpus
 from hkutools.editing.models.tying import replace_models
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.labels import LabelStore
 from hkutools.formats.mmf.pools import SMALLEST
 from hkutools.formats.transcript import Label
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
 from hkutools.model.parts import LinkedSet, check_growth
 from hkutools.model.prune import prune
+from hkutools.training.examples import cut
 from hkutools.training.moments import Moments
 
 SELF_LOOP = 0.6
@@ -53,37 +53,10 @@ def _origin(frames: Floats) -> Floats:
 def _moments(origin: Floats, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
     frames = batch.frames
     if segments:
-        pieces = [
-            labelled_frames(utterance, label, max(batch.period, 1))
-            for utterance, labels in zip(batch.utterances(), segments, strict=True)
-            for label in labels
-        ]
-        frames = np.concatenate([frames[:0], *pieces])
+        frames = np.concatenate([frames[:0], *(piece for _, piece in cut(batch, segments))])
     moments = Moments.zeros(1, len(origin))
     moments.add_frames(0, frames - origin)
     return moments
-
-
-def labelled_frames(utterance: Floats, label: Label, period: int) -> Floats:
-    """The frames under a label that has times. As in HTK, they include the frame in which it ends."""
-    assert label.start is not None and label.end is not None
-    return utterance[max(label.start, 0) // period : max(label.end // period + 1, 0)]
-
-
-def find_segments(corpus: Corpus, store: LabelStore, name: str) -> list[list[Label]]:
-    """The labels called `name` in each utterance."""
-    segments = []
-    seen: set[str] = set()
-    for source in corpus.sources:
-        transcript = store.find(source.name)
-        seen.update(transcript.names)
-        segments.append([label for label in transcript.labels if label.name == name])
-        for label in segments[-1]:
-            if label.start is None or label.end is None:
-                raise HkuError(f"-l needs start and end times, but {name} has none", transcript.path, label.line)
-    if name not in seen:
-        raise HkuError(f"no transcript has the label {name}{did_you_mean(name, seen)}")
-    return segments
 
 
 def flatten(hmms: HmmSet, mean: Floats | None, variance: Floats) -> HmmSet:

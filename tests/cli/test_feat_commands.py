@@ -134,7 +134,7 @@ def test_audio_is_copied_when_no_features_are_asked_for(run):
         ("TARGETKIND=MFCC HIFREQ=8000", "a.wav x", "half the sample rate, 4000 Hz"),
         ("TARGETKIND=MFCC WARPFREQ=1.1", "a.wav x", "needs WARPLCUTOFF"),
         ("TARGETKIND=MFCC TARGETRATE=10", "a.wav x a.wav y", "units of 100 ns"),
-        ("TARGETKIND=LPC", "a.wav x", "cannot make LPC"),
+        ("TARGETKIND=LPDELCEP", "a.wav x", "cannot make LPDELCEP"),
         ("TARGETKIND=MFCC_A", "a.wav x", "cfg:3: TARGETKIND = MFCC_A: _A needs _D"),
         ("TARGETKIND=MFCC WINDOWSIZE=25", "a.wav x", "units of 100 ns"),
         ("TARGETKIND=MFCC NUMCHANS=1000000000", "a.wav x", "from 2 to 1000"),

@@ -58,5 +58,5 @@ def test_refusals(tmp_path):
         read_audio(tmp_path / "a.wav")
     with pytest.raises(HkuError, match="SOURCERATE"):
         settings(SOURCEFORMAT="NOHEAD")
-    with pytest.raises(HkuError, match="TIMIT: not supported"):
-        settings(SOURCEFORMAT="TIMIT")
+    with pytest.raises(HkuError, match="ESIG: not supported"):
+        settings(SOURCEFORMAT="ESIG")

@@ -58,7 +58,7 @@ def test_a_misspelt_key_gets_the_nearest(load, caplog):
     ("text", "cause"),
     [
         ("HWAVEFILTER = 'sox $ -'", "HWAVEFILTER .*is not supported"),
-        ("VQTABLE = codes", "VQTABLE = codes"),
+        ("V1COMPAT = T", "V1COMPAT = T"),
         ("NUMCHANS 24", "expected KEY = VALUE"),
         ("NUMCHANS = 2.5", "whole number"),
         ("NUMCHANS = nan", "whole number"),

@@ -58,7 +58,7 @@ def test_a_key_without_effect_says_why():
 
 def test_a_key_for_another_tool_is_passed_over(load, caplog):
     load("HRESULTS: NISTSCORE = T; HMMIREST: NOVELTY = 1; HLANGMODFILTER = 'xz -dc $'; MPE = T", "feat-extract")
-    load("VQTABLE = codes; HPARM: USESILDET = T", "score")
+    load("SIDEXFORMMASK = %%%*; HPARM: V1COMPAT = T", "score")
     assert not caplog.messages
 
 
@@ -72,7 +72,7 @@ def test_a_prefix_reaches_only_its_module(load, caplog):
 
 
 def test_a_prefix_can_switch_a_refused_key_off(load):
-    assert load("HPARM: USESILDET = F; USESILDET = T", "feat-list").command == "feat-list"
+    assert load("HPARM: V1COMPAT = F; V1COMPAT = T", "feat-list").command == "feat-list"
 
 
 def test_byte_order(load):

@@ -37,7 +37,6 @@ def test_the_checksum_is_the_body_modulo_36897(tmp_path):
     [
         (lambda data: b"", "empty"),
         (lambda data: data[:-9], "truncated"),
-        (lambda data: data + b"12345", "longer than declared"),
         (lambda data: data[:30] + b"\x01" + data[31:], "checksum"),
         (lambda data: struct.pack(">i", 2**31 - 1) + data[4:], "truncated"),
         (lambda data: struct.pack(">iihhf", 1, 100000, 4, 9, np.nan), "value 1 of frame 0 is NaN"),

@@ -6,6 +6,7 @@ from signals import buzz
 from hkutools.errors import HkuError
 from hkutools.formats.audio import Audio
 from hkutools.formats.config import Config
+from hkutools.formats.script import Source
 from hkutools.frontend.etsi import FLAT_CEPSTRUM, advanced_terms
 from hkutools.frontend.etsi_waveform import emphasise_pulses
 from hkutools.frontend.etsi_wiener import denoise
@@ -16,7 +17,7 @@ EDGES = [2, 4, 6, 8, 11, 13, 16, 19, 22, 26, 30, 34, 38, 43, 48, 54, 60, 66, 73,
 
 def features(samples, front_end="ETSI_ADVANCED", rate=8000, **keys):
     reader = FeatureReader(Config.of(FRONTEND=front_end, **keys))
-    return reader.convert(Audio(samples.astype(np.float32), 1e7 / rate), "a.wav").data
+    return reader.convert(Audio(samples.astype(np.float32), 1e7 / rate), Source("a.wav", "a.wav")).data
 
 
 @pytest.mark.parametrize("exponent", [1, 2])

@@ -153,9 +153,10 @@ def test_files_read_together_equal_those_read_alone(tmp_path, wav, other):
     reader = FeatureReader(Config.of(TARGETKIND="MFCC_0_D_A_Z", TARGETRATE=100000))
     sources = [Source(name, str(tmp_path / name)) for name in ("1", "30", "a.wav", "2")]
     for group in (sources, sources[2:3] * 2, [Source("part", sources[1].path, 3, 9), sources[0]]):
-        for source, together in zip(group, reader.read_many(group), strict=True):
+        joined = reader.read_joined(group, lambda features, path: None)
+        for source, together in zip(group, np.split(joined.frames, joined.starts[1:-1]), strict=True):
             alone = reader.read(source)
-            assert np.array_equal(together.data, alone.data) and together.kind == alone.kind
+            assert np.array_equal(together, alone.data) and joined.kind == alone.kind
 
 
 def test_of_files_read_together_the_bad_one_is_named(tmp_path):
@@ -164,4 +165,5 @@ def test_of_files_read_together_the_bad_one_is_named(tmp_path):
     (tmp_path / "b").write_bytes((tmp_path / "b").read_bytes()[:-4] + b"\x7f\xc0\0\0")
     for names in ("abc", "abx"):
         with pytest.raises(HkuError, match="/b: value 2 of frame 3 is NaN"):
-            FeatureReader(Config.of(TARGETKIND="MFCC_D")).read_many([Source(n, str(tmp_path / n)) for n in names])
+            sources = [Source(name, str(tmp_path / name)) for name in names]
+            FeatureReader(Config.of(TARGETKIND="MFCC_D")).read_joined(sources, lambda features, path: None)

@@ -85,7 +85,7 @@ def test_a_whole_set_from_a_prototype(run, frames):
         ("--models list --states sil=3 0.fea", 1, "no number of states was given for one, sp"),
         ("--models list --states 0 0.fea", 2, "from 1 to"),
         ("--states 3 0.fea", 2, "--states needs --models"),
-        ("-c means 0.fea", 2, "not supported"),
+        ("-c means 0.fea", 2, "-c needs -k"),
     ],
 )
 def test_mistakes_are_explained(run, frames, arguments, status, message):

@@ -12,6 +12,7 @@ class Status(enum.Enum):
     HONOURED = "honoured"
     INERT = "no effect"
     REFUSED = "refused"
+    REFUSED_IN_USE = "refused where it would act"
     # HTK runs a filter's value as a shell command. We never do, and accept only one that means gzip.
     GUNZIP = "honoured if it only gunzips"
     GZIP = "honoured if it only gzips"
@@ -41,6 +42,11 @@ def inert(keys: str, why: str) -> Rules:
 def refused(keys: str, meaning: str, unless: str | None = None) -> Rules:
     """Keys that stop every command that uses the module, unless they have the value `unless`."""
     return dict.fromkeys(keys.split(), Rule(Status.REFUSED, meaning, unless))
+
+
+def refused_in_use(keys: str, meaning: str) -> Rules:
+    """Keys that act on only some inputs. The code that meets such an input refuses them."""
+    return dict.fromkeys(keys.split(), Rule(Status.REFUSED_IN_USE, meaning))
 
 
 def input_filter(key: str) -> Rules:

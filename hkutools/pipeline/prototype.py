@@ -1,0 +1,35 @@
+"""Loading and saving the one model that hmm-init, hmm-bootstrap and hmm-refine work on, and reading its data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hkutools.corpus.batch import Expectation
+from hkutools.corpus.stream import Corpus
+from hkutools.formats.mmf import load_prototype, save_models
+from hkutools.formats.script import Source
+from hkutools.frontend import choice
+from hkutools.frontend.reader import FeatureReader
+from hkutools.model.hmmset import HmmSet
+from hkutools.pipeline.inputs import Inputs
+
+
+def load_model(inputs: Inputs, path: str, new_name: str | None = None) -> HmmSet:
+    """The model named after `path`, from the inputs' model files or from that file. It takes on MATTRANFN."""
+    hmms = load_prototype(inputs.mmfs, path, new_name)
+    return replace(hmms, input_transform=choice.input_transform(inputs.config, hmms.input_transform))
+
+
+def corpus_for(inputs: Inputs, model: HmmSet | None, sources: Sequence[Source] | None = None) -> Corpus:
+    """The inputs, or `sources`, as the features that a model describes; with none, as the first of them."""
+    if model is None:
+        return inputs.corpus(sources, expected=None, cache_megabytes=0)
+    reader = FeatureReader(inputs.config, model.input_transform)
+    expected = Expectation(model.kind, model.size, model.source)
+    return inputs.corpus(sources, reader=reader, expected=expected, cache_megabytes=0)
+
+
+def save_model(inputs: Inputs, model: HmmSet, folder: str | None, binary: bool) -> None:
+    """Write the model under its name, and the files of its macros, in `folder` or the current one."""
+    save_models(model, folder, inputs.binary(binary))
