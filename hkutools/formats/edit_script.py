@@ -1,34 +1,72 @@
-"""Edit scripts for model sets: HHEd's commands."""
+"""Edit scripts for model sets: HHEd's commands, and AQ and TN, which are our own."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from hkutools.formats.files import PathLike
 from hkutools.formats.item_list import ItemListParser
+from hkutools.formats.text import unescape
 from hkutools.model.hmmset import MAX_COMPONENTS
 from hkutools.model.items import ItemSet
 
+MAX_THRESHOLD = 3e38
+
+# Each command's arguments; `_Parser.argument` says how each is read. The letters after "items:" are the
+# types that the list may have. One that ends in ? may be left out, and if not it stands on the same line.
+_ARGUMENTS = {
+    "AQ": "",
+    "AT": "source target probability items:t",
+    "AU": "file",
+    "CL": "file",
+    "CO": "file",
+    "FA": "scale",
+    "FV": "file",
+    "LS": "file",
+    "LT": "file",
+    "MD": "components items:p",
+    "MM": "name items:stmuv",
+    "MU": "relative components items:p",
+    "NC": "count name items:s",
+    "PS": "average power steps?",
+    "QS": "name items:h",
+    "RC": "level file items:p?",
+    "RN": "name",
+    "RO": "threshold file?",
+    "RT": "source target items:t",
+    "SH": "",
+    "ST": "file",
+    "TB": "threshold name items:sh",
+    "TC": "threshold name items:s",
+    "TI": "name items:stmuvh",
+    "TN": "count name items:s",
+    "TR": "level",
+    "UT": "items:stmuv",
+    "XF": "file",
+}
+# What each real argument is called, its least and greatest values, and the field that it sets.
+_REALS = {
+    "probability": ("a probability", 0, 1, "value"),
+    "threshold": ("a threshold", 0, MAX_THRESHOLD, "value"),
+    "scale": ("a scale", 0, 1e15, "value"),
+    "average": ("an average number of components", 1, 1000, "value"),
+    "power": ("a power", 0, 10, "power"),
+    "steps": ("a number of steps", 1, 100, "steps"),
+}
 _REFUSED = {
-    "decision trees": "QS TB AU LT ST",
-    "state clustering": "NC TC RO",
-    "occupancy statistics": "LS FA PS",
     "several streams": "SS SU SW",
     "tied mixtures": "JO HK",
     "full covariances": "FC",
-    "transforms": "XF PR",
-    "regression trees": "RC",
-    "merging components": "MD",
-    "making macros": "MM",
+    "projecting a semi-tied set": "PR",
+    "reordering the features": "RP",
     "duplicating a set": "DP",
     "triphones from biphones": "MT",
-    "loading a variance floor": "FV",
-    "renaming a set": "RN",
+    "another file for new macros": "UF",
     "removing a mean": "RM",
     "changing the parameter kind": "SK",
 }
-_SUPPORTED = "AT, CL, CO, MU, RT, SH, TI, TR and UT"
 _COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 
 
@@ -39,57 +77,73 @@ class Edit:
     command: str
     line: int
     items: tuple[ItemSet, ...] = ()
-    name: str = ""  # of a macro or a file
-    number: int = 0  # of components, or the trace level
+    name: str = ""  # of a macro, a question or the set
+    file: str = ""
+    number: int = 0  # of components, clusters or classes; or the trace level
     relative: bool = False  # MU +n
-    source: int = 0
+    source: int = 0  # the states of a transition
     target: int = 0
-    probability: float = 0.0
+    value: float = 0.0  # a probability, threshold, scale or average
+    power: float = 0.0  # PS
+    steps: float = 1.0
 
 
 def parse_edit_script(text: str, path: PathLike) -> list[Edit]:
     """The commands in a script's text. `path` is for messages."""
     parser = _Parser(_COMMENT.sub("", text), path)
     edits = []
-    while not parser.accept(r"\Z"):
+    # HHEd takes a last lone character, such as a stray full stop, for the end of the file.
+    while not parser.accept(r"\S?\Z"):
         edits.append(parser.edit())
     return edits
 
 
 class _Parser(ItemListParser):
     def edit(self) -> Edit:
-        command = self.expect(r"[a-z]{2}(?![a-z])", f"a command ({_SUPPORTED})")[0].upper()
+        command = self.expect(r"[a-z]{2}(?![a-z])", "a command such as MU or TI")[0].upper()
         line = self.line
-        if command in ("AT", "RT"):
-            source, target = self.integer("a state number"), self.integer("a second state number")
-            probability = self.probability() if command == "AT" else 0.0
-            return Edit(command, line, self.items(command, "t"), source=source, target=target, probability=probability)
-        if command == "MU":
-            relative = bool(self.accept(r"\+"))
-            count = self.integer("a number of components")
-            if not 1 <= count <= MAX_COMPONENTS:
-                raise self.error(f"the number of components is {count}, but must be from 1 to {MAX_COMPONENTS}")
-            return Edit(command, line, self.items(command, "p"), number=count, relative=relative)
-        if command == "TI":
-            name = self.name("a macro name")
-            return Edit(command, line, self.items(command, "stmuvh"), name)
-        if command == "UT":
-            return Edit(command, line, self.items(command, "stmuv"))
-        if command in ("CL", "CO"):
-            # Backslashes in a path are folder separators, not escapes.
-            path = self.expect(r""""([^"\n]+)"|'([^'\n]+)'|(\S+)""", "the name of a model list")
-            return Edit(command, line, name=re.sub(r"\\+", "/", path[1] or path[2] or path[3]))
-        if command == "TR":
-            return Edit(command, line, number=self.integer("a trace level"))
-        if command == "SH":
-            return Edit(command, line)
         for feature, commands in _REFUSED.items():
             if command in commands.split():
                 raise self.error(f"{command} ({feature}) is not supported; HHEd can run it on these same files")
-        raise self.error(f"unknown command {command}; the commands are {_SUPPORTED}")
+        if command not in _ARGUMENTS:
+            raise self.error(f"unknown command {command}; the commands are {', '.join(_ARGUMENTS)}")
+        fields: dict[str, Any] = {}
+        for argument in _ARGUMENTS[command].split():
+            if not (argument.endswith("?") and self.line_ends()):
+                field, value = self.argument(command, argument.removesuffix("?"))
+                fields[field] = value
+        return Edit(command, line, **fields)
 
-    def probability(self) -> float:
-        value = float(self.expect(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", "a probability")[0])
-        if not 0 < value <= 1:
-            raise self.error(f"the probability is {value:g}, but must be above 0 and at most 1")
-        return value
+    def argument(self, command: str, argument: str) -> tuple[str, object]:
+        """Read one argument. Returns the field of `Edit` that it sets, and its value."""
+        if argument in _REALS:
+            what, least, most, field = _REALS[argument]
+            return field, self.real(what, least, most)
+        match argument.split(":"):
+            case ["items", types]:
+                return "items", self.items(command, types)
+            case ["source" | "target"]:
+                return argument, self.integer("a state number")
+            case ["relative"]:
+                return argument, bool(self.accept(r"\+"))
+            case ["components"]:
+                return "number", self.count("the number of components", MAX_COMPONENTS)
+            case ["count"]:
+                return "number", self.count("the number of clusters", 10**9)
+            case ["level"]:
+                return "number", self.integer("a whole number")
+            case ["file"]:
+                return "file", self.file()
+        return "name", self.name("a name")
+
+    def count(self, what: str, most: int) -> int:
+        count = self.integer(what)
+        if not 1 <= count <= most:
+            raise self.error(f"{what} is {count}, but must be from 1 to {most}")
+        return count
+
+    def file(self) -> str:
+        found = self.expect(r""""([^"\n]+)"|'([^'\n]+)'|(\S+)""", "a file name")
+        # Backslashes in a path are folder separators, unless they give the bytes of another alphabet in octal.
+        path = re.sub(r"(\\[23][0-7][0-7]){2,}", lambda match: unescape(match[0]), found[1] or found[2] or found[3])
+        return re.sub(r"\\+", "/", path)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.files import PathLike
-from hkutools.formats.text import encode_text, quote_name, read_lines, split_names
+from hkutools.formats.text import encode_text, quote_name, read_text, split_names
 
 
 class ListedModel(NamedTuple):
+    """One line of a model list."""
+
     logical: str
     physical: str
     line: int
@@ -18,11 +20,18 @@ class ListedModel(NamedTuple):
 
 def read_model_list(path: PathLike) -> list[ListedModel]:
     """The entries in the file's order, each logical name once."""
+    return parse_model_list(read_text(path), path)
+
+
+def parse_model_list(text: str, path: PathLike) -> list[ListedModel]:
+    """As `read_model_list`, from the file's text."""
     entries: dict[str, ListedModel] = {}
-    for number, line in read_lines(path):
-        names = split_names(line)
-        if not 1 <= len(names) <= 2 or not all(names):
-            cause = f"expected a model name, or a logical and a physical name, but found {line[:60]!r}"
+    for number, line in enumerate(text.split("\n"), 1):
+        names = split_names(line.strip(" \t\f\v"))
+        if not names:
+            continue
+        if len(names) > 2 or not all(names):
+            cause = f"expected a model name, or a logical and a physical name, but found {line.strip()[:60]!r}"
             raise HkuError(f"{cause}; is this a model list?", path, number)
         entry = ListedModel(names[0], names[-1], number)
         first = entries.setdefault(entry.logical, entry)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.errors import HkuError
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 
@@ -19,9 +20,11 @@ from hkutools.model.kind import Kind
 MIN_WEIGHT = 1e-5
 # The most that a state can have: binary model files count them in 16 bits.
 MAX_COMPONENTS = 32767
+# The name of the ~v macro that is the variance floor.
+FLOOR_NAME = "varFloor1"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Hmm:
     """One physical model: its emitting states, and a matrix that also covers entry and exit."""
 
@@ -30,7 +33,7 @@ class Hmm:
     transitions: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Macro:
     """The name of one pool entry, and the file that it is written back to.
 
@@ -44,8 +47,23 @@ class Macro:
     file: str
 
 
+@dataclass(frozen=True)
+class Saving:
+    """How a set is to be written, as the configuration said when it was loaded."""
+
+    binary: bool = False  # SAVEBINARY
+    byte_order: str = ">"  # of binary numbers; NATURALWRITEORDER makes it the machine's own
+    keep_distinct: bool = False  # KEEPDISTINCT: a model that is in no macro file gets a file of its own
+    new_file: str = "newMacros"  # ORPHANMACFILE: where macros go when there is no macro file
+    global_options: bool = True  # SAVEGLOBOPTS: whether a file of one model starts with ~o
+    input_transform: bool = True  # SAVEINPUTXFORM
+    gzip: bool = False  # HMMDEFOFILTER
+
+
 @dataclass
 class HmmSet:
+    """The parameters of a set of models, their names, and the files that they came from."""
+
     kind: Kind
     means: Floats  # (means, size) float64
     variances: Floats  # (variances, size) float64; holds the floor too, which no Gaussian uses
@@ -63,6 +81,7 @@ class HmmSet:
     unlisted: list[str] = field(default_factory=list)  # models in the files but not in the model list
     single_files: list[str] = field(default_factory=list)  # files of one model each, found by its name
     input_transform: InputTransform | None = None
+    saving: Saving = Saving()
 
     @property
     def size(self) -> int:
@@ -71,6 +90,7 @@ class HmmSet:
 
     @property
     def n_states(self) -> int:
+        """The number of distinct emitting states."""
         return len(self.state_start) - 1
 
     @property
@@ -97,7 +117,7 @@ class HmmSet:
     def variance_floor(self) -> Floats | None:
         """The ~v "varFloor1" macro, if the set has one."""
         for macro in self.macros:
-            if macro.type == "v" and macro.name == "varFloor1":
+            if macro.type == "v" and macro.name == FLOOR_NAME:
                 floor: Floats = self.variances[macro.index]
                 return floor
         return None
@@ -108,10 +128,17 @@ class HmmSet:
         per_variance: Floats = np.log(self.variances).sum(axis=1) + self.size * np.log(2 * np.pi)
         return per_variance[self.gaussian_variance]
 
+    def with_transform(self, transform: InputTransform) -> HmmSet:
+        """The set with `transform` as its input transform."""
+        if not transform.suits(self.set_id):
+            problem = f"the input transform is for the sets {transform.mask}, but this set's id is {self.set_id}"
+            raise HkuError(f"{problem}; change its <MMFIDMASK>", self.source)
+        return dataclasses.replace(self, input_transform=transform)
+
     def gathered(self) -> HmmSet:
         """The set with its one-model files merged into the last other file, or into newMacros."""
         single = set(self.single_files)
-        files = [path for path in self.files if path not in single] or ["newMacros"]
+        files = [path for path in self.files if path not in single] or [self.saving.new_file]
         macros = [dataclasses.replace(m, file=files[-1]) if m.file in single else m for m in self.macros]
         return dataclasses.replace(self, macros=macros, files=files, single_files=[])
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import fnmatch
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+from hkutools.errors import log
 from hkutools.model.hmmset import MIN_WEIGHT
+from hkutools.model.names import is_pattern
 from hkutools.model.parts import LinkedSet, Part
 
 TYPE_NAMES = {
@@ -33,19 +33,21 @@ class ItemSet:
     components: tuple[range, ...] = ()
 
 
-@dataclass(frozen=True)
-class Slot:
+class Slot(NamedTuple):
     """A place that holds a part: a logical name, or a position among another part's children."""
 
     holder: Any
-    key: int | str
+    key: Any
+    model: Part  # the one in which it was found
 
     @property
     def part(self) -> Part:
+        """What the place holds now."""
         part: Part = self.holder[self.key]
         return part
 
     def put(self, part: Part) -> None:
+        """Replace what the place holds."""
         self.holder[self.key] = part
 
 
@@ -58,37 +60,59 @@ def select(linked: LinkedSet, items: Sequence[ItemSet]) -> list[Slot]:
     found: list[Slot] = []
     for item in items:
         names = [name for pattern in item.patterns for name in _matching_names(linked, pattern)]
-        found += (slot for name in reversed(names) for slot in _slots(linked, name, item))
+        found += _slots(linked, names[::-1], _clamped(linked, item))
     backwards = found if items and items[0].type == "h" else reversed(found)
     return list({(id(slot.holder), slot.key): slot for slot in backwards}.values())[::-1]
 
 
 def _matching_names(linked: LinkedSet, pattern: str) -> list[str]:
-    pieces = re.split(r"[*?]", pattern)
-    if len(pieces) == 1:
-        return [pattern] if pattern in linked.models else []
-    longest = max(pieces, key=len)
-    matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
-    return [name for name in linked.models if longest in name and matches(name)]
+    if is_pattern(pattern):
+        return linked.names.matching(pattern)
+    return [pattern] if pattern in linked.models else []
 
 
-def _slots(linked: LinkedSet, name: str, item: ItemSet) -> Iterator[Slot]:
-    children = linked.models[name].children
+def _clamped(linked: LinkedSet, item: ItemSet) -> ItemSet:
+    """As in HTK, a component number beyond the set's largest mixture stands for that mixture's last."""
+    wanted = max((span.start for span in item.components), default=0)
+    most = 1
+    for model in linked.models.values():
+        if most >= wanted:
+            break
+        most = max(most, *(len(state.children) for state in model.children[:-1]))
+    if most >= wanted:
+        return item
+    log.warning("no state has a component %d; taking mix[%d] for it, as HHEd does", wanted, most)
+    return replace(item, components=tuple(range(min(span.start, most), span.stop) for span in item.components))
+
+
+def _slots(linked: LinkedSet, names: Sequence[str], item: ItemSet) -> Iterator[Slot]:
+    models = [linked.models[name] for name in names]
     if item.type == "h":
-        yield Slot(linked.models, name)
+        yield from (Slot(linked.models, name, model) for name, model in zip(names, models, strict=True))
     elif item.type == "t":
-        yield Slot(children, len(children) - 1)
-    elif _among(1, item.streams):
-        for index, state in enumerate(children[:-1]):
-            if not _among(index + 2, item.states):
-                continue
-            if item.type in "sp":
-                yield Slot(children, index)
-                continue
-            for place, gaussian in enumerate(state.children):
-                if _among(place + 1, item.components) and state.values[place] > MIN_WEIGHT:
-                    inner = "uv".find(item.type)
-                    yield Slot(state.children, place) if item.type == "m" else Slot(gaussian.children, inner)
+        yield from (Slot(model.children, len(model.children) - 1, model) for model in models)
+    elif item.type in "sp":
+        yield from _state_slots(models, item)
+    else:
+        for slot in _state_slots(models, item):
+            yield from _component_slots(slot.part, slot.model, item)
+
+
+def _state_slots(models: Sequence[Part], item: ItemSet) -> list[Slot]:
+    if not _among(1, item.streams):
+        return []
+    counts = {len(model.children) for model in models}
+    chosen = {count: [index for index in range(count - 1) if _among(index + 2, item.states)] for count in counts}
+    return [Slot(model.children, index, model) for model in models for index in chosen[len(model.children)]]
+
+
+def _component_slots(state: Part, model: Part, item: ItemSet) -> Iterator[Slot]:
+    for place, gaussian in enumerate(state.children):
+        if _among(place + 1, item.components) and state.values[place] > MIN_WEIGHT:
+            if item.type == "m":
+                yield Slot(state.children, place, model)
+            else:
+                yield Slot(gaussian.children, "uv".index(item.type), model)
 
 
 def _among(number: int, ranges: Sequence[range]) -> bool:

@@ -6,15 +6,35 @@ from dataclasses import dataclass
 
 from hkutools.errors import HkuError, did_you_mean
 
+# A base's position is its code.
 BASES = (
-    "WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC",
-    "FBANK", "MELSPEC", "USER", "DISCRETE", "PLP", "ANON",
-)  # fmt: skip
+    "WAVEFORM",
+    "LPC",
+    "LPREFC",
+    "LPCEPSTRA",
+    "LPDELCEP",
+    "IREFC",
+    "MFCC",
+    "FBANK",
+    "MELSPEC",
+    "USER",
+    "DISCRETE",
+    "PLP",
+    "ANON",
+)
 # In the order in which HTK prints them.
 QUALIFIERS = {
-    "E": 0o100, "D": 0o400, "N": 0o200, "A": 0o1000, "T": 0o100000,
-    "C": 0o2000, "K": 0o10000, "Z": 0o4000, "0": 0o20000, "V": 0o40000,
-}  # fmt: skip
+    "E": 0o100,
+    "D": 0o400,
+    "N": 0o200,
+    "A": 0o1000,
+    "T": 0o100000,
+    "C": 0o2000,
+    "K": 0o10000,
+    "Z": 0o4000,
+    "0": 0o20000,
+    "V": 0o40000,
+}
 _BASE_MASK = 0o77
 
 
@@ -26,6 +46,7 @@ class Kind:
 
     @classmethod
     def parse(cls, text: str) -> Kind:
+        """The kind that a name such as MFCC_0_D stands for, in any letter case."""
         base, *letters = text.upper().split("_")
         if base not in BASES:
             raise HkuError(f"unknown parameter kind {text}{did_you_mean(base, BASES)}")
@@ -36,16 +57,20 @@ class Kind:
 
     @property
     def base(self) -> str:
+        """The name without its qualifiers."""
         index = self.code & _BASE_MASK
         return BASES[index] if index < len(BASES) else f"KIND{index}"
 
     def has(self, letter: str) -> bool:
+        """Whether the kind has this qualifier."""
         return bool(self.code & QUALIFIERS[letter])
 
     def plus(self, letters: str) -> Kind:
+        """The kind with these qualifiers too."""
         return Kind(self.code | sum(QUALIFIERS[letter] for letter in set(letters)))
 
     def minus(self, letters: str) -> Kind:
+        """The kind without these qualifiers."""
         return Kind(self.code & ~sum(QUALIFIERS[letter] for letter in set(letters)))
 
     def __str__(self) -> str:

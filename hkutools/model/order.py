@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from hkutools.arrays import Ints
+
 T = TypeVar("T")
-_SLOTS = 250007
+_BUCKETS = 250007
+_BASE = 31
 
 
 def table_order(items: Iterable[T], name: Callable[[T], str]) -> list[T]:
-    """Sort by a base-31 hash of the name; of two that collide, the later comes first."""
-    return sorted(items, key=lambda item: -_slot(name(item)))[::-1]
+    """Sort by a hash of the name; of two that collide, the later comes first."""
+    backwards = list(items)[::-1]
+    if not backwards:
+        return []
+    buckets = _buckets([name(item) for item in backwards])
+    return [backwards[index] for index in np.argsort(buckets, kind="stable").tolist()]
 
 
-def _slot(name: str) -> int:
-    value = 0
-    for byte in name.encode("utf-8", "surrogateescape"):
-        value = (31 * value + (byte if byte < 128 else byte - 256)) & 0xFFFFFFFF
-    return value % _SLOTS
+def _buckets(names: Sequence[str]) -> Ints:
+    """Each name's signed bytes, read as the digits of a 32-bit number in base 31, modulo the table's size."""
+    encoded = [name.encode("utf-8", "surrogateescape") or b"\0" for name in names]
+    lengths = np.fromiter(map(len, encoded), np.intp, len(encoded))
+    ends = np.cumsum(lengths)
+    digits = np.frombuffer(b"".join(encoded), np.int8).astype(np.uint32)
+    places = np.repeat(ends - 1, lengths) - np.arange(len(digits))
+    powers = np.full(lengths.max(), _BASE, np.uint32)
+    powers[0] = 1
+    terms = digits * np.cumprod(powers, dtype=np.uint32)[places]
+    hashes: Ints = np.add.reduceat(terms, ends - lengths, dtype=np.uint32)
+    return hashes % _BUCKETS

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 
-from hkutools.editing.models.script import Edited, run_script
+from hkutools.editing.models.script import Edited, Settings, run_script
 from hkutools.errors import UsageError
-from hkutools.formats.config import Config, read_config
+from hkutools.formats.compression import gzipped
+from hkutools.formats.config import Config
 from hkutools.formats.edit_script import parse_edit_script
 from hkutools.formats.files import PathLike
-from hkutools.formats.mmf import save_models
+from hkutools.formats.mmf import save_models, saving_settings
+from hkutools.formats.mmf.journal import write_together
 from hkutools.formats.text import read_text
+from hkutools.model.collector import many_objects
 from hkutools.model.hmmset import HmmSet
 
 
@@ -27,8 +31,22 @@ def edit_models(
         raise UsageError("give the edit script either as a file or as text")
     source = "the edit script" if script is None else os.fspath(script)
     edits = parse_edit_script(read_text(source) if text is None else text, source)
-    keep_distinct = (config or read_config([])).flag("KEEPDISTINCT", False)
-    return run_script(hmms, edits, source, drop_aliases, keep_distinct)
+    if config is not None:
+        hmms = replace(hmms, saving=saving_settings(config))
+    with many_objects():
+        return run_script(hmms, edits, source, _settings(config or Config(), drop_aliases))
+
+
+def _settings(config: Config, drop_aliases: bool) -> Settings:
+    return Settings(
+        drop_aliases=drop_aliases,
+        merge_leaves=config.flag("TREEMERGE", True),
+        pool_leaves=config.flag("USELEAFSTATS", True),
+        trees_by_phone=config.flag("USEMODELNAME", True),
+        apply_floor=config.flag("APPLYVFLOOR", True),
+        id_mask=config.text("MMFIDMASK", "*"),
+        gzip_lists=config.gzips("HMMLISTOFILTER"),
+    )
 
 
 def save(
@@ -38,5 +56,15 @@ def save(
     extension: str | None = None,
     single_file: str | None = None,
 ) -> None:
-    """Write the models as -M, -B, -o and -w say, and in the same step the files that the script made."""
-    save_models(edited.hmms, folder, binary, extension, single_file, along_with=edited.files)
+    """Write the models as -M, -B, -o and -w say, and in the same step the files that the script made.
+
+    After RC, HHEd writes the classes in place of the models. We leave the models out only if that loses no edit.
+    """
+    files = dict(edited.files)
+    for path, data in edited.class_files.items():
+        placed = os.path.join(folder, os.path.basename(path)) if folder else path
+        files[placed] = gzipped(data) if edited.hmms.saving.gzip else data
+    if edited.class_files and not (edited.changed or single_file):
+        write_together(files)
+    else:
+        save_models(edited.hmms, folder, binary, extension, single_file, along_with=files)

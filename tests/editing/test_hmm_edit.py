@@ -103,7 +103,7 @@ def test_show_trace_and_an_empty_match(edit):
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        ('CO new\n\nQS "L" {a-*}', "edit.hed:3: QS (decision trees) is not supported"),
+        ("CO new\n\nSS 4", "edit.hed:3: SS (several streams) is not supported"),
         ("XX", "unknown command XX"),
         ("MU 2 {a.state[2]}", "MU works on whole mixtures"),
         ("MU 2 {a.state[2].mix", "the end of the file"),

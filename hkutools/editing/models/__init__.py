@@ -1,1 +1,1 @@
-"""Changes to the structure of a model set: tying, cloning, mixtures and transitions."""
+"""Changes to the structure of a model set: tying, decision trees, cloning, mixtures, floors and transitions."""

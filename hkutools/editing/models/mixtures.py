@@ -1,4 +1,4 @@
-"""Grow mixtures by splitting their heaviest components (MU)."""
+"""Grow mixtures by splitting their heaviest components (MU), or size them by their occupancies (PS)."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hkutools.arrays import Floats
+from hkutools.editing.models.merging import mix_down
+from hkutools.editing.models.occupancy import Occupancies
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import MAX_COMPONENTS, MIN_WEIGHT
-from hkutools.model.parts import LinkedSet, Part, check_growth, walk
+from hkutools.model.parts import LinkedSet, Part, check_growth, new_gaussian
 
 # The halves move this many standard deviations each way (Young et al., 2009, HHEd's MU).
 PERTURBATION = 0.2
@@ -33,17 +35,42 @@ class Splitter:
     def mix_up(self, states: Sequence[Part], count: int, relative: bool) -> None:
         """Give each state `count` live components, or with `relative` that many more than it has, live or defunct."""
         targets = [count + len(state.values) * relative for state in states]
-        if max(targets) > MAX_COMPONENTS:
-            raise HkuError(f"a state would have {max(targets)} components; the limit is {MAX_COMPONENTS}")
-        splits = [max(n - int((state.values > MIN_WEIGHT).sum()), 0) for state, n in zip(states, targets, strict=True)]
-        self.linked.n_gaussians += sum(splits)
-        check_growth(self.linked.n_gaussians)
+        splits = _plan_splits(self.linked, states, targets)
         if self.widths is None:
-            self.widths = _widths(part for part in walk(self.linked.physical()) if part.type == "s")
+            self.widths = _widths(self.linked.states())
         too_narrow = self.widths.mean() - NARROW * self.widths.std() - 1e-9
         shared = any(gaussian.name for state in states for gaussian in state.children)
         added = [width for state, n in zip(states, splits, strict=True) if n for width in _split(state, n, too_narrow)]
         self.widths = None if shared else np.append(self.widths, added)
+
+
+def resize_by_occupancy(
+    linked: LinkedSet, occupancies: Occupancies, average: float, power: float, steps: float
+) -> None:
+    """Give the states `average` components each, in proportion to a power of their occupancies.
+
+    With `steps` above 1, a mixture grows only by that root of the factor that it is to grow by.
+    """
+    states = linked.states()
+    shares = np.maximum(occupancies.of(states), 1e-30) ** power
+    targets = np.maximum(np.floor(average * shares / shares.mean() + 0.5), 1)
+    present = np.array([len(state.children) for state in states])
+    partway = np.maximum(np.floor(present * (targets / present) ** (1 / steps) + 0.5), present + 1)
+    counts = np.where(targets > present, partway, targets).astype(int).tolist()
+    for state, count, splits in zip(states, counts, _plan_splits(linked, states, counts), strict=True):
+        mix_down(state, count)
+        if splits:
+            _split(state, splits, too_narrow=-np.inf)
+
+
+def _plan_splits(linked: LinkedSet, states: Sequence[Part], targets: Sequence[int]) -> list[int]:
+    """How many splits bring each state to its target."""
+    if max(targets) > MAX_COMPONENTS:
+        raise HkuError(f"a state would have {max(targets)} components; the limit is {MAX_COMPONENTS}")
+    splits = [max(n - int((state.values > MIN_WEIGHT).sum()), 0) for state, n in zip(states, targets, strict=True)]
+    linked.n_gaussians += sum(splits)
+    check_growth(linked.n_gaussians)
+    return splits
 
 
 def _widths(states: Iterable[Part]) -> Floats:
@@ -76,7 +103,7 @@ def _split(state: Part, times: int, too_narrow: float) -> list[float]:
         step = PERTURBATION * np.sqrt(variance)
         weights[index] = weights[other] = weights[index] / 2
         for place, moved in ((index, mean + step), (other, mean - step)):
-            gaussians[place] = Part("m", children=[Part("u", moved), Part("v", variance)])
+            gaussians[place] = new_gaussian(moved, variance)
             heapq.heappush(queue, (splits + 1, -weights[place], place))
     state.values = np.array(weights)
     return added

@@ -3,20 +3,47 @@
 from __future__ import annotations
 
 import logging
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
-from hkutools.editing.models import tying
-from hkutools.editing.models.mixtures import Splitter
+import numpy as np
+
+from hkutools.editing.models import floors, mixtures, tying
+from hkutools.editing.models.clustering import cluster_states
+from hkutools.editing.models.forest import Forest
+from hkutools.editing.models.merging import mix_down
+from hkutools.editing.models.occupancy import Occupancies
+from hkutools.editing.models.questions import make_questions
+from hkutools.editing.models.regression import regression_files
+from hkutools.editing.models.summary import summary
 from hkutools.editing.models.transitions import set_transition
+from hkutools.editing.models.tree_tying import TreeBuilder
 from hkutools.errors import HkuError, did_you_mean, located, log
+from hkutools.formats.compression import gzipped
 from hkutools.formats.edit_script import Edit
-from hkutools.formats.model_list import format_model_list, read_model_list
+from hkutools.formats.mmf import read_input_transform, read_variance_floor
+from hkutools.formats.model_list import format_model_list, parse_model_list
+from hkutools.formats.text import decode_text, read_text
 from hkutools.formats.transcript import strip_context
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.items import TYPE_NAMES, Slot, select
-from hkutools.model.parts import LinkedSet, Part
+from hkutools.model.names import is_pattern
+from hkutools.model.parts import LinkedSet
+
+_CHANGE_NO_PARAMETERS = {"AQ", "LS", "LT", "QS", "RC", "RN", "RO", "SH", "ST", "TR"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """HHEd's -z, and its configuration keys."""
+
+    drop_aliases: bool = False
+    merge_leaves: bool = True  # TREEMERGE
+    pool_leaves: bool = True  # USELEAFSTATS
+    trees_by_phone: bool = True  # USEMODELNAME
+    apply_floor: bool = True  # APPLYVFLOOR
+    id_mask: str = "*"  # MMFIDMASK
+    gzip_lists: bool = False  # HMMLISTOFILTER
 
 
 @dataclass
@@ -24,88 +51,182 @@ class Edited:
     """Everything that a script makes. Nothing has been written yet."""
 
     hmms: HmmSet
-    lists: dict[str, dict[str, str]] = field(default_factory=dict)  # CO: path -> logical name -> physical name
-    shown: list[str] = field(default_factory=list)  # SH's lines
-
-    @property
-    def files(self) -> dict[str, bytes]:
-        """The path and contents of each file that the script makes beside the models."""
-        return {path: format_model_list(models) for path, models in self.lists.items()}
+    files: dict[str, bytes] = field(default_factory=dict)  # the paths and contents of CO's lists and ST's trees
+    class_files: dict[str, bytes] = field(default_factory=dict)  # those of RC, which go in the models' folder
+    shown: list[str] = field(default_factory=list)  # lines for stdout
+    changed: bool = False  # whether any command changes parameters or tying
 
 
-def run_script(
-    hmms: HmmSet, edits: Sequence[Edit], script: str, drop_aliases: bool = False, keep_distinct: bool = False
-) -> Edited:
+def run_script(hmms: HmmSet, edits: Sequence[Edit], script: str, settings: Settings) -> Edited:
     """Apply the commands in order. `script` is their file, for messages."""
-    linked = LinkedSet(hmms)
-    if drop_aliases:
-        linked.set_models({str(model.name): model for model in linked.physical()})
-    result, splitter = Edited(hmms), Splitter(linked)
-    level = logging.DEBUG
+    editor = _Editor(hmms, settings)
+    idle_questions = []
     for edit in edits:
-        slots = select(linked, edit.items)
-        if edit.items and not slots:
-            log.warning("%s", located(_nothing_matches(linked, edit), script, edit.line))
+        if edit.command == "QS" and not editor.matches_any(edit):
+            idle_questions.append(edit)
             continue
-        if edit.command == "TR":
-            level = logging.INFO if edit.number else logging.DEBUG
+        slots = [] if edit.command == "QS" else select(editor.linked, edit.items)
+        if edit.items and not slots and edit.command != "QS":
+            log.warning("%s", located(_nothing_matches(editor.linked, edit), script, edit.line))
+            if edit.command != "RC":
+                continue
         try:
-            _apply(linked, splitter, edit, slots, result)
+            editor.apply(edit, slots)
         except HkuError as error:
             raise HkuError(f"{edit.command}: {error}", script, edit.line) from None
-        done = f"{len(slots)} {TYPE_NAMES[edit.items[0].type]}" if slots else f"{len(linked.models)} models"
-        log.log(level, "%s", located(f"{edit.command}: {done}", script, edit.line))
-    result.hmms = linked.to_set(keep_distinct)
-    return result
-
-
-def _apply(linked: LinkedSet, splitter: Splitter, edit: Edit, slots: list[Slot], result: Edited) -> None:
-    parts = list(dict.fromkeys(slot.part for slot in slots))
-    if edit.command != "MU":
-        splitter.forget()
-    if edit.command in ("AT", "RT"):
-        for matrix in parts:
-            set_transition(matrix, edit.source, edit.target, edit.probability)
-    elif edit.command == "MU":
-        splitter.mix_up(parts, edit.number, edit.relative)
-    elif edit.command == "TI":
-        tying.tie(linked, edit.name, slots)
-    elif edit.command == "UT":
-        tying.untie(linked, slots)
-    elif edit.command == "CL":
-        names = result.lists.get(edit.name) or {entry.logical: entry.physical for entry in read_model_list(edit.name)}
-        tying.clone_models(linked, names, strip_context)
-    elif edit.command == "CO":
-        tying.compact(linked)
-        result.lists[edit.name] = {name: str(model.name) for name, model in linked.models.items()}
-    elif edit.command == "SH":
-        result.shown += _summary(linked)
+        if edit.command != "QS":
+            done = f"{len(slots)} {TYPE_NAMES[edit.items[0].type]}" if slots else f"{len(editor.linked.models)} models"
+            log.log(editor.level, "%s", located(f"{edit.command}: {done}", script, edit.line))
+    if idle_questions:
+        names = ", ".join(edit.name for edit in idle_questions[:5]) + (", ..." if idle_questions[5:] else "")
+        problem = f"questions that match no model were left out ({len(idle_questions)}): {names}"
+        log.warning("%s", located(problem, script, idle_questions[0].line))
+    return replace(editor.result, hmms=editor.linked.to_set())
 
 
 def _nothing_matches(linked: LinkedSet, edit: Edit) -> str:
     patterns = (pattern for item in edit.items for pattern in item.patterns)
-    unknown = next((name for name in patterns if name not in linked.models and not re.search(r"[*?]", name)), None)
+    unknown = next((name for name in patterns if name not in linked.models and not is_pattern(name)), None)
     hint = f"; there is no model {unknown}{did_you_mean(unknown, linked.models)}" if unknown else ""
-    return f"{edit.command} did nothing, as its item list matches no {TYPE_NAMES[edit.items[0].type]}{hint}"
+    effect = "keeps nothing apart" if edit.command == "RC" else "did nothing"
+    return f"{edit.command} {effect}, as its item list matches no {TYPE_NAMES[edit.items[0].type]}{hint}"
 
 
-def _summary(linked: LinkedSet) -> Iterator[str]:
-    """Each physical model, with the macros that it uses."""
-    yield "Summary of Current HMM Set\n"
-    for number, model in enumerate(linked.physical(), 1):
-        yield f"{number}.Name: {model.name}"
-        *states, matrix = model.children
-        if matrix.name:
-            yield f"   TransP:  {_label(matrix)}"
-        for index, state in enumerate(states, 2):
-            if state.name:
-                yield f"  State {index}:  {_label(state)}"
-                continue
-            for place, gaussian in enumerate(state.children, 1):
-                if labels := [_label(part) for part in (gaussian, *gaussian.children) if part.name]:
-                    yield f"  State {index}:  Mix {place}:  {' '.join(labels)}"
-    yield "-" * 12
+class _Editor:
+    """The set, and what earlier commands have left for later ones."""
 
+    def __init__(self, hmms: HmmSet, settings: Settings) -> None:
+        self.settings = settings
+        self.linked = LinkedSet(hmms)
+        if settings.drop_aliases:
+            self.linked.set_models({str(model.name): model for model in self.linked.physical()})
+        self.splitter = mixtures.Splitter(self.linked)
+        self.occupancies = Occupancies()
+        self.forest = Forest(self.linked, settings.trees_by_phone)
+        self.builder = TreeBuilder(self.forest, self.occupancies, settings.merge_leaves, settings.pool_leaves)
+        self.has_mixtures = len(hmms.component_weight) > hmms.n_states
+        self.level = logging.DEBUG
+        self.clustered = {"TB": [0, 0], "TC": [0, 0]}  # the items and clusters so far, by trees and by distance
+        self.result = Edited(hmms)
 
-def _label(part: Part) -> str:
-    return f"~{part.type}:{part.name}"
+    def matches_any(self, edit: Edit) -> bool:
+        return any(self.linked.names.positions(pattern) for item in edit.items for pattern in item.patterns)
+
+    def apply(self, edit: Edit, slots: list[Slot]) -> None:
+        if edit.command != "MU":
+            self.splitter.forget()
+        self.result.changed |= edit.command not in _CHANGE_NO_PARAMETERS
+        # Each of these passes over the commands of the others.
+        self._change_parameters(edit, slots)
+        self._change_tying(edit, slots)
+        self._cluster(edit, slots)
+        self._keep_records(edit, slots)
+
+    def _change_parameters(self, edit: Edit, slots: list[Slot]) -> None:
+        linked = self.linked
+        parts = list(dict.fromkeys(slot.part for slot in slots))
+        match edit.command:
+            case "AT" | "RT":
+                for matrix in parts:
+                    set_transition(matrix, edit.source, edit.target, edit.value)
+            case "MU":
+                self.splitter.mix_up(parts, edit.number, edit.relative)
+                self.has_mixtures |= edit.number + edit.relative > 1
+            case "MD":
+                for state in parts:
+                    mix_down(state, edit.number)
+            case "PS":
+                mixtures.resize_by_occupancy(linked, self.occupancies, edit.value, edit.power, edit.steps)
+                self.has_mixtures = True
+            case "FA":
+                floor = edit.value * floors.average_variance(linked, self.occupancies)
+                floors.set_floor(linked, floor, self.settings.apply_floor)
+            case "FV":
+                floors.set_floor(linked, read_variance_floor(edit.file), self.settings.apply_floor)
+            case "RN":
+                linked.original = replace(linked.original, set_id=edit.name)
+            case "XF":
+                linked.original = linked.original.with_transform(read_input_transform(edit.file))
+
+    def _change_tying(self, edit: Edit, slots: list[Slot]) -> None:
+        linked = self.linked
+        match edit.command:
+            case "TI":
+                tying.tie(linked, edit.name, slots)
+            case "MM":
+                tying.make_macros(linked, edit.name, slots)
+            case "UT":
+                tying.untie(linked, slots)
+            case "CL":
+                tying.clone_models(linked, self._model_list(edit.file), strip_context)
+            case "AU":
+                self.forest.add_unseen(self._model_list(edit.file))
+            case "CO":
+                tying.compact(linked)
+                physical_names = {name: str(model.name) for name, model in linked.models.items()}
+                listing = format_model_list(physical_names)
+                self.result.files[edit.file] = gzipped(listing) if self.settings.gzip_lists else listing
+
+    def _cluster(self, edit: Edit, slots: list[Slot]) -> None:
+        match edit.command:
+            case "QS":
+                self.forest.add_question(edit.name, tuple(pattern for item in edit.items for pattern in item.patterns))
+            case "AQ":
+                for name, patterns in make_questions(self.linked, self.occupancies).items():
+                    self.forest.add_question(name, patterns)
+            case "TB":
+                self._tally(edit, len(slots), self.builder.by_threshold(slots, edit.value, edit.name))
+            case "TN":
+                self._tally(edit, len(slots), self.builder.by_count(slots, edit.number, edit.name))
+            case "TC" | "NC":
+                count, threshold = (edit.number, np.inf) if edit.command == "NC" else (1, edit.value)
+                slots = slots[::-1]
+                states = [slot.part for slot in slots]
+                clusters = cluster_states(states, count, threshold, self.occupancies, self.has_mixtures)
+                for number, members in enumerate(clusters, 1):
+                    tying.tie(self.linked, f"{edit.name}{number}", [slots[index] for index in members])
+                self._tally(edit, len(slots), len(clusters))
+
+    def _keep_records(self, edit: Edit, slots: list[Slot]) -> None:
+        match edit.command:
+            case "LS":
+                self.occupancies.load(self.linked, edit.file)
+            case "RO":
+                self.occupancies.minimum = edit.value
+                if edit.file and self.occupancies.loaded:
+                    log.warning(
+                        "RO: %s was not read, as statistics are loaded already; use LS to change them", edit.file
+                    )
+                elif edit.file:
+                    self.occupancies.load(self.linked, edit.file)
+            case "LT":
+                self.forest.load(self._text(edit.file), edit.file)
+            case "ST":
+                self.result.files[edit.file] = self.forest.file()
+            case "RC":
+                apart = [slot.part for slot in slots]
+                mask = self.settings.id_mask
+                files = regression_files(self.linked, self.occupancies, edit.file, edit.number, apart, mask)
+                self.result.class_files.update(files)
+            case "SH":
+                self.result.shown += summary(self.linked)
+            case "TR":
+                self.level = logging.INFO if edit.number else logging.DEBUG
+
+    def _tally(self, edit: Edit, items: int, clusters: int) -> None:
+        """When tracing, print the line from which HHEd's users read the number of tied states."""
+        by_tree = edit.command in ("TB", "TN")
+        totals = self.clustered["TB" if by_tree else "TC"]
+        totals[0] += items
+        totals[1] += clusters
+        if self.level == logging.INFO or log.isEnabledFor(logging.DEBUG):
+            now, so_far = (f"{old}->{new} [{100 * new / old:.1f}%]" for old, new in ((items, clusters), totals))
+            gap = "  " if by_tree else " "
+            self.result.shown.append(f" {edit.command}: Stats {now}{gap}{{ {so_far} total }}")
+
+    def _text(self, path: str) -> str:
+        """A file's text, which an earlier command may have made."""
+        return decode_text(self.result.files[path], path) if path in self.result.files else read_text(path)
+
+    def _model_list(self, path: str) -> dict[str, str]:
+        return {entry.logical: entry.physical for entry in parse_model_list(self._text(path), path)}

@@ -1,7 +1,8 @@
-"""Tie and untie parts (TI, UT), and clone and compact whole models (CL, CO)."""
+"""Tie and untie parts (TI, MM, UT), and clone and compact whole models (CL, CO)."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
@@ -18,11 +19,8 @@ def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
     parts = [slot.part for slot in slots]
     letter = parts[0].type
     if letter == "h":
-        _tie_models(linked, name, parts)
+        tie_models(linked, {name: parts})
         return
-    earlier = linked.macros.get((letter, name))
-    if earlier and any(part is earlier for part in walk([*linked.physical(), *_others(linked, earlier)])):
-        raise HkuError(f'~{letter} "{name}" already exists; choose another name')
     chosen = max(parts[::-1], key=_breadth) if letter == "s" else parts[-1]
     if letter == "u":
         chosen.values = np.mean([chosen.values, *(part.values for part in parts if part is not chosen)], axis=0)
@@ -30,12 +28,27 @@ def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
         chosen.values = np.max([part.values for part in parts], axis=0)
     elif letter == "t" and len(sizes := {len(part.values) for part in parts}) > 1:
         raise HkuError(f"models with {min(sizes)} and {max(sizes)} states cannot share a transition matrix")
-    if chosen.name:
-        del linked.macros[letter, chosen.name]
-    chosen.name = name
-    linked.macros[letter, name] = chosen
+    share(linked, name, chosen, slots)
+
+
+def share(linked: LinkedSet, name: str, part: Part, slots: Sequence[Slot]) -> None:
+    """Make `part` the macro `name`, and put it in all the slots."""
+    earlier = linked.macros.get((part.type, name))
+    if earlier and any(used is earlier for used in walk([*linked.physical(), *_others(linked, earlier)])):
+        raise HkuError(f'~{part.type} "{name}" already exists; choose another name')
+    if part.name:
+        del linked.macros[part.type, part.name]
+    part.name = name
+    linked.macros[part.type, name] = part
     for slot in slots:
-        slot.put(chosen)
+        slot.put(part)
+
+
+def make_macros(linked: LinkedSet, prefix: str, slots: Sequence[Slot]) -> None:
+    """Make each part that is not yet a macro into one, named by `prefix` and a number."""
+    unnamed = dict.fromkeys(slot.part for slot in reversed(slots) if not slot.part.name)
+    for number, part in enumerate(unnamed, 1):
+        share(linked, f"{prefix}{number}", part, [])
 
 
 def _others(linked: LinkedSet, part: Part) -> list[Part]:
@@ -49,12 +62,16 @@ def _breadth(state: Part) -> tuple[int, float]:
     return len(live) - len(state.children), gconsts
 
 
-def _tie_models(linked: LinkedSet, name: str, models: Sequence[Part]) -> None:
-    tied, chosen = set(models), models[-1]
-    if any(model.name == name and model not in tied for model in linked.physical()):
-        raise HkuError(f'~h "{name}" already exists; choose another name')
-    chosen.name, chosen.file = name, None
-    linked.models.update({logical: chosen for logical, model in linked.models.items() if model in tied})
+def tie_models(linked: LinkedSet, groups: Mapping[str, Sequence[Part]]) -> list[Part]:
+    """Replace each group of models by its last, under the group's name. Returns those."""
+    chosen = {model: models[-1] for models in groups.values() for model in models}
+    for model in linked.physical():
+        if model.name in groups and model not in chosen:
+            raise HkuError(f'~h "{model.name}" already exists; choose another name')
+    for name, models in groups.items():
+        models[-1].name, models[-1].file = name, None
+    linked.models.update({logical: chosen[model] for logical, model in linked.models.items() if model in chosen})
+    return [models[-1] for models in groups.values()]
 
 
 def untie(linked: LinkedSet, slots: Sequence[Slot]) -> None:
@@ -86,7 +103,9 @@ def clone_models(linked: LinkedSet, physical_names: Mapping[str, str], centre: C
             for number, (source, name) in enumerate(missing.items())
         )
         raise HkuError(f"there is no model to copy: {', '.join(names)}")
-    replace_models(linked, physical_names, {name: linked.models[source] for name, source in sources.items()})
+    # Backwards, to list names that collide in HHEd's order.
+    backwards = dict(reversed(list(physical_names.items())))
+    replace_models(linked, backwards, {name: linked.models[source] for name, source in sources.items()})
 
 
 def replace_models(linked: LinkedSet, physical_names: Mapping[str, str], prototypes: Mapping[str, Part]) -> None:
@@ -103,14 +122,18 @@ def replace_models(linked: LinkedSet, physical_names: Mapping[str, str], prototy
 
 def compact(linked: LinkedSet) -> None:
     """Merge the models whose every parameter is tied; the first of each group lends its name."""
-    first: dict[Hashable, Part] = {}
-    merged = {}
-    for model in table_order(reversed(linked.physical()), lambda model: str(model.name)):
-        merged[model] = first.setdefault(_identity(model), model)
-    linked.models.update({name: merged[model] for name, model in linked.models.items()})
+    numbers: dict[Hashable, int] = {}
 
+    @functools.cache
+    def identity(part: Part) -> int:
+        """A number that two parts have in common if all their parameters are tied."""
+        key = (part.values.tobytes(), *map(identity, part.children)) if part.children else part
+        return numbers.setdefault(key, len(numbers))
 
-def _identity(part: Part) -> Hashable:
-    if not part.children:
-        return part
-    return part.values.tobytes(), tuple(_identity(child) for child in part.children)
+    first: dict[int, Part] = {}
+    models = table_order(reversed(linked.physical()), lambda model: str(model.name))
+    merged = {model: first.setdefault(identity(model), model) for model in models}
+    # HHEd enters the names of the merged models afresh, which puts them ahead of those that they collide with.
+    kept = [name for name, model in linked.models.items() if merged[model].children is model.children]
+    names = dict.fromkeys([*reversed(kept), *linked.models])
+    linked.set_models({name: merged[linked.models[name]] for name in names})

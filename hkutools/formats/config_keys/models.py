@@ -1,27 +1,25 @@
 """The keys of model files and of the model editor."""
 
-from hkutools.formats.config_keys.rules import honoured, inert, input_filter, refused
+from hkutools.formats.config_keys.rules import honoured, inert, input_filter, output_filter, refused
 
 KEYS = {
     "HMODEL": {
-        **honoured("SAVEBINARY KEEPDISTINCT"),
-        **inert("CHKHMMDEFS", "models are always checked"),
-        **inert("SAVEREGTREE SAVEBASECLASS SAVEINPUTXFORM", "a model set holds no such macro"),
+        **honoured("SAVEBINARY KEEPDISTINCT ORPHANMACFILE SAVEGLOBOPTS SAVEINPUTXFORM CHKHMMDEFS ALLOWOTHERHMMS"),
         **inert("DISCRETELZERO", "only discrete models use it"),
+        **inert(
+            "HMMSETKIND", "plain and shared sets give the same results, and the other kinds are refused on loading"
+        ),
         **inert("PDE1BLOCKEND PDE2BLOCKEND PDETHRESHOLD1 PDETHRESHOLD2", "it tunes a shortcut that we do not take"),
         **refused("REORDERCOMPS", "sorting the components of a mixture", unless="F"),
-        **refused("SAVEGLOBOPTS", "models without ~o", unless="T"),
-        **refused("ORPHANMACFILE", "another file for new macros"),
-        **refused("HMMSETKIND", "forcing the kind of a model set"),
-        **refused("ALLOWOTHERHMMS", "rejecting models that are not listed", unless="T"),
+        **inert("SAVEREGTREE SAVEBASECLASS", "regression classes are always kept in files of their own"),
+        **input_filter("HMMDEFFILTER"),
         **input_filter("HMMLISTFILTER"),
-        **refused("HMMDEFFILTER HMMDEFOFILTER HMMLISTOFILTER", "running a command"),
+        **output_filter("HMMDEFOFILTER"),
+        **output_filter("HMMLISTOFILTER"),
     },
     "HUTIL": {},
     "HHED": {
-        **inert("TREEMERGE USELEAFSTATS USEMODELNAME", "only tree clustering uses it"),
+        **honoured("TREEMERGE USELEAFSTATS USEMODELNAME APPLYVFLOOR MMFIDMASK"),
         **inert("TIEDMIXNAME", "only tied-mixture models use it"),
-        **inert("MMFIDMASK", "only regression trees use it"),
-        **refused("APPLYVFLOOR", "turning the variance floor off", unless="T"),
     },
 }

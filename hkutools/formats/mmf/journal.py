@@ -2,7 +2,8 @@
 
 While the files are being swapped, a hidden folder beside them holds their previous versions (an empty
 file for one that is new). Removing the folder completes the step. If it is found later, the step was
-interrupted: readers take the previous versions, and the next writer puts them back.
+interrupted: readers take the previous versions, and the next writer puts them back. Each phase is on the
+disk before the next begins, so this holds after a power cut too.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 
 from hkutools.errors import HkuError, located, log
-from hkutools.formats.files import is_stream, read_bytes, write_bytes
+from hkutools.formats.files import is_stream, make_folder, read_bytes, sync_file, sync_folder, write_bytes
 
 PREVIOUS = ".hku-previous"
 _STAGING = ".hku-staging"
@@ -37,7 +38,7 @@ def read_consistent(path: str) -> bytes:
 
 
 def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] | None = None) -> None:
-    """`streamed` gives more files by folder, of which only one at a time need be in memory."""
+    """Write all the files or none. `streamed` gives more by folder, and holds one at a time in memory."""
     folders = {os.path.realpath(folder): [contents] for folder, contents in (streamed or {}).items()}
     for path, data in files.items():
         if is_stream(path) or "\0" in os.fspath(path):
@@ -46,7 +47,7 @@ def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] 
         folder, name = os.path.split(os.path.realpath(path))
         folders.setdefault(folder, []).append([(name, data)])
     if len(files) == 1 and folders and not streamed and not os.path.isdir(os.path.join(folder, PREVIOUS)):
-        write_bytes(path, data)
+        write_bytes(path, data, durable=True)
         return
     try:
         with contextlib.ExitStack() as stack:
@@ -55,11 +56,14 @@ def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] 
                 _stage(folder, itertools.chain(*folders[folder]))
             for folder in folders:
                 os.rename(os.path.join(folder, _STAGING, "old"), os.path.join(folder, PREVIOUS))
+                sync_folder(folder)
             for folder in folders:
                 for name in sorted(os.listdir(os.path.join(folder, _STAGING, "new"))):
                     os.replace(os.path.join(folder, _STAGING, "new", name), os.path.join(folder, name))
+                sync_folder(folder)
             for folder in folders:
                 os.rename(os.path.join(folder, PREVIOUS), os.path.join(folder, _STAGING, "old"))
+                sync_folder(folder)
     except OSError as error:
         raise HkuError(f"cannot write the models there: {error.strerror or error}", folder) from None
 
@@ -67,7 +71,7 @@ def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] 
 @contextlib.contextmanager
 def _workspace(folder: str) -> Iterator[None]:
     """Hold a folder against other writers, and leave it with no step half done."""
-    os.makedirs(folder, exist_ok=True)
+    make_folder(folder, durable=True)
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl
@@ -90,6 +94,7 @@ def _stage(folder: str, contents: Contents) -> None:
             raise HkuError("two outputs would be saved here; rename one of them", os.path.join(folder, name))
         with open(os.path.join(new, name), "wb") as stream:
             stream.write(data)
+            sync_file(stream)
         current, kept = os.path.join(folder, name), os.path.join(old, name)
         if not os.path.exists(current):
             open(kept, "wb").close()
@@ -97,7 +102,10 @@ def _stage(folder: str, contents: Contents) -> None:
             try:
                 os.link(current, kept)
             except OSError:
-                shutil.copyfile(current, kept)
+                with open(current, "rb") as source, open(kept, "wb") as stream:
+                    shutil.copyfileobj(source, stream)
+                    sync_file(stream)
+    sync_folder(old)
 
 
 def _roll_back(folder: str) -> None:
@@ -109,5 +117,6 @@ def _roll_back(folder: str) -> None:
                 os.replace(kept, current)
             elif os.path.exists(current):
                 os.unlink(current)
+        sync_folder(folder)
         shutil.rmtree(previous)
     shutil.rmtree(os.path.join(folder, _STAGING), ignore_errors=True)

@@ -6,56 +6,81 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hkutools.arrays import Floats
 from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.config import Config
+from hkutools.formats.mmf.input_transforms import read_input_transform
 from hkutools.formats.mmf.journal import read_consistent
 from hkutools.formats.mmf.parser import parse_file
 from hkutools.formats.mmf.pools import Pools
+from hkutools.formats.mmf.save import saving_settings
 from hkutools.formats.model_list import ListedModel, read_model_list
-from hkutools.model.hmmset import HmmSet
-from hkutools.model.prune import prune
+from hkutools.model.collector import many_objects
+from hkutools.model.hmmset import FLOOR_NAME, HmmSet
 
 # Near matches are slow to find in a large set.
 _MAX_SUGGESTIONS = 20
 
 
 def load_models(
-    mmfs: Sequence[str], model_list: str | None, directory: str | None = None, extension: str | None = None
+    mmfs: Sequence[str],
+    model_list: str | None,
+    directory: str | None = None,
+    extension: str | None = None,
+    config: Config | None = None,
+    *,
+    transform_folders: Sequence[str] = (),
+    untrained: bool = False,
 ) -> HmmSet:
-    """Load the models of `model_list`, or with None every model, as -H, -d and -x say."""
-    pools, files = _read_files(mmfs)
-    if model_list is None:
-        return _whole_set(pools, files)
+    """Load the models of `model_list`, or with None every model, as -H, -d, -x and -J say.
 
-    entries = read_model_list(model_list)
-    single_files = []
-    missing: dict[str, ListedModel] = {}
-    for entry in entries:
-        if ("h", entry.physical) in pools.macros or entry.physical in missing:
-            continue
-        path = os.path.join(directory or "", entry.physical + (f".{extension}" if extension else ""))
-        if not os.path.isfile(path) or path in files:
-            missing[entry.physical] = entry
-            continue
-        parse_file(read_consistent(path), path, pools, entry.physical)
-        if ("h", entry.physical) not in pools.macros:
-            raise HkuError(f'expected the model "{entry.physical}" in this file; correct its ~h line', path)
-        single_files.append(path)
-    if missing:
-        raise _missing_error(list(missing.values()), pools, model_list, files, directory)
+    With `untrained`, a variance that is not positive is taken as 1, where otherwise it is refused.
+    """
+    config = config or Config()
+    pools = Pools(transform_folders, config.flag("CHKHMMDEFS", True), untrained)
+    with many_objects():
+        files = _read_files(mmfs, pools)
+        if model_list is None:
+            if not files:
+                raise HkuError("no model file was given; name one with -H")
+            return _configured(pools.to_set(pools.models, files), config)
 
-    return _listed_set(pools, {e.logical: pools.macros["h", e.physical].index for e in entries}, files, single_files)
+        entries = read_model_list(model_list)
+        single_files = []
+        missing: dict[str, ListedModel] = {}
+        for entry in entries:
+            if ("h", entry.physical) in pools.macros or entry.physical in missing:
+                continue
+            path = os.path.join(directory or "", entry.physical + (f".{extension}" if extension else ""))
+            if not os.path.isfile(path) or path in files:
+                missing[entry.physical] = entry
+                continue
+            parse_file(read_consistent(path), path, pools, entry.physical)
+            if ("h", entry.physical) not in pools.macros:
+                raise HkuError(f'expected the model "{entry.physical}" in this file; correct its ~h line', path)
+            single_files.append(path)
+        if missing:
+            raise _missing_error(list(missing.values()), pools, model_list, files, directory)
+        index_of = pools.models
+        hmms = pools.to_set({entry.logical: index_of[entry.physical] for entry in entries}, files + single_files)
+    if hmms.unlisted and not config.flag("ALLOWOTHERHMMS", True):
+        problem = f"{hmms.source} has {len(hmms.unlisted)} models that {model_list} lacks, such as {hmms.unlisted[0]}"
+        raise config.error("ALLOWOTHERHMMS", problem)
+    return _configured(replace(hmms, single_files=single_files), config)
 
 
-def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None) -> HmmSet:
+def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, config: Config | None = None) -> HmmSet:
     """One model, named after `path`: from the macro files if they have it, and otherwise from that file."""
-    pools, files = _read_files(mmfs)
+    config = config or Config()
+    pools = Pools(check_weights=config.flag("CHKHMMDEFS", True), untrained=True)
+    files = _read_files(mmfs, pools)
     name = os.path.splitext(os.path.basename(path))[0]
     single_files = []
     if ("h", name) not in pools.macros:
         before = len(pools.hmms)
         parse_file(read_consistent(path), path, pools, name)
         single_files.append(path)
-        added = pools.hmms[before:]
+        added = {hmm.name for hmm in pools.hmms[before:]}
         if len(added) != 1:
             raise HkuError(f"expected a prototype, which is one model, but found {len(added)} models", path)
     index = len(pools.hmms) - 1 if single_files else pools.macros["h", name].index
@@ -63,36 +88,40 @@ def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None) 
     macro = pools.macros.pop(("h", pools.hmms[index].name))
     pools.macros["h", name] = replace(macro, name=name)
     pools.hmms[index] = replace(pools.hmms[index], name=name)
-    return _listed_set(pools, {name: index}, files, single_files)
-
-
-def _read_files(mmfs: Sequence[str]) -> tuple[Pools, list[str]]:
-    pools = Pools()
-    files = [os.fspath(path) for path in mmfs]
-    for path in files:
-        parse_file(read_consistent(path), path, pools)
-    return pools, files
-
-
-def _listed_set(pools: Pools, logical: dict[str, int], files: list[str], single_files: list[str]) -> HmmSet:
-    hmms = pools.to_set(logical, files + single_files)
-    listed = set(logical.values())
-    hmms.single_files = single_files
-    hmms.unlisted = [hmm.name for index, hmm in enumerate(hmms.hmms) if index not in listed]
-    return prune(hmms) if hmms.unlisted else hmms
+    hmms = pools.to_set({name: index}, files + single_files)
+    return _configured(replace(hmms, single_files=single_files), config)
 
 
 def parse_mmf(data: bytes, path: str) -> HmmSet:
     """The set in one file's bytes, each model listed under its own name. `path` is for messages."""
     pools = Pools()
     parse_file(data, path, pools)
-    return _whole_set(pools, [path])
+    return pools.to_set(pools.models, [path])
 
 
-def _whole_set(pools: Pools, files: list[str]) -> HmmSet:
-    if not files:
-        raise HkuError("no model file was given; name one with -H")
-    return pools.to_set({hmm.name: index for index, hmm in enumerate(pools.hmms)}, files)
+def read_variance_floor(path: str) -> Floats:
+    """(size,) the floor in a vFloors file, or in any model file."""
+    pools = Pools()
+    parse_file(read_consistent(path), path, pools)
+    if ("v", FLOOR_NAME) not in pools.macros:
+        raise HkuError(f'there is no ~v "{FLOOR_NAME}" here; hmm-init -f writes one, to vFloors', path)
+    floor: Floats = pools.variances.table(pools.size)[pools.macros["v", FLOOR_NAME].index]
+    return floor
+
+
+def _read_files(mmfs: Sequence[str], pools: Pools) -> list[str]:
+    """Parse each file, once however often it is named. Returns their paths."""
+    files = list(dict.fromkeys(os.fspath(path) for path in mmfs))
+    for path in files:
+        parse_file(read_consistent(path), path, pools)
+    return files
+
+
+def _configured(hmms: HmmSet, config: Config) -> HmmSet:
+    """The set as it is to be saved: in the configuration's form, and with its input transform if it had none."""
+    hmms = replace(hmms, saving=saving_settings(config))
+    path = config.text("MATTRANFN", None)
+    return hmms.with_transform(read_input_transform(path)) if path and not hmms.input_transform else hmms
 
 
 def _missing_error(

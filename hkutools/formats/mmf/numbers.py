@@ -15,9 +15,9 @@ from hkutools.arrays import Bools, Floats, Ints
 _BLOCK = 16384
 
 
-def parse_binary_rows(data: bytes, starts: Ints, size: int) -> Floats:
-    """(rows, size) from the big-endian floats at each offset."""
-    at_every_byte = np.ndarray((len(data) - 4 * size + 1, size), ">f4", data, strides=(1, 4))
+def parse_binary_rows(data: bytes, starts: Ints, size: int, byte_order: str = ">") -> Floats:
+    """(rows, size) from the four-byte floats at each offset."""
+    at_every_byte = np.ndarray((len(data) - 4 * size + 1, size), f"{byte_order}f4", data, strides=(1, 4))
     rows = np.empty((len(starts), size))
     step = max(1, _BLOCK // size)
     with np.errstate(invalid="ignore"):
@@ -40,6 +40,7 @@ def parse_text_rows(data: bytes, starts: Ints, ends: Ints, size: int) -> tuple[F
 
 
 def _parse_block(data: bytes, starts: Ints, ends: Ints, size: int) -> tuple[Floats, Bools]:
+    """Treat the 16 bytes around each "e" as integers, and check and convert all their characters at once."""
     text = np.frombuffer(data, np.uint8)
     marks = np.flatnonzero(text[starts[0] : ends[-1]] == ord("e")) + starts[0]
     if not len(marks):
@@ -48,13 +49,16 @@ def _parse_block(data: bytes, starts: Ints, ends: Ints, size: int) -> tuple[Floa
     layout = np.dtype([("sign", "<u2"), ("digits", "<u8"), ("e", "u1"), ("power", "<u4"), ("spare", "u1")])
     fields = np.ndarray((len(data) - 15,), "V16", data, strides=(1,))[at - 10].view(layout)
 
-    negative = fields["sign"] == 0x2D20
+    negative = fields["sign"] == 0x2D20  # " -"
     good = negative | (fields["sign"] >> 8 == ord(" "))
+    # After these, a digit's byte holds its value, and the bytes of "." and "+" hold 0.
     digits = fields["digits"] ^ np.uint64(0x3030303030302E30)
     power = fields["power"] & np.uint32(0xFFFFFF) ^ np.uint32(0x30302B)
+    # Adding 0x76 sets a byte's top bit if it is above 9.
     good &= ((digits + np.uint64(0x7676767676767F76)) | digits) & np.uint64(0x8080808080808080) == 0
     good &= ((power + np.uint32(0x767600)) | power) & np.uint32(0x8080F9) == 0
-    scale = _scales().take((power >> 8 & 15) * 10 + (power >> 16 & 15) + (power & 6) * 128, mode="clip")
+    exponent = (power >> 8 & 15) * 10 + (power >> 16 & 15)
+    scale = _scales().take(exponent + (power & 6) * 128, mode="clip")
     good &= scale > 0
 
     # The numbers must fill the span, one space apart, with at most a line end after them.
@@ -108,6 +112,7 @@ def format_text_rows(rows: Floats) -> list[bytes]:
 
 @functools.cache
 def _pieces() -> tuple[Ints, Ints, Ints, Floats]:
+    """The text for each sign and first digit, each three digits and each exponent; and each exponent's scale."""
     heads = b"".join(b" %s%d." % (sign, digit) for sign in (b"\0", b"-") for digit in range(10))
     triples = b"".join(b"%03d\0" % number for number in range(1000))
     tails = b"".join(b"e%+03d" % power for power in range(-50, 50))
@@ -115,6 +120,7 @@ def _pieces() -> tuple[Ints, Ints, Ints, Floats]:
     return np.frombuffer(heads, "<u4"), np.frombuffer(triples, "<u4"), np.frombuffer(tails, "<u4"), scales
 
 
-def format_binary_rows(rows: Floats) -> list[bytes]:
-    lines: list[bytes] = np.ascontiguousarray(rows, ">f4").view(f"V{4 * rows.shape[1]}").ravel().tolist()
+def format_binary_rows(rows: Floats, byte_order: str = ">") -> list[bytes]:
+    """Each row as four-byte floats."""
+    lines: list[bytes] = np.ascontiguousarray(rows, f"{byte_order}f4").view(f"V{4 * rows.shape[1]}").ravel().tolist()
     return lines

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.errors import HkuError, log
+from hkutools.errors import HkuError
 from hkutools.formats.mmf.numbers import parse_binary_rows, parse_text_rows
 from hkutools.formats.mmf.scanner import BINARY, Scanner
-from hkutools.model.hmmset import Hmm, HmmSet, Macro
+from hkutools.model.hmmset import FLOOR_NAME, MIN_WEIGHT, Hmm, HmmSet, Macro
+from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
+from hkutools.model.prune import prune
 
 # How far from 1 the weights of a state, or a row of transitions, may add up; as in HTK.
 SUM_TOLERANCE = 0.01
@@ -37,6 +40,7 @@ class Runs:
         return self.length - count
 
     def array(self) -> Ints:
+        """The whole list."""
         first, count = np.array(self.runs, np.int64).reshape(-1, 2).T
         return _expand(first, count, np.ones_like(count))
 
@@ -46,53 +50,72 @@ def _expand(first: Ints, count: Ints, step: Ints) -> Ints:
     return np.repeat(origin, count) + np.arange(count.sum()) * np.repeat(step, count)
 
 
+class Fault(NamedTuple):
+    """Something wrong at a place in a file, which matters only if a listed model uses it."""
+
+    scanner: Scanner
+    position: int
+    problem: str
+
+    def error(self, remedy: str = "") -> HkuError:
+        """The error to raise if it does matter."""
+        return self.scanner.error(self.problem + remedy, self.position)
+
+
 @dataclass
 class Vectors:
     """Means or variances. The parser only notes where each one is; `read` converts a file's all at once."""
 
     what: str
-    least: float
     count: int = 0
-    # For each run of vectors in this file: the first's start and end, their number, the bytes from one to the next.
-    spans: list[int] = field(default_factory=list)
+    runs: list[int] = field(default_factory=list)  # this file's, as the four arguments of each `add_run`
     blocks: list[Floats] = field(default_factory=list)
 
-    def add(self, spans: Sequence[int], count: int) -> int:
-        """Returns the row of the first."""
-        self.spans += spans
+    def add_run(self, start: int, end: int, count: int = 1, stride: int = 0) -> int:
+        """Note `count` vectors that lie `stride` bytes apart, by the span of the first. Returns its row."""
+        self.runs += (start, end, count, stride)
         self.count += count
         return self.count - count
 
-    def read(self, scanner: Scanner, size: int) -> None:
-        first, end, count, stride = np.array(self.spans, np.int64).reshape(-1, 4).T
-        self.spans = []
+    def read(self, scanner: Scanner, size: int) -> tuple[Floats, Ints]:
+        """Convert the vectors noted since the last call. Returns them, and where each starts in the file."""
+        first, end, count, stride = np.array(self.runs, np.int64).reshape(-1, 4).T
+        self.runs = []
         starts, ends = _expand(first, count, stride), np.repeat(end, count)
         if not len(starts):
-            return
+            return np.empty((0, size)), starts
         if (ends == BINARY).all():
-            rows = parse_binary_rows(scanner.data, starts, size)
+            rows = parse_binary_rows(scanner.data, starts, size, scanner.byte_order)
         else:
             rows, done = parse_text_rows(scanner.data, starts, ends, size)
             for row in np.flatnonzero(~done):
                 rows[row] = scanner.numbers(starts[row], ends[row], size)
-        if not (rows.min() >= self.least and rows.max() <= LARGEST):
-            row, column = np.argwhere(~((rows >= self.least) & (rows <= LARGEST)))[0]
-            rule = "positive (at least 2e-37) and finite" if self.least > 0 else "finite"
-            cause = f"value {column + 1} of a {self.what} is {rows[row, column]:g}, but must be {rule}"
+        if not (rows.min() >= -LARGEST and rows.max() <= LARGEST):
+            row, column = np.argwhere(~(np.abs(rows) <= LARGEST))[0]
+            cause = f"value {column + 1} of a {self.what} is {rows[row, column]:g}, but must be finite"
             raise scanner.error(f"{cause}; go back to the last good models", starts[row])
         self.blocks.append(rows)
+        return rows, starts
 
     def table(self, size: int) -> Floats:
+        """(vectors, size) those of all the files."""
         return self.blocks[0] if len(self.blocks) == 1 else np.concatenate([np.empty((0, size)), *self.blocks])
 
 
 @dataclass
 class Pools:
+    """All that the files have defined so far."""
+
+    transform_folders: Sequence[str] = ()  # where to look for a ~j that no file defines
+    check_weights: bool = True  # CHKHMMDEFS
+    untrained: bool = False  # whether a variance that is not positive may stand for one that is still to be set
+
     size: int = 0
     kind: Kind | None = None
     set_id: str | None = None
-    means: Vectors = field(default_factory=lambda: Vectors("mean", -LARGEST))
-    variances: Vectors = field(default_factory=lambda: Vectors("variance", SMALLEST))
+    input_transform: InputTransform | None = None
+    means: Vectors = field(default_factory=lambda: Vectors("mean"))
+    variances: Vectors = field(default_factory=lambda: Vectors("variance"))
     gaussian_mean: Runs = field(default_factory=Runs)
     gaussian_variance: Runs = field(default_factory=Runs)
     state_start: list[int] = field(default_factory=lambda: [0])
@@ -102,45 +125,96 @@ class Pools:
     transitions: list[Floats] = field(default_factory=list)
     hmms: list[Hmm] = field(default_factory=list)
     macros: dict[tuple[str, str], Macro] = field(default_factory=dict)
+    aliases: dict[tuple[str, str], Macro] = field(default_factory=dict)  # macros that only name another
+    transforms: dict[str, InputTransform] = field(default_factory=dict)
+    has_leftovers: bool = False  # whether a second definition has displaced a state or a component
+    bad_states: dict[int, Fault] = field(default_factory=dict)
+    bad_variances: dict[int, Fault] = field(default_factory=dict)
+
+    @property
+    def models(self) -> dict[str, int]:
+        """Each model's index in `hmms`, by its name."""
+        return {hmm.name: index for index, hmm in enumerate(self.hmms)}
+
+    def add_model(self, hmm: Hmm, path: str) -> None:
+        """Add a model, and its ~h macro."""
+        self.macros["h", hmm.name] = Macro("h", hmm.name, len(self.hmms), path)
+        self.hmms.append(hmm)
+
+    def add_state(self, scanner: Scanner, weights: list[float], start: int) -> int:
+        """Add a state whose Gaussians are in `component_gaussian` already. Returns its index."""
+        index, total = len(self.state_start) - 1, sum(weights)
+        if not abs(total - 1) <= SUM_TOLERANCE:
+            fault = Fault(scanner, start, f"the mixture weights of a state add up to {total:g}, not 1")
+            if not MIN_WEIGHT * len(weights) < total <= LARGEST:
+                raise fault.error()
+            self.bad_states[index] = fault
+        if min(weights) < 0:
+            scanner.warn(f"a state has the mixture weight {min(weights):g}; taking it as 0", start, topic="weight")
+            weights = _made_positive(weights)
+        self.component_weight += weights
+        self.state_start.append(len(self.component_weight))
+        return index
 
     def add_transitions(self, scanner: Scanner, n: int) -> int:
-        """Read and check an n by n matrix."""
+        """Read and check an n by n matrix. Returns its index."""
         start, end = scanner.span(n * n)
         values = scanner.numbers(start, end, n * n)
         for i in range(n - 1):
             row = values[i * n : (i + 1) * n]
             if not abs(sum(row) - 1) <= SUM_TOLERANCE:
                 raise scanner.error(f"the transitions out of state {i + 1} add up to {sum(row):g}, not 1", start)
-            if min(row) < 0:
-                raise scanner.error(f"a transition out of state {i + 1} has probability {min(row):g}", start)
-            if row[0]:
-                raise scanner.error(f"state {i + 1} leads to the entry state; the first column must be 0", start)
+            if row[0] or min(row) < 0:
+                cause = "leads to the entry state" if row[0] else f"has a transition with probability {min(row):g}"
+                if max(row[1:]) <= 0:
+                    raise scanner.error(f"state {i + 1} {cause}, and nowhere else", start)
+                scanner.warn(f"state {i + 1} {cause}; removing that transition", start, topic="transition")
+                values[i * n : (i + 1) * n] = _made_positive([0.0, *row[1:]])
         if any(values[-n:]):
-            log.warning("%s", scanner.located("nothing can leave the exit state; taking the last row as 0", start))
+            scanner.warn("nothing can leave the exit state; taking the last row as 0", start)
             values[-n:] = [0.0] * n
         self.transitions.append(np.array(values).reshape(n, n))
         return len(self.transitions) - 1
 
+    def read_vectors(self, scanner: Scanner) -> None:
+        """Convert the means and variances of the file that has just been parsed."""
+        self.means.read(scanner, self.size)
+        rows, starts = self.variances.read(scanner, self.size)
+        if rows.min(initial=1) >= SMALLEST:
+            return
+        floor = self.macros.get(("v", FLOOR_NAME))
+        for row in np.flatnonzero((rows < SMALLEST).any(axis=1)).tolist():
+            index, too_small = self.variances.count - len(rows) + row, rows[row] < SMALLEST
+            column = int(too_small.argmax())
+            problem = (
+                f"value {column + 1} of a variance is {rows[row, column]:g}, but must be positive (at least 2e-37)"
+            )
+            self.bad_variances[index] = Fault(scanner, starts[row], problem)
+            rows[row, too_small] = SMALLEST if floor and floor.index == index else 1.0
+
     def to_set(self, logical: dict[str, int], files: list[str]) -> HmmSet:
+        """The set of the models in `logical`, with every other kind of macro."""
         if self.kind is None or not self.size:
             missing = "parameter kind" if self.size else "vector size"
             remedy = "start with a line such as ~o <VECSIZE> 39 <MFCC_0_D_A>"
             raise HkuError(f"the models declare no {missing}; {remedy}", ", ".join(files[:3]))
+        listed = set(logical.values())
         hmms = HmmSet(
-            self.kind,
-            self.means.table(self.size),
-            self.variances.table(self.size),
-            self.gaussian_mean.array(),
-            self.gaussian_variance.array(),
-            np.array(self.state_start, np.int64),
-            self.component_gaussian.array(),
-            np.array(self.component_weight, np.float64),
-            self.transitions,
-            self.hmms,
-            logical,
-            list(self.macros.values()),
-            files,
-            self.set_id,
+            kind=self.kind,
+            means=self.means.table(self.size),
+            variances=self.variances.table(self.size),
+            gaussian_mean=self.gaussian_mean.array(),
+            gaussian_variance=self.gaussian_variance.array(),
+            state_start=np.array(self.state_start, np.int64),
+            component_gaussian=self.component_gaussian.array(),
+            component_weight=np.array(self.component_weight, np.float64),
+            transitions=self.transitions,
+            hmms=self.hmms,
+            logical=logical,
+            macros=list(self.macros.values()),
+            files=files,
+            set_id=self.set_id,
+            unlisted=[name for name, index in self.models.items() if index not in listed],
         )
         if self.n_absent:
             # They keep their places, since edit scripts count components, and share one unit Gaussian.
@@ -149,4 +223,29 @@ class Pools:
             hmms.gaussian_variance = np.append(hmms.gaussian_variance, len(hmms.variances))
             hmms.means = np.vstack([hmms.means, np.zeros(self.size)])
             hmms.variances = np.vstack([hmms.variances, np.ones(self.size)])
-        return hmms
+        if self.bad_states or self.bad_variances:
+            self._report_faults(hmms, {state for index in listed for state in self.hmms[index].states})
+        if self.input_transform:
+            hmms = hmms.with_transform(self.input_transform)
+        return prune(hmms) if self.has_leftovers or len(listed) < len(self.hmms) else hmms
+
+    def _report_faults(self, hmms: HmmSet, states: set[int]) -> None:
+        """Refuse, or warn of, the faults in these states."""
+        for state in sorted(states.intersection(self.bad_states)):
+            fault = self.bad_states[state]
+            if self.check_weights:
+                raise fault.error()
+            fault.scanner.warn(fault.problem, fault.position, topic="sum")
+        live = np.isin(hmms.component_state, list(states)) & (hmms.component_weight > MIN_WEIGHT)
+        for row in sorted(self.bad_variances.keys() & set(hmms.component_variance[live].tolist())):
+            fault = self.bad_variances[row]
+            if not self.untrained:
+                raise fault.error("; go back to the last good models")
+            fault.scanner.warn(f"{fault.problem}; taking each such value as 1", fault.position, topic="variance")
+
+
+def _made_positive(probabilities: Sequence[float]) -> list[float]:
+    """The probabilities without their negative ones, scaled to add up to 1."""
+    kept = [max(probability, 0.0) for probability in probabilities]
+    total = sum(kept)
+    return [probability / total for probability in kept]

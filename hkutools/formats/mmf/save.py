@@ -6,9 +6,24 @@ import os
 from collections.abc import Mapping
 
 from hkutools.errors import HkuError, log
+from hkutools.formats.compression import gzipped
+from hkutools.formats.config import Config
 from hkutools.formats.mmf.journal import Contents, write_together
 from hkutools.formats.mmf.writer import Writer, all_macros
-from hkutools.model.hmmset import HmmSet, Macro
+from hkutools.model.hmmset import HmmSet, Macro, Saving
+
+
+def saving_settings(config: Config) -> Saving:
+    """What a configuration says about writing models."""
+    return Saving(
+        binary=config.flag("SAVEBINARY", False),
+        byte_order=config.write_order,
+        keep_distinct=config.flag("KEEPDISTINCT", False),
+        new_file=config.text("ORPHANMACFILE", Saving.new_file),
+        global_options=config.flag("SAVEGLOBOPTS", True),
+        input_transform=config.flag("SAVEINPUTXFORM", True),
+        gzip=config.gzips("HMMDEFOFILTER"),
+    )
 
 
 def save_models(
@@ -26,7 +41,7 @@ def save_models(
     current folder. With `single_file`, everything goes there instead. `along_with` holds the paths and
     contents of other files, to be written in the same step, and `streamed` likewise by folder.
     """
-    files = _format_files(hmms, out_dir, binary, extension, single_file)
+    files = _format_files(hmms, out_dir, binary or hmms.saving.binary, extension, single_file)
     taken = {os.path.abspath(path) for path in files} if along_with else set()
     for path, data in (along_with or {}).items():
         if os.path.abspath(path) in taken:
@@ -61,5 +76,6 @@ def _format_files(
         if sources.setdefault(os.path.normpath(path), source) != source:
             other = sources[os.path.normpath(path)]
             raise HkuError(f"both {other} and {source} would be saved here; rename one of them", path)
-        files[path] = writer.file(macros)
+        data = writer.model_file(macros) if source in own_files else writer.macro_file(macros)
+        files[path] = gzipped(data) if hmms.saving.gzip else data
     return files

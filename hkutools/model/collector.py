@@ -1,0 +1,19 @@
+"""Hold off Python's garbage collector while a large set is built."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+from collections.abc import Iterator
+
+
+@contextlib.contextmanager
+def many_objects() -> Iterator[None]:
+    """For making many small objects with no cycles. The collector would visit them all again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,46 @@
+"""Model names matched against patterns with * and ?."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hkutools.arrays import Bools
+
+
+class Names:
+    """A fixed list of names. Scripts use the same few patterns many times, so each is matched once."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = list(names)
+        self._matches: dict[str, list[int]] = {}
+
+    def positions(self, pattern: str) -> list[int]:
+        """Where the names that match are, in rising order."""
+        if pattern not in self._matches:
+            longest = max(re.split(r"[*?]", pattern), key=len)
+            matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
+            self._matches[pattern] = [i for i, name in enumerate(self.names) if longest in name and matches(name)]
+        return self._matches[pattern]
+
+    def matching(self, pattern: str) -> list[str]:
+        """The names that match, in order."""
+        return [self.names[position] for position in self.positions(pattern)]
+
+    def answers(self, questions: Sequence[Sequence[str]]) -> Bools:
+        """(questions, names) whether a name matches any of a question's patterns."""
+        patterns = {pattern for question in questions for pattern in question}
+        columns = {pattern: np.array(self.positions(pattern), np.intp) for pattern in patterns}
+        table = np.zeros((len(questions), len(self.names)), bool)
+        for row, question in zip(table, questions, strict=True):
+            for pattern in question:
+                row[columns[pattern]] = True
+        return table
+
+
+def is_pattern(text: str) -> bool:
+    """Whether `text` has a wildcard."""
+    return "*" in text or "?" in text
