@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import os
 import re
 import zlib
@@ -14,6 +13,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
+from hkutools.formats.compression import expanded
 from hkutools.formats.files import PathLike, atomic_writer, read_bytes
 from hkutools.formats.text import decode_text, encode_text, unescape
 
@@ -26,6 +26,12 @@ _DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _HEADING = re.compile(rb"\n[ \t]*(\\[^\n]*)")
 _HTK_ESCAPE = re.compile(r"""^\\['"]|\\[0-3][0-7][0-7]""")
+_OTHER_KINDS = {
+    "HTK's binary form, which is not read; convert it with LCopy -f text": re.compile(rb"\nngram \d~\d"),
+    "KenLM's binary form, which is not read; give the ARPA file": re.compile(rb"\Ammap lm http"),
+    "SRILM's binary form, which is not read; convert it with ngram -write-lm": re.compile(rb"\ASRILM_BINARY"),
+    "Sphinx's old DMP form, which is not read; convert it with sphinx_lm_convert": re.compile(rb"Darpa Trigram LM\0"),
+}
 _IS_SPACE = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 
 
@@ -51,11 +57,10 @@ def read_arpa(path: PathLike) -> NgramLists:
 
 def parse_arpa(data: bytes, path: PathLike) -> NgramLists:
     """As `read_arpa`, for a file whose bytes are at hand."""
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error):
-            raise HkuError("the gzip data is damaged or cut short; copy the file again", path) from None
+    data = expanded(data, path)
+    for kind, sign in _OTHER_KINDS.items():
+        if sign.search(data[:4096]):
+            raise HkuError(f"this is {kind}", path)
     return _Reader(encode_text(decode_text(data, path)), path).read()
 
 

@@ -1,21 +1,26 @@
 """The keys of the large-vocabulary decoder."""
 
-from hkutools.formats.config_keys.rules import inert, input_filter, refused
+from hkutools.formats.config_keys.rules import honoured, inert, input_filter, refused
+
+_OWN_PRUNING = "it tunes a short cut that only HDecode's search takes"
 
 KEYS = {
     "HDECODE": {
+        **honoured("STARTWORD ENDWORD LATPRUNEBEAM LATPRUNEAPS"),
         **inert("USEHMODEL", "there is one scorer"),
-        **refused("STARTWORD ENDWORD LATPRUNEBEAM LATPRUNEAPS FASTLMLABEAM", "a setting of HDecode's"),
-        **refused("BESTALIGNMLF LATFILEMASK", "a setting of HDecode's"),
+        **inert("FASTLMLABEAM", _OWN_PRUNING),
+        **refused("BESTALIGNMLF", "a trace of the search against an alignment"),
+        **refused("LATFILEMASK", "lattices as input; use decode -w"),
     },
     "HLVLM": {
-        **refused("RAWMITFORMAT", "words without HTK's quoting", unless="F"),
+        **inert("RAWMITFORMAT", "words are read with or without HTK's escapes"),
         **input_filter("HLANGMODFILTER"),
     },
     "HLVREC": {
+        **honoured("FORCELATOUT"),
         **inert("GCFREQ PDE", "it concerns only HDecode's memory and speed"),
-        **refused("MAXLMLA BUILDLATSENTEND FORCELATOUT USEOLDPRUNE", "a setting of HDecode's"),
-        **refused("MERGETOKONLY MAXLNBEAMFLR DYNBEAMINC", "a setting of HDecode's"),
+        **inert("MAXLMLA USEOLDPRUNE MERGETOKONLY MAXLNBEAMFLR DYNBEAMINC", _OWN_PRUNING),
+        **refused("BUILDLATSENTEND", "lattices that end at every live word", unless="F"),
     },
     "HLVNET": {},
     "HLVMODEL": {},

@@ -1,0 +1,262 @@
+"""The network of models that every LM state shares: the prefix tree, closed into a loop across words.
+
+    boundary -> gate -> first phone -> inner phones -> word -> last phone -> (sp or sil) -> boundary
+
+A phone's model depends on the next phone, so the network runs one phone behind the tree. A word is thus known
+before its last phone, which fans out into a model for each group of phones that may follow. A boundary
+remembers the phone before it and that group, and a gate stands for one phone of the group.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from hkutools.arrays import Ints
+from hkutools.search.ngram.contexts import Contexts
+from hkutools.search.ngram.prefix_tree import LEAF, ROOT, SENTENCE_END, PrefixTree
+from hkutools.search.ngram.vocabulary import ANY_PAUSE, NO_PAUSE, SHORT_PAUSE, SILENCE, Vocabulary
+
+Member = TypeVar("Member")
+
+# Nodes that take no time have one of these in place of a model. Within a frame, tokens meet them in this order.
+BOUNDARY = -1
+GATE = -2
+WORD = -3
+
+NODE = np.dtype(
+    [
+        ("model", np.int32),
+        ("entry", np.int32),  # for a WORD: its place in the vocabulary
+        ("first_arc", np.int32),
+        ("end_arc", np.int32),
+        ("first_branch", np.int32),  # its range of `Network.branches`
+        ("end_branch", np.int32),
+        ("in_word", np.int32),  # whether it lies between a boundary and the WORD
+    ]
+)
+ARC = np.dtype([("target", np.int32), ("score", np.float32)])
+
+
+class Network(NamedTuple):
+    """The arrays that the kernels read."""
+
+    nodes: np.ndarray  # of NODE
+    arcs: np.ndarray  # of ARC; the scores are those of skipping a short pause
+    branches: Ints  # for each node, the tree's nodes under which the next WORD lies
+    start: int  # the WORD that opens a sentence
+    end: int  # the boundary after the word that closes it
+    most_arcs: int  # out of any one node
+
+
+class Junction(NamedTuple):
+    """What a boundary tells of the words on either side."""
+
+    left: int  # the context for the next word's first phone
+    right: int  # a context that gives the model of the last word's last phone
+    pause: str  # the model in between, or NO_PAUSE
+
+
+def build_network(
+    vocabulary: Vocabulary, tree: PrefixTree, contexts: Contexts, skip_pause: float
+) -> tuple[Network, dict[int, Junction]]:
+    """The network, and its boundaries by node. `skip_pause` is the log probability of sp's tee."""
+    builder = _Builder(vocabulary, tree, contexts, skip_pause)
+    return builder.network(), builder.junctions
+
+
+def _grouped(models: Iterable[int], members: Iterable[Member]) -> dict[int, list[Member]]:
+    groups: dict[int, list[Member]] = {}
+    for model, member in zip(models, members, strict=True):
+        groups.setdefault(model, []).append(member)
+    return groups
+
+
+def _ranges(owners: Ints, count: int) -> tuple[Ints, Ints]:
+    """Where each owner's rows start and end, once the rows are sorted by owner."""
+    sizes = np.bincount(owners, minlength=count)
+    ends = np.cumsum(sizes)
+    return ends - sizes, ends
+
+
+class _Builder:
+    """The few thousand nodes at the edges of words are made one by one, each kind once; the rest by arrays."""
+
+    def __init__(self, vocabulary: Vocabulary, tree: PrefixTree, contexts: Contexts, skip_pause: float) -> None:
+        self.vocabulary = vocabulary
+        self.tree = tree
+        self.contexts = contexts
+        self.skip_pause = skip_pause
+        self.within_word = contexts.within_word.tolist()
+        self.across_words = contexts.across_words.tolist()
+        self.first_phones = tuple(tree.children(ROOT))[1:]
+        self.first_context = {node: self.across_words[tree.phone[node]] for node in self.first_phones}
+        self.by_context = _grouped(self.first_context.values(), self.first_context)
+        self.by_context.setdefault(contexts.of_silence, [])
+
+        # The nodes made one by one follow a WORD for each entry.
+        self.models = [WORD] * len(vocabulary.entries)
+        self.in_word: list[int] = []
+        self.arcs: list[tuple[int, int, float]] = []
+        self.branches: list[tuple[int, int]] = []
+        self.first_phone_branches: list[tuple[int, int]] = []
+        self.words: list[tuple[int, int, int]] = []  # node, entry, and the node whose arcs it shares
+        self.junctions: dict[int, Junction] = {}
+        for method in ("gate", "first_phone", "boundary", "pause", "last_phone", "fan_out"):
+            setattr(self, method, functools.cache(getattr(self, method)))
+
+    def add(self, model: int, branches: Sequence[int] = (), targets: Iterable[int] = ()) -> int:
+        arcs = list(targets)
+        node = len(self.models)
+        self.models.append(model)
+        self.branches += [(node, branch) for branch in branches]
+        self.arcs += [(node, target, 0.0) for target in arcs]
+        return node
+
+    def first_phone(self, model: int, second_phones: tuple[int, ...]) -> int:
+        node = self.add(model)
+        self.in_word.append(node)
+        self.first_phone_branches += [(node, branch) for branch in second_phones]
+        return node
+
+    def gate(self, left: int, first: int) -> int:
+        """The way into the words that start with the tree's node `first`, after the context `left`."""
+        tree = self.tree
+        children = np.array(tree.children(first))
+        seconds = children[tree.phone[children] != LEAF]
+        rights = self.contexts.within_word[tree.phone[seconds]]
+        groups = _grouped(self.contexts.models(left, tree.phone[first], rights).tolist(), seconds.tolist())
+        targets = [self.first_phone(model, tuple(group)) for model, group in groups.items()]
+        # A word of one phone has a WORD for each left context.
+        for entry in tree.first_entry[children[tree.phone[children] == LEAF]].tolist():
+            fan_out = self.fan_out(left, int(tree.phone[first]), self.vocabulary.entries[entry].pause)
+            targets.append(self.add(WORD))
+            self.words.append((targets[-1], entry, fan_out))
+        self.in_word.append(self.add(GATE, [first], targets))
+        return self.in_word[-1]
+
+    def boundary(self, left: int, firsts: tuple[int, ...], pause: str) -> int:
+        # Its arcs come later, as words of one phone lead from gates back to boundaries.
+        node = self.add(BOUNDARY, firsts)
+        silent = pause == SILENCE or firsts[0] == SENTENCE_END
+        right = self.contexts.of_silence if silent else self.first_context[firsts[0]]
+        self.junctions[node] = Junction(left, right, pause)
+        self.unopened.append((node, left, firsts))
+        return node
+
+    def pause(self, left: int, firsts: tuple[int, ...], name: str) -> int:
+        return self.add(self.contexts.logical[name], firsts, [self.boundary(left, firsts, name)])
+
+    def last_phone(self, model: int, left: int, rights: tuple[int, ...], pause: str) -> int:
+        """A word's last model, which suits the contexts `rights` and is itself the context `left`."""
+        silence = self.contexts.of_silence
+        branches = firsts = tuple(first for right in rights for first in self.by_context[right])
+        arcs = []
+        if firsts and pause in (ANY_PAUSE, SHORT_PAUSE) and SHORT_PAUSE in self.contexts.logical:
+            arcs.append((self.pause(left, firsts, SHORT_PAUSE), 0.0))
+            if self.skip_pause > -np.inf:
+                arcs.append((self.boundary(left, firsts, SHORT_PAUSE), self.skip_pause))
+        elif firsts and pause != SILENCE:
+            arcs.append((self.boundary(left, firsts, NO_PAUSE), 0.0))
+        if silence in rights:
+            arcs.append((self.boundary(silence, (SENTENCE_END,), NO_PAUSE), 0.0))
+            if pause in (ANY_PAUSE, SILENCE):
+                arcs.append((self.pause(silence, self.first_phones, SILENCE), 0.0))
+                branches = self.first_phones
+            branches = (SENTENCE_END, *branches)
+        node = self.add(model, branches)
+        self.arcs += [(node, target, score) for target, score in arcs]
+        return node
+
+    def fan_out(self, left: int, phone: int, pause: str) -> int:
+        """A node that is never entered, but lends its arcs to every WORD that ends in this way."""
+        rights = [self.contexts.of_silence] if pause == SILENCE else list(self.by_context)
+        groups = _grouped(self.contexts.models(left, phone, rights, ends_word=True).tolist(), rights)
+        context = self.across_words[phone]
+        targets = [self.last_phone(model, context, tuple(group), pause) for model, group in groups.items()]
+        return self.add(WORD, targets=targets)
+
+    def sentence_mark(self, entry: int, following: int) -> None:
+        silence = self.contexts.of_silence
+        for model in reversed(self.contexts.chain(self.vocabulary.entries[entry].phones, silence, silence)):
+            following = self.add(model, targets=[following])
+        self.arcs.append((entry, following, 0.0))
+        self.words.append((entry, entry, entry))
+
+    def add_edges(self) -> int:
+        """Make all but the inner phones. Returns the last boundary."""
+        self.unopened: list[tuple[int, int, tuple[int, ...]]] = []
+        silence = self.contexts.of_silence
+        end = self.add(BOUNDARY)
+        self.junctions[end] = Junction(silence, silence, NO_PAUSE)
+        self.sentence_mark(0, end)
+        opening = self.boundary(silence, (SENTENCE_END, *self.first_phones), NO_PAUSE)
+        self.sentence_mark(len(self.vocabulary.entries) - 1, opening)
+        numbers = self.contexts.numbers
+        for entry, (phones, pause, *_) in enumerate(self.vocabulary.words, 1):
+            if len(phones) > 1:
+                fan_out = self.fan_out(self.within_word[numbers[phones[-2]]], numbers[phones[-1]], pause)
+                self.words.append((entry, entry, fan_out))
+        while self.unopened:
+            node, left, firsts = self.unopened.pop()
+            self.arcs += [(node, 0 if first == SENTENCE_END else self.gate(left, first), 0.0) for first in firsts]
+        return end
+
+    def inner_phones(self) -> tuple[Ints, Ints, Ints]:
+        """The tree's phones from depth 3 on, the node that leads to each, and the models of those nodes."""
+        tree = self.tree
+        deep = np.arange(tree.first_child[tree.first_child[1]], len(tree.phone))
+        deep = deep[tree.phone[deep] != LEAF]
+        parents = tree.parent[deep]
+        within = self.contexts.within_word
+        models = self.contexts.models(
+            within[tree.phone[tree.parent[parents]]], tree.phone[parents], within[tree.phone[deep]]
+        )
+        shared, group = np.unique(parents.astype(np.int64) << 32 | models, return_inverse=True)
+        return deep, len(self.models) + group, shared & 0xFFFFFFFF
+
+    def arcs_in_words(self, owners: Ints, branches: Ints, deep: Ints, leading: Ints) -> tuple[Ints, Ints]:
+        """Arcs from the phones `owners` to whatever comes after their `branches`: an inner phone or a WORD."""
+        tree = self.tree
+        leaves = np.flatnonzero(tree.phone == LEAF)
+        _, distinct = np.unique(leading, return_index=True)
+        parents = tree.parent[np.concatenate([leaves, deep[distinct]])]
+        following = np.concatenate([tree.first_entry[leaves], leading[distinct]])[np.argsort(parents, kind="stable")]
+        firsts, ends = _ranges(parents, len(tree.phone))
+        sizes = (ends - firsts)[branches]
+        rows = np.arange(sizes.sum()) + np.repeat(ends[branches] - np.cumsum(sizes), sizes)
+        return np.repeat(owners, sizes), following[rows]
+
+    def network(self) -> Network:
+        end = self.add_edges()
+        deep, leading, inner_models = self.inner_phones()
+        nodes = np.zeros(len(self.models) + len(inner_models), NODE)
+        nodes["model"] = np.concatenate([self.models, inner_models])
+        nodes["in_word"][self.in_word] = True
+        nodes["in_word"][len(self.models) :] = True
+
+        first_phones = np.array(self.first_phone_branches, np.int64).reshape(-1, 2)
+        in_words = np.concatenate([first_phones, np.column_stack([leading, deep])])
+        owners, branches = np.concatenate([in_words, np.array(self.branches)]).T
+        nodes["first_branch"], nodes["end_branch"] = _ranges(owners, len(nodes))
+        branches = branches[np.argsort(owners, kind="stable")].astype(np.int32)
+
+        sources, targets = self.arcs_in_words(in_words[:, 0], in_words[:, 1], deep, leading)
+        edge_sources, edge_targets, edge_scores = zip(*self.arcs, strict=True)
+        sources = np.concatenate([sources, edge_sources])
+        arcs = np.zeros(len(sources), ARC)
+        arcs["target"] = np.concatenate([targets, edge_targets])
+        arcs["score"][len(targets) :] = edge_scores
+        firsts, ends = _ranges(sources, len(nodes))
+        lender = np.arange(len(nodes))
+        words, entries, fan_outs = np.array(self.words).T
+        lender[words] = fan_outs
+        nodes["entry"][words] = entries
+        nodes["first_arc"] = firsts[lender]
+        nodes["end_arc"] = ends[lender]
+        arcs = arcs[np.argsort(sources, kind="stable")]
+        start = len(self.vocabulary.entries) - 1
+        return Network(nodes, arcs, branches, start, end, most_arcs=int((ends - firsts).max()))

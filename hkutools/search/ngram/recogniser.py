@@ -1,0 +1,175 @@
+"""The n-gram search as one object: built once from models, a dictionary and a language model, then given frames."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.errors import HkuError, log
+from hkutools.formats.dictionary import Dictionary
+from hkutools.language.ngram import NgramModel
+from hkutools.model.hmmset import HmmSet
+from hkutools.model.scorer import Mixtures
+from hkutools.search.ngram.cells import Task
+from hkutools.search.ngram.contexts import Contexts
+from hkutools.search.ngram.lookahead import make_lookahead
+from hkutools.search.ngram.models import make_models
+from hkutools.search.ngram.network import Junction, Network, build_network
+from hkutools.search.ngram.passing import WIDEST, Beams, search_frames
+from hkutools.search.ngram.prefix_tree import prefix_tree
+from hkutools.search.ngram.settings import Pruning, Scales
+from hkutools.search.ngram.space import RECORD, Space, keep_only_live, new_space
+from hkutools.search.ngram.trail import close, collect_garbage
+from hkutools.search.ngram.vocabulary import SHORT_PAUSE, Vocabulary, listed, make_vocabulary
+
+FIRST_CAPACITY = 2**17  # cells
+MAX_CAPACITY = 2**23  # about 3 GB in all
+
+
+class Trail(NamedTuple):
+    """What the search leaves of one utterance."""
+
+    records: np.ndarray  # of RECORD; good until the searcher is used again
+    last: int  # the record of the best path's last boundary
+    complete: bool  # whether that path ends a sentence
+    models_alive: float  # on average over the frames
+
+
+@dataclass(frozen=True, eq=False)
+class NgramRecogniser:
+    """It never changes, so threads may share it. Each needs a `Searcher` of its own."""
+
+    vocabulary: Vocabulary
+    language_model: NgramModel
+    scales: Scales
+    contexts: Contexts
+    junctions: dict[int, Junction]
+    model_names: list[str]
+    skip_pause: float  # the log probability of sp's tee
+    task: Task
+    unigram_outlooks: np.ndarray
+
+    @staticmethod
+    def build(
+        hmms: HmmSet,
+        dictionary: Dictionary,
+        language_model: NgramModel,
+        scales: Scales,
+        marks: tuple[str, str] = ("<s>", "</s>"),
+    ) -> NgramRecogniser:
+        """Check that the three fit together, and make the network. `marks` open and close a sentence."""
+        vocabulary = make_vocabulary(dictionary, language_model, *marks)
+        contexts = Contexts(hmms.logical, vocabulary)
+        tree = prefix_tree(vocabulary, contexts.numbers)
+        skip_pause = _log_tee(hmms, SHORT_PAUSE)
+        network, junctions = build_network(vocabulary, tree, contexts, skip_pause)
+        _warn_of_tees(hmms, network)
+        words = np.array([entry.word for entry in vocabulary.entries], np.int32)
+        lookahead, unigram_outlooks = make_lookahead(language_model, tree, words[:-1])
+        task = Task(
+            network=network,
+            models=make_models(hmms),
+            lookahead=lookahead,
+            words=words,
+            word_scores=scales.penalty + scales.pronunciation * vocabulary.log_probs,
+            lm_scale=float(scales.language),
+            acoustic_scale=float(scales.acoustic),
+            start_state=language_model.state_after([vocabulary.start.word]),
+        )
+        return NgramRecogniser(
+            vocabulary=vocabulary,
+            language_model=language_model,
+            scales=scales,
+            contexts=contexts,
+            junctions=junctions,
+            model_names=[hmm.name for hmm in hmms.hmms],
+            skip_pause=skip_pause,
+            task=task,
+            unigram_outlooks=unigram_outlooks,
+        )
+
+
+def _log_tee(hmms: HmmSet, name: str) -> float:
+    tee = hmms.transitions[hmms.hmms[hmms.logical[name]].transitions][0, -1] if name in hmms.logical else 0.0
+    return math.log(tee) if tee > 0 else -math.inf
+
+
+def _warn_of_tees(hmms: HmmSet, network: Network) -> None:
+    has_tee = [matrix[0, -1] > 0 for matrix in hmms.transitions]
+    tees = [number for number, hmm in enumerate(hmms.hmms) if has_tee[hmm.transitions]]
+    tees = [number for number in tees if number != hmms.logical.get(SHORT_PAUSE)]
+    if used := [hmms.hmms[number].name for number in np.intersect1d(tees, network.nodes["model"]).astype(int)]:
+        log.warning("only %s can be skipped, so %s will take at least a frame", SHORT_PAUSE, listed(used))
+
+
+class Searcher:
+    """Searches one utterance after another. What it keeps between them saves time, and changes no result."""
+
+    def __init__(self, recogniser: NgramRecogniser, pruning: Pruning, alternatives: bool = False) -> None:
+        """With `alternatives`, the trail holds what lattices and N-best lists need."""
+        self.recogniser = recogniser
+        lattice_beam = pruning.beam / 2 if pruning.lattice_beam is None else pruning.lattice_beam
+        self.beams = Beams(
+            main=float(pruning.beam or WIDEST),
+            word=float(pruning.word_beam or WIDEST),
+            boundary=float(pruning.boundary_beam or WIDEST),
+            most_models=int(pruning.max_models or MAX_CAPACITY),
+            lattice=float(lattice_beam or WIDEST) if alternatives else -1.0,
+        )
+        self.space: Space | None = None
+
+    def search(self, mixtures: Mixtures, frames: Floats) -> Trail:
+        """Search `frames` (frames, size) with these Gaussians, which may be adapted ones."""
+        if frames.ndim != 2 or frames.shape[1] != mixtures.size or not len(frames):
+            raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {mixtures.size})")
+        frames = np.require(frames, np.float32, ["C", "W"])
+        task = self.recogniser.task
+        space = self.space or self._new_space(FIRST_CAPACITY, len(mixtures.start) - 1)
+        self.space = None  # until it is known to be in order again
+        _restart(space)
+        while True:
+            search_frames(task, mixtures, self.beams, space, frames)
+            status = space.status[0]
+            if status["overflowed"]:
+                space = self._new_space(2 * len(space.cells), len(space.emitted) - 1)
+            elif status["time"] == len(frames) or not status["queued"][0]:
+                break
+            else:
+                space = self._tidied(space)
+        self.space = space
+        last, complete = close(task.network, space)
+        return Trail(space.records, last, complete, status["work"] / len(frames))
+
+    def _new_space(self, capacity: int, n_states: int) -> Space:
+        if capacity > MAX_CAPACITY:
+            raise HkuError("millions of models are alive at once; narrow the beam (-t), or limit their number (-u)")
+        return new_space(capacity, self.recogniser.task.models.width, self.recogniser.unigram_outlooks, n_states)
+
+    def _tidied(self, space: Space) -> Space:
+        """Make room in the trail if that is what is short of it, and otherwise in the cache."""
+        status = space.status[0]
+        if 2 * status["records"] > len(space.records):
+            collect_garbage(space)
+            if 4 * status["records"] <= len(space.records):
+                return space
+            records = np.empty(2 * len(space.records), RECORD)
+            records[: status["records"]] = space.records[: status["records"]]
+            return space._replace(records=records)
+        roomy = space
+        if 8 * status["queued"][0] > len(space.cells):
+            roomy = self._new_space(2 * len(space.cells), len(space.emitted) - 1)
+            roomy = roomy._replace(records=space.records, emitted=space.emitted)
+        keep_only_live(space, roomy)
+        return roomy
+
+
+def _restart(space: Space) -> None:
+    """Take away the tokens and the trail, and keep the cache."""
+    status = space.status[0]
+    space.cells["queued"][space.queues["cell"][0, : status["queued"][0]]] = False
+    for field in ("queued", "records", "time", "offset", "shift", "work"):
+        status[field] = 0
