@@ -75,8 +75,8 @@ class AudioSettings:
         if period < 0 or (header_size is not None and not period):
             raise config.error("SOURCERATE", "give the sample period in units of 100 ns (1250 for 8 kHz)")
         order = config.text("BYTEORDER", "NONVAX" if name == "OGI" else "VAX").upper()
-        if order in ("LITTLE", "LE"):
-            raise config.error("BYTEORDER", "HTK takes this for big-endian; write VAX or NONVAX")
+        if order.startswith("L") and (header_size is not None or name in _EARLY_TIMIT):
+            log.warning("%s", config.error("BYTEORDER", "taken for big-endian, as in HTK; little-endian is VAX"))
         return cls(period, {"LEFT": 0, "RIGHT": 1}.get(side), header_size, "<" if order == "VAX" else ">", name)
 
 

@@ -91,7 +91,15 @@ def input_transform(config: Config, of_models: InputTransform | None) -> InputTr
     if path is None:
         return of_models
 
-    raise config.error("MATTRANFN", "not supported; put the transform in the models")
+    from hkutools.formats.mmf import read_input_transform
+
+    configured = read_input_transform(path)
+    if of_models is None:
+        return configured
+    ours, theirs = configured.matrix, of_models.matrix
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-5):
+        raise config.error("MATTRANFN", "the models have another input transform of their own; remove the line")
+    return of_models
 
 
 def _uses_server(config: Config) -> bool:

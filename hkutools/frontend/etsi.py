@@ -22,9 +22,18 @@ from hkutools.model.kind import Kind
 CHANNELS, CEPSTRA, FRAME_PERIOD = 23, 12, 100000
 DELAY = 6  # blocks: two for each Wiener stage, and two to complete a frame
 _STANDARD = {
-    **base.NEUTRAL, "TARGETRATE": FRAME_PERIOD, "WINDOWSIZE": 250000, "USEHAMMING": True, "FFTSIZE": FFT_SIZE,
-    "NUMCHANS": CHANNELS, "LOFREQ": 64, "HIFREQ": 4000, "NUMCEPS": CEPSTRA, "CEPLIFTER": 0, "RAWENERGY": True,
-}  # fmt: skip
+    **base.NEUTRAL,
+    "TARGETRATE": FRAME_PERIOD,
+    "WINDOWSIZE": 250000,
+    "USEHAMMING": True,
+    "FFTSIZE": FFT_SIZE,
+    "NUMCHANS": CHANNELS,
+    "LOFREQ": 64,
+    "HIFREQ": 4000,
+    "NUMCEPS": CEPSTRA,
+    "CEPLIFTER": 0,
+    "RAWENERGY": True,
+}
 
 
 def _mel_filters() -> Floats:
@@ -42,15 +51,19 @@ FLAT_CEPSTRUM = _COSINES[:CEPSTRA] @ np.log(_FILTERS.sum(axis=0))
 
 
 class BasicFrontEnd:
+    """ETSI ES 201 108."""
+
     def __init__(self, config: Config, target: Kind) -> None:
         self.kind = base.static_kind(target, "ETSI_BASIC", ("MFCC",))
         base.warn_of_fixed(config, "ETSI_BASIC", {**_STANDARD, "PREEMCOEF": 0.97})
         self.use_power = config.flag("USEPOWER", False)
 
     def cepstral_matrix(self) -> Floats:
+        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
         return _COSINES.copy()
 
     def analyse(self, audio: Audio) -> tuple[Features, None]:
+        """The statics. Every frame is kept."""
         samples = _at_8_khz(audio)
         base.require_samples(len(samples), FRAME)
         signal = _remove_offset(samples, 0.999)
@@ -64,6 +77,8 @@ class BasicFrontEnd:
 
 
 class AdvancedFrontEnd:
+    """ETSI ES 202 050, with its server stage if ETSISERVER is set."""
+
     def __init__(self, config: Config, target: Kind) -> None:
         self.kind = base.static_kind(target, "ETSI_ADVANCED", ("MFCC",))
         self.server = config.flag("ETSISERVER", False)
@@ -74,9 +89,11 @@ class AdvancedFrontEnd:
             raise HkuError(f"ETSISERVER merges c0 into the energy, so it cannot make {target}; use MFCC_E_D_A")
 
     def cepstral_matrix(self) -> Floats:
+        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
         return _COSINES.copy()
 
     def analyse(self, audio: Audio) -> tuple[Features, Bools | None]:
+        """The statics, and with ETSIDROPFRAMES which frames are speech."""
         terms, speech = advanced_terms(_at_8_khz(audio))
         if self.server:
             terms[:, -1] = 0.6 * terms[:, -2] / CHANNELS + 0.4 * terms[:, -1]
@@ -138,6 +155,7 @@ def _select(terms: Floats, kind: Kind) -> Features:
 
 @kernel
 def _remove_offset(samples: Floats, pole: float) -> Floats:
+    """`samples` (samples,) through a notch filter at 0 Hz."""
     out = np.empty(len(samples))
     previous = state = 0.0
     for i in range(len(samples)):
@@ -148,7 +166,10 @@ def _remove_offset(samples: Floats, pole: float) -> Floats:
 
 @kernel
 def _equalise(terms: Floats, reference: Floats) -> None:
-    """Blind equalisation: an LMS filter draws the cepstra towards those of a flat spectrum."""
+    """Blind equalisation: an LMS filter draws the cepstra towards those of a flat spectrum.
+
+    `terms` (frames, 14) is changed in place; `reference` is (12,).
+    """
     bias = np.zeros(len(reference))
     for frame in terms:
         step = 0.0087890625 * min(max(frame[-1] - 211 / 64, 0.0), 1.0)

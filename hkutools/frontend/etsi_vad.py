@@ -37,7 +37,7 @@ def _quiet_start(measure: Floats) -> int:
 
 @kernel
 def _fires(measure: Floats, tracker: float, start_up: int, near: float, far: float, threshold: float) -> Bools:
-    """Where a measure stands well above a tracker of its value in noise."""
+    """(blocks,) where a `measure` (blocks,) stands well above a tracker of its value in noise."""
     fired = np.empty(len(measure), np.bool_)
     for b, value in enumerate(measure):
         if b < start_up:
@@ -52,6 +52,7 @@ def _fires(measure: Floats, tracker: float, start_up: int, near: float, far: flo
 
 @kernel
 def _with_hangover(raw: Bools) -> Bools:
+    """(frames,) speech flags, held on after each run in `raw` (frames + WINDOW - 1,)."""
     speech = np.empty(len(raw) - WINDOW + 1, np.bool_)
     hangover, long, short = 23, 0, 0
     for u in range(len(speech)):

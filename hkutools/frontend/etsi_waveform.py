@@ -15,7 +15,7 @@ SMOOTHING = 4
 
 @kernel
 def emphasise_pulses(frames: Floats) -> Floats:
-    """In place: raise the 80% of each pitch period that follows its pulse, and lower the rest."""
+    """In `frames` (frames, length), raise the 80% of each pitch period that follows its pulse, and lower the rest."""
     length = frames.shape[1]
     teager, contour, weights = np.empty(length + 2 * SMOOTHING), np.empty(length), np.empty(length + 1)
     peaks = np.empty(length, np.int64)
@@ -40,7 +40,10 @@ def emphasise_pulses(frames: Floats) -> Floats:
 
 @inline
 def _energy_contour(frame: Floats, teager: Floats, contour: Floats) -> None:
-    """The Teager energy in whole numbers, summed over nine samples."""
+    """The Teager energy in whole numbers, summed over nine samples.
+
+    `frame` and the result `contour` are (length,); `teager` (length + 2 * SMOOTHING,) is room to work in.
+    """
     last = len(frame) - 1
     for n in range(last + 1):
         value = abs(frame[n] ** 2 - frame[max(n - 1, 0)] * frame[min(n + 1, last)])
@@ -56,7 +59,10 @@ def _energy_contour(frame: Floats, teager: Floats, contour: Floats) -> None:
 
 @inline
 def _find_peaks(contour: Floats, peaks: Ints) -> int:
-    """Fill `peaks` in rising order, working outwards from the highest, and return their number."""
+    """Fill `peaks` with those of `contour` (length,), in rising order, found outwards from the highest.
+
+    Returns their number.
+    """
     highest = int(np.argmax(contour))
     if contour[highest] <= 0:
         return 0
@@ -77,6 +83,7 @@ def _find_peaks(contour: Floats, peaks: Ints) -> int:
 
 @inline
 def _highest(contour: Floats, near: int, far: int, step: int) -> int:
+    """Where `contour` (length,) is highest from `near` to `far`; of equals, the farthest."""
     best = near
     for n in range(near, far + step, step):
         if contour[n] >= contour[best]:

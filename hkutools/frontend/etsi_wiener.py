@@ -73,6 +73,7 @@ def _spectra(samples: Floats) -> tuple[Floats, Floats]:
 
 @fast_kernel
 def _detect_by_energy(blocks: Floats) -> tuple[Bools, Bools]:
+    """Of `blocks` (blocks, BLOCK): which are speech, and which end a run of five loud ones; (blocks,) each."""
     speech, voiced = np.zeros(len(blocks), np.bool_), np.zeros(len(blocks), np.bool_)
     mean, run, hangover = 0.0, 0, 0
     for b in range(len(blocks)):
@@ -97,7 +98,10 @@ def _detect_by_energy(blocks: Floats) -> tuple[Bools, Bools]:
 
 @kernel
 def _first_noise(smooth: Floats, speech: Bools) -> Floats:
-    """A running mean of the magnitude, held during speech."""
+    """A running mean of the magnitude, held during speech.
+
+    The power `smooth` and the result are (blocks, BINS); `speech` is (blocks,).
+    """
     noise = np.full((len(smooth) + 1, BINS), NOISE_FLOOR)
     for b in range(len(smooth)):
         rate = 0.0 if speech[b] else max(1 / (b + 1), 0.01)
@@ -108,7 +112,10 @@ def _first_noise(smooth: Floats, speech: Bools) -> Floats:
 
 @kernel
 def _second_noise(smooth: Floats) -> Floats:
-    """Follows the power in every block, falling faster than it rises."""
+    """Follows the power in every block, falling faster than it rises.
+
+    The power `smooth` and the resulting magnitude are (blocks, BINS).
+    """
     noise = np.full((len(smooth) + 1, BINS), NOISE_FLOOR)
     for b in range(len(smooth)):
         for j in range(BINS):
@@ -123,7 +130,10 @@ def _second_noise(smooth: Floats) -> Floats:
 
 @kernel
 def _wiener_gains(power: Floats, smooth: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """Decision-directed gains (blocks, bins), and the summed magnitude of each filtered block."""
+    """Decision-directed gains (blocks, bins), and the summed magnitude of each filtered block.
+
+    All three arguments are (blocks, BINS).
+    """
     gains, level, clean = np.empty(power.shape), np.empty(len(power)), np.zeros(BINS)
     for b in range(len(power)):
         for j in range(BINS):
@@ -138,7 +148,10 @@ def _wiener_gains(power: Floats, smooth: Floats, noise: Floats) -> tuple[Floats,
 
 @kernel
 def _aggression(clean: Floats, noise: Floats) -> Floats:
-    """Gain factorisation: how much of the second stage's gain to apply, most where the SNR is lowest."""
+    """Gain factorisation: how much of the second stage's gain to apply, most where the SNR is lowest.
+
+    `clean` is (blocks + 2,); `noise` and the result are (blocks,).
+    """
     shares = np.empty(len(noise))
     low, share = 0.0, 0.8
     for b in range(len(noise)):
@@ -154,7 +167,10 @@ def _aggression(clean: Floats, noise: Floats) -> Floats:
 
 @fast_kernel
 def _filter_blocks(padded: Floats, taps: Floats) -> Floats:
-    """Each block through its own symmetric filter. `padded` starts REACH samples early."""
+    """Each block through its own symmetric filter. `padded` starts REACH samples early.
+
+    `taps` is (blocks, 2 * REACH + 1), and the result (blocks * BLOCK,).
+    """
     out = np.zeros((len(taps), BLOCK))
     for b in range(len(taps)):
         row = out[b]

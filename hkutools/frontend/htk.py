@@ -22,7 +22,7 @@ from hkutools.model.kind import Kind
 LOG_OF_SILENCE = -1e10
 _PREDICTED = ("LPC", "LPREFC", "LPCEPSTRA")
 # The changes of base kind that `from_filter_bank` makes.
-CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC")}
+CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC"), ("FBANK", "MELSPEC")}
 
 
 @dataclass(frozen=True)
@@ -176,19 +176,22 @@ class HtkFrontEnd:
 
 
 def from_filter_bank(stored: Features, target: Kind, config: Config) -> Features:
-    """The statics of FBANK or MFCC from stored MELSPEC or FBANK."""
+    """The statics of another base kind from stored MELSPEC or FBANK."""
     energy = stored.kind.has("E")
-    if stored.kind.minus("EDAT").code != Kind.parse(stored.kind.base).code or (target.has("E") and not energy):
+    if stored.kind.minus("EDATZ").code != Kind.parse(stored.kind.base).code or (target.has("E") and not energy):
         raise HkuError(f"cannot make TARGETKIND {target} from {stored.kind}; extract it from the audio")
     channels = block_width(stored.kind, stored.data.shape[1]) - energy
     front_end = HtkFrontEnd(config.updated(NUMCHANS=channels, TARGETRATE=base.USUAL_PERIOD), target)
     values = stored.data[:, :channels]
     if stored.kind.base == "MELSPEC":
         values = np.log(np.maximum(values, 1))
+    if target.base == "MELSPEC":
+        values = np.exp(values)
     if target.base == "MFCC":
         values = values @ front_end.cepstral_matrix()[: front_end.cepstra + target.has("0")].T
     columns = [values, stored.data[:, channels : channels + target.has("E")]]
-    return Features(np.ascontiguousarray(np.hstack(columns), np.float32), front_end.kind, stored.period)
+    kind = Kind.parse(f"{front_end.kind}_Z") if stored.kind.has("Z") else front_end.kind
+    return Features(np.ascontiguousarray(np.hstack(columns), np.float32), kind, stored.period)
 
 
 def _mel(hertz: Floats | float) -> Floats:

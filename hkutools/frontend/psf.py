@@ -35,11 +35,13 @@ class PsfFrontEnd:
         self.lifter = base.integer(config, "CEPLIFTER", 22, 0, 10000)
 
     def cepstral_matrix(self) -> Floats:
+        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
         scale = math.sqrt(2 / self.channels) * lifter(self.cepstra, self.lifter)
         scale[-1] /= math.sqrt(2)
         return scale[:, None] * cosines(self.cepstra, self.channels)
 
     def analyse(self, audio: Audio) -> tuple[Features, None]:
+        """The statics. Every frame is kept."""
         base.require_samples(len(audio.samples), 1)
         signal, options = audio.samples.astype(np.float64), self._options(round(audio.rate, 6))
         cepstral = {"numcep": self.cepstra + 1, "ceplifter": self.lifter}

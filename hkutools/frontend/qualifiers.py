@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, log
 from hkutools.model.kind import Kind
 
 
@@ -73,6 +73,8 @@ class Conversion:
             return
         check_kind(source)
         _check_possible(source, target)
+        if source.has("Z") and not target.has("Z"):
+            log.warning("features of %s are taken for %s, as in HTK, though their mean was removed", source, target)
         wanted = order(target, derivatives.highest)
         old_width, terms = block_width(source, size, derivatives.highest), energy_terms(source)
         plain = old_width - len(terms)
@@ -110,8 +112,6 @@ def _check_possible(source: Kind, target: Kind) -> None:
         cause = "the base kinds differ"
     elif lost:
         cause = f"_{lost[0]} was not stored"
-    elif source.has("Z") and not target.has("Z"):
-        cause = "the mean was removed"
     elif source.has("N") and energy_terms(target) and not target.has("N"):
         cause = "the static energy was not stored"
     else:

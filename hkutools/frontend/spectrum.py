@@ -42,6 +42,7 @@ def band_sums(padded: Floats, filters: Floats, power: bool) -> Floats:
 
 
 def energies(frames: Floats) -> Floats:
+    """(frames,) each frame's sum of squares."""
     return np.einsum("ij,ij->i", frames, frames)
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hkutools.arrays import Floats
 from hkutools.errors import UsageError
-from hkutools.formats.mmf import format_variance_floor, save_models
+from hkutools.formats.mmf import format_variance_floor, save_models, saving_settings
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
@@ -58,7 +58,7 @@ def flat_start(inputs: Inputs, design: Design, rules: FlatRules) -> FlatStart:
     if prototype is None:
         assert corpus.expected is not None
         hmms = flat.left_to_right(names, lengths, corpus.expected.kind, mean, variance)
-        hmms.input_transform = corpus.reader.input_transform
+        hmms = replace(hmms, input_transform=corpus.reader.input_transform, saving=saving_settings(inputs.config))
     elif names:
         hmms = flat.clone_prototype(flat.flatten(prototype, mean, variance), names)
     else:

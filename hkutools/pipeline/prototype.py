@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from hkutools.corpus.batch import Expectation
 from hkutools.corpus.stream import Corpus
 from hkutools.formats.mmf import load_prototype, save_models
 from hkutools.formats.script import Source
-from hkutools.frontend import choice
 from hkutools.frontend.reader import FeatureReader
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 
 
 def load_model(inputs: Inputs, path: str, new_name: str | None = None) -> HmmSet:
-    """The model named after `path`, from the inputs' model files or from that file. It takes on MATTRANFN."""
-    hmms = load_prototype(inputs.mmfs, path, new_name)
-    return replace(hmms, input_transform=choice.input_transform(inputs.config, hmms.input_transform))
+    """The model named after `path`, from the inputs' model files or from that file."""
+    return load_prototype(inputs.mmfs, path, new_name, inputs.config)
 
 
 def corpus_for(inputs: Inputs, model: HmmSet | None, sources: Sequence[Source] | None = None) -> Corpus:
