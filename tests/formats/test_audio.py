@@ -60,3 +60,42 @@ def test_refusals(tmp_path):
         settings(SOURCEFORMAT="NOHEAD")
     with pytest.raises(HkuError, match="ESIG: not supported"):
         settings(SOURCEFORMAT="ESIG")
+
+
+@pytest.mark.parametrize("container", ["AIFF", "AU", "CAF", "RF64", "W64", "OGG", "MP3", "RIFX"])
+@pytest.mark.parametrize("lost", [30, 1500])
+def test_every_container_that_declares_a_length_is_checked(tmp_path, caplog, container, lost):
+    path = tmp_path / "a"
+    form = {"format": "WAV", "endian": "BIG"} if container == "RIFX" else {"format": container}
+    soundfile.write(path, buzz(3), 8000, **form)
+    assert len(read_audio(path).samples) >= 24000 and not caplog.messages
+    path.write_bytes(path.read_bytes()[:-lost])
+    with pytest.raises(HkuError, match="truncated"):
+        read_audio(path)
+
+
+def test_an_ogg_cut_between_pages_gets_a_warning(tmp_path, caplog):
+    path = tmp_path / "a.ogg"
+    soundfile.write(path, buzz(9), 8000)
+    path.write_bytes(path.read_bytes().rpartition(b"OggS")[0])
+    assert 0 < len(read_audio(path).samples) < 72000 and "may be truncated" in caplog.text
+
+
+def test_flac_of_unknown_length(tmp_path):
+    path = tmp_path / "a.flac"
+    soundfile.write(path, buzz(3), 8000)
+    data = path.read_bytes()
+    # The count of samples, and the checksum after it, as an encoder leaves them in a pipe.
+    path.write_bytes(data[:22] + bytes(20) + data[42:])
+    assert np.array_equal(read_audio(path).samples, buzz(3))
+    path.write_bytes(path.read_bytes()[:-1500])
+    with pytest.raises(HkuError, match="truncated"):
+        read_audio(path)
+
+
+def test_flac_cut_between_frames(tmp_path):
+    path = tmp_path / "a.flac"
+    soundfile.write(path, np.zeros(20000), 8000)
+    path.write_bytes(path.read_bytes().rpartition(b"\xff\xf8")[0])
+    with pytest.raises(HkuError, match="truncated"):
+        read_audio(path)

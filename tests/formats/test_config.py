@@ -48,6 +48,20 @@ def test_include(load, tmp_path):
         load('#include "0.cfg"')
 
 
+@pytest.mark.parametrize("line", ["#include base", "# include base # more", "TRACE = 0 #include 'base'"])
+def test_include_as_htk_takes_it(load, tmp_path, line):
+    (tmp_path / "base").write_text("NUMCEPS = 5")
+    assert load(f"# include the energy\nNUMCEPS = 4\n{line}").integer("NUMCEPS", 0) == 5
+    with pytest.raises(HkuError, match="cannot include"):
+        load("#include absent")
+
+
+def test_a_setting_may_go_on_in_the_next_line(load):
+    assert load("HPARM:\nNUMCEPS\n=\n5\nNUMCEPS = 6").integer("NUMCEPS", 0) == 5
+    with pytest.raises(HkuError, match="cfg:1: expected KEY = VALUE"):
+        load("NUMCEPS =\nNUMCHANS = 6")
+
+
 def test_a_misspelt_key_gets_the_nearest(load, caplog):
     load("TRACE = 1\nV1COMPAT = FALSE\nENORMALIZE = F")
     (message,) = caplog.messages

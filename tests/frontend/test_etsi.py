@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter, resample_poly
@@ -12,6 +14,7 @@ from hkutools.frontend.etsi_waveform import emphasise_pulses
 from hkutools.frontend.etsi_wiener import denoise
 from hkutools.frontend.reader import FeatureReader
 
+DATA = Path(__file__).parents[1] / "data" / "features"
 EDGES = [2, 4, 6, 8, 11, 13, 16, 19, 22, 26, 30, 34, 38, 43, 48, 54, 60, 66, 73, 81, 89, 97, 107, 117, 128]
 
 
@@ -103,3 +106,16 @@ def test_a_key_that_disagrees_with_the_standard_is_named(caplog):
     features(buzz(), TARGETKIND="MFCC_0", NUMCHANS=23, USEPOWER=True, CEPLIFTER=22)
     (message,) = caplog.messages
     assert "CEPLIFTER = 22: no effect" in message
+
+
+def test_basic_against_etsis_program():
+    expected = np.loadtxt(DATA / "etsi_basic.txt")
+    np.testing.assert_allclose(features(buzz(), "ETSI_BASIC"), expected, rtol=0, atol=3e-4)
+
+
+def test_advanced_against_etsis_program():
+    expected = np.loadtxt(DATA / "etsi_advanced.txt")
+    samples = np.append(np.zeros(240), buzz(1.2, lead=0.6, noise=200))
+    np.testing.assert_allclose(features(samples), expected[:, :14], rtol=0, atol=2e-3)
+    kept = features(samples, ETSIDROPFRAMES=True)
+    np.testing.assert_allclose(kept, expected[expected[:, 14] == 1, :14], rtol=0, atol=2e-3)

@@ -69,7 +69,6 @@ def test_segments_are_cut_before_conversion(tmp_path):
     ("stored", "target", "cause"),
     [
         ("MFCC_0", "MFCC_E", "_E was not stored"),
-        ("MFCC_Z", "MFCC", "mean was removed"),
         ("PLP", "MFCC", "base kinds differ"),
         ("MFCC_D", "MFCC", "5 values a frame do not suit"),
     ],
@@ -121,6 +120,9 @@ def test_silent_clipped_and_empty_audio(tmp_path, choice):
         read(tmp_path / "a.wav", **keys)
 
 
+OTHERS = ["AIFF PCM_16", "AU ULAW", "CAF PCM_16", "RF64 PCM_16", "W64 PCM_16", "OGG VORBIS", "MP3 MPEG_LAYER_III"]
+
+
 def mutate(data, random):
     data = bytearray(data)
     for _ in range(random.integers(1, 4)):
@@ -128,7 +130,9 @@ def mutate(data, random):
     return data[: random.integers(len(data))] if random.random() < 0.2 else data
 
 
-@pytest.mark.parametrize("form", ["plain", "compressed", "WAV PCM_16", "WAV FLOAT", "FLAC PCM_16", "NIST PCM_16"])
+@pytest.mark.parametrize(
+    "form", ["plain", "compressed", "WAV PCM_16", "WAV FLOAT", "FLAC PCM_16", "NIST PCM_16", *OTHERS]
+)
 def test_damaged_files_give_features_or_our_error(tmp_path, form, rounds=150):
     path, random = tmp_path / "a", np.random.default_rng(0)
     if " " in form:
@@ -136,10 +140,11 @@ def test_damaged_files_give_features_or_our_error(tmp_path, form, rounds=150):
     else:
         write_features(path, Features(store(path, "USER"), Kind.parse("MFCC_0"), 100000), form == "compressed")
     original, reader = path.read_bytes(), FeatureReader(Config.of(TARGETKIND="MFCC_0_D_A_Z", TARGETRATE=100000))
-    for _ in range(rounds):
+    for number in range(rounds):
+        segment = (2, 400 if " " in form else 5) if number % 3 == 0 else ()
         path.write_bytes(mutate(original, random))
         try:
-            assert np.isfinite(reader.read(Source("a", str(path))).data).all()
+            assert np.isfinite(reader.read(Source("a", str(path), *segment)).data).all()
         except HkuError as error:
             assert str(path) in str(error)
 

@@ -18,7 +18,7 @@ def write(path, frames):
 
 @pytest.fixture
 def frames(run):
-    """150 utterances, which make two shards, with a mean that drifts."""
+    """150 utterances, which make two batches, with a mean that drifts."""
     rng = np.random.default_rng(0)
     utterances = [rng.normal([number / 50, -1], [1, 3], (10, 2)).astype(np.float32) for number in range(150)]
     for number, utterance in enumerate(utterances):
@@ -64,6 +64,26 @@ def test_a_whole_set_with_no_prototype(run, frames):
     assert matrix(hmms, "sp").tolist() == [[0, 1, 0], [0, 0.6, 0.4], [0, 0, 0]]
     np.testing.assert_allclose(hmms.means, np.tile(frames.mean(axis=(0, 1)), (9, 1)), rtol=1e-6)
     np.testing.assert_allclose(hmms.variance_floor, 0.01 * frames.var(axis=(0, 1)), rtol=1e-6)
+
+
+def test_a_prototype_may_have_no_variance(run, frames):
+    Path("proto").write_text(PROTOTYPE.replace("<Variance> 2 1 1", "<Variance> 2 0 0"))
+    run("hmm-init", "-S", "train.scp", "-M", "out", "proto")
+    np.testing.assert_allclose(load_models(["out/proto"], None).variances[0], frames.var(axis=(0, 1)), rtol=1e-6)
+
+
+def test_a_value_far_from_zero_keeps_its_variance(run, frames):
+    values = np.array([[2.0**23, 0], [2.0**23 + 1, 1], [2.0**23 + 1, 2]] * 999)
+    write("far.fea", values)
+    run("hmm-init", "-M", "out", "proto", "far.fea")
+    np.testing.assert_allclose(load_models(["out/proto"], None).variances[0], values.var(axis=0), rtol=1e-6)
+
+
+@pytest.mark.parametrize("design", ["proto", "--models list --states 1"])
+def test_binary_models_follow_the_byte_order(run, frames, design):
+    Path("cfg").write_text("HCOMPV: SAVEBINARY = T\nNATURALWRITEORDER = T\n")
+    run("hmm-init", "-C", "cfg", "-S", "train.scp", "-v", 77, "-o", "new", *design.split())
+    assert struct.pack("=ff", 77, 77) in Path("new").read_bytes()
 
 
 def test_a_whole_set_from_a_prototype(run, frames):
