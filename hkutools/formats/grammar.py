@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
+from hkutools.formats.grammar_loops import ContextLoop, loop_members
 from hkutools.formats.grammar_syntax import Expression, Grammar, parse_grammar
 from hkutools.formats.network import MAX_EXPANSION, NULL, WordNetwork
 from hkutools.formats.text import read_text
 
 MAX_DEPTH = 300  # brackets, choices, sequences and variables, one inside the other
-MAX_CONTEXT_LOOP = 2000
 MAX_SCORED_ARCS = 1_000_000
-_BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
 
 
 def read_grammar(path: PathLike, probabilities: bool = False) -> WordNetwork:
@@ -29,6 +28,7 @@ def read_grammar(path: PathLike, probabilities: bool = False) -> WordNetwork:
 
 
 def build_network(grammar: Grammar, probabilities: bool = False) -> WordNetwork:
+    """The network of a parsed grammar; see `read_grammar`."""
     builder = _Builder(grammar)
     builder.measure(grammar.main, ())
     start = builder.node(None)
@@ -43,12 +43,12 @@ def build_network(grammar: Grammar, probabilities: bool = False) -> WordNetwork:
     used = sorted({node for source, target, _ in arcs for node in (source, target)}, key=lambda n: (n == end, n))
     number = {node: index for index, node in enumerate(used)}
     return WordNetwork(
-        [builder.words[node] for node in used],
-        [(number[source], number[target], score) for source, target, score in arcs],
-        number[start],
-        number[end],
-        grammar.path,
-        [builder.lines[node] for node in used],
+        words=[builder.words[node] for node in used],
+        arcs=[(number[source], number[target], score) for source, target, score in arcs],
+        start=number[start],
+        end=number[end],
+        path=grammar.path,
+        lines=[builder.lines[node] for node in used],
     )
 
 
@@ -60,16 +60,9 @@ class _Fragment(NamedTuple):
     optional: bool
 
 
-class _Member(NamedTuple):
-    """An element `left-centre+right` of a context loop. A context of None allows anything."""
-
-    left: set[str] | None
-    centre: str
-    right: set[str] | None
-    body: Expression
-
-
 class _Builder:
+    """A graph under construction, with the sets of nodes that come after and before each node."""
+
     def __init__(self, grammar: Grammar) -> None:
         self.grammar = grammar
         self.words: list[str | None] = []
@@ -83,7 +76,8 @@ class _Builder:
 
     def measure(self, expression: Expression, within: tuple[str, ...]) -> tuple[int, int]:
         """The size and depth of the expansion, checked before any of it is made."""
-        size, depth, name = 0, 0, expression.name
+        size = depth = 0
+        name = expression.name
         if len(within) > MAX_DEPTH:
             depth = len(within)
         elif expression.kind == "variable":
@@ -95,9 +89,10 @@ class _Builder:
         else:
             for part in expression.parts:
                 part_size, part_depth = self.measure(part, (*within, ""))
-                size, depth = size + part_size, max(depth, part_depth)
+                size += part_size
+                depth = max(depth, part_depth)
             if expression.kind == "<<":
-                members = self._members(expression)
+                members = loop_members(expression, self.grammar)
                 size += len(members) ** 2 // 10
                 size += sum(self.measure(member.body, (*within, ""))[0] for member in members)
         if depth >= MAX_DEPTH:
@@ -126,6 +121,7 @@ class _Builder:
         return _Fragment(first, last, optional)
 
     def build(self, expression: Expression) -> _Fragment:
+        """Add the nodes and arcs of one occurrence of an expression."""
         kind = expression.kind
         if kind == "word":
             if expression.name == NULL:
@@ -152,54 +148,22 @@ class _Builder:
             self.link(whole.last, whole.first)
         return whole._replace(optional=True) if kind in ("{", "[") else whole
 
-    def _alternatives(self, expression: Expression) -> list[Expression]:
-        """The words of an expression that must be a plain list of alternatives."""
-        words, pending, seen = [], [expression], set()
-        while pending:
-            part = pending.pop()
-            if part.kind == "word":
-                words.append(part)
-            elif part.kind == "choice":
-                pending += reversed(part.parts)
-            elif part.kind != "variable":
-                raise self.error("a << >> loop and its contexts can hold only words with | between them", part)
-            elif part.name not in seen:
-                seen.add(part.name)
-                pending.append(self.grammar.variables[part.name])
-        return words
-
-    def _members(self, loop: Expression) -> list[_Member]:
-        variables = self.grammar.variables
-        words = self._alternatives(loop.parts[0])
-        if len(words) > MAX_CONTEXT_LOOP:
-            raise self.error(f"a << >> loop can hold at most {MAX_CONTEXT_LOOP:,} words", loop)
-        contexts: dict[str, set[str] | None] = {"": None}
-        members = []
-        for word in words:
-            left, _, rest = word.name.partition("-") if "-" in word.name else ("", "", word.name)
-            centre, _, right = rest.partition("+")
-            for name in {left, right} - contexts.keys():
-                contexts[name] = {w.name for w in self._alternatives(variables[name])} if name in variables else {name}
-            body = Expression("variable", word.line, centre) if centre in variables else word
-            members.append(_Member(contexts[left], centre, contexts[right], body))
-        return members
-
-    def _context_loop(self, loop: Expression) -> _Fragment:
-        members = self._members(loop)
-        starters = next((m.right for m in members if m.centre == _BEGIN), None)
-        finishers = next((m.left for m in members if m.centre == _END), None)
-        built = [(m, self.build(m.body)) for m in members if m.centre not in (_BEGIN, _END)]
-        for one, source in built:
-            if source.optional:
-                raise self.error(f"{one.centre} may be empty, so it cannot be part of a << >> loop", loop)
-            for other, target in built:
-                if (one.right is None or other.centre in one.right) and (
-                    other.left is None or one.centre in other.left
-                ):
-                    self.link(source.last, target.first)
-        firsts = [part.first for m, part in built if starters is None or m.centre in starters]
-        lasts = [part.last for m, part in built if finishers is None or m.centre in finishers]
-        return self._join(firsts, lasts, False)
+    def _context_loop(self, expression: Expression) -> _Fragment:
+        loop = ContextLoop(expression, self.grammar)
+        parts = [self.build(member.body) for member in loop.members]
+        optional = {place for place, part in enumerate(parts) if part.optional}
+        for place, part in enumerate(parts):
+            for follower in loop.skipping(loop.followers[place], optional):
+                self.link(part.last, parts[follower].first)
+        starters = loop.skipping(loop.starters, optional)
+        finishers = [
+            place
+            for place in range(len(parts))
+            if place in loop.finishers or loop.skipping(loop.followers[place], optional) & optional & loop.finishers
+        ]
+        firsts = [parts[place].first for place in sorted(starters)]
+        lasts = [parts[place].last for place in finishers]
+        return self._join(firsts, lasts, optional=bool(starters & optional & loop.finishers))
 
     def simplify(self, start: int, end: int) -> None:
         """Drop the nodes that are on no path, and the null nodes that save no arcs."""
@@ -226,6 +190,7 @@ class _Builder:
         return sources, targets
 
     def plain_arcs(self) -> list[tuple[int, int, float]]:
+        """The arcs as they are, with no scores."""
         return [(source, target, 0.0) for source, targets in enumerate(self.after) for target in sorted(targets)]
 
     def uniform_arcs(self, start: int, end: int) -> list[tuple[int, int, float]]:

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from hkutools.errors import HkuError, did_you_mean
+from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.text import escape_trail_bytes
 
 MAX_NESTING = 100
 
-_TOKEN = re.compile(
-    r"(?P<skip>[ \t\n\f\v]+|/\*.*?\*/)|(?P<sign><<|[][(){}<>|=;$%])|(?P<name>(?:\\.|[^][(){}<>|=;$%\\/ \t\n\f\v])+)",
-    re.DOTALL,
-)
+_SKIP = r"[ \t\n\f\v]+|/\*.*?\*/"
+_SIGN = r"<<|[][(){}<>|=;$%]"
+_LETTER = r"\\.|[^][(){}<>|=;%\\/ \t\n\f\v]"  # so a name may hold a $, and it may start with a /
+_TOKEN = re.compile(rf"(?P<skip>{_SKIP})|(?P<sign>{_SIGN})|(?P<name>(?:/(?!\*)|{_LETTER})(?:{_LETTER})*)", re.DOTALL)
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">", "<<": ">"}
 
 
 class Expression(NamedTuple):
-    """`kind` is word, variable, sequence, choice, or an opening bracket: [ { < or <<."""
+    """`kind` is word, variable, sequence, choice, or an opening bracket: [ { < or <<.
+
+    `output` is what follows a word's %, which matters only to HTK 1: "" for %%, and None if there is no %.
+    """
 
     kind: str
     line: int
     name: str = ""
     parts: tuple[Expression, ...] = ()
+    output: str | None = None
 
 
 class Grammar(NamedTuple):
@@ -42,32 +46,58 @@ class _Token(NamedTuple):
 
 
 def parse_grammar(text: str, path: str) -> Grammar:
+    """Parse a grammar. Messages call it `path`."""
     return _Parser(escape_trail_bytes(text), path).grammar()
 
 
-def _tokens(text: str, path: str) -> Iterator[_Token]:
-    at, line, last_line = 0, 1, 1
+def _tokens(text: str, path: str, variables: Container[str]) -> Iterator[_Token]:
+    """The tokens, one at a time, as `variables` grows."""
+    at = 0
+    line = last_line = 1
+    name_end = -1
     while at < len(text):
         match = _TOKEN.match(text, at)
         if not match:
             if text.startswith("/*", at):
                 raise HkuError("this comment has no closing */", path, line)
-            raise HkuError(f"a {text[at]} in a word needs a backslash before it; comments are /* so */", path, line)
+            raise HkuError("the file ends with a backslash; remove it", path, line)
         if match["sign"]:
             yield _Token(match[0], match[0], line)
         elif match["name"]:
-            yield _Token("name", re.sub(r"(?s)\\(.)", r"\1", match[0]), line)
+            if at == name_end:
+                message = f"{match[0]} starts a new word, as in HParse; write \\/ for a / within a word"
+                log.warning("%s", located(message, path, line))
+            name_end = match.end()
+            yield from _name_tokens(match[0], line, variables)
         last_line = last_line if match["skip"] else line
-        at, line = match.end(), line + match[0].count("\n")
+        at = match.end()
+        line += match[0].count("\n")
     yield _Token("end", "the end of the file", last_line)
 
 
+def _name_tokens(text: str, line: int, variables: Container[str]) -> Iterator[_Token]:
+    """To HParse `a$b` is one name. We take it for `a $b` if b is a variable, since that is what was meant."""
+    first, *others = (_unescaped(part) for part in re.split(r"(?<!\\)\$", text))
+    if _unescaped(text) in variables or not all(name in variables for name in others):
+        first, others = _unescaped(text), []
+    yield _Token("name", first, line)
+    for name in others:
+        yield _Token("$", "$", line)
+        yield _Token("name", name, line)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"(?s)\\(.)", r"\1", text) if "\\" in text else text
+
+
 class _Parser:
+    """Recursive descent, with a method for each rule."""
+
     def __init__(self, text: str, path: str) -> None:
         self.path = path
-        self.tokens = _tokens(text, path)
-        self.next = next(self.tokens)
         self.variables: dict[str, Expression] = {}
+        self.tokens = _tokens(text, path, self.variables)
+        self.next = next(self.tokens)
 
     def grammar(self) -> Grammar:
         while self.accept("$"):
@@ -107,10 +137,10 @@ class _Parser:
             return Expression("variable", line, name)
         if kind not in _CLOSERS:
             name = self.expect("name", "a word, a variable or an opening bracket").text
-            # word%output mattered only to HTK 1.
-            if self.accept("%") and not self.accept("%"):
-                self.expect("name", "a name or % after %")
-            return Expression("word", line, name)
+            if not self.accept("%"):
+                return Expression("word", line, name)
+            output = "" if self.accept("%") else self.expect("name", "a name or % after %").text
+            return Expression("word", line, name, output=output)
         if depth >= MAX_NESTING:
             raise HkuError(f"brackets nest more than {MAX_NESTING} deep", self.path, line)
         self.accept(kind)

@@ -52,6 +52,27 @@ class Lattice:
     first_variant: int = NO_VARIANT
     path: str = ""
 
+    @staticmethod
+    def of_network(network: WordNetwork) -> Lattice:
+        """A network's words and LM scores, with all else zero."""
+        places: dict[str, int] = {}
+        node_words = [NO_WORD if word is None else places.setdefault(word, len(places)) for word in network.words]
+        source, target, score = network.arc_arrays()
+        no_scores = np.zeros(len(source))
+        return Lattice(
+            words=list(places),
+            times=np.zeros(len(node_words)),
+            source=source,
+            target=target,
+            word=np.array(node_words, np.int32)[target],
+            variant=np.full(len(source), NO_VARIANT, np.int32),
+            acoustic=no_scores,
+            language=score,
+            pronunciation=no_scores,
+            first_word=node_words[network.start],
+            path=network.path,
+        )
+
     @property
     def start(self) -> int:
         """The node that no arc enters."""

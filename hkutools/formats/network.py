@@ -14,6 +14,7 @@ MAX_NODES = 5_000_000
 MAX_ARCS = 20_000_000
 # Sub-lattices and grammar variables multiply, so a few lines can ask for any size.
 MAX_EXPANSION = 500_000
+LOG_ZERO = -1e10  # HTK's stand-in for the logarithm of 0
 
 Arc = tuple[int, int, float]
 

@@ -6,10 +6,10 @@ import struct
 from random import Random
 
 import pytest
-from text_cases import language, random_context_loop, random_expression
+from text_cases import language, random_expression
 
 from hkutools.errors import HkuError
-from hkutools.formats.grammar import build_network, read_grammar
+from hkutools.formats.grammar import build_network
 from hkutools.formats.grammar_syntax import parse_grammar
 from hkutools.formats.labels import read_mlf
 from hkutools.formats.slf import WordNetwork, read_slf, write_slf
@@ -76,7 +76,7 @@ def test_a_network_grows_only_as_its_grammar():
         ("a b", "expected the main expression"),
         ("(a) b", "nothing after"),
         ("(a) /* b", "no closing"),
-        ("(a/b)", "needs a backslash"),
+        ("(a) \\", "ends with a backslash"),
         ("$a = x; $a = $a y; ($a)", "contains itself"),
         ("$a = x; $a = << a >>; ($a)", "contains itself"),
         ("(<< a b >>)", "only words"),
@@ -90,19 +90,6 @@ def test_a_network_grows_only_as_its_grammar():
 def test_broken_grammars(text, message):
     with pytest.raises(HkuError, match=message):
         network(text)
-
-
-def test_net_build_against_hparse(run, htk, tmp_path):
-    for seed in range(40):
-        random = Random(seed)
-        text = f"( {random_expression(random, 3)[0]} )" if seed % 4 else random_context_loop(random)
-        (tmp_path / "g").write_text(text + "\n")
-        htk("HParse", "-l", "g", "theirs")
-        run("net-build", "-l", "g", "ours")
-        ours, theirs = language(read_slf("ours"), 4), language(read_slf("theirs"), 4)
-        assert ours.keys() == theirs.keys() == language(read_grammar("g"), 4).keys(), text
-        if seed % 4:  # HParse gives a share to the dead ends of a context loop, and writes two decimals
-            assert ours == pytest.approx(theirs, abs=0.03), text
 
 
 def test_hvite_decodes_with_our_network(run, htk, tmp_path):

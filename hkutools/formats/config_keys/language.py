@@ -1,17 +1,20 @@
 """The keys of grammars, bigrams and lattices, and of their tools."""
 
-from hkutools.formats.config_keys.rules import input_filter, refused
+from hkutools.formats.config_keys.rules import honoured, inert, input_filter, output_filter
 
 KEYS = {
     "HLM": {
-        **refused("RAWMITFORMAT", "words without HTK's quoting", unless="F"),
+        **honoured("RAWMITFORMAT"),
         **input_filter("HLANGMODFILTER"),
-        **refused("HLANGMODOFILTER", "running a command"),
+        **output_filter("HLANGMODOFILTER"),
     },
-    "HLAT": refused("BEAMPRUNEARCS COMPRESSMERGE LLFEXT MAXLLFS", "a setting for lattices"),
-    "HPARSE": refused("V1COMPAT", "HTK version 1's conventions", unless="F"),
+    "HLAT": {
+        **honoured("BEAMPRUNEARCS COMPRESSMERGE"),
+        **inert("LLFEXT MAXLLFS", "only HMMIRest reads archives of lattices"),
+    },
+    "HPARSE": honoured("V1COMPAT"),
     "HBUILD": {},
-    "HLSTATS": refused("DISCOUNT", "a bigram's discount"),
+    "HLSTATS": honoured("DISCOUNT"),
     "HSGEN": {},
-    "HLRESCORE": refused("STARTWORD ENDWORD STARTLMWORD ENDLMWORD FIXBADLATS SORTLATTICE", "a setting for lattices"),
+    "HLRESCORE": honoured("STARTWORD ENDWORD STARTLMWORD ENDLMWORD FIXBADLATS SORTLATTICE"),
 }

@@ -5,9 +5,11 @@ Word networks come and go through this module. For lattices there are `reader.re
 
 from __future__ import annotations
 
-from hkutools.formats.files import PathLike
+from hkutools.formats.compression import gzipped
+from hkutools.formats.config import Config
+from hkutools.formats.files import PathLike, write_bytes
 from hkutools.formats.network import NULL, WordNetwork
-from hkutools.formats.text import quote_name, write_text
+from hkutools.formats.text import encode_text, quote_name
 
 __all__ = ["NULL", "WordNetwork", "read_slf", "write_slf"]
 
@@ -19,13 +21,20 @@ def read_slf(path: PathLike) -> WordNetwork:
     return read_network(path)
 
 
-def write_slf(path: PathLike, net: WordNetwork) -> None:
-    """Write a network as text, with its LM scores if any is not zero."""
+def write_slf(path: PathLike, net: WordNetwork, binary: bool = False, config: Config | None = None) -> None:
+    """Write a network, with its LM scores if any is not zero. A configuration may ask for gzip."""
     scored = any(score for _, _, score in net.arcs)
+    if binary:
+        from hkutools.formats.lattice import Lattice
+        from hkutools.formats.slf.writer import write_lattice
+
+        write_lattice(path, Lattice.of_network(net), "Bl" if scored else "B", config)
+        return
     lines = ["VERSION=1.0", f"N={len(net.words):<4} L={len(net.arcs):<5}"]
     lines += [f"I={i:<4} W={NULL if word is None else quote_name(word):<19} " for i, word in enumerate(net.words)]
     lines += [
         f"J={j:<5} S={source:<4} E={target:<4} " + (f"l={score:.6f} " if scored else "")
         for j, (source, target, score) in enumerate(net.arcs)
     ]
-    write_text(path, "\n".join(lines) + "\n")
+    data = encode_text("\n".join(lines) + "\n")
+    write_bytes(path, gzipped(data) if config and config.gzips("HNETOFILTER") else data)

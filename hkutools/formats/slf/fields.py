@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,10 @@ def _contents(path: str) -> bytes:
 
 
 class Fields:
-    """A scanned file. Its rows are its lines, counted from 0, and each method takes the rows to look at."""
+    """A scanned file. Its rows are its lines, counted from 0, and each method takes the rows to look at.
+
+    The row `blank` has no fields. It follows the last line, or is the first that could not be scanned.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = os.fspath(path)
@@ -51,21 +55,30 @@ class Fields:
         most_lines = self._bytes.count(b"\n") + 1
         starts = np.full(most_lines, -1, np.int32)
         values = np.zeros((len(scanner.LETTERS), most_lines), np.int32)
-        lines, fault = scanner.find_fields(self._data, starts, values)
-        if fault >= 0:
-            found = self._line_from(fault)[:40].strip()
-            raise self.error(f"expected name=value, found {found}; a grammar needs net-build first", lines)
+        self.blank, self._fault = scanner.find_fields(self._data, starts, values)
+        starts[self.blank] = -1
+        values[:, self.blank] = 0
         self._starts = starts
         self._values = dict(zip(scanner.LETTERS, values, strict=True))
         is_arc = values[scanner.ARC] > 0
         is_node = (values[scanner.NODE] > 0) & ~is_arc
         others = np.flatnonzero((starts >= 0) & ~is_arc & ~is_node)
         is_stop = self._data[starts[others]] == ord(".")
-        self.blank = lines  # a row after the last, which has no fields
         self.arcs = np.flatnonzero(is_arc)
         self.nodes = np.flatnonzero(is_node)
         self.headers = others[~is_stop]
         self.stops = others[is_stop]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every line was scanned."""
+        return self._fault < 0
+
+    def check_whole(self) -> None:
+        """Refuse a file with a line that could not be scanned."""
+        if not self.is_whole:
+            found = self._line_from(self._fault)[:40].strip()
+            raise self.error(f"expected name=value, found {found}; a grammar needs net-build first", self.blank)
 
     def error(self, message: str, row: int) -> HkuError:
         """An error at a row's line."""
@@ -112,14 +125,23 @@ class Fields:
             return numbers
         is_binary = self._data[offsets[unread] - 1] == scanner.BINARY
         binary, other = unread[is_binary], unread[~is_binary]
-        four_bytes = self._data[offsets[binary, None] + np.arange(4)]
         with np.errstate(invalid="ignore"):
-            numbers[binary] = four_bytes.view(">i4" if letter in "IJSEv" else ">f4").ravel()
+            numbers[binary] = self._binary(offsets[binary], self._byte_order + ("i4" if letter in "IJSEv" else "f4"))
         if len(wrong := binary[~(np.abs(numbers[binary]) <= MAX_NUMBER)]):
             raise self.error(f"the binary field {letter}~ is not a number in range", rows[wrong[0]])
         texts = zip(self.texts(letter, rows[other]), rows[other].tolist(), strict=True)
         numbers[other] = [self.number(letter, unquoted(text), row) for text, row in texts]
         return numbers
+
+    def _binary(self, offsets: Ints, kind: str) -> Floats | Ints:
+        return self._data[offsets[:, None] + np.arange(4)].view(kind).ravel()
+
+    @cached_property
+    def _byte_order(self) -> str:
+        """The order in which the first arcs' binary numbers are smaller."""
+        offsets = np.concatenate([self._values[letter][self.arcs[:2]] for letter in "JSE"])
+        offsets = offsets[self._data[offsets - 1] == scanner.BINARY]
+        return min("><", key=lambda order: int(self._binary(offsets, order + "u4").max(initial=0)))
 
     def indices(self, letter: str, rows: Ints, size: int) -> Ints:
         """A field that every row must have, as whole numbers below `size`."""

@@ -55,6 +55,8 @@ def parse_structure(fields: Fields) -> Structure:
     spare = MAX_EXPANSION
     first = 0
     for stop in [*fields.stops.tolist(), fields.blank]:
+        if stop == fields.blank:
+            fields.check_whole()
         headers, nodes, arcs = (_between(rows, first, stop) for rows in (fields.headers, fields.nodes, fields.arcs))
         first = stop
         if not (openings := [*headers[:1], *nodes[:1], *arcs[:1]]):
@@ -64,8 +66,8 @@ def parse_structure(fields: Fields) -> Structure:
         whole = _expanded(fields, plain, parts, spare)
         spare -= _size(whole) - _size(plain)
         if heading.name is None:
-            if len(ignored := _between(fields.headers, stop, fields.blank)):
-                fields.warn("text after the main lattice is ignored; sub-lattices go first, with SUBLAT=", ignored[0])
+            if not fields.is_whole or fields.headers[-1] > stop:
+                fields.warn("the main lattice ends here, and the rest is ignored; sub-lattices go first", stop)
             return whole
         parts[heading.name] = whole
     raise HkuError("no main lattice, with a line N=... L=...; net-build makes one from a grammar", fields.path)

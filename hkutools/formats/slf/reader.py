@@ -9,12 +9,11 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.files import PathLike
 from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice
-from hkutools.formats.network import NULL, ArcTable, WordNetwork
+from hkutools.formats.network import LOG_ZERO, NULL, ArcTable, WordNetwork
 from hkutools.formats.slf.fields import Fields, unquoted
 from hkutools.formats.slf.parser import Structure, parse_structure
 
 MAX_SCORE = 1e6  # far larger ones swamp the acoustic scores, and N-best search drowns in ties
-LOG_ZERO = -1e10  # HTK's stand-in for the logarithm of 0
 
 
 def read_lattice(path: PathLike) -> Lattice:

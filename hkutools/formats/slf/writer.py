@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import UsageError
 from hkutools.formats import columns
+from hkutools.formats.compression import gzipped
+from hkutools.formats.config import Config
 from hkutools.formats.files import PathLike, atomic_writer
 from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice, LatticeHeader
 from hkutools.formats.network import NULL
@@ -40,31 +42,37 @@ def check_fields(fields: str) -> None:
         raise UsageError(f"-q has no letter {unknown[0]}; it has {known}")
 
 
-def write_lattice(path: PathLike, lattice: Lattice, fields: str = DEFAULT_FIELDS, sort: bool = True) -> None:
-    """`fields` are the letters of HVite's -q. `sort` puts the nodes in order of time, and the arcs by their ends."""
+def write_lattice(path: PathLike, lattice: Lattice, fields: str = DEFAULT_FIELDS, config: Config | None = None) -> None:
+    """Write the nodes in order of time, and the arcs by their ends. `fields` are the letters of HVite's -q.
+
+    A configuration may ask for gzip, or for another byte order.
+    """
     with atomic_writer(path) as stream:
-        stream.writelines(_pieces(lattice, fields, sort))
+        stream.writelines(_encoded(lattice, fields, config or Config()))
 
 
-def lattice_bytes(lattice: Lattice, fields: str = DEFAULT_FIELDS) -> bytes:
+def lattice_bytes(lattice: Lattice, fields: str = DEFAULT_FIELDS, config: Config | None = None) -> bytes:
     """What `write_lattice` would write."""
-    return b"".join(_pieces(lattice, fields, sort=True))
+    return b"".join(_encoded(lattice, fields, config or Config()))
 
 
-def _pieces(lattice: Lattice, fields: str, sort: bool) -> Iterator[bytes]:
+def _encoded(lattice: Lattice, fields: str, config: Config) -> Iterable[bytes]:
+    pieces = _pieces(lattice, fields, config.write_order)
+    return [gzipped(b"".join(pieces))] if config.gzips("HNETOFILTER") else pieces
+
+
+def _pieces(lattice: Lattice, fields: str, byte_order: str) -> Iterator[bytes]:
     lattice = lattice.with_one_word_a_node()
-    if sort:
-        lattice = lattice.with_nodes(np.argsort(lattice.times, kind="stable"))
-        ends = lattice.target.astype(np.int64) * len(lattice.times) + lattice.source
-        lattice = lattice.with_arcs(np.argsort(ends, kind="stable"))
+    lattice = lattice.with_nodes(np.argsort(lattice.times, kind="stable"))
+    arc_order = np.argsort(lattice.target.astype(np.int64) * len(lattice.times) + lattice.source, kind="stable")
     nodes, arcs = len(lattice.times), len(lattice.source)
     yield encode_text(_header_text(lattice.header, fields) + f"N={nodes:<4} L={arcs:<5}\n")
-    lines = _Lines(lattice, fields)
+    lines = _Lines(lattice, fields, byte_order)
     if "t" in fields or "A" not in fields:
         for first in range(0, nodes, _BATCH):
             yield lines.nodes(np.arange(first, min(first + _BATCH, nodes)))
     for first in range(0, arcs, _BATCH):
-        yield lines.arcs(np.arange(first, min(first + _BATCH, arcs)))
+        yield lines.arcs(arc_order[first : first + _BATCH], first)
 
 
 def _header_text(header: LatticeHeader, fields: str) -> str:
@@ -92,7 +100,8 @@ def _header_text(header: LatticeHeader, fields: str) -> str:
 class _Lines:
     """Lays out the lines of a lattice that has one word a node."""
 
-    def __init__(self, lattice: Lattice, fields: str) -> None:
+    def __init__(self, lattice: Lattice, fields: str, byte_order: str) -> None:
+        self.byte_order = byte_order
         self.lattice = lattice
         self.fields = fields
         word, self.variant = lattice.node_labels()
@@ -101,6 +110,7 @@ class _Lines:
         self.names = columns.strings([f"W={name:<19} " for name in names])
 
     def nodes(self, nodes: Ints) -> bytes:
+        """The lines of these nodes."""
         line = self._number("I", nodes, width=4)
         if "t" in self.fields:
             times = self.lattice.times[nodes] / self.lattice.header.time_scale
@@ -109,9 +119,10 @@ class _Lines:
             line += self._word(nodes)
         return columns.joined([*line, columns.constant("\n", len(nodes))])
 
-    def arcs(self, arcs: Ints) -> bytes:
+    def arcs(self, arcs: Ints, first_number: int) -> bytes:
+        """The lines of these arcs, which are numbered in turn."""
         lattice, header = self.lattice, self.lattice.header
-        line = self._number("J", arcs, width=5)
+        line = self._number("J", first_number + np.arange(len(arcs)), width=5)
         line += self._number("S", lattice.source[arcs], width=4)
         line += self._number("E", lattice.target[arcs], width=4)
         if "A" in self.fields:
@@ -132,7 +143,7 @@ class _Lines:
 
     def _number(self, name: str, values: Floats | Ints, width: int, decimals: int = 0) -> list[Ints]:
         if "B" in self.fields:
-            name, text = f"{name}~", columns.raw(values.astype(">f4" if decimals else ">i4"))
+            name, text = f"{name}~", columns.raw(values.astype(self.byte_order + ("f4" if decimals else "i4")))
         else:
             name, text = f"{name}=", columns.numbers(values.astype(np.float32) if decimals else values, width, decimals)
         return [columns.constant(name, len(values)), text, columns.constant(" ", len(values))]

@@ -1,0 +1,39 @@
+"""What the commands for word networks and bigrams share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import click
+from click.core import ParameterSource
+
+binary = click.option("-b", "--binary", is_flag=True, help="Write the network in binary form.")
+sentence_marks = click.option(
+    "-s",
+    "--sentence-marks",
+    nargs=2,
+    default=("!ENTER", "!EXIT"),
+    show_default=True,
+    metavar="START END",
+    help="The bigram's words for the start and the end of a sentence.",
+)
+
+
+def two_files(files: Sequence[str], script: str | None, expected: str) -> list[str]:
+    """The two arguments, which a script may hold."""
+    from hkutools.formats.script import read_script
+
+    names = [*files, *(source.path for source in (read_script(script) if script else ()))]
+    if len(names) != 2:
+        raise click.UsageError(f"expected two files, {expected}; found {len(names)}")
+    return names
+
+
+def warn_if_given(names: Sequence[str], condition: str) -> None:
+    """Warn of those of these parameters that were given, since they have no effect under `condition`."""
+    from hkutools.errors import log
+
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        if parameter.name in names and context.get_parameter_source(parameter.name) != ParameterSource.DEFAULT:
+            log.warning("%s has no effect %s", parameter.opts[0], condition)
