@@ -1,0 +1,77 @@
+"""lm-net: HBuild's counterpart."""
+
+from __future__ import annotations
+
+import click
+
+from hkutools.cli import network_options, options
+from hkutools.cli.base import command
+
+
+@command("lm-net", "lm-net -t sil sil wordlist loop.net\nlm-net -n bigram wordlist bigram.net")
+@click.argument("files", nargs=-1, metavar="WORD_LIST NETWORK")
+@click.option("-n", "--back-off", metavar="FILE", help="A back-off bigram, in ARPA form.")
+@click.option("-m", "--matrix", metavar="FILE", help="A matrix bigram.")
+@click.option("-w", "--word-pairs", metavar="FILE", help="A word-pair grammar.")
+@click.option("-x", "--sub-lattices", metavar="FILE", help="A network whose sub-lattices are to be expanded.")
+@network_options.sentence_marks
+@click.option(
+    "-t",
+    "--brackets",
+    nargs=2,
+    default=("!NULL", "!NULL"),
+    metavar="START END",
+    help="Put these words round a word loop or a word-pair grammar.",
+)
+@click.option("-u", "--unknown", default="!NULL", show_default=True, metavar="WORD", help="The bigram's unknown word.")
+@click.option("-z", "--drop-unknown", is_flag=True, help="Leave the unknown word out.")
+@network_options.binary
+@options.config
+@options.script
+def main(
+    files: tuple[str, ...],
+    back_off: str | None,
+    matrix: str | None,
+    word_pairs: str | None,
+    sub_lattices: str | None,
+    sentence_marks: tuple[str, str],
+    brackets: tuple[str, str],
+    unknown: str,
+    drop_unknown: bool,
+    binary: bool,
+    configs: tuple[str, ...],
+    script: str | None,
+) -> None:
+    """Make a word network for decode, as HBuild does. With none of -n, -m, -w and -x, it is a loop of the words.
+
+    WORD_LIST may be a dictionary.
+    """
+    if sum(path is not None for path in (back_off, matrix, word_pairs, sub_lattices)) > 1:
+        raise click.UsageError("give only one of -n, -m, -w and -x")
+    if back_off or matrix or sub_lattices:
+        network_options.warn_if_given(["brackets"], "with -n, -m or -x")
+    if not (back_off or matrix):
+        network_options.warn_if_given(["sentence_marks", "unknown", "drop_unknown"], "without -n or -m")
+
+    from hkutools.formats.bigram import read_matrix
+    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.word_pairs import read_word_pairs
+    from hkutools.language.loading import load_ngram
+    from hkutools.pipeline import lm_network as stage
+
+    word_list, out_network = network_options.two_files(files, script, "WORD_LIST and NETWORK")
+    config = options.load_config(configs)
+    words = read_dictionary(word_list)
+    if sub_lattices:
+        stage.save(stage.flat_network(words, sub_lattices), out_network, binary, config)
+        return
+    left_out = unknown if drop_unknown else None
+    if back_off:
+        network = stage.bigram_network(words, load_ngram(back_off), sentence_marks, left_out)
+    elif matrix:
+        network = stage.bigram_network(words, read_matrix(matrix), sentence_marks, left_out)
+    elif word_pairs:
+        network = stage.pair_network(words, read_word_pairs(word_pairs), brackets, word_pairs)
+    else:
+        network = stage.loop_network(words, brackets)
+    stage.save(network, out_network, binary, config)

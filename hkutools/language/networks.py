@@ -1,0 +1,102 @@
+"""Simple language models as word networks, with their nodes in the order that HBuild gives them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hkutools.errors import HkuError, log
+from hkutools.formats.bigram import Matrix
+from hkutools.formats.lattice import reachable
+from hkutools.formats.network import MAX_ARCS, NULL, ArcTable, WordNetwork
+from hkutools.formats.word_pairs import SENTENCE_END
+from hkutools.language.ngram import NgramModel
+from hkutools.language.vocabulary import some_words
+
+Marks = tuple[str, str]  # the words that start and end every sentence
+
+
+def _network(names: Sequence[str], arcs: ArcTable, start: int, end: int) -> WordNetwork:
+    return WordNetwork([None if name == NULL else name for name in names], arcs, start, end)
+
+
+def word_loop(words: Sequence[str], brackets: Marks) -> WordNetwork:
+    """One or more words in any order, all equally likely, between the brackets."""
+    names = [brackets[0], NULL, *words, NULL, brackets[1]]
+    start, fork, join, end = 0, 1, len(names) - 2, len(names) - 1
+    nodes = np.arange(fork + 1, join)
+    source = np.concatenate([[start, join, join], np.full(len(words), fork), nodes])
+    target = np.concatenate([[fork, end, fork], nodes, np.full(len(words), join)])
+    score = np.zeros(len(source))
+    score[(source == fork)] = -math.log(len(words))
+    return _network(names, ArcTable(source, target, score), start, end)
+
+
+def back_off_network(model: NgramModel, marks: Marks, left_out: str | None = None) -> WordNetwork:
+    """An arc for each listed pair, and a null node through which any word may back off to any other."""
+    if model.order > 2:
+        remedy = "decode with lm-decode, or cut it to a bigram with lm-build --order 2"
+        raise HkuError(f"a network can hold only a bigram, and this has order {model.order}; {remedy}", model.path)
+    size, trie = len(model.vocabulary), model.trie
+    start, end = (_place_of_mark(model, mark) for mark in marks)
+    if len(trie.word) + size > MAX_ARCS:
+        raise HkuError(f"a network can have {MAX_ARCS:,} arcs; prune the bigram with lm-build", model.path)
+    # The trie is this network already: its root is the null node, and it has an arc to each child.
+    words = np.arange(1, size + 1, dtype=np.int32)
+    source = np.append(model.parents[1:], words)
+    target = np.append(trie.word[1:] + 1, np.zeros_like(words))
+    score = np.append(trie.log_prob[1:], trie.backoff[1:] if model.order == 2 else np.zeros(size, np.float32))
+    kept = np.array([True, *(word != left_out or word in marks for word in model.vocabulary)])
+    wanted = kept[source] & kept[target] & (source != 1 + end) & (target != 1 + start)
+    node = np.cumsum(kept, dtype=np.int32) - 1
+    names = [name for name, is_kept in zip([NULL, *model.vocabulary], kept, strict=True) if is_kept]
+    arcs = ArcTable(node[source[wanted]], node[target[wanted]], score[wanted])
+    return _network(names, arcs, int(node[1 + start]), int(node[1 + end]))
+
+
+def _place_of_mark(model: NgramModel, mark: str) -> int:
+    if mark not in model.places:
+        remedy = "give -s '<s>' '</s>'" if "<s>" in model.places else "name the bigram's own with -s"
+        raise HkuError(f"the sentence mark {mark} is not among its words; {remedy}", model.path)
+    return model.places[mark]
+
+
+def matrix_network(matrix: Matrix, marks: Marks, left_out: str | None = None) -> WordNetwork:
+    """An arc from each word to each other, but for the empty sentence."""
+    first, *inner, last = matrix.words
+    if (first, last) != marks:
+        problem = f"the first and last rows are {first} and {last}, not the sentence marks {' and '.join(marks)}"
+        raise HkuError(f"{problem}; name them with -s", matrix.path)
+    kept = np.flatnonzero([True, *(word != left_out for word in inner), True])
+    if len(kept) == 2:
+        raise HkuError("the bigram has no words but its sentence marks", matrix.path)
+    end = len(kept) - 1
+    # By target and then by source, as they are written.
+    is_arc = np.ones((len(kept), len(kept)), bool)
+    is_arc[0] = is_arc[:, end] = is_arc[end, 0] = False
+    target, source = (index.astype(np.int32) for index in np.nonzero(is_arc))
+    score = matrix.log_probs[np.ix_(kept, kept)].T[is_arc]
+    return _network([matrix.words[row] for row in kept], ArcTable(source, target, score), 0, end)
+
+
+def word_pair_network(followers: Mapping[str, Sequence[str]], brackets: Marks) -> WordNetwork:
+    """An arc for each pair, with a word's followers equally likely. Words that no sentence can hold are left out."""
+    words = [word for word in reversed(list(followers)) if word != SENTENCE_END]
+    end = len(words) + 1
+    node = {word: place for place, word in enumerate(words, 1)}
+    counts = np.array([len(listed) for listed in followers.values()])
+    source = np.repeat([node.get(word, 0) for word in followers], counts)
+    target = np.array([node.get(word, end) for listed in followers.values() for word in listed])
+    score = np.log(1 / np.repeat(counts, counts))
+
+    useful = reachable(0, source, target, end + 1) & reachable(end, target, source, end + 1)
+    if not useful.any():
+        raise HkuError(f"no chain of word pairs leads from >{SENTENCE_END} back to {SENTENCE_END}")
+    if not useful.all():
+        log.warning("no sentence can hold these words: %s", some_words([w for w in words if not useful[node[w]]]))
+    number = np.cumsum(useful) - 1
+    wanted = useful[source] & useful[target]
+    names = [brackets[0], *(word for word in words if useful[node[word]]), brackets[1]]
+    return _network(names, ArcTable(number[source[wanted]], number[target[wanted]], score[wanted]), 0, len(names) - 1)

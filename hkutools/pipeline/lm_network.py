@@ -1,0 +1,65 @@
+"""The stage of lm-net: a word list, a bigram or a word-pair grammar becomes a word network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from hkutools.errors import HkuError, UsageError, log
+from hkutools.formats.bigram import Matrix
+from hkutools.formats.config import Config
+from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.files import PathLike
+from hkutools.formats.lattice import Lattice
+from hkutools.formats.network import NULL, WordNetwork
+from hkutools.formats.slf.writer import write_lattice
+from hkutools.formats.word_pairs import SENTENCE_END
+from hkutools.language import networks
+from hkutools.language.networks import Marks
+from hkutools.language.ngram import NgramModel
+from hkutools.language.vocabulary import check_words
+
+NO_BRACKETS = (NULL, NULL)
+
+
+def loop_network(words: Dictionary, brackets: Marks = NO_BRACKETS) -> WordNetwork:
+    """Any string of the listed words, between the two brackets."""
+    listed = [word for word in words.words if word != NULL]
+    if not listed:
+        raise HkuError(f"the word list has no word but {NULL}", words.path)
+    return networks.word_loop(listed, brackets)
+
+
+def bigram_network(
+    words: Dictionary, bigram: NgramModel | Matrix, marks: Marks = ("!ENTER", "!EXIT"), left_out: str | None = None
+) -> WordNetwork:
+    """A bigram's network. All its words must be listed, but for the one that is `left_out`."""
+    if marks[0] == marks[1]:
+        raise UsageError("-s needs two different words, as a network starts and ends at different nodes")
+    build = networks.matrix_network if isinstance(bigram, Matrix) else networks.back_off_network
+    network = build(bigram, marks, left_out)  # type: ignore[arg-type]
+    check_words(network.words, words, bigram.path, "add them, or leave out the unknown word with -u WORD -z")
+    return network
+
+
+def pair_network(
+    words: Dictionary, followers: Mapping[str, Sequence[str]], brackets: Marks = NO_BRACKETS, name: str = ""
+) -> WordNetwork:
+    """A word-pair grammar's network. Messages call the grammar `name`."""
+    check_words((word for word in followers if word not in (SENTENCE_END, NULL)), words, name)
+    return networks.word_pair_network(followers, brackets)
+
+
+def flat_network(words: Dictionary, path: PathLike) -> Lattice:
+    """An SLF file with its sub-lattices expanded, and with its header."""
+    from hkutools.formats.slf.reader import read_lattice  # late, because nothing else here needs numba
+
+    lattice = read_lattice(path)
+    check_words(lattice.words, words, lattice.path)
+    return lattice
+
+
+def save(network: WordNetwork | Lattice, path: PathLike, binary: bool = False, config: Config | None = None) -> None:
+    """Write a network as HBuild does, which in text means two decimals."""
+    lattice = network if isinstance(network, Lattice) else Lattice.of_network(network)
+    write_lattice(path, lattice, "Bl" if binary else "l", config)
+    log.debug("%s: %d nodes, %d arcs", path, len(lattice.times), len(lattice.source))
