@@ -1,0 +1,155 @@
+"""lattice-rescore: HLRescore's counterpart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hkutools.cli import options
+from hkutools.cli.base import command
+from hkutools.cli.lattice_options import Values, pruning, weight
+from hkutools.cli.network_options import warn_if_given
+
+if TYPE_CHECKING:
+    from hkutools.formats.config import Config
+    from hkutools.pipeline.lattices import Rescored, Rescoring
+    from hkutools.pipeline.tuning import Grid
+
+_EXAMPLE = """lattice-rescore -f -s 14 -n trigram.arpa -i rec.mlf -L lattices -S test.scp dict
+lattice-rescore --tune dev.mlf --scales 8:20:2 --penalties -10:10:5 -L lattices -S dev.scp dict"""
+
+
+@command("lattice-rescore", _EXAMPLE)
+@click.argument("dictionary")
+@click.argument("files", nargs=-1)
+@click.option("-f", "--best", is_flag=True, help="Write each lattice's best path as labels.")
+@click.option("-w", "--write", is_flag=True, help="Write the lattices; without -l, beside FILES.")
+@click.option("-c", "--statistics", is_flag=True, help="Print each lattice's size.")
+@click.option("--tune", metavar="MLF", help="Print the errors against these references for each scale and penalty.")
+@weight("-s", "--lm-scale", "Weight of the LM scores.")
+@click.option("-p", "--penalty", type=options.REAL, default=0.0, metavar="F", help="Added for each word.")
+@weight("-a", "--acoustic-scale", "Weight of the acoustic scores.")
+@weight("-r", "--pronunciation-scale", "Weight of the pronunciation scores.")
+@click.option("-d", "--dictionary-scores", is_flag=True, help="Take pronunciation scores from the dictionary.")
+@pruning("-t", "--prune-first", "Prune each lattice as it is read, perhaps to so many arcs a second.")
+@click.option("-n", "--lm", metavar="FILE", help="Replace the LM scores by this n-gram's.")
+@click.option("-wn", "--word-pairs", metavar="FILE", help="With -I, take the LM scores from this network.")
+@click.option("-m", "--merge", metavar="f|b", help="Merge a word's copies forwards or backwards, for decoding again.")
+@pruning("-u", "--prune-last", "As -t, but just before -c and -w.")
+@click.option("--scales", type=Values(options.NON_NEGATIVE), help="For --tune, as in 8,10,12 or 8:20:2.  [default: -s]")
+@click.option("--penalties", type=Values(options.REAL), help="For --tune, likewise.  [default: -p]")
+@click.option("--ignore", multiple=True, metavar="WORD", help="For --tune, a word that is not scored; may be repeated.")
+@click.option("-L", "--lattice-dir", metavar="DIR", help="Folder of the lattices, or with -I of the labels.")
+@click.option("-X", "--lattice-ext", metavar="EXT", help="Their extension.  [default: lat, or with -I lab]")
+@click.option("-I", "--mlf", "mlfs", multiple=True, metavar="FILE", help="Make lattices of these transcripts instead.")
+@options.label_format
+@click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF instead of separate label files.")
+@click.option("-l", "--out-dir", metavar="DIR", help="Folder of the new labels and lattices.")
+@click.option("-y", "--out-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the new labels.")
+@click.option("-o", "--label-flags", default="", metavar="NCSTWMX", help="The labels' form, as in decode.")
+@click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels.")
+@click.option("-q", "--fields", default="tvaldmnr", show_default=True, help="The lattices' fields, as in decode.")
+@options.config
+@options.script
+@options.jobs
+def main(**values: Any) -> None:
+    """Find lattices' best paths, prune them, and give them new weights or a new n-gram, as HLRescore does.
+
+    FILES name the utterances: each one's extension is replaced, and with -L its folder.
+    """
+    given = SimpleNamespace(**values)
+    _check_usage(given)
+
+    from hkutools.formats.label_formats import LabelReading, LabelWriting
+    from hkutools.formats.labels import LabelStore
+    from hkutools.formats.script import gather
+    from hkutools.pipeline import lattices as stage
+    from hkutools.pipeline.lattice_outputs import Destination, save
+    from hkutools.pipeline.tuning import Grid
+    from hkutools.scoring.results import Matching
+
+    config = options.load_config(given.configs)
+    reading = LabelReading.from_config(config, given.label_format)
+    files = stage.LatticeFiles(given.lattice_dir, given.lattice_ext or "lat")
+    transcripts = LabelStore(given.mlfs, given.lattice_dir, given.lattice_ext or "lab", reading) if given.mlfs else None
+    destination = Destination(
+        mlf=given.out_mlf if given.best else None,
+        directory=given.out_dir,
+        label_extension=given.out_ext,
+        lattice_extension="lat" if given.mlfs else files.extension,
+        label_flags=given.label_flags,
+        writing=LabelWriting.from_config(config, given.out_format),
+    )
+    destination.check(with_lattices=given.write)
+    grid = None
+    if given.tune:
+        references = LabelStore([given.tune], reading=reading)
+        matching = Matching(equivalences=[("???", word) for word in given.ignore])
+        grid = Grid(given.scales or [given.lm_scale], given.penalties or [given.penalty], references, matching)
+
+    names = [source.name for source in gather(given.files, given.script)]
+    wanted = stage.Wanted(
+        best_path=given.best,
+        statistics=given.statistics,
+        lattice_fields=given.fields if given.write else None,
+        settings=grid.settings if grid else (),
+    )
+    workers = options.make_workers(given.jobs, None)
+    results = stage.rescore_all(names, transcripts or files, _rescoring(given, config), wanted, workers)
+    save(_reported(results, grid), destination)
+    if grid:
+        click.echo("\n".join(grid.table()))
+
+
+def _check_usage(given: SimpleNamespace) -> None:
+    if given.merge is not None:
+        if given.merge[:1] not in ("f", "b"):
+            raise click.UsageError("-m takes f for forwards or b for backwards")
+        # HLRescore goes on without these, so scripts may pass them.
+        warn_if_given(["best", "lm", "prune_last", "tune"], "with -m, which leaves no acoustic scores")
+        given.best = given.lm = given.prune_last = given.tune = None
+    if not (given.best or given.write or given.statistics or given.tune):
+        raise click.UsageError("there is nothing to do; give -w or -c or, without -m, -f or --tune")
+    if given.lm and given.word_pairs:
+        raise click.UsageError("give either -n or -wn")
+    if not given.tune and (given.scales or given.penalties or given.ignore):
+        raise click.UsageError("--scales, --penalties and --ignore need the references; give them with --tune")
+    if not given.best:
+        warn_if_given(["out_mlf", "out_ext", "label_flags", "out_format"], "without -f")
+    if not given.write:
+        warn_if_given(["fields"], "without -w")
+
+
+def _rescoring(given: SimpleNamespace, config: Config) -> Rescoring:
+    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.slf.reader import read_lattice
+    from hkutools.language.loading import load_ngram
+    from hkutools.pipeline.lattices import Pruning, Rescoring
+    from hkutools.search.lattices.amendments import WordPairs
+
+    word_pairs = WordPairs(read_lattice(given.word_pairs)) if given.word_pairs else None
+    return Rescoring(
+        dictionary=read_dictionary(given.dictionary),
+        lm_scale=given.lm_scale,
+        penalty=given.penalty,
+        acoustic_scale=given.acoustic_scale,
+        pronunciation_scale=given.pronunciation_scale,
+        dictionary_scores=given.dictionary_scores,
+        first_pruning=Pruning(*given.prune_first) if given.prune_first else None,
+        model=load_ngram(given.lm) if given.lm else word_pairs,
+        merging=given.merge and given.merge[0],
+        last_pruning=Pruning(*given.prune_last) if given.prune_last else None,
+        config=config,
+    )
+
+
+def _reported(results: Iterable[Rescored], grid: Grid | None) -> Iterator[Rescored]:
+    for result in results:
+        if result.statistics:
+            click.echo(result.statistics.text(), nl=False)
+        if grid:
+            grid.add(result)
+        yield result
