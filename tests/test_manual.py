@@ -48,4 +48,4 @@ def test_every_command_is_installed():
     setup.read(ROOT / "setup.cfg")
     scripts = set(re.findall(r"(\S+) =", setup["options.entry_points"]["console_scripts"]))
     assert scripts == {path.name for path in (ROOT / "bin").iterdir()}
-    assert scripts - {"hku"} == set(COMMANDS) - {"import-data", "vts-train", "report", "recipes"}
+    assert scripts - {"hku"} == set(COMMANDS) - {"import-data", "vts-train", "report", "recipes", "htk-links"}

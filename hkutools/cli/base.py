@@ -113,7 +113,7 @@ class Command(Guarded):
         log.addHandler(handler)
         log.setLevel(logging.DEBUG if ctx.meta.get("hku.trace") else logging.INFO)
         if ctx.meta.get("hku.print_command"):
-            click.echo(shlex.join([str(self.name), *ctx.meta["hku.arguments"]]) + "\n")
+            click.echo(shlex.join([str(ctx.info_name), *ctx.meta["hku.arguments"]]) + "\n")
         if ctx.meta.get("hku.print_version"):
             click.echo(f"{self.name} (hkutools) {__version__}\n")
         try:

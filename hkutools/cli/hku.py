@@ -11,10 +11,33 @@ from hkutools.version import __version__
 
 # In pipeline order.
 COMMANDS = (
-    "import-data", "add-noise", "feat-extract", "feat-list", "label-edit", "hmm-init", "hmm-edit", "hmm-reest",
-    "env-cluster", "svm-estimate", "svm-apply", "mce-train", "sn-train", "mllr-adapt", "vts-compensate",
-    "vts-train", "net-build", "decode", "kernel-train", "kernel-rescore", "score", "report", "recipes",
-)  # fmt: skip
+    "import-data",
+    "add-noise",
+    "feat-extract",
+    "feat-list",
+    "label-edit",
+    "hmm-init",
+    "hmm-bootstrap",
+    "hmm-refine",
+    "hmm-edit",
+    "hmm-reest",
+    "env-cluster",
+    "svm-estimate",
+    "svm-apply",
+    "mce-train",
+    "sn-train",
+    "mllr-adapt",
+    "vts-compensate",
+    "vts-train",
+    "net-build",
+    "decode",
+    "kernel-train",
+    "kernel-rescore",
+    "score",
+    "report",
+    "recipes",
+    "htk-links",
+)
 
 
 class _LateGroup(Guarded, click.Group):

@@ -10,8 +10,9 @@ from hkutools.cli import hku
 
 _HEAD = """# Command reference
 
-Generated from `--help` by `make docs`. `hku decode …` is the same as `decode …`; `import-data`, `vts-train`, `report`
-and `recipes` exist only under `hku`. Results go to stdout and diagnostics to stderr. The exit status is 0 for success,
+Generated from `--help` by `make docs`. `hku decode …` is the same as `decode …`; `import-data`, `vts-train`, `report`,
+`recipes` and `htk-links` exist only under `hku`.
+Results go to stdout and diagnostics to stderr. The exit status is 0 for success,
 1 for bad data, 2 for bad usage and 130 after Ctrl-C. The same input and seed give the same bytes, whatever `--jobs` is.
 
 For completion, put `eval "$(_HKU_COMPLETE=bash_source hku)"` in `~/.bashrc`. For one command it is, for example,

@@ -17,7 +17,7 @@ from hkutools.frontend.reader import FeatureReader
 
 def _save(reader: FeatureReader, batch: Batch, targets: Sequence[str]) -> None:
     for frames, target in zip(batch.utterances(), targets, strict=True):
-        reader.save(target, Features(frames, batch.kind, batch.period))
+        reader.save(target, Features(frames, batch.kind, batch.period_of(u)))
 
 
 def export(corpus: Corpus, targets: Sequence[str]) -> None:

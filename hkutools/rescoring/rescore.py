@@ -36,7 +36,7 @@ def _pair_scores(
     near = rivals(machines.pairs, len(space.vocabulary.words))
     paired = sorted({word for pair in machines.pairs for word in pair})
     for frames, one in zip(batch.utterances(), spoken, strict=True):
-        segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period)
+        segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period_of(u))
         acoustics = space.acoustics(frames, segments, one.condition)
         scores = space.scores(acoustics, frames, segments, [paired if every_pair else near[s.word] for s in segments])
         values = np.full((2, len(segments), len(machines.machines)), np.nan)
@@ -69,7 +69,7 @@ def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequen
     )
     words = _split(decide(PairScores.joined(parts), machines.pairs, machines.rule), parts)
     return [
-        _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period)
+        _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period_of(u))
         for one, cuts, chosen in zip(spoken, segments, words, strict=True)
     ]
 
