@@ -132,10 +132,8 @@ def _mix_shard(plan: Plan, jobs: Sequence[_Job]) -> list[str]:
     for job in jobs:
         audio = read_audio(job.source.path, plan.settings)
         rate, samples, last = round(audio.rate), audio.samples, job.source.last
-        if last is not None:
-            if last >= len(samples):
-                raise HkuError(f"the segment ends at sample {last}, but there are {len(samples)}", job.source.path)
-            samples = samples[job.source.first : last + 1]
+        span = job.source.span(len(samples))
+        samples = samples[span.start : span.stop]
         speech = Speech.measure(samples.astype("f8"), rate, plan.channel)
         for name in job.conditions:
             if condition := conditions[name]:

@@ -61,6 +61,21 @@ def lists(data: Path, task: str, start_in: Path | None, for_htk: bool, hold_out_
 
 
 @main.add_command
+@command("phone-lists", "hku recipes phone-lists DATA lexicon.txt features")
+@click.argument("data", type=_FOLDER)
+@click.argument("lexicon")
+@click.argument("task")
+@click.option("--start-in", type=_FOLDER, help="Where relative audio paths start, if not under DATA.")
+def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> None:
+    """Write the scripts, transcripts, dictionaries and lists of phones for DATA into the folder TASK."""
+    from hkutools.experiments.phone_task import write_phone_task
+    from hkutools.experiments.task import read_sets
+    from hkutools.formats.dictionary import read_dictionary
+
+    write_phone_task(read_sets(data, start_in or Path()), read_dictionary(lexicon), task)
+
+
+@main.add_command
 @command("errors", "hku recipes errors features features/dev.scp dev.mlf")
 @click.argument("task", type=_FOLDER)
 @click.argument("script", type=Path)

@@ -131,11 +131,16 @@ def _listed(source: Source) -> str:
     return f"'{text}'" if '"' in text else f'"{text}"'
 
 
-def write_task(sets: dict[str, list[Utterance]], folder: str, for_htk: bool = False) -> None:
+def write_lines(path: str, lines: Iterable[str]) -> None:
+    """Write a text file of these lines."""
+    write_text(path, "".join(f"{line}\n" for line in lines))
+
+
+def write_lists(sets: dict[str, list[Utterance]], folder: str, for_htk: bool) -> None:
     """Write the lists into `folder`. They name features under it, and clean twins' under `folder`-twins."""
 
     def write(name: str, lines: Iterable[str]) -> None:
-        write_text(os.path.join(folder, name), "".join(f"{line}\n" for line in lines))
+        write_lines(os.path.join(folder, name), lines)
 
     def path(one: Utterance, root: str = folder) -> str:
         return f"{root}/mfc/{one.name}.mfc"
@@ -158,14 +163,18 @@ def write_task(sets: dict[str, list[Utterance]], folder: str, for_htk: bool = Fa
         write_transcripts(entries, os.path.join(folder, name))
     write("audio.cfg", _audio_settings([one.audio for one in everything]))
 
+
+def write_task(sets: dict[str, list[Utterance]], folder: str, for_htk: bool = False) -> None:
+    """Write the lists, and the model list, dictionaries and grammar for whole words."""
+    write_lists(sets, folder, for_htk)
     vocabulary = sorted({word for one in sets["train"] for word in one.words})
     if not vocabulary:
         raise HkuError("train.mlf has no words")
     names = [quote_name(word) for word in (*vocabulary, *PAUSES)]
-    write("hmmlist", names)
-    write("dict", (f"{name} {name}" for name in names))
-    write("dict-sp", (f"{name} {name} sp" for name in names[: len(vocabulary)]))
-    write("gram", _grammar(vocabulary))
+    write_lines(f"{folder}/hmmlist", names)
+    write_lines(f"{folder}/dict", (f"{name} {name}" for name in names))
+    write_lines(f"{folder}/dict-sp", (f"{name} {name} sp" for name in names[: len(vocabulary)]))
+    write_lines(f"{folder}/gram", _grammar(vocabulary))
 
 
 def _htk_patterns(members: Sequence[Utterance]) -> dict[str, list[str]]:

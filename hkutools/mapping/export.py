@@ -16,7 +16,7 @@ from hkutools.frontend.reader import FeatureReader
 
 
 def _save(reader: FeatureReader, batch: Batch, targets: Sequence[str]) -> None:
-    for frames, target in zip(batch.utterances(), targets, strict=True):
+    for u, (frames, target) in enumerate(zip(batch.utterances(), targets, strict=True)):
         reader.save(target, Features(frames, batch.kind, batch.period_of(u)))
 
 

@@ -80,7 +80,7 @@ def _batch_examples(
 ) -> list[list[Example]]:
     space, wanted, with_mistakes = job
     results = []
-    for frames, one in zip(batch.utterances(), spoken, strict=True):
+    for u, (frames, one) in enumerate(zip(batch.utterances(), spoken, strict=True)):
         recognised = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period_of(u))
         acoustics = space.acoustics(frames, recognised, one.condition)
         segments = aligned_segments(one.reference, space.vocabulary, acoustics, frames, space.beam)

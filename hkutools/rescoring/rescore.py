@@ -35,7 +35,7 @@ def _pair_scores(
     """A vote needs only the rivals of the recogniser's word, but a sequence may lead to any pair."""
     near = rivals(machines.pairs, len(space.vocabulary.words))
     paired = sorted({word for pair in machines.pairs for word in pair})
-    for frames, one in zip(batch.utterances(), spoken, strict=True):
+    for u, (frames, one) in enumerate(zip(batch.utterances(), spoken, strict=True)):
         segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period_of(u))
         acoustics = space.acoustics(frames, segments, one.condition)
         scores = space.scores(acoustics, frames, segments, [paired if every_pair else near[s.word] for s in segments])
@@ -70,7 +70,7 @@ def _batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequen
     words = _split(decide(PairScores.joined(parts), machines.pairs, machines.rule), parts)
     return [
         _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period_of(u))
-        for one, cuts, chosen in zip(spoken, segments, words, strict=True)
+        for u, (one, cuts, chosen) in enumerate(zip(spoken, segments, words, strict=True))
     ]
 
 

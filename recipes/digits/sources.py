@@ -2,13 +2,7 @@
 
 from __future__ import annotations
 
-import http.client
 import re
-import shutil
-import tarfile
-import tempfile
-import urllib.request
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,14 +11,14 @@ import soundfile
 
 from hkutools.arrays import Floats
 from hkutools.augment.channel import resample
-from hkutools.errors import HkuError, log
+from hkutools.errors import HkuError
+from hkutools.experiments.download import fetch_archive
 from hkutools.experiments.noisy_corpus import RATE
 from hkutools.formats.text import read_lines
 
 GITHUB = "https://github.com"
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 NOISES = ("rain", "waves", "boat", "coffee-shop", "city", "train", "wind")
-MAX_UNPACKED_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -67,32 +61,8 @@ def download(corpora: Path, mirror: str, sources: Mapping[str, Source] = SOURCES
         if (corpora / name).is_dir():
             continue
         url = f"{mirror.rstrip('/')}/{source.repository}/archive/{source.commit}.tar.gz"
-        log.info("downloading %s", url)
-        try:
-            corpora.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=corpora, prefix=".") as scratch:
-                with urllib.request.urlopen(url, timeout=60) as reply, open(Path(scratch, "archive"), "wb") as archive:
-                    shutil.copyfileobj(reply, archive)
-                _unpack(Path(scratch, "archive"), source, Path(scratch, name))
-                Path(scratch, name).rename(corpora / name)
-        except (OSError, EOFError, ValueError, tarfile.TarError, zlib.error, http.client.HTTPException) as error:
-            remedy = f"try again, or clone it as DIR/{name} and give --corpora DIR (CORPORA=DIR with make)"
-            raise HkuError(f"cannot fetch it ({error}); {remedy}", url) from None
-
-
-def _unpack(archive: Path, source: Source, target: Path) -> None:
-    size = 0
-    with tarfile.open(archive, "r:gz") as tar:
-        for member in tar:
-            inner = member.name.partition("/")[2]
-            if member.isfile() and re.fullmatch(source.wanted, inner) and (stream := tar.extractfile(member)):
-                size += member.size
-                if size > MAX_UNPACKED_BYTES:
-                    raise ValueError("the archive unpacks to more than 1 GiB")
-                (target / inner).parent.mkdir(parents=True, exist_ok=True)
-                (target / inner).write_bytes(stream.read())
-    if not size:
-        raise ValueError("the archive holds none of the expected files")
+        remedy = f"clone it as DIR/{name} and give --corpora DIR (CORPORA=DIR with make)"
+        fetch_archive(url, source.wanted, corpora / name, remedy)
 
 
 def read_fsdd(corpora: Path) -> list[Recording]:

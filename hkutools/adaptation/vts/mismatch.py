@@ -15,7 +15,6 @@ from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import fast_kernel
 from hkutools.errors import HkuError
 from hkutools.formats.config import Config
-from hkutools.frontend.base import MODULES
 from hkutools.frontend.choice import front_end_name
 from hkutools.frontend.reader import cepstral_matrix
 from hkutools.model.hmmset import HmmSet, Macro
@@ -102,7 +101,7 @@ class Mismatch:
         ]
         if found := [reason for applies, reason in reasons if applies]:
             raise HkuError(f"VTS cannot use {kind}: {', and '.join(found)}; train on MFCC_0_D_A", hmms.source)
-        if not any(config.find(key, MODULES) for key in ("NUMCHANS", "TARGETRATE", "FRONTEND")):
+        if not any(config.find(key) for key in ("NUMCHANS", "TARGETRATE", "FRONTEND")):
             raise HkuError(
                 "VTS needs the settings that made the features (NUMCHANS, CEPLIFTER, USEPOWER), and the configuration"
                 " has none; give feat-extract's configuration too, as the first -C"
@@ -114,7 +113,7 @@ class Mismatch:
             raise HkuError(f"{problem}; set NUMCEPS as it was for the features", hmms.source)
         if np.linalg.matrix_rank(dct) < len(dct):
             raise HkuError("VTS cannot invert this DCT; use fewer cepstra (NUMCEPS) or another CEPLIFTER")
-        power = front_end_name(config) in ("PSF", "ETSI_ADVANCED") or config.flag("USEPOWER", False, MODULES)
+        power = front_end_name(config) in ("PSF", "ETSI_ADVANCED") or config.flag("USEPOWER", False)
         return cls(dct, exponent if power else 2 * exponent)
 
     def __call__(self, clean: Gaussians, environment: Environment) -> Noisy:

@@ -1,0 +1,141 @@
+"""What a recipe for phone models needs beside a task's lists: dictionaries, phone lists, speakers and LM text."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise, product
+
+from hkutools.errors import HkuError, log
+from hkutools.experiments.task import Utterance, write_lines, write_lists
+from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.labels import Label, write_transcripts
+from hkutools.formats.text import quote_name
+
+UNKNOWN_WORD = "<unk>"
+UNKNOWN_PHONE = "spn"  # "spoken noise": one model that stands for any word
+# Models that take no context. `sp` is no context for its neighbours either.
+FIXED_PHONES = ("sil", UNKNOWN_PHONE)
+_MOST_TRIPHONES = 150_000  # up to here every triphone gets a model, so that any other lexicon can be used later
+_MOST_NAMED = 10
+
+Lexicon = Mapping[str, Sequence[tuple[str, ...]]]
+
+
+def model_name(phone: str) -> str:
+    """A name that HTK's scripts and patterns take literally. `phone_name` undoes it."""
+    return re.sub(r"^[0-9]|^sp$|[^0-9A-Za-z\x80-\U0010ffff]", lambda m: "".join(f"_{ord(c):02x}" for c in m[0]), phone)
+
+
+def phone_name(model: str) -> str:
+    """The lexicon's phone, from the name of its model."""
+    return re.sub(r"_([0-9a-f]{2})", lambda match: chr(int(match[1], 16)), model)
+
+
+def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, folder: str) -> None:
+    """Write the lists of `write_lists`, and those for phone models, into `folder`."""
+    sets = {name: _with_speakers(members) for name, members in sets.items()}
+    write_lists(sets, folder, for_htk=True)
+    train = sets["train"]
+    counts = Counter(word for one in train for word in one.words)
+    lexicon = _lexicon(dictionary, counts)
+    unknown = Counter({word: count for word, count in counts.items() if word not in lexicon})
+    _report_unknown(unknown, counts, dictionary)
+
+    def write(name: str, lines: Iterable[str]) -> None:
+        write_lines(os.path.join(folder, name), lines)
+
+    write("unknown-words", (f"{count} {quote_name(word)}" for word, count in unknown.most_common()))
+    transcripts = [[UNKNOWN_WORD if word in unknown else word for word in one.words] for one in train]
+    patterns = (f"*/{one.name.partition('/')[2]}.lab" for one in train)
+    labels = ([[Label(word) for word in words]] for words in transcripts)
+    write_transcripts(zip(patterns, labels, strict=True), os.path.join(folder, "train.mlf"))
+    write("lm-text", (" ".join(one.words) for one in train))
+
+    # lm-decode puts the pauses in by itself. For alignment, each word may end in either.
+    write("dict", ["<s> [] sil", "</s> [] sil", *_entries(lexicon, [()])])
+    spoken = {word: lexicon[word] for word in counts if word in lexicon} | {UNKNOWN_WORD: [(UNKNOWN_PHONE,)]}
+    write("dict-train", ["<s> [] sil", *_entries(spoken, [("sp",), ("sil",)])])
+
+    phones = sorted({phone for variants in lexicon.values() for one in variants for phone in one} - {*FIXED_PHONES})
+    write("phones", phones)
+    write("monophones", [*phones, *FIXED_PHONES, "sp"])
+    write("triphones", [*_triphones(phones, lexicon), *FIXED_PHONES, "sp"])
+
+
+def _with_speakers(members: list[Utterance]) -> list[Utterance]:
+    """Without utt2spk, a name up to its first - or _ is the speaker, if that groups utterances and tells them apart."""
+    if all(one.speaker for one in members):
+        return members
+    names = [one.name.partition("/")[2] for one in members]
+    prefixes = [re.split("[-_]", name)[0] for name in names]
+    speakers = prefixes if 1 < len(set(prefixes)) < len(names) else names
+    return [replace(one, speaker=speaker) for one, speaker in zip(members, speakers, strict=True)]
+
+
+def _lexicon(dictionary: Dictionary, training_words: Iterable[str]) -> Lexicon:
+    """The pronunciations, as model names, whose phones all occur in the training words."""
+    variants = {word: [entry.phones for entry in entries] for word, entries in dictionary.words.items()}
+    for word in training_words:
+        if entries := dictionary.find(word):  # which also matches another form of its accents
+            variants[word] = [entry.phones for entry in entries]
+    heard = {phone for word in training_words for one in variants.get(word, ()) for phone in one}
+    names = {phone: model_name(phone) for phone in heard}
+    lexicon, unheard = {}, Counter[str]()
+    for word, own in variants.items():
+        usable = [tuple(map(names.__getitem__, one)) for one in own if one and heard.issuperset(one)]
+        if len(usable) < len(own):
+            unheard.update({phone for one in own for phone in one} - heard)
+        if usable and word not in ("<s>", "</s>", UNKNOWN_WORD):
+            lexicon[word] = list(dict.fromkeys(usable))
+    if unheard and heard:
+        phones = " ".join(sorted(unheard)[: 5 * _MOST_NAMED])
+        log.warning(
+            "%s: no training word has the phones %s, so pronunciations with them are left out", dictionary.path, phones
+        )
+    return lexicon
+
+
+def _report_unknown(unknown: Counter[str], counts: Counter[str], dictionary: Dictionary) -> None:
+    if not unknown:
+        return
+    commonest = " ".join(word for word, _ in unknown.most_common(_MOST_NAMED))
+    share = unknown.total() / counts.total()
+    if share > 0.5:
+        folded = {word.casefold() for word in dictionary.words}
+        in_other_case = sum(count for word, count in unknown.items() if word.casefold() in folded)
+        remedy = (
+            "they differ in letter case, so give both the same" if 2 * in_other_case > unknown.total() else "add them"
+        )
+        raise HkuError(f"it lacks {share:.0%} of the words spoken, such as {commonest}; {remedy}", dictionary.path)
+    log.info(
+        "%.1f%% of the words spoken are not in the lexicon, and train %s: %s", 100 * share, UNKNOWN_WORD, commonest
+    )
+
+
+def _entries(lexicon: Lexicon, endings: Sequence[tuple[str, ...]]) -> Iterable[str]:
+    for word, variants in lexicon.items():
+        name = quote_name(word)
+        for ending, phones in product(endings, variants):
+            yield " ".join((name, *phones, *ending))
+
+
+def _triphones(phones: Sequence[str], lexicon: Lexicon) -> list[str]:
+    """Every triphone; or of a large phone set, those within and between the lexicon's words."""
+    contexts = [*phones, *FIXED_PHONES]
+    triples: Iterable[tuple[str, ...]] = product(contexts, phones, contexts)
+    if len(phones) * len(contexts) ** 2 > _MOST_TRIPHONES:
+        words = {one for variants in lexicon.values() for one in variants}
+        firsts = {one[0] for one in words} | {*FIXED_PHONES}
+        lasts = {one[-1] for one in words} | {*FIXED_PHONES}
+        found: set[tuple[str, ...]] = {
+            (*pair, after) for one in words for pair, after in zip(pairwise(one), one[2:], strict=False)
+        }
+        found.update((left, *pair) for pair in {one[:2] for one in words if len(one) > 1} for left in lasts)
+        found.update((*pair, right) for pair in {one[-2:] for one in words if len(one) > 1} for right in firsts)
+        found.update(product(lasts, {one[0] for one in words if len(one) == 1}, firsts))
+        triples = sorted(found)
+    return [f"{left}-{phone}+{right}" for left, phone, right in triples if phone not in FIXED_PHONES]

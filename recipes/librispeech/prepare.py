@@ -1,0 +1,88 @@
+"""Make a DATA folder of LibriSpeech's train-clean-5 and test-clean. The audio stays where it is."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import click
+
+from hkutools.cli.base import command
+from hkutools.errors import HkuError, log
+from hkutools.experiments.data_folder import DataFolder, Entry
+from hkutools.experiments.download import fetch_archive
+from hkutools.formats.text import read_lines
+
+OPENSLR = "https://www.openslr.org/resources"
+RESOURCES = {"train-clean-5": 31, "test-clean": 12}
+DEV_SPEAKERS = 8
+DEV_UTTERANCES = 10  # of each speaker
+TEST_UTTERANCES = 5
+
+README = f"""\
+Read English at 16 kHz, from LibriSpeech. No speaker is in more than one of train, dev and test.
+
+train is train-clean-5. Of test-clean's speakers, the {DEV_SPEAKERS} with the lowest numbers give dev, with their first
+{DEV_UTTERANCES} utterances by name. The others give the test set, with their first {TEST_UTTERANCES}.
+
+LibriSpeech is by Vassil Panayotov, Guoguo Chen, Daniel Povey and Sanjeev Khudanpur, under CC BY 4.0.
+"""
+
+
+def download(corpora: Path, mirror: str) -> None:
+    """Fetch each part that is missing, as corpora/PART/PART."""
+    for part, resource in RESOURCES.items():
+        if not (corpora / part).is_dir():
+            url = f"{mirror.rstrip('/')}/{resource}/{part}.tar.gz"
+            remedy = "unpack it in a folder DIR and give --corpora DIR (CORPORA=DIR with make)"
+            fetch_archive(url, rf"{part}/\d+/\d+/[\d-]+\.(flac|trans\.txt)", corpora / part, remedy)
+
+
+def find_part(corpora: Path, part: str) -> Path:
+    """Archives unpack as LibriSpeech/PART, and people keep that in folders of several shapes."""
+    for folder in (f"LibriSpeech/{part}", f"{part}/LibriSpeech/{part}", f"{part}/{part}", part):
+        if any((corpora / folder).glob("*/*/*.trans.txt")):
+            return corpora / folder
+    raise HkuError(f"found no LibriSpeech/{part} here; unpack {part}.tar.gz from OpenSLR in this folder", corpora)
+
+
+def read_speakers(folder: Path) -> list[list[Entry]]:
+    """Each speaker's utterances by name, with the speakers in the order of their numbers."""
+    speakers: dict[int, list[Entry]] = {}
+    for transcripts in folder.glob("[0-9]*/*/*.trans.txt"):
+        for number, line in read_lines(transcripts):
+            name, *words = line.lower().split()
+            audio = transcripts.with_name(f"{name}.flac")
+            speaker = name.partition("-")[0]
+            if not speaker.isdecimal() or not audio.is_file():
+                raise HkuError(f"{audio.name} is not beside this file; unpack the archive again", transcripts, number)
+            speakers.setdefault(int(speaker), []).append(Entry(os.path.abspath(audio), words, speaker))
+    return [sorted(speakers[speaker], key=lambda entry: entry.name) for speaker in sorted(speakers)]
+
+
+@command("librispeech", "python recipes/librispeech/prepare.py data/librispeech")
+@click.argument("data")
+@click.option("--corpora", metavar="DIR", help="Folder that holds LibriSpeech/.  [default: download to DATA/sources]")
+@click.option("--mirror", default=OPENSLR, show_default=True, metavar="URL", help="Where to download from.")
+def main(data: str, corpora: str | None, mirror: str) -> None:
+    """Build the folder DATA: five hours of read English, and other speakers to test on."""
+    sources = Path(os.path.abspath(corpora or os.path.join(data, "sources")))
+    folder = DataFolder(data, {"corpus": "librispeech", "sources": str(sources)})
+    if folder.is_whole():
+        log.info("%s is up to date", data)
+        return
+    with folder.building():
+        if not corpora:
+            download(sources, mirror)
+        train = [entry for own in read_speakers(find_part(sources, "train-clean-5")) for entry in own]
+        others = read_speakers(find_part(sources, "test-clean"))
+        if len(others) <= DEV_SPEAKERS:
+            raise HkuError(f"test-clean has only {len(others)} speakers; unpack the archive again", sources)
+        dev = [entry for own in others[:DEV_SPEAKERS] for entry in own[:DEV_UTTERANCES]]
+        test = [entry for own in others[DEV_SPEAKERS:] for entry in own[:TEST_UTTERANCES]]
+        folder.add_lists(train, dev, {"clean": test}, README)
+    log.info("%d training utterances, %d dev utterances, %d test utterances", len(train), len(dev), len(test))
+
+
+if __name__ == "__main__":
+    main()
