@@ -92,7 +92,7 @@ def add_noise(sources: Sequence[Source], plan: Plan, workers: Workers) -> None:
                 os.unlink(stale)
             except OSError as error:
                 raise HkuError(f"cannot replace it: {error.strerror}", stale) from None
-    lowered = [path for shard in workers.map(_mix_shard, plan, split(jobs, 20), "mixing") for path in shard]
+    lowered = [path for shard in workers.map(_mix_some, plan, split(jobs, 20), "mixing") for path in shard]
     for folder, rows in folders.items():
         pairs = [plan.paths(*row) for row in rows]
         write_rows(os.path.join(folder, "conditions"), rows)
@@ -126,12 +126,12 @@ def _jobs(sources: Sequence[Source], plan: Plan) -> list[_Job]:
     return list(jobs.values())
 
 
-def _mix_shard(plan: Plan, jobs: Sequence[_Job]) -> list[str]:
+def _mix_some(plan: Plan, jobs: Sequence[_Job]) -> list[str]:
     """Return the files that were scaled down."""
     conditions, lowered = plan.conditions, []
     for job in jobs:
         audio = read_audio(job.source.path, plan.settings)
-        rate, samples, last = round(audio.rate), audio.samples, job.source.last
+        rate, samples = round(audio.rate), audio.samples
         span = job.source.span(len(samples))
         samples = samples[span.start : span.stop]
         speech = Speech.measure(samples.astype("f8"), rate, plan.channel)

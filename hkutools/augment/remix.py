@@ -53,7 +53,7 @@ class _Job:
         raise HkuError("hardly any training utterance differs from its clean twin, so there is no noise to remix")
 
 
-def _remix_shard(job: _Job, indices: Sequence[int]) -> None:
+def _remix_some(job: _Job, indices: Sequence[int]) -> None:
     for index in indices:
         random, clean = random_for(0, os.path.basename(job.targets[index])), job.audio(job.clean[index])
         samples, rate = resample_poly(clean.samples, int(random.choice(LENGTHS)), 10), round(clean.rate)
@@ -69,7 +69,7 @@ def remix(task: str, folder: str, workers: Workers) -> None:
     # The last folder stays `train`, so that the task's transcripts still match.
     stems = [f"{folder}/train/{os.path.splitext(os.path.basename(target.path))[0]}" for _, target in twins]
     job = _Job(noisy, [source for source, _ in twins], [f"{stem}.wav" for stem in stems], FeatureReader(Config()))
-    for _ in workers.map(_remix_shard, job, split(range(len(stems)), 64), "remixing"):
+    for _ in workers.map(_remix_some, job, split(range(len(stems)), 64), "remixing"):
         pass
     write_text(f"{folder}/extract.scp", "".join(f"{stem}.wav {stem}.mfc\n" for stem in stems))
     write_text(f"{folder}/train.scp", "".join(f"{stem}.mfc\n" for stem in stems))

@@ -21,6 +21,7 @@ COMMANDS = (
     "hmm-refine",
     "hmm-edit",
     "hmm-reest",
+    "hmm-project",
     "env-cluster",
     "svm-estimate",
     "svm-apply",

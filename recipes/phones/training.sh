@@ -1,0 +1,77 @@
+# shellcheck shell=bash
+# Training phone models. See ../common/stages.sh. A stage that makes a system leaves in its folder
+# `models`, their `list`, the `cfg` of their features, and the transcripts `train.mlf` that they were trained on.
+
+# shellcheck source=recipes/common/stages.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../common/stages.sh"
+
+# phone_features OUT DATA_VERSION LEXICON LEXICON_VERSION FRONTEND: the task of later stages, with its dictionaries.
+phone_features() {
+  local out=$1 lexicon=$3 frontend=$5
+  hku recipes phone-lists --start-in "$START" "$DATA" "$lexicon" "$out"
+  {
+    printf '%s\n' "FRONTEND = $frontend" 'TARGETKIND = MFCC_0' 'SAVEWITHCRC = F'
+    if [[ $frontend == HTK ]]; then
+      printf '%s\n' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 26' 'LOFREQ = 20'
+      cat "$out/audio.cfg"
+    fi
+  } >"$out/extract.cfg"
+  share feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
+
+  # A frame takes 52 bytes. The shortest utterances are the easiest to align from a flat start.
+  xargs wc -c <"$out/train.scp" | awk '$2 != "total" { print int($1 / 52), $2 }' | LC_ALL=C sort -n >"$out/lengths"
+  awk '{ sum += $1 } END { print sum }' "$out/lengths" >"$out/frames"
+  awk 'sum < 300000 { sum += $1; print $2 }' "$out/lengths" >"$out/short.scp"
+}
+
+# write_config OUT KIND
+write_config() {
+  printf '%s\n' "TARGETKIND = $2" 'FORCECXTEXP = T' 'ALLOWXWRDEXP = T' >"$1/cfg"
+}
+
+# passes SYSTEM TASK COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
+passes() {
+  local system=$1 task=$2 count=$3
+  share hmm-reest -C "$system/cfg" -S "$task/train.scp" -I "$system/train.mlf" -t 150 150 750 -m 1 -w 2 \
+    -H "$system/models" -s "$system/stats" --iterations "$count" "${@:4}" "$system/list"
+}
+
+# edit SYSTEM LINE...: an edit script, in place.
+edit() {
+  local system=$1
+  printf '%s\n' "${@:2}" >"$system/edit.hed"
+  hmm-edit -B -H "$system/models" "$system/edit.hed" "$system/list"
+}
+
+# align OUT TASK SYSTEM [OPTION...]: choose each word's pronunciation and pause, and leave the phones in OUT/phones.mlf.
+# OUT/worst-fits lists the utterances that the models explain worst, which often have wrong transcripts.
+align() {
+  local out=$1 task=$2 system=$3
+  share decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
+    -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "${@:4}" "$task/dict-train" "$system/list"
+  printf '%s\n' 'DL' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
+  label-edit -l '*' -m -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
+}
+
+# monophones OUT TASK: a flat start on the short utterances, the pause models, and four Gaussians a state.
+monophones() {
+  local out=$1 task=$2 size short=(-S "$2/short.scp")
+  echo 'TARGETKIND = MFCC_0_D_A_Z' >"$out/cfg"
+  cp "$task/monophones" "$out/list"
+  hmm-init ${JOBS:+--jobs "$JOBS"} -C "$out/cfg" "${short[@]}" -f 0.01 -M "$out" --models "$out/list" \
+    --states 3 --states sp=1
+
+  printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/no-sp.led"
+  label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/no-sp.led" "$task/train.mlf"
+  passes "$out" "$task" 5 "${short[@]}" -m 0 2>&1 | sed '/no data keep their parameters: s/d'
+
+  edit "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' 'AT 1 3 0.3 {sp.transP}' \
+    'TI silst {sil.state[3],sp.state[2]}'
+  printf '%s\n' EX 'IS sil sil' >"$out/sp.led"
+  label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/sp.led" "$task/train.mlf"
+  passes "$out" "$task" 3 "${short[@]}"
+  for size in 2 4 8; do
+    edit "$out" "MU $size {*.state[2-4].mix}"
+    passes "$out" "$task" 3 "${short[@]}"
+  done
+}
