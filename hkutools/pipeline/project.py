@@ -16,7 +16,6 @@ from hkutools.pipeline.inputs import Inputs
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.training import projection
-
 from hkutools.training.statistics import Moments, total
 from hkutools.training.update import UpdateRules, updated
 
