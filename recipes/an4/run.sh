@@ -1,14 +1,19 @@
 #!/usr/bin/env bash
 # usage: [SETTING=VALUE ...] run.sh [AN4] WORK
 #
-# Trains monophones and then tied word-internal triphones on CMU's AN4, and a mapping for the triphones.
+# Follows the HTK Book's tutorial on CMU's AN4 under HTK's own tool names, and goes on to cross-word
+# triphones, a bigram, lattices and CMLLR. Last, our own commands train a mapping for the triphones.
 # AN4 is the corpus's folder; without it, CORPORA/an4 is used, or the corpus is downloaded into WORK.
 # TOOLS is ours, htk (from PATH) or alternate. Leaves WORK/results.tsv. Run it again to resume.
 #
 # Settings: TOOLS=ours MIXTURES=4 MIN_COUNT=50 NH=2 CLASSES=4 COMPONENTS=8 CORPORA= JOBS=
 : "${MIXTURES:=4}"
+# shellcheck source=recipes/common/backend.sh
+source "$(dirname "$0")/../common/backend.sh"
+# shellcheck source=recipes/an4/toolkits.sh
+source "$RECIPES/an4/toolkits.sh"
 # shellcheck source=recipes/an4/stages.sh
-source "$(dirname "$0")/stages.sh"
+source "$RECIPES/an4/stages.sh"
 
 : "${TOOLS:=ours}" "${MIN_COUNT:=50}" "${NH:=2}" "${CLASSES:=4}" "${COMPONENTS:=8}"
 require_count MIN_COUNT NH CLASSES COMPONENTS
@@ -33,19 +38,39 @@ done
 an4_lists "$an4" "$work/an4-data"
 begin "$work/an4-data" "$work"
 
-stage features phone_task "$TOOLS" "$DATA_VERSION" "$(cksum <"$DATA/lexicon")"
-stage monophone-1 monophones "$TOOLS" features
-stage monophone mixtures "$TOOLS" features monophone-1 "$MIXTURES"
-evaluate_phones monophone features "$TOOLS"
+use_tools "$TOOLS"
 
-stage triphone-1 triphones "$TOOLS" features monophone-1 "$MIN_COUNT" "$(cksum <"$RECIPES/an4/tie.awk")"
+stage features task "$TOOLS" "$DATA_VERSION" "$(cksum <"$DATA/lexicon")"
+stage flat-start flat_start "$TOOLS" features
+stage monophone-1 monophones "$TOOLS" features flat-start
+stage monophone mixtures "$TOOLS" features monophone-1 "$MIXTURES"
+evaluate_phones monophone "$TOOLS" features
+
+stage triphone-1 triphones "$TOOLS" features monophone-1 "$MIN_COUNT" "$(cksum <"$RECIPES/an4/classes")"
 stage triphone-mixtures mixtures "$TOOLS" features triphone-1 "$MIXTURES"
 # As many passes as the system with the mapping gets.
 stage triphone further "$TOOLS" features triphone-mixtures $((1 + NH))
-evaluate_phones triphone features "$TOOLS"
+evaluate_phones triphone "$TOOLS" features
 
+stage test-lattices lattices "$TOOLS" features test triphone
+stage test-triphone-lattices test_lattices "$TOOLS" features test-lattices dev-triphone/weights
+
+stage cmllr speaker_transforms "$TOOLS" features triphone test-triphone/test.mlf
+stage test-triphone-cmllr test_models "$TOOLS" features triphone dev-triphone/weights \
+  -k -J cmllr cmllr -h "$SPEAKER_MASK"
+
+# with_mapping OUT TASK FROM MAPPING PASSES: a pass on the biases, and then PASSES on the HMMs.
+with_mapping() {
+  local shared=(-C "$2/cfg" -S "$2/train.scp" -I "$3/train.mlf" -t 250 150 1000 -H "$3/models")
+  cp "$3"/{list,cfg} "$1"
+  share svm-estimate "${shared[@]}" --mapping "$4" -o "$1/mapping" "$1/list"
+  share hmm-reest "${shared[@]}" --mapping "$1/mapping" -m 1 --iterations "$5" -M "$1" "$1/list"
+}
+
+# HTK has no counterpart of the mapping.
+DECODER=(share decode)
 stage classes classes features --classes "$CLASSES" --components "$COMPONENTS"
 stage triphone-mapping with_mapping features triphone-mixtures classes/mapping "$NH"
-evaluate_phones triphone-mapping features ours --mapping triphone-mapping/mapping
+evaluate_phones triphone-mapping "$TOOLS" features --mapping triphone-mapping/mapping
 
-finish features monophone triphone triphone-mapping
+finish features monophone triphone triphone-lattices triphone-cmllr triphone-mapping

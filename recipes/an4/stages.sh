@@ -1,101 +1,67 @@
 # shellcheck shell=bash
-# Phone models for AN4, in steps that either toolkit can take. See ../common/stages.sh.
-# A stage's second argument says whose tools to use: ours, htk or alternate.
+# The steps of the HTK Book's tutorial, and some beyond it, on AN4. They call nothing of ours by its own name,
+# but for the recipes' bookkeeping. See ../common/stages.sh.
+# A stage's second argument says whose tools are running, so that a change of toolkit redoes it.
+# One that makes a system leaves in its folder `models`, their `list`, a `cfg`, and the transcripts `train.mlf`.
 
-# shellcheck source=recipes/common/backend.sh
-source "$(dirname "${BASH_SOURCE[0]}")/../common/backend.sh"
-
-# an4_lists AN4 OUT: a DATA folder. Every eighth training speaker is held out as dev.
-an4_lists() {
-  local set
-  mkdir -p -- "$2/test"
-  ln -sfn "$(CDPATH='' cd -- "$1" && pwd)/wav" "$2/wav"
-  for set in train dev test/an4; do
-    : >"$2/$set.scp"
-    echo '#!MLF!#' >"$2/$set.mlf"
-  done
-  # shellcheck disable=SC2016
-  cat -- "$1/etc/an4_train.transcription" <(printf '\nTEST\n') "$1/etc/an4_test.transcription" | tr -d '\r' | OUT=$2 awk '
-    $0 == "TEST" { testing = 1; next }
-    NF {
-      name = substr($NF, 2, length($NF) - 2)
-      split(name, parts, "-")
-      if (!(parts[2] in rank)) rank[parts[2]] = ++speakers
-      set = ENVIRON["OUT"] "/" (testing ? "test/an4" : rank[parts[2]] % 8 ? "train" : "dev")
-      print "wav/" (testing ? "an4test" : "an4") "_clstk/" parts[2] "/" name ".wav" >>(set ".scp")
-      print "\"*/" name ".lab\"" >>(set ".mlf")
-      for (i = 1; i < NF; i++) if ($i !~ /^</) print $i >>(set ".mlf")
-      print "." >>(set ".mlf")
-    }'
-  tr -d '\r' <"$1/etc/an4.dic" | awk 'NF { word = $1; sub(/\(.*/, "", word); $1 = ""; print word tolower($0) }' >"$2/lexicon"
+# lines FILE LINE...
+lines() {
+  printf '%s\n' "${@:2}" >"$1"
 }
 
-# tool WHOSE COMMAND ARGUMENT...: our command, or its counterpart with the same arguments.
-# With `alternate`, the toolkits take turns within a stage, and HTK starts.
-tool() {
-  local whose=$1 name=$2
-  if [[ $whose == alternate ]]; then
-    TURN=$((${TURN:-0} + 1))
-    if ((TURN % 2)); then whose=htk; else whose=ours; fi
-  fi
-  case $whose-$name in
-    htk-feat-extract) name=HCopy ;;
-    htk-hmm-init) name=HCompV ;;
-    htk-hmm-edit) name=HHEd ;;
-    htk-hmm-reest) name=HERest ;;
-    htk-label-edit) name=HLEd ;;
-    htk-net-build) name=HParse ;;
-    htk-decode) name=HVite ;;
-  esac
-  echo "+ $name ${*:3}"
-  case $name in
-    feat-extract | hmm-reest | decode) share "$name" "${@:3}" ;;
-    *) "$name" "${@:3}" ;;
-  esac
-}
-
-# phone_task OUT WHOSE DATA_VERSION LEXICON_VERSION: features, lists, a phone dictionary and a word loop.
-phone_task() {
-  local out=$1 whose=$2 words
-  hku recipes lists "$DATA" "$out"
-  rm "$out/hmmlist" "$out/dict-sp"
-  # HLEd cannot edit an MLF whose patterns name a folder, as those of the lists do.
-  cp "$DATA/train.mlf" "$out"
+# task OUT WHOSE DATA_VERSION LEXICON_VERSION: features, the dictionary, and a bigram network.
+task() {
+  local out=$1
+  hku recipes lists --for-htk "$DATA" "$out"
+  rm "$out"/{hmmlist,dict,dict-sp,gram}
   mkdir -p "$out"/mfc/{train,dev,test-an4}
-  printf '%s\n' 'SOURCEFORMAT = WAV' 'TARGETKIND = MFCC_0' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' \
-    'NUMCHANS = 26' >"$out/extract.cfg"
-  echo 'TARGETKIND = MFCC_0_D_A_Z' >"$out/cfg"
-  tool "$whose" feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
+  lines "$out/extract.cfg" 'SOURCEFORMAT = WAV' 'TARGETKIND = MFCC_0' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' \
+    'NUMCHANS = 26'
+  lines "$out/cfg" 'TARGETKIND = MFCC_0_D_A_Z'
+  HCopy -C "$out/extract.cfg" -S "$out/extract.scp"
 
-  { sed 's/$/ sp/' "$DATA/lexicon" && echo 'sil sil'; } >"$out/dict"
-  cut -d' ' -f2- "$out/dict" | tr ' ' '\n' | LC_ALL=C sort -u >"$out/phones"
-  # O and OH sound alike, and the order of a network's nodes would choose between them. Keep the commoner in training.
-  words=$(awk '
-    NR == FNR { seen[$1]++; next }
-    { word = $1; $1 = "" }
-    !($0 in best) || seen[word] > seen[best[$0]] { best[$0] = word }
-    END { for (phones in best) print best[phones] }' "$out/train.mlf" "$DATA/lexicon" | LC_ALL=C sort -u | paste -sd'|' -)
-  echo "\$word = $words; ( sil < \$word > sil )" >"$out/gram"
-  tool "$whose" net-build "$out/gram" "$out/net"
+  lines "$out/ends" '!ENTER [] sil' '!EXIT [] sil'
+  lines "$out/global.ded" LP 'AS sp sil' 'MP sil sil sp' 'MP sil sil sil'
+  cp "$DATA/lexicon" "$out/lexicon"
+  HDMan -m -i -g "$out/global.ded" -n "$out/phones" -l "$out/dict.log" "$out/dict" "$out/ends" "$out/lexicon"
+
+  cut -d' ' -f1 "$out/lexicon" | uniq >"$out/vocabulary"
+  HLStats -o -b "$out/bigram" -I "$out/train.mlf" "$out/vocabulary" "$out/train.mlf"
+  cut -d' ' -f1 "$out/ends" | cat - "$out/vocabulary" >"$out/words"
+  HBuild -n "$out/bigram" "$out/words" "$out/net"
+  HSGen -n 10 "$out/net" "$out/dict" >"$out/samples"
 }
 
-# passes OUT WHOSE TASK MLF COUNT: Baum-Welch on OUT/models and OUT/list, in place.
+# passes OUT TASK COUNT: Baum-Welch in place.
 passes() {
   local pass
-  for ((pass = 0; pass < $5; pass++)); do
-    tool "$2" hmm-reest -C "$3/cfg" -S "$3/train.scp" -I "$4" -t 250 150 1000 -m 1 -H "$1/models" -M "$1" "$1/list"
+  for ((pass = 0; pass < $3; pass++)); do
+    HERest -C "$2/cfg" -S "$2/train.scp" -I "$1/train.mlf" -t 250 150 1000 -m 1 -s "$1/stats" -H "$1/models" -M "$1" \
+      "$1/list"
   done
 }
 
-# edit OUT WHOSE LINE...: an edit script on OUT/models and OUT/list, in place.
+# edit OUT LINE...: an edit script, in place.
 edit() {
-  printf '%s\n' "${@:3}" >"$1/edit.hed"
-  tool "$2" hmm-edit -H "$1/models" -M "$1" "$1/edit.hed" "$1/list"
+  lines "$1/edit.hed" "${@:2}"
+  HHEd -H "$1/models" -M "$1" "$1/edit.hed" "$1/list"
 }
 
-# monophones OUT WHOSE TASK: a flat start, the pause models, and a choice among pronunciations.
-monophones() {
-  local out=$1 whose=$2 task=$3 state phone
+# add_pause OUT TASK: the short pause, which may be skipped and shares the middle state of silence.
+add_pause() {
+  {
+    echo '~h "sp" <BEGINHMM> <NUMSTATES> 3'
+    sed -n '/^<STATE> 2/,/^<GCONST>/p' "$1/proto"
+    echo '<TRANSP> 3  0 1 0  0 0.6 0.4  0 0 0 <ENDHMM>'
+  } >>"$1/models"
+  cp "$2/phones" "$1/list"
+  edit "$1" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 1 3 0.3 {sp.transP}' \
+    'TI silst {sil.state[3],sp.state[2]}'
+}
+
+# flat_start OUT WHOSE TASK: first models, which choose the pronunciations and pauses, and time the phones.
+flat_start() {
+  local out=$1 task=$3 state phone
   {
     echo '~o <VECSIZE> 39 <MFCC_0_D_A_Z> ~h "proto" <BEGINHMM> <NUMSTATES> 5'
     for state in 2 3 4; do
@@ -103,81 +69,168 @@ monophones() {
     done
     echo '<TRANSP> 5  0 1 0 0 0  0 0.6 0.4 0 0  0 0 0.6 0.4 0  0 0 0 0.7 0.3  0 0 0 0 0 <ENDHMM>'
   } >"$out/proto"
-  tool "$whose" hmm-init -C "$task/cfg" -S "$task/train.scp" -f 0.01 -m -M "$out" "$out/proto"
+  HCompV -C "$task/cfg" -S "$task/train.scp" -f 0.01 -m -M "$out" "$out/proto"
+  sed '/^~h/,$d' "$out/proto" | cat - "$out/vFloors" >"$out/macros"
   grep -vx sp "$task/phones" >"$out/list"
-  {
-    sed '/^~h/,$d' "$out/proto"
-    cat "$out/vFloors"
-    while read -r phone; do sed -n "s/\"proto\"/\"$phone\"/; /^~h/,\$p" "$out/proto"; done <"$out/list"
-  } >"$out/models"
-  printf '%s\n' EX 'IS sil sil' >"$out/sp.led"
-  printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/sil.led"
-  tool "$whose" label-edit -l '*' -d "$task/dict" -i "$out/sil.mlf" "$out/sil.led" "$task/train.mlf"
-  tool "$whose" label-edit -l '*' -d "$task/dict" -i "$out/sp.mlf" "$out/sp.led" "$task/train.mlf"
-  passes "$out" "$whose" "$task" "$out/sil.mlf" 4
+  while read -r phone; do
+    sed -n "s/\"proto\"/\"$phone\"/; /^~h/,\$p" "$out/proto"
+  done <"$out/list" | cat "$out/macros" - >"$out/models"
 
-  # The tying below replaces sp's state.
-  {
-    echo '~h "sp" <BEGINHMM> <NUMSTATES> 3'
-    sed -n '/^<STATE> 2/,/^<GCONST>/p' "$out/proto"
-    echo '<TRANSP> 3  0 1 0  0 0.6 0.4  0 0 0 <ENDHMM>'
-  } >>"$out/models"
-  cp "$task/phones" "$out/list"
-  edit "$out" "$whose" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 1 3 0.3 {sp.transP}' \
-    'TI silst {sil.state[3],sp.state[2]}'
-  passes "$out" "$whose" "$task" "$out/sp.mlf" 2
-  tool "$whose" decode -a -b sil -m -o SWT -y lab -l '*' -C "$task/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
-    -H "$out/models" -i "$out/train.mlf" "$task/dict" "$out/list"
-  passes "$out" "$whose" "$task" "$out/train.mlf" 2
+  lines "$out/phones.led" EX 'DE sp sil' 'IS sil sil'
+  HLEd -l '*' -d "$task/dict" -i "$out/train.mlf" "$out/phones.led" "$task/train.mlf"
+  passes "$out" "$task" 5
+  add_pause "$out" "$task"
+  HVite -a -b '!ENTER' -m -o SW -y lab -l '*' -t 250 150 1000 -C "$task/cfg" -S "$task/train.scp" \
+    -I "$task/train.mlf" -H "$out/models" -i "$out/timed.mlf" "$task/dict" "$out/list"
 }
 
-# triphones OUT WHOSE TASK MONOPHONES LEAST TYING_VERSION: every word-internal triphone of the dictionary, tied.
+# monophones OUT WHOSE TASK FLAT_START: each phone from its own segments, and then all of them together.
+monophones() {
+  local out=$1 task=$3 flat=$4 phone
+  local segments=(-C "$task/cfg" -S "$task/train.scp" -I "$flat/timed.mlf" -H "$flat/macros" -m 1 -i 5)
+  mkdir "$out"/{viterbi,refined}
+  cp "$flat/macros" "$out/models"
+  cp "$flat/proto" "$task/cfg" "$out"
+  while read -r phone; do
+    if awk -v phone="$phone" '$3 == phone { count++ } END { exit count < 3 }' "$flat/timed.mlf"; then
+      HInit "${segments[@]}" -l "$phone" -o "$phone" -M "$out/viterbi" "$flat/proto"
+      HRest "${segments[@]}" -l "$phone" -M "$out/refined" "$out/viterbi/$phone"
+      sed -n '/^~h/,$p' "$out/refined/$phone"  >>"$out/models"
+    else
+      sed -n "/^~h \"$phone\"/,/^<ENDHMM>/p" "$flat/models" >>"$out/models"
+    fi
+  done < <(grep -vx sp "$task/phones")
+  add_pause "$out" "$task"
+  lines "$out/pauses.led" 'ME sil sp sil' 'ME sil sil sil'
+  HLEd -l '*' -i "$out/train.mlf" "$out/pauses.led" "$flat/timed.mlf"
+  passes "$out" "$task" 3
+}
+
+# questions TASK: whether a neighbour is a certain phone, or is in a class of phones.
+questions() {
+  grep -vx sp "$1/phones" | sed 's/.*/& &/' | cat "$RECIPES/an4/classes" - | awk '{
+    left = right = ""
+    for (i = 2; i <= NF; i++) { left = left "," $i "-*"; right = right ",*+" $i }
+    print "QS \"L_" $1 "\" {" substr(left, 2) "}"
+    print "QS \"R_" $1 "\" {" substr(right, 2) "}"
+  }'
+}
+
+# triphones OUT WHOSE TASK MONOPHONES MIN_COUNT CLASSES_VERSION: cross-word triphones, with states tied by trees.
 triphones() {
-  local out=$1 whose=$2 task=$3
+  local out=$1 task=$3 phones phone state left right ties=() trees=()
   cp "$4/models" "$4/list" "$out"
-  printf '%s\n' 'WB sp' 'WB sil' TC >"$out/triphones.led"
-  tool "$whose" label-edit -l '*' -i "$out/train.mlf" "$out/triphones.led" "$4/train.mlf"
-  { echo sil && cut -d' ' -f2- "$task/dict" | tr ' ' '\n'; } >"$out/dict.lab"
-  tool "$whose" label-edit -n "$out/all" -i "$out/dict.mlf" "$out/triphones.led" "$out/dict.lab"
-  edit "$out" "$whose" \
-    "$(awk -v list="$out/all" -v tied="$out/tied" -v least="$5" -f "$RECIPES/an4/tie.awk" "$out/all" "$out/train.mlf")"
+  cp "$task/cfg" "$out"
+  printf '%s\n' 'FORCECXTEXP = T' 'ALLOWXWRDEXP = T' >>"$out/cfg"
+  lines "$out/contexts.led" 'NB sp' 'TC sil sil' IT 'RE sil sil' 'RE sp sp'
+  HLEd -l '*' -n "$out/seen" -i "$out/train.mlf" "$out/contexts.led" "$4/train.mlf"
+
+  phones=$(grep -vx -e sp -e sil "$task/phones")
+  lines "$out/all" sil sp
+  for phone in $phones; do
+    # So that a phone with no examples has a tree too.
+    grep -q -- "-$phone+" "$out/seen" || echo "sil-$phone+sil" >>"$out/seen"
+    ties+=("TI T_$phone {*-$phone+*.transP}")
+    for state in 2 3 4; do trees+=("TB 350 \"${phone}_${state}_\" {*-$phone+*.state[$state]}"); done
+    for left in sil $phones; do for right in sil $phones; do echo "$left-$phone+$right"; done; done >>"$out/all"
+  done
+  edit "$out" "CL $out/seen" "${ties[@]}"
+  cp "$out/seen" "$out/list"
+  passes "$out" "$task" 2
+
+  edit "$out" "RO $5 $out/stats" "$(questions "$task")" "${trees[@]}" "AU $out/all" "CO $out/tied" "ST $out/trees"
   mv "$out/tied" "$out/list"
-  passes "$out" "$whose" "$task" "$out/train.mlf" 3
+  passes "$out" "$task" 3
+  echo "$(grep '^~s' "$out/models" | sort -u | wc -l) tied states" | tee "$out/size"
 }
 
 # mixtures OUT WHOSE TASK FROM COUNT: double the Gaussians up to COUNT, with three passes each time.
 mixtures() {
   local size=1
-  cp "$4/models" "$4/list" "$4/train.mlf" "$1"
+  cp "$4"/{models,list,cfg,train.mlf} "$1"
   while ((size < $5)); do
     size=$((2 * size < $5 ? 2 * size : $5))
-    edit "$1" "$2" "MU $size {*.state[2-4].mix}"
-    passes "$1" "$2" "$3" "$1/train.mlf" 3
+    edit "$1" "MU $size {*.state[2-4].mix}"
+    passes "$1" "$3" 3
   done
 }
 
 # further OUT WHOSE TASK FROM COUNT: more passes.
 further() {
-  cp "$4/models" "$4/list" "$1"
-  passes "$1" "$2" "$3" "$4/train.mlf" "$5"
+  cp "$4"/{models,list,cfg,train.mlf} "$1"
+  passes "$1" "$3" "$5"
 }
 
-# with_mapping OUT TASK FROM MAPPING PASSES: a pass on the biases, and then PASSES on the HMMs. HTK has no counterpart.
-with_mapping() {
-  local shared=(-C "$2/cfg" -S "$2/train.scp" -I "$3/train.mlf" -t 250 150 1000 -H "$3/models")
-  cp "$3/list" "$1"
-  share svm-estimate "${shared[@]}" --mapping "$4" -o "$1/mapping" "$1/list"
-  share hmm-reest "${shared[@]}" --mapping "$1/mapping" -m 1 --iterations "$5" -M "$1" "$1/list"
+# hvite TASK SET SYSTEM OPTION...
+hvite() {
+  "${DECODER[@]}" -C "$3/cfg" -S "$1/$2.scp" -H "$3/models" -w "$1/net" -t 250 -l '*' "${@:4}" "$1/dict" "$3/list"
+}
+DECODER=(HVite)
+
+# lattices OUT WHOSE TASK SET SYSTEM [OPTION...]: OUT/lattices.scp lists them.
+lattices() {
+  mkdir "$1/lattices"
+  hvite "$3" "$4" "$5" -s 14 -n 4 -z lat -l "$1/lattices" -i "$1/first.mlf" "${@:6}"
+  printf '%s\n' "$1"/lattices/*.lat >"$1/lattices.scp"
 }
 
-# recognise_phones TASK SET PENALTY MLF WHOSE MODELS OPTION...: as `recognise`. MODELS is a stage.
-recognise_phones() {
-  tool "$5" decode -C "$1/cfg" -S "$1/$2.scp" -w "$1/net" -p "$3" -t 250 -i "$4" -H "$6/models" "${@:7}" \
-    "$1/dict" "$6/list"
+# best_paths TASK LATTICES MLF OPTION...: the lattices' best paths under other weights.
+best_paths() {
+  HLRescore -f -S "$2/lattices.scp" -l '*' -i "$3" "${@:4}" "$1/dict"
 }
 
-# evaluate_phones SYSTEM TASK WHOSE OPTION...: as `evaluate`, with the models of the stage SYSTEM.
+# errors TASK MLF: HResults' count of the word errors.
+errors() {
+  HResults -I "$1/words.mlf" "$1/words" "$2" | awk -F'[=,]' '/^WORD/ { print $6 + $8 + $10 }'
+}
+
+# tune_weights OUT WHOSE TASK LATTICES: OUT/weights holds the -s and -p with the fewest errors.
+tune_weights() {
+  local scale penalty
+  for scale in 14 10 18 22; do
+    for penalty in 0 -20 20; do
+      best_paths "$3" "$4" "$1/try.mlf" -s "$scale" -p "$penalty"
+      errors "$3" "$1/try.mlf" >"$1/errors"
+      echo "$(<"$1/errors") -s $scale -p $penalty" >>"$1/tried"
+    done
+  done
+  sort -sn -k1,1 "$1/tried" | sed -n '1s/^[0-9]* //p' | tee "$1/weights"
+}
+
+# test_models OUT WHOSE TASK SYSTEM WEIGHTS [OPTION...]
+test_models() {
+  local weights
+  read -ra weights <"$5"
+  hvite "$3" test "$4" "${weights[@]}" -l "$3/mfc/test-an4" -i "$1/test.mlf" "${@:6}"
+  echo "$(errors "$3" "$1/test.mlf") word errors"
+}
+
+# test_lattices OUT WHOSE TASK LATTICES WEIGHTS
+test_lattices() {
+  local weights
+  read -ra weights <"$5"
+  best_paths "$3" "$4" "$1/test.mlf" "${weights[@]}" -l "$3/mfc/test-an4"
+}
+
+# evaluate_phones SYSTEM WHOSE TASK [OPTION...]: weights from dev's lattices, and then the test set.
 evaluate_phones() {
-  stage "dev-$1" tune "$2" recognise_phones "$3" "$1" "${@:4}"
-  stage "test-$1" test_set "$2" "dev-$1/penalty" recognise_phones "$3" "$1" "${@:4}"
+  stage "lattices-$1" lattices "$2" "$3" dev "$1" "${@:4}"
+  stage "dev-$1" tune_weights "$2" "$3" "lattices-$1"
+  stage "test-$1" test_models "$2" "$3" "$1" "dev-$1/weights" "${@:4}"
+}
+
+SPEAKER_MASK='*-%%%%-?.mfc'
+
+# speaker_transforms OUT WHOSE TASK SYSTEM RECOGNISED: CMLLR for each test speaker, from the words first recognised.
+speaker_transforms() {
+  local out=$1 task=$3 system=$4
+  local common=(-S "$task/test.scp" -H "$system/models")
+  HVite -a -b '!ENTER' -m -o SWT -y lab -l '*' -X rec -I "$5" -C "$system/cfg" "${common[@]}" -i "$out/phones.mlf" \
+    "$task/dict" "$system/list"
+  lines "$out/global" '~b "global"' '<MMFIDMASK> *' '<PARAMETERS> MIXBASE' '<NUMCLASSES> 1' \
+    '<CLASS> 1 {*.state[2-4].mix[1-999]}'
+  lines "$out/cfg" 'HADAPT: TRANSKIND = CMLLR' 'HADAPT: USEBIAS = T' 'HADAPT: ADAPTKIND = BASE' \
+    'HADAPT: BASECLASS = global' 'HADAPT: BLOCKSIZE = "IntVec 3 13 13 13"'
+  HERest -u a -C "$task/cfg" -C "$out/cfg" "${common[@]}" -I "$out/phones.mlf" -J "$out" -K "$out" cmllr \
+    -h "$SPEAKER_MASK" "$system/list"
 }
