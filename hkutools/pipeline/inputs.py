@@ -115,7 +115,7 @@ class Inputs:
         from hkutools.corpus.batch import check_magnitudes
         from hkutools.formats.mmf import load_models
 
-        return check_magnitudes(load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext))
+        return check_magnitudes(load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext, self.config))
 
     @property
     def has_models(self) -> bool:

@@ -105,7 +105,7 @@ def _load(
 
 def _condition_models(inputs: Inputs, folder: str) -> Acoustics:
     paths = [os.path.join(folder, os.path.basename(path)) for path in inputs.mmfs]
-    own = check_magnitudes(load_models(paths, inputs.model_list, folder, inputs.model_ext))
+    own = check_magnitudes(load_models(paths, inputs.model_list, folder, inputs.model_ext, inputs.config))
     base = inputs.hmms
     alike = (
         [hmm.states for hmm in own.hmms] == [hmm.states for hmm in base.hmms]

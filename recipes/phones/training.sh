@@ -49,8 +49,8 @@ align() {
   local out=$1 task=$2 system=$3
   share decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
     -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "${@:4}" "$task/dict-train" "$system/list"
-  printf '%s\n' 'DL' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
-  label-edit -l '*' -m -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
+  printf '%s\n' 'DL 2' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
+  label-edit -l '*' -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
 }
 
 # monophones OUT TASK: a flat start on the short utterances, the pause models, and four Gaussians a state.
@@ -63,7 +63,7 @@ monophones() {
 
   printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/no-sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/no-sp.led" "$task/train.mlf"
-  passes "$out" "$task" 5 "${short[@]}" -m 0 2>&1 | sed '/no data keep their parameters: s/d'
+  passes "$out" "$task" 5 "${short[@]}" -m 0 -t 500 500 1500 2>&1 | sed '/no data keep their parameters: s/d'
 
   edit "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' 'AT 1 3 0.3 {sp.transP}' \
     'TI silst {sil.state[3],sp.state[2]}'
@@ -74,4 +74,44 @@ monophones() {
     edit "$out" "MU $size {*.state[2-4].mix}"
     passes "$out" "$task" 3 "${short[@]}"
   done
+}
+
+# in_context OUT ALIGNMENT: OUT/train.mlf names each phone with its neighbours, and OUT/seen lists those names.
+in_context() {
+  printf '%s\n' 'NB sp' 'TC sil sil' IT 'RE sil sil' 'RE spn spn' 'RE sp sp' >"$1/contexts.led"
+  label-edit -l '*' -n "$1/seen" -i "$1/train.mlf" "$1/contexts.led" "$2/phones.mlf"
+}
+
+# grow SYSTEM TASK GAUSSIANS [OPTION...]: from one Gaussian a state to that many in all, the most where the data are.
+grow() {
+  local system=$1 task=$2 gaussians=$3 step steps=4 states
+  states=$(<"$system/states")
+  for ((step = 1; step <= steps; step++)); do
+    edit "$system" "LS $system/stats" \
+      "PS $(awk -v most="$gaussians" -v n="$states" -v step=$step -v steps=$steps 'BEGIN { print (most / n) ^ (step / steps) }') 0.25 1"
+    passes "$system" "$task" 2 "${@:4}"
+  done
+}
+
+# tied_states OUT TASK FROM ALIGNMENT STATES: cross-word triphones of one Gaussian, cloned from the monophones FROM.
+tied_states() {
+  local out=$1 task=$2 from=$3 states=$5
+  write_config "$out" MFCC_0_D_A_Z
+  cp "$from"/{models,list} "$out"
+  in_context "$out" "$4"
+  # So that a phone with no examples has trees too.
+  { cat "$out/seen" && sed 's/.*/sil-&+sil/' "$task/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$out/cloned"
+  edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/cloned"
+  cp "$out/cloned" "$out/list"
+  passes "$out" "$task" 2 -m 0 2>&1 | sed '/no data keep their parameters/d'
+  edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
+  mv "$out/tied" "$out/list"
+  echo "$states" >"$out/states"
+  passes "$out" "$task" 1
+}
+
+# triphones OUT TASK TIED GAUSSIANS
+triphones() {
+  cp "$3"/{models,list,cfg,train.mlf,stats,states} "$1"
+  grow "$1" "$2" "$4"
 }
