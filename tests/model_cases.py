@@ -8,12 +8,12 @@ MODELS = Path(__file__).parent / "data" / "models"
 BOTH = ["-H", "macros", "-H", "hmmdefs"]
 
 
-def assert_same_text(ours, theirs):
-    """The same lines and words, with numbers equal to single precision."""
+def assert_same_text(ours, theirs, tolerance=1e-5):
+    """The same lines and words, with numbers equal to within a relative `tolerance`."""
     ours, theirs = (Path(path).read_text().split("\n") for path in (ours, theirs))
     assert len(ours) == len(theirs)
     for line, expected in zip(ours, theirs, strict=True):
-        assert _words(line, float) == _words(expected, lambda word: pytest.approx(float(word), rel=1e-5, abs=1e-6))
+        assert _words(line, float) == _words(expected, lambda word: pytest.approx(float(word), tolerance, 1e-6))
 
 
 def _words(line, number):
