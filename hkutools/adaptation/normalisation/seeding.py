@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,19 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.forward_backward import forward_backward
+from hkutools.training.kmeans import k_means, nearest
 
 _SAMPLE_BATCHES = 16
 _STARTS = 5
 _LEAST = 0.1  # small occupancies add little to a description
 
-_Survey = tuple[Acoustics, Beam, Floats, Floats, Floats]
+
+class _Survey(NamedTuple):
+    acoustics: Acoustics
+    beam: Beam
+    means: Floats  # (components, size)
+    scales: Floats  # the reciprocals of the deviations
+    standard: Floats  # the means, scaled to a mean of 0 and a variance of 1 over the set
 
 
 def _describe(job: _Survey, batch: Batch, chains: Sequence[Ints]) -> Floats:
@@ -37,24 +44,18 @@ def _describe(job: _Survey, batch: Batch, chains: Sequence[Ints]) -> Floats:
 
 
 def _nearest(job: tuple[_Survey, Floats], batch: Batch, chains: Sequence[Ints]) -> Ints:
-    return _distances(_describe(job[0], batch, chains), job[1]).argmin(axis=1)
-
-
-def _distances(points: Floats, centres: Floats) -> Floats:
-    """Squared distances, less each point's own square."""
-    return np.subtract((centres**2).sum(axis=1), 2 * points @ centres.T)
+    survey, centres = job
+    return nearest(_describe(survey, batch, chains), centres)
 
 
 def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, count: int, seed: int) -> Ints:
     """An environment for each utterance. The centres come from a sample of fixed size."""
-    from scipy.cluster.vq import kmeans2
-
     if count == 1:
         return np.zeros(len(corpus), np.int64)
     means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
     standard = (means - means.mean(axis=0)) / np.maximum(means.std(axis=0), 1e-10)
     means, scales, standard = (array.astype(np.float32) for array in (means, variances**-0.5, standard))
-    survey: _Survey = (Acoustics.of(hmms), beam, means, scales, standard)
+    survey = _Survey(Acoustics.of(hmms), beam, means, scales, standard)
     generator = np.random.default_rng(seed)
     chosen = sorted(generator.permutation(len(corpus.plans))[: max(_SAMPLE_BATCHES, count)])
     points = np.concatenate(
@@ -63,8 +64,5 @@ def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam
     if (distinct := len(np.unique(points, axis=0))) < count:
         problem = f"found {distinct} different utterances that fit their transcripts, too few for {count} environments"
         raise HkuError(f"{problem}; lower --environments, or check the transcripts and -t")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an empty environment is reported when training ends
-        tries = [kmeans2(points, count, iter=20, minit="++", seed=generator)[0] for _ in range(_STARTS)]
-    centres = min(tries, key=lambda centres: _distances(points, centres).min(axis=1).sum())
+    centres = k_means(points, count, generator, _STARTS)
     return np.concatenate(list(corpus.map_with(_nearest, (survey, centres), "grouping", chains)))
