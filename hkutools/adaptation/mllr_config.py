@@ -6,55 +6,101 @@ import os
 import re
 from dataclasses import replace
 
-from hkutools.adaptation.mllr import MllrRules
+from hkutools.adaptation.estimator import MllrRules
 from hkutools.adaptation.regression_tree import Tree
 from hkutools.adaptation.transforms import TransformFolders
-from hkutools.errors import HkuError
-from hkutools.formats.base_classes import Node, read_tree
+from hkutools.errors import HkuError, log
+from hkutools.formats.base_classes import Node
 from hkutools.formats.config import Config
+from hkutools.formats.config_keys.training import ESTIMATED_KINDS, KEYS_BY_KIND
 
-MODULES = "HADAPT HEREST"
-_KEYS = ("TRANSKIND", "ADAPTKIND", "BASECLASS", "REGTREE", "USEBIAS", "BLOCKSIZE", "SPLITTHRESH")
+_MOST_SWEEPS = 10_000
 
 
 def follows_herest(config: Config) -> bool:
     """Whether the configuration sets HERest up to adapt, so that its defaults and results are expected."""
-    return any(config.find(key, MODULES) for key in _KEYS)
+    keys = [kind + key for kind in ("", *ESTIMATED_KINDS) for key in KEYS_BY_KIND]
+    return any(config.find(key) for key in ("TRANSKIND", "USEBIAS", *keys))
 
 
-def configured_rules(config: Config, size: int) -> MllrRules:
-    if config.text("TRANSKIND", "MLLRMEAN", MODULES).upper() != "MLLRMEAN":
-        raise config.error("TRANSKIND", "only MLLRMEAN can be estimated; decode applies HERest's other kinds", MODULES)
-    threshold = config.number("SPLITTHRESH", 1000.0, MODULES)
-    rules = MllrRules(offset=config.flag("USEBIAS", True, MODULES), min_frames=max(threshold, 0), fall_back=False)
-    if (text := config.text("BLOCKSIZE", None, MODULES)) is None:
+def configured_kind(config: Config) -> str:
+    """TRANSKIND."""
+    kind = config.text("TRANSKIND", "MLLRMEAN").upper()
+    if kind == "MLLRVAR":
+        raise config.error("TRANSKIND", "it is estimated with the means; set MLLRMEAN here, and MLLRDIAGCOV = T")
+    if kind not in ESTIMATED_KINDS:
+        raise config.error("TRANSKIND", f"only {', '.join(ESTIMATED_KINDS)} can be estimated")
+    return kind
+
+
+def _key(config: Config, key: str, kind: str) -> str:
+    """The key for every kind if it is set, and otherwise this kind's own."""
+    return key if config.find(key) else kind + key
+
+
+def configured_sweeps(config: Config) -> int:
+    """MAXXFORMITER."""
+    sweeps = config.integer("MAXXFORMITER", MllrRules.sweeps)
+    if not 0 <= sweeps <= _MOST_SWEEPS:
+        raise config.error("MAXXFORMITER", f"expected a number from 0 to {_MOST_SWEEPS}")
+    return sweeps
+
+
+def configured_rules(config: Config, kind: str, size: int) -> MllrRules:
+    """HERest's rules for one kind of transform of vectors of `size` values."""
+    threshold = config.number("SPLITTHRESH", 0.0)
+    if threshold <= 0:  # to HERest, that means unset
+        threshold = max(config.number(kind + "SPLITTHRESH", 1000.0), 0.0)
+    offset = config.flag("USEBIAS", kind != "MLLRCOV")
+    if offset and kind == "MLLRCOV":
+        raise config.error("USEBIAS", "MLLRCOV has no bias; set it to F")
+    rules = MllrRules(kind=kind, offset=offset, min_frames=threshold, fall_back=False, sweeps=configured_sweeps(config))
+    key = _key(config, "BLOCKSIZE", kind)
+    if (text := config.text(key, None)) is None:
         return rules
-    match = re.fullmatch(r"IntVec((?:\s+[1-9]\d{0,5})+)\s*", text, re.IGNORECASE | re.ASCII)
+    match = re.fullmatch(r"\s*IntVec((?:\s+[1-9]\d{0,5})+)\s*", text, re.IGNORECASE | re.ASCII)
     count, *blocks = map(int, match[1].split()) if match else [-1]
     if count != len(blocks) or sum(blocks) != size:
-        problem = f'expected "IntVec", the number of blocks and their sizes, which must add up to {size}'
-        raise config.error("BLOCKSIZE", problem, MODULES)
-    return replace(rules, form="block" if count > 1 else "full", blocks=tuple(blocks) if count > 1 else ())
+        raise config.error(key, f'expected "IntVec", the number of blocks and their sizes, which must add up to {size}')
+    return replace(rules, form="block", blocks=tuple(blocks)) if count > 1 else rules
 
 
-def configured_tree(config: Config, folders: TransformFolders) -> Tree:
-    """The tree of REGTREE, or with ADAPTKIND = BASE the separate classes of BASECLASS."""
-    kind = config.text("ADAPTKIND", "BASE", MODULES).upper()
-    if kind not in ("BASE", "TREE"):
-        raise config.error("ADAPTKIND", "expected BASE or TREE", MODULES)
-    name = config.text(*(("REGTREE", "") if kind == "TREE" else ("BASECLASS", "global")), MODULES)
-    if not name:
-        raise config.error("ADAPTKIND", "set REGTREE to the tree's file too", MODULES)
-    if kind == "BASE" and config.find("REGTREE", MODULES) and not config.find("ADAPTKIND", MODULES):
-        raise config.error("REGTREE", "set ADAPTKIND = TREE too", MODULES)
-    if os.path.isfile(name):
-        folders = TransformFolders(folders.hmms, [os.path.dirname(name) or ".", *folders.folders])
-    if kind == "BASE":
-        classes, count = folders.classes(name)
-        return Tree([Node(classes=(index,)) for index in range(count)], classes, os.path.basename(name))
-    path = folders.find(name)
-    base, nodes = read_tree(path)
-    classes, count = folders.classes(base, path)
+def wants_tree(config: Config, kind: str) -> bool:
+    """Whether ADAPTKIND, or this kind's own, is TREE."""
+    keys = ("ADAPTKIND", kind + "ADAPTKIND")
+    for key in keys:
+        if config.text(key, "BASE").upper() not in ("BASE", "TREE"):
+            raise config.error(key, "expected BASE or TREE")
+    return any(config.text(key, "").upper() == "TREE" for key in keys)
+
+
+def configured_tree(config: Config, kind: str, folders: TransformFolders) -> Tree | None:
+    """The tree of REGTREE, or the separate classes of BASECLASS or of the file `global`; None if there is neither."""
+    tree_key = _key(config, "REGTREE", kind)
+    if wants_tree(config, kind):
+        name = config.text(tree_key, "")
+        return _tree(os.path.basename(name), _including(name, folders)) if name else None
+    if config.find(tree_key) and not config.find(_key(config, "ADAPTKIND", kind)):
+        log.warning("%s", config.error(tree_key, "it has no effect, as in HTK; set ADAPTKIND = TREE too"))
+    given = config.text(_key(config, "BASECLASS", kind), "")
+    name, folders = os.path.basename(given or "global"), _including(given or "global", folders)
+    if not given and name not in folders.held.classes and not folders.path(name):
+        return None
+    classes, count = folders.classes(name)
+    return Tree([Node(classes=(index,)) for index in range(count)], classes, name)
+
+
+def _including(name: str, folders: TransformFolders) -> TransformFolders:
+    """A key may give the path of its file."""
+    if not os.path.isfile(name):
+        return folders
+    return replace(folders, folders=[os.path.dirname(name) or ".", *folders.folders])
+
+
+def _tree(name: str, folders: TransformFolders) -> Tree:
+    base, nodes = folders.tree(name)
+    place = folders.path(name) or name
+    classes, count = folders.classes(base, place)
     if sorted(index for node in nodes for index in node.classes) != list(range(count)):
-        raise HkuError(f"the leaves must hold each of the {count} classes of {base} once", path)
-    return Tree(nodes, classes, os.path.basename(base))
+        raise HkuError(f"the leaves must hold each of the {count} classes of {base} once", place)
+    return Tree(nodes, classes, os.path.basename(base), named=True)

@@ -4,103 +4,115 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from hkutools.adaptation.mllr import Regression
+from hkutools.adaptation.alignment import Aligner, Utterance
+from hkutools.adaptation.applying import Adapted, Cascade, adapted
+from hkutools.adaptation.estimator import Estimator, Sums
 from hkutools.adaptation.sessions import file_name, members
-from hkutools.adaptation.transforms import Adapted, TransformFolders, adapted
 from hkutools.corpus.batch import Batch
 from hkutools.corpus.stream import BATCH_UTTERANCES, Corpus
+from hkutools.errors import HkuError
 from hkutools.formats.script import Source
-from hkutools.formats.transforms import format_transform
-from hkutools.model.hmmset import HmmSet
+from hkutools.formats.transforms import Transform
 from hkutools.parallel.workers import Workers
-from hkutools.search.acoustics import Acoustics
-from hkutools.search.beam import Beam
-from hkutools.search.decoder import Decoder
-from hkutools.search.forward_backward import forward_backward
-from hkutools.training.statistics import Fit, Statistics, total
+from hkutools.training.statistics import Fit, total
 
-_CACHE_MEGABYTES = 32  # for one session's features between its passes
+_CACHE_MEGABYTES = 64  # for one session's features between its passes
 
 
 @dataclass(frozen=True)
 class Adaptation:
-    hmms: HmmSet
-    acoustics: Acoustics
-    regression: Regression
-    beam: Beam
-    decoder: Decoder | None = None  # to recognise, or to align transcripts of words
+    """How each session is adapted. Every pass after the first aligns with the last one's transform."""
+
+    aligner: Aligner
+    estimator: Estimator
     passes: int = 1
-    variances: bool = False
-    start: TransformFolders | None = None  # the transforms for the first pass
-    extension: str | None = None
-
-
-class Session(NamedTuple):
-    name: str
-    sources: Sequence[Source]
-    transcripts: Sequence[Any]  # chains of models, or with a decoder strings of words; none to recognise
 
 
 class Outcome(NamedTuple):
-    name: str  # of the transform's file
-    data: bytes
-    forms: list[str]  # of its transforms
-    fit: Fit  # in the last pass
+    """One session's transform."""
+
+    session: str
+    transform: Transform
+    forms: list[str]  # of its parts
+    fit: Fit  # in the last pass, before its update
+    parents: Cascade  # that it was estimated on top of
 
 
-def _batch_statistics(shared: tuple[Adaptation, Adapted], batch: Batch, transcripts: Sequence[Any]) -> Statistics:
-    job, models = shared
-    frames, chains = models.frames(batch.frames), transcripts
-    if job.decoder:
-        decoder = job.decoder.with_mixtures(models.mixtures)
-        if transcripts:
-            paths = [decoder.align(frames[batch.rows(u)], words) for u, words in enumerate(transcripts)]
-        else:
-            paths = decoder.recognise(frames, batch.starts)
-        chains = [np.empty(0, np.int64) if path is None else path.chain for path in paths]
-    acoustics = Acoustics(job.acoustics.topology, models.mixtures)
-    found = forward_backward(acoustics, frames, batch.starts, chains, job.beam)
-    return Statistics.of(batch, chains, found, batch.frames, len(models.mixtures.offset), len(job.hmms.hmms))
+class _Session(NamedTuple):
+    name: str
+    sources: Sequence[Source]
+    twins: Sequence[Source]
+    utterances: Sequence[Utterance]
 
 
-def _adapt(job: Adaptation, corpus: Corpus, session: Session) -> Outcome:
-    corpus = replace(corpus, sources=session.sources, cache_megabytes=_CACHE_MEGABYTES * (job.passes > 1))
-    models = job.start.of_session(session.name) if job.start else Adapted(job.acoustics.mixtures)
-    name, regression = file_name(session.name, job.extension), job.regression
+class _Pass(NamedTuple):
+    aligner: Aligner
+    estimator: Estimator
+    models: Adapted | None  # from the pass before
+
+
+class _Counted(NamedTuple):
+    sums: Sums
+    fit: Fit
+
+    def add(self, other: _Counted) -> None:
+        self.sums.add(other.sums)
+        self.fit.add(other.fit)
+
+
+def _count(job: _Pass, batch: Batch, utterances: Sequence[Utterance]) -> _Counted:
+    return total(
+        _Counted(job.estimator.sums(part.frames, part.found), Fit.of(part.batch, part.found.log_likelihood))
+        for part in job.aligner.align(batch, utterances, job.models)
+    )
+
+
+def _adapt(job: Adaptation, corpus: Corpus, session: _Session) -> Outcome:
+    cache = _CACHE_MEGABYTES if job.passes > 1 else 0
+    corpus = replace(corpus, sources=session.sources, twins=session.twins, cache_megabytes=cache)
+    aligner, estimator, parent = job.aligner, job.estimator, session.utterances[0].parent
+    if parent is not None and (gaussians := aligner.parents.effect(parent).gaussians):
+        estimator = estimator.on(*gaussians)
+    earlier = [] if parent is None else aligner.parents.cascade(parent)
+    models = None
     for left in reversed(range(job.passes)):
-        statistics = total(corpus.map_with(_batch_statistics, (job, models), "", session.transcripts))
-        moments = statistics.moments
-        rows = np.flatnonzero(moments.occupancy)
-        estimate = regression.estimate(rows, moments.occupancy[rows], moments.first[rows])
-        cascade = [estimate.transform, *([regression.variance_transform(moments, estimate)] if job.variances else [])]
+        counted = total(corpus.map_with(_count, _Pass(aligner, estimator, models), "", session.utterances))
+        estimate = estimator.transform(counted.sums)
         if left:
-            models = adapted(job.hmms, [(step, regression.tree.classes) for step in cascade], name)
-    return Outcome(name, format_transform(name, cascade[-1]), estimate.forms, statistics.fit)
+            cascade = [*earlier, *((step, estimator.tree.classes) for step in estimate.transform.steps())]
+            models = adapted(aligner.hmms, cascade, session.name, aligner.inputs.unadapted.mixtures)
+    transform = estimate.transform
+    if parent is not None:
+        transform = transform.after(file_name(parent, aligner.parents.extension))
+    return Outcome(session.name, transform, estimate.forms, counted.fit, earlier)
 
 
-def _adapt_group(shared: tuple[Adaptation, Corpus], sessions: Sequence[Session]) -> list[Outcome]:
+def _adapt_group(shared: tuple[Adaptation, Corpus], sessions: Sequence[_Session]) -> list[Outcome]:
     return [_adapt(*shared, session) for session in sessions]
 
 
 def adapt_sessions(
-    job: Adaptation, corpus: Corpus, names: Sequence[str], transcripts: Sequence[Any] = ()
+    job: Adaptation, corpus: Corpus, names: Sequence[str], utterances: Sequence[Utterance], most: int | None = None
 ) -> Iterator[Outcome]:
-    """Yield each session's transform; `names` holds the session of each of the corpus's utterances."""
-    groups: list[list[Session]] = []
+    """Yield each session's transform, from its first `most` utterances. `names` holds the session of each utterance."""
+    groups: list[list[_Session]] = []
     room = 0
-    for name, own in members(names).items():
+    for name, everything in members(names).items():
+        own = everything[:most]
+        if len(parents := {utterances[u].parent for u in own}) > 1:
+            shown = " and ".join(sorted(map(str, parents))[:2])
+            raise HkuError(f"the session {name} has the parents {shown}; choose a PAXFORMMASK that gives it one")
         if room <= 0:
             groups.append([])
             room = BATCH_UTTERANCES
-        groups[-1].append(Session(name, [corpus.sources[u] for u in own], [transcripts[u] for u in own if transcripts]))
+        twins = [corpus.twins[u] for u in own] if corpus.twins else []
+        groups[-1].append(_Session(name, [corpus.sources[u] for u in own], twins, [utterances[u] for u in own]))
         room -= len(own) + 4  # a transform costs as much as a few utterances
     if len(groups) == 1:
         yield from _adapt_group((job, corpus), groups[0])
         return
-    alone = replace(corpus, sources=[], workers=Workers(1))
+    alone = replace(corpus, sources=[], twins=[], workers=Workers(1))
     for outcomes in corpus.workers.map(_adapt_group, (job, alone), groups, "adapting"):
         yield from outcomes

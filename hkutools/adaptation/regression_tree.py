@@ -18,12 +18,16 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class Tree:
+    """Nodes over base classes, and the class of each component."""
+
     nodes: Sequence[Node]  # no node's children come before it; several roots are separate classes
     classes: Ints  # (components,) the base class of each
     base: str  # the name of the base-class file
+    named: bool = False  # whether a configuration's REGTREE named it
 
     @property
     def n_classes(self) -> int:
+        """The number of base classes."""
         return sum(len(node.classes) for node in self.nodes)
 
     @property
@@ -37,6 +41,19 @@ class Tree:
         """(classes,) the node that holds each."""
         leaf = {member: index for index, node in enumerate(self.nodes) for member in node.classes}
         return np.array([leaf[member] for member in range(len(leaf))])
+
+    def below(self, node: int) -> list[int]:
+        """A node and all its descendants, each before its children."""
+        found, waiting = [], [node]
+        while waiting:
+            found.append(waiting.pop())
+            waiting += self.nodes[found[-1]].children
+        return found
+
+    def children_first(self) -> list[int]:
+        """Every node after its children, which is the order in which HERest numbers their transforms."""
+        roots = [node for node, parent in enumerate(self.parents) if parent < 0]
+        return [node for root in roots for node in reversed(self.below(root))]
 
     def files(self, hmms: HmmSet) -> dict[str, bytes]:
         """The base-class and tree files, by name."""

@@ -8,27 +8,34 @@ from collections.abc import Sequence
 
 from hkutools.errors import HkuError
 from hkutools.formats.conditions import read_conditions
+from hkutools.formats.mask import masked
 from hkutools.formats.script import Source
-from hkutools.scoring.results import masked
 
 DEFAULT_MASK = "*.%%%"  # HTK's: the extension, and so usually one session for everything
 
 
-def session_names(sources: Sequence[Source], mask: str | None, table: str | None) -> list[str]:
-    """Each source's session, from a table or else from the % signs of a mask. The names are safe as file names."""
-    names = read_conditions(table, sources) if table else [_masked(mask or DEFAULT_MASK, s.name) for s in sources]
+def session_names(sources: Sequence[Source], mask: str | None, table: str | None, option: str = "-h") -> list[str]:
+    """Each source's session, from a table or else from the % signs of the mask that `option` gave.
+
+    The names are safe as file names.
+    """
+    if table:
+        names = read_conditions(table, sources)
+    else:
+        names = [masked_name(mask or DEFAULT_MASK, source.name, option) for source in sources]
     for name in dict.fromkeys(names):
         if name in ("", ".", "..") or re.search(r"[/\\\x00-\x1f]", name) or len(os.fsencode(name)) > 200:
             raise HkuError(f"the session {name[:60]!r} cannot name a file; change the table or the mask", table)
     return names
 
 
-def _masked(mask: str, name: str) -> str:
+def masked_name(mask: str, name: str, option: str) -> str:
+    """The letters of `name` under the % signs of the mask that `option` gave."""
     if "%" not in mask:
-        raise HkuError(f"the mask {mask} (-h) has no % to mark the letters of a session's name, as in '*/%%%_*'")
-    if (session := masked(mask, name)) is None:
-        raise HkuError(f"the name does not match the mask {mask}; give -h a mask for the whole path", name)
-    return session
+        raise HkuError(f"the mask {mask} ({option}) has no % to mark the letters of a name, as in '*/%%%_*'")
+    if (letters := masked(mask, name)) is None:
+        raise HkuError(f"the name does not match the mask {mask}; give {option} a mask for the whole path", name)
+    return letters
 
 
 def members(names: Sequence[str]) -> dict[str, list[int]]:
@@ -40,4 +47,5 @@ def members(names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def file_name(session: str, extension: str | None) -> str:
+    """The name of a session's transform, which is also that of its file."""
     return f"{session}.{extension}" if extension else session

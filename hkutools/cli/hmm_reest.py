@@ -1,33 +1,38 @@
-"""hmm-reest: embedded Baum-Welch training."""
+"""hmm-reest: embedded Baum-Welch training, and HERest's way of estimating transforms."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from hkutools.cli import options, shards, speech
+from hkutools.cli import options, shards, speech, transform_options
 from hkutools.cli.base import command
+from hkutools.errors import log
+from hkutools.pipeline.transforms import Transforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.training.statistics import Fit
+    from hkutools.pipeline.alignment import Alignment
 
-_REFUSED = {
-    **dict.fromkeys(["-a", "-E", "-J"], "training through transforms; see sn-train"),
-    **dict.fromkeys(["-h", "-K", "-l", "-z"], "estimating transforms; use mllr-adapt"),
-    **speech.OTHER_FORMATS,
-}
 _OF_UPDATE = ("out_ext", "binary", "update", "min_examples", "min_variance", "weight_floor", "stats")
+_OF_MODELS = ("out_dir", "out_ext", "min_examples", "min_variance", "weight_floor", "stats", "total")
+_OF_TRANSFORMS = ("out_transforms", "one_file", "max_utterances")
 
 
-def _report(fit: Fit) -> None:
-    click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
-    click.echo(f"     - total frames seen          = {fit.frames:e}")
+def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
+    if other := set(value) - set("tmvwap"):
+        hint = " (s asks for semi-tied transforms)" if "s" in other else ""
+        raise click.BadParameter(f"{''.join(sorted(other))} is not supported{hint}: choose from t, m, v, w, p and a")
+    if "a" in value and set(value) != {"a"}:
+        raise click.BadParameter("a goes alone: a run estimates either transforms or models")
+    return value
 
 
 @command(
-    "hmm-reest", "hmm-reest -C cfg -S train.scp -I train.mlf -t 250 150 1000 -H hmm1/models -M hmm2 hmmlist", _REFUSED
+    "hmm-reest",
+    "hmm-reest -C cfg -S train.scp -I train.mlf -t 250 150 1000 -H hmm1/models -M hmm2 hmmlist\n"
+    "hmm-reest -C cfg -C cmllr.cfg -S train.scp -I train.mlf -H hmm2/models -h '*/%%%_*' -u a -K xf cmllr hmmlist",
 )
 @click.argument("model_list")
 @click.argument("files", nargs=-1)
@@ -37,55 +42,123 @@ def _report(fit: Fit) -> None:
 @click.option("-o", "--out-ext", metavar="EXT", help="Extension of the new files that hold one model each.")
 @options.binary
 @speech.beam
-@speech.update_option()
-@click.option("-m", "--min-examples", type=click.IntRange(min=0), default=3, show_default=True,
-              help="A model with fewer examples is left as it is.")  # fmt: skip
+@click.option(
+    "-u",
+    "--update",
+    default="tmvw",
+    show_default=True,
+    callback=_flags,
+    metavar="FLAGS",
+    help="What to update: transitions, means, variances, weights; with p, by MAP. Or a, for adaptation transforms.",
+)
+@click.option(
+    "-m",
+    "--min-examples",
+    type=click.IntRange(min=0),
+    help="A model with fewer examples is left as it is.  [default: 3, and 0 for MAP]",
+)
 @speech.floors
-@click.option("-c", "--occupancy-beam", type=options.Finite(min=0, max=15, clamp=True), default=10.0, show_default=True,
-              metavar="F", help="Occupancies below exp(-F) are left out; above 15 it counts as 15.")  # fmt: skip
+@click.option(
+    "-c",
+    "--occupancy-beam",
+    type=options.Finite(min=0, max=15, clamp=True),
+    default=10.0,
+    show_default=True,
+    metavar="F",
+    help="Occupancies below exp(-F) are left out; above 15 it counts as 15.",
+)
 @click.option("-s", "--stats", metavar="FILE", help="Write each state's occupancy.")
-@click.option("-r", "--single-pass", is_flag=True,
-              help="Retrain in one pass: of each pair of files, align the first and train on the second.")  # fmt: skip
+@click.option(
+    "-r",
+    "--single-pass",
+    is_flag=True,
+    help="Retrain in one pass: of each pair of files, align the first and train on the second.",
+)
 @click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="NH", help="Passes to make.")
+@transform_options.folder_option(
+    "-K", "--out-transforms", positionals=1, help="With -u a, the folder for the transforms, and their extension."
+)
+@click.option("-z", "--one-file", metavar="NAME", help="With KEEPXFORMDISTINCT = F, the file of all the transforms.")
+@transform_options.most_utterances
+@click.option("-b", "--unused-script", hidden=True, expose_value=False)  # HERest takes it, and never reads it
 @shards.options("HER")
 @speech.mapping_option()
 @speech.cache
+@transform_options.with_transforms
 @speech.with_inputs
 def main(
-    inputs: speech.Inputs,
-    out_dir: str | None,
-    out_ext: str | None,
-    binary: bool,
-    beam: Beam,
-    update: str,
-    min_examples: int,
-    min_variance: float,
-    weight_floor: float,
-    occupancy_beam: float,
-    stats: str | None,
-    single_pass: bool,
-    iterations: int,
-    shard: int | None,
-    total: int | None,
+    inputs: speech.Inputs, transforms: Transforms, beam: Beam, occupancy_beam: float, single_pass: bool, **values: Any
 ) -> None:
-    """Re-estimate HMMs from transcribed speech, as HERest does."""
-    if single_pass and iterations > 1:
+    """Re-estimate HMMs, or estimate transforms, from transcribed speech, as HERest does."""
+    adapting = "a" in values["update"]
+    if single_pass and values["iterations"] > 1:
         raise click.UsageError("-r makes one pass; leave out --iterations")
-    shards.check_usage(shard, total, iterations, _OF_UPDATE)
+    if adapting and values["shard"] == 0:
+        raise click.UsageError("-u a has no merge (-p 0): give each job whole sessions, and it writes their transforms")
+    if adapting:
+        _warn_if_given(_OF_MODELS, "with -u a")
+    else:
+        shards.check_usage(values["shard"], values["total"], values["iterations"], _OF_UPDATE)
+        _warn_if_given(_OF_TRANSFORMS, "without -u a")
+        if not (transforms.aligning or transforms.parent_folder):
+            _warn_if_given(("session_mask", "session_table", "transform_dirs"), "without -a, -E or -u a")
 
+    from hkutools.pipeline.alignment import Alignment
+
+    alignment = Alignment(beam, occupancy_beam if speech.given("occupancy_beam") else None, single_pass, transforms)
+    if adapting:
+        _adapt(inputs, alignment, values)
+    else:
+        _train(inputs, alignment, occupancy_beam, values)
+
+
+def _warn_if_given(names: tuple[str, ...], when: str) -> None:
+    """HERest lets these pass, and scripts often give every call the same options."""
+    if idle := shards.given_letters(names):
+        log.warning("%s %s no effect %s", ", ".join(idle), "have" if idle[1:] else "has", when)
+
+
+def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, values: dict[str, Any]) -> None:
+    from hkutools.cli.herest_trace import Printer
     from hkutools.pipeline import reestimate as stage
     from hkutools.training.update import UpdateRules
 
-    rules = UpdateRules(update, min_examples, min_variance, weight_floor)
-    alignment = stage.Alignment(beam, occupancy_beam, single_pass)
-    inputs.check_floor(min_variance)
+    flags, shard, out_dir, min_examples = values["update"], values["shard"], values["out_dir"], values["min_examples"]
+    if min_examples is None:
+        min_examples = 0 if "p" in flags else UpdateRules.min_examples
+    rules = UpdateRules(flags, min_examples, values["min_variance"], values["weight_floor"])
+    printer = Printer(inputs, values["iterations"])
+    printer.start(flags, shard, alignment)
     if shard is None:
-        trained = stage.reestimate(inputs, alignment, rules, iterations, _report)
+        trained = stage.reestimate(inputs, alignment, rules, values["iterations"], printer.after_pass)
     else:
-        settings = {"occupancy_beam": float(occupancy_beam), "single_pass": "on" if single_pass else "off"}
-        sharing = shards.sharing(inputs, shard, total, beam, settings)
-        if shard > 0:
-            stage.accumulate_shard(inputs, alignment, sharing, out_dir)
+        settings: dict[str, object] = {"single_pass": "on" if alignment.single_pass else "off"}
+        if shard:
+            settings["occupancy_beam"] = float(occupancy_beam)
+            settings |= {name: "given" for name in ("use_transforms", "parent_dir") if speech.given(name)}
+        sharing = shards.sharing(inputs, shard, values["total"], alignment.beam, settings)
+        if shard:
+            printer.utterances(stage.accumulate_shard(inputs, alignment, sharing, out_dir))
             return
-        trained = stage.merge_shards(inputs, rules, sharing, _report)
-    stage.save(inputs, trained, out_dir, out_ext, binary, stats)
+        trained = stage.merge_shards(inputs, rules, sharing, printer.after_pass)
+    stage.save(inputs, trained, out_dir, values["out_ext"], values["binary"], values["stats"])
+    printer.saved(trained, flags, out_dir)
+
+
+def _adapt(inputs: speech.Inputs, alignment: Alignment, values: dict[str, Any]) -> None:
+    from hkutools.cli.herest_trace import Printer
+    from hkutools.pipeline import adapt as stage
+
+    folder, extension = transform_options.folder_and_extension(values["out_transforms"] or "")
+    one_file = values["one_file"]
+    if one_file and inputs.config.flag("KEEPXFORMDISTINCT", True):
+        log.warning("-z has no effect, as in HERest, unless KEEPXFORMDISTINCT = F")
+        one_file = None
+    if values["binary"] and not inputs.config.flag("SAVEBINARY", False, "HMODEL"):
+        log.warning("-B has no effect on transforms, as in HERest; set SAVEBINARY = T")
+    printer = Printer(inputs)
+    printer.start("a", values["shard"], alignment)
+    most = values["max_utterances"] or None
+    estimation = stage.Estimation(iterations=values["iterations"], most_utterances=most, herest=True)
+    adapting = stage.adapt(inputs, alignment, estimation)
+    printer.adapted(stage.save(inputs, adapting, stage.Output(folder, extension, one_file=one_file)).fit)

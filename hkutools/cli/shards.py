@@ -18,13 +18,24 @@ _MOST = 10**6  # that an accumulator file can count
 
 
 def options(prefix: str) -> speech.Function:
+    """-p and --shards, for a command whose files of sums start with `prefix`."""
     return speech.together(
-        click.option("-p", "--shard", type=click.IntRange(0, _MOST), metavar="N",
-                     help=f"Only write the inputs' sums, to {prefix}N.acc in -M. With 0, the inputs are such files:"
-                     " merge them and update."),
-        click.option("--shards", "total", type=click.IntRange(1, _MOST), metavar="TOTAL",
-                     help="With -p, how many shards there are, so that the merge misses none."),
-    )  # fmt: skip
+        click.option(
+            "-p",
+            "--shard",
+            type=click.IntRange(0, _MOST),
+            metavar="N",
+            help=f"Only write the inputs' sums, to {prefix}N.acc in -M. With 0, the inputs are such files:"
+            " merge them and update.",
+        ),
+        click.option(
+            "--shards",
+            "total",
+            type=click.IntRange(1, _MOST),
+            metavar="TOTAL",
+            help="With -p, how many shards there are, so that the merge misses none.",
+        ),
+    )
 
 
 def check_usage(shard: int | None, total: int | None, iterations: int, of_update: Collection[str]) -> None:
@@ -39,25 +50,27 @@ def check_usage(shard: int | None, total: int | None, iterations: int, of_update
         raise click.UsageError(f"-p {shard} is not among the shards 1 to {total}")
     if shard == 0 and speech.given("scheduler"):
         raise click.UsageError("-p 0 only adds files up; leave out --scheduler")
-    params = click.get_current_context().command.params
-    if shard and (idle := [p.opts[0] for p in params if p.name in of_update and speech.given(str(p.name))]):
+    if shard and (idle := given_letters(of_update)):
         log.info("%s will take effect only if given to the merge (-p 0)", ", ".join(idle))
+
+
+def given_letters(names: Collection[str]) -> list[str]:
+    """The options among these parameters that the user gave."""
+    params = click.get_current_context().command.params
+    return [param.opts[0] for param in params if param.name in names and speech.given(str(param.name))]
 
 
 def sharing(inputs: speech.Inputs, shard: int, total: int | None, beam: Beam, more: Mapping[str, object]) -> Sharing:
     """`more` holds the other parameters that change the sums. The merge is held only to those that it is given."""
-    from hkutools.mapping.shards import mapping_digest
-    from hkutools.training.shards import MAPPING, MODELS, Sharing, feature_settings, models_digest
+    from hkutools.pipeline import shards as stage
 
     command = click.get_current_context().command
-    settings = {MODELS: models_digest(inputs.hmms)}
-    if inputs.mapping:
-        settings[MAPPING] = mapping_digest(inputs.mapping)
-        if shard or speech.given("labelling"):
-            settings["--labelling"] = "exact" if inputs.mapping.exact_labels else "fast"
-    values = {"beam": " ".join(f"{value:g}" for value in (beam.width, beam.step, beam.limit)), **more}
-    for param in command.params:
-        if param.name in values and (shard or speech.given(param.name)):
-            settings[param.opts[0]] = str(values[param.name])
-    features = feature_settings(inputs.config)
-    return Sharing(str(command.name), shard, total or 0, settings | features if shard else settings)
+    values = dict(more)
+    if shard:  # the merge aligns nothing, so its beam does not matter
+        values["beam"] = " ".join(f"{value:g}" for value in (beam.width, beam.step, beam.limit))
+    settings = {
+        param.opts[0]: str(values[param.name])
+        for param in command.params
+        if param.name in values and (shard or speech.given(param.name))
+    }
+    return stage.sharing(inputs, str(command.name), shard, total, settings)

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import wraps
+from typing import Any
 
 import click
 
 from hkutools.cli import speech
 from hkutools.cli.base import SEPARATOR, RunOption
-
-if TYPE_CHECKING:
-    from hkutools.adaptation.transforms import TransformFolders
+from hkutools.pipeline.transforms import Sessions, Transforms
 
 FORMS = ("full", "block", "diagonal", "bias")
 
 sessions = speech.together(
     click.option("-h", "--session-mask", metavar="MASK", help="The % signs mark a session's name in each file's."),
     click.option("--sessions", "session_table", metavar="FILE", help="Lines of an utterance and its session."),
+)
+most_utterances = click.option(
+    "-l",
+    "--max-utterances",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="Adapt on each session's first N utterances alone.",
 )
 
 
@@ -31,6 +38,7 @@ def folder_option(*names: str, positionals: int, **settings: Any) -> speech.Func
 
 
 def folder_and_extension(value: str) -> tuple[str, str | None]:
+    """The two parts of a `folder_option`."""
     folder, _, extension = value.partition(SEPARATOR)
     if "/" in extension or "\\" in extension:
         raise click.UsageError(
@@ -39,19 +47,43 @@ def folder_and_extension(value: str) -> tuple[str, str | None]:
     return folder, extension or None
 
 
-def input_folders(inputs: speech.Inputs, values: Sequence[str]) -> TransformFolders:
-    from hkutools.adaptation.transforms import TransformFolders
-
+def folders_and_extension(values: Sequence[str]) -> tuple[list[str], str | None]:
+    """The folders of a repeated -J, and the one extension among them."""
     pairs = [folder_and_extension(value) for value in values]
-    extensions = {extension for _, extension in pairs if extension}
+    extensions = sorted({extension for _, extension in pairs if extension})
     if len(extensions) > 1:
-        raise click.UsageError(f"-J gives the extensions {' and '.join(sorted(extensions))}; give one")
-    return TransformFolders(inputs.hmms, [folder for folder, _ in pairs], next(iter(extensions), None))
+        raise click.UsageError(f"-J gives the extensions {' and '.join(extensions)}; give one")
+    return [folder for folder, _ in pairs], extensions[0] if extensions else None
 
 
-def session_names(inputs: speech.Inputs, mask: str | None, table: str | None) -> list[str]:
-    from hkutools.adaptation.sessions import session_names
+def with_transforms(function: speech.Function) -> speech.Function:
+    """Add -h, --sessions, -a, -J and -E, and hand them to `function` as `transforms`."""
 
-    if mask is not None and table is not None:
-        raise click.UsageError("give either -h or --sessions")
-    return session_names(inputs.sources, mask, table)
+    @sessions
+    @click.option("-a", "--use-transforms", is_flag=True, help="Align with each session's transform, from -J.")
+    @folder_option(
+        "-J",
+        "--transform-dir",
+        "transform_dirs",
+        positionals=1,
+        multiple=True,
+        help="Folder of base classes, trees or transforms, and the transforms' extension; may be repeated.",
+    )
+    @folder_option(
+        "-E",
+        "--parent-dir",
+        positionals=1,
+        help="Take the statistics through each session's transform in this folder.",
+    )
+    @wraps(function)
+    def collect(**values: Any) -> Any:
+        named = Sessions(values.pop("session_mask"), values.pop("session_table"))
+        folders, extension = folders_and_extension(values.pop("transform_dirs"))
+        parent = values.pop("parent_dir")
+        parent_folder, parent_extension = folder_and_extension(parent) if parent else (None, None)
+        aligning = values.pop("use_transforms")
+        return function(
+            transforms=Transforms(named, folders, extension, aligning, parent_folder, parent_extension), **values
+        )
+
+    return collect

@@ -28,6 +28,8 @@ _CHECKSUM = 32
 
 @dataclass(frozen=True)
 class Accumulators:
+    """The contents of one file."""
+
     command: str
     number: int
     total: int  # the number of shards, or 0 if it was not given
@@ -40,12 +42,13 @@ class Accumulators:
 
 
 def write_accumulators(path: str, shard: Accumulators) -> None:
+    """Write one shard's file, all or nothing."""
     if not all(map(_in_range, shard.arrays.values())):
         raise HkuError("the sums overflow, so nothing was written; check the features and the models", path)
     header = vars(shard) | {"arrays": {name: array.shape for name, array in shard.arrays.items()}}
     text = f"hku-accumulators {VERSION}\n{json.dumps(header)}\n"
     data = b"".join([text.encode(), *(array.astype("<f8").tobytes() for array in shard.arrays.values())])
-    write_bytes(path, data + hashlib.sha256(data).digest())
+    write_bytes(path, data + hashlib.sha256(data).digest(), durable=True)
 
 
 def read_accumulators(path: str) -> Accumulators:

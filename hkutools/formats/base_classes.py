@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import fnmatch
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,10 @@ from hkutools.formats.transform_scanner import MAX_CLASSES, TransformScanner
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.model.items import ItemSet
 
+_ROOM = 256  # components a state
 _ITEM_LIST = re.compile(rb'(?:"(?:\\.|[^"\\\n])*"|[^}"])*\}?')
+_PLAIN_ITEM = re.compile(r"([\w+-]+)\.state\[(\d{1,5})\]\.(?:stream\[1\]\.)?mix\[(\d{1,5}(?:,\d{1,5})*)\]", re.ASCII)
+_PLAIN_LIST = re.compile(rf"\s*\{{{_PLAIN_ITEM.pattern}(?:,{_PLAIN_ITEM.pattern})*\}}", re.ASCII)
 
 
 class Node(NamedTuple):
@@ -27,9 +30,23 @@ class Node(NamedTuple):
     classes: tuple[int, ...] = ()  # of a leaf
 
 
-def read_base_classes(path: str, hmms: HmmSet) -> tuple[Ints, int]:
-    """Each component's class, counted from 0, and the number of classes. Defunct components get class 0."""
+class BaseClasses(NamedTuple):
+    """Each component's class, counted from 0. Defunct components get class 0."""
+
+    of_component: Ints
+    total: int
+
+
+def read_base_classes(path: str, hmms: HmmSet) -> BaseClasses:
+    """Read a file of base classes for this set."""
     scanner = TransformScanner.open(path, "~b")
+    classes = scan_base_classes(scanner, hmms)
+    scanner.finish()
+    return classes
+
+
+def scan_base_classes(scanner: TransformScanner, hmms: HmmSet) -> BaseClasses:
+    """The definition that follows a ~b macro's name."""
     scanner.expect("<MMFIDMASK>")
     mask = scanner.name()
     if hmms.set_id and not fnmatch.fnmatchcase(hmms.set_id, mask.replace("[", "[[]")):
@@ -41,22 +58,22 @@ def read_base_classes(path: str, hmms: HmmSet) -> tuple[Ints, int]:
         scanner.integer("the stream's width", hmms.size, hmms.size)
     scanner.expect("<NUMCLASSES>")
     count = scanner.integer("the number of classes", 1, MAX_CLASSES)
+    finder = _Finder(hmms)
     of_gaussian = np.full(len(hmms.gaussian_mean), -1)
     for index in range(count):
         scanner.expect("<CLASS>")
         scanner.integer("the class number", index + 1, index + 1)
-        members = hmms.component_gaussian[[c for item in _items(scanner) for c in _components(item, hmms)]]
+        members = hmms.component_gaussian[finder.components(_items(scanner))]
         if (earlier := of_gaussian[members].max(initial=-1)) >= 0:
             raise scanner.error(f"classes {earlier + 1} and {index + 1} share a Gaussian; give it to one of them")
         of_gaussian[members] = index
-    scanner.finish()
     classes = of_gaussian[hmms.component_gaussian]
     if len(missing := np.flatnonzero((classes < 0) & (hmms.component_weight > MIN_WEIGHT))):
         state = hmms.component_state[missing[0]]
         first = f"{_state_names(hmms).get(state)}.mix[{missing[0] - hmms.state_start[state] + 1}]"
         problem = f"{len(missing)} components of {hmms.source} are in no class, such as {first}"
-        raise HkuError(f"{problem}; use the models that the classes were made for", path)
-    return np.maximum(classes, 0), count
+        raise HkuError(f"{problem}; use the models that the classes were made for", scanner.path)
+    return BaseClasses(np.maximum(classes, 0), count)
 
 
 def _items(scanner: TransformScanner) -> Sequence[ItemSet]:
@@ -64,32 +81,73 @@ def _items(scanner: TransformScanner) -> Sequence[ItemSet]:
     end = match.end() if match else scanner.position
     text = scanner.data[scanner.position : end].decode("utf-8", "surrogateescape")
     line, scanner.position = 1 + scanner.data.count(b"\n", 0, scanner.position), end
+    if _PLAIN_LIST.fullmatch(text):  # a tree's classes name every component, and so are long
+        return [_plain_item(*fields) for fields in _PLAIN_ITEM.findall(text)]
     return ItemListParser(text, scanner.path, line).items("<CLASS>", "m")
 
 
-def _components(item: ItemSet, hmms: HmmSet) -> Iterator[int]:
-    for pattern in item.patterns:
-        wild = "*" in pattern or "?" in pattern
-        for name in fnmatch.filter(hmms.logical, pattern.replace("[", "[[]")) if wild else [pattern]:
-            for number, state in enumerate(hmms.hmms[hmms.logical[name]].states if name in hmms.logical else (), 2):
-                if any(number in span for span in item.states):
-                    owned = range(hmms.state_start[state], hmms.state_start[state + 1])
-                    for span in item.components:
-                        yield from owned[max(span.start - 1, 0) : span.stop - 1]
+def _plain_item(model: str, state: str, components: str) -> ItemSet:
+    states = (range(int(state), int(state) + 1),)
+    places = tuple(range(place, place + 1) for place in map(int, components.split(",")))
+    return ItemSet("m", (model,), states, components=places)
+
+
+class _Finder:
+    """Finds the components that items stand for. As in HTK, a wildcard matches the names of physical models."""
+
+    def __init__(self, hmms: HmmSet) -> None:
+        self.hmms = hmms
+        self.start = hmms.state_start.tolist()
+        self.physical = {hmm.name: index for index, hmm in enumerate(hmms.hmms)}
+
+    def components(self, items: Sequence[ItemSet]) -> list[int]:
+        found: list[int] = []
+        for item in items:
+            for state in self._states(item):
+                owned = range(self.start[state], self.start[state + 1])
+                for span in item.components:
+                    found += owned[max(span.start - 1, 0) : span.stop - 1]
+        return found
+
+    def _states(self, item: ItemSet) -> set[int]:
+        places = [slice(max(span.start - 2, 0), max(span.stop - 2, 0)) for span in item.states]
+        models = (self.hmms.hmms[index] for pattern in item.patterns for index in self._models(pattern))
+        return {state for hmm in models for place in places for state in hmm.states[place]}
+
+    def _models(self, pattern: str) -> list[int]:
+        if "*" in pattern or "?" in pattern:
+            return [self.physical[name] for name in fnmatch.filter(self.physical, pattern.replace("[", "[[]"))]
+        index = self.hmms.logical.get(pattern, self.physical.get(pattern))
+        return [] if index is None else [index]
 
 
 def _state_names(hmms: HmmSet) -> dict[int, str]:
     """One way to name each state in an item list."""
     names: dict[int, str] = {}
     for name, index in hmms.logical.items():
-        quoted = quote_name(name, always=bool(re.search(r"""[.,(){}"]""", name)))
         for number, state in enumerate(hmms.hmms[index].states, 2):
-            names.setdefault(state, f"{quoted}.state[{number}]")
+            if state not in names:
+                quoted = quote_name(name, always=bool(re.search(r"""[.,(){}"]""", name)))
+                names[state] = f"{quoted}.state[{number}]"
     return names
 
 
-def format_base_classes(name: str, classes: Ints, hmms: HmmSet) -> bytes:
-    """The file for each component's class, counted from 0."""
+def format_base_classes(name: str, classes: Ints, hmms: HmmSet, mask: str = "*") -> bytes:
+    """The file for each component's class, counted from 0. `mask` matches the ids of the sets that it suits."""
+    members = _members(classes, hmms) if classes.any() else [[_everything(hmms)]]
+    head = f"~b {quote_name(name, always=True)}\n<MMFIDMASK> {quote_name(mask)}\n"
+    head += f"<PARAMETERS> MIXBASE\n<NUMCLASSES> {len(members)}\n"
+    return encode_text(head + "".join(f"<CLASS> {n} {{{','.join(items)}}}\n" for n, items in enumerate(members, 1)))
+
+
+def _everything(hmms: HmmSet) -> str:
+    """One item for a global class, with room to spare so that it outlasts splitting and tying."""
+    last_state = 1 + max(len(matrix) - 2 for matrix in hmms.transitions)
+    return f"*.state[2-{last_state}].mix[1-{max(_ROOM, np.diff(hmms.state_start).max())}]"
+
+
+def _members(classes: Ints, hmms: HmmSet) -> list[list[str]]:
+    """The items of each class."""
     members: list[list[str]] = [[] for _ in range(classes.max() + 1)]
     listed = set()
     for state, label in _state_names(hmms).items():
@@ -100,13 +158,19 @@ def format_base_classes(name: str, classes: Ints, hmms: HmmSet) -> bytes:
                 places.setdefault(classes[component], []).append(str(place))
         for index, numbers in places.items():
             members[index].append(f"{label}.mix[{','.join(numbers)}]")
-    head = f"~b {quote_name(name, always=True)}\n<MMFIDMASK> *\n<PARAMETERS> MIXBASE\n<NUMCLASSES> {len(members)}\n"
-    return encode_text(head + "".join(f"<CLASS> {n} {{{','.join(items)}}}\n" for n, items in enumerate(members, 1)))
+    return members
 
 
 def read_tree(path: str) -> tuple[str, list[Node]]:
     """The name of a tree's base-class file, and its nodes."""
     scanner = TransformScanner.open(path, "~r")
+    tree = scan_tree(scanner)
+    scanner.finish()
+    return tree
+
+
+def scan_tree(scanner: TransformScanner) -> tuple[str, list[Node]]:
+    """The definition that follows a ~r macro's name."""
     scanner.expect("<BASECLASS>")
     scanner.expect("~b")
     base = scanner.name()
@@ -118,19 +182,19 @@ def read_tree(path: str) -> tuple[str, list[Node]]:
         if number in defined:
             raise scanner.error(f"node {number} is defined twice")
         defined[number] = Node(classes=tuple(index - 1 for index in listed)) if leaf else Node(listed)
-    scanner.finish()
     order, nodes = [1], []
     for number in order:
         if (node := defined.pop(number, None)) is None:
-            raise HkuError(f"node {number} is not defined, or has two parents", path)
+            raise HkuError(f"node {number} is not defined, or has two parents", scanner.path)
         nodes.append(node._replace(children=tuple(range(len(order), len(order) + len(node.children)))))
         order += node.children
     if defined:
-        raise HkuError(f"node {min(defined)} cannot be reached from node 1", path)
+        raise HkuError(f"node {min(defined)} cannot be reached from node 1", scanner.path)
     return base, nodes
 
 
 def format_tree(name: str, base: str, nodes: Sequence[Node]) -> bytes:
+    """The file of a tree over the base classes called `base`."""
     lines = [f"~r {quote_name(name, always=True)}", f"<BASECLASS>~b {quote_name(base, always=True)}"]
     for number, node in enumerate(nodes, 1):
         listed = [str(index + 1) for index in node.children or node.classes]

@@ -1,18 +1,17 @@
-"""HTK's adaptation transforms (~a), read in text or binary form and written as text."""
+"""HTK's adaptation transforms (~a), in text or binary form."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.mmf.numbers import format_text_rows
-from hkutools.formats.text import encode_text, quote_name
-from hkutools.formats.transform_scanner import MAX_CLASSES, TransformScanner
+from hkutools.formats.mmf.spelling import Spelling
+from hkutools.formats.transform_scanner import LARGEST, MAX_CLASSES, TransformScanner
 
 KINDS = ("MLLRMEAN", "MLLRVAR", "MLLRCOV", "CMLLR")
 MAX_PARENTS = 16
@@ -34,36 +33,49 @@ class Linear:
 
 @dataclass(frozen=True)
 class Transform:
+    """Linear transforms of one of KINDS, shared out among base classes."""
+
     kind: str
     base: str  # the name of the base-class file
     parts: Sequence[Linear]
     of_class: Sequence[int]  # each base class's index in `parts`, or -1 to leave it as it is
     parent: Transform | str | None = None  # applied first; a string names another file
+    from_tree: bool = False  # HTK's ADAPTKIND, which changes nothing in how it is applied
+
+    def steps(self) -> list[Transform]:
+        """The parents that are defined within this transform, and then itself."""
+        return [*self.parent.steps(), self] if isinstance(self.parent, Transform) else [self]
+
+    def after(self, parent: str) -> Transform:
+        """With the named transform applied before this one and its own parents."""
+        return replace(self, parent=self.parent.after(parent) if isinstance(self.parent, Transform) else parent)
 
 
 def block_slices(blocks: Sequence[int]) -> list[slice]:
+    """The rows of each diagonal block."""
     return [slice(end - width, end) for width, end in zip(blocks, accumulate(blocks), strict=True)]
 
 
 def read_transform(path: str, size: int) -> Transform:
     """Read a transform for vectors of `size` values."""
     scanner = TransformScanner.open(path, "~a")
-    transform = _transform(scanner, size, 0)
+    transform = scan_transform(scanner, size)
     scanner.finish()
     return transform
 
 
-def _transform(scanner: TransformScanner, size: int, depth: int) -> Transform:
+def scan_transform(scanner: TransformScanner, size: int, depth: int = 0) -> Transform:
+    """The definition that follows a ~a macro's name; `depth` counts the children that it lies within."""
     if depth > MAX_PARENTS:
         raise scanner.error(f"a transform may have at most {MAX_PARENTS} parents")
     scanner.expect("<ADAPTKIND>")
-    scanner.choice("<ADAPTKIND>", "TREE", "BASE")
+    from_tree = scanner.choice("<ADAPTKIND>", "TREE", "BASE") == "TREE"
     scanner.expect("<BASECLASS>")
     scanner.expect("~b")
     base = scanner.name()
     parent: Transform | str | None = None
     if scanner.take("<PARENTXFORM>"):
-        parent = scanner.name() if scanner.take("~a") else _transform(scanner, size, depth + 1)
+        parent = scanner.name() if scanner.take("~a") else scan_transform(scanner, size, depth + 1)
     scanner.expect("<XFORMSET>")
     scanner.expect("<XFORMKIND>")
     kind = scanner.choice("the kind of transform", *KINDS)
@@ -77,7 +89,7 @@ def _transform(scanner: TransformScanner, size: int, depth: int) -> Transform:
         of_class.append(scanner.count("the class's transform", 0, count) - 1)
     if not of_class:
         raise scanner.unexpected("<CLASSXFORM>")
-    return Transform(kind, base, parts, of_class, parent)
+    return Transform(kind, base, parts, of_class, parent, from_tree)
 
 
 def _linear(scanner: TransformScanner, number: int, size: int, kind: str) -> Linear:
@@ -111,31 +123,46 @@ def _linear(scanner: TransformScanner, number: int, size: int, kind: str) -> Lin
     return Linear(matrix, offset, blocks)
 
 
-def format_transform(name: str, transform: Transform) -> bytes:
-    """The file of a transform of means or variances."""
-    return encode_text(f"~a {quote_name(name, always=True)}\n") + b"".join(_lines(transform, name))
+def format_transform(name: str, transform: Transform, byte_order: str | None = None) -> bytes:
+    """The transform as a ~a macro: in text, or with a `byte_order` of ">" or "<" in binary form."""
+    spell = Spelling(binary=byte_order is not None, byte_order=byte_order or ">")
+    return spell.heading("a", name) + b"".join(_definition(spell, transform, name))
 
 
-def _lines(transform: Transform, name: str) -> Iterator[bytes]:
-    yield encode_text(f"<ADAPTKIND>BASE\n<BASECLASS>~b {quote_name(transform.base, always=True)}\n")
+def _definition(spell: Spelling, transform: Transform, name: str) -> Iterator[bytes]:
+    yield spell.keyword("ADAPTKIND") + (b"TREE\n" if transform.from_tree else b"BASE\n")
+    yield spell.keyword("BASECLASS") + spell.heading("b", transform.base)
     if isinstance(transform.parent, str):
-        yield encode_text(f"<PARENTXFORM>~a {quote_name(transform.parent, always=True)}\n")
+        yield spell.keyword("PARENTXFORM") + spell.heading("a", transform.parent)
     elif transform.parent:
-        yield b"<PARENTXFORM>"
-        yield from _lines(transform.parent, name)
-    yield b"<XFORMSET>\n<XFORMKIND>%s\n<NUMXFORMS> %d\n" % (transform.kind.encode(), len(transform.parts))
+        yield spell.keyword("PARENTXFORM")
+        yield from _definition(spell, transform.parent, name)
+    yield spell.line("XFORMSET") + spell.keyword("XFORMKIND") + transform.kind.encode() + b"\n"
+    yield spell.line("NUMXFORMS", len(transform.parts), wide=True)
     for number, part in enumerate(transform.parts, 1):
-        if not np.isfinite(part(np.ones(len(part.matrix)))).all():
-            raise HkuError("the transform is not finite; check the features, or adapt on more data", name)
-        yield b"<LINXFORM> %d\n<VECSIZE> %d\n" % (number, len(part.matrix))
-        if part.offset is not None:
-            yield b"<OFFSET>\n<BIAS> %d\n" % len(part.offset) + format_text_rows(part.offset[None])[0]
-        if transform.kind == "MLLRVAR":
-            yield b"<LOGDET> %e\n" % np.log(part.matrix.diagonal()).sum()
-        yield f"<BLOCKINFO> {len(part.blocks)} {' '.join(map(str, part.blocks))}\n".encode()
-        for index, (width, span) in enumerate(zip(part.blocks, block_slices(part.blocks), strict=True), 1):
-            yield b"<BLOCK> %d\n<XFORM> %d %d\n" % (index, width, width)
-            block = part.matrix[span, span]
-            yield from format_text_rows(block) if width > 1 else [b" %e\n" % block[0, 0]]
-    yield b"<XFORMWGTSET>\n"
-    yield from (b"<CLASSXFORM> %d %d\n" % (number, part + 1) for number, part in enumerate(transform.of_class, 1))
+        if not (np.abs(part(np.eye(len(part.matrix)))) < LARGEST).all():
+            raise HkuError("the transform is out of range; check the features, or adapt on more data", name)
+        yield spell.line("LINXFORM", number, wide=True)
+        yield from _part(spell, part, transform.kind)
+    yield spell.line("XFORMWGTSET")
+    for number, index in enumerate(transform.of_class, 1):
+        yield spell.keyword("CLASSXFORM", number, index + 1, wide=True) + b"\n"
+
+
+def _part(spell: Spelling, part: Linear, kind: str) -> Iterator[bytes]:
+    yield spell.line("VECSIZE", len(part.matrix), wide=True)
+    if part.offset is not None:
+        yield spell.line("OFFSET") + spell.line("BIAS", len(part.offset)) + _rows(spell, part.offset[None])
+    if kind != "MLLRMEAN":
+        # HTK takes the Jacobian from here, and holds that of the matrix squared.
+        yield spell.keyword("LOGDET") + _rows(spell, np.full((1, 1), 2 * np.linalg.slogdet(part.matrix)[1]))
+    yield spell.line("BLOCKINFO", len(part.blocks), *part.blocks, wide=True)
+    for index, (width, span) in enumerate(zip(part.blocks, block_slices(part.blocks), strict=True), 1):
+        yield spell.line("BLOCK", index, wide=True) + spell.line("XFORM", width, width)
+        yield _rows(spell, part.matrix[span, span])
+
+
+def _rows(spell: Spelling, values: Floats) -> bytes:
+    if values.size == 1 and not spell.binary:  # a diagonal has many such blocks, and array operations are slow to start
+        return b" %e\n" % values.item()
+    return b"".join(spell.rows(values))

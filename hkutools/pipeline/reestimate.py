@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,78 +9,71 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hkutools.adaptation.alignment import collect
+from hkutools.arrays import Bools
 from hkutools.corpus.stream import Corpus
-from hkutools.corpus.transcripts import model_chains
-from hkutools.errors import log
+from hkutools.errors import HkuError, UsageError, log
 from hkutools.formats.mmf import save_models
 from hkutools.formats.occupation import format_occupation
-from hkutools.frontend.reader import FeatureReader
 from hkutools.model.hmmset import HmmSet
-from hkutools.model.kind import Kind
+from hkutools.pipeline.alignment import Alignment as Alignment
+from hkutools.pipeline.alignment import Prepared, prepare
 from hkutools.pipeline.inputs import Inputs
-from hkutools.search.beam import Beam
-from hkutools.training import baum_welch
 from hkutools.training.shards import Sharing, checked_update, merge_statistics, save_statistics
 from hkutools.training.statistics import Fit, Statistics
-from hkutools.training.update import UpdateRules, updated
-
-
-class Alignment(NamedTuple):
-    """How a pass shares the frames out among the Gaussians: HERest's -t, -c and -r."""
-
-    beam: Beam
-    occupancy_beam: float = 10.0
-    single_pass: bool = False  # the inputs are pairs; align the first of each, and train on the second
-
-    @property
-    def min_occupancy(self) -> float:
-        return math.exp(-self.occupancy_beam)
+from hkutools.training.update import UpdateRules, update
 
 
 class Trained(NamedTuple):
-    """The new models, and the statistics of the pass that they came from."""
+    """The new models, the statistics of the pass that they came from, and which variances that pass floored."""
 
     hmms: HmmSet
     statistics: Statistics
+    floored: Bools
 
 
 def reestimate(
     inputs: Inputs, alignment: Alignment, rules: UpdateRules, iterations: int, report: Callable[[Fit], None]
 ) -> Trained:
     """Make `iterations` passes, and hand each one's fit to `report`. Nothing is written."""
-    corpus, kind = _corpus(inputs, alignment.single_pass, iterations)
-    hmms = inputs.hmms
-    chains = model_chains(corpus.sources, inputs.labels, hmms)
-    for _ in range(iterations):
-        statistics = baum_welch.collect(hmms, corpus, chains, alignment.beam, alignment.min_occupancy)
+    rules = _checked(inputs, rules)
+    corpus, aligner, utterances = _absorbing(_prepare(inputs, alignment))
+    if iterations > 1:
+        corpus = replace(corpus, cache_megabytes=inputs.cache)
+    for left in reversed(range(iterations)):
+        statistics = collect(aligner, corpus, utterances)
         statistics.fit.report_skipped()
-        hmms = updated(hmms, statistics, rules)
-        report(statistics.fit)
-    return Trained(replace(hmms, kind=kind), statistics)
+        hmms, floored = update(aligner.hmms, statistics, rules)
+        report(statistics.fit.of_raw_features(hmms))
+        if left:
+            aligner = aligner.with_models(hmms)
+    return Trained(_for_features(hmms, corpus), statistics, floored)
 
 
-def accumulate_shard(inputs: Inputs, alignment: Alignment, sharing: Sharing, folder: str | None) -> None:
+def accumulate_shard(inputs: Inputs, alignment: Alignment, sharing: Sharing, folder: str | None) -> Fit:
     """Make one pass, and write its sums to HERn.acc in `folder`."""
-    corpus, kind = _corpus(inputs, alignment.single_pass, iterations=1)
-    chains = model_chains(corpus.sources, inputs.labels, inputs.hmms)
-    statistics = baum_welch.collect(inputs.hmms, corpus, chains, alignment.beam, alignment.min_occupancy)
-    save_statistics(sharing, os.path.join(folder or "", f"HER{sharing.number}.acc"), corpus.sources, statistics, kind)
+    corpus, aligner, utterances = _prepare(inputs, alignment)
+    statistics = collect(aligner, corpus, utterances)
+    path = os.path.join(folder or "", f"HER{sharing.number}.acc")
+    save_statistics(sharing, path, corpus.sources, statistics, _for_features(inputs.hmms, corpus).kind)
+    return statistics.fit.of_raw_features(inputs.hmms)
 
 
 def merge_shards(inputs: Inputs, rules: UpdateRules, sharing: Sharing, report: Callable[[Fit], None]) -> Trained:
     """Update the models from the shards' sums, whose files are the inputs."""
+    rules = _checked(inputs, rules)
     statistics, kind = merge_statistics(sharing, [source.path for source in inputs.sources], inputs.hmms)
     with checked_update():
-        hmms = updated(inputs.hmms, statistics, rules)
-    report(statistics.fit)
-    return Trained(replace(hmms, kind=kind), statistics)
+        hmms, floored = update(inputs.hmms, statistics, rules)
+    report(statistics.fit.of_raw_features(hmms))
+    return Trained(replace(hmms, kind=kind), statistics, floored)
 
 
 def save(
     inputs: Inputs, trained: Trained, folder: str | None, extension: str | None, binary: bool, stats_file: str | None
 ) -> None:
     """Write the models, and with them each state's occupancy if `stats_file` is given."""
-    hmms, statistics = trained
+    hmms, statistics = trained.hmms, trained.statistics
     beside = {}
     if stats_file:
         occupancy = np.bincount(hmms.component_state, statistics.moments.occupancy, hmms.n_states).astype(np.float64)
@@ -93,11 +85,45 @@ def save(
     save_models(hmms, folder, inputs.binary(binary), extension, along_with=beside)
 
 
-def _corpus(inputs: Inputs, single_pass: bool, iterations: int) -> tuple[Corpus, Kind]:
-    """The corpus, and the kind of the models that come from it."""
-    if not single_pass:
-        return inputs.corpus(cache_megabytes=inputs.cache if iterations > 1 else 0), inputs.hmms.kind
-    sources, twins = inputs.pairs()
-    first, second = (FeatureReader(inputs.config.for_channel(name)) for name in ("HPARM1", "HPARM2"))
-    corpus = inputs.corpus(sources, reader=first, twins=twins, twin_reader=second, cache_megabytes=0)
-    return corpus, second.read(twins[0]).kind
+def _checked(inputs: Inputs, rules: UpdateRules) -> UpdateRules:
+    if "p" in rules.flags and "t" in rules.flags:
+        raise UsageError("MAP (-u p) cannot update transitions; leave out t")
+    rules = rules.configured(inputs.config)
+    inputs.check_floor(rules.min_variance)
+    return rules
+
+
+def _prepare(inputs: Inputs, alignment: Alignment) -> Prepared:
+    """With each session's utterances together, so that its transforms are read once a pass."""
+    corpus, aligner, utterances = prepare(inputs, alignment)
+    for parent in dict.fromkeys(filter(None, (one.parent for one in utterances))):
+        if others := {transform.kind for transform, _ in aligner.parents.cascade(parent)} - {"CMLLR"}:
+            problem = f"models can be trained through CMLLR parents (-E) alone, and this has {min(others)}"
+            raise HkuError(f"{problem}; estimate it with TRANSKIND = CMLLR", aligner.parents.place(parent))
+    order = sorted(range(len(utterances)), key=lambda u: (utterances[u].input or "", utterances[u].parent or ""))
+    if order != list(range(len(order))):
+        twins = [corpus.twins[u] for u in order] if corpus.twins else []
+        corpus = replace(corpus, sources=[corpus.sources[u] for u in order], twins=twins)
+    return Prepared(corpus, aligner, [utterances[u] for u in order])
+
+
+def _absorbing(prepared: Prepared) -> Prepared:
+    """As in HERest, a lone session's transform of the Gaussians stays in the models: this is MLLR followed by MAP."""
+    corpus, aligner, utterances = prepared
+    session = utterances[0].input
+    if session is None or session != utterances[-1].input or aligner.guide:
+        return prepared
+    aligner.inputs.of_session(session)  # refuses one that is out of range
+    effect = aligner.inputs.effect(session)
+    if effect.moves_features:
+        return prepared
+    unadapted = [one._replace(input=None) for one in utterances]
+    return Prepared(corpus, aligner.with_models(effect.absorbed(aligner.hmms)), unadapted)
+
+
+def _for_features(hmms: HmmSet, corpus: Corpus) -> HmmSet:
+    """After single-pass retraining, the models are for the second channel's features."""
+    if corpus.twin_reader is None:
+        return hmms
+    reader = corpus.twin_reader
+    return replace(hmms, kind=reader.read(corpus.twins[0]).kind, input_transform=reader.input_transform)

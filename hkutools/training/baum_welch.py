@@ -1,8 +1,8 @@
-"""Embedded Baum-Welch training: passes over a corpus, each followed by an update."""
+"""A Baum-Welch pass over a corpus, with no transforms."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hkutools.arrays import Ints
@@ -13,7 +13,6 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.forward_backward import MIN_OCCUPANCY, forward_backward
 from hkutools.training.statistics import Statistics, total
-from hkutools.training.update import UpdateRules, updated
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> Stati
     )
     # Single-pass retraining (Gales, 1995): align one channel, and collect from its twin.
     frames = batch.frames if batch.twins is None else batch.twins
-    components, models = len(job.acoustics.mixtures.offset), len(job.acoustics.topology.tee)
+    components, models = job.acoustics.mixtures.n_components, len(job.acoustics.topology.tee)
     return Statistics.of(batch, chains, found, frames, components, models)
 
 
@@ -40,20 +39,3 @@ def collect(
     return total(
         corpus.map_with(_batch_statistics, _Pass(Acoustics.of(hmms), beam, min_occupancy), "Baum-Welch", chains)
     )
-
-
-def reestimate(
-    hmms: HmmSet,
-    corpus: Corpus,
-    chains: Sequence[Ints],
-    iterations: int,
-    beam: Beam,
-    rules: UpdateRules,
-    min_occupancy: float = MIN_OCCUPANCY,
-) -> Iterator[tuple[HmmSet, Statistics]]:
-    """Yield each pass's new set, and the statistics that it came from."""
-    for _ in range(iterations):
-        statistics = collect(hmms, corpus, chains, beam, min_occupancy)
-        statistics.fit.report_skipped()
-        hmms = updated(hmms, statistics, rules)
-        yield hmms, statistics

@@ -21,6 +21,10 @@ class Moments(NamedTuple):
         """The sums of no frames."""
         return cls(np.zeros(rows), np.zeros((rows, size)), np.zeros((rows, size)))
 
+    def of(self, rows: Ints) -> Moments:
+        """A copy of these rows."""
+        return Moments(self.occupancy[rows], self.first[rows], self.second[rows])
+
     def add(self, other: Moments) -> None:
         """Add the other's sums to these."""
         for mine, theirs in zip(self, other, strict=True):

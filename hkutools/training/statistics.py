@@ -3,54 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import fast_kernel
 from hkutools.corpus.batch import Batch
 from hkutools.corpus.transcripts import report_skipped
+from hkutools.model.hmmset import HmmSet
 from hkutools.search.forward_backward import Occupancies
-
-
-class Moments(NamedTuple):
-    """Occupancy-weighted sums of 1, x and x squared, in float64."""
-
-    occupancy: Floats  # (rows,)
-    first: Floats  # (rows, size)
-    second: Floats  # (rows, size)
-
-    @classmethod
-    def zeros(cls, rows: int, size: int) -> Moments:
-        return cls(np.zeros(rows), np.zeros((rows, size)), np.zeros((rows, size)))
-
-    def add(self, other: Moments) -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine += theirs
-
-    def accumulate(self, frames: Floats, frame: Ints, row: Ints, weight: Floats) -> None:
-        """Add `frames[frame[i]]` to `row[i]` with `weight[i]`, for entries such as those of Occupancies."""
-        _accumulate(frames, frame, row, weight, *self)
-
-    def scatter(self, means: Floats) -> Floats:
-        """The weighted sums of squared distances from `means`."""
-        squares: Floats = self.second - 2 * means * self.first + self.occupancy[:, None] * means**2
-        return squares
-
-
-@fast_kernel
-def _accumulate(
-    frames: Floats, frame: Ints, row: Ints, weight: Floats, occupancy: Floats, first: Floats, second: Floats
-) -> None:
-    for i in range(len(frame)):
-        t, r, w = np.uint64(frame[i]), np.uint64(row[i]), np.float64(weight[i])
-        occupancy[r] += w
-        for d in range(frames.shape[1]):
-            x = np.float64(frames[t, d])
-            first[r, d] += w * x
-            second[r, d] += w * x * x
+from hkutools.training.moments import Moments as Moments
 
 
 @dataclass
@@ -61,30 +24,53 @@ class Fit:
     frames: int = 0
     utterances: int = 0
     skipped: list[str] = field(default_factory=list)
+    # Each utterance's name and log likelihood per frame, which is -inf with no path. Shards do not keep these.
+    scores: list[tuple[str, float]] = field(default_factory=list, compare=False, repr=False)
 
     @classmethod
     def of(cls, batch: Batch, log_likelihood: Floats) -> Fit:
-        found = np.isfinite(log_likelihood)
-        skipped = [batch.sources[u].path for u in np.flatnonzero(~found).tolist()]
-        return cls(float(log_likelihood[found].sum()), int(np.diff(batch.starts)[found].sum()), len(batch), skipped)
+        """The fit of a batch, from each utterance's log likelihood."""
+        found, lengths = np.isfinite(log_likelihood), np.diff(batch.starts)
+        names = [source.name for source in batch.sources]
+        return cls(
+            log_likelihood=float(log_likelihood[found].sum()),
+            frames=int(lengths[found].sum()),
+            utterances=len(batch),
+            skipped=[batch.sources[u].path for u in np.flatnonzero(~found).tolist()],
+            scores=list(zip(names, (log_likelihood / np.maximum(lengths, 1)).tolist(), strict=True)),
+        )
 
     def add(self, other: Fit) -> None:
+        """Add the fit of further utterances."""
         self.log_likelihood += other.log_likelihood
         self.frames += other.frames
         self.utterances += other.utterances
         self.skipped += other.skipped
+        self.scores += other.scores
 
     @property
     def per_frame(self) -> float:
+        """The average log likelihood of a frame."""
         return self.log_likelihood / self.frames
 
+    def of_raw_features(self, hmms: HmmSet) -> Fit:
+        """With the Jacobian of the set's input transform, which HERest counts in what it prints."""
+        if hmms.input_transform is None:
+            return self
+        jacobian = hmms.input_transform.log_det / 2
+        scores = [(name, score + jacobian) for name, score in self.scores]
+        return replace(self, log_likelihood=self.log_likelihood + jacobian * self.frames, scores=scores)
+
     def report_skipped(self) -> None:
+        """Name and count the utterances that had no path. It is an error if that is all of them."""
         remedy = "check that the transcripts fit the recordings and are not too long for them, or widen -t"
         report_skipped(self.skipped, self.utterances, remedy)
 
 
 @dataclass
 class Statistics:
+    """All that the update of a set needs."""
+
     moments: Moments  # a row for each component
     transitions: Floats  # counts, laid out as Topology.matrices
     examples: Ints  # (models,) how often each stood in an aligned transcript
@@ -102,6 +88,7 @@ class Statistics:
         return cls(moments, found.transitions, examples, Fit.of(batch, found.log_likelihood))
 
     def add(self, other: Statistics) -> None:
+        """Add the statistics of another batch."""
         self.moments.add(other.moments)
         self.transitions += other.transitions
         self.examples += other.examples

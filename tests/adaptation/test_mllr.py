@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from sampled import word_set, write_task
 
-from hkutools.adaptation.mllr import FORMS, MllrRules, Regression, natural_blocks
+from hkutools.adaptation.applying import transformed
+from hkutools.adaptation.estimator import FORMS, MllrRules, natural_blocks
+from hkutools.adaptation.mllr import Regression
 from hkutools.adaptation.regression_tree import build_tree
-from hkutools.adaptation.transforms import TransformFolders, transformed
+from hkutools.adaptation.transforms import TransformFolders
 from hkutools.formats.labels import read_mlf
 from hkutools.formats.transforms import read_transform
 
@@ -169,10 +171,14 @@ def test_a_session_with_too_little_data_keeps_the_models(run, task):
         ([*LABELS, "-h", "*%%u*.fea"], "", 1, "cannot name a file"),
         ([*LABELS, "-a"], "", 2, "-a needs -J"),
         ([*LABELS, "-J", "."], "", 2, "-J needs -a"),
-        (LABELS, "TRANSKIND = CMLLR", 1, "only MLLRMEAN"),
+        (LABELS, "TRANSKIND = SEMIT", 1, "only MLLRMEAN, CMLLR, MLLRCOV"),
         (LABELS, 'BLOCKSIZE = "IntVec 2 2 3"', 1, "must add up to 4"),
         (LABELS, "BASECLASS = mine", 1, "mine is in no -J folder"),
-        (LABELS, "REGTREE = mine", 1, "set ADAPTKIND = TREE"),
+        (LABELS, "TRANSKIND = MLLRVAR", 1, "MLLRDIAGCOV = T"),
+        (LABELS, "TRANSKIND = MLLRCOV\nUSEBIAS = T", 1, "MLLRCOV has no bias"),
+        (LABELS, "TRANSKIND = CMLLR\nSAVESPKRMODELS = T", 1, "SAVESPKRMODELS needs MLLRMEAN"),
+        ([*LABELS, "--kind", "cmllr", "--variances"], "", 2, "adapts the variances itself"),
+        ([*LABELS, "-E", "old", "m"], "", 1, "found no transform fea.m in old"),
     ],
 )
 def test_bad_requests_are_named(run, tmp_path, hmms, options, config, status, message):
@@ -184,7 +190,7 @@ def test_bad_requests_are_named(run, tmp_path, hmms, options, config, status, me
 
 def test_decode_names_what_is_missing_or_mismatched(run, tmp_path, hmms):
     write_task(tmp_path, np.random.default_rng(0), hmms, 2)
-    run("mllr-adapt", *DATA[:4], *LABELS, "-K", "x", "mllr", "hmmlist")
+    run("mllr-adapt", *DATA[:4], *LABELS, "--kind", "means", "-K", "x", "mllr", "hmmlist")
 
     def error(*options, status=1):
         return run("decode", *DATA[:4], *options, "-w", "net", "dict", "hmmlist", status=status).err

@@ -20,7 +20,7 @@ from hkutools.corpus.batch import Batch
 from hkutools.formats.features import Features, read_features, write_features
 from hkutools.formats.labels import read_mlf
 from hkutools.formats.mmf import load_models
-from hkutools.formats.script import read_script
+from hkutools.formats.script import Source, read_script
 from hkutools.formats.transforms import Linear, Transform
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import NO_BEAM
@@ -188,7 +188,8 @@ def test_hidden_environments_weight_each_alignment_by_its_posterior(tmp_path, hm
     words, utterances = write_task(tmp_path, rng, hmms, 10)
     chains, hidden = [np.array([hmms.logical[w] for w in own]) for own in words], random_environments(rng, 3, 1, 0.03)
     job, starts = Pass(hmms, topology(hmms), layout, NO_BEAM, hidden), np.cumsum([0, *map(len, utterances)])
-    shares = hidden_shares(job, Batch([None] * 10, np.concatenate(utterances), starts, hmms.kind, 1), chains)
+    batch = Batch([Source("u", "u")] * 10, np.concatenate(utterances), starts, hmms.kind, 1)
+    shares = hidden_shares(job, batch, chains)
     total, transitions, occupancy, split = 0.0, 0.0, np.zeros((3, len(hmms.means))), 0
     for frames, chain in zip(utterances, chains, strict=True):
         found = [forward_backward(job.acoustics(one), frames, [0, len(frames)], [chain]) for one in hidden]

@@ -37,7 +37,9 @@ def test_text_and_binary_agree():
 
 def test_files_are_written_as_htk_writes_them(tmp_path):
     written = format_transform("u.mllr", read_transform(str(DATA / "text.mllr"), 4))
-    assert written == (DATA / "text.mllr").read_bytes().replace(b"TREE", b"BASE")
+    assert written == (DATA / "text.mllr").read_bytes()
+    binary = format_transform("u.mllr", read_transform(str(DATA / "binary.mllr"), 4), ">")
+    assert binary == (DATA / "binary.mllr").read_bytes()
     base, nodes = read_tree(str(DATA / "rt.tree"))
     assert nodes == [Node((1, 2)), Node((), (0,)), Node((), (1,))]
     assert format_tree("rt.tree", base, nodes).split() == (DATA / "rt.tree").read_bytes().split()

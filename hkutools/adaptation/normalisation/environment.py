@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from hkutools.adaptation.transforms import transformed
+from hkutools.adaptation.applying import transformed
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.formats.transforms import Transform

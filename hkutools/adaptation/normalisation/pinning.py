@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hkutools.adaptation.applying import transformed
 from hkutools.adaptation.normalisation.environment import Layout
 from hkutools.adaptation.normalisation.training import Normalised
 from hkutools.adaptation.regression_tree import Tree, base_name
 from hkutools.adaptation.sessions import file_name
-from hkutools.adaptation.transforms import transformed
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.base_classes import format_base_classes
 from hkutools.formats.transforms import Linear, Transform, format_transform

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hkutools.adaptation.mllr import MllrRules, Regression
+from hkutools.adaptation.estimator import MllrRules
+from hkutools.adaptation.mllr import Regression
 from hkutools.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
 from hkutools.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
 from hkutools.adaptation.normalisation.joint import JointSystem

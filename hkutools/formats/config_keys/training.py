@@ -2,18 +2,15 @@
 
 from hkutools.formats.config_keys.rules import honoured, inert, refused
 
+ESTIMATED_KINDS = ("MLLRMEAN", "CMLLR", "MLLRCOV")
+# Each also has a form for one kind of transform, such as CMLLRBLOCKSIZE.
+KEYS_BY_KIND = ("SPLITTHRESH", "BLOCKSIZE", "BASECLASS", "REGTREE", "ADAPTKIND")
+
 _FORWARD_BACKWARD = {
+    **honoured("MINFORPROB PRUNEINIT PRUNEINC PRUNELIM ALIGNCOMPLEVEL"),
     **inert("PDE", "it tunes a shortcut that we do not take"),
-    **inert("ALIGNCOMPLEVEL", "it needs ALIGNMODELMMF"),
-    **refused("MINFORPROB", "hmm-reest's -c as a key", unless="10"),
-    **refused("PRUNEINIT PRUNEINC PRUNELIM", "hmm-reest's -t as a key", unless="0"),
-    **refused("HSKIPSTART HSKIPEND", "skipping frames in training", unless="-1"),
+    **inert("HSKIPSTART HSKIPEND", "it only leaves frames out of HTK's trace"),
 }
-_OF_ONE_KIND = " ".join(
-    kind + key
-    for kind in ("MLLRMEAN", "MLLRCOV", "CMLLR")
-    for key in ("SPLITTHRESH", "BLOCKSIZE", "BASECLASS", "REGTREE", "ADAPTKIND")
-)
 
 KEYS = {
     "HFB": _FORWARD_BACKWARD,
@@ -23,28 +20,25 @@ KEYS = {
         **inert("BINARYACCFORMAT", "accumulators have a format of our own"),
         **inert("STREAMPROJECTION", "only several streams use it"),
     },
-    "HMAP": inert("MINEGS MINOBS MINVAR MAPTAU MIXWEIGHTFLOOR", "only MAP estimation (-u p) uses it"),
+    "HMAP": {
+        **honoured("MAPTAU MINEGS MINVAR MIXWEIGHTFLOOR"),
+        **inert("MINOBS", "it changes only a count in HTK's trace"),
+    },
     "HADAPT": {
-        **honoured("TRANSKIND ADAPTKIND BASECLASS USEBIAS BLOCKSIZE REGTREE SPLITTHRESH MLLRDIAGCOV"),
-        **inert("MAXXFORMITER MINOCCTHRESH STOREMINFO", "to be checked"),
+        **honoured("TRANSKIND USEBIAS MLLRDIAGCOV MAXXFORMITER KEEPXFORMDISTINCT SAVESPKRMODELS"),
+        **honoured(" ".join(kind + key for kind in ("", *ESTIMATED_KINDS) for key in KEYS_BY_KIND)),
+        **inert("STOREMINFO", "the unadapted Gaussians are always kept"),
         **inert("SEMITIEDFLOOR MAXSEMITIEDITER SEMITIEDMACRO SEMITIED2INPUTXFORM", "it needs TRANSKIND = SEMIT"),
         **inert("SEMITIEDVFLOOR STATICSEMITIED SAVESEMITIEDBINARY", "it needs TRANSKIND = SEMIT"),
         **inert("NUMNUISANCEDIM INITNUISANCEFR INITNUISANCEFRIDENT", "it needs TRANSKIND = SEMIT"),
-        **refused(_OF_ONE_KIND, "a setting for one kind of transform"),
+        **refused("MINOCCTHRESH", "leaving rare Gaussians out of a transform's statistics", unless="0"),
         **refused("SWAPXFORMS", "swapping a transform with its parent", unless="F"),
         **refused("MLLRCOV2CMLLR", "storing MLLRCOV as CMLLR", unless="F"),
-        **refused("SAVESPKRMODELS", "saving each speaker's models", unless="F"),
-        **refused("KEEPXFORMDISTINCT", "transforms in one file", unless="T"),
     },
     "HEREST": {
-        **honoured("SAVEBINARY"),
+        **honoured("SAVEBINARY VARFLOORPERCENTILE LABFILEMASK INXFORMMASK PAXFORMMASK"),
+        **honoured("ALIGNMODELMMF ALIGNHMMLIST ALIGNMODELDIR ALIGNMODELEXT ALIGNXFORMDIR ALIGNXFORMEXT"),
         **inert("BINARYACCFORMAT", "accumulators have a format of our own"),
-        **inert("ALIGNMODELEXT ALIGNXFORMEXT", "it needs ALIGNMODELMMF"),
-        **refused("ALIGNMODELMMF ALIGNHMMLIST ALIGNMODELDIR ALIGNXFORMDIR", "two-model re-estimation"),
-        **refused("VARFLOORPERCENTILE", "a variance floor by percentile", unless="0"),
-        **refused("INXFORMMASK", "a separate mask for input transforms"),
-        **refused("PAXFORMMASK", "parent transforms"),
-        **refused("LABFILEMASK", "finding labels through a mask"),
-        **refused("UPDATEMODE", "dumping merged accumulators", unless="UPDATE"),
+        **refused("UPDATEMODE", "saving the merged accumulators", unless="UPDATE"),
     },
 }
