@@ -148,7 +148,7 @@ def with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
         settings.warn_once(audio.period, text, path)
     elif settings.period > 1e7 / MIN_RATE:
         settings.warn_once("slow", f"taken to have only {1e7 / period:g} samples a second; {units}", path)
-    return replace(audio, period=period)
+    return audio if period == audio.period else replace(audio, period=period)
 
 
 def encode_audio(audio: Audio, file_format: str, order: str) -> bytes:

@@ -46,8 +46,9 @@ def global_gaussian(
 
 def _origin(frames: Floats) -> Floats:
     """The point to sum about: zero, except for a value so far from zero that its sums of squares would cancel."""
-    distant = np.abs(frames[0]) > _FAR * np.ptp(frames, axis=0)
-    return np.where(distant, frames[0], 0).astype(np.float64)
+    values = frames.astype(np.float64)
+    distant = np.abs(values[0]) > _FAR * np.ptp(values, axis=0)
+    return np.where(distant, values[0], 0)
 
 
 def _moments(origin: Floats, batch: Batch, segments: Sequence[Sequence[Label]]) -> Moments:
