@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import encode_text, quote_name, read_text, split_names
+
+# Printable ASCII with no quotes or backslashes, as most lists are. It needs no care, which matters for 64,000 lines.
+_PLAIN = r"!#-&(-\[\]-~"
+_PLAIN_NAME = re.compile(f"[{_PLAIN}]*")
+_PLAIN_TEXT = re.compile(f"[\t\n {_PLAIN}]*")
 
 
 class ListedModel(NamedTuple):
@@ -26,8 +32,9 @@ def read_model_list(path: PathLike) -> list[ListedModel]:
 def parse_model_list(text: str, path: PathLike) -> list[ListedModel]:
     """As `read_model_list`, from the file's text."""
     entries: dict[str, ListedModel] = {}
+    split: Callable[[str], list[str]] = str.split if _PLAIN_TEXT.fullmatch(text) else split_names
     for number, line in enumerate(text.split("\n"), 1):
-        names = split_names(line.strip(" \t\f\v"))
+        names = split(line)
         if not names:
             continue
         if len(names) > 2 or not all(names):
@@ -47,5 +54,7 @@ def parse_model_list(text: str, path: PathLike) -> list[ListedModel]:
 
 def format_model_list(physical_names: Mapping[str, str]) -> bytes:
     """A list that gives each logical name its physical name."""
-    pairs = (dict.fromkeys(pair) for pair in physical_names.items())
-    return encode_text("".join(" ".join(map(quote_name, names)) + "\n" for names in pairs))
+    all_names = "".join(physical_names) + "".join(physical_names.values())
+    spell: Callable[[str], str] = str if _PLAIN_NAME.fullmatch(all_names) else quote_name
+    lines = (spell(name) if name == same else f"{spell(name)} {spell(same)}" for name, same in physical_names.items())
+    return encode_text("\n".join(lines) + "\n")

@@ -15,5 +15,9 @@ def many_objects() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # This counts them as old, which spares them the collection that would otherwise follow at once.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.names import Names
@@ -77,10 +78,10 @@ class LinkedSet:
     def __init__(self, hmms: HmmSet) -> None:
         self.original = hmms  # all but its parameters and names pass through to the result
         self.n_gaussians = len(hmms.gaussian_mean)  # never too low, as tying does not count down
-        linker = _Linker(hmms)
+        parts = _link(hmms)
         # Models are not here: they last as long as a logical name stands for them.
-        self.macros = {(m.type, m.name): linker.link(m.type, m.index) for m in hmms.macros if m.type != "h"}
-        self.set_models({name: linker.link("h", index) for name, index in hmms.logical.items()})
+        self.macros = {(m.type, m.name): parts[m.type][m.index] for m in hmms.macros if m.type != "h"}
+        self.set_models({name: parts["h"][index] for name, index in hmms.logical.items()})
 
     def set_models(self, models: dict[str, Part]) -> None:
         """Replace the logical names. They are kept in the order in which patterns match them."""
@@ -103,10 +104,7 @@ class LinkedSet:
         """The set as pools, and the index that each state has there."""
         files, single_files = self._place()
         models = self.physical()
-        pools: dict[str, dict[Part, int]] = {letter: {} for letter in "hsmuvt"}
-        for part in walk([*self.macros.values(), *models]):
-            pool = pools[part.type]
-            pool.setdefault(part, len(pool))
+        pools = self._pools(models)
         states, matrices, size = pools["s"], pools["t"], self.original.size
         # The models go backwards, since the writer puts the later of two names that collide first.
         named = [*self.macros.values(), *reversed(models)]
@@ -131,6 +129,22 @@ class LinkedSet:
         )
         return hmms, states
 
+    def _pools(self, models: list[Part]) -> dict[str, dict[Part, int]]:
+        """For each type, the index of each part: first the macros, then the rest as they are met."""
+        pools: dict[str, dict[Part, int]] = {}
+
+        def number(letter: str, used: list[Part]) -> None:
+            macros = [part for part in self.macros.values() if part.type == letter]
+            pools[letter] = dict(zip(dict.fromkeys(macros + used), itertools.count()))
+
+        number("h", models)
+        number("t", [model.children[-1] for model in models])
+        number("s", [state for model in models for state in model.children[:-1]])
+        number("m", [gaussian for state in pools["s"] for gaussian in state.children])
+        number("u", [gaussian.children[0] for gaussian in pools["m"]])
+        number("v", [gaussian.children[1] for gaussian in pools["m"]])
+        return pools
+
     @property
     def macro_files(self) -> list[str]:
         """The files that may hold any number of macros."""
@@ -144,7 +158,7 @@ class LinkedSet:
         parts = [*self.macros.values(), *self.physical()]
         rank = {path: number for number, path in enumerate(files)}
         homeless = [part for part in parts if part.file not in rank]
-        settled = [part for part in parts if part.file in rank]
+        settled = {(part.type, part.file) for part in parts if part.file in rank}
         # As in HTK, a lone model that came from a file of its own goes back to one.
         lone = len(homeless) == 1 and homeless[0].file in self.original.single_files
         keep_distinct = saving.keep_distinct or lone
@@ -153,7 +167,7 @@ class LinkedSet:
 
         # HTK's choice: the first file that holds states or models, and for a model the first that holds models.
         homes = {
-            letters: min((rank[str(part.file)] for part in settled if part.type in letters), default=-1)
+            letters: min((rank[str(file)] for letter, file in settled if letter in letters), default=-1)
             for letters in ("h", "hsm")
         }
         single_files = []
@@ -172,43 +186,48 @@ class LinkedSet:
                     child.file = files[latest]
                     pull_forward(child, latest)
 
+        early = set(files[:-1])
         for part in parts:
-            if (place := rank.get(str(part.file), len(files))) < len(files) - 1:
-                pull_forward(part, place)
+            if part.file in early:
+                pull_forward(part, rank[str(part.file)])
         return files, single_files
 
 
-class _Linker:
-    """Turns the entries of a set's pools into parts. A model or a macro becomes one part, however often it is used."""
+def _link(hmms: HmmSet) -> dict[str, list[Part]]:
+    """For each type, a part for each entry of its pool."""
+    macros: dict[str, list[Macro]] = {letter: [] for letter in "uvtmsh"}
+    for macro in hmms.macros:
+        macros[macro.type].append(macro)
+    parts: dict[str, list[Part]] = {}
 
-    def __init__(self, hmms: HmmSet) -> None:
-        self.hmms = hmms
-        self.macros = {(macro.type, macro.index): macro for macro in hmms.macros}
-        self.shared: dict[tuple[str, int], Part] = {}
-        self.state_start = hmms.state_start.tolist()
-        self.component_gaussian = hmms.component_gaussian.tolist()
-        self.gaussian_mean = hmms.gaussian_mean.tolist()
-        self.gaussian_variance = hmms.gaussian_variance.tolist()
-        self.numbers = {"u": list(hmms.means), "v": list(hmms.variances), "t": hmms.transitions}
+    def add(letter: str, made: list[Part]) -> None:
+        parts[letter] = made
+        for macro in macros[letter]:
+            made[macro.index].name, made[macro.index].file = macro.name, macro.file
 
-    def link(self, letter: str, index: int) -> Part:
-        key = letter, index
-        if key in self.shared:
-            return self.shared[key]
-        if letter in self.numbers:
-            part = Part(letter, self.numbers[letter][index], [])
-        elif letter == "m":
-            mean, variance = self.link("u", self.gaussian_mean[index]), self.link("v", self.gaussian_variance[index])
-            part = Part("m", _NO_VALUES, [mean, variance])
-        elif letter == "s":
-            own = slice(self.state_start[index], self.state_start[index + 1])
-            gaussians = [self.link("m", gaussian) for gaussian in self.component_gaussian[own]]
-            part = Part("s", self.hmms.component_weight[own], gaussians)
-        else:
-            hmm = self.hmms.hmms[index]
-            children = [self.link("s", state) for state in hmm.states] + [self.link("t", hmm.transitions)]
-            part = self.shared[key] = Part("h", _NO_VALUES, children, hmm.name)
-        if key in self.macros:
-            part.name, part.file = self.macros[key].name, self.macros[key].file
-            self.shared[key] = part
-        return part
+    def uses(letter: str, indices: Ints) -> list[Part]:
+        """The part for each use of an entry. A shared entry with no name is copied, as it would be in a file."""
+        pool = parts[letter]
+        used = [pool[index] for index in indices.tolist()]
+        repeats = np.bincount(indices, minlength=len(pool)) > 1
+        repeats[[macro.index for macro in macros[letter]]] = False
+        for position in np.flatnonzero(repeats[indices]).tolist():
+            used[position] = used[position].clone()
+        return used
+
+    for letter, rows in (("u", hmms.means), ("v", hmms.variances), ("t", hmms.transitions)):
+        add(letter, [Part(letter, values, []) for values in rows])
+    pairs = zip(uses("u", hmms.gaussian_mean), uses("v", hmms.gaussian_variance), strict=True)
+    add("m", [Part("m", _NO_VALUES, [mean, variance]) for mean, variance in pairs])
+    gaussians = uses("m", hmms.component_gaussian)
+    spans = itertools.pairwise(hmms.state_start.tolist())
+    add("s", [Part("s", hmms.component_weight[start:end], gaussians[start:end]) for start, end in spans])
+    states = uses("s", np.array([state for hmm in hmms.hmms for state in hmm.states], np.intp))
+    matrices = uses("t", np.array([hmm.transitions for hmm in hmms.hmms], np.intp))
+    ends = itertools.accumulate(len(hmm.states) for hmm in hmms.hmms)
+    models = [
+        Part("h", _NO_VALUES, [*states[end - len(hmm.states) : end], matrix], hmm.name)
+        for hmm, end, matrix in zip(hmms.hmms, ends, matrices, strict=True)
+    ]
+    add("h", models)
+    return parts

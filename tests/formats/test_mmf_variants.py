@@ -158,11 +158,14 @@ def test_a_set_of_several_files_is_synced_before_and_after_the_swap(monkeypatch)
 
 
 @pytest.mark.parametrize("binary", [False, True])
-def test_tied_models_are_read_alike_in_any_layout(binary):
-    folder = MODELS.parent / "triphones" / "htk" / "trees"
+@pytest.mark.parametrize("tying", ["trees", "keys"])
+def test_phone_models_are_read_alike_in_any_layout(binary, tying):
+    folder = MODELS.parent / "triphones" / "htk" / tying
     spaced = parse_mmf((folder / "models").read_bytes().replace(b"\n", b" \n"), "file")
     again = parse_mmf(format_mmf(spaced, binary), "file")
     assert (again.hmms, again.macros) == (spaced.hmms, spaced.macros)
+    for pool in ("means", "variances", "component_mean", "component_variance", "state_start", "component_weight"):
+        np.testing.assert_allclose(getattr(again, pool), getattr(spaced, pool), rtol=1e-6)
 
 
 def test_an_input_transform_is_saved_as_hhed_saves_it(run):

@@ -130,9 +130,9 @@ def compact(linked: LinkedSet) -> None:
         key = (part.values.tobytes(), *map(identity, part.children)) if part.children else part
         return numbers.setdefault(key, len(numbers))
 
-    first: dict[int, Part] = {}
+    first: dict[tuple[int, ...], Part] = {}
     models = table_order(reversed(linked.physical()), lambda model: str(model.name))
-    merged = {model: first.setdefault(identity(model), model) for model in models}
+    merged = {model: first.setdefault(tuple(map(identity, model.children)), model) for model in models}
     # HHEd enters the names of the merged models afresh, which puts them ahead of those that they collide with.
     kept = [name for name, model in linked.models.items() if merged[model].children is model.children]
     names = dict.fromkeys([*reversed(kept), *linked.models])

@@ -48,7 +48,8 @@ def load_models(
         entries = read_model_list(model_list)
         single_files = []
         missing: dict[str, ListedModel] = {}
-        for entry in entries:
+        index_of = pools.models
+        for entry in [entry for entry in entries if entry.physical not in index_of]:
             if ("h", entry.physical) in pools.macros or entry.physical in missing:
                 continue
             path = os.path.join(directory or "", entry.physical + (f".{extension}" if extension else ""))
@@ -61,7 +62,8 @@ def load_models(
             single_files.append(path)
         if missing:
             raise _missing_error(list(missing.values()), pools, model_list, files, directory)
-        index_of = pools.models
+        if single_files:
+            index_of = pools.models
         hmms = pools.to_set({entry.logical: index_of[entry.physical] for entry in entries}, files + single_files)
     if hmms.unlisted and not config.flag("ALLOWOTHERHMMS", True):
         problem = f"{hmms.source} has {len(hmms.unlisted)} models that {model_list} lacks, such as {hmms.unlisted[0]}"

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from hkutools.errors import did_you_mean
 from hkutools.formats.mmf.input_transforms import parse_input_transform, read_input_transform
 from hkutools.formats.mmf.keywords import DURATION_KINDS, REFUSED
-from hkutools.formats.mmf.plain import TiedModels, plain_state
+from hkutools.formats.mmf.phones import PhoneModels
+from hkutools.formats.mmf.plain import plain_state
 from hkutools.formats.mmf.pools import ABSENT, Pools, Vectors
 from hkutools.formats.mmf.scanner import END, MAX_SIZE, Scanner
 from hkutools.model.hmmset import MAX_COMPONENTS, Hmm, Macro
@@ -36,7 +37,7 @@ class _Parser:
         self.scanner = scanner
         self.pools = pools
         self.default_states = 0  # from a <NUMSTATES> among the global options
-        self.tied_models = TiedModels(scanner, pools)
+        self.phone_models = PhoneModels(scanner, pools)
 
     def definitions(self, default_name: str) -> None:
         scanner, pools = self.scanner, self.pools
@@ -149,7 +150,7 @@ class _Parser:
             scanner.warn(f'~h "{name}" is already defined in {earlier.file}; taking this definition', topic="~h")
         hmm = self.hmm(name)
         pools.add_model(hmm, scanner.path)
-        self.tied_models.take_run(len(hmm.states) + 2)
+        self.phone_models.take_run(len(hmm.states) + 2)
 
     def hmm(self, name: str) -> Hmm:
         scanner, pools = self.scanner, self.pools

@@ -1,7 +1,4 @@
-"""Short cuts for what fills a large file, where it is laid out exactly as HTK writes it.
-
-These are states of untied components, and models whose every part is a macro. Anything else is left to the parser.
-"""
+"""A short cut for what fills a large file: states of untied components, laid out exactly as HTK writes them."""
 
 from __future__ import annotations
 
@@ -12,10 +9,9 @@ import struct
 from hkutools.formats.mmf.pools import Pools
 from hkutools.formats.mmf.scanner import BINARY, Scanner
 from hkutools.formats.mmf.spelling import Spelling
-from hkutools.model.hmmset import MAX_COMPONENTS, Hmm
+from hkutools.model.hmmset import MAX_COMPONENTS
 
-# Longer models are whole words, of which a set has few.
-_MOST_TIED_STATES = 12
+_MEAN, _VARIANCE = 3, 4  # groups of `_text_component`
 _TEXT_COUNT = re.compile(rb"\n<NUMMIXES> ([1-9]\d{0,3})(?=\n)")
 
 
@@ -26,9 +22,7 @@ def plain_state(scanner: Scanner, pools: Pools) -> list[float] | None:
     binary = scanner.data.startswith(b":", scanner.position)
     weights = _binary_state(scanner, pools) if binary else _text_state(scanner, pools)
     if weights is not None:
-        count = len(weights)
-        pools.gaussian_mean.add(pools.means.count - count, count)
-        pools.component_gaussian.add(pools.gaussian_variance.add(pools.variances.count - count, count), count)
+        pools.add_plain_gaussians(len(weights))
     return weights
 
 
@@ -45,22 +39,30 @@ def _text_state(scanner: Scanner, pools: Pools) -> list[float] | None:
             return None
         matches.append(match)
         position = match.end()
-    # The pattern leaps over most of each vector, so it must not have leapt over a keyword.
     if data.count(b"<", start, position) != count * (4 if count > 1 else 3):
         return None
     scanner.position = position
-    for match in matches:
-        pools.means.add_run(*match.span("mean"))
-        pools.variances.add_run(*match.span("variance"))
+    pools.means.add_spans([match.span(_MEAN) for match in matches])
+    pools.variances.add_spans([match.span(_VARIANCE) for match in matches])
     return [float(match["weight"] or 1) for match in matches]
 
 
 @functools.lru_cache(maxsize=8)
 def _text_component(size: int, numbered: bool) -> re.Pattern[bytes]:
     head = rb"\n<MIXTURE> (?P<number>\d{1,5}) (?P<weight>\d\.\d+e[-+]\d\d)" if numbered else b"(?P<number>)(?P<weight>)"
-    mean, variance = (rb" %d\n (?P<%s>.{%d}[^<]*)" % (size, name, 13 * size) for name in (b"mean", b"variance"))
-    tail = rb"<GCONST> -?\d\.\d+e[-+]\d\d(?=\n)"
-    return re.compile(head + rb"\n<MEAN>" + mean + b"<VARIANCE>" + variance + tail, re.DOTALL)
+    return re.compile(head + b"\n" + gaussian_pattern(size, binary=False) + b"(?=\n)", re.DOTALL)
+
+
+def gaussian_pattern(size: int, binary: bool, byte_order: str = ">") -> bytes:
+    """Matches a Gaussian, less its last newline, with a group for the numbers of its mean and of its variance.
+
+    In text it leaps over most of each vector, so the caller must check that it has not leapt over a keyword.
+    """
+    spelling = Spelling(binary, byte_order)
+    vector = rb"(.{%d})" % (4 * size) if binary else rb" (.{%d}[^<]*)" % (13 * size)
+    number = rb".{4}" if binary else rb" -?\d\.\d+e[-+]\d\d"
+    mean, variance = (re.escape(spelling.line(keyword, size)) + vector for keyword in ("MEAN", "VARIANCE"))
+    return mean + variance + re.escape(spelling.keyword("GCONST")) + number
 
 
 def _binary_state(scanner: Scanner, pools: Pools) -> list[float] | None:
@@ -98,44 +100,3 @@ def _binary_layout(size: int, count: int, byte_order: str) -> tuple[struct.Struc
         return struct.Struct(gaussian), own, weights
     expected = tuple(label for number in range(1, count + 1) for label in (keyword("MIXTURE", number), *own))
     return struct.Struct(f"4s4x{gaussian}" * count), expected, weights
-
-
-class TiedModels:
-    """Takes the models of a tied-state set, each with one match of a pattern."""
-
-    def __init__(self, scanner: Scanner, pools: Pools) -> None:
-        self.scanner = scanner
-        self.pools = pools
-        self.states = functools.cache(functools.partial(self._index, "s"))
-        self.matrices = functools.cache(functools.partial(self._index, "t"))
-
-    def take_run(self, n_states: int) -> None:
-        """Take models of `n_states` states, with entry and exit, for as long as they come."""
-        scanner, pools = self.scanner, self.pools
-        if n_states > _MOST_TIED_STATES or (scanner.binary and not scanner.byte_order):
-            return
-        match_next = _tied_model(n_states, scanner.binary, scanner.byte_order).match
-        while match := match_next(scanner.data, scanner.position):
-            name, *state_names, matrix_name = match.groups()
-            try:
-                hmm = Hmm(name.decode(), tuple(map(self.states, state_names)), self.matrices(matrix_name))
-            except KeyError:
-                return
-            if ("h", hmm.name) in pools.macros or len(pools.transitions[hmm.transitions]) != n_states:
-                return
-            pools.add_model(hmm, scanner.path)
-            scanner.position = match.end()
-
-    def _index(self, letter: str, name: bytes) -> int:
-        return self.pools.macros[letter, name.decode()].index
-
-
-@functools.lru_cache(maxsize=64)
-def _tied_model(n_states: int, binary: bool, byte_order: str) -> re.Pattern[bytes]:
-    spelling = Spelling(binary, byte_order)
-    # A name of printable ASCII, with no quote or backslash in it.
-    name = rb' "([ !#-\[\]-~]+)"' + spelling.newline
-    parts = [rb"\s*~h", name, re.escape(spelling.line("BEGINHMM") + spelling.line("NUMSTATES", n_states))]
-    for number in range(2, n_states):
-        parts += [re.escape(spelling.line("STATE", number)), b"~s", name]
-    return re.compile(b"".join([*parts, b"~t", name, re.escape(spelling.keyword("ENDHMM"))]))

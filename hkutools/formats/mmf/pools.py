@@ -77,6 +77,12 @@ class Vectors:
         self.count += count
         return self.count - count
 
+    def add_spans(self, spans: Sequence[tuple[int, int]]) -> None:
+        """Note vectors by where each starts and ends."""
+        for start, end in spans:
+            self.runs += (start, end, 1, 0)
+        self.count += len(spans)
+
     def read(self, scanner: Scanner, size: int) -> tuple[Floats, Ints]:
         """Convert the vectors noted since the last call. Returns them, and where each starts in the file."""
         first, end, count, stride = np.array(self.runs, np.int64).reshape(-1, 4).T
@@ -141,6 +147,20 @@ class Pools:
         self.macros["h", hmm.name] = Macro("h", hmm.name, len(self.hmms), path)
         self.hmms.append(hmm)
 
+    def add_plain_gaussians(self, count: int) -> None:
+        """Make the last `count` means and variances into Gaussians, and those into components."""
+        self.gaussian_mean.add(self.means.count - count, count)
+        first = self.gaussian_variance.add(self.variances.count - count, count)
+        self.component_gaussian.add(first, count)
+
+    def add_single_gaussians(self, means: Sequence[tuple[int, int]], variances: Sequence[tuple[int, int]]) -> None:
+        """Add states of one Gaussian each, by the spans of their vectors."""
+        self.means.add_spans(means)
+        self.variances.add_spans(variances)
+        self.add_plain_gaussians(len(means))
+        self.component_weight += [1.0] * len(means)
+        self.state_start += range(self.state_start[-1] + 1, len(self.component_weight) + 1)
+
     def add_state(self, scanner: Scanner, weights: list[float], start: int) -> int:
         """Add a state whose Gaussians are in `component_gaussian` already. Returns its index."""
         index, total = len(self.state_start) - 1, sum(weights)
@@ -199,6 +219,7 @@ class Pools:
             remedy = "start with a line such as ~o <VECSIZE> 39 <MFCC_0_D_A>"
             raise HkuError(f"the models declare no {missing}; {remedy}", ", ".join(files[:3]))
         listed = set(logical.values())
+        complete = len(listed) == len(self.hmms)
         hmms = HmmSet(
             kind=self.kind,
             means=self.means.table(self.size),
@@ -214,7 +235,7 @@ class Pools:
             macros=list(self.macros.values()),
             files=files,
             set_id=self.set_id,
-            unlisted=[name for name, index in self.models.items() if index not in listed],
+            unlisted=[] if complete else [name for name, index in self.models.items() if index not in listed],
         )
         if self.n_absent:
             # They keep their places, since edit scripts count components, and share one unit Gaussian.
@@ -227,7 +248,7 @@ class Pools:
             self._report_faults(hmms, {state for index in listed for state in self.hmms[index].states})
         if self.input_transform:
             hmms = hmms.with_transform(self.input_transform)
-        return prune(hmms) if self.has_leftovers or len(listed) < len(self.hmms) else hmms
+        return prune(hmms) if self.has_leftovers or not complete else hmms
 
     def _report_faults(self, hmms: HmmSet, states: set[int]) -> None:
         """Refuse, or warn of, the faults in these states."""
