@@ -61,7 +61,7 @@ def regression_files(
     name = os.path.basename(stem)
     return {
         f"{stem}.tree": format_tree(f"{name}.tree", f"{name}.base", nodes),
-        f"{stem}.base": format_base_classes(f"{name}.base", of_gaussian[hmms.component_gaussian], hmms),
+        f"{stem}.base": format_base_classes(f"{name}.base", of_gaussian[hmms.component_gaussian], hmms, mask),
     }
 
 
