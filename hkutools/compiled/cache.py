@@ -20,16 +20,9 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from hkutools.compiled import private
+from hkutools.compiled.folders import folders
 from hkutools.errors import log
-
-
-def folders() -> Iterator[str]:
-    """Where kernels are looked for; the first that can be written to takes new ones."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield os.path.join(chosen, "hkutools")
-        return
-    yield os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hkutools")
-    yield os.path.join(os.path.dirname(os.path.dirname(__file__)), "__pycache__")
 
 
 @functools.cache
@@ -57,7 +50,24 @@ def _announce() -> None:
     log.info("compiling the inner loops for this machine; this happens once")
 
 
+@functools.cache
+def _warn_of_change() -> None:
+    log.warning(
+        f"numba {numba.__version__} cannot store the inner loops, so each command compiles them; try an older one"
+    )
+
+
+@contextlib.contextmanager
+def _changes_tolerated() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError, ValueError):
+        _warn_of_change()
+
+
 class KernelCache(caching.NullCache):
+    """One kernel's files. If numba's private parts have changed in a way that import cannot see, they act as absent."""
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function = function
         _source(function.__module__)  # read now, in case an upgrade replaces the file while we run
@@ -67,10 +77,23 @@ class KernelCache(caching.NullCache):
         fields = [getattr(argument, "fields", None) for argument in signature]
         machine = sys.version, numba.__version__, numba.config.BOUNDSCHECK, context.codegen().magic_tuple()
         digest = hashlib.sha256(_fingerprint(self.function.__module__))
-        digest.update(repr((signature, fields, self.options, machine)).encode())
+        digest.update(repr((signature, fields, self.options, machine, private.HAS_ARRAY_ACCESS)).encode())
         return f"{self.function.__name__}-{digest.hexdigest()[:32]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled kernel, or None if it has to be compiled."""
+        with _changes_tolerated():
+            if (result := self._load(signature, context)) is not None:
+                return result
+        _announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        """Store a kernel that has just been compiled."""
+        with _changes_tolerated():
+            self._save(signature, result)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
         for folder in folders():
             with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as stream:
@@ -78,10 +101,9 @@ class KernelCache(caching.NullCache):
                 if hashlib.sha256(payload).digest() == checksum:
                     rtsys.initialize(context)
                     return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        _announce()
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
         name, payload = self._file_name(signature, result.target_context), serialize.dumps(result._reduce())

@@ -8,7 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from hkutools.compiled.cache import KernelCache
+from hkutools.compiled import private
+from hkutools.compiled.folders import folder_for_numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,13 +19,31 @@ signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 flag = cast(Callable[[Any], bool], np.bool_)
 
+_PUBLIC_OPTIONS = frozenset({"nogil", "error_model", "fastmath"})
+
 
 def _compiled(function: F, **options: Any) -> F:
     # Left unset, `forceinline` would pass from a kernel to those that it happens to be the first to call.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False} | options
+    options = {name: value for name, value in options.items() if name in _PUBLIC_OPTIONS | private.OPTIONS}
     dispatcher = numba.njit(**options)(function)
+    if not (private.HAS_CACHE_HOOKS and hasattr(dispatcher, "_cache")):
+        return _cached_by_numba(function, options) or cast(F, dispatcher)
+    from hkutools.compiled.cache import KernelCache
+
     dispatcher._cache = KernelCache(function, options)
     return cast(F, dispatcher)
+
+
+def _cached_by_numba(function: F, options: dict[str, Any]) -> F | None:
+    """The kernel with numba's public cache, or None if that has nowhere to write."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder_for_numba()
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return None
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def kernel(function: F) -> F:

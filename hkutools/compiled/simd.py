@@ -11,16 +11,23 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from hkutools.compiled import private
 
 LANES = 16
 QUAD = 4
 _INDEX = ir.IntType(32)
+_FLOATS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType()}
 # The quintic through (0, 1) with the least relative error from e^r for |r| <= ln(2)/2, which is 1e-7.
 _EXP_SERIES = (1.0, 0.999999707, 0.499991495, 0.166676362, 0.041897931, 0.008290315)
+
+
+def _machine_type(element: Any) -> Any:
+    return _FLOATS.get(element) or ir.IntType(1 if element == types.boolean else element.bitwidth)
 
 
 class _Vector(types.Type):
@@ -32,35 +39,58 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Any) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager[vector.element].get_value_type(), vector.count))
+        super().__init__(manager, vector, ir.VectorType(_machine_type(vector.element), vector.count))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
-    array = context.make_array(kind)(context, builder, array)
-    if context.enable_boundscheck:
-        for edge in (index, builder.add(index, index.type(count - 1))):
-            cgutils.do_boundscheck(context, builder, edge, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [index]), ir.VectorType(array.data.type.pointee, count).as_pointer())
+    """A pointer to `count` values from `array[index]` on. `kind` is numba's type of the array, or of a bare pointer."""
+    data = array
+    if isinstance(kind, types.Array):
+        from numba.core import cgutils
+
+        parts = context.make_array(kind)(context, builder, array)
+        data = parts.data
+        if context.enable_boundscheck:
+            for edge in (index, builder.add(index, index.type(count - 1))):
+                cgutils.do_boundscheck(context, builder, edge, parts.nitems)
+    vector = ir.VectorType(_machine_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _passed(array: Any) -> Any:
+    """The type as which an intrinsic takes an array, or an array's `ctypes`."""
+    return array if isinstance(array, types.Array) else types.CPointer(array.dtype)
+
+
+def _on_arrays(direct: Any, by_pointers: Callable[..., Any]) -> Any:
+    """The intrinsic `direct`. If it cannot reach into arrays, then `by_pointers`, which hands it their `ctypes`."""
+    if private.HAS_ARRAY_ACCESS:
+        return direct
+    return numba.njit(by_pointers)
 
 
 def _loader(count: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature.args[0], args[0], args[1], count), align=4)
 
-    return intrinsic(lambda _, array, index: (_Vector(array.dtype, count)(array, types.intp), generate))
+    direct = intrinsic(lambda _, array, index: (_Vector(array.dtype, count)(_passed(array), types.intp), generate))
+    return _on_arrays(direct, lambda array, index: direct(array.ctypes, index))
 
 
 load, load_quad, load_three = _loader(LANES), _loader(QUAD), _loader(3 * LANES)
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # An empty barrier, or LLVM would turn a load, a choice and this into a masked store, which is slow on AMD.
         builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], value.count), align=4)
+        builder.store(args[2], _address(context, builder, _passed(array), args[0], args[1], value.count), align=4)
 
-    return (types.void(array, types.intp, value), generate) if array.dtype == value.element else None
+    return (types.void(_passed(array), types.intp, value), generate) if array.dtype == value.element else None
+
+
+store = _on_arrays(_store, lambda array, index, value: _store(array.ctypes, index, value))
 
 
 def _splat(builder: Any, value: Any, count: int) -> Any:
@@ -80,12 +110,15 @@ def splat(_: Any, value: Any) -> Any:
 
 @intrinsic
 def splat_quad(_: Any, value: Any) -> Any:
+    """One number in all QUAD lanes."""
     value = types.unliteral(value)
     return _Vector(value, QUAD)(value), lambda c, builder, s, args: _splat(builder, args[0], QUAD)
 
 
 @intrinsic
 def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four numbers as a vector."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = ir.VectorType(args[0].type, QUAD)(ir.Undefined)
         for lane, value in enumerate(args):
@@ -96,28 +129,35 @@ def quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
-def gather_quad(_: Any, array: Any, index: Any, rows: Any, at: Any) -> Any:
+def _gather_quad(_: Any, array: Any, index: Any, rows: Any, at: Any) -> Any:
     """`array[index + LANES * row]` for the QUAD rows from `rows[at]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = ir.VectorType(context.get_value_type(array.dtype), QUAD)(ir.Undefined)
+        def value(argument: int, place: Any) -> Any:
+            pointer = _address(context, builder, signature.args[argument], args[argument], place, 1)
+            return builder.extract_element(builder.load(pointer), _INDEX(0))
+
+        start, first_row = args[1], args[3]
+        result = ir.VectorType(_machine_type(array.dtype), QUAD)(ir.Undefined)
         for lane in range(QUAD):
-            place = _address(context, builder, rows, args[2], builder.add(args[3], args[3].type(lane)), 1)
-            row = builder.zext(builder.extract_element(builder.load(place), _INDEX(0)), args[1].type)
-            place = _address(
-                context, builder, array, args[0], builder.add(args[1], builder.mul(row, row.type(LANES))), 1
-            )
-            result = builder.insert_element(
-                result, builder.extract_element(builder.load(place), _INDEX(0)), _INDEX(lane)
-            )
+            row = builder.zext(value(2, builder.add(first_row, start.type(lane))), start.type)
+            place = builder.add(start, builder.mul(row, start.type(LANES)))
+            result = builder.insert_element(result, value(0, place), _INDEX(lane))
         return result
 
-    return _Vector(array.dtype, QUAD)(array, types.intp, rows, types.intp), generate
+    return _Vector(array.dtype, QUAD)(_passed(array), types.intp, _passed(rows), types.intp), generate
+
+
+gather_quad = _on_arrays(
+    _gather_quad, lambda array, index, rows, at: _gather_quad(array.ctypes, index, rows.ctypes, at)
+)
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    shape, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [a, b, c])
+    name = f"llvm.fmuladd.v{a.type.count}f32"
+    if name not in builder.module.globals:
+        ir.Function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
+    return builder.call(builder.module.globals[name], [a, b, c])
 
 
 def _maximum(builder: Any, a: Any, b: Any) -> Any:
@@ -197,7 +237,5 @@ log = _unary(_log)  # for normal x > 0
 # For quads.
 highest = _unary(_highest, lambda a: a.element)
 bits = _unary(_bits, lambda _: types.int64)  # a mask as a number, which is 0 if no lane is set
-trailing_zeros = _unary(
-    lambda builder, a: builder.cttz(a, cgutils.true_bit)
-)  # the first lane that is set in such a number
+trailing_zeros = _unary(lambda builder, a: builder.cttz(a, ir.IntType(1)(1)))  # the lowest set bit of a number
 shift_in = _binary(lambda builder, a, b: _shuffled(builder, a, b, [3, 4, 5, 6]))  # a's last lane, then b's first three

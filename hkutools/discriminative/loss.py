@@ -9,24 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import flag, kernel, signed
+from hkutools.compiled.jit import flag, inner, kernel, signed
 from hkutools.discriminative.competitors import Candidates
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import Mixtures, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.backward import backward, new_trellis
-from hkutools.search.forward_backward import TRELLIS_CELLS, Entries, forward, new_entries, new_tally
+from hkutools.search.backward import backward
+from hkutools.search.forward import Entries, forward, new_accumulator, new_entries
+from hkutools.search.forward_backward import TRELLIS_CELLS
 from hkutools.search.topology import LOG_TINY, Topology
+from hkutools.search.trellis import Recursion, Trellis, new_trellis
 from hkutools.training.statistics import Moments
 
-_NEGLIGIBLE = 1e-4  # of a rival's share, of a component's, and of l (1 - l)
+_NEGLIGIBLE = 1e-4  # of a competitor's share, of a component's, and of l (1 - l)
 
 
 @dataclass(frozen=True)
 class Loss:
-    """l = 1 / (1 + exp(-alpha d + beta)), where d is the rivals' eta-softened mean score less the reference's.
+    """l = 1 / (1 + exp(-alpha d + beta)), where d is the competitors' eta-softened mean score less the reference's.
 
-    `margin` (ours) is added to a rival's score for each word that it gets wrong.
+    `margin` (ours) is added to a competitor's score for each word that it gets wrong.
     """
 
     alpha: float = 0.02
@@ -35,67 +37,126 @@ class Loss:
     margin: float = 0.0
 
 
-class Outcome(NamedTuple):
+class LossGradient(NamedTuple):
     """The loss falls fastest when the log likelihood of each entry rises in proportion to its weight."""
 
     loss: float
-    wrong: bool  # whether a rival outscored the reference
+    wrong: bool  # whether a competitor outscored the reference
     entries: Entries
 
 
-@kernel
-def _contest(
-    topology: Topology, table: Mixtures, frames: Floats, chains: Ints, starts: Ints, language: Floats, boost: Floats,
-    alpha: float, beta: float, eta: float, beams: Floats,
-) -> tuple[float, bool, Entries, int]:  # fmt: skip
-    emissions = new_emissions(table, len(frames), len(frames))
-    set_frames(emissions, frames)
-    count = len(language)
-    storage = np.empty(min(TRELLIS_CELLS, 2 * (len(frames) + 2) * (len(topology.stay) + len(chains))))
+class _Strings(NamedTuple):
+    """One utterance's candidates as the kernels take them. String 0 is the reference."""
+
+    chains: Ints  # every string's models in turn
+    starts: Ints  # (strings + 1,) offsets into `chains`
+    language: Floats  # (strings,)
+    margin: Floats  # (strings,) what is added to each one's score for its errors
+    n_frames: int
+    storage: Floats  # (cells,) for the trellis
+
+
+@inner
+def _trellis_of(topology: Topology, strings: _Strings, n: int) -> Trellis:
+    """An empty trellis for string n."""
+    chain = strings.chains[strings.starts[n] : strings.starts[n + 1]]
+    return new_trellis(topology, chain, strings.n_frames, strings.storage)
+
+
+@inner
+def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> tuple[Floats, Floats]:
+    """(strings,) each one's score with its margin, or -inf, and the first of `beams` (tries,) that left it a path."""
+    count = len(strings.language)
     scores, widths = np.full(count, -np.inf), np.zeros(count)
-    top, wrong = -np.inf, False
     for n in range(count):
-        chain = chains[starts[n] : starts[n + 1]]
-        trellis = new_trellis(topology, chain, len(frames), storage)
+        trellis = _trellis_of(recursion.topology, strings, n)
         for beam in beams:
-            total = backward(topology, emissions, chain, trellis, beam, flag(True))
+            total = backward(recursion, trellis, beam)
             if total > LOG_TINY:
-                scores[n], widths[n] = total + language[n] + boost[n], beam
+                scores[n] = total + strings.language[n] + strings.margin[n]
+                widths[n] = beam
                 break
-        if n > 0:
-            top, wrong = max(top, scores[n]), wrong or scores[n] - boost[n] > scores[0]
-    entries, used = new_entries(8 * len(frames)), signed(0)
-    if scores[0] == -np.inf or top == -np.inf:
-        return (1.0 if wrong else 0.0), wrong, entries, used
-    shares, total = np.zeros(count), 0.0
-    for n in range(1, count):
+    return scores, widths
+
+
+@inner
+def _misclassification(scores: Floats, top: float, eta: float) -> tuple[float, Floats]:
+    """The measure d of `scores` (strings,), whose best competitor scores `top`, and minus its slope in each score."""
+    shares, total = np.ones(len(scores)), 0.0
+    for n in range(1, len(scores)):
         shares[n] = math.exp(eta * (scores[n] - top))
         total += shares[n]
-    measure = top + math.log(total / (count - 1)) / eta - scores[0]
+    for n in range(1, len(scores)):
+        shares[n] = -shares[n] / total
+    return top + math.log(total / (len(scores) - 1)) / eta - scores[0], shares
+
+
+@inner
+def _weighted_entries(
+    recursion: Recursion, strings: _Strings, widths: Floats, shares: Floats, slope: float
+) -> tuple[Entries, int]:
+    """The entries of each best path times `slope` and its share, and their number. Both arrays are (strings,)."""
+    n_states = len(recursion.emissions.mixtures.start) - 1
+    sums = new_accumulator(recursion.topology, n_states, strings.n_frames, _NEGLIGIBLE)
+    entries, used = new_entries(8 * strings.n_frames), signed(0)
+    for n in range(len(shares)):
+        if abs(shares[n]) > _NEGLIGIBLE:
+            trellis, first = _trellis_of(recursion.topology, strings, n), used
+            backward(recursion, trellis, widths[n])
+            entries, used = forward(recursion, trellis, widths[n], signed(0), sums, entries, used)
+            for i in range(first, used):
+                entries.weight[i] *= slope * shares[n]
+    return entries, used
+
+
+@kernel
+def _loss_gradient(
+    topology: Topology,
+    table: Mixtures,
+    frames: Floats,
+    strings: _Strings,
+    beams: Floats,
+    shape: tuple[float, float, float],
+) -> tuple[float, bool, Entries, int]:
+    """The fields of LossGradient for `frames` (frames, size), and the entries in use. `shape` is (α, β, η)."""
+    alpha, beta, eta = shape
+    emissions = new_emissions(table, len(frames), len(frames))
+    set_frames(emissions, frames)
+    recursion = Recursion(topology, emissions, best_path=flag(True), progress=np.zeros(1, np.int64))
+    scores, widths = _string_scores(recursion, strings, beams)
+    top, wrong = -np.inf, False
+    for n in range(1, len(scores)):
+        top = max(top, scores[n])
+        wrong = wrong or scores[n] - strings.margin[n] > scores[0]
+    entries, used = new_entries(signed(0)), signed(0)
+    if scores[0] == -np.inf or top == -np.inf:
+        return (1.0 if wrong else 0.0), wrong, entries, used
+    measure, shares = _misclassification(scores, top, eta)
     loss = 1 / (1 + math.exp(min(beta - alpha * measure, 700.0)))
     if loss * (1 - loss) > _NEGLIGIBLE:
-        tally = new_tally(topology, len(table.start) - 1, len(frames), _NEGLIGIBLE)
-        for n in range(count):
-            share = 1.0 if n == 0 else -shares[n] / total
-            if abs(share) > _NEGLIGIBLE:
-                chain, first = chains[starts[n] : starts[n + 1]], used
-                trellis = new_trellis(topology, chain, len(frames), storage)
-                backward(topology, emissions, chain, trellis, widths[n], flag(True))
-                entries, used = forward(
-                    topology, emissions, chain, trellis, widths[n], flag(True), signed(0), tally, entries, used
-                )
-                for i in range(first, used):
-                    entries.weight[i] *= alpha * loss * (1 - loss) * share
+        entries, used = _weighted_entries(recursion, strings, widths, shares, alpha * loss * (1 - loss))
     return loss, wrong, entries, used
 
 
-def judge(acoustics: Acoustics, frames: Floats, contest: Candidates, loss: Loss, beams: Floats) -> Outcome:
-    """Realign every string of the contest, and score each by its best state path."""
-    value, wrong, entries, used = _contest(
-        acoustics.topology, acoustics.mixtures, frames, contest.chains, contest.starts, contest.language,
-        loss.margin * contest.distance, float(loss.alpha), float(loss.beta), float(loss.eta), beams,
-    )  # fmt: skip
-    return Outcome(value, wrong, entries.first(used))
+def utterance_loss(
+    acoustics: Acoustics, frames: Floats, candidates: Candidates, loss: Loss, beams: Floats
+) -> LossGradient:
+    """Realign the reference and every competitor, and score each by its best state path."""
+    cells = 2 * (len(frames) + 2) * (len(acoustics.topology.stay) + len(candidates.chains))
+    strings = _Strings(
+        chains=candidates.chains,
+        starts=candidates.starts,
+        language=candidates.language,
+        margin=loss.margin * candidates.distance,
+        n_frames=len(frames),
+        storage=np.empty(min(TRELLIS_CELLS, cells)),
+    )
+    shape = float(loss.alpha), float(loss.beta), float(loss.eta)
+    value, wrong, entries, used = _loss_gradient(acoustics.topology, acoustics.mixtures, frames, strings, beams, shape)
+    return LossGradient(value, wrong, entries.first(used))
+
+
+judge = utterance_loss
 
 
 class GaussianSlopes(NamedTuple):
@@ -107,12 +168,12 @@ class GaussianSlopes(NamedTuple):
 
 
 def gaussian_slopes(hmms: HmmSet, frames: Floats, entries: Entries) -> GaussianSlopes:
+    """Turn a LossGradient's entries for `frames` (frames, size) into directions for the Gaussians."""
     touched = np.bincount(entries.component) > 0
     components = np.flatnonzero(touched)
     moments = Moments.zeros(len(components), hmms.size)
-    moments.accumulate(
-        frames, entries.frame, (np.cumsum(touched, dtype=np.int32) - 1)[entries.component], entries.weight
-    )
+    row_of = np.cumsum(touched, dtype=np.int32) - 1
+    moments.accumulate(frames, entries.frame, row_of[entries.component], entries.weight)
     gaussians, weight = hmms.component_gaussian[components], moments.occupancy[:, None]
     means, variances = hmms.means[hmms.gaussian_mean[gaussians]], hmms.variances[hmms.gaussian_variance[gaussians]]
     return GaussianSlopes(components, moments.first - weight * means, moments.scatter(means) / variances - weight)

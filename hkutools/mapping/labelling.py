@@ -31,7 +31,10 @@ def _stride(blocks: int) -> int:
 
 @hot
 def _trails(scores: Floats, leader: int, other: int, seen: int, frames: int) -> bool:
-    """Whether the first `seen` scores, sampled from `frames` without replacement, rule `other` out."""
+    """Whether the first `seen` scores, sampled from `frames` without replacement, rule `other` out.
+
+    `scores` is (classes, frames).
+    """
     first = second = 0.0
     for i in range(seen):
         difference = np.float64(scores[leader, i]) - np.float64(scores[other, i])
@@ -44,6 +47,7 @@ def _trails(scores: Floats, leader: int, other: int, seen: int, frames: int) -> 
 
 @kernel
 def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: Ints) -> None:
+    """Fill in `labels` (utterances,), for the rows starts[u]:starts[u + 1] of `frames` (frames, size)."""
     classes = len(table.start) - 1
     emissions = new_emissions(table, signed(LANES), signed(1))
     alive, totals = np.empty(classes, np.int64), np.empty(classes)
@@ -53,7 +57,8 @@ def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: I
         scores = np.empty((classes, length), np.float32)
         for environment in range(classes):
             alive[environment], totals[environment] = environment, 0.0
-        count, seen, next_test, stride = classes, signed(0), 0, _stride(max(blocks, 1))
+        count, stride = classes, _stride(max(blocks, 1))
+        seen, next_test = signed(0), 0
         for block in range(blocks):
             part = frames[starts[u] + block * stride % blocks : starts[u + 1] : blocks]
             set_frames(emissions, part)

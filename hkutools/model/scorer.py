@@ -52,11 +52,13 @@ class Mixtures(NamedTuple):
     start: Ints  # (mixtures + 1,) the first component of each
     terms: Floats  # (components, 2 * size) float32: a and b of each dimension in turn
     offset: Floats  # (components,) float32
+    n_views: int = 1  # see `in_views`
+    view_of: Ints = np.empty(0, np.int64)  # (components,) if there are several
 
     @property
     def size(self) -> int:
         """The number of values in a frame."""
-        return int(self.terms.shape[1]) // 2
+        return int(self.terms.shape[1]) // 2 * self.n_views
 
     @property
     def n_components(self) -> int:
@@ -69,7 +71,7 @@ class Mixtures(NamedTuple):
 
     def copy(self) -> Mixtures:
         """A table that `assign` can change without changing this one."""
-        return Mixtures(self.start, self.terms.copy(), self.offset.copy())
+        return self._replace(terms=self.terms.copy(), offset=self.offset.copy())
 
     def assign(self, components: Ints, weights: Floats, means: Floats, variances: Floats) -> None:
         """Give these components new parameters, in place. Each argument has a row for each of them."""
@@ -82,10 +84,8 @@ class Mixtures(NamedTuple):
 
         Component c sees only view `view[c]`, and gains that view's entry of `log_jacobians`.
         """
-        count = self.n_components
-        terms = np.zeros((count, len(log_jacobians), self.terms.shape[1]), np.float32)
-        terms[np.arange(count), view] = self.terms
-        return Mixtures(self.start, terms.reshape(count, -1), self.offset + log_jacobians.astype(np.float32)[view])
+        offset = self.offset + log_jacobians.astype(np.float32)[view]
+        return self._replace(offset=offset, n_views=len(log_jacobians), view_of=view.astype(np.int64))
 
 
 def mixtures(start: Ints, weights: Floats, means: Floats, variances: Floats) -> Mixtures:
@@ -110,7 +110,7 @@ def state_mixtures(hmms: HmmSet) -> Mixtures:
 
 @inline
 def scale_and_shift(table: Mixtures, component: int, dimension: int) -> tuple[float, float]:
-    """The a and b for which a x + b = (x - mean) / (deviation √2), in one dimension of one Gaussian."""
+    """The a and b for which a x + b = (x - mean) / (deviation √2), in one dimension of one Gaussian's own view."""
     row = unsigned(component)
     return table.terms[row, unsigned(2 * dimension)], table.terms[row, unsigned(2 * dimension + 1)]
 
@@ -157,7 +157,7 @@ def longest(starts: Ints) -> int:
 @inner
 def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissions:
     """Room for utterances of up to `most_frames`; a search that revisits frames keeps several blocks."""
-    count, size = len(table.start) - 1, table.terms.shape[1] // 2
+    count, size = len(table.start) - 1, table.terms.shape[1] // 2 * table.n_views
     n_blocks = max(1, (most_frames + LANES - 1) // LANES)
     slots = max(1, min(n_blocks, kept_blocks, 2**21 // count))
     widest = 1
@@ -236,6 +236,23 @@ def _score_members(emissions: Emissions, count: int, block: int) -> None:
 
 
 @inline
+def _score_members_in_views(emissions: Emissions, count: int, block: int) -> None:
+    """As `_score_members`, where each Gaussian reads its own part of the frames."""
+    table, blocks, members = emissions.mixtures, emissions.blocks, emissions.members
+    size = table.terms.shape[1] // 2
+    for row in range(0, count, 2):
+        a, b = unsigned(members[row]), unsigned(members[min(row + 1, count - 1)])
+        base_a = (block * table.n_views + table.view_of[a]) * size * LANES
+        base_b = (block * table.n_views + table.view_of[b]) * size * LANES
+        one = two = splat(0.0)
+        for d in range(size):
+            one = _square(load(blocks, base_a + d * LANES), table.terms, a, unsigned(2 * d), one)
+            two = _square(load(blocks, base_b + d * LANES), table.terms, b, unsigned(2 * d), two)
+        _finish(table.offset[a], one, emissions.components, row)
+        _finish(table.offset[b], two, emissions.components, row + 1)
+
+
+@inline
 def _sum_members(emissions: Emissions, begin: int, end: int, base: int) -> None:
     """From the components' scores to those of the mixtures `requested[begin:end]`.
 
@@ -284,7 +301,10 @@ def score_requested(emissions: Emissions, count: int, block: int) -> None:
                 emissions.members[unsigned(members)] = c
                 members += 1
             end += 1
-        _score_members(emissions, members, block)
+        if emissions.mixtures.n_views == 1:
+            _score_members(emissions, members, block)
+        else:
+            _score_members_in_views(emissions, members, block)
         _sum_members(emissions, signed(begin), signed(end), _first_row(emissions, block))
 
 
@@ -345,23 +365,24 @@ def _score_block(emissions: Emissions, mixture: int, block: int) -> int:
 
 @inline
 def request_live(
-    emissions: Emissions, count: int, states: Ints, first: int, values: Floats, at: int, n: int, floor: float,
-    scored: Ints, block: int,
-) -> int:  # fmt: skip
-    """`request` those of n states from `states[first]` on whose `values`, from `at` on, are above `floor`.
+    emissions: Emissions, count: int, frame: Frame, states: Ints, values: Floats, scored: Ints, at: int, floor: float
+) -> int:
+    """`request_state` those of a model's `states` (n,) whose `values[at : at + n]` are above `floor`.
 
-    Each sets its bit in `scored`, at the index of the first value of its quad.
+    Each sets its bit in `scored`, which is as long as `values`, at the index of the first value of its quad.
     """
-    base = _first_row(emissions, block)
+    n = len(states)
     for j in range(0, n, QUAD):
         live = bits(above(load_quad(values, at + j), splat_quad(floor)))
-        # In a long model the next state is nearly always wanted soon, and costs less now than alone.
-        live = (live | live << 1 if n > QUAD else live) & (1 << min(n - j, QUAD)) - 1
+        if n > QUAD:
+            # In a long model the next state is nearly always wanted soon, and costs less now than alone.
+            live |= live << 1
+        live &= (1 << min(n - j, QUAD)) - 1
         fresh = live & ~scored[unsigned(at + j)]
         scored[unsigned(at + j)] |= live
         while fresh:
-            lane, fresh = trailing_zeros(fresh), fresh & fresh - 1
-            count = request(emissions, count, signed(states[unsigned(first + j + lane)]), base, block)
+            count = request_state(emissions, count, frame, states[unsigned(j + trailing_zeros(fresh))])
+            fresh &= fresh - 1
     return count
 
 

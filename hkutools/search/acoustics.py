@@ -21,6 +21,7 @@ class Acoustics:
 
     @classmethod
     def of(cls, hmms: HmmSet) -> Acoustics:
+        """Lay a model set out for searching."""
         return cls(topology(hmms), state_mixtures(hmms))
 
     def checked(self, frames: Floats, starts: Ints) -> tuple[Floats, Ints]:

@@ -17,6 +17,7 @@ class Beam:
     limit: float = 0.0
 
     def widths(self) -> list[float]:
+        """The widths to try, in order."""
         if self.width <= 0:
             return [math.inf]
         retries = int(min(max(self.limit - self.width, 0) / self.step + 1e-9, MOST_TRIES)) if self.step > 0 else 0

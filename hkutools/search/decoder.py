@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import contextlib
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import flag, kernel, signed
+from hkutools.compiled.jit import flag, inner, kernel, signed
 from hkutools.formats.slf import WordNetwork
 from hkutools.model.scorer import Mixtures, longest, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
@@ -17,11 +18,15 @@ from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.graph import Graph, Weights, build_graph, transcript_network
 from hkutools.search.hypothesis import Hypothesis, trace
 from hkutools.search.lexicon import Lexicon
-from hkutools.search.nbest import Incoming, best_strings, departures, incoming_arcs
-from hkutools.search.topology import LOG_TINY, Topology
-from hkutools.search.viterbi import Pruning, new_records, viterbi
+from hkutools.search.nbest import Wanted, best_strings
+from hkutools.search.progress import frame_counter, hint_at_beam
+from hkutools.search.records import Records, new_records
+from hkutools.search.tails import Incoming, incoming_arcs, new_tree_trellis
+from hkutools.search.tokens import Space
+from hkutools.search.topology import Topology
+from hkutools.search.viterbi import Forward, Settings, viterbi
 
-RECORDS = 2**18
+RECORDS = 2**18  # the room for them at first
 
 
 @dataclass(frozen=True)
@@ -34,70 +39,75 @@ class Limits:
     partial: bool = False
 
 
+class Task(NamedTuple):
+    """A batch and its search, as the kernels take them."""
+
+    graph: Graph
+    topology: Topology
+    mixtures: Mixtures
+    settings: Settings
+    beams: Floats  # (tries,) each is tried until one leaves a path
+    frames: Floats  # (frames, size)
+    starts: Ints  # (utterances + 1,)
+
+
+@inner
+def first_success(task: Task, space: Space, u: int, records: Records) -> tuple[Forward, float]:
+    """Search utterance u with each beam until a path gets through. Returns the last search and its beam."""
+    set_frames(space.emissions, task.frames[task.starts[u] : task.starts[u + 1]])
+    tried = 0
+    while True:
+        task.settings.progress[0] = task.starts[u] - task.starts[0]
+        forward = viterbi(space, task.settings, task.beams[tried], task.starts[u + 1] - task.starts[u], records)
+        if forward.last >= 0 or tried == len(task.beams) - 1:
+            return forward, task.beams[tried]
+        records = forward.records
+        tried += 1
+
+
 @kernel
-def _best_paths(
-    topology: Topology, table: Mixtures, graph: Graph, pruning: Pruning, beams: Floats, partial: bool,
-    frames: Floats, starts: Ints, room: int,
-) -> list[Floats]:  # fmt: skip
-    emissions = new_emissions(table, longest(starts), signed(1))
+def _best_paths(task: Task, partial: bool, room: int) -> list[tuple[Floats, bool, float]]:
+    """For each utterance: the `trace` of its best path, whether that is complete, and the mean live nodes."""
+    space = Space(task.graph, task.topology, new_emissions(task.mixtures, longest(task.starts), signed(1)))
     records, paths = new_records(room), []
-    for u in range(len(starts) - 1):
-        set_frames(emissions, frames[starts[u] : starts[u + 1]])
-        last = signed(-1)
-        for i in range(len(beams)):
-            if last < 0:
-                limits, give_up = Pruning(beams[i], pruning.word_beam, pruning.most_models), i == len(beams) - 1
-                records, _, last = viterbi(
-                    topology,
-                    emissions,
-                    graph,
-                    limits,
-                    np.empty(starts[u + 1] - starts[u]),
-                    flag(False),
-                    partial and give_up,
-                    records,
-                )
-        paths.append(trace(graph, records, last))
+    for u in range(len(task.starts) - 1):
+        forward, _ = first_success(task, space, u, records)
+        records, complete = forward.records, forward.last >= 0
+        last = forward.unfinished if partial and not complete else forward.last
+        paths.append((trace(task.graph, records, last), complete, forward.active))
     return paths
 
 
 @kernel
-def _alternatives(
-    topology: Topology, table: Mixtures, graph: Graph, incoming: Incoming, word_of: Ints, pruning: Pruning,
-    beams: Floats, frames: Floats, starts: Ints, count: int, wanted: Ints, forced: bool, found: Ints,
-) -> list[Floats]:  # fmt: skip
-    """For each utterance, the path of `wanted` if `forced`, and then the best strings'; `found` counts them.
+def _alternatives(task: Task, incoming: Incoming, wanted: Wanted) -> list[tuple[int, Floats, float]]:
+    """The best strings' paths, each as: the utterance, its `trace`, and the mean live nodes.
 
-    There are none at all if the first is missing.
+    If `wanted.forced`, the reference's path comes first, and an utterance that has none gets no paths at all.
     """
-    emissions = new_emissions(table, longest(starts), longest(starts))
+    most_frames = longest(task.starts)
+    space = Space(task.graph, task.topology, new_emissions(task.mixtures, most_frames, most_frames))
+    reference = Wanted(wanted.word_of, signed(1), flag(True), wanted.reference)
+    any_strings = Wanted(wanted.word_of, wanted.n_strings, flag(False), wanted.reference)
     records, paths = new_records(signed(2**14)), []
-    for u in range(len(found)):
-        set_frames(emissions, frames[starts[u] : starts[u + 1]])
-        frame_best = np.empty(starts[u + 1] - starts[u])
-        for beam in beams:
-            limits = Pruning(beam, pruning.word_beam, pruning.most_models)
-            records, used, last = viterbi(
-                topology, emissions, graph, limits, frame_best, flag(True), flag(False), records
-            )
-            left = departures(records, used, len(graph.model))
-            for stage in range(0 if forced else 1, 2 if last >= 0 else 0):
-                number, widest = (1, np.inf) if stage == 0 else (count, beam)
-                # A narrow search is quick, and exact whenever it finds enough.
-                for margin in (15.0, 60.0, 240.0, 1000.0, np.inf):
-                    floor = max(records.score[last] - min(margin, widest), LOG_TINY)
-                    chains, ends = best_strings(
-                        topology, emissions, graph, incoming, word_of, left, frame_best, number, floor, wanted,
-                        stage == 0,
-                    )  # fmt: skip
-                    if len(ends) == number or margin >= widest:
-                        break
+    for u in range(len(task.starts) - 1):
+        frames = task.frames[task.starts[u] : task.starts[u + 1]]
+        set_frames(space.emissions, frames)
+        for beam in task.beams:
+            task.settings.progress[0] = task.starts[u] - task.starts[0]
+            forward = viterbi(space, task.settings, beam, len(frames), records)
+            records = forward.records
+            if forward.last < 0:
+                continue
+            trellis, best = new_tree_trellis(space, incoming, forward), records.score[forward.last]
+            if wanted.forced:
+                chains, ends = best_strings(trellis, reference, best, np.inf)
                 if not ends:
-                    break
-                for end in ends:
-                    paths.append(trace(graph, chains, end))
-                found[u] += len(ends)
-            if found[u]:
+                    continue
+                paths.append((u, trace(task.graph, chains, ends[0]), forward.active))
+            chains, ends = best_strings(trellis, any_strings, best, beam)
+            for end in ends:
+                paths.append((u, trace(task.graph, chains, end), forward.active))
+            if wanted.forced or len(ends) > 0:
                 break
     return paths
 
@@ -126,13 +136,12 @@ class Decoder:
 
     def recognise(self, frames: Floats, starts: Ints) -> list[Hypothesis | None]:
         """The best path of each utterance, rows starts[u]:starts[u + 1] of `frames`; None if it has none."""
-        frames, starts = self.acoustics.checked(frames, starts)
-        beams = np.array(self.limits.beam.widths())
-        paths = _best_paths(
-            self.acoustics.topology, self.acoustics.mixtures, self.graph, self._pruning(np.inf), beams,
-            self.limits.partial, frames, starts, RECORDS,
-        )  # fmt: skip
-        return [Hypothesis(steps, self.lexicon) if len(steps) else None for steps in paths]
+        with self.task(frames, starts, keep_all=False) as task:
+            paths = _best_paths(task, bool(self.limits.partial), RECORDS)
+        return [
+            Hypothesis(steps, self.lexicon, complete, active) if len(steps) else None
+            for steps, complete, active in paths
+        ]
 
     def restricted(self, words: Sequence[str]) -> Decoder:
         """The same search, but for this one string in any of its pronunciations."""
@@ -142,8 +151,23 @@ class Decoder:
         """Force one utterance through a string of words."""
         return self.restricted(words).recognise(frames, np.array([0, len(frames)]))[0]
 
-    def _pruning(self, beam: float) -> Pruning:
-        return Pruning(float(beam), float(self.limits.word_beam or np.inf), int(self.limits.most_models))
+    @contextlib.contextmanager
+    def task(self, frames: Floats, starts: Ints, keep_all: bool) -> Iterator[Task]:
+        """Check a batch and pack it for a kernel, whose progress is shown for as long as the context lasts."""
+        frames, starts = self.acoustics.checked(frames, starts)
+        limits, most_frames = self.limits, int((starts[1:] - starts[:-1]).max(initial=0))
+        if limits.beam.width <= 0 and not limits.most_models:
+            hint_at_beam(most_frames, int(self.graph.token[-1]))
+        with frame_counter(most_frames, int(starts[-1] - starts[0])) as progress:
+            yield Task(
+                graph=self.graph,
+                topology=self.acoustics.topology,
+                mixtures=self.acoustics.mixtures,
+                settings=Settings(float(limits.word_beam or np.inf), int(limits.most_models), keep_all, progress),
+                beams=np.array(limits.beam.widths()),
+                frames=frames,
+                starts=starts,
+            )
 
 
 class Alternatives:
@@ -169,16 +193,19 @@ class Alternatives:
     def _paths(
         self, frames: Floats, starts: Ints, count: int, reference: Sequence[str] | None
     ) -> list[list[Hypothesis]]:
-        decoder = self.decoder
-        frames, starts = decoder.acoustics.checked(frames, starts)
-        wanted = np.array([n for n in map(self.numbers.__getitem__, reference or ()) if n >= 0], np.int64)
-        # A reference that the recogniser gets badly wrong may lie outside any beam.
-        beams = dict.fromkeys([*decoder.limits.beam.widths(), *[np.inf] * (reference is not None)])
-        counts = np.zeros(len(starts) - 1, np.int64)
-        paths = _alternatives(
-            decoder.acoustics.topology, decoder.acoustics.mixtures, decoder.graph, self.incoming, self.word_of,
-            decoder._pruning(np.inf), np.array(list(beams), np.float64), frames, starts, count, wanted,
-            reference is not None, counts,
-        )  # fmt: skip
-        found = (Hypothesis(steps, decoder.lexicon) for steps in paths)
-        return [list(islice(found, number)) for number in counts.tolist()]
+        numbers = [self.numbers[word] for word in reference or ()]
+        wanted = Wanted(
+            word_of=self.word_of,
+            n_strings=int(count),
+            forced=reference is not None,
+            reference=np.array([number for number in numbers if number >= 0], np.int64),
+        )
+        with self.decoder.task(frames, starts, keep_all=True) as task:
+            if wanted.forced and task.beams[-1] < np.inf:
+                # A reference that the recogniser gets badly wrong may lie outside any beam.
+                task = task._replace(beams=np.append(task.beams, np.inf))
+            paths = _alternatives(task, self.incoming, wanted)
+        lists: list[list[Hypothesis]] = [[] for _ in task.starts[1:]]
+        for u, steps, active in paths:
+            lists[u].append(Hypothesis(steps, self.decoder.lexicon, active=active))
+        return lists

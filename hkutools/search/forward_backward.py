@@ -1,12 +1,7 @@
-"""Forward-backward: which Gaussian emitted which frame, given each utterance's chain of models.
-
-The backward pass (see backward.py) makes the posterior a Markov chain of its own. The forward
-pass pushes probability along that chain, and so visits only the few states that matter.
-"""
+"""Forward-backward: which Gaussian emitted which frame, given each utterance's chain of models."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,25 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.compiled.jit import hot, inline, inner, kernel, signed, unsigned
-from hkutools.compiled.simd import LANES
-from hkutools.model.scorer import (
-    Emissions,
-    Mixtures,
-    component_posterior,
-    component_posteriors,
-    longest,
-    new_emissions,
-    set_frames,
-)
+from hkutools.compiled.jit import kernel, signed
+from hkutools.model.scorer import Mixtures, longest, new_emissions, set_frames
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.backward import SLACK, Trellis, backward, fill_segment, new_trellis
+from hkutools.search.backward import backward
 from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
+from hkutools.search.forward import MIN_OCCUPANCY as MIN_OCCUPANCY
+from hkutools.search.forward import Entries as Entries
+from hkutools.search.forward import OccupancyAccumulator, forward, new_accumulator, new_entries
+from hkutools.search.progress import frame_counter, hint_at_beam
+from hkutools.search.topology import LOG_TINY, Topology
+from hkutools.search.trellis import SLACK, Recursion, new_trellis
 
-MIN_OCCUPANCY = math.exp(-10)  # as in HERest
 TRELLIS_CELLS = 2**23  # 64 MB; longer utterances are done in segments
-_NEGLIGIBLE = 1e-7
 
 
 @dataclass
@@ -55,216 +44,43 @@ class Occupancies:
         return found
 
 
-class Tally(NamedTuple):
-    """Where the forward pass leaves its results."""
+class _Task(NamedTuple):
+    """A batch and its settings, as the kernel takes them."""
 
-    transitions: Floats
-    position: Ints
-    remaining: Floats
-    pending: Floats  # (states, LANES) the current block's state occupancies
-    touched: Ints  # (states + 1,) how many rows of `pending` are in use, then which
-    listed: Bools  # (states,)
-    min_occupancy: float  # the smallest occupancy worth an entry
-
-
-class Entries(NamedTuple):
-    frame: Ints
-    component: Ints
-    weight: Floats
-
-    def first(self, count: int) -> Entries:
-        return Entries(self.frame[:count], self.component[:count], self.weight[:count])
-
-
-@inner
-def new_tally(topology: Topology, n_states: int, n_frames: int, min_occupancy: float) -> Tally:
-    return Tally(
-        np.zeros(len(topology.matrices)),
-        np.zeros(n_frames, np.int32),
-        np.zeros(n_frames),
-        np.zeros((n_states, LANES), np.float32),
-        np.zeros(n_states + 1, np.int64),
-        np.zeros(n_states, np.bool_),
-        min_occupancy,
-    )
-
-
-@inner
-def new_entries(room: int) -> Entries:
-    return Entries(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
-
-
-@inner
-def _enlarged(entries: Entries, used: int, room: int) -> Entries:
-    larger = new_entries(room)
-    for i in range(used):
-        larger.frame[i], larger.component[i] = entries.frame[i], entries.component[i]
-        larger.weight[i] = entries.weight[i]
-    return larger
-
-
-@inline
-def _share_out(
-    matrices: Floats, cell: int, first: int, end: int, row: Floats, entry: int, mass: float, best_path: bool,
-    out: Floats, counts: Floats,
-) -> None:  # fmt: skip
-    """Divide one state's probability among its arcs `first` to `end`. Arc j leads to column entry + j."""
-    best, winner = LOG_TINY, -1
-    for j in range(first, end):
-        onward = matrices[unsigned(cell + j)] + row[unsigned(entry + j)]
-        if onward > best and matrices[unsigned(cell + j)] > LOG_TINY:
-            best, winner = onward, j
-    if winner < 0:
-        return
-    total, last_ratio, last = 1.0, 0.0, -1
-    for j in range(first, first if best_path else end):
-        gap = matrices[unsigned(cell + j)] + row[unsigned(entry + j)] - best
-        if j != winner and gap > -18 and matrices[unsigned(cell + j)] > LOG_TINY:
-            last_ratio, last = math.exp(gap), j
-            total += last_ratio
-    mass /= total
-    out[unsigned(entry + winner)] += mass
-    counts[unsigned(cell + winner)] += mass
-    for j in range(first, last + 1):
-        gap = matrices[unsigned(cell + j)] + row[unsigned(entry + j)] - best
-        if j != winner and gap > -18 and matrices[unsigned(cell + j)] > LOG_TINY:
-            share = mass * (last_ratio if j == last else math.exp(gap))
-            out[unsigned(entry + j)] += share
-            counts[unsigned(cell + j)] += share
-
-
-@inline
-def _step(
-    topology: Topology, chain: Ints, trellis: Trellis, t: int, offset: int, best_path: bool,
-    before: Floats, after: Floats, span: Ints, tally: Tally,
-) -> None:  # fmt: skip
-    """Move the occupancies `before` frame t on to frame t.
-
-    `span` holds the first model that has any, and the first and the last such column.
-    """
-    row, column = trellis.rows[t % (len(trellis.rows) - 1)], trellis.column
-    final = t == len(trellis.low) - 1
-    q, lowest, last = span[0], span[1], span[2]
-    span[0], span[1], span[2] = len(chain), len(after), -1
-    likeliest, alive = 0.0, False
-    while q < len(chain) and (column[q] <= last or after[column[q]] > 0):
-        model, entry, following = chain[q], column[q], column[q + 1]
-        begin, end = max(entry + 1, lowest), min(following, last + 1)
-        # The entry's probability arrives within this step, from the model before.
-        peak = before[entry] = after[entry]
-        after[entry] = 0.0
-        for c in range(begin, end):
-            peak = max(peak, before[unsigned(c)])
-        # As in HERest, a model is dropped once all its occupancies are small, unless a live tee leads to it.
-        alive = peak > tally.min_occupancy or (alive and topology.tee[chain[q - 1]] > LOG_TINY)
-        inside = alive and trellis.low[t] - 1 <= q <= trellis.high[t]
-        rows, n = topology.first[model] + model, following - entry + 1
-        reached, beyond = n, 0
-        for c in range(begin - 1, max(begin, end)):
-            i = 0 if c < begin else c - entry
-            mass, before[unsigned(entry + i)] = before[unsigned(entry + i)], 0.0
-            if inside and mass > _NEGLIGIBLE:
-                first, stop = topology.reach[unsigned(rows + i), 0], topology.reach[unsigned(rows + i), 1]
-                cell, reached, beyond = topology.cell[model] + i * n, min(reached, first), max(beyond, stop)
-                _share_out(topology.matrices, cell, first, stop, row, entry, mass, best_path, after, tally.transitions)
-        for c in range(entry + reached, entry if final else min(entry + beyond, following)):
-            mass = after[unsigned(c)]
-            if mass > 0:
-                span[0], span[1], span[2] = min(span[0], q), min(span[1], c), c
-                if mass > likeliest:
-                    likeliest = mass
-                    tally.position[unsigned(offset + t)], tally.remaining[unsigned(offset + t)] = c, row[unsigned(c)]
-                if mass > tally.min_occupancy:
-                    state = topology.state[unsigned(topology.first[model] + c - entry - 1)]
-                    tally.pending[state, unsigned(t % LANES)] += mass
-                    if not tally.listed[state]:
-                        tally.listed[state] = True
-                        tally.touched[0] += 1
-                        tally.touched[tally.touched[0]] = state
-        q += 1
-
-
-@hot
-def _flush(emissions: Emissions, tally: Tally, block: int, offset: int, entries: Entries, used: int) -> int:
-    """Split a block's state occupancies among the components, and list them."""
-    start = emissions.mixtures.start
-    for k in range(1, tally.touched[0] + 1):
-        state = unsigned(tally.touched[k])
-        first, count = start[state], start[state + unsigned(1)] - start[state]
-        if count > 1:
-            component_posteriors(emissions, signed(state), block)
-        for lane in range(LANES):
-            mass = tally.pending[state, lane]
-            if mass > 0:
-                tally.pending[state, lane] = 0.0
-                for m in range(count):
-                    weight, at = mass * component_posterior(emissions, m, lane) if count > 1 else mass, unsigned(used)
-                    entries.frame[at], entries.component[at] = offset + block * LANES + lane, first + m
-                    entries.weight[at] = weight
-                    used += weight > tally.min_occupancy
-        tally.listed[state] = False
-    tally.touched[0] = 0
-    return used
-
-
-@hot
-def _steps(
-    topology: Topology, emissions: Emissions, chain: Ints, trellis: Trellis, beam: float, best_path: bool,
-    block: int, offset: int, mass: Floats, span: Ints, tally: Tally,
-) -> None:  # fmt: skip
-    segment = len(trellis.rows) - 1
-    for t in range(block * LANES, min((block + 1) * LANES, len(trellis.low))):
-        if t > 0 and t % segment == 0:
-            fill_segment(topology, emissions, chain, trellis, t // segment, beam, best_path)
-            # That pass ends before it clears the model just outside its first row's beam.
-            low = trellis.low[t]
-            for j in range(trellis.column[max(low - 1, 0)], trellis.column[low]):
-                trellis.rows[0, j] = LOG_ZERO
-        _step(topology, chain, trellis, t, offset, best_path, mass[1 - t % 2], mass[t % 2], span, tally)
-
-
-@inner
-def forward(
-    topology: Topology, emissions: Emissions, chain: Ints, trellis: Trellis, beam: float, best_path: bool,
-    offset: int, tally: Tally, entries: Entries, used: int,
-) -> tuple[Entries, int]:  # fmt: skip
-    """After a successful `backward`, append the utterance's entries; its frames start at `offset`."""
-    mass = np.zeros((2, trellis.rows.shape[1]))
-    mass[0, 0] = 1.0
-    span = np.zeros(3, np.int64)
-    for block in range((len(trellis.low) + LANES - 1) // LANES):
-        _steps(topology, emissions, chain, trellis, beam, best_path, block, offset, mass, span, tally)
-        needed, start = used + 1, emissions.mixtures.start
-        for k in range(1, tally.touched[0] + 1):
-            needed += (start[tally.touched[k] + 1] - start[tally.touched[k]]) * LANES
-        if needed > len(entries.frame):
-            entries = _enlarged(entries, used, needed + needed // 2)
-        used = _flush(emissions, tally, block, offset, entries, used)
-    return entries, used
+    frames: Floats  # (frames, size)
+    starts: Ints  # (utterances + 1,)
+    chains: Ints  # every utterance's models in turn
+    chain_starts: Ints  # (utterances + 1,)
+    beams: Floats  # (tries,)
+    best_path: bool
+    min_occupancy: float
+    storage: Floats  # (cells,) for the trellis
+    progress: Ints  # (1,)
 
 
 @kernel
 def _run(
-    topology: Topology, table: Mixtures, frames: Floats, starts: Ints, chains: Ints, chain_starts: Ints,
-    beams: Floats, best_path: bool, min_occupancy: float, storage: Floats, log_likelihood: Floats, entry_start: Ints,
-) -> tuple[Entries, Tally]:  # fmt: skip
-    emissions = new_emissions(table, longest(starts), signed(1))
-    tally = new_tally(topology, len(table.start) - 1, len(frames), min_occupancy)
-    entries, used = new_entries(12 * len(frames)), signed(0)
-    for u in range(len(starts) - 1):
-        chain = chains[chain_starts[u] : chain_starts[u + 1]]
-        set_frames(emissions, frames[starts[u] : starts[u + 1]])
-        trellis = new_trellis(topology, chain, starts[u + 1] - starts[u], storage)
-        for beam in beams:
-            total = backward(topology, emissions, chain, trellis, beam, best_path)
+    topology: Topology, table: Mixtures, task: _Task, log_likelihood: Floats, entry_start: Ints
+) -> tuple[Entries, OccupancyAccumulator]:
+    """Align every utterance, filling in `log_likelihood` (utterances,) and `entry_start` (utterances + 1,)."""
+    emissions = new_emissions(table, longest(task.starts), signed(1))
+    recursion = Recursion(topology, emissions, task.best_path, task.progress)
+    sums = new_accumulator(topology, len(table.start) - 1, len(task.frames), task.min_occupancy)
+    entries, used = new_entries(12 * len(task.frames)), signed(0)
+    for u in range(len(log_likelihood)):
+        first, end = task.starts[u], task.starts[u + 1]
+        chain = task.chains[task.chain_starts[u] : task.chain_starts[u + 1]]
+        set_frames(emissions, task.frames[first:end])
+        trellis = new_trellis(topology, chain, end - first, task.storage)
+        for beam in task.beams:
+            task.progress[0] = 2 * (first - task.starts[0])
+            total = backward(recursion, trellis, beam)
             if total > LOG_TINY:
                 log_likelihood[u] = total
-                entries, used = forward(
-                    topology, emissions, chain, trellis, beam, best_path, starts[u], tally, entries, used
-                )
+                entries, used = forward(recursion, trellis, beam, first, sums, entries, used)
                 break
         entry_start[u + 1] = used
-    return entries, tally
+    return entries, sums
 
 
 def forward_backward(
@@ -285,16 +101,35 @@ def forward_backward(
     if len(chains) != len(starts) - 1 or not np.all((joined >= 0) & (joined < len(acoustics.topology.tee))):
         raise ValueError(f"expected {len(starts) - 1} chains of indices of the set's models")
     chain_starts = np.cumsum([0, *map(len, chains)], dtype=np.int64)
+    first_state = acoustics.topology.first
+    columns = np.concatenate([[0], np.cumsum(first_state[joined + 1] - first_state[joined] + 1)])[chain_starts]
+    lengths, widths = starts[1:] - starts[:-1], columns[1:] - columns[:-1] + SLACK
+    cells, most_frames = int(((lengths + 2) * widths).max(initial=0)), int(lengths.max(initial=0))
+    if beam.width <= 0 and most_frames:
+        hint_at_beam(most_frames, cells // most_frames)
     log_likelihood = np.full(len(chains), -np.inf)
     entry_start = np.zeros(len(chains) + 1, np.int64)
-    first = acoustics.topology.first
-    columns = np.concatenate([[0], np.cumsum(first[joined + 1] - first[joined] + 1)])[chain_starts]
-    cells = min(TRELLIS_CELLS, int(((np.diff(starts) + 2) * (np.diff(columns) + SLACK)).max(initial=0)))
-    entries, tally = _run(
-        acoustics.topology, acoustics.mixtures, frames, starts, joined, chain_starts,
-        np.array(beam.widths()), best_path, min_occupancy, np.empty(cells), log_likelihood, entry_start,
-    )  # fmt: skip
-    frame, component, weight = entries.first(entry_start[-1])
+    with frame_counter(most_frames, 2 * int(starts[-1] - starts[0])) as progress:
+        task = _Task(
+            frames=frames,
+            starts=starts,
+            chains=joined,
+            chain_starts=chain_starts,
+            beams=np.array(beam.widths()),
+            best_path=best_path,
+            min_occupancy=min_occupancy,
+            storage=np.empty(min(cells, TRELLIS_CELLS)),
+            progress=progress,
+        )
+        entries, sums = _run(acoustics.topology, acoustics.mixtures, task, log_likelihood, entry_start)
+    entries = entries.first(entry_start[-1])
     return Occupancies(
-        log_likelihood, entry_start, frame, component, weight, tally.transitions, tally.position, tally.remaining
+        log_likelihood=log_likelihood,
+        entry_start=entry_start,
+        frame=entries.frame,
+        component=entries.component,
+        weight=entries.weight,
+        transitions=sums.transitions,
+        position=sums.position,
+        remaining=sums.remaining,
     )

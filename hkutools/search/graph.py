@@ -1,22 +1,23 @@
-"""A word network expanded into models, as the arrays that Viterbi and N-best read."""
+"""A word network expanded into models, as the arrays that the searches read."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.arrays import Floats, Ints
+from hkutools.arrays import Bools, Floats, Ints
+from hkutools.compiled.jit import inner, kernel
 from hkutools.compiled.simd import QUAD
 from hkutools.errors import HkuError
 from hkutools.formats.slf import WordNetwork
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.topology import LOG_TINY, Topology
-
-MOST_NODES = 5_000_000
+from hkutools.search.word_internal import MOST_NODES as MOST_NODES
+from hkutools.search.word_internal import Unsorted as Unsorted
+from hkutools.search.word_internal import expand_words
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,13 @@ class Graph(NamedTuple):
 
     end: int
     model: Ints  # (nodes,) index in the HMM set, or -1
-    emitting: Ints  # the nodes that are models
     variant: Ints  # (nodes,) at the end of a word its index in the lexicon, else -1
     score: Floats  # (nodes,) at the end of a word its penalty and pronunciation score
     token: Ints  # (nodes + 1,) offsets of each node's states, which are padded to whole quads
-    arc_start: Ints  # (nodes + 1,) offsets into the next two
+    arc_start: Ints  # (nodes + 1,) offsets into the next three
     arc_to: Ints
     arc_score: Floats
+    arc_language: Floats  # the score before scaling
 
 
 def transcript_network(words: Sequence[str]) -> WordNetwork:
@@ -51,79 +52,104 @@ def transcript_network(words: Sequence[str]) -> WordNetwork:
 
 
 def build_graph(network: WordNetwork, lexicon: Lexicon, topology: Topology, weights: Weights) -> Graph:
-    nodes: list[tuple[int, int, float]] = []
-    arcs: list[list[tuple[int, float]]] = []
+    """Expand each of the network's words into the models of its pronunciations."""
+    return assemble(expand_words(network, lexicon), lexicon, topology, weights, network.path)
 
-    def add(model: int = -1, variant: int = -1, score: float = 0.0, after: int | None = None) -> int:
-        if after is not None:
-            arcs[after].append((len(nodes), 0.0))
-        nodes.append((model, variant, score))
-        arcs.append([])
-        return len(nodes) - 1
 
-    start = add()
-    spans = []
-    for word in network.words:
-        variants = lexicon.of_word[word] if word is not None else range(0)
-        first = len(nodes)
-        fork = add() if len(variants) != 1 else None
-        ends = []
-        for index in variants:
-            variant, last = lexicon.variants[index], fork
-            for model in variant.models:
-                last = add(model, after=last)
-            likelihood = math.log(max(variant.pronunciation.probability, 1e-300))
-            ends.append(add(-1, index, weights.penalty + weights.pronunciation_scale * likelihood, last))
-        if len(ends) > 1:
-            join = add()
-            for node in ends:
-                arcs[node].append((join, 0.0))
-        spans.append((first, len(nodes) - 1))
-        if len(nodes) > MOST_NODES:
-            raise HkuError(f"the network expands to over {MOST_NODES:,} models and words; simplify it", network.path)
-    for source, target, score in network.arcs:
-        arcs[spans[source][1]].append((spans[target][0], weights.grammar_scale * score))
-    arcs[start].append((spans[network.start][0], 0.0))
-    end = add(after=spans[network.end][1])
-
-    models = np.array([model for model, _, _ in nodes], np.int64)
-    instant = ((models < 0) | (topology.tee[models] > LOG_TINY)).tolist()
-    order = _instant_order(arcs, instant)
-    if len(order) < len(nodes):
-        stuck = set(range(len(nodes))).difference(order)
-        words = (network.words[n] or "!NULL" for n, (_, last) in enumerate(spans) if last in stuck)
+def assemble(unsorted: Unsorted, lexicon: Lexicon, topology: Topology, weights: Weights, path: str) -> Graph:
+    """Put the nodes in the order that the search needs, and apply the weights. `path` is the network's."""
+    word_scores = weights.penalty + weights.pronunciation_scale * lexicon.log_probability
+    graph, placed = _sorted(unsorted, topology.first, topology.tee, word_scores, float(weights.grammar_scale))
+    if len(graph.model) < len(placed):
+        stuck = unsorted.variant[~placed & (unsorted.variant >= 0)].tolist()
+        words = list(dict.fromkeys(lexicon.variants[index].pronunciation.word for index in stuck)) or ["!NULL"]
         raise HkuError(
-            f"a loop can be gone round without taking a frame, near {', '.join(list(dict.fromkeys(words))[:5])};"
+            f"a loop can be gone round without taking a frame, near {', '.join(words[:5])};"
             " every loop needs a word with a model that cannot be skipped",
-            network.path,
+            path,
         )
-    place = {node: rank for rank, node in enumerate(order)}
-    models = models[order]
-    states = np.where(models < 0, 0, topology.first[models + 1] - topology.first[models])
-    return Graph(
-        place[end],
-        models,
-        np.flatnonzero(models >= 0).astype(np.uint32),
-        np.array([nodes[node][1] for node in order], np.int64),
-        np.array([nodes[node][2] for node in order], np.float64),
-        np.concatenate([[0], np.cumsum(-(-states // QUAD) * QUAD)]),
-        np.cumsum([0] + [len(arcs[node]) for node in order], dtype=np.int64),
-        np.array([place[target] for node in order for target, _ in arcs[node]], np.uint32),
-        np.array([score for node in order for _, score in arcs[node]], np.float64),
+    return graph
+
+
+@inner
+def _by_source(source: Ints, n_nodes: int) -> tuple[Ints, Ints]:
+    """Group the arcs (arcs,), keeping their order: offsets (nodes + 2,), of which the last is spare, and the arcs."""
+    start = np.zeros(n_nodes + 2, np.int64)
+    for node in source:
+        start[node + 2] += 1
+    for node in range(n_nodes):
+        start[node + 2] += start[node + 1]
+    arcs = np.empty(len(source), np.int32)
+    for arc in range(len(source)):
+        arcs[start[source[arc] + 1]] = arc
+        start[source[arc] + 1] += 1
+    return start, arcs
+
+
+@inner
+def _instant_order(unsorted: Unsorted, tee: Floats, start: Ints, arcs: Ints) -> Ints:
+    """Sort the nodes by the arcs into those that need take no frame (Kahn, 1962).
+
+    `tee` is (models,), and `start` and `arcs` are from `_by_source`. Nodes on or behind a loop are left out.
+    """
+    model = unsorted.model
+    waiting = np.zeros(len(model), np.int64)
+    for node in unsorted.target:
+        waiting[node] += model[node] < 0 or tee[model[node]] > LOG_TINY
+    order = np.empty(len(model), np.int64)
+    order[0], count = unsorted.start, 1
+    for node in range(len(model)):
+        if waiting[node] == 0 and node != unsorted.start:
+            order[count] = node
+            count += 1
+    done = 0
+    while done < count:
+        for a in range(start[order[done]], start[order[done] + 1]):
+            target = unsorted.target[arcs[a]]
+            waiting[target] -= 1
+            if waiting[target] == 0:
+                order[count] = target
+                count += 1
+        done += 1
+    return order[:count]
+
+
+@kernel
+def _sorted(
+    unsorted: Unsorted, first_state: Ints, tee: Floats, word_scores: Floats, grammar_scale: float
+) -> tuple[Graph, Bools]:
+    """The graph, and (nodes,) which of the given nodes it has: all of them, unless a loop takes no frame.
+
+    `first_state` and `tee` are those of the Topology, and `word_scores` is (variants,).
+    """
+    start, arcs = _by_source(unsorted.source, len(unsorted.model))
+    order = _instant_order(unsorted, tee, start, arcs)
+    place, placed = np.zeros(len(unsorted.model), np.int64), np.zeros(len(unsorted.model), np.bool_)
+    for rank in range(len(order)):
+        place[order[rank]], placed[order[rank]] = rank, True
+    graph = Graph(
+        end=place[unsorted.end],
+        model=np.empty(len(order), np.int64),
+        variant=np.empty(len(order), np.int64),
+        score=np.empty(len(order)),
+        token=np.zeros(len(order) + 1, np.int64),
+        arc_start=np.zeros(len(order) + 1, np.int64),
+        arc_to=np.empty(len(arcs), np.uint32),
+        arc_score=np.empty(len(arcs)),
+        arc_language=np.empty(len(arcs)),
     )
-
-
-def _instant_order(arcs: list[list[tuple[int, float]]], instant: list[bool]) -> list[int]:
-    """Sort the nodes by the arcs into `instant` ones. Those on or behind a loop are left out."""
-    waiting = [0] * len(arcs)
-    for leaving in arcs:
-        for target, _ in leaving:
-            waiting[target] += instant[target]
-    order = [node for node, count in enumerate(waiting) if count == 0]
-    for node in order:
-        for target, _ in arcs[node]:
-            if instant[target]:
-                waiting[target] -= 1
-                if waiting[target] == 0:
-                    order.append(target)
-    return order
+    used = 0
+    for rank in range(len(order)):
+        node = order[rank]
+        model, variant = unsorted.model[node], unsorted.variant[node]
+        graph.model[rank], graph.variant[rank] = model, variant
+        graph.score[rank] = word_scores[variant] if variant >= 0 else 0.0
+        n_states = first_state[model + 1] - first_state[model] if model >= 0 else 0
+        graph.token[rank + 1] = graph.token[rank] + (n_states + QUAD - 1) // QUAD * QUAD
+        for a in range(start[node], start[node + 1]):
+            graph.arc_to[used] = place[unsorted.target[arcs[a]]]
+            graph.arc_language[used] = unsorted.language[arcs[a]]
+            graph.arc_score[used] = grammar_scale * unsorted.language[arcs[a]]
+            used += 1
+        graph.arc_start[rank + 1] = used
+    return graph, placed

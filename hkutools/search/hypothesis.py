@@ -9,37 +9,56 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import inner
+from hkutools.compiled.jit import inline, inner
 from hkutools.search.graph import Graph
 from hkutools.search.lexicon import Lexicon, Variant
+from hkutools.search.records import Records
 from hkutools.search.topology import LOG_ZERO
-from hkutools.search.viterbi import Records
+
+# The columns of a path's steps: the node's model and variant, or -1; the frames before it was left;
+# the score gained since the step before; and the graph's share of that.
+MODEL, VARIANT, TIME, SCORE, LANGUAGE = range(5)
+_COLUMNS = 5
+
+
+@inline
+def _is_step(graph: Graph, node: int) -> bool:
+    """Whether a node is a model or a word's end."""
+    return bool(graph.model[node] >= 0 or graph.variant[node] >= 0)
+
+
+@inline
+def _arc_score(graph: Graph, source: int, target: int) -> float:
+    """The score of the best arc between two nodes."""
+    best = LOG_ZERO
+    for a in range(graph.arc_start[source], graph.arc_start[source + 1]):
+        if graph.arc_to[a] == target:
+            best = max(best, graph.arc_score[a])
+    return best
 
 
 @inner
 def trace(graph: Graph, records: Records, last: int) -> Floats:
-    """A path's steps in order, as rows of: model, variant, time, score, and the graph's share of it.
+    """The steps (steps, 5) of the path that ends with the record `last`, in order; none if that is -1.
 
     A node that is neither a model nor a word's end is counted into the next, unless it is the last.
     """
     count, r = 0, last
     while r >= 0:
-        count += r == last or max(graph.model[records.node[r]], graph.variant[records.node[r]]) >= 0
+        count += r == last or _is_step(graph, records.node[r])
         r = records.previous[r]
-    steps, r = np.zeros((count, 5)), last
+    steps, r = np.zeros((count, _COLUMNS)), last
     while r >= 0:
         node, previous = records.node[r], records.previous[r]
-        if r == last or max(graph.model[node], graph.variant[node]) >= 0:
+        if r == last or _is_step(graph, node):
             count -= 1
-            steps[count, 0], steps[count, 1], steps[count, 2] = graph.model[node], graph.variant[node], records.time[r]
-        arc, before = 0.0, 0.0
-        if previous >= 0:
-            arc, before, source = LOG_ZERO, records.score[previous], records.node[previous]
-            for a in range(graph.arc_start[source], graph.arc_start[source + 1]):
-                if graph.arc_to[a] == node:
-                    arc = max(arc, graph.arc_score[a])
-        steps[count, 3] += records.score[r] - before
-        steps[count, 4] += arc + graph.score[node]
+            steps[count, MODEL] = graph.model[node]
+            steps[count, VARIANT] = graph.variant[node]
+            steps[count, TIME] = records.time[r]
+        before = records.score[previous] if previous >= 0 else 0.0
+        arc = _arc_score(graph, records.node[previous], node) if previous >= 0 else 0.0
+        steps[count, SCORE] += records.score[r] - before
+        steps[count, LANGUAGE] += arc + graph.score[node]
         r = previous
     return steps
 
@@ -55,39 +74,51 @@ class Word(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The word as the dictionary spells it."""
         return self.variant.pronunciation.word
 
     @property
     def end(self) -> int:
+        """The frame after its last."""
         return self.ends[-1] if self.ends else self.start
 
 
 class Hypothesis:
-    """The rows of `trace`, which are made into words only when asked."""
+    """The rows of `trace`, which are made into words only when asked.
 
-    def __init__(self, steps: Floats, lexicon: Lexicon) -> None:
+    A path that stops short of the network's end is not `complete`. `active` is the mean number of live nodes a frame.
+    """
+
+    def __init__(self, steps: Floats, lexicon: Lexicon, complete: bool = True, active: float = 0.0) -> None:
         self.steps = steps
         self.lexicon = lexicon
+        self.complete = complete
+        self.active = active
 
     @cached_property
     def words(self) -> list[Word]:
+        """Every whole word of the path, even one that takes no frame."""
         words: list[Word] = []
         start, language = 0, 0.0
+        models: list[int] = []
         ends: list[int] = []
         acoustic: list[float] = []
         for model, variant, time, score, graph_score in self.steps.tolist():
             language += graph_score
             if model >= 0:
+                models.append(int(model))
                 ends.append(int(time))
                 acoustic.append(score - graph_score)
             elif variant >= 0:
-                words.append(Word(self.lexicon.variants[int(variant)], start, ends, acoustic, language))
-                start, language, ends, acoustic = int(time), 0.0, [], []
+                words.append(Word(self.lexicon.spoken(int(variant), models), start, ends, acoustic, language))
+                start, language = int(time), 0.0
+                models, ends, acoustic = [], [], []
         return words
 
     @property
     def score(self) -> float:
-        return float(self.steps[:, 3].sum())
+        """The log likelihood, with the grammar and pronunciation scores and the penalties."""
+        return float(self.steps[:, SCORE].sum())
 
     @property
     def chain(self) -> Ints:
@@ -112,12 +143,15 @@ class WordTable(NamedTuple):
 
 def word_table(hypotheses: Sequence[Hypothesis]) -> WordTable:
     """What `Hypothesis.words` would tell of whole words, with no Python work for each."""
-    steps = np.concatenate([np.empty((0, 5)), *(one.steps for one in hypotheses)])
+    steps = np.concatenate([np.empty((0, _COLUMNS)), *(one.steps for one in hypotheses)])
     firsts = np.cumsum([0, *(len(one.steps) for one in hypotheses)])
-    last = np.flatnonzero(steps[:, 1] >= 0)
+    last = np.flatnonzero(steps[:, VARIANT] >= 0)
     owner = np.searchsorted(firsts, last, "right") - 1
     follows = np.diff(owner, prepend=-1) == 0
     first = np.where(follows, np.roll(last, 1) + 1, firsts[owner])
-    end = steps[last, 2].astype(np.int64)
-    score = np.add.reduceat(np.append(steps[:, 3], 0.0), np.column_stack([first, last + 1]).ravel())[::2]
-    return WordTable(owner, steps[last, 1].astype(np.int64), np.where(follows, np.roll(end, 1), 0), end, score)
+    end = steps[last, TIME].astype(np.int64)
+    start = np.where(follows, np.roll(end, 1), 0)
+    # Every other sum is of the steps between two words.
+    bounds = np.column_stack([first, last + 1]).ravel()
+    score = np.add.reduceat(np.append(steps[:, SCORE], 0.0), bounds)[::2]
+    return WordTable(owner, steps[last, VARIANT].astype(np.int64), start, end, score)

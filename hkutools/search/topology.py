@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ class Topology(NamedTuple):
     cell: Ints  # (models,) where the model's matrix starts in `matrices`
     matrices: Floats  # every matrix of the set, row by row
     reach: Ints  # (rows, 2) the range of columns with arcs, for each model's entry and states in turn
+    most_states: int  # of any one model
+    most_jumps: int
 
 
 def matrix_offsets(hmms: HmmSet) -> Ints:
@@ -59,47 +62,80 @@ def _shortest(matrix: Floats) -> int:
     return NEVER
 
 
-def _describe(matrix: Floats) -> dict[str, list[Any]]:
+class _Described(NamedTuple):
+    """One transition matrix's part of each of Topology's arrays."""
+
+    stay: list[float]
+    advance: list[float]
+    enter: list[float]
+    tee: list[float]
+    shortest: list[int]
+    plain: list[bool]
+    reach: list[int]
+    jump_from: list[int]
+    jump_to: list[int]
+    jump_score: list[float]
+    exit_from: list[int]
+    exit_score: list[float]
+
+
+def _describe(matrix: Floats) -> _Described:
     logs, n = _logs(matrix), len(matrix) - 2
     arcs = [(i - 1, j - 1) for i, j in np.argwhere(matrix[:-1] > 0).tolist() if j > 0]
     jumps = [(i, j) for i, j in arcs if j < n and j - i not in (0, 1)]
     exits = [i for i, j in arcs if j == n and i >= 0]
-    return {
-        "stay": logs.diagonal()[1:-1].tolist(),
-        "advance": [*logs.diagonal(1)[1:-1].tolist(), LOG_ZERO],
-        "enter": [logs[0, 1]],
-        "tee": [logs[0, -1]],
-        "shortest": [_shortest(matrix)],
-        "plain": [not jumps and all(i == n - 1 for i in exits)],
-        "reach": [j for row in matrix[:-1, 1:] > 0 for j in (1 + row.argmax(), n + 2 - row[::-1].argmax())],
-        "jump_from": [i for i, _ in jumps],
-        "jump_to": [j for _, j in jumps],
-        "jump_score": [logs[i + 1, j + 1] for i, j in jumps],
-        "exit_from": exits,
-        "exit_score": [logs[i + 1, -1] for i in exits],
-    }
+    return _Described(
+        stay=logs.diagonal()[1:-1].tolist(),
+        advance=[*logs.diagonal(1)[1:-1].tolist(), LOG_ZERO],
+        enter=[logs[0, 1]],
+        tee=[logs[0, -1]],
+        shortest=[_shortest(matrix)],
+        plain=[not jumps and all(i == n - 1 for i in exits)],
+        reach=[j for row in matrix[:-1, 1:] > 0 for j in (1 + row.argmax(), n + 2 - row[::-1].argmax())],
+        jump_from=[i for i, _ in jumps],
+        jump_to=[j for _, j in jumps],
+        jump_score=[logs[i + 1, j + 1] for i, j in jumps],
+        exit_from=exits,
+        exit_score=[logs[i + 1, -1] for i in exits],
+    )
+
+
+def _for_models(parts: Sequence[list[Any]], matrix_of: Ints, dtype: type) -> tuple[Ints, Any]:
+    """Each model's copy of its matrix's part, end to end: (models + 1,) offsets, and the values."""
+    lengths = np.array([len(part) for part in parts], np.int64)
+    values: Any = np.array([value for part in parts for value in part], dtype)
+    start = np.append(0, np.cumsum(lengths[matrix_of]))
+    shift = (np.cumsum(lengths) - lengths)[matrix_of] - start[:-1]
+    return start, values[np.arange(start[-1]) + np.repeat(shift, lengths[matrix_of])]
 
 
 def topology(hmms: HmmSet) -> Topology:
+    """Lay out the transitions of every physical model. The work in Python is for each matrix, which many may share."""
     described = [_describe(matrix) for matrix in hmms.transitions]
-    per_model = [described[hmm.transitions] for hmm in hmms.hmms]
+    matrix_of = np.array([hmm.transitions for hmm in hmms.hmms], np.int64)
 
-    def joined(key: str, dtype: type) -> Any:
-        return np.array([value for model in per_model for value in model[key]], dtype)
+    def joined(field: str, dtype: type) -> tuple[Ints, Any]:
+        return _for_models([getattr(one, field) for one in described], matrix_of, dtype)
 
-    def offsets(key: str) -> Ints:
-        return np.cumsum([0] + [len(model[key]) for model in per_model], dtype=np.int64)
-
+    first, stay = joined("stay", np.float64)
+    jump_start, jump_to = joined("jump_to", np.int64)
+    exit_start, exit_from = joined("exit_from", np.int64)
+    spare = [LOG_ZERO] * QUAD
     return Topology(
-        first=offsets("stay"),
+        first=first,
         state=np.array([state for hmm in hmms.hmms for state in hmm.states] + [0] * QUAD, np.uint32),
-        **{key: np.append(joined(key, np.float64), [LOG_ZERO] * QUAD) for key in ("stay", "advance")},
-        plain=joined("plain", np.bool_),
-        reach=joined("reach", np.int64).reshape(-1, 2),
-        jump_start=offsets("jump_to"),
-        exit_start=offsets("exit_from"),
-        cell=matrix_offsets(hmms)[[hmm.transitions for hmm in hmms.hmms]].astype(np.int64),
+        stay=np.append(stay, spare),
+        advance=np.append(joined("advance", np.float64)[1], spare),
+        **{field: joined(field, np.float64)[1] for field in ("enter", "tee", "jump_score", "exit_score")},
+        **{field: joined(field, np.int64)[1] for field in ("shortest", "jump_from")},
+        plain=joined("plain", np.bool_)[1],
+        jump_start=jump_start,
+        jump_to=jump_to,
+        exit_start=exit_start,
+        exit_from=exit_from,
+        cell=matrix_offsets(hmms)[matrix_of].astype(np.int64),
         matrices=np.concatenate([_logs(matrix).ravel() for matrix in hmms.transitions]),
-        **{key: joined(key, np.int64) for key in ("shortest", "jump_from", "jump_to", "exit_from")},
-        **{key: joined(key, np.float64) for key in ("enter", "tee", "jump_score", "exit_score")},
+        reach=joined("reach", np.int64)[1].reshape(-1, 2),
+        most_states=int(np.diff(first).max(initial=0)),
+        most_jumps=int(np.diff(jump_start).max(initial=0)),
     )

@@ -9,16 +9,28 @@ from hkutools.compiled.jit import fast_kernel, unsigned
 from hkutools.model.scorer import Mixtures, scale_and_shift
 
 
-@fast_kernel
 def frame_gradients(
     table: Mixtures, frames: Floats, frame: Ints, component: Ints, weight: Floats
 ) -> tuple[Floats, Floats]:
-    """For each frame x, the sums over its entries of weight (mean - x) / variance and of weight / variance."""
+    """For each frame x, the sums over its entries of weight (mean - x) / variance and of weight / variance.
+
+    `frames` and both results are (frames, size); the other arrays are (entries,).
+    """
+    if table.n_views > 1:
+        raise ValueError("expected Gaussians that all see the same frames")
+    return _sum_entries(table, frames, frame, component, weight)
+
+
+@fast_kernel
+def _sum_entries(
+    table: Mixtures, frames: Floats, frame: Ints, component: Ints, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The work of `frame_gradients`, with the same shapes."""
     slopes, precisions = np.zeros_like(frames), np.zeros_like(frames)
     for i in range(len(frame)):
-        t, c, twice = unsigned(frame[i]), component[i], np.float32(2) * weight[i]
+        t, twice = unsigned(frame[i]), np.float32(2) * weight[i]
         for d in range(frames.shape[1]):
-            a, b = scale_and_shift(table, c, d)
-            slopes[t, d] -= twice * a * (a * frames[t, d] + b)
-            precisions[t, d] += twice * a * a
+            scale, shift = scale_and_shift(table, component[i], d)
+            slopes[t, d] -= twice * scale * (scale * frames[t, d] + shift)
+            precisions[t, d] += twice * scale * scale
     return slopes, precisions

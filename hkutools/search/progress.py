@@ -1,0 +1,57 @@
+"""What a user is told while one long utterance is searched."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from hkutools.arrays import Ints
+from hkutools.errors import log
+
+LONG_FRAMES = 6000  # a minute, at the usual rate
+_COSTLY_VISITS = 20_000_000  # of a state on a frame
+_TICK_SECONDS = 0.2
+
+
+def hint_at_beam(n_frames: int, n_states: int) -> None:
+    """Call this for a search with no beam. If it is a long one, the user hears of -t, once."""
+    if n_frames >= LONG_FRAMES and n_frames * n_states >= _COSTLY_VISITS:
+        _hint()
+
+
+@functools.cache
+def _hint() -> None:
+    log.warning("a long utterance with no beam tries every state on every frame; -t 250 250 2000 is much quicker")
+
+
+@contextlib.contextmanager
+def frame_counter(longest: int, total: int) -> Iterator[Ints]:
+    """A counter (1,) for a kernel to raise to `total`. A terminal shows it if the `longest` utterance is long."""
+    counter = np.zeros(1, np.int64)
+    if longest < LONG_FRAMES or not sys.stderr.isatty():
+        yield counter
+        return
+    finished = threading.Event()
+    watcher = threading.Thread(target=_show, args=(counter, total, finished), daemon=True)
+    watcher.start()
+    try:
+        yield counter
+    finally:
+        finished.set()
+        watcher.join()
+
+
+def _show(counter: Ints, total: int, finished: threading.Event) -> None:
+    # A kernel does not return to Python until it is done, so another thread has to draw.
+    if finished.wait(_TICK_SECONDS):
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="long utterance", total=total, unit="frame", unit_scale=True, leave=False) as bar:
+        while not finished.wait(_TICK_SECONDS):
+            bar.update(int(counter[0]) - bar.n)
