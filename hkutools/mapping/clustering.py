@@ -6,7 +6,6 @@ a GMM is trained for each group, and utterances move to the likeliest GMM until 
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +19,7 @@ from hkutools.mapping.gmm import GmmTrainer
 from hkutools.mapping.labelling import label_utterances
 from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.kind import Kind
+from hkutools.training.kmeans import k_means, nearest
 from hkutools.training.statistics import Moments, total
 
 _FEW_MOVES = 0.01
@@ -58,18 +58,8 @@ def _labels(classes: Environments, batch: Batch) -> Ints:
 
 
 def _k_means(points: Floats, count: int, generator: np.random.Generator) -> Ints:
-    from scipy.cluster.vq import kmeans2
-
-    best, least = np.zeros(len(points), np.int64), np.inf
     sample = points[generator.permutation(len(points))[:5000]]
-    for _ in range(4):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an empty class is refilled by the caller
-            centres, _ = kmeans2(sample, count, iter=20, minit="++", seed=generator)
-        distances = (centres**2).sum(axis=1) - 2 * points @ centres.T
-        if distances.min(axis=1).sum() < least:
-            best, least = distances.argmin(axis=1), distances.min(axis=1).sum()
-    return best
+    return nearest(points, k_means(points, count, generator, starts=4, sample=sample))
 
 
 def _refill(labels: Ints, points: Floats, count: int) -> bool:

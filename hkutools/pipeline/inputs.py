@@ -114,8 +114,11 @@ class Inputs:
     def hmms(self) -> HmmSet:
         from hkutools.corpus.batch import check_magnitudes
         from hkutools.formats.mmf import load_models
+        from hkutools.formats.transform_macros import holds_transforms
 
-        return check_magnitudes(load_models(self.mmfs, self.model_list, self.model_dir, self.model_ext, self.config))
+        # HTK's users also load transforms and their classes with -H.
+        mmfs = [path for path in self.mmfs if not holds_transforms(path)]
+        return check_magnitudes(load_models(mmfs, self.model_list, self.model_dir, self.model_ext, self.config))
 
     @property
     def has_models(self) -> bool:
