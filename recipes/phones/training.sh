@@ -32,7 +32,7 @@ write_config() {
 # passes SYSTEM TASK COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
 passes() {
   local system=$1 task=$2 count=$3
-  share hmm-reest -C "$system/cfg" -S "$task/train.scp" -I "$system/train.mlf" -t 150 150 750 -m 1 -w 2 \
+  share hmm-reest -C "$system/cfg" -S "$task/train.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
     -H "$system/models" -s "$system/stats" --iterations "$count" "${@:4}" "$system/list"
 }
 
@@ -63,7 +63,7 @@ monophones() {
 
   printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/no-sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/no-sp.led" "$task/train.mlf"
-  passes "$out" "$task" 5 "${short[@]}" -m 0 -t 500 500 1500 2>&1 | sed '/no data keep their parameters: s/d'
+  passes "$out" "$task" 5 "${short[@]}" -t 500 500 1500 2>&1 | sed '/no data keep their parameters: s/d'
 
   edit "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' 'AT 1 3 0.3 {sp.transP}' \
     'TI silst {sil.state[3],sp.state[2]}'
@@ -103,7 +103,7 @@ tied_states() {
   { cat "$out/seen" && sed 's/.*/sil-&+sil/' "$task/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$out/cloned"
   edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/cloned"
   cp "$out/cloned" "$out/list"
-  passes "$out" "$task" 2 -m 0 2>&1 | sed '/no data keep their parameters/d'
+  passes "$out" "$task" 2 2>&1 | sed '/no data keep their parameters/d'
   edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
   mv "$out/tied" "$out/list"
   echo "$states" >"$out/states"
@@ -114,4 +114,27 @@ tied_states() {
 triphones() {
   cp "$3"/{models,list,cfg,train.mlf,stats,states} "$1"
   grow "$1" "$2" "$4"
+}
+
+# projected OUT TASK TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
+projected() {
+  local out=$1 task=$2
+  write_config "$out" MFCC_0_D_A_T_Z
+  cp "$3/list" "$out"
+  in_context "$out" "$4"
+  share hmm-project -B -C "$out/cfg" -S "$task/train.scp" -I "$out/train.mlf" -t 150 150 750 -H "$3/models" \
+    -M "$out" --size "$5" "$out/list"
+  passes "$out" "$task" 2
+}
+
+# speaker_adaptive OUT TASK FROM ROUNDS: each round fits a CMLLR transform to each speaker, and the models through them.
+speaker_adaptive() {
+  local out=$1 task=$2 round earlier=() speakers=(--sessions "$2/sessions")
+  cp "$3"/{models,list,cfg,train.mlf} "$out"
+  for ((round = 1; round <= $4; round++)); do
+    share mllr-adapt -C "$out/cfg" -S "$task/train.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
+      ${earlier[@]+"${earlier[@]}"} -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
+    earlier=(-a -J "$out/transforms-$round" cmllr)
+    passes "$out" "$task" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
+  done
 }
