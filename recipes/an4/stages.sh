@@ -172,11 +172,12 @@ lattices() {
   mkdir "$1/lattices"
   hvite "$3" "$4" "$5" -s 14 -n 4 -z lat -l "$1/lattices" -i "$1/first.mlf" "${@:6}"
   printf '%s\n' "$1"/lattices/*.lat >"$1/lattices.scp"
+  lines "$1/cfg" 'STARTWORD = !ENTER' 'ENDWORD = !EXIT' 'STARTLMWORD = !ENTER' 'ENDLMWORD = !EXIT'
 }
 
 # best_paths TASK LATTICES MLF OPTION...: the lattices' best paths under other weights.
 best_paths() {
-  HLRescore -f -S "$2/lattices.scp" -l '*' -i "$3" "${@:4}" "$1/dict"
+  HLRescore -f -C "$2/cfg" -S "$2/lattices.scp" -l '*' -i "$3" "${@:4}" "$1/dict"
 }
 
 # errors TASK MLF: HResults' count of the word errors.
@@ -187,8 +188,8 @@ errors() {
 # tune_weights OUT WHOSE TASK LATTICES: OUT/weights holds the -s and -p with the fewest errors.
 tune_weights() {
   local scale penalty
-  for scale in 14 10 18 22; do
-    for penalty in 0 -20 20; do
+  for scale in 14.0 10.0 18.0 22.0; do
+    for penalty in 0.0 -20.0 20.0; do
       best_paths "$3" "$4" "$1/try.mlf" -s "$scale" -p "$penalty"
       errors "$3" "$1/try.mlf" >"$1/errors"
       echo "$(<"$1/errors") -s $scale -p $penalty" >>"$1/tried"

@@ -5,6 +5,12 @@
 # shellcheck source=recipes/common/stages.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common/stages.sh"
 
+# whole_path FILE: the path from the root, since the stages run in WORK.
+whole_path() {
+  [[ -f $1 ]] || fail "$1: no such file"
+  echo "$(CDPATH='' cd -- "$(dirname -- "$1")" && pwd)/${1##*/}"
+}
+
 # phone_features OUT DATA_VERSION LEXICON LEXICON_VERSION FRONTEND: the task of later stages, with its dictionaries.
 phone_features() {
   local out=$1 lexicon=$3 frontend=$5
@@ -22,6 +28,11 @@ phone_features() {
   xargs wc -c <"$out/train.scp" | awk '$2 != "total" { print int($1 / 52), $2 }' | LC_ALL=C sort -n >"$out/lengths"
   awk '{ sum += $1 } END { print sum }' "$out/lengths" >"$out/frames"
   awk 'sum < 300000 { sum += $1; print $2 }' "$out/lengths" >"$out/short.scp"
+}
+
+# sizes TASK: the tied states and the Gaussians that the amount of training speech supports.
+sizes() {
+  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 870 * hours ^ 0.5, 1 + 4600 * hours ^ 0.75 }' "$1/frames"
 }
 
 # write_config OUT KIND
@@ -44,13 +55,20 @@ edit() {
 }
 
 # align OUT TASK SYSTEM [OPTION...]: choose each word's pronunciation and pause, and leave the phones in OUT/phones.mlf.
-# OUT/worst-fits lists the utterances that the models explain worst, which often have wrong transcripts.
+# OUT/worst-fits starts with the utterances whose speech the models explain worst, as their transcripts may be wrong.
 align() {
   local out=$1 task=$2 system=$3
   share decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
     -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "${@:4}" "$task/dict-train" "$system/list"
   printf '%s\n' 'DL 2' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
   label-edit -l '*' -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
+  {
+    printf 'log likelihood per frame\tutterance\n'
+    awk '
+      /^"/ { name = substr($0, 4, length($0) - 8); score = frames = 0 }
+      NF > 3 && $3 != "sil" && $3 != "sp" { score += $4; frames += ($2 - $1) / 100000 }
+      $0 == "." && frames { printf "%.2f\t%s\n", score / frames, name }' "$out/aligned.mlf" | LC_ALL=C sort -n
+  } >"$out/worst-fits"
 }
 
 # monophones OUT TASK: a flat start on the short utterances, the pause models, and four Gaussians a state.

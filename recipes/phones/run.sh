@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# usage: LEXICON=FILE [SETTING=VALUE ...] run.sh DATA WORK
+#
+# Trains phone models for any vocabulary: monophones, cross-word triphones, and speaker-adaptive
+# triphones on a learnt projection. LEXICON has a word and its phones on each line. Without LM, an
+# n-gram in ARPA form, one is built from the training transcripts. Both may be gzipped.
+# Leaves WORK/results.tsv. Run it again to resume.
+#
+# Settings: LEXICON= LM= TIED_STATES= GAUSSIANS= FRONTEND=HTK DECODE_OPTIONS= JOBS= SCHEDULER=
+#           By default TIED_STATES and GAUSSIANS follow the amount of speech.
+# shellcheck source=recipes/phones/training.sh
+source "$(dirname "$0")/training.sh"
+# shellcheck source=recipes/phones/testing.sh
+source "$RECIPES/phones/testing.sh"
+
+[[ $# -eq 2 ]] || begin
+[[ -n ${LEXICON:-} ]] || { echo "recipe: name the lexicon with LEXICON=FILE" >&2 && exit 2; }
+[[ -z ${TIED_STATES:-} ]] || require_count TIED_STATES
+[[ -z ${GAUSSIANS:-} ]] || require_count GAUSSIANS
+read -ra search <<<"-s 15 ${DECODE_OPTIONS:-}"
+lexicon=$(whole_path "$LEXICON")
+[[ -z ${LM:-} ]] || lm=$(whole_path "$LM")
+begin "$@"
+
+stage features phone_features "$DATA_VERSION" "$lexicon" "$(cksum <"$lexicon")" "${FRONTEND:-HTK}"
+if [[ -z ${LM:-} ]]; then
+  stage lm language_model features
+  lm=lm/lm
+fi
+language=("$lm" "$(cksum <"$lm")" "${search[@]}")
+read -r states gaussians < <(sizes features)
+
+stage monophone monophones features
+evaluate monophone features "${language[@]}"
+
+stage aligned-1 align features monophone
+stage tied tied_states features monophone aligned-1 "${TIED_STATES:-$states}"
+stage triphone triphones features tied "${GAUSSIANS:-$gaussians}"
+evaluate triphone features "${language[@]}"
+
+stage aligned-2 align features triphone
+stage projected projected features triphone aligned-2 40
+stage sat speaker_adaptive features projected 3
+evaluate_adapted sat features projected "${language[@]}"
+
+finish features monophone triphone sat
+echo "The training utterances that fit their transcripts worst are first in $PWD/aligned-2/worst-fits" >&2
