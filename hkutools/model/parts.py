@@ -162,7 +162,9 @@ class LinkedSet:
         # As in HTK, a lone model that came from a file of its own goes back to one.
         lone = len(homeless) == 1 and homeless[0].file in self.original.single_files
         keep_distinct = saving.keep_distinct or lone
-        if not files and any(part.type != "h" or not keep_distinct for part in homeless):
+        # HHEd also starts the macro file, if only for the options, once it has dropped a model; scripts count on it.
+        dropped = set(self.original.single_files) - {part.file for part in homeless}
+        if not files and (dropped or any(part.type != "h" or not keep_distinct for part in homeless)):
             files, rank = [saving.new_file], {saving.new_file: 0}
 
         # HTK's choice: the first file that holds states or models, and for a model the first that holds models.

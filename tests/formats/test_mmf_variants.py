@@ -144,6 +144,10 @@ def test_where_models_from_their_own_files_go(run):
     run("hmm-edit", "-C", "cfg", "-d", "in", "-M", "one", "empty.hed", "a")
     assert os.listdir("two") == ["all"]
     assert Path("one/a").read_text().startswith('~h "a"')
+    Path("clone.hed").write_text("CL ab\n")
+    Path("cfg").write_text("KEEPDISTINCT = T\n")
+    run("hmm-edit", "-C", "cfg", "-d", "in", "-M", "cloned", "clone.hed", "ab")
+    assert sorted(os.listdir("cloned")) == ["a", "b", "newMacros"]
 
 
 def test_a_set_of_several_files_is_synced_before_and_after_the_swap(monkeypatch):
