@@ -87,8 +87,10 @@ class HtkFrontEnd:
             noise = np.random.default_rng(0).uniform(-self.dither, self.dither, len(samples))
             samples = samples + noise.astype(np.float32)
         # Emphasis is applied once to the signal; only the first sample of each frame is then special.
-        emphasised = samples.copy()
-        emphasised[1:] -= self.emphasis * samples[:-1]
+        emphasised = np.empty_like(samples)
+        emphasised[0] = samples[0]
+        np.multiply(samples[:-1], self.emphasis, out=emphasised[1:])
+        np.subtract(samples[1:], emphasised[1:], out=emphasised[1:])
         raw, frames = frames_of(samples, length, layout.step), frames_of(emphasised, length, layout.step)
         chunks = [self._statics(raw[i : i + CHUNK], frames[i : i + CHUNK], layout) for i in range(0, len(raw), CHUNK)]
         values = np.concatenate(chunks, dtype=np.float32)
