@@ -138,7 +138,7 @@ def _follow(
 
 
 @kernel
-def _search(task: Task, incoming: Incoming, most: int, partial: bool, models: bool) -> _Found:
+def _search(task: Task, incoming: Incoming, most: int, widest: float, partial: bool, models: bool) -> _Found:
     """Search the task's one utterance, and grow its lattice backwards from the end of the best path."""
     graph, n_frames = task.graph, longest(task.starts)
     space = Space(graph, task.topology, new_emissions(task.mixtures, n_frames, n_frames))
@@ -156,7 +156,7 @@ def _search(task: Task, incoming: Incoming, most: int, partial: bool, models: bo
         last = signed(records.previous[last])
     if last >= 0:
         trellis = new_tree_trellis(space, incoming, forward)
-        floor = records.score[last] - min(beam, WIDEST)
+        floor = records.score[last] - min(beam, widest)
         _grow(trellis, signed(records.node[last]), signed(records.time[last]), most, floor, models, found)
     return found
 
@@ -221,7 +221,9 @@ class LatticeMaker:
         """The best path and the lattice. If the path is partial, the lattice ends with its last whole word."""
         decoder = self.decoder
         with decoder.task(frames, np.array([0, len(frames)]), keep_all=True) as task:
-            found = _search(task, self.incoming, int(self.tokens), bool(decoder.limits.partial), bool(self.models))
+            found = _search(
+                task, self.incoming, self.tokens, WIDEST, partial=decoder.limits.partial, models=self.models
+            )
         if not len(found.steps):
             return None
         best = Hypothesis(found.steps, decoder.lexicon, found.complete, found.active)
