@@ -1,39 +1,88 @@
-"""decode: Viterbi recognition, N-best lists and forced alignment."""
+"""decode: Viterbi recognition, N-best lists, lattices and forced alignment."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from hkutools.cli import decode_adapt, decode_transforms, decode_vts, options, speech
-from hkutools.cli.base import SEPARATOR, RunOption, command
+from hkutools.cli import decode_adapt, decode_options, decode_transforms, decode_vts, options, speech
+from hkutools.cli.base import OptionalValue, RunOption, command
 from hkutools.errors import log
-from hkutools.search.beam import Beam
 
-_REFUSED = {
-    **dict.fromkeys(["-z", "-q"], "lattice output"),
-    **dict.fromkeys(["-e", "-g"], "live audio"),
-    **dict.fromkeys(["-j", "-K", "-B"], "estimating transforms while decoding; use mllr-adapt"),
-    "-c": "tied-mixture pruning",
-    "-E": "parent transforms",
-    "-P": "other label formats",
-    **speech.OTHER_FORMATS,
+if TYPE_CHECKING:
+    from hkutools.pipeline.decode import Search
+    from hkutools.pipeline.decode_adapters import Adaptation
+    from hkutools.pipeline.decode_output import Output
+
+_REFUSED = dict.fromkeys(["-j", "-K"], "estimating transforms while decoding; use mllr-adapt")
+
+_task = speech.together(
+    click.option(
+        "-w",
+        "--network",
+        cls=OptionalValue,
+        metavar="[FILE]",
+        help="Recognise with this word network. With no file, use each utterance's lattice, found by -L and -X.",
+    ),
+    click.option("-a", "--align", is_flag=True, help="Align each utterance with its transcript; the default."),
+    click.option("-b", "--boundary", metavar="WORD", help="With -a, put this word at both ends of each transcript."),
+    speech.label_files,
+)
+_output = speech.together(
+    click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF in place of a label file for each input."),
+    click.option("-l", "--out-dir", metavar="DIR", help="Folder of the output; '*' makes patterns in an MLF."),
+    click.option("-y", "--out-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the labels."),
+    click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels."),
+    click.option("-m", "--models", is_flag=True, help="Label each model."),
+    click.option("-f", "--states", is_flag=True, help="Label each state."),
+    click.option(
+        "-o",
+        "--output",
+        default="",
+        metavar="FLAGS",
+        help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
+    ),
+    click.option(
+        "-n",
+        "--nbest",
+        cls=RunOption,
+        extra=1,
+        default="1",
+        callback=decode_options.tokens_and_strings,
+        metavar="I [N]",
+        help="Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
+    ),
+    click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart."),
+    click.option("-z", "--lattice-ext", metavar="EXT", help="With -n I, write lattices with this extension."),
+    click.option(
+        "-q",
+        "--lattice-fields",
+        default="tvaldmn",
+        show_default=True,
+        metavar="FLAGS",
+        help="Words on Arcs; Binary; times; variants; acoustic, language and pronunciation (r) scores;"
+        " models (d), with their durations (m) and scores (n).",
+    ),
+)
+_pruning = speech.together(
+    speech.beam,
+    click.option("-v", "--word-beam", type=options.NON_NEGATIVE, default=0.0, help="Beam width among word ends."),
+    click.option("-u", "--max-models", type=click.IntRange(0, 10**9), default=0, help="Most models alive at once."),
+)
+# HVite takes these, and with files and ordinary mixtures they change nothing there either.
+_idle = speech.together(
+    click.option("-c", "--tied-mixture-beam", type=options.NON_NEGATIVE, hidden=True),
+    click.option("-e", "--save-live-output", is_flag=True, hidden=True),
+    click.option("-g", "--replay", is_flag=True, hidden=True),
+    click.option("-B", "--binary", is_flag=True, hidden=True),
+)
+_IDLE = {
+    "tied_mixture_beam": "-c has no effect, as it prunes only tied mixtures",
+    "save_live_output": "-e has no effect, as it is for live audio",
+    "replay": "-g has no effect, as it is for live audio",
+    "binary": "-B has no effect, as no transforms are written",
 }
-
-
-def _count(ctx: click.Context, param: click.Parameter, value: str) -> int:
-    """The search is exact, so HVite's number of tokens has nothing to limit."""
-    numbers = [click.IntRange(0, 10000)(part, param, ctx) for part in value.split(SEPARATOR)]
-    return max(1, int(numbers[1])) if len(numbers) == 2 else 1
-
-
-def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
-    if other := set(value) - set("NSCTWMX"):
-        raise click.BadParameter(f"{''.join(sorted(other))} is not among N, S, C, T, W, M and X")
-    return value
 
 
 @command("decode", "decode -C cfg -S test.scp -H hmm/models -w net -l '*' -i out.mlf dict hmmlist", _REFUSED)
@@ -41,111 +90,131 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @click.argument("model_list")
 @click.argument("files", nargs=-1)
 @speech.model_files
-@click.option("-w", "--network", metavar="FILE", help="Recognise with this word network.")
-@click.option("-a", "--align", is_flag=True, help="Align each utterance with its transcript instead.")
-@click.option("-b", "--boundary", metavar="WORD", help="With -a, put this word at both ends of each transcript.")
-@speech.label_files
-@click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF in place of a label file for each input.")
-@click.option("-l", "--out-dir", metavar="DIR", help="Folder of the output labels; '*' makes patterns in an MLF.")
-@click.option(
-    "-y", "--out-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the output labels."
-)
-@click.option("-m", "--models", is_flag=True, help="Label each model.")
-@click.option("-f", "--states", is_flag=True, help="Label each state.")
-@click.option(
-    "-o",
-    "--output",
-    default="",
-    callback=_flags,
-    metavar="FLAGS",
-    help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
-)
-@click.option(
-    "-n",
-    "--nbest",
-    cls=RunOption,
-    extra=1,
-    default="1",
-    callback=_count,
-    metavar="I [N]",
-    help="Write the N best strings. They are exact, whatever HVite's token count I is.",
-)
-@click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart.")
+@_task
+@_output
 @speech.search_weights
-@speech.beam
-@click.option("-v", "--word-beam", type=options.NON_NEGATIVE, default=0.0, help="Beam width among word ends.")
-@click.option("-u", "--max-models", type=click.IntRange(0, 10**9), default=0, help="Most models alive at once.")
+@_pruning
 @speech.mapping_option()
 @decode_adapt.options
-@decode_transforms.options
+@decode_transforms.options()
 @decode_vts.options
+@_idle
 @speech.with_inputs
-def main(
-    inputs: speech.Inputs,
-    dictionary_file: str,
-    network: str | None,
-    align: bool,
-    boundary: str | None,
-    out_mlf: str | None,
-    out_dir: str | None,
-    out_ext: str,
-    models: bool,
-    states: bool,
-    output: str,
-    nbest: int,
-    ignore: tuple[str, ...],
-    penalty: float,
-    grammar_scale: float,
-    pronunciation_scale: float,
-    beam: Beam,
-    word_beam: float,
-    max_models: int,
-    **adaptation: Any,
-) -> None:
+def main(inputs: speech.Inputs, **values: Any) -> None:
     """Recognise speech, or align it with its transcripts, as HVite does."""
-    if network is not None and network.startswith("-"):
-        raise click.UsageError("-w needs a network file; a lattice for each utterance is not supported")
-    if align == (network is not None):
-        raise click.UsageError("give either -w NETWORK to recognise or -a to align")
-    if boundary and not align:
-        raise click.UsageError("-b needs -a")
-    if ignore and nbest == 1:
+    _check_task(values)
+    _check_output(values)
+    adaptation = _adaptation(values)
+
+    from hkutools.pipeline import decode_output
+    from hkutools.pipeline.decode import prepare
+
+    output = _output_settings(inputs, values)
+    search = _search(values, adaptation)
+    trace = _print if _traced(inputs) else None
+    decode_output.save(decode_output.formatted(inputs, search, prepare(inputs, search), output, trace), output)
+
+
+def _check_task(values: dict[str, Any]) -> None:
+    """As in HVite, -w with a file wins over -a, and with neither the utterances are aligned."""
+    network = values["network"]
+    if values["align"] and network == "":
+        raise click.UsageError("give either -a to align transcripts, or -w alone to search lattices")
+    if values["align"] and network:
+        log.warning("-a has no effect, as -w gives a network")
+    if values["boundary"] and network is not None:
+        log.warning("-b has no effect with -w")
+    if network and speech.labels_given():
+        log.warning("-I, -L and -X have no effect, as -w gives a network")
+    if network == "" and speech.given("mlfs"):
+        log.warning("-I has no effect, as -w alone reads lattices from files")
+    for name, warning in _IDLE.items():
+        if speech.given(name):
+            log.warning("%s", warning)
+
+
+def _check_output(values: dict[str, Any]) -> None:
+    tokens, count = values["nbest"]
+    if values["ignore"] and count == 1:
         raise click.UsageError("--ignore needs -n I N")
-    if speech.labels_given() and not align:
-        log.warning("-I, -L and -X have no effect without -a")
+    if values["lattice_ext"] is None:
+        if speech.given("lattice_fields"):
+            log.warning("-q has no effect without -z")
+    elif tokens == 1:
+        log.warning("-z writes no lattices without -n; add -n 4, say")
+    elif values["out_dir"] == "*":
+        raise click.UsageError("-z writes files into the folder of -l, so that cannot be '*'")
+    elif values["lattice_ext"] == values["out_ext"] and values["out_mlf"] is None:
+        raise click.UsageError("the labels would overwrite the lattices; give -y and -z different extensions")
+    elif count > 1:
+        log.warning("with -z, the labels hold only the best string")
 
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.labels import output_name, write_formatted
-    from hkutools.formats.slf import read_slf
-    from hkutools.pipeline import decode as stage
-    from hkutools.search.graph import Weights
-    from hkutools.search.segments import Detail
 
-    asked = (module.settings(adaptation) for module in (decode_adapt, decode_transforms, decode_vts))
+def _adaptation(values: dict[str, Any]) -> Adaptation | None:
+    asked = (module.settings(values) for module in (decode_adapt, decode_transforms, decode_vts))
     adaptations = [settings for settings in asked if settings is not None]
     if len(adaptations) > 1:
         raise click.UsageError("give only one of --adapt, --vts and -k")
-    dictionary = read_dictionary(dictionary_file)
-    speech.check_ignored(ignore, dictionary)
-    search = stage.Search(
+    return adaptations[0] if adaptations else None
+
+
+def _search(values: dict[str, Any], adaptation: Adaptation | None) -> Search:
+    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.slf import read_slf
+    from hkutools.pipeline.decode import Search
+    from hkutools.search.graph import Weights
+
+    dictionary = read_dictionary(values["dictionary_file"])
+    speech.check_ignored(values["ignore"], dictionary)
+    network = values["network"]
+    tokens, count = values["nbest"]
+    lattices = values["lattice_ext"] is not None and tokens > 1
+    return Search(
         dictionary,
         network=read_slf(network) if network else None,
-        align=align,
-        boundary=boundary,
-        weights=Weights(grammar_scale, penalty, pronunciation_scale),
-        beam=beam,
-        word_beam=word_beam,
-        max_models=max_models,
-        count=nbest,
-        ignored=ignore,
-        adaptation=adaptations[0] if adaptations else None,
+        align=network is None,
+        network_files=network == "",
+        boundary=values["boundary"],
+        weights=Weights(values["grammar_scale"], values["penalty"], values["pronunciation_scale"]),
+        beam=values["beam"],
+        word_beam=values["word_beam"],
+        max_models=values["max_models"],
+        count=1 if lattices else count,
+        ignored=values["ignore"],
+        lattice_tokens=tokens if lattices else 0,
+        lattice_models=values["models"],
+        adaptation=adaptation,
     )
-    detail = Detail(models, states, output, pronunciation_scale)
-    traced = log.isEnabledFor(logging.DEBUG)
 
-    def entries() -> Iterator[tuple[str, str]]:
-        for source, text, words in stage.labels(inputs, stage.prepare(inputs, search), detail, traced):
-            log.debug("%s: %s", source.name, " ".join(words))
-            yield output_name(source.name, out_dir, out_ext), text or ""
 
-    write_formatted(entries(), out_mlf)
+def _output_settings(inputs: speech.Inputs, values: dict[str, Any]) -> Output:
+    from hkutools.formats.label_formats import LabelWriting
+    from hkutools.formats.slf.writer import check_fields
+    from hkutools.pipeline.decode_output import Output
+    from hkutools.search.segments import Detail
+
+    check_fields(values["lattice_fields"])
+    flags = decode_options.output_flags(values["output"])
+    writing = LabelWriting.from_config(inputs.config, values["out_format"])
+    if writing.format != "HTK" and (values["out_mlf"] or "T" in flags or values["nbest"][1] > 1):
+        raise click.UsageError(f"{writing.format} labels are one timed string in a file; leave out -i, -o T and -n")
+    return Output(
+        detail=Detail(values["models"], values["states"], flags, values["pronunciation_scale"], writing),
+        mlf=values["out_mlf"],
+        folder=values["out_dir"],
+        extension=values["out_ext"],
+        lattice_extension=values["lattice_ext"],
+        lattice_fields=values["lattice_fields"],
+    )
+
+
+def _traced(inputs: speech.Inputs) -> bool:
+    """Whether -T, or failing that the key TRACE, has the bit that asks for each utterance's score."""
+    level: int = click.get_current_context().meta["hku.trace"]
+    if not speech.given("trace"):
+        level = inputs.config.integer("TRACE", 0, "HVITE")
+    return bool(level & 1)
+
+
+def _print(text: str) -> None:
+    click.echo(text, nl=False)

@@ -7,33 +7,69 @@ from typing import Any
 import click
 
 from hkutools.cli import speech, transform_options
+from hkutools.cli.base import SEPARATOR, RunOption
+from hkutools.errors import log
 from hkutools.pipeline.decode_adapters import SessionTransforms
 
-options = speech.together(
-    click.option("-k", "--use-transforms", is_flag=True, help="Adapt the models with each session's transform."),
-    transform_options.folder_option(
-        "-J",
-        "--transform-dir",
-        "transform_dirs",
-        positionals=2,
-        multiple=True,
-        help="Folder of transforms or base classes, and the transforms' extension; may be repeated.",
-    ),
-    transform_options.sessions,
-)
+_POSITIONALS = 2
 
 
-def settings(values: dict[str, Any]) -> SessionTransforms | None:
+def _is_mask(argument: str, left: int) -> bool:
+    return "%" in argument and left > _POSITIONALS
+
+
+def options(switch: str = "-k") -> speech.Function:
+    """The options, of which `switch` turns the transforms on."""
+    return speech.together(
+        click.option(switch, "--use-transforms", is_flag=True, help="Adapt the models with each session's transform."),
+        transform_options.folder_option(
+            "-J",
+            "--transform-dir",
+            "transform_dirs",
+            positionals=_POSITIONALS,
+            multiple=True,
+            help="Folder of transforms or base classes, and the transforms' extension; may be repeated.",
+        ),
+        transform_options.folder_option(
+            "-E",
+            "--parent-dir",
+            positionals=_POSITIONALS,
+            help="Folder of the transforms' parents, and their extension.",
+        ),
+        click.option(
+            "-h",
+            "--session-mask",
+            cls=RunOption,
+            extra=2,
+            accepts=_is_mask,
+            metavar="MASK",
+            help="The % signs mark a session's name in each file's. As in HVite, a second mask takes its place.",
+        ),
+        click.option("--sessions", "session_table", metavar="FILE", help="Lines of an utterance and its session."),
+    )
+
+
+def settings(values: dict[str, Any], switch: str = "-k") -> SessionTransforms | None:
     """What the options ask for, if anything."""
-    folders, mask, table = values["transform_dirs"], values["session_mask"], values["session_table"]
+    folders, parents, masks = values["transform_dirs"], values["parent_dir"], values["session_mask"]
     if not values["use_transforms"]:
-        if folders or mask or table:
-            raise click.UsageError("-J, -h and --sessions need -k, which turns the transforms on")
+        if values["session_table"]:
+            raise click.UsageError(f"--sessions needs {switch}, which turns the transforms on")
+        if folders or parents or masks:
+            log.warning("-J, -E and -h have no effect without %s, which turns the transforms on", switch)
         return None
-    if not folders:
-        raise click.UsageError("-k needs -J DIR [EXT], the folder of the transforms")
-    pairs = [transform_options.folder_and_extension(value) for value in folders]
-    extensions = sorted({extension for _, extension in pairs if extension})
-    if len(extensions) > 1:
-        raise click.UsageError(f"-J gives the extensions {' and '.join(extensions)}; give one")
-    return SessionTransforms([folder for folder, _ in pairs], extensions[0] if extensions else None, mask, table)
+    pairs = [transform_options.folder_and_extension(value) for value in folders] or [(".", None)]
+    extensions = [extension for _, extension in pairs if extension]
+    if len(set(extensions)) > 1:
+        log.warning("-J gives the extensions %s; the last is used", " and ".join(dict.fromkeys(extensions)))
+    if parents:
+        # A transform names its parent, so only the folder is needed.
+        pairs.append(transform_options.folder_and_extension(parents))
+    # HVite's masks are those of the output, input and parent transforms, and the first stands in for the others.
+    mask = masks.split(SEPARATOR)[:2][-1] if masks else None
+    return SessionTransforms(
+        folders=[folder for folder, _ in pairs],
+        extension=extensions[-1] if extensions else None,
+        mask=mask,
+        table=values["session_table"],
+    )

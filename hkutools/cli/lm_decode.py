@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from hkutools.cli import decode_transforms, options, speech, transform_options
+from hkutools.cli import decode_options, decode_transforms, options, speech
 from hkutools.cli.base import SEPARATOR, RunOption, command
-from hkutools.cli.decode import _count, _flags
 from hkutools.errors import log
 from hkutools.search.ngram.settings import Pruning, Scales
 
@@ -70,7 +69,6 @@ def _check_usage(values: dict[str, Any]) -> None:
     "-o",
     "--output",
     default="",
-    callback=_flags,
     metavar="FLAGS",
     help="Leave out Scores, Times, Words or conteXts; Normalise scores; Centre times.",
 )
@@ -80,7 +78,7 @@ def _check_usage(values: dict[str, Any]) -> None:
     cls=RunOption,
     extra=1,
     default="1",
-    callback=_count,
+    callback=decode_options.strings,
     metavar="I [N]",
     help="Write the N best strings. Tokens are not limited, whatever HDecode's count I is.",
 )
@@ -122,16 +120,7 @@ def _check_usage(values: dict[str, Any]) -> None:
 )
 @click.option("-k", "--block", type=click.IntRange(min=0), metavar="N", help="No effect: blocks are always 16 frames.")
 @speech.mapping_option()
-@click.option("-m", "--use-transforms", is_flag=True, help="Adapt the models with each session's transform.")
-@transform_options.folder_option(
-    "-J",
-    "--transform-dir",
-    "transform_dirs",
-    positionals=2,
-    multiple=True,
-    help="Folder of transforms or base classes, and the transforms' extension; may be repeated.",
-)
-@transform_options.sessions
+@decode_transforms.options("-m")
 @speech.with_inputs
 def main(inputs: speech.Inputs, **values: Any) -> None:
     """Recognise speech with an n-gram and cross-word models, as HDecode does."""
@@ -147,6 +136,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
 
     fields = values["lattice_fields"] or "tvalr"
     check_fields(fields)
+    flags = decode_options.output_flags(values["output"])
     lattice_ext = values["lattice_ext"]
     lattice_dir = values["lattice_dir"] or values["out_dir"]
     search = stage.Search(
@@ -155,7 +145,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
         lattices=lattice_ext is not None,
         models=values["models"],
         lattice_models="d" in fields,
-        transforms=decode_transforms.settings(values),
+        transforms=decode_transforms.settings(values, "-m"),
     )
     scales = Scales(values["grammar_scale"], values["penalty"], values["pronunciation_scale"], values["acoustic_scale"])
     recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), load_ngram(values["lm"]), scales)
@@ -167,7 +157,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
                 write_lattice(output_name(name, lattice_dir, lattice_ext), decoded.lattice, fields)
             words = [word.name for path in decoded.paths[:1] for word in path.words]
             log.debug("%s: %s [%.0f models alive]", name, " ".join(words), decoded.models_alive)
-            labels = [path_labels(path, search.models, values["output"], decoded.period) for path in decoded.paths]
+            labels = [path_labels(path, search.models, flags, decoded.period) for path in decoded.paths]
             yield output_name(name, values["out_dir"], values["out_ext"]), format_transcript(labels)
 
     write_formatted(entries(), values["out_mlf"])

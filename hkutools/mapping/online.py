@@ -7,7 +7,7 @@ best fits a first hypothesis. It is a diagonal case of constrained MLLR, Jacobia
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,11 +50,9 @@ class OnlineAdaptation:
     prior: float = 20.0
     offset: bool = False
 
-    def __call__(
-        self, decoder: Decoder, batch: Batch, transcripts: Sequence[Sequence[str]]
-    ) -> Iterator[tuple[Decoder, Floats]]:
-        for u, frames in enumerate(self.mapping.apply(batch).utterances()):
-            yield decoder, self.adapt(decoder.restricted(transcripts[u]) if transcripts else decoder, frames)
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+        for frames in self.mapping.apply(batch).utterances():
+            yield decoder, self.adapt(decoder, frames)
 
     def adapt(self, decoder: Decoder, frames: Floats) -> Floats:
         """One utterance's mapped frames, fitted to what `decoder` makes of them. Without a path, they stay."""

@@ -1,15 +1,18 @@
-"""The stage of decode: recognition, N-best lists and alignment of a corpus, as results or as the text of labels."""
+"""The stage of decode: recognition, N-best lists, lattices and alignment of a corpus."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from hkutools.corpus.batch import Batch
-from hkutools.corpus.transcripts import report_skipped
-from hkutools.errors import UsageError
+from hkutools.errors import HkuError, UsageError
 from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.labels import output_name
+from hkutools.formats.lattice import Lattice
+from hkutools.formats.mask import masked
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
 from hkutools.pipeline.decode_adapters import Adaptation
@@ -17,20 +20,31 @@ from hkutools.pipeline.inputs import Inputs
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.decoder import Limits
 from hkutools.search.graph import Weights
-from hkutools.search.recognition import Recognition, make_decoder, searches, word_transcripts
+from hkutools.search.recognition import (
+    NetworkFiles,
+    Recognition,
+    Searched,
+    Transcripts,
+    make_decoder,
+    searches,
+    word_transcripts,
+)
 from hkutools.search.results import Level, Path, paths
-from hkutools.search.segments import Detail, label_texts
 
+Wanted = TypeVar("Wanted")
 Result = TypeVar("Result")
+
+_MOST_MISSING = 20
 
 
 @dataclass(frozen=True)
 class Search:
-    """What to search for, and how hard. Either there is a `network`, or `align` is set."""
+    """What to search for, and how hard. Exactly one of `network`, `align` and `network_files` is set."""
 
     dictionary: Dictionary
     network: WordNetwork | None = None
     align: bool = False  # force each utterance through its transcript in `Inputs.labels`
+    network_files: bool = False  # each utterance has a lattice, named as its label file would be
     boundary: str | None = None  # a word to put at both ends of each transcript
     weights: Weights = field(default_factory=Weights)
     beam: Beam = NO_BEAM
@@ -38,6 +52,8 @@ class Search:
     max_models: int = 0
     count: int = 1  # the length of the N-best lists
     ignored: tuple[str, ...] = ()  # words that do not tell N-best strings apart
+    lattice_tokens: int = 0  # if above 0, give the best path and a lattice with this many words before each end
+    lattice_models: bool = False  # whether the lattice's arcs list their models
     adaptation: Adaptation | None = None
 
 
@@ -45,7 +61,7 @@ class Prepared(NamedTuple):
     """A search that is ready to run."""
 
     job: Recognition
-    transcripts: Sequence[Sequence[str]]  # each utterance's, when aligning
+    own: Sequence[Sequence[str]] | Sequence[str]  # each utterance's transcript or network file, if the job has such
     mapped: bool  # whether the features go through the mapping before the job sees them
 
 
@@ -55,82 +71,96 @@ class Decoded(NamedTuple):
     source: Source
     period: int  # from frame to frame, in 100 ns
     paths: list[Path]
-
-
-class Labelled(NamedTuple):
-    """One utterance's labels as text, and the words of its best path if they were asked for."""
-
-    source: Source
-    text: str | None  # None if there is no path
-    words: Sequence[str]
+    lattice: Lattice | None = None
 
 
 def prepare(inputs: Inputs, search: Search) -> Prepared:
     """Check the words and models, and build the graph and the adapter.
 
-    The result depends on the inputs' utterances only when aligning or using sessions' transforms.
-    Otherwise it serves any inputs with the same models.
+    With a `network` and no sessions' transforms, the result serves any inputs with the same models.
     """
-    if search.align == (search.network is not None):
-        raise UsageError("give either -w NETWORK to recognise or -a to align")
+    if search.align + search.network_files + (search.network is not None) != 1:
+        raise UsageError("give exactly one of a network, transcripts to align, and a lattice for each utterance")
     transcripts = []
     if search.align:
-        transcripts = word_transcripts(inputs.sources, inputs.labels, search.dictionary, search.boundary)
+        transcripts = word_transcripts(_as_labelled(inputs), inputs.labels, search.dictionary, search.boundary)
+    files = _network_files(inputs) if search.network_files else []
     limits = Limits(
         beam=search.beam.retried() if search.align else search.beam,
         word_beam=search.word_beam,
         most_models=search.max_models,
-        partial=inputs.config.flag("FORCEOUT", False, "HREC"),
+        partial=inputs.config.flag("FORCEOUT", False),
     )
     decoder = make_decoder(
         inputs.hmms, search.dictionary, search.network, transcripts, inputs.config, search.weights, limits
     )
+    own: Transcripts | NetworkFiles | None = None
+    if search.network is None:
+        own = Transcripts() if search.align else NetworkFiles(search.dictionary)
     adaptation = search.adaptation
-    adapter = adaptation.adapter(inputs) if adaptation else None
-    job = Recognition(decoder, search.align, search.count, search.ignored, adapter)
-    return Prepared(job, transcripts, adaptation.mapped if adaptation else True)
+    job = Recognition(
+        decoder,
+        own=own,
+        count=search.count,
+        ignored=search.ignored,
+        adapter=adaptation.adapter(inputs) if adaptation else None,
+        lattice_tokens=search.lattice_tokens,
+        lattice_models=search.lattice_models,
+    )
+    return Prepared(job, transcripts if search.align else files, adaptation.mapped if adaptation else True)
 
 
 def decode(inputs: Inputs, prepared: Prepared, level: Level = "word") -> Iterator[Decoded]:
     """Yield every utterance's paths, in order, with times and scores down to `level`."""
-    return _each_utterance(inputs, prepared, _decoded, level)
+    return each_utterance(inputs, prepared, _decoded, level)
 
 
-def labels(inputs: Inputs, prepared: Prepared, detail: Detail, traced: bool = False) -> Iterator[Labelled]:
-    """Yield the labels of each utterance that has a path. The others are named and counted."""
-    skipped = []
-    for labelled in _each_utterance(inputs, prepared, _labelled, (detail, traced)):
-        if labelled.text is None:
-            skipped.append(labelled.source.path)
-        else:
-            yield labelled
-    allowed = "the transcripts" if prepared.job.align else "the network"
-    remedy = f"check that the recordings are long enough for {allowed}, or widen -t"
-    report_skipped(skipped, len(inputs.sources), remedy)
-
-
-def _each_utterance(
-    inputs: Inputs, prepared: Prepared, function: Callable[..., list[Result]], wanted: Any
+def each_utterance(
+    inputs: Inputs,
+    prepared: Prepared,
+    function: Callable[[tuple[Recognition, Wanted], Batch, Sequence[Any]], list[Result]],
+    wanted: Wanted,
 ) -> Iterator[Result]:
+    """Have the workers call `function((job, wanted), batch, own)`, and yield its results for each utterance."""
     corpus = inputs.corpus(mapped=prepared.mapped)
-    for results in corpus.map_with(function, (prepared.job, wanted), "decoding", prepared.transcripts):
+    for results in corpus.map_with(function, (prepared.job, wanted), "decoding", prepared.own):
         yield from results
 
 
-def _decoded(shared: tuple[Recognition, Level], batch: Batch, transcripts: Sequence[Sequence[str]]) -> list[Decoded]:
+def _decoded(shared: tuple[Recognition, Level], batch: Batch, own: Sequence[Any]) -> list[Decoded]:
     job, level = shared
-    found = paths(searches(job, batch, transcripts), level)
-    return [Decoded(source, batch.period, own) for source, own in zip(batch.sources, found, strict=True)]
+    lattices = []
+
+    def noting_lattices() -> Iterator[Searched]:
+        for searched in searches(job, batch, own):
+            lattices.append(searched.lattice)
+            yield searched
+
+    found = paths(noting_lattices(), level)
+    periods = map(batch.period_of, range(len(batch)))
+    return list(map(Decoded, batch.sources, periods, found, lattices))
 
 
-def _labelled(
-    shared: tuple[Recognition, tuple[Detail, bool]], batch: Batch, transcripts: Sequence[Sequence[str]]
-) -> list[Labelled]:
-    job, (detail, traced) = shared
-    results = []
-    for source, (searched, text) in zip(
-        batch.sources, label_texts(searches(job, batch, transcripts), detail, batch.period), strict=True
-    ):
-        words = [word.name for word in searched[0].words] if traced and searched else []
-        results.append(Labelled(source, text if searched else None, words))
-    return results
+def _as_labelled(inputs: Inputs) -> Sequence[Source]:
+    """The utterances under the names that their labels or lattices go by, which LABFILEMASK may shorten."""
+    mask = inputs.config.text("LABFILEMASK", None)
+    if mask is None:
+        return inputs.sources
+    sources = []
+    for source in inputs.sources:
+        if not (name := masked(mask, source.name)):
+            raise inputs.config.error("LABFILEMASK", f"{source.name} does not match; mark its labels' name with %")
+        sources.append(replace(source, name=name))
+    return sources
+
+
+def _network_files(inputs: Inputs) -> list[str]:
+    """The file of each utterance's lattice. All that are missing are reported at once."""
+    files = [output_name(source.name, inputs.label_dir, inputs.label_ext) for source in _as_labelled(inputs)]
+    missing = [path for path in dict.fromkeys(files) if not os.path.isfile(path)]
+    problems = [f"{path}: no such lattice; give its folder with -L and its extension with -X" for path in missing]
+    if len(problems) > _MOST_MISSING:
+        problems[_MOST_MISSING:] = [f"{len(problems) - _MOST_MISSING} more lattices are missing"]
+    if problems:
+        raise HkuError("\n".join(problems))
+    return files

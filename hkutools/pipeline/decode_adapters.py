@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from hkutools.errors import UsageError
 from hkutools.pipeline.inputs import Inputs
+from hkutools.pipeline.transforms import Sessions, loaded_macros
 
 # The commands make these settings while they check their usage, so the heavy modules come in late.
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Vts:
 
 @dataclass(frozen=True)
 class SessionTransforms:
-    """Adapt the models with each session's stored transform: decode's -k, -J, -h and --sessions."""
+    """Adapt the models with each session's stored transform: decode's -k, -J, -E, -h and --sessions."""
 
     folders: Sequence[str]
     extension: str | None = None
@@ -68,13 +69,10 @@ class SessionTransforms:
 
     def adapter(self, inputs: Inputs) -> SessionAdapter:
         """The adapter, for the inputs' models and utterances. Every session must have a transform."""
-        from hkutools.adaptation.sessions import session_names
         from hkutools.adaptation.transforms import SessionAdapter, TransformFolders
 
-        if self.mask is not None and self.table is not None:
-            raise UsageError("give either -h or --sessions")
-        sessions = session_names(inputs.sources, self.mask, self.table)
-        transforms = TransformFolders(inputs.hmms, self.folders, self.extension)
+        sessions = Sessions(self.mask, self.table).of(inputs.sources)
+        transforms = TransformFolders(inputs.hmms, self.folders, self.extension, loaded_macros(inputs))
         transforms.check(sessions)
         utterances = [source.name for source in inputs.sources]
         return SessionAdapter(transforms, dict(zip(utterances, sessions, strict=True)))

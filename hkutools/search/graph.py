@@ -13,6 +13,7 @@ from hkutools.compiled.jit import inner, kernel
 from hkutools.compiled.simd import QUAD
 from hkutools.errors import HkuError
 from hkutools.formats.slf import WordNetwork
+from hkutools.search import cross_word
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.topology import LOG_TINY, Topology
 from hkutools.search.word_internal import MOST_NODES as MOST_NODES
@@ -53,7 +54,8 @@ def transcript_network(words: Sequence[str]) -> WordNetwork:
 
 def build_graph(network: WordNetwork, lexicon: Lexicon, topology: Topology, weights: Weights) -> Graph:
     """Expand each of the network's words into the models of its pronunciations."""
-    return assemble(expand_words(network, lexicon), lexicon, topology, weights, network.path)
+    expand = cross_word.expand if lexicon.cross_word else expand_words
+    return assemble(expand(network, lexicon), lexicon, topology, weights, network.path)
 
 
 def assemble(unsorted: Unsorted, lexicon: Lexicon, topology: Topology, weights: Weights, path: str) -> Graph:

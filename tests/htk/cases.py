@@ -10,6 +10,7 @@ from hkutools.formats.mmf import load_models, save_models
 DATA = Path(__file__).parent.parent / "data" / "htk"
 COUNTERPART = {"decode": "HVite", "hmm-reest": "HERest"}
 MODELS = "-H macros -H hmmdefs"
+LATTICES = f"{MODELS} -S test.scp -w net -n 3 -t 25 -z lat -i /dev/null"  # how inputs/lattices was made
 
 
 def recognise(options="", net="net", files="dict list"):
@@ -22,6 +23,18 @@ def align(options="", files="dict list"):
 
 def train(options="", models=MODELS, data="-S train.scp -I phones.mlf", names="list"):
     return "hmm-reest", f"{models} {data} -M out {options} {names}"
+
+
+def across(options="", net="net", files="dict cross.list", config="cross.cfg"):
+    return recognise(f"-H cross -C {config} {options}", net, files)
+
+
+def align_across(options="", files="dict cross.list"):
+    return align(f"-H cross -C cross.cfg {options}", files)
+
+
+def rescore(options="", files="dict list"):
+    return "decode", f"{MODELS} -S test.scp -i out/mlf -w -L lattices -X lat {options} {files}"
 
 
 SINGLE = "-d single -x hmm"
@@ -82,6 +95,50 @@ CASES = {
     "align-for-training": align("-b SIL -m -o SWT -y lab -l '*'"),
     "align-triphones": align("-b SIL -m", "dict tri-only.list"),
     "align-label-files": ("decode", f"{MODELS} -S test.scp -i out/mlf -a -b SIL -L labels -X wrd dict list"),
+    "align-by-default": ("decode", f"{MODELS} -S test.scp -i out/mlf -I words.mlf -b SIL dict list"),
+    "align-through-mask": ("decode", f"{MODELS} -S test.scp -i out/mlf -C mask.cfg -L labels -X wrd -b SIL dict list"),
+    "idle-options": recognise("-a -b NONE -c 5 -e -g -B -o SQ -J speech -h '*/%%*' -s 1"),
+    "numbers-as-output": recognise(files="numbers.dict list"),
+    "numbers-without-times": recognise("-o ST", files="numbers.dict list"),
+    "repeated-pronunciations": recognise(files="repeats.dict list"),
+    "added-pauses": recognise("-m -C pauses.cfg", files="dict list"),
+    "added-pauses-optional": recognise("-m -C optional-pauses.cfg", files="dict list"),
+    "quoted-labels": recognise("-m -C quotes.cfg"),
+    "esps-labels": ("decode", f"{MODELS} -w net -l out -P ESPS dict list speech/u0.fea"),
+    "trace": recognise("-T 1 -p -2 -s 3 -r 2"),
+    "trace-by-key": recognise("-C trace.cfg"),
+    "trace-no-path": ("decode", f"{MODELS} -S test.scp -i out/mlf -I long.mlf -T 1 -t 500 100 700 dict list"),
+    "trace-align": align("-T 1 -b SIL -m -o SM"),
+    "trace-lattices": rescore("-T 1 -s 2"),
+    "lattices-in": rescore("-s 2 -p -1"),
+    "lattices-in-models": rescore("-m -s 2 -p -1"),
+    "lattices-in-cross-word": rescore("-H cross -C cross.cfg -m -s 2", "dict cross.list"),
+    "cross-word": across("-s 2 -p -1 -r 2"),
+    "cross-word-models": across("-m -s 2 -p -1 -r 2"),
+    "cross-word-states": across("-f"),
+    "cross-word-both": across("-m -f"),
+    "cross-word-beam": across("-m -t 30"),
+    "cross-word-bigram": across("-m -s 2", "bigram.net"),
+    "cross-word-no-silence": across("-m", "loop.net"),
+    "cross-word-no-pauses": across("-m", files="bare.dict cross.list"),
+    "cross-word-pause-in-word": across("-m", files="pause.dict cross.list"),
+    "cross-word-pause-first": across(files="leading.dict cross.list"),
+    "cross-word-back-off": across("-m", files="dict cross-sparse.list"),
+    "cross-word-added-pauses": across("-m -C pauses.cfg"),
+    "cross-word-if-needed": across("-m", files="dict cross-only.list", config="allow.cfg"),
+    "cross-word-not-needed": recognise("-m -C allow.cfg", files="dict tri-only.list"),
+    "cross-word-closed": across("-m", config="allow.cfg"),
+    "cross-word-not-allowed": across("-m -C no-contexts.cfg", config="allow.cfg"),
+    "cross-word-left-set": across("-m", files="dict cross-left.list"),
+    "cross-word-right-set": across("-m", files="dict cross-right.list"),
+    "cross-word-left-forced": across("-m -C left.cfg", config="allow.cfg"),
+    "cross-word-right-forced": across("-m -C right.cfg", config="allow.cfg"),
+    "left-forced": across("-m", config="left.cfg"),
+    "right-forced": across("-m", config="right.cfg"),
+    "nbest-cross-word": across("-n 20 3", files="all-printed.dict cross.list"),
+    "align-cross-word": align_across("-b SIL -m"),
+    "align-cross-word-states": align_across("-b SIL -m -f"),
+    "align-cross-word-no-silence": align_across("-m"),
     "train": train("-s out/stats"),
     **{f"train-u-{letters}": train(f"-u {letters}") for letters in [*"tmvw", "mv"]},
     "train-beam": train("-t 12 10 100"),
@@ -104,9 +161,12 @@ def call(name):
     return command, shlex.split(arguments)
 
 
-def collect(folder):
-    """Everything under out/ as one text, binary models included. The folder is left empty."""
+def collect(folder, name, printed):
+    """Everything under out/ as one text, with binary models and a trace. The folder is left empty."""
     out = folder / "out"
+    if name.startswith("trace"):
+        # These counts describe each toolkit's own graph.
+        (out / "trace").write_text(re.sub(r"(?<=\(Act=)\d+\.\d(?=\))|(?<=network with )\d+ nodes / \d+", "N", printed))
     if (out / "hmmdefs").exists() and b"\0" in (out / "hmmdefs").read_bytes():
         save_models(load_models([str(out / "macros"), str(out / "hmmdefs")], None, None, None), str(out))
         (out / "was-binary").touch()

@@ -68,6 +68,34 @@ def write_models(folder, rng):
         )
 
 
+def write_cross_word_models(folder, rng, hmms):
+    """Five physical models for each of a, b and c, near the phone's own, and lists that tie contexts to them."""
+    text, full = HEADER, []
+    for phone in "abc":
+        states = hmms.hmms[hmms.logical[phone]].states
+        means = hmms.means[hmms.component_mean[hmms.state_start[list(states)]]]
+        for copy in range(5):
+            text += f'~h "{phone}{copy}" <BEGINHMM> <NUMSTATES> 4\n'
+            for number, mean in enumerate(means + rng.normal(0, 0.6, means.shape), 2):
+                text += f"<STATE> {number} <MEAN> 2 {mean[0]:.3f} {mean[1]:.3f} <VARIANCE> 2 1.5 1.5\n"
+            text += f"{CHAIN}\n<ENDHMM>\n"
+        for left in ["a-", "b-", "c-", "sil-", ""]:
+            # No three right contexts share a model, or HVite would give it to the fourth too; see docs/search.md.
+            copies = rng.permutation([0, 0, 1, 1, 2, 3, 4])
+            for right, copy in zip(["+a", "+b", "+c", "+sil", ""], copies, strict=False):
+                full.append(f"{left}{phone}{right} {phone}{copy}\n")
+    (folder / "cross").write_text(text)
+    lists = {
+        "cross": full,
+        "cross-only": [line for line in full if "-" in line and "+" in line],
+        "cross-left": [line for line in full if "+" not in line],
+        "cross-right": [line for line in full if "-" not in line],
+        "cross-sparse": [line for number, line in enumerate(full) if number % 25 == 24 or number % 3],
+    }
+    for name, lines in lists.items():
+        (folder / f"{name}.list").write_text("".join(lines) + "sil\nsp\n")
+
+
 def write_inputs(folder, seed):
     rng = np.random.default_rng(seed)
     write_models(folder, rng)
@@ -89,6 +117,7 @@ def write_inputs(folder, seed):
             (folder / f"labels/u{index}.phn").write_text("\n".join(phones) + "\n")
     for name, text in mlfs.items():
         (folder / f"{name}.mlf").write_text(text)
+    write_cross_word_models(folder, rng, hmms)
     paths = [f"speech/u{index}.fea" for index in range(UTTERANCES)]
     (folder / "train.scp").write_text("".join(f"{path}\n" for path in paths))
     (folder / "test.scp").write_text("".join(f"{path}\n" for path in paths[:3]))

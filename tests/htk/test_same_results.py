@@ -1,5 +1,6 @@
 """decode against HVite and hmm-reest against HERest: on stored output, and live on other data."""
 
+import re
 import shutil
 
 import numpy as np
@@ -17,21 +18,27 @@ def folder(tmp_path):
     return tmp_path
 
 
+def ours(run, folder, name):
+    command, arguments = call(name)
+    return collect(folder, name, run(command, "--jobs", 1, *arguments).out)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_stored(run, folder, name):
-    command, arguments = call(name)
-    run(command, "--jobs", 1, *arguments)
-    check(name, collect(folder), (DATA / "expected" / f"{name}.txt").read_text())
+    check(name, ours(run, folder, name), (DATA / "expected" / f"{name}.txt").read_text())
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_live(run, htk, folder, name):
     write_inputs(folder, seed=3)
     command, arguments = call(name)
-    htk(COUNTERPART[command], *arguments)
-    theirs = collect(folder)
-    run(command, "--jobs", 1, *arguments)
-    check(name, collect(folder), theirs)
+    try:
+        theirs = collect(folder, name, htk(COUNTERPART[command], *arguments))
+    except AssertionError as failure:
+        if re.search(r"\+8522.*have dur<=0", str(failure)):
+            pytest.skip("HVite 3.4.1's own bug: it stops with +8522 at a skipped model that is not called sp")
+        raise
+    check(name, ours(run, folder, name), theirs)
 
 
 def test_the_comparison_tells_options_apart():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,15 +21,12 @@ class VtsAdapter:
     compensator: Compensator
     passes: int
 
-    def __call__(
-        self, decoder: Decoder, batch: Batch, transcripts: Sequence[Sequence[str]]
-    ) -> Iterator[tuple[Decoder, Floats]]:
-        for u, frames in enumerate(batch.utterances()):
-            search = decoder.restricted(transcripts[u]) if transcripts else decoder
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+        for frames in batch.utterances():
             environment = first_guess(self.compensator, edges(frames))
             table = self.compensator.mixtures(environment)
             for _ in range(self.passes):
-                search = search.with_mixtures(table)
+                search = decoder.with_mixtures(table)
                 best = search.recognise(frames, np.array([0, len(frames)]))[0]
                 if best is None:
                     break

@@ -1,23 +1,21 @@
 """The keys of network expansion and of the decoder."""
 
-from hkutools.formats.config_keys.rules import honoured, inert, input_filter, refused
+from hkutools.formats.config_keys.rules import honoured, inert, input_filter, output_filter, refused
 
 KEYS = {
     "HNET": {
-        **honoured("FORCECXTEXP ALLOWCXTEXP ALLOWXWRDEXP CFWORDBOUNDARY"),
+        **honoured("FORCECXTEXP ALLOWCXTEXP ALLOWXWRDEXP CFWORDBOUNDARY FORCELEFTBI FORCERIGHTBI"),
+        **honoured("ADDSILPHONES REMDUPPRON"),
         **inert("FACTORLM", "it moves scores within a word, and changes no total"),
         **inert("STARTSUBLAT ENDSUBLAT", "it needs MARKSUBLAT"),
         **refused("MARKSUBLAT", "marking the ends of sub-lattices", unless="F"),
-        **refused("ADDSILPHONES", "adding silence variants to pronunciations"),
-        **refused("REMDUPPRON", "keeping repeated pronunciations", unless="T"),
-        **refused("FORCELEFTBI FORCERIGHTBI", "biphone expansion", unless="F"),
         **input_filter("HNETFILTER"),
-        **refused("HNETOFILTER", "running a command"),
+        **output_filter("HNETOFILTER"),
     },
     "HREC": honoured("FORCEOUT"),
     "HVITE": {
-        **honoured("SAVEBINARY"),
+        **honoured("LABFILEMASK TRACE"),
+        **inert("SAVEBINARY", "only the transforms that HVite estimates are written by it"),
         **inert("RECOUTPREFIX RECOUTSUFFIX", "only live audio uses it"),
-        **refused("LABFILEMASK", "finding labels through a mask"),
     },
 }

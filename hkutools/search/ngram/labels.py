@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hkutools.formats.transcript import Label
 from hkutools.search.results import Path, WordSegment
-from hkutools.search.segments import _formatted
+from hkutools.search.segments import formatted
 
 
 def path_labels(path: Path, models: bool, flags: str, period: int) -> list[Label]:
@@ -13,7 +13,7 @@ def path_labels(path: Path, models: bool, flags: str, period: int) -> list[Label
         labels = [label for word in path.words for label in _model_labels(word, flags)]
     else:
         labels = [Label(word.output, word.start, word.end, word.score) for word in path.words if word.output]
-    return [_formatted(label, flags, period) for label in labels]
+    return [formatted(label, flags, period) for label in labels]
 
 
 def _model_labels(word: WordSegment, flags: str) -> list[Label]:

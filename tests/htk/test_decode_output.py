@@ -1,0 +1,112 @@
+"""What decode writes and says where HVite gives no answer to compare with."""
+
+import re
+import shutil
+import struct
+import unicodedata
+
+import pytest
+from htk.cases import DATA
+
+from hkutools.formats.labels import read_mlf
+
+MODELS = ("-H", "macros", "-H", "hmmdefs", "--jobs", 1, "-S", "test.scp", "-i", "out.mlf")
+ALIGN = ("decode", *MODELS, "-I", "words.mlf")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path):
+    return shutil.copytree(DATA / "inputs", tmp_path, dirs_exist_ok=True)
+
+
+def labels(utterance=0):
+    return read_mlf("out.mlf")[utterance][1].labels
+
+
+def transcribe(folder, *transcripts):
+    entries = (f'"*/u{u}.lab"\n' + "".join(f"{word}\n" for word in text.split()) for u, text in enumerate(transcripts))
+    (folder / "words.mlf").write_text("#!MLF!#\n" + ".\n".join(entries) + ".\n")
+
+
+def add_words(folder, lines):
+    with open(folder / "dict", "a") as dictionary:
+        dictionary.write(lines)
+
+
+@pytest.mark.parametrize("level", ["", "-m", "-f", "-m -f"])
+def test_a_word_without_phones_is_kept_at_zero_length(run, folder, level):
+    add_words(folder, "UH\nHIDDEN []\n")
+    transcribe(folder, "AB C", "C", "C")
+    run(*ALIGN, *level.split(), "dict", "list")
+    without = labels()
+    transcribe(folder, "AB UH HIDDEN C", "C", "C")
+    run(*ALIGN, *level.split(), "dict", "list")
+    (place,) = (place for place, label in enumerate(labels()) if label.name == "UH")
+    others = labels()
+    kept = others.pop(place)
+    assert kept.start == kept.end == without[place].start > 0
+    assert [label[:5] for label in others] == [label[:5] for label in without]
+
+
+def test_labels_for_training_hold_only_models(run, folder):
+    add_words(folder, "UH\n")
+    transcribe(folder, "AB UH C", "C", "C")
+    run(*ALIGN, "-m", "-o", "SWT", "dict", "list")
+    assert {label.name for label in labels()} <= {"a", "b", "c", "sp"}
+
+
+def test_centred_times_are_never_negative(run, folder):
+    run("decode", *MODELS, "-w", "net", "-m", "-o", "C", "opening.dict", "list")
+    firsts = [labels(u)[0] for u in range(3)]
+    assert ("sp", 50000, None) in [label[:3] for label in firsts]
+    assert not re.search(r"^(\d+ )?-\d", (folder / "out.mlf").read_text(), re.MULTILINE)
+
+
+def test_an_empty_transcript_is_named_as_the_cause(run, folder):
+    transcribe(folder, "C", "", "C")
+    err = run(*ALIGN, "dict", "list").err
+    assert "words.mlf:5: the transcript of speech/u1.fea is empty" in err and "skipped 1 of 3" in err
+    assert "no path" not in err and "widen" not in err and len(read_mlf("out.mlf")) == 2
+    assert not run(*ALIGN, "-b", "SIL", "dict", "list").err and len(read_mlf("out.mlf")) == 3
+    transcribe(folder, "", "", "")
+    assert "fill in the empty transcripts" in run(*ALIGN, "dict", "list", status=1).err
+
+
+def test_a_null_word_in_a_transcript_is_passed_over(run, folder):
+    transcribe(folder, "!NULL AB !NULL C", "C", "C")
+    run(*ALIGN, "dict", "list")
+    assert [label.name for label in labels()] == ["AB", "C"]
+
+
+@pytest.mark.parametrize(("listed", "used"), [("NFC", "NFD"), ("NFD", "NFC")])
+def test_composed_and_decomposed_words_match(run, folder, listed, used):
+    known, other = (unicodedata.normalize(form, "café") for form in (listed, used))
+    add_words(folder, f"{known} c a\n")
+    transcribe(folder, other, "C", "C")
+    run(*ALIGN, "-b", other, "dict", "list")
+    assert [label.name for label in labels()] == [known] * 3
+    (folder / "one.net").write_text(f"N=2 L=1\nI=0 W=SIL\nI=1 W={other}\nJ=0 S=0 E=1\n")
+    run("decode", *MODELS, "-w", "one.net", "dict", "list")
+    assert [label.name for label in labels()] == [known]
+
+
+@pytest.mark.parametrize("options", ["", "-o N", "-m"])
+def test_each_utterance_has_its_own_frame_period(run, folder, options):
+    run(*ALIGN, *options.split(), "dict", "list")
+    ends = [labels(u)[-1].end for u in range(3)]
+    data = (folder / "speech/u1.fea").read_bytes()
+    (folder / "speech/u1.fea").write_bytes(data[:4] + struct.pack(">i", 50000) + data[8:])
+    run(*ALIGN, *options.split(), "dict", "list")
+    assert [labels(u)[-1].end for u in range(3)] == [ends[0], ends[1] // 2, ends[2]]
+
+
+@pytest.mark.parametrize("option", ["-a", "-b SIL", "-c 5", "-e", "-g", "-B", "-q t", "-J speech", "-E speech", "-L x"])
+def test_an_option_without_effect_is_named(run, option):
+    err = run("decode", *option.split(), *MODELS, "-w", "net", "dict", "list").err
+    assert option.split()[0] in err and "no effect" in err
+
+
+def test_the_trace_needs_its_bit(run):
+    assert run(*ALIGN, "-T", 3, "dict", "list").out.count(" frames] ") == 3
+    assert not run(*ALIGN, "-T", 2, "dict", "list").out
+    assert not run(*ALIGN, "-C", "trace.cfg", "-T", 0, "dict", "list").out
