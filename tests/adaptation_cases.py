@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from sampled import word_set, write_task
 
+from hkutools.formats.features import Features, read_features, write_features
 from hkutools.formats.mmf import save_models
 
 DATA = Path(__file__).parent / "data" / "adaptation"
@@ -39,17 +40,18 @@ class Case(NamedTuple):
         return ["-C", "cfg", *self.options.replace("OUT", name).split()]
 
 
-def estimate(settings, more="", extension="xf", tool="HERest"):
-    return Case(tool, f"{SPEECH} -H models {MASK} -J classes {more} -K OUT {extension} -T 1 -u a hmmlist", settings)
+def estimate(settings, more="", extension="xf", script="train.scp"):
+    speech = f"-S {script} -I train.mlf -H models {MASK}"
+    return Case("HERest", f"{speech} -J classes {more} -K OUT {extension} -T 1 -u a hmmlist", settings)
 
 
 def train(more="", settings="", models="models", script="train.scp"):
     return Case("HERest", f"-S {script} -I train.mlf -H {models} {more} -M OUT -T 1 hmmlist", settings)
 
 
-def recognise(transforms):
+def recognise(transforms, models="models"):
     search = "-w net -l * -o T -i OUT/out.mlf dict hmmlist data/a_0.fea data/b_0.fea"
-    return Case("HVite", f"-H models {MASK} -J {transforms} -J classes -k {search}")
+    return Case("HVite", f"-H {models} {MASK} -J {transforms} -J classes -k {search}")
 
 
 ESTIMATES = {
@@ -80,6 +82,7 @@ ESTIMATES = {
     "cmllr-on-cmllr": estimate(f"{GLOBAL}; TRANSKIND = CMLLR", "-a -J cmllr-tree first -E cmllr-tree first"),
     "covariance-on-mean": estimate(f"{TREE}; TRANSKIND = MLLRCOV; USEBIAS = F", "-a -J mean xf -E mean xf", "second"),
     "cmllr-on-variances": estimate(f"{GLOBAL}; TRANSKIND = CMLLR", "-a -J variances xf -E variances xf", "second"),
+    "single-pass-cmllr": estimate("TRANSKIND = CMLLR; SPLITTHRESH = 100.0", "-r", script="pairs.scp"),
     "parent-alone": estimate(GLOBAL, "-E cmllr first"),
 }
 TRAININGS = {
@@ -89,6 +92,8 @@ TRAININGS = {
     "label-mask": train(settings="LABFILEMASK = *-%%%-*", script="renamed.scp"),
     "map": train("-u pmvw", "HMAP:MAPTAU = 12.0; HMAP:MINVAR = 0.7"),
     "map-on-mllr": train(f"-u pm {MASK} -J mean xf -J classes -a", script="a.scp"),
+    "single-pass-means": train("-r -u m", script="pairs.scp"),
+    "single-pass-variances": train("-r -u v -t 80 40 400 -v 0.3", script="pairs.scp"),
     "sat": train(f"{MASK} -J cmllr first -J classes -E cmllr first -a"),
     "sat-tree": train(f"{MASK} -J cmllr-tree first -J classes -E cmllr-tree first -a"),
     "aligned-alone": train(f"{MASK} -J cmllr first -J classes -a"),
@@ -106,6 +111,9 @@ OURS = {
         "ours-bias": "--form bias --classes 1",
     }.items()
 }
+SOURCE = {
+    "ours-source": Case("sn-train", f"{SPEECH} -H models {MASK} -M OUT -K OUT sn --iterations 2 --classes 2 hmmlist")
+}
 RECOGNITIONS = {
     f"decode-{folders.split()[0]}": recognise(folders)
     for folders in [
@@ -114,7 +122,9 @@ RECOGNITIONS = {
         *(f"{name} xf" for name in OURS),
     ]
 }
-CASES = ESTIMATES | TRAININGS | OURS | RECOGNITIONS
+RECOGNITIONS["decode-ours-source"] = recognise("ours-source sn", "ours-source/models")
+SHARD = {"shard": Case("HERest", f"{SPEECH} -H other -p 1 -M OUT hmmlist")}
+CASES = ESTIMATES | TRAININGS | SHARD | OURS | SOURCE | RECOGNITIONS
 
 
 def write_inputs():
@@ -133,6 +143,11 @@ def write_inputs():
     Path("train.scp").write_text("".join(f"data/{name}.fea\n" for name in names))
     Path("a.scp").write_text("".join(f"data/{name}.fea\n" for name in names[:4]))
     Path("renamed.scp").write_text("".join(f"x-{name}-y.fea=data/{name}.fea[0,-1]\n" for name in names))
+    for name in names[::4]:
+        speech = read_features(f"data/{name}.fea")
+        noisy = np.logaddexp(speech.data, rng.normal(size=speech.data.shape)).astype(np.float32)
+        write_features(f"data/{name}.twin", Features(noisy, speech.kind, speech.period), False, False)
+    Path("pairs.scp").write_text("".join(f"data/{name}.fea data/{name}.twin\n" for name in names[::4]))
     other = word_set(rng, "abcdef", size=SIZE, components=(1, 2), spread=0.5)
     save_models(other, None, single_file="other")
     save_models(replace(hmms, means=hmms.means + rng.normal(0, 0.5, hmms.means.shape)), None, single_file="shifted")

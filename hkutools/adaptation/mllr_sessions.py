@@ -11,7 +11,7 @@ from hkutools.adaptation.applying import Adapted, Cascade, adapted
 from hkutools.adaptation.estimator import Estimator, Sums
 from hkutools.adaptation.sessions import file_name, members
 from hkutools.corpus.batch import Batch
-from hkutools.corpus.stream import BATCH_UTTERANCES, Corpus
+from hkutools.corpus.stream import Corpus
 from hkutools.errors import HkuError
 from hkutools.formats.script import Source
 from hkutools.formats.transforms import Transform
@@ -106,7 +106,7 @@ def adapt_sessions(
             raise HkuError(f"the session {name} has the parents {shown}; choose a PAXFORMMASK that gives it one")
         if room <= 0:
             groups.append([])
-            room = BATCH_UTTERANCES
+            room = -(-len(corpus) // len(corpus.plans))  # as many utterances as a batch has
         twins = [corpus.twins[u] for u in own] if corpus.twins else []
         groups[-1].append(_Session(name, [corpus.sources[u] for u in own], twins, [utterances[u] for u in own]))
         room -= len(own) + 4  # a transform costs as much as a few utterances

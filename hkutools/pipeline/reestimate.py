@@ -15,6 +15,7 @@ from hkutools.corpus.stream import Corpus
 from hkutools.errors import HkuError, UsageError, log
 from hkutools.formats.mmf import save_models
 from hkutools.formats.occupation import format_occupation
+from hkutools.frontend.reader import FeatureReader
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.alignment import Alignment as Alignment
 from hkutools.pipeline.alignment import Prepared, prepare
@@ -66,6 +67,8 @@ def merge_shards(inputs: Inputs, rules: UpdateRules, sharing: Sharing, report: C
     with checked_update():
         hmms, floored = update(inputs.hmms, statistics, rules)
     report(statistics.fit.of_raw_features(hmms))
+    if sharing.settings.get("-r") == "on":
+        hmms = replace(hmms, input_transform=FeatureReader(inputs.config.for_channel("HPARM2")).input_transform)
     return Trained(replace(hmms, kind=kind), statistics, floored)
 
 

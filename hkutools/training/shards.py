@@ -25,10 +25,11 @@ from hkutools.training.statistics import Fit, Moments, Statistics
 MODELS, MAPPING = "models", "mapping"  # the settings whose values are digests
 _KIND = "the kind of features to train on"
 # How files are stored may differ from shard to shard, as when each holds another corpus.
-_FREE_KEYS = HARMLESS | {
-    "SOURCEFORMAT", "SOURCEKIND", "SOURCERATE", "HEADERSIZE", "BYTEORDER", "NATURALREADORDER", "NATURALWRITEORDER",
-    "TARGETFORMAT", "SAVECOMPRESSED", "SAVEWITHCRC", "SAVEBINARY", "KEEPDISTINCT",
-}  # fmt: skip
+_STORAGE_KEYS = """
+    SOURCEFORMAT SOURCEKIND SOURCERATE HEADERSIZE BYTEORDER NATURALREADORDER NATURALWRITEORDER
+    TARGETFORMAT SAVECOMPRESSED SAVEWITHCRC SAVEBINARY KEEPDISTINCT
+"""
+_FREE_KEYS = HARMLESS.union(_STORAGE_KEYS.split())
 _MOST_SHOWN = 20
 
 
@@ -45,19 +46,22 @@ def digest(*parts: Any) -> str:
 
 def models_digest(hmms: HmmSet) -> str:
     """Of the parameters and their layout, whatever the files are called."""
-    return digest(
-        str(hmms.kind), hmms.means, hmms.variances, hmms.component_mean, hmms.component_variance, hmms.state_start,
-        hmms.component_weight, *hmms.transitions, sorted((name, int(index)) for name, index in hmms.logical.items()),
-        np.array([index for hmm in hmms.hmms for index in (*hmm.states, -1, hmm.transitions)]),
-    )  # fmt: skip
+    gaussians = hmms.means, hmms.variances, hmms.component_mean, hmms.component_variance
+    mixtures = hmms.state_start, hmms.component_weight
+    names = sorted((name, int(index)) for name, index in hmms.logical.items())
+    models = np.array([index for hmm in hmms.hmms for index in (*hmm.states, -1, hmm.transitions)])
+    return digest(str(hmms.kind), *gaussians, *mixtures, *hmms.transitions, names, models)
 
 
 def feature_settings(config: Config) -> dict[str, str]:
+    """The keys that could change the sums, with their values."""
     kept = (setting for setting in config.settings if setting.key not in _FREE_KEYS)
     return {f"{s.module}: {s.key}" if s.module else s.key: s.value.upper() for s in kept}
 
 
 class Merged(NamedTuple):
+    """The shards' sums, and the settings that they have in common."""
+
     arrays: dict[str, Floats]
     fit: Fit
     settings: dict[str, str]
@@ -78,9 +82,16 @@ class Sharing:
             fit.report_skipped()
         else:
             log.warning("none of this shard's %d utterances has a path, so it adds nothing", fit.utterances)
-        settings, names = {**self.settings, **more}, [_identity(source) for source in sources]
         shard = Accumulators(
-            self.command, self.number, self.total, settings, names, fit.skipped, fit.frames, fit.log_likelihood, arrays
+            command=self.command,
+            number=self.number,
+            total=self.total,
+            settings={**self.settings, **more},
+            utterances=[_identity(source) for source in sources],
+            skipped=fit.skipped,
+            frames=fit.frames,
+            log_likelihood=fit.log_likelihood,
+            arrays=arrays,
         )
         write_accumulators(path, shard)
 
@@ -194,11 +205,15 @@ def save_statistics(sharing: Sharing, path: str, sources: Sequence[Source], stat
 
 
 def merge_statistics(sharing: Sharing, paths: Sequence[str], hmms: HmmSet) -> tuple[Statistics, Kind]:
+    """The sum of hmm-reest's shards, and the kind of the new models."""
     rows = len(hmms.component_weight)
     shapes: dict[str, tuple[int, ...]] = {
-        "occupancy": (rows,), "first": (rows, hmms.size), "second": (rows, hmms.size),
-        "transitions": (int(matrix_offsets(hmms)[-1]),), "examples": (len(hmms.hmms),),
-    }  # fmt: skip
+        "occupancy": (rows,),
+        "first": (rows, hmms.size),
+        "second": (rows, hmms.size),
+        "transitions": (int(matrix_offsets(hmms)[-1]),),
+        "examples": (len(hmms.hmms),),
+    }
     sums, fit, settings = sharing.merge(paths, shapes, signed="first")
     try:
         kind = Kind.parse(settings.get(_KIND, ""))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from adaptation_cases import CASES, DATA, ESTIMATES, OURS, RECOGNITIONS, SIZE, SPEECH, TRAININGS
+from adaptation_cases import CASES, DATA, ESTIMATES, OURS, RECOGNITIONS, SIZE, SOURCE, SPEECH, TRAININGS
 
 from hkutools.formats.labels import read_mlf
 from hkutools.formats.transforms import format_transform, read_transform
 
-COMMANDS = {"HERest": "hmm-reest", "HVite": "decode", "mllr-adapt": "mllr-adapt"}
+COMMANDS = {"HERest": "hmm-reest", "HVite": "decode"}
 NUMBER = re.compile(r"-?\d\.\d+e[-+]\d+")
 # Lines of HERest's trace that tell of its own workings.
 UNPRINTED = re.compile(r"2-model|Loading alignment|HMM List| \d+ Logical|Observed|Flooring| WARNING| in HERest")
@@ -25,7 +25,7 @@ def call(run, tmp_path):
         for path in DATA.iterdir():
             if path.name != name:
                 (tmp_path / path.name).symlink_to(path)
-        return run(command or COMMANDS[CASES[name].tool], *CASES[name].arguments(name))
+        return run(command or COMMANDS.get(CASES[name].tool, CASES[name].tool), *CASES[name].arguments(name))
 
     return run_case
 
@@ -70,6 +70,12 @@ def test_mllr_adapt_takes_herests_command_line(call, name):
     same_files(name, 1e-3)
 
 
+def test_herests_accumulators_are_named(run, call):
+    call("plain")
+    error = run("hmm-reest", "-p", 0, "-H", "other", "-M", "merged", "hmmlist", "shard/HER1.acc", status=1).err
+    assert "shard/HER1.acc: this is HERest's accumulator format" in error
+
+
 def test_the_released_options_give_herests_global_transform(run, call):
     call("mean")
     options = ["--form", "full", "--classes", 1, "--prior", 0, "-h", "*/%_*"]
@@ -78,7 +84,7 @@ def test_the_released_options_give_herests_global_transform(run, call):
     np.testing.assert_allclose(ours(np.eye(SIZE)), theirs(np.eye(SIZE)), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", OURS)
+@pytest.mark.parametrize("name", [*OURS, *SOURCE])
 def test_our_transforms_are_still_those_that_hvite_was_given(call, name):
     call(name)
     same_files(name, 1e-4)

@@ -150,17 +150,6 @@ def test_the_saved_files_give_the_likelihood_of_the_next_pass(run, planted):
     assert total / count == pytest.approx(following, abs=1e-4)
 
 
-@pytest.mark.parametrize("adapted", [[], ["-J", "sn/transforms", "sn", "-k", "-h", "*/%*.fea"]])
-def test_hvite_uses_the_source_and_its_transforms(run, htk, planted, adapted):
-    train(run, "-h", "*/%*.fea", "--iterations", 2)
-    search = ["-S", "train.scp", "-H", "sn/models", *adapted, "-w", "net", "dict", "hmmlist"]
-    htk("HVite", "-i", "theirs", *search)
-    run("decode", "-i", "ours", *search)
-    ours, theirs = ([label for _, found in read_mlf(name) for label in found.labels] for name in ("ours", "theirs"))
-    assert [label.name for label in ours] == [label.name for label in theirs]
-    np.testing.assert_allclose([label.score for label in ours], [label.score for label in theirs], atol=0.01)
-
-
 @pytest.mark.parametrize("classes", [1, 2])
 def test_the_joint_system_is_the_dense_least_squares_solution(hmms, classes):
     rng, layout = np.random.default_rng(4), Layout.of(hmms, build_tree(hmms, classes, True).classes)

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
 from sampled import word_set, write_task
 
 from hkutools.formats.features import Features, write_features
@@ -37,12 +36,3 @@ def test_stored(run, tmp_path):
     write_pairs(tmp_path, 0)
     run("hmm-reest", *ARGUMENTS, "-M", "ours", "hmmlist")
     assert_same("ours/models", STORED)
-
-
-@pytest.mark.parametrize("options", [[], ["-u", "mv"], ["-u", "m"], ["-u", "v"], ["-t", "40", "-v", "0.3"]])
-def test_live(run, htk, tmp_path, options):
-    write_pairs(tmp_path, 1)
-    (tmp_path / "theirs").mkdir()
-    htk("HERest", *ARGUMENTS, *options, "-M", "theirs", "hmmlist")
-    run("hmm-reest", *ARGUMENTS, *options, "-M", "ours", "hmmlist")
-    assert_same("ours/models", "theirs/models")

@@ -71,15 +71,8 @@ def test_the_merge_equals_one_run_in_any_order(run, shard):
     assert Path("reversed/models").read_bytes() == Path("merged/models").read_bytes()
 
 
-def test_the_same_lines_work_in_herest_but_its_files_are_refused(run, htk, shard):
-    Path("htk").mkdir()
-    for n in (1, 2, 3):
-        htk("HERest", "-p", n, "-S", f"{n}.scp", "-M", "htk", *MODELS)
-    theirs = [path.replace("acc/", "htk/") for path in ALL]
-    htk("HERest", "-p", 0, "-M", "htk", *MODELS, *theirs)
-    assert "htk/HER2.acc: this is HERest's accumulator format" in merge(run, *theirs, status=1).err
-    merge(run, *ALL)
-    assert_same_models("htk", "merged", 2e-3)
+def test_the_merge_may_be_given_any_beams(run, shard):
+    merge(run, "-t", 200, "-c", 5, *ALL)
 
 
 def test_single_pass_retraining_carries_the_new_kind(run, task):

@@ -28,11 +28,14 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, hmms: HmmSet, classes: Ints) -> Layout:
+        """The layout of a set whose components have these classes."""
         return cls(classes, np.arange(len(classes)) - hmms.state_start[hmms.component_state])
 
 
 @dataclass(frozen=True)
 class Environment:
+    """One environment's prior, and how it moves the source means."""
+
     name: str
     prior: float
     transform: Transform  # W, over the state classes
@@ -58,10 +61,12 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, moments: Moments) -> Counts:
+        """The rows of `moments` that are not empty."""
         rows = np.flatnonzero(moments.occupancy)
         return cls(rows, moments.occupancy[rows], moments.first[rows])
 
     def residual(self, means: Floats) -> Floats:
+        """s - n mu, for the means of these rows."""
         return np.subtract(self.first, self.occupancy[:, None] * means)
 
     def gain(self, means: Floats) -> Floats:
@@ -77,6 +82,7 @@ class Ledger:
         self._length = 0
 
     def append(self, counts: Counts) -> None:
+        """Keep the next environment's counts."""
         try:
             pickle.dump(counts, self._file, pickle.HIGHEST_PROTOCOL)
             self._file.flush()
@@ -89,4 +95,5 @@ class Ledger:
         return (pickle.load(self._file) for _ in range(self._length))
 
     def close(self) -> None:
+        """Let go of the file."""
         self._file.close()

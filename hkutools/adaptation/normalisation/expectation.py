@@ -25,6 +25,8 @@ _NO_ENTRIES = 2.0  # no occupancy reaches this, so the forward pass stops at onc
 
 @dataclass(frozen=True)
 class Pass:
+    """What every batch of a pass needs. `hidden` holds the environments if they are not given."""
+
     hmms: HmmSet
     topology: Topology
     layout: Layout
@@ -32,6 +34,7 @@ class Pass:
     hidden: Sequence[Environment] = ()
 
     def acoustics(self, environment: Environment) -> Acoustics:
+        """The source as it sounds in one environment."""
         hmms = self.hmms
         means = environment.means(hmms.means[hmms.component_mean], self.layout)
         table = mixtures(hmms.state_start, hmms.component_weight, means, hmms.variances[hmms.component_variance])
@@ -39,6 +42,8 @@ class Pass:
 
 
 class Shares(NamedTuple):
+    """One batch's statistics."""
+
     statistics: Statistics  # summed over the environments
     counts: list[tuple[int, Counts, float]]  # an environment's number, its counts, and its share of the utterances
     likeliest: Ints  # (utterances,) the number of each one's environment

@@ -57,6 +57,8 @@ class _Block:
 
 @dataclass(frozen=True)
 class JointSystem:
+    """The system for one pass's statistics."""
+
     environments: Sequence[Environment]
     counts: Iterable[Counts]  # of each environment; read many times
     layout: Layout

@@ -26,6 +26,8 @@ _WORST_CONDITION = 1e4  # files hold seven digits
 
 
 class Pinned:
+    """The source as it is saved, in `hmms`, and the files that lead from it to each environment."""
+
     def __init__(self, model: Normalised, tree: Tree, move: bool = True) -> None:
         """Without `move` the source stays where it is, as when its means were not trained."""
         self.model, self.tree, hmms = model, tree, model.hmms

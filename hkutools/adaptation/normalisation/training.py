@@ -30,6 +30,8 @@ _TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
 
 @dataclass(frozen=True)
 class Settings:
+    """What stays the same from pass to pass."""
+
     tree: Tree  # over whole states
     transforms: MllrRules | None  # None keeps the identity
     bias_frames: float  # that a bias needs; infinity keeps them at zero
@@ -39,6 +41,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class Normalised:
+    """The source and its environments, between two passes."""
+
     hmms: HmmSet  # the source, before it is pinned
     environments: Sequence[Environment]
     assignments: Ints  # (utterances,) the given or the likeliest environment
