@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -13,7 +14,9 @@ from hkutools.formats.transform_scanner import TransformScanner
 from hkutools.formats.transforms import Transform, scan_transform
 from hkutools.model.hmmset import HmmSet
 
-_FIRST_MACRO = re.compile(rb"(?:\xef\xbb\xbf)?\s*~[abr]", re.IGNORECASE)
+_PEEK = 4096
+# A byte-order mark may come first, and UTF-16 puts a zero beside each letter.
+_FIRST_MACRO = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*~\0*[abr]", re.IGNORECASE)
 
 
 @dataclass
@@ -31,9 +34,12 @@ def holds_transforms(path: str) -> bool:
         if not os.path.isfile(path):  # a pipe can be read only once
             return False
         with open(path, "rb") as stream:
-            return bool(_FIRST_MACRO.match(stream.read(256)))
-    except (OSError, ValueError):
+            start = stream.read(_PEEK)
+        if start.startswith(b"\x1f\x8b"):
+            start = zlib.decompressobj(wbits=31).decompress(start, _PEEK)
+    except (OSError, ValueError, zlib.error):
         return False
+    return bool(_FIRST_MACRO.match(start))
 
 
 def read_transform_macros(paths: Iterable[str], hmms: HmmSet) -> TransformMacros:

@@ -52,10 +52,7 @@ def same_files(name, tolerance):
             assert ours.stat().st_size == theirs.stat().st_size
 
 
-WAITING = ("keys", "loaded-classes")
-
-
-@pytest.mark.parametrize("name", [name for name in [*ESTIMATES, *TRAININGS] if name not in WAITING])
+@pytest.mark.parametrize("name", [*ESTIMATES, *TRAININGS])
 def test_herests_files_and_trace(call, name):
     printed = call(name).out
     same_files(name, 1e-3)

@@ -1,6 +1,8 @@
 """Transform, base-class and tree files."""
 
 import contextlib
+import gzip
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +14,17 @@ from hkutools.adaptation.transforms import TransformFolders
 from hkutools.errors import HkuError
 from hkutools.formats.base_classes import Node, format_base_classes, format_tree, read_base_classes, read_tree
 from hkutools.formats.mmf import load_models
+from hkutools.formats.transform_macros import holds_transforms, read_transform_macros
 from hkutools.formats.transforms import format_transform, read_transform
 
 DATA = Path(__file__).parent.parent / "data" / "transforms"
 HMMS = load_models([str(DATA / "models")], str(DATA / "hmmlist"), None, None)
+
+
+def stored(name):
+    """`together` is a file of several macros."""
+    parts = ["rt.base", "rt.tree", "variances.mllr"] if name == "together" else [name]
+    return b"".join((DATA / part).read_bytes() for part in parts)
 
 
 def load(folder, name, data):
@@ -23,6 +32,9 @@ def load(folder, name, data):
     (folder / name).write_bytes(data)
     if name == "rt.tree":
         return read_tree(str(folder / name))
+    if name == "together":
+        held = read_transform_macros([str(folder / name)], HMMS)
+        return TransformFolders(HMMS, [], held=held).of_session("u.mllr").mixtures.terms
     session = "text.mllr" if name == "rt.base" else name
     return TransformFolders(HMMS, [str(folder), str(DATA)]).of_session(session).mixtures.terms
 
@@ -49,12 +61,28 @@ def test_files_are_written_as_htk_writes_them(tmp_path):
     assert read_base_classes(str(tmp_path / "again"), HMMS)[0].tolist() == classes.tolist()
 
 
-@pytest.mark.parametrize("name", ["variances.mllr", "rt.base"])
+@pytest.mark.parametrize("name", ["variances.mllr", "rt.base", "together"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_files_as_editors_save_them(tmp_path, name, encoding):
-    text = (DATA / name).read_text()
-    changed = text.lower().replace("\n", " \r\n\r\n").encode(encoding)
-    assert (load(tmp_path, name, changed) == load(tmp_path, name, text.encode())).all()
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_files_as_editors_save_them(tmp_path, name, encoding, pack):
+    clean = load(tmp_path, name, stored(name))
+    changed = pack(stored(name).decode().lower().replace("\n", " \r\n\r\n").encode(encoding))
+    assert (load(tmp_path, name, changed) == clean).all()
+    assert holds_transforms(str(tmp_path / name)) and not holds_transforms(str(DATA / "models"))
+
+
+def test_a_header_may_be_left_out(tmp_path):
+    whole = stored("text.mllr")
+    assert (load(tmp_path, "text.mllr", whole.split(b"\n", 1)[1]) == load(tmp_path, "text.mllr", whole)).all()
+
+
+def test_a_wildcard_matches_physical_names(tmp_path):
+    aliased = replace(HMMS, logical=HMMS.logical | {"alias": HMMS.logical["b"]})
+    others = ",".join(hmm.name for hmm in HMMS.hmms if hmm.name != "a")
+    classes = f"<CLASS> 1 {{a*.state[2-9].mix[1-9]}} <CLASS> 2 {{({others}).state[2-9].mix[1-9]}}"
+    (tmp_path / "two").write_text(f"<MMFIDMASK> * <PARAMETERS> MIXBASE <NUMCLASSES> 2 {classes}")
+    first = read_base_classes(str(tmp_path / "two"), aliased).of_component == 0
+    assert (first == np.isin(HMMS.component_state, HMMS.hmms[HMMS.logical["a"]].states)).all()
 
 
 @pytest.mark.parametrize(
@@ -87,11 +115,11 @@ PIECES = st.sampled_from(
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["binary.mllr", "variances.mllr", "rt.base", "rt.tree"])
+@pytest.mark.parametrize("name", ["binary.mllr", "variances.mllr", "rt.base", "rt.tree", "together"])
 @settings(max_examples=100)
 @given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), PIECES | st.binary(max_size=4)), max_size=3))
 def test_damage_gives_a_result_or_one_error(tmp_path, name, edits):
-    data = (DATA / name).read_bytes()
+    data = stored(name)
     for where, length, piece in edits:
         at = int(where * len(data))
         data = data[:at] + piece + data[at + length :]
