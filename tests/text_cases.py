@@ -4,6 +4,7 @@ import re
 
 PHONES = ["a", "b", "c", "sp", "sil", "a_b", "x-a+b"]
 WORDS = ["a", "b", "B", "cc", "three", "longword", "sil", "x-a+b"]
+DICTIONARY_PHONES = ["a", "a", "b", "b1", "B", "sp"]
 
 
 def mlf_text(entries):
@@ -70,6 +71,58 @@ def random_score_case(random):
     listed = dict.fromkeys([*words, "a", "b"])
     labels = "".join(f"{word}\n" for word in {**listed, **dict.fromkeys(word.upper() for word in listed)})
     return mlf_text(references), mlf_text(recognised), labels, options
+
+
+def random_dictionary_script(random, is_global):
+    forms = ["AS p", "AS p p", "AS p p p", "CR p c p c", "CR p c p c", "DC V p p p", "DD w p", "DP p", "DS s", "FW w w"]
+    forms += [
+        "LC",
+        "LC p",
+        "RC",
+        "RC p",
+        "TC",
+        "TC p",
+        "TC p p",
+        "LP",
+        "UP",
+        "RS cmu",
+        "MP p p p",
+        "MP p p",
+        "MP p p #",
+    ]
+    forms += ["RP p p p", "SP p p p", "SP p p", "# a comment"]
+    # In a source's script, HDMan repeats the word before one that is deleted, and cannot merge one that is renamed.
+    forms = [*forms, "DW w w", "RW w w w", "LW", "UW"] if is_global else [form for form in forms if form[:2] != "DD"]
+    lines = random.choices(forms, k=random.randint(0, 4))
+    phones = [*DICTIONARY_PHONES, "sil"]
+    choices = {
+        "p": phones,
+        "c": [*phones, "*", "*", "*", "V", "V", "#"],
+        "w": ["a", "b", "A", "it's"],
+        "s": ["s0", "s1"],
+    }
+    return re.sub(r"\b[pcws]\b(?! comment)", lambda kind: random.choice(choices[kind[0]]), "\n".join(lines)) + "\n"
+
+
+def random_dictionary_case(random):
+    """(files, arguments)"""
+    words = sorted(["'em", "A", "a", "a\\b", "b", "caf\u00e9", "it's", "rather_long_for_its_column", "z"])
+    files = {"global.ded": random_dictionary_script(random, is_global=True), "known": "a\nzz\nb1\n"}
+    sources = [f"s{number}" for number in range(random.randint(1, 3))]
+    for source in sources:
+        raw, plain = random.random() < 0.3, random.random() < 0.5
+        lines = ["# a comment"]
+        for word in sorted(random.choices(words, k=random.randint(1, 8))):
+            extras = [[random.choice(["[]", "[x]", f"[{word[-1]}]"])], [random.choice(["0.25", "1.0", "1e-3"])]]
+            extras = [field for extra in extras if not plain and random.random() < 0.4 for field in extra]
+            spelling = word if raw else re.sub(r"^'|\\", r"\\\g<0>", word)
+            lines.append(" ".join([spelling, *extras, *random.choices(DICTIONARY_PHONES, k=random.randint(1, 4))]))
+        files[source] = "\n".join(lines) + "\n"
+        if raw or random.random() < 0.5:
+            files[f"{source}.ded"] = "IR\n" * raw + random_dictionary_script(random, is_global=False)
+    files["words"] = "".join(f"{word}\n" for word in random.choices(["\\'em", "A", "a", "b", "c", "it's", "zz"], k=6))
+    choices = ["-i", "-j", "-m", "-m", "-t", "-w words", "-p known", "-b sp", "-T 1", "-n phones", "-n phones"]
+    return files, [option for option in choices if random.random() < 0.4] + ["-l log new", *sources]
 
 
 def random_expression(random, depth):

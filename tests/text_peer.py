@@ -10,11 +10,12 @@ import tempfile
 from pathlib import Path
 from random import Random
 
-from text_cases import mlf_text, random_edit_case, random_score_case
+from text_cases import mlf_text, random_dictionary_case, random_edit_case, random_score_case
 
 DATA = Path(__file__).parent / "data" / "text"
-COUNTERPART = {"label-edit": "HLEd", "score": "HResults"}
+COUNTERPART = {"label-edit": "HLEd", "score": "HResults", "dict-edit": "HDMan"}
 STORED_SEEDS = 25
+NO_PHONES_LEFT = 1430 % 256  # HDMan's exit status is its error number
 
 LEVELS = mlf_text([("*/u.lab", ["0 10 x-a+b -1.5 ONE", "10 20 b -2", "20 35 'é' -3 TWO", "///", "0 35 c -9 SIX"])])
 TIMIT = "0 2400 h#\n2400 3001 sh\n3001 5007 iy\n"
@@ -38,6 +39,25 @@ def random_edit_call(seed):
 def random_score_call(seed):
     reference, recognised, labels, options = random_score_case(Random(seed))
     return call(" ".join([*map(str, options), "-I ref list rec"]), ref=reference, rec=recognised, list=labels)
+
+
+def random_dictionary_call(seed):
+    files, arguments = random_dictionary_case(Random(seed))
+    return {"arguments": " ".join(arguments).split(), "files": files}
+
+
+def dictionary_calls():
+    source = "Made up\nfor a test\n; note\n% note\nONE  W AH1 N\n  one\tHH W AH1 N\n\nTwo [2] T UW1\n"
+    scripts = {"ded/s.ded": "LW\nLP\n", "ded/g": "RS cmu\nAS sp\nUW\n"}
+    yield call("-a ;% -h 2 1 -e ded -g elsewhere/g -i -l log new s", s=source, **scripts)
+    yield call("-o -T 1 -w words -l log new s", s="a a\nb b\nc c\n", words="b\naa\n")
+    yield call("-C c -n phones new s", s="caf\u00e9 k \u00e9\n", c="NONUMESCAPES = T\n")
+    yield call("-i -j new s", s='!ENTER [] sil\n"\\"q" 0.3333333 [q] k\nnone\nsome 1 s\n')
+    yield call("-i -w words new s", s="A [A] ax\nA(2) [A] ey\nB [B] b iy\n", words="A\nB\n")
+    yield call("-n phones new s", s="A ax\nA(2) ey\n")
+    yield call("-n phones new s", s="AB a b # c d\nC c\n", global_ded="TC\n")
+    yield call("-m -i new s t", s="a x\nb y\n", t="c z\n", s_ded="RW aa a\nDD b z\n")
+    yield call("-S list new", s="a x\n", t="b y\n", list="s\nt\n", global_ded="IR DP # x\n")
 
 
 def edit_calls():
@@ -83,6 +103,7 @@ def score_calls():
 CALLS = {
     "label-edit": (edit_calls, random_edit_call),
     "score": (score_calls, random_score_call),
+    "dict-edit": (dictionary_calls, random_dictionary_call),
 }
 
 
@@ -108,16 +129,28 @@ def run_htk(command, case):
     with tempfile.TemporaryDirectory() as folder:
 
         def run(*arguments):
-            return subprocess.check_output([COUNTERPART[command], *arguments], cwd=folder, text=True)
+            printed = subprocess.check_output([COUNTERPART[command], *arguments], cwd=folder, text=True)
+            return re.sub(r"(?m)^ WARNING \[-\d+\].*\n", "", printed)  # ours go to stderr
 
         return outcome(case, Path(folder), run)
 
 
+def random_results(command, seeds):
+    """Each random call with HTK's outcome. HDMan refuses the few that add contexts to a word with no phones left."""
+    _, random_call = CALLS[command]
+    for case in map(random_call, seeds):
+        try:
+            yield case | {"expected": run_htk(command, case)}
+        except subprocess.CalledProcessError as error:
+            if error.returncode != NO_PHONES_LEFT:
+                raise
+
+
 def main():
-    for command, (fixed_calls, random_call) in CALLS.items():
-        cases = [*fixed_calls(), *map(random_call, range(STORED_SEEDS))]
-        lines = (json.dumps(case | {"expected": run_htk(command, case)}) + "\n" for case in cases)
-        (DATA / f"{command}.jsonl").write_text("".join(lines))
+    for command, (fixed_calls, _) in CALLS.items():
+        cases = [case | {"expected": run_htk(command, case)} for case in fixed_calls()]
+        cases += random_results(command, range(STORED_SEEDS))
+        (DATA / f"{command}.jsonl").write_text("".join(json.dumps(case) + "\n" for case in cases))
 
 
 if __name__ == "__main__":

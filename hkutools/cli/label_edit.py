@@ -8,14 +8,7 @@ import click
 
 from hkutools.cli import options
 from hkutools.cli.base import command
-
-
-def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if wanted:
-        from hkutools.formats.label_script import command_summary
-
-        click.echo(command_summary())
-        ctx.exit()
+from hkutools.cli.edit_options import list_commands
 
 
 @command(
@@ -33,15 +26,7 @@ def _list_commands(ctx: click.Context, _: click.Parameter, wanted: bool) -> None
 @click.option("-l", "--out-label-dir", metavar="DIR", help="Folder of the output labels; '*' in an MLF matches any.")
 @click.option("-m", "--strip-contexts", is_flag=True, help="Read a-b+c as b.")
 @click.option("-n", "--out-list", metavar="FILE", help="List the labels that the output uses.")
-@click.option(
-    "-Q",
-    "--list-commands",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_list_commands,
-    help="List the edit commands and exit.",
-)
+@list_commands("hkutools.formats.label_script")
 @click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
 @click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels.")
 @options.config

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from unicodedata import normalize
 
 from hkutools.augment.channel import resample
@@ -44,19 +45,31 @@ def read_listing(path: str, lower_case: bool = False) -> list[Listed]:
 def import_corpus(
     folder: DataFolder,
     sets: Mapping[str, Sequence[Listed]],
-    read: Callable[[str], Audio],
+    read: Callable[..., Audio],
     readme: str,
     workers: Workers,
     rate: int | None = None,
 ) -> None:
-    """`sets` has train, and perhaps dev and test/NAME. Without `rate`, all the audio must have the same one."""
+    """`sets` has train, and perhaps dev and test/NAME. Without `rate`, all the audio must have the same one.
+
+    `read` takes a path and, only for an utterance that names one, a channel.
+    """
     _check(folder, sets)
     shared = _Copying(folder, read, rate or round(read(sets["train"][0].audio).rate), rate is not None)
     with folder.building():
         entries = {}
         for place, utterances in _with_unique_names(sets).items():
-            shards = [(place, shard) for shard in split(utterances, 100)]
-            entries[place] = [entry for shard in workers.map(_copy, shared, shards, place) for entry in shard]
+            batches = [(place, batch) for batch in split(utterances, 100)]
+            copied = list(workers.map(_copy, shared, batches, place))
+            entries[place] = [entry for batch in copied for entry in batch.entries]
+            if averaged := [path for batch in copied for path in batch.averaged]:
+                log.warning(
+                    "%s: the channels of %d files were averaged (first: %s); "
+                    "to take one, give -C a file with STEREOMODE = LEFT or RIGHT",
+                    place,
+                    len(set(averaged)),
+                    averaged[0],
+                )
         train, dev = entries.pop("train"), entries.pop("dev", [])
         folder.add_lists(train, dev, {place.removeprefix("test/"): test for place, test in entries.items()}, readme)
     log.info("%d training utterances, %d dev utterances, %d test sets", len(train), len(dev), len(entries))
@@ -84,10 +97,14 @@ def _check(folder: DataFolder, sets: Mapping[str, Sequence[Listed]]) -> None:
         if spellings.setdefault(word.lower(), word) != word:
             log.warning("%s and %s count as two words; --lower-case makes them one", spellings[word.lower()], word)
             break
-    trained = {(os.path.normpath(u.audio), u.start) for u in sets["train"]}
+    trained = {_place_in_audio(u) for u in sets["train"]}
     for place, utterances in sets.items():
-        if place != "train" and (count := sum((os.path.normpath(u.audio), u.start) in trained for u in utterances)):
+        if place != "train" and (count := sum(_place_in_audio(u) in trained for u in utterances)):
             log.warning("%d utterances of %s are in train too, which will flatter the results", count, place)
+
+
+def _place_in_audio(utterance: Listed) -> tuple[str, float, int | None]:
+    return os.path.normpath(utterance.audio), utterance.start, utterance.channel
 
 
 def _safe(name: str) -> str:
@@ -128,18 +145,28 @@ def _with_unique_names(sets: Mapping[str, Sequence[Listed]]) -> dict[str, list[L
 @dataclass(frozen=True)
 class _Copying:
     folder: DataFolder
-    read: Callable[[str], Audio]
+    read: Callable[..., Audio]
     rate: int
     may_resample: bool
 
 
-def _copy(shared: _Copying, shard: tuple[str, Sequence[Listed]]) -> list[Entry]:
-    place, utterances = shard
+class _Copied(NamedTuple):
+    entries: list[Entry]
+    averaged: list[str]  # the files with several channels, of which none was chosen
+
+
+def _copy(shared: _Copying, batch: tuple[str, Sequence[Listed]]) -> _Copied:
+    place, utterances = batch
+    copied = _Copied([], [])
     # Segments of one recording, and of its twin, follow one another.
     read = functools.lru_cache(maxsize=2)(shared.read)
 
     def copy(path: str, u: Listed, target: str) -> str:
-        audio = read(path)
+        audio = read(path) if u.channel is None else read(path, u.channel)
+        if u.channel is None and audio.channels > 1:
+            copied.averaged.append(path)
+        if u.channel is not None and u.channel >= audio.channels:
+            raise HkuError(f"{u.name} is in channel {u.channel}, but the last here is {audio.channels - 1}", path)
         rate, seconds = round(audio.rate), len(audio.samples) / audio.rate
         if rate != shared.rate and not shared.may_resample:
             raise HkuError(f"recorded at {rate} Hz, and the first file at {shared.rate} Hz; choose a --rate", path)
@@ -151,9 +178,8 @@ def _copy(shared: _Copying, shard: tuple[str, Sequence[Listed]]) -> list[Entry]:
             log.warning("%s: scaled by %.2f, as it would have clipped", path, mixture.gain)
         return shared.folder.add_audio(target, u.name, mixture.clean, shared.rate)
 
-    entries = []
     for u in utterances:
         twin = copy(u.twin, u, "train_clean") if u.twin and place == "train" else None
         speaker, condition = (re.sub(r"\s+", "_", text) if text else None for text in (u.speaker, u.condition))
-        entries.append(Entry(copy(u.audio, u, place), u.words, speaker, condition, twin))
-    return entries
+        copied.entries.append(Entry(copy(u.audio, u, place), u.words, speaker, condition, twin))
+    return copied

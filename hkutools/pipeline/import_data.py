@@ -27,13 +27,14 @@ def import_data(
     """Fill the folder `data`. Without `rate`, all the audio must have the same one."""
     settings = AudioSettings.from_config(config)
 
-    def read(path: str, channel: int | None = settings.channel) -> Audio:
-        return read_audio(path, replace(settings, channel=channel))
+    def read(path: str, channel: int | None = None) -> Audio:
+        if channel is not None:
+            return read_audio(path, replace(settings, channel=channel))
+        audio = read_audio(path, settings)
+        # Once STEREOMODE has chosen a side, there is nothing to say about the other.
+        return audio if settings.channel is None else replace(audio, channels=1)
 
-    sets = {}
-    for place, paths in sources.items():
-        listed = [utterance for path in paths for utterance in read_listing(path, lower_case)]
-        sets[place] = [replace(u, channel=settings.channel) if u.channel is None else u for u in listed]
+    sets = {place: [u for path in paths for u in read_listing(path, lower_case)] for place, paths in sources.items()}
     origins = "".join(f"{place}: {os.path.abspath(path)}\n" for place, paths in sources.items() for path in paths)
     folder = DataFolder(data, {"corpus": "imported"})
     import_corpus(folder, sets, read, f"Made by hku import-data from:\n\n{origins}", Workers(jobs), rate)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, appearance, did_you_mean, log
 from hkutools.formats.labels import LabelStore, output_name
+from hkutools.formats.mask import masked
 from hkutools.formats.transcript import Names, Transcript, strip_context
 from hkutools.scoring.alignment import DELETE, HIT, Counts, Pair, all_moves, check_size, count_moves, pairs_of
 
@@ -138,18 +138,6 @@ def _warn_of_doubts(utterances: Sequence[_Utterance]) -> None:
 def confusions(results: Iterable[Scored]) -> Counter[Pair]:
     """How often each (reference, recognised) pair was aligned, hits included."""
     return Counter(pair for result in results for pair in result.pairs)
-
-
-def masked(mask: str, name: str) -> str | None:
-    """The characters of `name` under the mask's % signs, or None if it does not match. * and ? are wildcards."""
-    match = _compile_mask(mask).fullmatch(name)
-    return "".join(match.groups()) if match else None
-
-
-@functools.cache
-def _compile_mask(mask: str) -> re.Pattern[str]:
-    signs = {"%": "(.)", "?": ".", "*": ".*"}
-    return re.compile("".join(signs.get(char) or re.escape(char) for char in re.sub(r"\*+", "*", mask)))
 
 
 def by_speaker(results: Iterable[Scored], mask: str) -> dict[str, list[Scored]]:

@@ -1,7 +1,7 @@
 """The text tools print and write what HTK's do, byte for byte."""
 
 import pytest
-from text_peer import CALLS, STORED_SEEDS, outcome, run_htk, stored
+from text_peer import CALLS, STORED_SEEDS, outcome, random_results, stored
 
 
 @pytest.fixture
@@ -20,6 +20,7 @@ def test_stored_results(ours, command):
 @pytest.mark.usefixtures("htk")
 @pytest.mark.parametrize("command", CALLS)
 def test_more_random_calls_against_htk(ours, command):
-    _, random_call = CALLS[command]
-    for case in map(random_call, range(STORED_SEEDS, STORED_SEEDS + 80)):
-        assert ours(command, case) == run_htk(command, case), case
+    cases = list(random_results(command, range(STORED_SEEDS, STORED_SEEDS + 80)))
+    assert len(cases) > 70
+    for case in cases:
+        assert ours(command, case) == case["expected"], case

@@ -91,6 +91,22 @@ def test_kaldi_folder(run):
         assert np.array_equal(load(path), samples)
 
 
+def test_stereo_is_averaged_with_a_warning_unless_a_channel_is_chosen(run):
+    left, right = tone(300, 1), tone(500, 1)
+    save("my/wav/a.wav", np.stack([left, right], axis=1))
+    assert "channels of 1 files were averaged (first: " in run("import-data", "--train", "my/t.csv", "both").err
+    Path("cfg").write_text("STEREOMODE = RIGHT\n")
+    assert "averaged" not in run("import-data", "-C", "cfg", "--train", "my/t.csv", "right").err
+    assert np.array_equal(load(paths("right/train.scp")[0]), right)
+
+    kaldi(segments="u1 r1 0 1 1\nu2 r1 0 1 0\nu3 r2 0 1 0\n")
+    assert "averaged" not in run("import-data", "--train", "k", "sides").err
+    assert np.array_equal([load(path) for path in paths("sides/train.scp")[:2]], [right, left])
+    for channel, message in (("1", "u3 is in channel 1, but the last here is 0"), ("B", "segments:3: expected a chan")):
+        Path("k/segments").write_text(f"u1 r1 0 1\nu2 r1 0 1\nu3 r2 0 1 {channel}\n")
+        assert message in run("import-data", "--train", "k", "bad", status=1).err
+
+
 def test_htk_reads_the_folder(run, htk):
     kaldi()
     run("import-data", "--train", "k", "the data")

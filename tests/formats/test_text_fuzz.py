@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from hkutools.editing.dictionaries.layout import Columns
 from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
 from hkutools.formats.dictionary import read_dictionary
@@ -17,6 +18,7 @@ from hkutools.formats.label_script import read_label_script
 from hkutools.formats.labels import LabelStore, read_mlf
 from hkutools.formats.slf import read_slf
 from hkutools.formats.transcript import format_transcript, parse_transcript
+from hkutools.pipeline.edit_dictionary import Editing, Outputs, edit_dictionary, save
 from hkutools.scoring.layout import Layout
 from hkutools.scoring.results import Matching, Scorer
 
@@ -68,7 +70,26 @@ def check_format(name):
     return check
 
 
+def check_source(path):
+    edited = edit_dictionary([path], Editing(word_list=path))
+    save(edited, Outputs(path + ".new", phone_list=path + ".phones", log=path + ".log"), Columns(True, True))
+    with open(path + ".new", "rb") as stream:
+        assert len(stream.readlines()) == len(edited.merged.table)
+
+
+def check_dictionary_script(path):
+    with open(path + ".dict", "w") as stream:
+        stream.write("a x\na x y1\nb y1 y1 x\nc\n")
+    save(edit_dictionary([path + ".dict"], Editing(script=path)), Outputs(path + ".new", log=path + ".log"), Columns())
+
+
 SAMPLES = {
+    "source": ('# c\nb [B] 0.5 x y\n\'em 1e-2 [] m\n"c d" \\303\\251\nb z\nb(2) 1\n', check_source),
+    "dictionary script": (
+        "RS cmu\nDC V x y\nCR z V y *\nAS sp sil\nMP w y x\nSP x x x\nDD a x\n"
+        "FW b\nRW d a\nDS s\nUW\nDW C\nTC l\nDP #\n",
+        check_dictionary_script,
+    ),
     "timit": ("0 2400 h#\n2400 3001 sh ; x\n", check_format("TIMIT")),
     "esps": ("signal u\nnfields 1\n#\n 0.15 121 h#\n 0.3 121 sh\n", check_format("ESPS")),
     "mlf": (f'#!MLF!#\n"*/a.lab"\n{LABELS}.\n"d\\b?.lab"\n"c d"\n.\n', check_mlf),

@@ -1,0 +1,28 @@
+"""The option that the script editors share."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+def list_commands(module: str) -> Callable[[Any], Any]:
+    """-Q, which prints the `command_summary()` of a script reader's module. That is imported only then."""
+
+    def print_summary(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+        if wanted:
+            click.echo(importlib.import_module(module).command_summary())
+            ctx.exit()
+
+    return click.option(
+        "-Q",
+        "--list-commands",
+        is_flag=True,
+        is_eager=True,
+        expose_value=False,
+        callback=print_summary,
+        help="List the edit commands and exit.",
+    )
