@@ -15,7 +15,6 @@ from hkutools.formats.config import Config
 from hkutools.formats.features import Features
 from hkutools.model.kind import Kind
 
-MODULES = "HPARM"
 USUAL_PERIOD = 100000  # 10 ms
 MAX_CHANNELS = 1000
 MAX_FFT_SIZE = 1 << 15

@@ -25,6 +25,7 @@ COMMAND_MODULES = {
     "svm-estimate": _TRAINING,
     "svm-apply": _MODELS,
     "mce-train": f"{_SEARCH} HEREST",
+    "hmm-project": _TRAINING,
     "sn-train": _TRAINING,
     "mllr-adapt": f"{_TRAINING} {_SEARCH}",
     "vts-compensate": f"{_MODELS} HEREST",
