@@ -156,9 +156,6 @@ def utterance_loss(
     return LossGradient(value, wrong, entries.first(used))
 
 
-judge = utterance_loss
-
-
 class GaussianSlopes(NamedTuple):
     """The downhill direction for the components that an utterance touches."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.corpus.batch import Batch
 from hkutools.discriminative.competitors import Candidates
-from hkutools.discriminative.loss import Loss, gaussian_slopes, judge
+from hkutools.discriminative.loss import Loss, gaussian_slopes, utterance_loss
 from hkutools.errors import HkuError
 from hkutools.mapping.model import Mapping
 from hkutools.model.hmmset import HmmSet
@@ -96,7 +96,7 @@ class System:
         """What one utterance's unmapped `frames` ask of the `parameters`. Its loss is added to `accumulator`."""
         if self.mapping and biases:
             frames = frames + self.mapping.shift(biases.environment, biases.weights)
-        outcome = judge(self.acoustics, frames, candidates, self.loss, self.beams)
+        outcome = utterance_loss(self.acoustics, frames, candidates, self.loss, self.beams)
         accumulator.add(Accumulator(outcome.loss, int(outcome.wrong), 1, len(frames)))
         if len(outcome.entries.frame) == 0:
             return []

@@ -6,7 +6,7 @@
 # shellcheck source=recipes/common/stages.sh
 source "$(dirname "$0")/../common/stages.sh"
 
-[[ $# -eq 2 ]] || begin
+[[ $# -eq 2 ]] || begin "$@"
 if [[ -z ${LEXICON:-} || -z ${LM:-} ]]; then
   sphinx=$(python3 -c 'from importlib.util import find_spec; print(*find_spec("pocketsphinx").submodule_search_locations)' 2>/dev/null) ||
     fail "give LEXICON= and LM=, or install the defaults with: pip install 'hkutools[english]'"

@@ -13,7 +13,7 @@ source "$(dirname "$0")/training.sh"
 # shellcheck source=recipes/phones/testing.sh
 source "$RECIPES/phones/testing.sh"
 
-[[ $# -eq 2 ]] || begin
+[[ $# -eq 2 ]] || begin "$@"
 [[ -n ${LEXICON:-} ]] || { echo "recipe: name the lexicon with LEXICON=FILE" >&2 && exit 2; }
 [[ -z ${TIED_STATES:-} ]] || require_count TIED_STATES
 [[ -z ${GAUSSIANS:-} ]] || require_count GAUSSIANS
