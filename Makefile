@@ -1,4 +1,4 @@
-# make demo | digits | test | lint | bench | table1 | table3 | table4
+# make demo | digits | librispeech | test | lint | bench | table1 | table3 | table4
 #
 # Each target installs what it needs into $(VENV). Recipe settings, such as MIXTURES=20, pass through.
 
@@ -10,11 +10,12 @@ DATA ?= $(DIGITS)
 
 export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(PATH)
 
-.PHONY: help demo digits digits-data test test-slow test-all lint bench docs clean FORCE
+.PHONY: help demo digits digits-data librispeech test test-slow test-all lint bench docs clean FORCE
 
 help:
 	@echo 'make demo     train and test on synthetic speech, in under three minutes'
 	@echo 'make digits   the same on real speech; CORPORA=DIR uses local copies, RECIPE=NAME another recipe'
+	@echo 'make librispeech   phone models on five hours of read English; takes CORPORA=DIR too'
 	@echo 'make test     run the quick tests; make test-all adds whole recipes and bounds checks'
 	@echo 'make lint     ruff, mypy, import-linter and shellcheck'
 	@echo 'make bench    speed and memory, beside HTK if it is on PATH'
@@ -36,6 +37,10 @@ digits-data: install-report,kernel
 ifeq ($(DATA),$(DIGITS))
 	"$(VENV)/bin/python" recipes/digits/prepare.py "$(DATA)" $(if $(CORPORA),--corpora "$(CORPORA)")
 endif
+
+librispeech: install-report,english
+	"$(VENV)/bin/python" recipes/librispeech/prepare.py "$(WORK)/data/librispeech" $(if $(CORPORA),--corpora "$(CORPORA)")
+	recipes/librispeech/run.sh "$(WORK)/data/librispeech" "$(WORK)/librispeech"
 
 RECIPE ?= svm
 digits: digits-data

@@ -21,7 +21,7 @@ def an4(tmp_path_factory):
     (root / "etc/an4.dic").write_text("".join(f"{word}  {phones}\n" for word, phones in WORDS.items()) + "CAB(2) K B\n")
     for part, folder, speakers in [("train", "an4_clstk", "abcdefgh"), ("test", "an4test_clstk", "z")]:
         lines = []
-        for speaker in speakers:
+        for speaker in (letter * 4 for letter in speakers):
             (root / "wav" / folder / speaker).mkdir(parents=True)
             for take in range(3):
                 words, name = rng.permutation(list(WORDS)), f"an{take}-{speaker}-b"
@@ -41,12 +41,12 @@ def test_the_recipe(an4, tmp_path):
     run_recipe("an4", an4, tmp_path / "my work", TOOLS=tools, **SMALL)
     work = tmp_path / "my work"
     results = read_results(work)
-    assert list(results) == ["monophone", "triphone", "triphone-mapping"]
+    assert list(results) == ["monophone", "triphone", "triphone-lattices", "triphone-cmllr", "triphone-mapping"]
     assert all(tests["an4"] < 25 for tests in results.values())
-    assert {line.split("/")[2] for line in (work / "an4-data/dev.scp").read_text().split()} == {"h"}
-    assert '~s "aa_2_k"' in (work / "triphone/models").read_text()
+    assert {line.split("/")[2] for line in (work / "an4-data/dev.scp").read_text().split()} == {"hhhh"}
+    assert '~s "aa_2_1"' in (work / "triphone/models").read_text()
     log = (work / "log/triphone-1.log").read_text()
-    assert "+ hmm-reest" in log and ("+ HERest" in log) == (tools == "alternate")
+    assert ("+ our HERest" in log and "+ HTK's HERest" in log) == (tools == "alternate")
     assert "triphone-mapping" in (work / "report.html").read_text("utf-8")
 
 

@@ -1,0 +1,96 @@
+import gzip
+import itertools
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+from tiny_corpus import ROOT, environment, read_results, run_recipe
+from tone_corpus import make_data
+
+from hkutools.experiments import phone_task
+from hkutools.formats.dictionary import read_dictionary
+from hkutools.formats.labels import LabelStore
+
+
+@pytest.mark.slow
+def test_the_recipe_trains_every_system_and_resumes(tmp_path):
+    data, work = make_data(tmp_path / "my data"), tmp_path / "my work"
+    lexicon = tmp_path / "my lexicon.gz"
+    lexicon.write_bytes(gzip.compress((data / "lexicon").read_bytes()))
+    run_recipe("phones", data, work, LEXICON=lexicon)
+    results = read_results(work)
+    assert list(results) == ["monophone", "triphone", "sat"] and all(one["new"] < 10 for one in results.values())
+    assert len((work / "aligned-2/worst-fits").read_text().splitlines()) == 1 + 48
+    assert b"INPUTXFORM" in (work / "sat/models").read_bytes() or b"~j" in (work / "sat/models").read_bytes()
+    assert " s\n" not in run_recipe("phones", data, work, LEXICON=lexicon).stderr
+
+
+def test_bad_settings(tmp_path):
+    assert "LEXICON=FILE" in run_recipe("phones", tmp_path, tmp_path / "work", 2).stderr
+    assert "absent: no such file" in run_recipe("phones", tmp_path, tmp_path / "work", 1, LEXICON="absent").stderr
+
+
+@pytest.fixture
+def data(run, tmp_path):
+    return make_data(tmp_path / "data", takes=2)
+
+
+def test_lists_keep_unknown_words_find_speakers_and_take_any_phone(run, data):
+    with open(data / "lexicon", "a") as stream:
+        stream.write("ab(2) b b\nzoo z a:\n")
+    done = run("recipes", "phone-lists", data, data / "lexicon", "task")
+    assert "mumble" in done.err and "the phones z" in done.err
+    assert LabelStore(["task/train.mlf"]).names("a-0.mfc")[1] == "<unk>"
+    assert Path("task/unknown-words").read_text() == "6 mumble\n"
+    assert {line.split()[1] for line in Path("task/sessions").read_text().splitlines()} >= {"train-a", "dev-g"}
+    words = read_dictionary("task/dict").words
+    assert "zoo" not in words and len(words["ab"]) == 2
+    assert [phone_task.phone_name(name) for name in words["bé"][0].phones] == ["b", "sp", "3"]
+    assert all(name[0].isalpha() or name[0] == "_" for name in Path("task/phones").read_text().split())
+    assert len(Path("task/triphones").read_text().split()) == 4 * 6 * 6 + 3
+
+
+def test_a_lexicon_in_another_case_is_named(run, data):
+    (data / "lexicon").write_text((data / "lexicon").read_text("utf-8").upper(), "utf-8")
+    assert "letter case" in run("recipes", "phone-lists", data, data / "lexicon", "task", status=1).err
+
+
+def test_a_large_phone_set_gets_just_the_triphones_that_sentences_can_need(monkeypatch):
+    monkeypatch.setattr(phone_task, "_MOST_TRIPHONES", 0)
+    lexicon = {"1": [("a",)], "2": [("b", "c")], "3": [("c", "d", "e", "a")]}
+    units = [("sil",), ("spn",), *(variants[0] for variants in lexicon.values())]
+    needed = set()
+    for left, word, right in itertools.product(units, units[2:], units):
+        phones = (left[-1], *word, right[0])
+        needed |= {"{}-{}+{}".format(*phones[at : at + 3]) for at in range(len(word))}
+    assert sorted(phone_task._triphones("abcde", lexicon)) == sorted(needed)
+
+
+def test_librispeech_is_downloaded_and_split_by_speaker(tmp_path):
+    for part, resource, speakers in (("train-clean-5", 31, [19, 26]), ("test-clean", 12, range(95, 105))):
+        for speaker in speakers:
+            chapter = tmp_path / "LibriSpeech" / part / str(speaker) / "7"
+            chapter.mkdir(parents=True)
+            names = [f"{speaker}-7-{number:04d}" for number in range(12)]
+            (chapter / f"{speaker}-7.trans.txt").write_text("".join(f"{name} IT'S SO\n" for name in names[::-1]))
+            for name in names:
+                (chapter / f"{name}.flac").touch()
+        (tmp_path / f"mirror/{resource}").mkdir(parents=True)
+        with tarfile.open(tmp_path / f"mirror/{resource}/{part}.tar.gz", "w:gz") as tar:
+            tar.add(tmp_path / "LibriSpeech" / part, f"LibriSpeech/{part}")
+
+    def prepare(name, *options):
+        command = [sys.executable, ROOT / "recipes/librispeech/prepare.py", tmp_path / name, *options]
+        subprocess.run(command, env=environment(), check=True)
+        scripts = (tmp_path / name / f"{part}.scp" for part in ("train", "dev", "test/clean"))
+        return [[Path(line).stem for line in script.read_text().splitlines()] for script in scripts]
+
+    train, dev, test = prepare("local", "--corpora", tmp_path)
+    assert (len(train), len(dev)) == (24, 80) and {name.split("-")[0] for name in dev} == set(map(str, range(95, 103)))
+    assert test == [f"{speaker}-7-{number:04d}" for speaker in (103, 104) for number in range(5)]
+    assert LabelStore([tmp_path / "local/dev.mlf"]).names("95-7-0000.flac") == ["it's", "so"]
+    shutil.rmtree(tmp_path / "LibriSpeech")
+    assert prepare("fetched", "--mirror", (tmp_path / "mirror").as_uri()) == [train, dev, test]
