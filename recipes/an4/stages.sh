@@ -182,7 +182,7 @@ best_paths() {
 
 # errors TASK MLF: HResults' count of the word errors.
 errors() {
-  HResults -I "$1/words.mlf" "$1/words" "$2" | awk -F'[=,]' '/^WORD/ { print $6 + $8 + $10 }'
+  HResults -I "$1/words.mlf" "$1/words" "$2" | awk -F'[=,]' '/^WORD/ { print $7 + $9 + $11 }'
 }
 
 # tune_weights OUT WHOSE TASK LATTICES: OUT/weights holds the -s and -p with the fewest errors.
