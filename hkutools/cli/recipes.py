@@ -70,9 +70,9 @@ def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> N
     """Write the scripts, transcripts, dictionaries and lists of phones for DATA into the folder TASK."""
     from hkutools.experiments.phone_task import write_phone_task
     from hkutools.experiments.task import read_sets
-    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.lexicon import read_lexicon
 
-    write_phone_task(read_sets(data, start_in or Path()), read_dictionary(lexicon), task)
+    write_phone_task(read_sets(data, start_in or Path()), read_lexicon(lexicon), task)
 
 
 @main.add_command

@@ -40,7 +40,7 @@ def data(run, tmp_path):
 
 def test_lists_keep_unknown_words_find_speakers_and_take_any_phone(run, data):
     with open(data / "lexicon", "a") as stream:
-        stream.write("ab(2) b b\nzoo z a:\n")
+        stream.write(";;; more\nab(2) b b # rare\nzoo z a:\n")
     done = run("recipes", "phone-lists", data, data / "lexicon", "task")
     assert "mumble" in done.err and "the phones z" in done.err
     assert LabelStore(["task/train.mlf"]).names("a-0.mfc")[1] == "<unk>"

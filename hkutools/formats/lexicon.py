@@ -1,0 +1,36 @@
+"""Lexicons as they are published: HTK's dictionary lines, perhaps with CMUdict's comments and its `WORD(2)`."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from hkutools.errors import HkuError
+from hkutools.formats.dictionary import Dictionary, Pronunciation, parse_pronunciation
+from hkutools.formats.files import PathLike
+from hkutools.formats.text import read_lines, split_names
+
+_NUMBER = re.compile(r"(?<=.)\([0-9]+\)$")
+
+
+def unnumbered(word: str) -> str:
+    """The word without the number that CMUdict gives a further pronunciation."""
+    return _NUMBER.sub("", word) if word.endswith(")") else word
+
+
+def read_lexicon(path: PathLike) -> Dictionary:
+    """Every line has a word and at least one phone. A field `#` after the phones starts a comment."""
+    words: dict[str, list[Pronunciation]] = {}
+    for line, text in read_lines(path):
+        if text.startswith(";;;"):
+            continue
+        word, *fields = split_names(text)
+        if "#" in fields[1:]:
+            fields = fields[: fields.index("#", 1)]
+        entry = parse_pronunciation([unnumbered(word), *fields], path, line)
+        if not entry.phones:
+            raise HkuError(f"{word} has no phones; write a word and its phones, with spaces between", path, line)
+        words.setdefault(entry.word, []).append(entry)
+    if not words:
+        raise HkuError("the lexicon is empty; write a word and its phones on each line", path)
+    return Dictionary(os.fspath(path), words)
