@@ -15,6 +15,7 @@ COMMANDS = (
     "add-noise",
     "feat-extract",
     "feat-list",
+    "dict-edit",
     "label-edit",
     "label-stats",
     "hmm-init",
