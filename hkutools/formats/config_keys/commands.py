@@ -21,7 +21,6 @@ COMMAND_MODULES = {
     "hmm-refine": f"{_MODELS} HLABEL HTRAIN HREST",
     "hmm-edit": "HMODEL HUTIL HHED",
     "hmm-reest": _TRAINING,
-    "hmm-project": _TRAINING,
     "env-cluster": _MODELS,
     "svm-estimate": _TRAINING,
     "svm-apply": _MODELS,
