@@ -41,7 +41,7 @@ CASES = {
         {WAV} TARGETKIND=FBANK_Z HCopy a.wav centred.fea
         TARGETKIND=MELSPEC_E HCopy plain.fea out/melspec.fea
         TARGETKIND=MFCC_D NUMCEPS=4 HCopy centred.fea out/mfcc.fea""",
-    "headerless-order": """SOURCEFORMAT=WAV TARGETFORMAT=NOHEAD HCopy -e 20000 a.wav out/big.raw
+    "headerless-order": """SOURCEFORMAT=WAV TARGETFORMAT=NOHEAD NATURALWRITEORDER=F HCopy -e 20000 a.wav out/big.raw
         SOURCEFORMAT=WAV TARGETFORMAT=NOHEAD NATURALWRITEORDER=T HCopy -e 20000 a.wav out/natural.raw""",
     "early-timit": f"{WAV} TARGETKIND=MFCC SOURCEFORMAT=TIMIT HCopy a.adc out/a.fea",
     "to-the-end": "TARGETKIND=MFCC_D USESILDET=T HCopy x=ann_0.fea[30,-1] out/a.fea",

@@ -165,6 +165,15 @@ class FeatureReader:
             statics = Features(full.data[keep], full.kind, full.period)
         return self.maker.make(statics, target, source)
 
+    def _audio_order(self, path: PathLike) -> str:
+        """Unless NATURALWRITEORDER is set, headerless audio is written as it is read, which users' scripts rely on."""
+        if self._format != "NOHEAD" or self.config.find("NATURALWRITEORDER"):
+            return self._order
+        if self._audio_settings.order != self._order:
+            problem = "it is little-endian, but HCopy's would be big-endian; choose with NATURALWRITEORDER = T or F"
+            self._audio_settings.warn_once("order", problem, path)
+        return self._audio_settings.order
+
     def save(self, path: PathLike, item: Features | Audio) -> None:
         """Write as TARGETFORMAT, the SAVE keys, NATURALWRITEORDER, FORCEPKIND and the output filters say."""
         known = TARGET_FORMATS if isinstance(item, Audio) else ("HTK",)
@@ -172,7 +181,7 @@ class FeatureReader:
             problem = f"this can be written as {', '.join(known)} only{did_you_mean(self._format, known)}"
             raise self.config.error("TARGETFORMAT", problem)
         if isinstance(item, Audio):
-            data, gzip = encode_audio(item, self._format, self._order), self._gzips_audio
+            data, gzip = encode_audio(item, self._format, self._audio_order(path)), self._gzips_audio
         else:
             if self._forced_kind.base != "ANON":
                 item = replace(item, kind=self._forced_kind)

@@ -145,3 +145,11 @@ def test_one_line_errors(run, keys, files, cause):
     prepare(keys)
     (line,) = run("feat-extract", "-C", "cfg", *files.split(), status=1).err.splitlines()
     assert cause in line and not Path("x").exists()
+
+
+def test_headerless_audio_reads_back_under_the_same_settings(run, tmp_path):
+    samples = np.arange(-200, 200, dtype="<i2")
+    samples.tofile(tmp_path / "in.raw")
+    (tmp_path / "cfg").write_text("SOURCEFORMAT = NOHEAD\nSOURCERATE = 1250\nTARGETFORMAT = NOHEAD\n")
+    assert "NATURALWRITEORDER" in run("feat-extract", "-C", "cfg", "in.raw", "out.raw").err
+    assert (tmp_path / "out.raw").read_bytes() == samples.tobytes()
