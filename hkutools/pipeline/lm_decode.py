@@ -13,9 +13,11 @@ from hkutools.formats.dictionary import Dictionary
 from hkutools.formats.lattice import Lattice
 from hkutools.formats.script import Source
 from hkutools.language.ngram import NgramModel
+from hkutools.model.collector import many_objects
 from hkutools.model.scorer import Mixtures, state_mixtures
 from hkutools.pipeline.decode_adapters import SessionTransforms
 from hkutools.pipeline.inputs import Inputs
+from hkutools.search.lattices.pruning import prune
 from hkutools.search.ngram.findings import Findings
 from hkutools.search.ngram.recogniser import NgramRecogniser, Searcher
 from hkutools.search.ngram.settings import Pruning, Scales
@@ -24,6 +26,7 @@ from hkutools.search.results import Path
 if TYPE_CHECKING:
     from hkutools.adaptation.transforms import SessionAdapter
 
+_WIDEST_LATTICE = 1000.0  # the beam that LATPRUNEAPS narrows, if there is no other
 _BATCH_UTTERANCES = 8  # enough to pay for a searcher's memory, and few enough to keep all the workers busy
 
 
@@ -64,7 +67,8 @@ def prepare(inputs: Inputs, dictionary: Dictionary, language_model: NgramModel, 
     marks = inputs.config.text("STARTWORD", "<s>"), inputs.config.text("ENDWORD", "</s>")
     if marks[0] == marks[1]:
         raise inputs.config.error("ENDWORD" if inputs.config.find("ENDWORD") else "STARTWORD", "must be two words")
-    return NgramRecogniser.build(inputs.hmms, dictionary, language_model, scales, marks)
+    with many_objects():
+        return NgramRecogniser.build(inputs.hmms, dictionary, language_model, scales, marks)
 
 
 def decode(inputs: Inputs, recogniser: NgramRecogniser, search: Search) -> Iterator[Decoded]:
@@ -119,5 +123,7 @@ def _decoded(job: _Job, batch: Batch) -> list[Decoded]:
         lattice = None
         if search.lattices and paths and (trail.complete or job.force_lattices):
             lattice = findings.lattice(period * 1e-7, source.name, search.lattice_models)
+            if job.arcs_per_second:
+                lattice = prune(lattice, min(searcher.beams.lattice, _WIDEST_LATTICE), job.arcs_per_second)
         results.append(Decoded(source, period, paths, lattice, trail.complete, trail.models_alive))
     return results

@@ -8,7 +8,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import inline, signed, unsigned
 from hkutools.language.lookup import ngram_step
 from hkutools.language.ngram import EMPTY_HISTORY
-from hkutools.search.ngram.lookahead import Lookahead, outlook_table
+from hkutools.search.ngram.lookahead import Lookahead, backed_off, outlook_table
 from hkutools.search.ngram.models import Models
 from hkutools.search.ngram.network import WORD, Network
 from hkutools.search.ngram.space import DEAD, NOTHING, Space, cell_key, slot_of
@@ -75,6 +75,7 @@ def make_arcs(task: Task, space: Space, cell: Any) -> None:
     # Neighbouring branches mostly have one parent, and so one table.
     parent = signed(NOTHING)
     table = signed(0)
+    weight = 0.0
     for a in range(source.first_arc, source.end_arc):
         shared = network.arcs[unsigned(a)]
         target = network.nodes[unsigned(shared.target)]
@@ -94,9 +95,10 @@ def make_arcs(task: Task, space: Space, cell: Any) -> None:
                 branch = unsigned(network.branches[unsigned(b)])
                 if tree.parent[branch] != parent:
                     parent = signed(tree.parent[branch])
-                    table = outlook_table(task.lookahead, space, state, parent) - tree.first_child[parent]
+                    history, weight = backed_off(task.lookahead, state, parent)
+                    table = outlook_table(task.lookahead, space, history, parent) - tree.first_child[parent]
                 seen = space.outlooks[unsigned(table + signed(branch))]
-                log_prob = max(log_prob, seen.log_prob)
+                log_prob = max(log_prob, weight + seen.log_prob)
                 needed = max(needed, seen.state)  # longer states have higher numbers
             outlook = log_prob
             # Up to a boundary the state stays whole, so that each word's own score can be told afterwards.

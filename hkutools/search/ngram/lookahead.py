@@ -75,18 +75,43 @@ def _sort_successors(trie: Trie, words: Ints, next_use: Ints, next_successor: In
 
 
 @inline
+def _first_under(lookahead: Lookahead, state: int, node: int) -> int:
+    """The place of the state's first successor that is under the tree's `node` or beyond it."""
+    first_entry = lookahead.tree.first_entry[node]
+    place = lookahead.first_successor[state]
+    count = lookahead.first_successor[state + 1] - place
+    while count > 0:
+        half = (count + 1) >> 1
+        is_before = lookahead.successors[unsigned(place + half - 1)].entry < first_entry
+        place += half if is_before else 0
+        count = count - half if is_before else half - 1
+    return place
+
+
+@inline
+def backed_off(lookahead: Lookahead, state: int, node: int) -> tuple[int, float]:
+    """The longest end of `state` that has an n-gram under the tree's `node`, and the weight of backing off to it."""
+    history = signed(state)
+    weight = 0.0
+    while history != EMPTY_HISTORY:
+        place = _first_under(lookahead, history, node)
+        if (
+            place < lookahead.first_successor[history + 1]
+            and lookahead.successors[place].entry < lookahead.tree.end_entry[node]
+        ):
+            break
+        weight += lookahead.trie.backoff[history]
+        history = signed(lookahead.trie.shorter[history])
+    return history, weight
+
+
+@inline
 def _fill_table(lookahead: Lookahead, outlooks: np.ndarray, state: int, node: int, lower: int, table: int) -> None:
     """Write the state's table for the children of `node` at `table`, given the shorter state's at `lower`."""
     tree = lookahead.tree
     successors = lookahead.successors
-    place = lookahead.first_successor[state]
+    place = _first_under(lookahead, state, node)
     end = lookahead.first_successor[state + 1]
-    count = end - place
-    while count > 0:
-        half = (count + 1) >> 1
-        is_before = successors[unsigned(place + half - 1)].entry < tree.first_entry[node]
-        place += half if is_before else 0
-        count = count - half if is_before else half - 1
     first_child = tree.first_child[node]
     for i in range(tree.first_child[node + 1] - first_child):
         best = outlooks[unsigned(lower + i)].log_prob + lookahead.trie.backoff[state]

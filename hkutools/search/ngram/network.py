@@ -240,7 +240,7 @@ class _Builder:
 
         first_phones = np.array(self.first_phone_branches, np.int64).reshape(-1, 2)
         in_words = np.concatenate([first_phones, np.column_stack([leading, deep])])
-        owners, branches = np.concatenate([in_words, np.array(self.branches)]).T
+        owners, branches = self.tree.simplest(*np.concatenate([in_words, np.array(self.branches)]).T)
         nodes["first_branch"], nodes["end_branch"] = _ranges(owners, len(nodes))
         branches = branches[np.argsort(owners, kind="stable")].astype(np.int32)
 

@@ -32,6 +32,20 @@ class PrefixTree(NamedTuple):
         """The nodes just under this one."""
         return range(self.first_child[node], self.first_child[node + 1])
 
+    def simplest(self, owners: Ints, branches: Ints) -> tuple[Ints, Ints]:
+        """The same words for each owner, under fewer and higher branches. An owner's branches are siblings."""
+        parents = self.parent[branches]
+        is_all = (np.bincount(owners)[owners] == np.diff(self.first_child)[parents]) & (parents != ROOT)
+        kept = ~is_all | (branches == self.first_child[parents])
+        branches = np.where(is_all, parents, branches)[kept]
+        sizes = self.end_entry - self.first_entry
+        rows = np.flatnonzero(is_all[kept])
+        while len(rows):
+            parents = self.parent[branches[rows]]
+            rows = rows[(sizes[parents] == sizes[branches[rows]]) & (parents != ROOT)]
+            branches[rows] = self.parent[branches[rows]]
+        return owners[kept], branches
+
     def best_under(self, scores: Floats) -> Floats:
         """(nodes,) the highest of the entries' `scores` under each node."""
         bounds = np.column_stack([self.first_entry, self.end_entry]).ravel()

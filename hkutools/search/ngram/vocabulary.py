@@ -77,7 +77,7 @@ def make_vocabulary(dictionary: Dictionary, model: NgramModel, start_word: str, 
     for place, word in enumerate(model.vocabulary):
         if word in (start_word, end_word):
             continue
-        pronunciations = dictionary.words.get(word, [])
+        pronunciations = dictionary.find(word) or []
         own = _entries(place, pronunciations + numbered[word] if word in numbered else pronunciations)
         entries += own
         if not own and word not in _UNKNOWN_WORDS:

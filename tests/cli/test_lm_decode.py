@@ -1,0 +1,160 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ngram_tasks import tiny_task, write_task
+
+from hkutools.formats.dictionary import read_dictionary
+from hkutools.formats.features import Features, write_features
+from hkutools.formats.labels import read_mlf
+from hkutools.formats.slf.reader import read_lattice
+from hkutools.formats.transforms import Linear, Transform, format_transform
+from hkutools.language.loading import load_ngram
+from hkutools.mapping.file import write_mapping
+from hkutools.mapping.model import Environments, Mapping
+from hkutools.pipeline import lm_decode as stage
+from hkutools.pipeline.inputs import Inputs
+from hkutools.search.ngram.settings import Scales
+
+LENGTHS = [40, 50, 60, *[25] * 7]  # two batches
+TASK = tiny_task(3)
+
+
+@pytest.fixture
+def decode(run):
+    write_task(TASK, LENGTHS)
+
+    def call(*options, status=0):
+        usual = ["-H", "models", "-S", "test.scp", "-w", "lm", "-s", "1.5", "-p", "-0.5", "-i", "out.mlf"]
+        outcome = run("lm-decode", *usual, *options, "dict", "list", status=status)
+        return outcome.err if status else Path("out.mlf").read_text()
+
+    return call
+
+
+def labels(name="out.mlf"):
+    return [transcript.labels for _, transcript in read_mlf(name)]
+
+
+def assert_same_paths(ours, theirs, per_frame=0.0):
+    for own, other in zip(ours, theirs, strict=True):
+        assert [label[:3] for label in own] == [label[:3] for label in other]
+        expected = [label.score + per_frame * (label.end - label.start) / 1e5 for label in other]
+        assert [label.score for label in own] == pytest.approx(expected, abs=0.02)
+
+
+def rewrite_features(change):
+    for number, length in enumerate(LENGTHS):
+        frames = change(TASK.frames(number, length)).astype(np.float32)
+        write_features(f"u{number}.fea", Features(frames, TASK.hmms.kind, 100000))
+
+
+def test_jobs_and_lattices_change_no_byte(decode):
+    assert decode("--jobs", "1") == decode("--jobs", "2", "-z", "lat", "--lattice-beam", "5")
+
+
+def test_lattice_rescore_finds_the_same_paths(decode, run):
+    decode("-z", "lat", "--lattice-beam", "8")
+    Path("cfg").write_text("STARTWORD = <s>\nENDWORD = </s>\n")
+    lattices = [f"u{number}.lat" for number in range(len(LENGTHS))]
+    run("lattice-rescore", "-C", "cfg", "-f", "-s", "1.5", "-p", "-0.5", "-i", "again.mlf", "dict", *lattices)
+    assert_same_paths(labels("again.mlf"), labels())
+
+
+def test_the_configuration_thins_lattices(decode):
+    sizes = []
+    for line in ("LATPRUNEBEAM = 9", "HDECODE: LATPRUNEBEAM = 4", "LATPRUNEBEAM = 9\nLATPRUNEAPS = 20"):
+        Path("cfg").write_text(line)
+        decode("-C", "cfg", "-z", "lat", "-l", "*", "--lattice-dir", "lattices")
+        sizes.append(len(read_lattice("lattices/u2.lat").source))
+    assert sizes[0] > sizes[1] and sizes[0] > 12 >= sizes[2]
+
+
+def test_n_best_lists_start_with_the_best_path(decode):
+    best = decode("-o", "ST").split("\n.\n")[0]
+    alternatives = decode("-o", "ST", "-n", "32", "3", "--lattice-beam", "9").split("\n.\n")[0].split("\n///\n")
+    assert len(set(alternatives)) == 3 and alternatives[0] == best
+
+
+def test_model_labels_can_be_trained_on(decode, run):
+    decode()
+    words = labels()
+    decode("--models", "-y", "lab")
+    for own, models in zip(words, labels(), strict=True):
+        assert [(label.name, label.start) for label in own] == [(m.aux[0][0], m.start) for m in models if m.aux]
+    run("hmm-reest", "-H", "models", "-S", "test.scp", "-I", "out.mlf", "-m", "1", "-M", "new", "list")
+
+
+def test_a_speakers_transform_undoes_a_change_of_the_features(decode):
+    decode()
+    plain = labels()
+    rewrite_features(lambda frames: (frames - 3) / 2)
+    Path("all").write_text(
+        '~b "all"\n<MMFIDMASK> *\n<PARAMETERS> MIXBASE\n<NUMCLASSES> 1\n<CLASS> 1 {*.state[2-4].mix[1-2]}'
+    )
+    transform = Transform("CMLLR", "all", [Linear(2 * np.eye(2), np.full(2, 3.0), (2,))], [0])
+    Path("u.cmllr").write_bytes(format_transform("u.cmllr", transform))
+    decode("-m", "-J", ".", "cmllr", "-h", "%*.fea")
+    assert_same_paths(labels(), plain, per_frame=np.log(4))
+
+
+def test_a_mapping_undoes_a_bias(decode):
+    decode()
+    plain = labels()
+    rewrite_features(lambda frames: frames - 3)
+    one_class = Environments(np.array([0, 1]), np.ones(1), np.zeros((1, 2)), np.ones((1, 2)))
+    write_mapping("map", Mapping(TASK.hmms.kind, one_class, np.full((1, 2), 3.0)))
+    decode("--mapping", "map")
+    assert_same_paths(labels(), plain)
+
+
+def test_dictionaries_as_others_write_them(decode):
+    plain = decode("-o", "S")
+    lines = Path("dict").read_text().splitlines()[2:]
+    assert lines[3].startswith("ABC ")
+    lines[3] = lines[3].replace("ABC", "ABC(2)")
+    Path("dict").write_text("\r\n".join(["UNUSED z z", *reversed(lines)]))
+    assert decode("-o", "S").splitlines() == [line for line in plain.splitlines() if "s>" not in line]
+
+
+def test_other_marks_of_a_sentence(decode):
+    plain = decode()
+    for name in ("dict", "lm"):
+        Path(name).write_text(Path(name).read_text().replace("<s>", "!ENTER").replace("</s>", "!EXIT"))
+    assert "lm: the language model lacks <s>; set STARTWORD" in decode(status=1)
+    Path("cfg").write_text("STARTWORD = !ENTER\nENDWORD = !EXIT\n")
+    assert decode("-C", "cfg") == plain.replace("<s>", "!ENTER").replace("</s>", "!EXIT")
+
+
+def test_a_recording_too_short_for_a_sentence_gets_a_warning(decode, run):
+    write_features("short.fea", Features(TASK.frames(0, 1), TASK.hmms.kind, 100000))
+    outcome = run("lm-decode", "-H", "models", "-w", "lm", "-z", "lat", "dict", "list", "short.fea")
+    assert "warning: short.fea: no path reached the end of a sentence" in outcome.err
+    assert Path("short.rec").read_text().split()[:3] == ["0", "100000", "<s>"]
+
+
+def test_letter_case_is_named_as_the_cause(decode):
+    Path("dict").write_text(Path("dict").read_text().lower())
+    assert "the two files differ in letter case" in decode(status=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["-z", "lat", "-l", "*"], "--lattice-dir"),
+        (["-z", "lat", "-q", "tx"], "-q has no letter x"),
+        (["-J", "folder", "-o", "S"], "need -m"),
+    ],
+)
+def test_bad_usage(decode, options, message):
+    assert message in decode(*options, status=2)
+
+
+def test_a_recogniser_can_be_sent_to_another_process(decode):
+    decode()
+    inputs = Inputs(script="test.scp", mmfs=["models"], model_list="list", jobs=1)
+    recogniser = stage.prepare(inputs, read_dictionary("dict"), load_ngram("lm"), Scales(1.5, -0.5))
+    results = stage.decode(inputs, pickle.loads(pickle.dumps(recogniser)), stage.Search())
+    words = [[word.name for word in decoded.paths[0].words] for decoded in results]
+    assert words == [[label.name for label in own] for own in labels()]
