@@ -144,7 +144,7 @@ def test_letter_case_is_named_as_the_cause(decode):
     [
         (["-z", "lat", "-l", "*"], "--lattice-dir"),
         (["-z", "lat", "-q", "tx"], "-q has no letter x"),
-        (["-J", "folder", "-o", "S"], "need -m"),
+        (["--sessions", "table"], "needs -m"),
     ],
 )
 def test_bad_usage(decode, options, message):
