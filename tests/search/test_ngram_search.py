@@ -51,7 +51,9 @@ def names(path):
     return tuple(word.name for word in path.words)
 
 
-@pytest.mark.parametrize("kind", [pytest.param(kind, marks=pytest.mark.slow if "long" in kind else ()) for kind in TASKS])
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=pytest.mark.slow if "long" in kind else ()) for kind in TASKS]
+)
 def test_the_best_path_is_that_of_an_exhaustive_search(kind):
     task = tiny_task(len(kind), **TASKS[kind])
     searcher = searcher_for(task)
