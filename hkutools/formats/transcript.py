@@ -19,8 +19,7 @@ _NUMBER_START = frozenset("0123456789+-.")
 _LOOKS_LIKE_SYNTAX = re.compile(r"\.\Z|///|#!MLF!#")
 # What a recogniser writes, which is worth a short cut.
 _TIMED = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) ([^-\s]\S*)(?: (-?[0-9]{1,18}\.[0-9]+))?")
-_ALL_TIMED = re.compile(r"(?:[0-9]{1,18} [0-9]{1,18} [^-\s]\S*\n)*")
-_ALL_SCORED = re.compile(r"(?:[0-9]{1,18} [0-9]{1,18} [^-\s]\S* -?[0-9]{1,18}\.[0-9]+\n)*")
+_NAME_AFTER_TIMES = re.compile(r"\n[0-9]{1,18} [0-9]{1,18} ([^- \n][^ \n]*)")
 _OPENING_QUOTE = re.compile(r"(?<!\S)'")
 _TIMED_LINE = "%d %d %s %f\n"
 _NOT_PLAIN = re.compile(r"""["'\\\x1c-\x1f]""")
@@ -82,14 +81,13 @@ def plain_names(text: str) -> list[str] | None:
     """The names in a transcript of one of the usual layouts, which need no parsing; or None."""
     if "\\" in text or '"' in text or "///" in text or ("'" in text and _OPENING_QUOTE.search(text)):
         return None
-    if not (" " in text or "\t" in text or "\f" in text or "\v" in text):
+    if "\t" in text or "\f" in text or "\v" in text:
+        return None
+    if " " not in text:
         return list(filter(None, text.split("\n")))
-    lines = text.strip("\n") + "\n"
-    if _ALL_SCORED.fullmatch(lines):
-        return lines.split()[2::4]
-    if _ALL_TIMED.fullmatch(lines):
-        return lines.split()[2::3]
-    return None
+    lines = "\n" + text.strip("\n")
+    names = _NAME_AFTER_TIMES.findall(lines)
+    return names if len(names) == lines.count("\n") else None
 
 
 def parse_transcript(text: str, path: str, line: int = 0, time_scale: float = 1.0) -> Transcript:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -53,25 +52,37 @@ class Matching(NamedTuple):
         return name.upper() if self.ignore_case else name
 
 
+class _NormalForms(dict[str, str | None]):
+    """`Matching.normal` of each label so far."""
+
+    def __init__(self, matching: Matching) -> None:
+        self.matching = matching
+
+    def __missing__(self, name: str) -> str | None:
+        self[name] = self.matching.normal(name)
+        return self[name]
+
+
 class Scorer:
     """Aligns recognised transcripts with their references."""
 
     def __init__(self, references: LabelStore, matching: Matching | None = None) -> None:
         self.references = references
         self.matching = matching or Matching()
-        self._normal = functools.cache(self.matching.normal)
+        self._normal = _NormalForms(self.matching)
 
     def score_all(self, recognised: Iterable[tuple[str, Transcript | Names]]) -> list[Scored]:
         """Score each named transcript."""
         utterances = [self._utterance(name, found) for name, found in recognised]
         _warn_of_doubts(utterances)
+        _warn_of_lookalikes(utterances, [word for word in self._normal.values() if word is not None])
         strings = [(one.spoken, words) for one in utterances for words in one.alternatives]
         moves = iter(all_moves(strings, self.matching.nist_costs))
         return [one.best([next(moves) for _ in one.alternatives]) for one in utterances]
 
     def _words(self, names: list[str]) -> list[str]:
-        words = list(map(self._normal, names))
-        return [word for word in words if word is not None]
+        normal = self._normal
+        return [word for name in names if (word := normal[name]) is not None]
 
     def _utterance(self, name: str, found: Transcript | Names) -> _Utterance:
         recognised = Names.of(found) if isinstance(found, Transcript) else found
@@ -126,6 +137,11 @@ def _warn_of_doubts(utterances: Sequence[_Utterance]) -> None:
             len(empty),
             empty[0],
         )
+
+
+def _warn_of_lookalikes(utterances: Sequence[_Utterance], vocabulary: list[str]) -> None:
+    if all(map(str.isascii, vocabulary)):
+        return
     recognised = set().union(*(words for one in utterances for words in one.alternatives))
     spoken = set().union(*(one.spoken for one in utterances))
     looks = {appearance(word): word for word in spoken}
