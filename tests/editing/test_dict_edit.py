@@ -106,6 +106,14 @@ def test_the_result_does_not_depend_on_the_batches(edit, monkeypatch):
     assert (edit("-m -n list -i s s"), Path("list").read_text()) == whole
 
 
+@pytest.mark.parametrize("count", range(248, 258))
+def test_more_phones_than_a_byte_can_number(edit, count):
+    others = " ".join(f"p{number}" for number in range(count))
+    scripts = {"RP r x": "r y", "AS s t": "x y s|a x y t", "FW a": "a.x a.y", "SP y b c": "x b c", "MP m x y": "m"}
+    for script, expected in (scripts | {"CR c x y *": "x c", "UP": "X Y", "TC": "x+y x-y"}).items():
+        assert edit("s", s=f"a x y|b {others}", global_ded=script)[0].startswith(f"a {expected}|b ")
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

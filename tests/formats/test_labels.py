@@ -1,5 +1,6 @@
 import fnmatch
 import itertools
+import os
 import re
 
 import pytest
@@ -177,7 +178,9 @@ def test_output_names(name, directory, expected):
     ],
 )
 def test_doubtful_mlfs_that_htk_reads_get_a_warning(save, caplog, text, warning):
-    assert [(name, found.names) for name, found in read_mlf(save("m", "#!MLF!#\n" + text))] == [("*/a.lab", ["x"])]
+    # Some warnings come once for each path, so this one must be new.
+    path = os.path.abspath(save("m", "#!MLF!#\n" + text))
+    assert [(name, found.names) for name, found in read_mlf(path)] == [("*/a.lab", ["x"])]
     assert re.search(warning, caplog.text)
 
 

@@ -65,12 +65,13 @@ class DictionaryEditor:
         alphabet = self.alphabet
         if edit.name in _RENAMINGS:
             renamed = alphabet.numbers(map(_RENAMINGS[edit.name], alphabet.names[BOUNDARY:]))
-            return np.insert(renamed, 0, END)[phones]
-        if edit.name == "CR":
-            new, left, old, right = edit.arguments
-            return change.replaced_in_context(phones, alphabet[new], alphabet[old], *map(self._context, (left, right)))
+            return alphabet.fitted(np.insert(renamed, 0, END))[phones]
         named = alphabet.numbers(edit.arguments)
+        phones = alphabet.fitted(phones)
         match edit.name:
+            case "CR":
+                left, right = map(self._context, edit.arguments[1::2])
+                return change.replaced_in_context(phones, named[0], named[2], left, right)
             case "DP":
                 return phones[~change.is_one_of(phones, named)]
             case "MP":
@@ -106,6 +107,7 @@ class DictionaryEditor:
 
     def _append_silences(self, silences: Phones) -> None:
         count = len(self.table)
+        self.table.phones = self.alphabet.fitted(self.table.phones)
         self._check_size(len(silences) * (len(self.table.phones) + count))
         chosen = np.full(count, silences[0])
         if len(silences) > 1:
@@ -155,9 +157,11 @@ class DictionaryEditor:
     def _give_own_phones(self, rows: Ints) -> None:
         starts, ends = self.table.bounds()
         for row in rows:
-            inner = self.table.phones[starts[row] : ends[row]][1:-1]
+            inner = np.arange(starts[row] + 1, ends[row] - 1)
             prefix = self.table.words[row] + b"."
-            inner[:] = self.alphabet.numbers([prefix + self.alphabet.names[phone] for phone in inner])
+            own = self.alphabet.numbers([prefix + self.alphabet.names[phone] for phone in self.table.phones[inner]])
+            self.table.phones = self.alphabet.fitted(self.table.phones)
+            self.table.phones[inner] = own
 
 
 def _without_stress(name: bytes) -> bytes:

@@ -75,7 +75,7 @@ def in_context(phones: Phones, alphabet: Alphabet, before: Phones | None, after:
     def contexts(outside: Phones | None, shift: int) -> Phones:
         if outside is None:
             return np.full(1, BOUNDARY, np.int32)
-        return np.roll(np.where(is_outer, outside, phones), shift)[~is_outer]
+        return np.roll(np.where(is_outer, alphabet.fitted(outside), phones), shift)[~is_outer]
 
     triples = phones[~is_outer].astype(np.int32 if size**3 < 2**31 else np.int64)
     for side in (contexts(before, 1), contexts(after, -1)):
@@ -83,7 +83,9 @@ def in_context(phones: Phones, alphabet: Alphabet, before: Phones | None, after:
         triples += side
     distinct, which = _distinct(triples, size**3)
     names = [_triphone(alphabet, *triple) for triple in np.stack(np.unravel_index(distinct, [size] * 3), 1).tolist()]
-    phones[~is_outer] = alphabet.numbers(names)[which]
+    numbers = alphabet.fitted(alphabet.numbers(names))
+    phones = alphabet.fitted(phones)
+    phones[~is_outer] = numbers[which]
     return phones
 
 

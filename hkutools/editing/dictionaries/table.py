@@ -15,7 +15,7 @@ from hkutools.formats.dictionary_source import DictionarySource
 from hkutools.formats.fields import Fields, Names, spans
 from hkutools.formats.text import encode_text
 
-Phones = NDArray[np.int32]
+Phones = Ints  # numbers from an Alphabet
 END = 0  # follows each pronunciation
 BOUNDARY = 1  # the word boundary symbol
 MAX_NAME = 10_000
@@ -41,6 +41,10 @@ class Alphabet(dict[bytes, int]):
     def numbers(self, names: Iterable[bytes]) -> Phones:
         """The numbers of some phones."""
         return np.fromiter(map(self.__getitem__, names), np.int32)
+
+    def fitted(self, phones: Phones) -> Phones:
+        """The phones in the smallest type that holds every number so far. Most dictionaries need only a byte."""
+        return phones.astype(np.min_scalar_type(len(self.names)), copy=False)
 
     def numbers_of_fields(self, fields: Fields, wanted: Ints) -> Phones:
         """As `numbers`, but each short name is looked up only once, through a hash table."""
@@ -93,7 +97,7 @@ class Table:
         """These rows, in this order. A row may recur."""
         starts, ends = self.bounds()
         lengths = ends + 1 - starts
-        phones = np.empty(lengths[rows].sum(), np.int32)
+        phones = np.empty(lengths[rows].sum(), self.phones.dtype)
         filled = 0
         for start in range(0, len(rows), BATCH_ROWS):
             batch = rows[start : start + BATCH_ROWS]
@@ -189,13 +193,14 @@ def make_table(source: DictionarySource, wanted: Bools, alphabet: Alphabet) -> T
     entries = source.entries(wanted)
     # A row has its two boundaries and its END besides.
     ends = np.cumsum(entries.phone_counts + 3) - 1
-    phones = np.full(ends.max(initial=-1) + 1, BOUNDARY, np.int32)
+    phones = np.full(ends.max(initial=-1) + 1, BOUNDARY, np.uint8)
     phones[ends] = END
     for start in range(0, len(ends), BATCH_ROWS):
         rows = slice(start, start + BATCH_ROWS)
         counts = entries.phone_counts[rows]
-        wanted_fields = spans(entries.first_phones[rows], counts)
-        phones[spans(ends[rows] - 1 - counts, counts)] = alphabet.numbers_of_fields(source.fields, wanted_fields)
+        numbers = alphabet.numbers_of_fields(source.fields, spans(entries.first_phones[rows], counts))
+        phones = alphabet.fitted(phones)
+        phones[spans(ends[rows] - 1 - counts, counts)] = numbers
     return Table(
         keys=entries.words,
         words=entries.words,
