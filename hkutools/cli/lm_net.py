@@ -53,10 +53,10 @@ def main(
     if not (back_off or matrix):
         network_options.warn_if_given(["sentence_marks", "unknown", "drop_unknown"], "without -n or -m")
 
+    from hkutools.formats.arpa import read_arpa
     from hkutools.formats.bigram import read_matrix
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.formats.word_pairs import read_word_pairs
-    from hkutools.language.loading import load_ngram
     from hkutools.pipeline import lm_network as stage
 
     word_list, out_network = network_options.two_files(files, script, "WORD_LIST and NETWORK")
@@ -67,9 +67,9 @@ def main(
         return
     left_out = unknown if drop_unknown else None
     if back_off:
-        network = stage.bigram_network(words, load_ngram(back_off), sentence_marks, left_out)
+        network = stage.bigram_network(words, read_arpa(back_off), sentence_marks, left_out, back_off)
     elif matrix:
-        network = stage.bigram_network(words, read_matrix(matrix), sentence_marks, left_out)
+        network = stage.bigram_network(words, read_matrix(matrix), sentence_marks, left_out, matrix)
     elif word_pairs:
         network = stage.pair_network(words, read_word_pairs(word_pairs), brackets, word_pairs)
     else:

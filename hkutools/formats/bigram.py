@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from hkutools.formats.text import escape_name, read_lines, split_names
 MAX_MATRIX_WORDS = math.isqrt(MAX_ARCS)  # in reading, as each entry becomes an arc
 _SAME = float(np.float32(1e-6))  # a matrix entry this near the first of a run joins the run
 _NEVER = -99.999
-_BATCH = 2**15  # lines, or runs
+_BATCH = 12_000  # lines, or runs
 
 
 class BackOffBigram(NamedTuple):
@@ -50,7 +49,6 @@ class Matrix(NamedTuple):
 
     words: list[str]
     log_probs: Floats  # (words, words): a row for each first word; natural logs
-    path: str = "the bigram"
 
 
 def write_bigram(path: PathLike, bigram: BackOffBigram | MatrixBigram, config: Config | None = None) -> None:
@@ -160,7 +158,7 @@ def read_matrix(path: PathLike) -> Matrix:
             doubtful.append(located(f"the row of {word} adds up to {total:g}", path, line))
     if doubtful:
         log.warning("%s%s", doubtful[0], f", and {len(doubtful) - 1} more are not 1" * (len(doubtful) > 1))
-    return Matrix(list(words), log_probs, os.fspath(path))
+    return Matrix(list(words), log_probs)
 
 
 def _matrix_row(entries: list[str], size: int, path: PathLike, line: int) -> tuple[Floats, Ints]:

@@ -1,6 +1,6 @@
 """Millions of lines of printf-style text, made from arrays a column at a time.
 
-A column is a (rows, width) array of byte values, in which GAP marks a place that a shorter row leaves out.
+A column is a (rows, width) array of bytes, in which a 0 marks a place that a shorter row leaves out.
 """
 
 from __future__ import annotations
@@ -12,13 +12,12 @@ import numpy as np
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.formats.text import encode_text
 
-GAP = 256
-_SPACE, _ZERO, _POINT, _MINUS = b" 0.-"
+_SPACE, _ZERO, _POINT, _MINUS = np.frombuffer(b" 0.-", np.uint8)
 
 
 def constant(text: str, rows: int) -> Ints:
     """The same text in every row."""
-    values = np.frombuffer(encode_text(text), np.uint8).astype(np.uint16)
+    values = np.frombuffer(encode_text(text), np.uint8)
     return np.broadcast_to(values, (rows, len(values)))
 
 
@@ -26,7 +25,7 @@ def strings(texts: Sequence[str]) -> Ints:
     """A row for each text. Index the result to repeat them."""
     encoded = [encode_text(text) for text in texts]
     lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
-    column = np.full((len(encoded), lengths.max(initial=0)), GAP, np.uint16)
+    column = np.zeros((len(encoded), lengths.max(initial=0)), np.uint8)
     column[np.arange(column.shape[1]) < lengths[:, None]] = np.frombuffer(b"".join(encoded), np.uint8)
     return column
 
@@ -42,37 +41,37 @@ def numbers(values: Floats | Ints, width: int = 0, decimals: int = 0) -> Ints:
     length = np.zeros(len(values), np.uint8)
     for place in range(max(len(str(int(largest))), decimals + 1)):
         if decimals and place == decimals:
-            places.append(np.full(len(values), _POINT, np.uint16))
+            places.append(np.full(len(values), _POINT, np.uint8))
             length += 1
         shown = (rest > 0) | (place <= decimals)
         higher = rest // 10
-        digit = (rest - higher * 10).astype(np.uint16)
-        places.append(_only(shown, digit + _ZERO))
+        digit = (rest - higher * 10).astype(np.uint8)
+        places.append((digit + _ZERO) * shown)
         length += shown
         rest = higher
     negative = np.signbit(values)
     if negative.any():
-        places.append(_only(negative, _MINUS))
+        places.append(negative * _MINUS)
         length += negative
-    padding = [_only(length <= place, _SPACE) for place in range(length.min(initial=width), width)]
+    padding = [(length <= place) * _SPACE for place in range(length.min(initial=width), width)]
     return np.array(places[::-1] + padding).T
 
 
-def _only(shown: Bools, values: Ints | int) -> Ints:
-    return np.where(shown, values, np.uint16(GAP)).astype(np.uint16, copy=False)
-
-
 def raw(values: Floats | Ints) -> Ints:
-    """The values' own bytes."""
-    return np.ascontiguousarray(values).view(np.uint8).reshape(len(values), values.itemsize).astype(np.uint16)
+    """The values' own bytes. Each has 256 added, so that a byte of 0 is not left out."""
+    return np.ascontiguousarray(values).view(np.uint8).reshape(len(values), values.itemsize).astype(np.uint16) + 256
 
 
 def blanked(column: Ints, shown: Bools) -> Ints:
     """The column with nothing in the rows that are not shown."""
-    return _only(shown[:, None], column)
+    return column * shown[:, None]
 
 
 def joined(columns: Sequence[Ints]) -> bytes:
     """The rows one after the other, each made of its part of every column."""
-    table = np.concatenate(columns, axis=1)
-    return table.astype(np.uint8)[table != GAP].tobytes()
+    # Numbers are made a place at a time, so they are copied quickest that way round.
+    table = np.empty((sum(column.shape[1] for column in columns), len(columns[0])), np.result_type(*columns))
+    np.concatenate([column.T for column in columns], out=table)
+    if table.dtype == np.uint8:
+        return table.T.tobytes().translate(None, b"\0")
+    return table.T[table.T != 0].astype(np.uint8).tobytes()

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
 from hkutools.formats.labels import LabelStore, Transcript
 from hkutools.formats.mlf import Entry
+from hkutools.formats.text import encode_text
 
 _BATCH = 1000  # transcripts
-_NEEDS_PARSING = ("\\", '"', "\n'", " '", "///", "\t", "\f", "\v", "\n\n")
-_TIMED = re.compile(r"\n([0-9]{1,18}) +([0-9]{1,18}) +([^-+.0-9 \n][^ \n]*)")
+_NEEDS_PARSING = "\\\"/\t\f\v"
+_MOST_DIGITS = 18
+_STARTS_NAME = ~np.isin(np.arange(256), list(b"'+-.0123456789 \n"))
 
 
 class LabelRun(NamedTuple):
@@ -49,17 +50,47 @@ def label_runs(entries: Iterable[Entry], reading: LabelReading = AS_WRITTEN) -> 
 
 
 def _plain_run(entries: list[Entry]) -> LabelRun | None:
-    """A short cut for entries whose lines are all a bare name, or all two times and a name."""
+    """A short cut for entries whose lines are all a bare name, or all start with two times and a name."""
     bodies = [entry.text.strip("\n") for entry in entries]
-    text = "".join(f"\n{body}" for body in bodies if body)
-    if any(sign in text for sign in _NEEDS_PARSING):
+    text = "\n".join(filter(None, bodies))
+    if not text or any(sign in text for sign in _NEEDS_PARSING):
         return None
     lengths = [body.count("\n") + 1 if body else 0 for body in bodies]
-    if " " not in text:
-        return LabelRun(text.split("\n")[1:], lengths)
-    # Splitting gives what lies between the matches, and then each one's three groups.
-    pieces = _TIMED.split(text)
-    if len(pieces) != 4 * sum(lengths) + 1:
+    if " " in text:
+        return _timed_run(np.frombuffer(encode_text(text + "\n"), np.uint8), lengths)
+    if "\n\n" in text or text.startswith("'") or ("'" in text and "\n'" in text):
         return None
-    starts, ends = (np.fromstring(" ".join(pieces[group::4]), np.int64, sep=" ") for group in (1, 2))
-    return LabelRun(pieces[3::4], lengths, (ends - starts).astype(np.float64))
+    return LabelRun(text.split("\n"), lengths)
+
+
+def _timed_run(data: Ints, lengths: list[int]) -> LabelRun | None:
+    gaps = np.flatnonzero((data == ord(" ")) | (data == ord("\n")))
+    last_gaps = np.flatnonzero(data[gaps] == ord("\n"))
+    first_gaps = np.append(0, last_gaps[:-1] + 1)
+    if (last_gaps - first_gaps < 2).any():
+        return None
+    line_starts = np.append(0, gaps[last_gaps[:-1]] + 1)
+    after_start, after_end, after_name = (gaps[first_gaps + field] for field in range(3))
+    starts = _whole_numbers(data, line_starts, after_start)
+    ends = _whole_numbers(data, after_start + 1, after_end)
+    if starts is None or ends is None or not _STARTS_NAME[data[after_end + 1]].all():
+        return None
+    # Each name is taken with the space before it.
+    sizes = after_name - after_end
+    name_bytes = data[np.repeat(after_name - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]
+    names = name_bytes.tobytes().decode("utf-8", "surrogateescape").split(" ")[1:]
+    return LabelRun(names, lengths, (ends - starts).astype(np.float64))
+
+
+def _whole_numbers(data: Ints, firsts: Ints, stops: Ints) -> Ints | None:
+    """The numbers between these offsets, or None unless all are plain digits."""
+    widths = stops - firsts
+    if widths.min() < 1 or widths.max() > _MOST_DIGITS:
+        return None
+    numbers = np.zeros(len(firsts), np.int64)
+    for back in range(widths.max(), 0, -1):
+        digits = (data.take(stops - back, mode="clip") - np.uint8(ord("0"))) * (widths >= back)
+        if digits.max() > 9:
+            return None
+        numbers = numbers * 10 + digits
+    return numbers

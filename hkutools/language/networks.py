@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hkutools.errors import HkuError, log
+from hkutools.formats.arpa import NgramLists, Ngrams
 from hkutools.formats.bigram import Matrix
 from hkutools.formats.lattice import reachable
 from hkutools.formats.network import MAX_ARCS, NULL, ArcTable, WordNetwork
 from hkutools.formats.word_pairs import SENTENCE_END
-from hkutools.language.ngram import NgramModel
-from hkutools.language.vocabulary import some_words
+from hkutools.language.ngram import LN10
+from hkutools.language.vocabulary import check_marks, some_words
 
 Marks = tuple[str, str]  # the words that start and end every sentence
 
@@ -30,48 +31,45 @@ def word_loop(words: Sequence[str], brackets: Marks) -> WordNetwork:
     source = np.concatenate([[start, join, join], np.full(len(words), fork), nodes])
     target = np.concatenate([[fork, end, fork], nodes, np.full(len(words), join)])
     score = np.zeros(len(source))
-    score[(source == fork)] = -math.log(len(words))
+    score[source == fork] = -math.log(len(words))
     return _network(names, ArcTable(source, target, score), start, end)
 
 
-def back_off_network(model: NgramModel, marks: Marks, left_out: str | None = None) -> WordNetwork:
+def back_off_network(bigram: NgramLists, marks: Marks, left_out: str | None, path: str) -> WordNetwork:
     """An arc for each listed pair, and a null node through which any word may back off to any other."""
-    if model.order > 2:
+    vocabulary, (unigrams, *higher) = bigram
+    if any(len(ngrams.words) for ngrams in higher[1:]):
         remedy = "decode with lm-decode, or cut it to a bigram with lm-build --order 2"
-        raise HkuError(f"a network can hold only a bigram, and this has order {model.order}; {remedy}", model.path)
-    size, trie = len(model.vocabulary), model.trie
-    start, end = (_place_of_mark(model, mark) for mark in marks)
-    if len(trie.word) + size > MAX_ARCS:
-        raise HkuError(f"a network can have {MAX_ARCS:,} arcs; prune the bigram with lm-build", model.path)
-    # The trie is this network already: its root is the null node, and it has an arc to each child.
-    words = np.arange(1, size + 1, dtype=np.int32)
-    source = np.append(model.parents[1:], words)
-    target = np.append(trie.word[1:] + 1, np.zeros_like(words))
-    score = np.append(trie.log_prob[1:], trie.backoff[1:] if model.order == 2 else np.zeros(size, np.float32))
-    kept = np.array([True, *(word != left_out or word in marks for word in model.vocabulary)])
-    wanted = kept[source] & kept[target] & (source != 1 + end) & (target != 1 + start)
+        raise HkuError(f"a network can hold only a bigram, and this has order {len(bigram.orders)}; {remedy}", path)
+    check_marks(marks, vocabulary, path)
+    null = 0
+    word_nodes = unigrams.words[:, 0] + 1
+    nulls = np.full_like(word_nodes, null)
+    pairs = higher[0] if higher else Ngrams(np.zeros((0, 2), np.int32), np.zeros(0), np.zeros(0))
+    source = np.concatenate([nulls, word_nodes, pairs.words[:, 0] + 1])
+    target = np.concatenate([word_nodes, nulls, pairs.words[:, 1] + 1])
+    score = np.concatenate([unigrams.log_probs, unigrams.backoffs, pairs.log_probs], dtype=np.float64) * LN10
+    if len(source) > MAX_ARCS:
+        raise HkuError(f"a network can have {MAX_ARCS:,} arcs; prune the bigram with lm-build", path)
+
+    start, end = (vocabulary.index(mark) + 1 for mark in marks)
+    kept = np.array([True, *(word != left_out or word in marks for word in vocabulary)])
+    wanted = kept[source] & kept[target] & (source != end) & (target != start)
     node = np.cumsum(kept, dtype=np.int32) - 1
-    names = [name for name, is_kept in zip([NULL, *model.vocabulary], kept, strict=True) if is_kept]
+    names = [name for name, is_kept in zip([NULL, *vocabulary], kept, strict=True) if is_kept]
     arcs = ArcTable(node[source[wanted]], node[target[wanted]], score[wanted])
-    return _network(names, arcs, int(node[1 + start]), int(node[1 + end]))
+    return _network(names, arcs, int(node[start]), int(node[end]))
 
 
-def _place_of_mark(model: NgramModel, mark: str) -> int:
-    if mark not in model.places:
-        remedy = "give -s '<s>' '</s>'" if "<s>" in model.places else "name the bigram's own with -s"
-        raise HkuError(f"the sentence mark {mark} is not among its words; {remedy}", model.path)
-    return model.places[mark]
-
-
-def matrix_network(matrix: Matrix, marks: Marks, left_out: str | None = None) -> WordNetwork:
+def matrix_network(matrix: Matrix, marks: Marks, left_out: str | None, path: str) -> WordNetwork:
     """An arc from each word to each other, but for the empty sentence."""
     first, *inner, last = matrix.words
     if (first, last) != marks:
         problem = f"the first and last rows are {first} and {last}, not the sentence marks {' and '.join(marks)}"
-        raise HkuError(f"{problem}; name them with -s", matrix.path)
+        raise HkuError(f"{problem}; name them with -s", path)
     kept = np.flatnonzero([True, *(word != left_out for word in inner), True])
     if len(kept) == 2:
-        raise HkuError("the bigram has no words but its sentence marks", matrix.path)
+        raise HkuError("the bigram has no words but its sentence marks", path)
     end = len(kept) - 1
     # By target and then by source, as they are written.
     is_arc = np.ones((len(kept), len(kept)), bool)

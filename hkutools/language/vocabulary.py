@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from itertools import islice
+from itertools import filterfalse, islice
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.dictionary import Dictionary
 
 _SHOWN = 20
+_USUAL_MARKS = (("<s>", "</s>"), ("!ENTER", "!EXIT"))
 
 
 def some_words(words: Collection[str]) -> str:
@@ -19,7 +20,16 @@ def some_words(words: Collection[str]) -> str:
 
 def check_words(words: Iterable[str | None], dictionary: Dictionary, path: str, remedy: str = "add them") -> None:
     """Refuse the file `path` unless the dictionary has all these words of it."""
-    missing = dict.fromkeys(word for word in words if word is not None and word not in dictionary.words)
+    missing = {word: None for word in filterfalse(dictionary.words.__contains__, words) if word is not None}
     if missing:
         hint = did_you_mean(next(iter(missing)), dictionary.words) if len(missing) == 1 else ""
         raise HkuError(f"{dictionary.path} lacks these words: {some_words(missing)}{hint}; {remedy}", path or None)
+
+
+def check_marks(marks: Iterable[str], vocabulary: Collection[str], path: str) -> None:
+    """Refuse the model `path` unless it has these words for the start and the end of a sentence."""
+    for mark in marks:
+        if mark not in vocabulary:
+            usual = (f"give -s '{start}' '{end}'" for start, end in _USUAL_MARKS if start in vocabulary)
+            remedy = next(usual, "name the model's own with -s")
+            raise HkuError(f"the sentence mark {mark} is not among its words; {remedy}", path)

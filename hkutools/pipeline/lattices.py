@@ -179,7 +179,7 @@ def _prepared(lattice: Lattice, rescoring: Rescoring) -> Lattice:
     if rescoring.config.flag("FIXBADLATS", False):
         lattice = amendments.with_end_word(lattice, rescoring.boundaries.end)
     used = np.flatnonzero(np.bincount(lattice.word[lattice.word != NO_WORD]))
-    check_words((lattice.words[word] for word in used.tolist()), rescoring.dictionary, lattice.path)
+    check_words(map(lattice.words.__getitem__, used.tolist()), rescoring.dictionary, lattice.path)
     if rescoring.dictionary_scores:
         lattice = amendments.with_dictionary_scores(lattice, rescoring.dictionary)
     header = replace(

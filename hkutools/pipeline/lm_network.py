@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from hkutools.errors import HkuError, UsageError, log
+from hkutools.formats.arpa import NgramLists
 from hkutools.formats.bigram import Matrix
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary
@@ -15,7 +16,6 @@ from hkutools.formats.slf.writer import write_lattice
 from hkutools.formats.word_pairs import SENTENCE_END
 from hkutools.language import networks
 from hkutools.language.networks import Marks
-from hkutools.language.ngram import NgramModel
 from hkutools.language.vocabulary import check_words
 
 NO_BRACKETS = (NULL, NULL)
@@ -30,14 +30,20 @@ def loop_network(words: Dictionary, brackets: Marks = NO_BRACKETS) -> WordNetwor
 
 
 def bigram_network(
-    words: Dictionary, bigram: NgramModel | Matrix, marks: Marks = ("!ENTER", "!EXIT"), left_out: str | None = None
+    words: Dictionary,
+    bigram: NgramLists | Matrix,
+    marks: Marks = ("!ENTER", "!EXIT"),
+    left_out: str | None = None,
+    name: str = "the bigram",
 ) -> WordNetwork:
     """A bigram's network. All its words must be listed, but for the one that is `left_out`."""
     if marks[0] == marks[1]:
         raise UsageError("-s needs two different words, as a network starts and ends at different nodes")
-    build = networks.matrix_network if isinstance(bigram, Matrix) else networks.back_off_network
-    network = build(bigram, marks, left_out)  # type: ignore[arg-type]
-    check_words(network.words, words, bigram.path, "add them, or leave out the unknown word with -u WORD -z")
+    if isinstance(bigram, Matrix):
+        network = networks.matrix_network(bigram, marks, left_out, name)
+    else:
+        network = networks.back_off_network(bigram, marks, left_out, name)
+    check_words(network.words, words, name, "add them, or leave out the unknown word with -u WORD -z")
     return network
 
 

@@ -16,7 +16,7 @@ from hkutools.language.corpus import Corpus, Symbols
 from hkutools.language.kneser_ney import kneser_ney
 from hkutools.language.ngram import NgramModel
 from hkutools.language.perplexity import Fit, text_fit
-from hkutools.language.vocabulary import some_words
+from hkutools.language.vocabulary import check_marks, some_words
 
 DEFAULT_ORDER = 3
 
@@ -94,10 +94,7 @@ def _corpus(sentences: Sentences, symbols: Symbols, name: str) -> Corpus:
 
 
 def _check_marks(model: NgramModel, symbols: Symbols) -> None:
-    for mark in (symbols.start, symbols.end):
-        if mark not in model.places:
-            remedy = "give -s '!ENTER' '!EXIT'" if "!ENTER" in model.places else "name the model's own with -s"
-            raise HkuError(f"the sentence mark {mark} is not among its words; {remedy}", model.path)
+    check_marks((symbols.start, symbols.end), model.places, model.path)
 
 
 def _chosen_words(words: list[str], frequency: Floats | Ints, design: Design, name: str) -> set[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,10 +21,11 @@ MAX_NUMBER = 1e30
 _QUOTED = r"""(?P<quote>["'])(?P<inside>(?:\\.|(?!(?P=quote))[^\\])*)(?P=quote)"""
 _FIELD = re.compile(rf"\b(?P<name>\w+)=(?P<value>{_QUOTED}(?!\S)|(?:\\.|\S)+)|#.*", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NEEDS_UNQUOTING = re.compile(r"""\\|\n["']""")
 _BINARY_ARC = re.compile(rb"\nJ~.... S~", re.DOTALL)
 
 
-def unquoted(value: str) -> str:
+def _unquoted(value: str) -> str:
     """A text value without its quotes and escapes."""
     quoted = re.fullmatch(_QUOTED, value) if value.startswith(("'", '"')) else None
     return unescape(quoted["inside"] if quoted else value)
@@ -52,7 +53,7 @@ class Fields:
             raise HkuError("a lattice or network can be at most 2 GB; prune it", path)
         self._data = np.frombuffer(self._bytes, np.uint8)
         self._warned = False
-        most_lines = self._bytes.count(b"\n") + 1
+        most_lines = np.count_nonzero(self._data == ord("\n")) + 1
         starts = np.full(most_lines, -1, np.int32)
         values = np.zeros((len(scanner.LETTERS), most_lines), np.int32)
         self.blank, self._fault = scanner.find_fields(self._data, starts, values)
@@ -96,7 +97,7 @@ class Fields:
     def named(self, row: int) -> dict[str, str]:
         """The fields of a header line, by their whole names."""
         found = _FIELD.finditer(self._line_from(self._starts[row]))
-        return {field["name"]: unquoted(field["value"]) for field in found if field["name"]}
+        return {field["name"]: _unquoted(field["value"]) for field in found if field["name"]}
 
     def has(self, letter: str, rows: Ints) -> Bools:
         """Which rows have the field."""
@@ -106,6 +107,13 @@ class Fields:
         """A field's values as they are written, and "" where it is missing."""
         text = scanner.text_values(self._data, self._values[letter][rows]).tobytes()
         return text.decode("utf-8", "surrogateescape").split("\n")[:-1]
+
+    def names(self, letter: str, rows: Ints) -> list[str]:
+        """A field's values without their quotes and escapes."""
+        texts = self.texts(letter, rows)
+        if not _NEEDS_UNQUOTING.search("\n" + "\n".join(texts)):
+            return texts
+        return list(map(cache(_unquoted), texts))
 
     def number(self, name: str, text: str, row: int) -> float:
         """One value as a number. Like HTK, this reads as far as it can, but it warns of what is left."""
@@ -130,7 +138,7 @@ class Fields:
         if len(wrong := binary[~(np.abs(numbers[binary]) <= MAX_NUMBER)]):
             raise self.error(f"the binary field {letter}~ is not a number in range", rows[wrong[0]])
         texts = zip(self.texts(letter, rows[other]), rows[other].tolist(), strict=True)
-        numbers[other] = [self.number(letter, unquoted(text), row) for text, row in texts]
+        numbers[other] = [self.number(letter, _unquoted(text), row) for text, row in texts]
         return numbers
 
     def _binary(self, offsets: Ints, kind: str) -> Floats | Ints:

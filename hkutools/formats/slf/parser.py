@@ -10,7 +10,7 @@ from hkutools.arrays import Ints
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.lattice import LatticeHeader
 from hkutools.formats.network import MAX_ARCS, MAX_EXPANSION, MAX_NODES
-from hkutools.formats.slf.fields import Fields, unquoted
+from hkutools.formats.slf.fields import Fields
 
 _SHORT = {"NODES": "N", "LINKS": "L", "SUBLAT": "S", "U": "UTTERANCE"}
 _TEXTS = {"UTTERANCE": "utterance", "lmname": "lm_name", "vocab": "dictionary", "hmms": "models"}
@@ -161,7 +161,7 @@ def _expanded(fields: Fields, outer: Structure, parts: dict[str, Structure], spa
     offset = len(exits)
     node_rows = [outer.node_rows]
     arc_rows, sources, targets, bases = [], [], [], []
-    for node, row, name in zip(callers, rows, map(unquoted, fields.texts("L", rows)), strict=True):
+    for node, row, name in zip(callers, rows, fields.names("L", rows), strict=True):
         if name not in parts:
             raise fields.error(f"no SUBLAT={name} comes before this line{did_you_mean(name, parts)}", row)
         part = parts[name]

@@ -10,7 +10,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.formats.files import PathLike
 from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice
 from hkutools.formats.network import LOG_ZERO, NULL, ArcTable, WordNetwork
-from hkutools.formats.slf.fields import Fields, unquoted
+from hkutools.formats.slf.fields import Fields
 from hkutools.formats.slf.parser import Structure, parse_structure
 
 MAX_SCORE = 1e6  # far larger ones swamp the acoustic scores, and N-best search drowns in ties
@@ -96,20 +96,21 @@ class _File:
     def __init__(self, path: PathLike) -> None:
         self.fields = Fields(path)
         self.structure: Structure = parse_structure(self.fields)
-        self._index = {NULL: NO_WORD}
-        self.node_word = self._words(self.structure.node_rows)
-        self.arc_word = self._words(self.structure.arc_rows)
+        rows = np.append(self.structure.node_rows, self.structure.arc_rows)
+        self.words, word = self._words(rows)
+        self.node_word, self.arc_word = np.split(word, [len(self.structure.node_rows)])
         # A word on both an arc and the node that it enters is said once.
         self.arc_word[self.arc_word == self.node_word[self.structure.target]] = NO_WORD
-        self.words = list(self._index)[1:]
 
-    def _words(self, rows: Ints) -> Ints:
-        word = np.full(len(rows), NO_WORD, np.int32)
+    def _words(self, rows: Ints) -> tuple[list[str], Ints]:
+        """The distinct words of these rows, and each row's place among them."""
         named = self.fields.has("W", rows)
-        texts = self.fields.texts("W", rows[named])
-        index = {text: self._index.setdefault(unquoted(text), len(self._index) - 1) for text in dict.fromkeys(texts)}
-        word[named] = np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))
-        return word
+        names = self.fields.names("W", rows[named])
+        words = [name for name in dict.fromkeys(names) if name != NULL]
+        places = dict(zip(words, range(len(words)), strict=True)) | {NULL: NO_WORD}
+        word = np.full(len(rows), NO_WORD, np.int32)
+        word[named] = np.fromiter(map(places.__getitem__, names), np.int32, len(names))
+        return words, word
 
     def scores(self, letter: str) -> Floats:
         """One score of every arc: 0 where it is missing, and minus infinity for a probability of 0."""

@@ -31,7 +31,7 @@ FIELDS = {
     "r": "pronunciation scores",
 }
 DEFAULT_FIELDS = "tvaldmn"
-_BATCH = 8192  # lines; their columns then fit in the cache
+_BATCH = 12_000  # lines; their columns then fit in the cache
 _SEGMENT = re.compile(r"([^:,]+)(,[^:,]*)?(,[^:,]*)?(?=:)")
 
 
@@ -64,7 +64,7 @@ def _encoded(lattice: Lattice, fields: str, config: Config) -> Iterable[bytes]:
 def _pieces(lattice: Lattice, fields: str, byte_order: str) -> Iterator[bytes]:
     lattice = lattice.with_one_word_a_node()
     lattice = lattice.with_nodes(np.argsort(lattice.times, kind="stable"))
-    arc_order = np.argsort(lattice.target.astype(np.int64) * len(lattice.times) + lattice.source, kind="stable")
+    arc_order = _by_target_and_source(lattice)
     nodes, arcs = len(lattice.times), len(lattice.source)
     yield encode_text(_header_text(lattice.header, fields) + f"N={nodes:<4} L={arcs:<5}\n")
     lines = _Lines(lattice, fields, byte_order)
@@ -73,6 +73,13 @@ def _pieces(lattice: Lattice, fields: str, byte_order: str) -> Iterator[bytes]:
             yield lines.nodes(np.arange(first, min(first + _BATCH, nodes)))
     for first in range(0, arcs, _BATCH):
         yield lines.arcs(arc_order[first : first + _BATCH], first)
+
+
+def _by_target_and_source(lattice: Lattice) -> Ints:
+    by_source = np.argsort(lattice.source, kind="stable")
+    # Sorting the numbers themselves, each with its place in its low half, is several times quicker than argsort.
+    keys = lattice.target[by_source].astype(np.int64) << 32 | np.arange(len(by_source))
+    return by_source[np.sort(keys) & 0xFFFFFFFF]
 
 
 def _header_text(header: LatticeHeader, fields: str) -> str:
