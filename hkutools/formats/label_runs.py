@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.arrays import Floats, Ints
+from hkutools.arrays import Floats
 from hkutools.formats.label_formats import AS_WRITTEN, LabelReading
 from hkutools.formats.labels import LabelStore, Transcript
 from hkutools.formats.mlf import Entry
+from hkutools.formats.spans import Spans
 from hkutools.formats.text import encode_text
 
-_BATCH = 1000  # transcripts
+_BATCH = 500  # transcripts
 _NEEDS_PARSING = "\\\"/\t\f\v"
-_MOST_DIGITS = 18
 _STARTS_NAME = ~np.isin(np.arange(256), list(b"'+-.0123456789 \n"))
 
 
@@ -57,13 +57,14 @@ def _plain_run(entries: list[Entry]) -> LabelRun | None:
         return None
     lengths = [body.count("\n") + 1 if body else 0 for body in bodies]
     if " " in text:
-        return _timed_run(np.frombuffer(encode_text(text + "\n"), np.uint8), lengths)
+        return _timed_run(encode_text(text + "\n"), lengths)
     if "\n\n" in text or text.startswith("'") or ("'" in text and "\n'" in text):
         return None
     return LabelRun(text.split("\n"), lengths)
 
 
-def _timed_run(data: Ints, lengths: list[int]) -> LabelRun | None:
+def _timed_run(text: bytes, lengths: list[int]) -> LabelRun | None:
+    data = np.frombuffer(text, np.uint8)
     gaps = np.flatnonzero((data == ord(" ")) | (data == ord("\n")))
     last_gaps = np.flatnonzero(data[gaps] == ord("\n"))
     first_gaps = np.append(0, last_gaps[:-1] + 1)
@@ -71,26 +72,13 @@ def _timed_run(data: Ints, lengths: list[int]) -> LabelRun | None:
         return None
     line_starts = np.append(0, gaps[last_gaps[:-1]] + 1)
     after_start, after_end, after_name = (gaps[first_gaps + field] for field in range(3))
-    starts = _whole_numbers(data, line_starts, after_start)
-    ends = _whole_numbers(data, after_start + 1, after_end)
-    if starts is None or ends is None or not _STARTS_NAME[data[after_end + 1]].all():
+    spans = Spans(text)
+    starts = spans.whole_numbers(line_starts, after_start)
+    ends = spans.whole_numbers(after_start + 1, after_end)
+    if min(starts.min(), ends.min()) < 0 or not _STARTS_NAME[data[after_end + 1]].all():
         return None
     # Each name is taken with the space before it.
     sizes = after_name - after_end
     name_bytes = data[np.repeat(after_name - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]
     names = name_bytes.tobytes().decode("utf-8", "surrogateescape").split(" ")[1:]
     return LabelRun(names, lengths, (ends - starts).astype(np.float64))
-
-
-def _whole_numbers(data: Ints, firsts: Ints, stops: Ints) -> Ints | None:
-    """The numbers between these offsets, or None unless all are plain digits."""
-    widths = stops - firsts
-    if widths.min() < 1 or widths.max() > _MOST_DIGITS:
-        return None
-    numbers = np.zeros(len(firsts), np.int64)
-    for back in range(widths.max(), 0, -1):
-        digits = (data.take(stops - back, mode="clip") - np.uint8(ord("0"))) * (widths >= back)
-        if digits.max() > 9:
-            return None
-        numbers = numbers * 10 + digits
-    return numbers
