@@ -121,6 +121,34 @@ def test_words_on_arcs_with_long_names_and_a_base(slf):
     assert language(linear, 1) == pytest.approx({("a",): math.log(0.25)})
 
 
+def test_a_word_on_an_arc_and_on_its_node_is_said_once(slf):
+    assert language(slf("N=2 L=1;I=0;I=1 W=a;J=0 S=0 E=1 W=a lm=-2 label=x"), 3) == {("a",): -2}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("N=2 L=1;J=0 S=0 E=1 W=a l=-1,5", "net:2: l=-1,5 is read as -1"),
+        ("N=2 L=1;J=0 S=0 E=1 W=a l=-1;.;N=1 L=0", "net:3: the main lattice ends here"),
+    ],
+)
+def test_doubtful_networks(slf, caplog, text, warning):
+    assert language(slf(text), 1) == {("a",): -1}
+    assert warning in caplog.text
+
+
+def test_a_word_may_touch_a_variable():
+    assert sentences("$a = x; $b = y; ( w$a $a$b )") == {"w x x y"}
+
+
+def test_a_binary_network_is_the_same(run, tmp_path):
+    (tmp_path / "g").write_text("( a [ b ] < c > )")
+    run("net-build", "-l", "g", "text")
+    run("net-build", "-l", "-b", "g", "binary")
+    assert b"J~" in (tmp_path / "binary").read_bytes()
+    assert language(read_slf("binary"), 4) == pytest.approx(language(read_slf("text"), 4), abs=1e-5)
+
+
 def test_sub_lattices(slf):
     part = "SUBLAT=d;N=2 L=2;I=0 W=x;I=1;J=0 S=0 E=1 W=a;J=1 S=0 E=1 W=b;.;"
     net = slf(part + "N=2 L=1;I=0 L=d;I=1 L=d;J=0 S=0 E=1")
