@@ -64,6 +64,8 @@ class Vocabulary:
                 )
                 raise HkuError(f"{word} is missing{did_you_mean(word, dictionary.words)}; {remedy}", dictionary.path)
         lexicon = Lexicon(dictionary, hmms, [*pauses, *words], Expansion.from_config(config))
+        if lexicon.cross_word:
+            raise HkuError("kernel rescoring needs models that ignore neighbouring words; set ALLOWXWRDEXP = F")
         names = [pauses[0], *words]
         first = [lexicon.variants[lexicon.of_word[word][0]] for word in names]
         if empty := [variant.pronunciation for variant in first if not variant.models]:
