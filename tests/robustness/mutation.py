@@ -90,7 +90,7 @@ class Target(NamedTuple):
 
 _SPEECH = "reest retrain cluster biases exact splice apply mce sn hidden mllr vts vts-train decode nbest adapt init"
 _MODELS = "edit reest shard biases exact mce sn hidden mllr vts vts-train decode nbest align adapt transformed"
-_MORE = " compensated kernel rescore"
+_MORE = " compensated kernel rescore project cmllr lm-decode"
 TARGETS = {
     "features": Target("u0.fea", _SPEECH + _MORE + " list", BINARY),
     "compressed": Target("u1.fea", "list reest apply decode", BINARY),
@@ -104,10 +104,10 @@ TARGETS = {
     "mapping": Target("map", "biases exact splice apply mce mapped adapt"),
     "model list": Target("hmmlist", "init edit reest decode score sn"),
     "model labels": Target("train.mlf", "reest biases mllr sn vts"),
-    "word labels": Target("words.mlf", "labels align mce score kernel"),
-    "timed labels": Target("rec.mlf", "labels score rescore kernel"),
+    "word labels": Target("words.mlf", "labels align mce score kernel bigram ngram"),
+    "timed labels": Target("rec.mlf", "labels score rescore kernel bootstrap refine"),
     "label file": Target("u0.lab", "loose-labels"),
-    "dictionary": Target("dict", "decode nbest align mce labels rescore"),
+    "dictionary": Target("dict", "decode nbest align mce labels rescore dictionary"),
     "network": Target("net", "decode nbest mce"),
     "grammar": Target("grammar", "net"),
     "audio config": Target("audio.cfg", "extract"),
@@ -127,6 +127,11 @@ TARGETS = {
     "transform": Target("xforms/c0.mllr", "transformed"),
     "base classes": Target("xforms/*.base", "transformed tree"),
     "regression tree": Target("xforms/*.tree", "tree"),
+    "prototype": Target("proto", "bootstrap refine"),
+    "dictionary edits": Target("edit.ded", "dictionary"),
+    "n-gram": Target("lm", "lm-net lm-decode lattices"),
+    "lexicon": Target("lm-dict", "lm-net lm-decode lattices"),
+    "lattice": Target("lattices/u0.lat", "lattices"),
     "kernel": Target("kernel", "rescore"),
 }
 TARGETS = {name: target for name, target in TARGETS.items() if COMMANDS.keys() & target.commands.split()}

@@ -19,7 +19,7 @@ from hkutools.formats.mmf import format_mmf, load_models
 
 EVERYWHERE = bool(os.environ.get("CRASH_EVERYWHERE"))
 WRITERS = [name for name in COMMANDS if name not in ("list", "score")]
-CHOSEN = WRITERS if EVERYWHERE else ["extract", "reest", "decode", "mllr", "noise"]
+CHOSEN = WRITERS if EVERYWHERE else ["extract", "reest", "decode", "mllr", "noise", "dictionary", "lm-decode"]
 
 
 def stops(way, largest):

@@ -64,6 +64,16 @@ COMMANDS = {
     "compensated": f"{DECODE} -w net --vts dict hmmlist",
     "kernel": f"kernel-train {KERNEL} -I words.mlf -o out/kernel dict hmmlist",
     "rescore": f"kernel-rescore {KERNEL} --kernel kernel -i out/rec.mlf dict hmmlist",
+    "dictionary": "dict-edit -g edit.ded -n out/phones -l out/log out/dict dict",
+    "bootstrap": f"hmm-bootstrap {DATA} -I rec.mlf -X rec -l a -i 2 -M out proto",
+    "refine": f"hmm-refine {DATA} -I rec.mlf -X rec -l a -i 2 -M out proto",
+    "project": f"hmm-project {TRAIN} --size 3 -M out hmmlist",
+    "cmllr": f"hmm-reest {TRAIN} -C cmllr.cfg -u a -h %*.fea -J xforms -K out cmllr hmmlist",
+    "bigram": "label-stats -o -b out/bigram hmmlist words.mlf",
+    "ngram": "lm-build -n 3 -o out/lm words.mlf",
+    "lm-net": "lm-net -n lm -s <s> </s> lm-dict out/net",
+    "lm-decode": f"lm-decode {DATA} -H models -w lm -z lat -l out -i out/rec.mlf lm-dict hmmlist",
+    "lattices": "lattice-rescore --jobs 1 -f -w -n lm -l out -i out/rec.mlf lm-dict lattices/u0.lat",
     "score": "score -t -p -e ??? sil -I words.mlf hmmlist rec.mlf",
 }
 if not importlib.util.find_spec("sklearn"):
@@ -79,6 +89,9 @@ _TEXTS = {
     "u0.lab": '0 100000 a -1.5 W\n100000 900000 "b" 2\n///\nc\n',
     "taps": "0.5\n0.25 -0.125\n",
     "grammar": "$w = a | b%b | c; /* words */\n( [ sil ] < $w > { sil } )\n",
+    "edit.ded": "AS sil\nRP a c\nTC\n",
+    "lm-dict": "</s> [] sil\n<s> [] sil\na a\nb b\nc c\n",
+    "cmllr.cfg": "HADAPT: TRANSKIND = CMLLR\nHADAPT: ADAPTKIND = BASE\nHADAPT: BASECLASS = global\nSPLITTHRESH = 0\n",
     "edit.led": "EX\nIS sil sil\nRE c b\nME a a a\nDE x\nWB sil\nSO\nTC\n",
     "edit.hed": "MU 3 {*.state[2-3].mix}\nAT 2 4 0.2 {sil.transP}\nRT 2 2 {c.transP}\nTI s {(a,b).state[4]}\n"
     "TI t {(a,b).transP}\nTI v {c.state[2].mix[1-2].cov}\nUT {a.transP}\nCO out/tied\n",
@@ -158,5 +171,12 @@ def build():
     succeed(COMMANDS["mllr"].replace("-K out", "-K xforms"))
     (tree,) = (name for name in os.listdir("xforms") if name.endswith(".tree"))
     Path("tree.cfg").write_text(f"HADAPT: ADAPTKIND = TREE\nHADAPT: REGTREE = {tree}\nHADAPT: SPLITTHRESH = 20\n")
+    Path("xforms/global").write_text(
+        '~b "global" <MMFIDMASK> * <PARAMETERS> MIXBASE <NUMCLASSES> 1 <CLASS> 1 {*.state[2-4].mix[1-9]}'
+    )
+    head, *models = Path("models").read_text().split("~h")
+    Path("proto").write_text(head + '~h "proto"' + next(m for m in models if m.startswith(' "a"'))[4:])
+    succeed("lm-build -n 2 -o lm words.mlf")
+    succeed(COMMANDS["lm-decode"].replace("-l out -i out/", "-l lattices -i lattices/"))
     if "kernel" in COMMANDS:
         succeed(COMMANDS["kernel"].replace("out/kernel", "kernel"))
