@@ -80,7 +80,9 @@ def main(
         raise click.UsageError(f"expected an edit script and a model list, but got {len(names)} arguments")
     edit_script, model_list = names
     config = options.load_config(configs)
-    hmms = load_models(mmfs, model_list, model_dir, model_ext, config, transform_folders=transform_dirs, untrained=True)
+    hmms = load_models(
+        mmfs, model_list, model_dir, model_ext, config, transform_folders=transform_dirs, allow_blank=True
+    )
     edited = stage.edit_models(hmms, edit_script, config=config, drop_aliases=drop_aliases)
     for line in edited.shown:
         click.echo(line)

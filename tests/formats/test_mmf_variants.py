@@ -104,6 +104,7 @@ def test_variances_of_zero_in_a_prototype_or_a_floor(caplog):
     Path("proto").write_text(PLAIN.replace("<Variance> 1 2", "<Variance> 1 0"))
     assert load_prototype([], "proto").variances.tolist() == [[1]]
     assert "proto:2: value 1 of a variance is 0" in caplog.text
+    assert load_models(["proto"], "a", allow_blank=True).variances.tolist() == [[1]]
     assert 0 < parse_mmf(f"{PLAIN}~v varFloor1 <Variance> 1 0".encode(), "file").variance_floor[0] < 1e-36
 
 
@@ -205,6 +206,8 @@ def test_a_transform_that_is_only_named_is_looked_for():
     assert load_models(["named"], "a").input_transform.log_det == 1.5
     os.renames("project", "xforms/project")
     assert load_models(["named"], "a", transform_folders=["xforms"]).input_transform.log_det == 1.5
+    assert load_models(["named"], "a", config=Config.of(MATTRANFN="xforms/project")).input_transform.log_det == 1.5
+    assert load_models(FILES, "list", config=Config.of(MATTRANFN="xforms/project")).input_transform.log_det == 1.5
     with pytest.raises(HkuError, match='named:1: ~j "project" is not defined'):
         load_models(["named"], "a")
 

@@ -1,10 +1,12 @@
-"""Shrink a mixture by merging its closest components (MD)."""
+"""Shrink mixtures by merging their closest components (MD)."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.editing.models.occupancy import state_gaussians
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import MIN_WEIGHT
@@ -12,28 +14,34 @@ from hkutools.model.parts import Part, gaussian_rows, new_gaussian
 
 # The work grows as the cube of this.
 MAX_MERGED = 2048
+# Components handled at once: few enough for their arrays to stay in the cache.
+_BATCH = 512
 
 
-def mix_down(state: Part, count: int) -> None:
-    """Drop a state's defunct components, then merge the pair that loses least likelihood until `count` are left."""
-    _drop_defunct(state)
-    if len(state.children) <= count:
-        return
-    if count == 1:
-        means, variances = state_gaussians([state])
-        state.values, state.children = np.ones(1), [new_gaussian(means[0], variances[0])]
-        return
-    if len(state.children) > MAX_MERGED:
-        raise HkuError(f"a state has {len(state.children)} components; the limit for merging is {MAX_MERGED}")
-    mixture = _Mixture(state)
-    while len(state.children) > count:
-        mixture.merge_closest()
-    state.values = mixture.weights[:count]
+def mix_down(states: Sequence[Part], counts: Sequence[int]) -> None:
+    """Drop defunct components, then merge the pair that loses least likelihood until each state has its count."""
+    alike: dict[tuple[int, int], list[Part]] = {}
+    for state, count in zip(states, counts, strict=True):
+        _drop_defunct(state)
+        if len(state.children) > count:
+            alike.setdefault((len(state.children), count), []).append(state)
+    for (present, count), group in alike.items():
+        if count == 1:
+            for state, mean, variance in zip(group, *state_gaussians(group), strict=True):
+                state.values, state.children = np.ones(1), [new_gaussian(mean, variance)]
+            continue
+        if present > MAX_MERGED:
+            raise HkuError(f"a state has {present} components; the limit for merging is {MAX_MERGED}")
+        step = max(1, _BATCH // present)
+        for first in range(0, len(group), step):
+            _Mixtures(group[first : first + step]).shrink(count)
 
 
 def _drop_defunct(state: Part) -> None:
     """The last component takes the place of each that goes."""
     weights, gaussians = state.values.tolist(), state.children
+    if min(weights) > MIN_WEIGHT:
+        return
     index = 0
     while index < len(weights):
         if weights[index] > MIN_WEIGHT:
@@ -44,42 +52,62 @@ def _drop_defunct(state: Part) -> None:
     state.values = np.array(weights)
 
 
-class _Mixture:
-    """A state's components as arrays, of which as many rows are in use as the state has children."""
+class _Mixtures:
+    """States with equally many components, which shrink in step. The arrays start (states, components)."""
 
-    def __init__(self, state: Part) -> None:
-        self.gaussians = state.children
-        self.weights = state.values.copy()
-        self.means, self.variances = gaussian_rows(state.children)
-        self.widths = np.log(self.variances).sum(axis=1)
-        self.losses = np.array([self._losses(index) for index in range(len(self.weights))])
+    def __init__(self, states: Sequence[Part]) -> None:
+        self.states = states
+        self.rows = np.arange(len(states))
+        self.weights = np.array([state.values for state in states])
+        rows = gaussian_rows(gaussian for state in states for gaussian in state.children)
+        self.means, self.variances = (values.reshape(*self.weights.shape, -1) for values in rows)
+        self.widths = np.log(self.variances).sum(axis=2)
+        present = self.weights.shape[1]
+        self.origins = np.tile(np.arange(present), (len(states), 1))  # where each was in its state; -1 once merged
+        self.losses = np.full((len(states), present, present), np.inf)
+        for index in range(1, present):
+            self._update_losses(np.full(len(states), index), among=index)
 
-    def merge_closest(self) -> None:
-        last = len(self.gaussians) - 1
-        kept, gone = sorted(divmod(int(self.losses[: last + 1, : last + 1].argmin()), last + 1))
-        weights, means, variances = self._merged(kept, slice(gone, gone + 1))
-        self.weights[kept], self.means[kept], self.variances[kept] = weights[0], means[0], variances[0]
-        self.widths[kept] = np.log(variances).sum()
-        self.gaussians[kept] = new_gaussian(means[0], variances[0])
-        for rows in (self.weights, self.means, self.variances, self.widths, self.losses, self.losses.T):
-            rows[gone] = rows[last]
-        self.gaussians[gone] = self.gaussians[last]
-        del self.gaussians[last]
-        self.losses[kept, :last] = self.losses[:last, kept] = self._losses(kept)
+    def shrink(self, count: int) -> None:
+        for present in range(self.weights.shape[1], count, -1):
+            self._merge_closest(present)
+        for row, state in enumerate(self.states):
+            state.values = self.weights[row, :count]
+            state.children = [
+                state.children[origin] if origin >= 0 else new_gaussian(self.means[row, at], self.variances[row, at])
+                for at, origin in enumerate(self.origins[row, :count].tolist())
+            ]
 
-    def _merged(self, index: int, others: slice) -> tuple[Floats, Floats, Floats]:
-        """The weight, mean and variance of one component joined with each of the others."""
-        weights = self.weights[index] + self.weights[others]
-        share = (self.weights[others] / weights)[:, None]
-        apart = self.means[others] - self.means[index]
-        variances = (1 - share) * (self.variances[index] + share * apart**2) + share * self.variances[others]
-        return weights, self.means[index] + share * apart, variances
+    def _merge_closest(self, present: int) -> None:
+        """The pair becomes its earlier member, and the last component takes the place of the other."""
+        rows, last = self.rows, present - 1
+        # The table is symmetric, so the first least entry is above the diagonal.
+        kept, gone = np.divmod(self.losses[:, :present, :present].reshape(len(rows), -1).argmin(axis=1), present)
+        weights, means, variances = self._merged(kept, (rows[:, None], gone[:, None]))
+        self.weights[rows, kept] = weights[:, 0]
+        self.means[rows, kept] = means[:, 0]
+        self.variances[rows, kept] = variances[:, 0]
+        self.widths[rows, kept] = np.log(variances[:, 0]).sum(axis=1)
+        self.origins[rows, kept] = -1
+        columns = self.losses.transpose(0, 2, 1)
+        for table in (self.weights, self.means, self.variances, self.widths, self.origins, self.losses, columns):
+            table[rows, gone] = table[:, last]
+        self._update_losses(kept, among=last)
 
-    def _losses(self, index: int) -> Floats:
-        """(components,) twice the log likelihood that is lost by merging `index` with each."""
-        live = slice(len(self.gaussians))
-        weights, _, variances = self._merged(index, live)
-        before = self.weights[live] * self.widths[live]
-        losses: Floats = weights * np.log(variances).sum(axis=1) - before - before[index]
-        losses[index] = np.inf
-        return losses
+    def _merged(self, index: Ints, others: tuple[Ints | slice, Ints | slice]) -> tuple[Floats, Floats, Floats]:
+        """The weights, means and variances of each state's component `index` joined with each of its `others`."""
+        own = self.rows[:, None], index[:, None]
+        weights = self.weights[own] + self.weights[others]
+        share = (self.weights[others] / weights)[..., None]
+        apart = self.means[others] - self.means[own]
+        step = share * apart
+        variances = (1 - share) * (self.variances[own] + step * apart) + share * self.variances[others]
+        return weights, self.means[own] + step, variances
+
+    def _update_losses(self, index: Ints, among: int) -> None:
+        """Work out twice the log likelihood that is lost by merging `index` with each of the first `among`."""
+        weights, _, variances = self._merged(index, (slice(None), slice(among)))
+        before = self.weights * self.widths
+        losses = weights * np.log(variances).sum(axis=2) - before[:, :among] - before[self.rows, index][:, None]
+        self.losses[self.rows, index, :among] = self.losses[self.rows, :among, index] = losses
+        self.losses[self.rows, index, index] = np.inf

@@ -12,7 +12,7 @@ from hkutools.editing.models.merging import mix_down
 from hkutools.editing.models.occupancy import Occupancies
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import MAX_COMPONENTS, MIN_WEIGHT
-from hkutools.model.parts import LinkedSet, Part, check_growth, new_gaussian
+from hkutools.model.parts import LinkedSet, Part, check_growth, gaussian_rows, new_gaussian
 
 # The halves move this many standard deviations each way (Young et al., 2009, HHEd's MU).
 PERTURBATION = 0.2
@@ -57,8 +57,8 @@ def resize_by_occupancy(
     present = np.array([len(state.children) for state in states])
     partway = np.maximum(np.floor(present * (targets / present) ** (1 / steps) + 0.5), present + 1)
     counts = np.where(targets > present, partway, targets).astype(int).tolist()
-    for state, count, splits in zip(states, counts, _plan_splits(linked, states, counts), strict=True):
-        mix_down(state, count)
+    mix_down(states, counts)
+    for state, splits in zip(states, _plan_splits(linked, states, counts), strict=True):
         if splits:
             _split(state, splits, too_narrow=-np.inf)
 
@@ -82,28 +82,33 @@ def _widths(states: Iterable[Part]) -> Floats:
 
 def _split(state: Part, times: int, too_narrow: float) -> list[float]:
     """Returns the widths of the added Gaussians."""
-    added = []
     weights, gaussians = state.values.tolist(), state.children
+    means, variances = gaussian_rows(gaussians)
+    widths = np.log(variances).sum(axis=1).tolist()
+    steps = PERTURBATION * np.sqrt(variances)
     defunct = [index for index, weight in enumerate(weights) if weight <= MIN_WEIGHT][::-1]
     # Those split least often come first, so that the splits are spread evenly; then the heaviest.
     queue = [
-        (_LAST * int(np.log(gaussians[index].children[1].values).sum() < too_narrow), -weight, index)
+        (_LAST * (widths[index] < too_narrow), -weight, index)
         for index, weight in enumerate(weights)
         if weight > MIN_WEIGHT
     ]
     heapq.heapify(queue)
+    halves: dict[int, tuple[Floats, int]] = {}  # for each place that has one, its mean and the Gaussian that it is from
+    added = []
     for _ in range(times):
         splits, _, index = heapq.heappop(queue)
         other = defunct.pop() if defunct else len(weights)
         if other == len(weights):
             weights.append(0.0)
             gaussians.append(gaussians[index])
-        mean, variance = (child.values for child in gaussians[index].children)
-        added.append(float(np.log(variance).sum()))
-        step = PERTURBATION * np.sqrt(variance)
+        mean, origin = halves.get(index) or (means[index], index)
+        added.append(widths[origin])
         weights[index] = weights[other] = weights[index] / 2
-        for place, moved in ((index, mean + step), (other, mean - step)):
-            gaussians[place] = new_gaussian(moved, variance)
+        for place, moved in ((index, mean + steps[origin]), (other, mean - steps[origin])):
+            halves[place] = moved, origin
             heapq.heappush(queue, (splits + 1, -weights[place], place))
+    for place, (mean, origin) in halves.items():
+        gaussians[place] = new_gaussian(mean, variances[origin])
     state.values = np.array(weights)
     return added

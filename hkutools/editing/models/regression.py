@@ -69,7 +69,7 @@ class _Tree:
     """Nodes are numbered from 0 as they are made. Means and variances are (Gaussians, size)."""
 
     def __init__(self, means: Floats, variances: Floats, occupancy: Floats) -> None:
-        self.means = means - np.average(means, axis=0, weights=occupancy)
+        self.means = means - occupancy @ means / occupancy.sum()
         self.variances = variances
         self.occupancy = occupancy
         self.members: list[Ints] = []
@@ -94,7 +94,7 @@ class _Tree:
         means, occupancy = self.means[members], self.occupancy[members]
         scatter = 0.0
         if len(members) > _GAUSSIANS_PER_VALUE * means.shape[1] and occupancy.any():
-            centre = np.average(means, axis=0, weights=occupancy)
+            centre = occupancy @ means / occupancy.sum()
             scatter = float(occupancy @ np.linalg.norm(means - centre, axis=1))
         self.scatter[len(self.members)] = scatter
         self.members.append(members)
@@ -103,8 +103,8 @@ class _Tree:
     def _two_means(self, members: Ints) -> Bools | None:
         """Which Gaussians are nearer the first of two centroids; None if one of them is left with no frames."""
         means, occupancy = self.means[members], self.occupancy[members]
-        centre = np.average(means, axis=0, weights=occupancy)
-        step = _PERTURBATION * np.average(self.variances[members] + (means - centre) ** 2, axis=0, weights=occupancy)
+        centre = occupancy @ means / occupancy.sum()
+        step = _PERTURBATION * occupancy @ (self.variances[members] + (means - centre) ** 2) / occupancy.sum()
         centroids = np.array([centre + step, centre - step])
         lengths = (means**2).sum(axis=1)
         scatters = [np.inf]

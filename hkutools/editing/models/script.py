@@ -81,7 +81,9 @@ def run_script(hmms: HmmSet, edits: Sequence[Edit], script: str, settings: Setti
         names = ", ".join(edit.name for edit in idle_questions[:5]) + (", ..." if idle_questions[5:] else "")
         problem = f"questions that match no model were left out ({len(idle_questions)}): {names}"
         log.warning("%s", located(problem, script, idle_questions[0].line))
-    return replace(editor.result, hmms=editor.linked.to_set())
+    # A script that only makes regression classes is spared the cost of building the same set again.
+    same = editor.result.class_files and not (editor.result.changed or settings.drop_aliases)
+    return replace(editor.result, hmms=editor.linked.original if same else editor.linked.to_set())
 
 
 def _nothing_matches(linked: LinkedSet, edit: Edit) -> str:
@@ -133,8 +135,7 @@ class _Editor:
                 self.splitter.mix_up(parts, edit.number, edit.relative)
                 self.has_mixtures |= edit.number + edit.relative > 1
             case "MD":
-                for state in parts:
-                    mix_down(state, edit.number)
+                mix_down(parts, [edit.number] * len(parts))
             case "PS":
                 mixtures.resize_by_occupancy(linked, self.occupancies, edit.value, edit.power, edit.steps)
                 self.has_mixtures = True

@@ -66,6 +66,8 @@ class TreeBuilder:
         for slot in slots:
             phone = strip_context(str(slot.model.name)) if self.forest.by_phone else "all"
             sorted_slots.setdefault((phone, slot.key + 2), []).append(slot)
+        if not self.forest.questions:
+            log.warning("TN: there are no questions, so each tree is one leaf; put AQ or QS before it")
         if total < len(sorted_slots):
             log.warning("TN: %d states are too few, as each of the %d trees has one", total, len(sorted_slots))
         jobs = [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, did_you_mean
@@ -30,20 +31,20 @@ def load_models(
     config: Config | None = None,
     *,
     transform_folders: Sequence[str] = (),
-    untrained: bool = False,
+    allow_blank: bool = False,
 ) -> HmmSet:
     """Load the models of `model_list`, or with None every model, as -H, -d, -x and -J say.
 
-    With `untrained`, a variance that is not positive is taken as 1, where otherwise it is refused.
+    With `allow_blank`, a variance that is all zeros is taken as all ones, where otherwise it is refused.
     """
     config = config or Config()
-    pools = Pools(transform_folders, config.flag("CHKHMMDEFS", True), untrained)
+    pools = _new_pools(config, transform_folders=transform_folders, allow_blank=allow_blank)
     with many_objects():
         files = _read_files(mmfs, pools)
         if model_list is None:
             if not files:
                 raise HkuError("no model file was given; name one with -H")
-            return _configured(pools.to_set(pools.models, files), config)
+            return replace(pools.to_set(pools.models, files), saving=saving_settings(config))
 
         entries = read_model_list(model_list)
         single_files = []
@@ -68,13 +69,13 @@ def load_models(
     if hmms.unlisted and not config.flag("ALLOWOTHERHMMS", True):
         problem = f"{hmms.source} has {len(hmms.unlisted)} models that {model_list} lacks, such as {hmms.unlisted[0]}"
         raise config.error("ALLOWOTHERHMMS", problem)
-    return _configured(replace(hmms, single_files=single_files), config)
+    return replace(hmms, single_files=single_files, saving=saving_settings(config))
 
 
 def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, config: Config | None = None) -> HmmSet:
     """One model, named after `path`: from the macro files if they have it, and otherwise from that file."""
     config = config or Config()
-    pools = Pools(check_weights=config.flag("CHKHMMDEFS", True), untrained=True)
+    pools = _new_pools(config, prototype=True)
     files = _read_files(mmfs, pools)
     name = os.path.splitext(os.path.basename(path))[0]
     single_files = []
@@ -91,7 +92,7 @@ def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, 
     pools.macros["h", name] = replace(macro, name=name)
     pools.hmms[index] = replace(pools.hmms[index], name=name)
     hmms = pools.to_set({name: index}, files + single_files)
-    return _configured(replace(hmms, single_files=single_files), config)
+    return replace(hmms, single_files=single_files, saving=saving_settings(config))
 
 
 def parse_mmf(data: bytes, path: str) -> HmmSet:
@@ -111,19 +112,21 @@ def read_variance_floor(path: str) -> Floats:
     return floor
 
 
+def _new_pools(config: Config, **settings: Any) -> Pools:
+    """Empty pools, but for the transform of MATTRANFN, which HTK's files may name without defining."""
+    pools = Pools(check_weights=config.flag("CHKHMMDEFS", True), **settings)
+    if path := config.text("MATTRANFN", None):
+        pools.input_transform = read_input_transform(path)
+        pools.transforms[str(pools.input_transform.name)] = pools.input_transform
+    return pools
+
+
 def _read_files(mmfs: Sequence[str], pools: Pools) -> list[str]:
     """Parse each file, once however often it is named. Returns their paths."""
     files = list(dict.fromkeys(os.fspath(path) for path in mmfs))
     for path in files:
         parse_file(read_consistent(path), path, pools)
     return files
-
-
-def _configured(hmms: HmmSet, config: Config) -> HmmSet:
-    """The set as it is to be saved: in the configuration's form, and with its input transform if it had none."""
-    hmms = replace(hmms, saving=saving_settings(config))
-    path = config.text("MATTRANFN", None)
-    return hmms.with_transform(read_input_transform(path)) if path and not hmms.input_transform else hmms
 
 
 def _missing_error(

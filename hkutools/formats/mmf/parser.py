@@ -83,7 +83,7 @@ class _Parser:
             self.stream_weight()
         elif scanner.take("~b") or scanner.take("~r"):
             scanner.name()
-            scanner.warn("regression classes are not read from a model file; name their folder with -J")
+            scanner.warn("regression classes among models are passed over; keep them in files of their own, under -J")
             scanner.pass_over(_CLASSES)
         else:
             return False

@@ -114,7 +114,8 @@ class Pools:
 
     transform_folders: Sequence[str] = ()  # where to look for a ~j that no file defines
     check_weights: bool = True  # CHKHMMDEFS
-    untrained: bool = False  # whether a variance that is not positive may stand for one that is still to be set
+    prototype: bool = False  # whether any variance may be 0 or less, as all are still to be set
+    allow_blank: bool = False  # whether a variance may be all zeros, as in a model that has not been trained
 
     size: int = 0
     kind: Kind | None = None
@@ -136,6 +137,7 @@ class Pools:
     has_leftovers: bool = False  # whether a second definition has displaced a state or a component
     bad_states: dict[int, Fault] = field(default_factory=dict)
     bad_variances: dict[int, Fault] = field(default_factory=dict)
+    blank_variances: set[int] = field(default_factory=set)
 
     @property
     def models(self) -> dict[str, int]:
@@ -210,6 +212,8 @@ class Pools:
                 f"value {column + 1} of a variance is {rows[row, column]:g}, but must be positive (at least 2e-37)"
             )
             self.bad_variances[index] = Fault(scanner, starts[row], problem)
+            if not rows[row].any():
+                self.blank_variances.add(index)
             rows[row, too_small] = SMALLEST if floor and floor.index == index else 1.0
 
     def to_set(self, logical: dict[str, int], files: list[str]) -> HmmSet:
@@ -260,7 +264,7 @@ class Pools:
         live = np.isin(hmms.component_state, list(states)) & (hmms.component_weight > MIN_WEIGHT)
         for row in sorted(self.bad_variances.keys() & set(hmms.component_variance[live].tolist())):
             fault = self.bad_variances[row]
-            if not self.untrained:
+            if not (self.prototype or (self.allow_blank and row in self.blank_variances)):
                 raise fault.error("; go back to the last good models")
             fault.scanner.warn(f"{fault.problem}; taking each such value as 1", fault.position, topic="variance")
 
