@@ -86,7 +86,8 @@ class Aligner:
         for (session, parent), run in groupby(range(len(batch)), lambda u: (utterances[u].input, utterances[u].parent)):
             trained = models or _models(self.inputs, session)
             aligning = _models(self.guide.inputs, session) if self.guide else trained
-            most_frames = _MOST_COPIES // max(len(trained.views), len(aligning.views))
+            views = max(len(trained.views), len(aligning.views))
+            most_frames = _MOST_COPIES // views if views > 1 else len(batch.frames) + 1
             for rows in _stretches(batch, list(run), most_frames):
                 transcripts = [one.transcript for one in utterances[rows]]
                 aligned = self._aligned(_part(batch, rows), transcripts, aligning, trained)

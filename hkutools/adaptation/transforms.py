@@ -120,7 +120,7 @@ class SessionAdapter:
     folders: TransformFolders
     sessions: Mapping[str, str]  # by the utterance's name
 
-    def __call__(self, decoder: Decoder, batch: Batch, _: object = ()) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
         for source, frames in zip(batch.sources, batch.utterances(), strict=True):
             models = self.folders.of_session(self.sessions[source.name])
             yield decoder.with_mixtures(models.mixtures), models.frames(frames)

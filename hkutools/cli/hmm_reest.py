@@ -15,9 +15,19 @@ from hkutools.search.beam import Beam
 if TYPE_CHECKING:
     from hkutools.pipeline.alignment import Alignment
 
-_OF_UPDATE = ("out_ext", "binary", "update", "min_examples", "min_variance", "weight_floor", "stats")
-_OF_MODELS = ("out_dir", "out_ext", "min_examples", "min_variance", "weight_floor", "stats", "total")
+_OF_MAXIMUM_LIKELIHOOD = ("min_examples", "min_variance", "weight_floor")
+_OF_UPDATE = ("out_ext", "binary", "update", "stats", *_OF_MAXIMUM_LIKELIHOOD)
+_OF_MODELS = ("out_dir", "out_ext", "stats", "total", *_OF_MAXIMUM_LIKELIHOOD)
 _OF_TRANSFORMS = ("out_transforms", "one_file", "max_utterances")
+
+min_examples_option = click.option(
+    "-m",
+    "--min-examples",
+    type=click.IntRange(min=0),
+    default=3,
+    show_default=True,
+    help="A model with fewer examples is left as it is.",
+)
 
 
 def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
@@ -51,12 +61,7 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
     metavar="FLAGS",
     help="What to update: transitions, means, variances, weights; with p, by MAP. Or a, for adaptation transforms.",
 )
-@click.option(
-    "-m",
-    "--min-examples",
-    type=click.IntRange(min=0),
-    help="A model with fewer examples is left as it is.  [default: 3, and 0 for MAP]",
-)
+@min_examples_option
 @speech.floors
 @click.option(
     "-c",
@@ -100,6 +105,8 @@ def main(
     else:
         shards.check_usage(values["shard"], values["total"], values["iterations"], _OF_UPDATE)
         _warn_if_given(_OF_TRANSFORMS, "without -u a")
+        if "p" in values["update"]:
+            _warn_if_given(_OF_MAXIMUM_LIKELIHOOD, "with -u p, as in HERest; set MINEGS, MINVAR or MIXWEIGHTFLOOR")
         if not (transforms.aligning or transforms.parent_folder):
             _warn_if_given(("session_mask", "session_table", "transform_dirs"), "without -a, -E or -u a")
 
@@ -123,10 +130,8 @@ def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, v
     from hkutools.pipeline import reestimate as stage
     from hkutools.training.update import UpdateRules
 
-    flags, shard, out_dir, min_examples = values["update"], values["shard"], values["out_dir"], values["min_examples"]
-    if min_examples is None:
-        min_examples = 0 if "p" in flags else UpdateRules.min_examples
-    rules = UpdateRules(flags, min_examples, values["min_variance"], values["weight_floor"])
+    flags, shard, out_dir = values["update"], values["shard"], values["out_dir"]
+    rules = UpdateRules(flags, values["min_examples"], values["min_variance"], values["weight_floor"])
     printer = Printer(inputs, values["iterations"])
     printer.start(flags, shard, alignment)
     if shard is None:

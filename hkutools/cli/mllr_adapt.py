@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from hkutools.pipeline.alignment import Words
 
 _KINDS = {"cmllr": "CMLLR", "means": "MLLRMEAN"}
+# Where one of these is not given, the stage chooses by the kind and the configuration.
+_OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterations")
 
 
 @command(
@@ -52,23 +54,29 @@ _KINDS = {"cmllr": "CMLLR", "means": "MLLRMEAN"}
 @click.option(
     "--form",
     type=click.Choice(transform_options.FORMS),
-    help="The richest form; a session with little data gets a simpler one.  [default: full for cmllr, block for means]",
+    default="block",
+    help="The richest form; a session with little data gets a simpler one.  [default: block; full for cmllr]",
 )
 @click.option(
     "--classes",
     type=click.IntRange(1, 1024),
-    help="Leaves of the regression tree; 1 gives a global transform.  [default: 1 for cmllr, 8 for means]",
+    default=8,
+    help="Leaves of the regression tree; 1 gives a global transform.  [default: 8; 1 for cmllr]",
 )
 @click.option(
     "--min-frames",
     type=options.NON_NEGATIVE,
-    help="Frames that a node of the tree needs for a transform.  [default: 700]",
+    default=700,
+    show_default=True,
+    help="Frames that a node of the tree needs for a transform.",
 )
 @click.option(
     "--prior",
     type=options.Finite(0, 1e9),
+    default=200,
+    show_default=True,
     metavar="FRAMES",
-    help="Pull each transform towards its parent's; 0 is maximum likelihood, as in HERest.  [default: 200]",
+    help="Pull each transform towards its parent's; 0 is maximum likelihood, as in HERest.",
 )
 @click.option("--variances", is_flag=True, help="With the means, also scale the variances, as MLLRDIAGCOV does.")
 @click.option("-u", "--update", type=click.Choice(["a"]), expose_value=False, help="HERest's flag for adapting.")
@@ -99,7 +107,7 @@ def main(
     estimation = stage.Estimation(
         kind=_KINDS[kind] if kind else None,
         most_utterances=max_utterances or None,
-        **{name: values[name] for name in ("form", "classes", "min_frames", "prior", "variances", "iterations")},
+        **{name: values[name] for name in _OF_ESTIMATION if speech.given(name)},
     )
     adapting = stage.adapt(inputs, Alignment(beam, transforms=transforms), estimation, words)
     fit, forms = stage.save(inputs, adapting, stage.Output(folder, extension, binary, one_file))

@@ -8,6 +8,7 @@ import click
 
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
+from hkutools.cli.hmm_reest import min_examples_option
 from hkutools.pipeline.transforms import Sessions
 
 if TYPE_CHECKING:
@@ -66,14 +67,7 @@ def _report(number: int, fit: Fit) -> None:
 )
 @click.option("--bias/--no-bias", default=True, show_default=True, help="Estimate the bias of each mixture component.")
 @speech.update_option("What to update in the source")
-@click.option(
-    "-m",
-    "--min-examples",
-    type=click.IntRange(min=0),
-    default=3,
-    show_default=True,
-    help="A model with fewer examples is not re-estimated.",
-)
+@min_examples_option
 @speech.floors
 @options.seed
 @speech.mapping_option()

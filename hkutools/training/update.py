@@ -33,7 +33,7 @@ class UpdateRules:
         return self.map_frames if "p" in self.flags else 0.0
 
     def configured(self, config: Config) -> UpdateRules:
-        """With VARFLOORPERCENTILE, and for MAP with HMap's keys, which win over the options."""
+        """With VARFLOORPERCENTILE, and for MAP with HMap's keys in place of -m, -v and -w."""
         percentile = config.number("VARFLOORPERCENTILE", self.floor_percentile)
         if not 0 <= percentile < 100:
             raise config.error("VARFLOORPERCENTILE", "expected a percentage, from 0 to below 100")
@@ -41,9 +41,9 @@ class UpdateRules:
             return replace(self, floor_percentile=percentile)
         return UpdateRules(
             flags=self.flags,
-            min_examples=int(_not_negative(config, "MINEGS", self.min_examples)),
-            min_variance=_not_negative(config, "MINVAR", self.min_variance),
-            weight_floor=_not_negative(config, "MIXWEIGHTFLOOR", self.weight_floor),
+            min_examples=int(_not_negative(config, "MINEGS", 0)),
+            min_variance=_not_negative(config, "MINVAR", 0.0),
+            weight_floor=_not_negative(config, "MIXWEIGHTFLOOR", 0.0),
             floor_percentile=percentile,
             map_frames=_not_negative(config, "MAPTAU", self.map_frames),
         )

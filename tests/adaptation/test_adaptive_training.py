@@ -134,6 +134,8 @@ def test_a_tied_set_aligns_as_its_untied_copy_does(run, task):
 
 
 def test_long_runs_are_cut_with_no_effect(run, task, monkeypatch):
+    run("mllr-adapt", *DATA, "--kind", "cmllr", "--classes", 3, "--min-frames", 300, "-K", "xf", "cmllr", "hmmlist")
+    assert len(read_transform("xf/speaker0.cmllr", 4).parts) > 1
     run("hmm-reest", *DATA, *THROUGH, "-M", "whole", "hmmlist")
     monkeypatch.setattr(alignment, "_MOST_COPIES", 500)
     run("hmm-reest", *DATA, *THROUGH, "-M", "cut", "hmmlist")
@@ -191,6 +193,7 @@ def test_one_file_of_transforms_is_loaded_with_the_models(run, task):
         ("-u a -K out -M out -s stats", "", 0, "-M, -s have no effect with -u a"),
         ("-u a -K out -z all", "", 0, "-z has no effect"),
         ("-u a -K out", "REGTREE = mine", 0, "set ADAPTKIND = TREE too"),
+        ("-u pm -v 1 -M out", "", 0, "-v has no effect with -u p"),
         ("-K x -l 3 -M out", "", 0, "-K, -l have no effect without -u a"),
     ],
 )

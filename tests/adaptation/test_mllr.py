@@ -193,8 +193,8 @@ def test_decode_names_what_is_missing_or_mismatched(run, tmp_path, hmms):
     def error(*options, status=1):
         return run("decode", *DATA[:4], *options, "-w", "net", "dict", "hmmlist", status=status).err
 
-    assert "need -k" in error("-J", "x", status=2)
-    assert "-k needs -J" in error("-k", status=2)
+    assert "no effect without -k" in error("-J", "x", status=0)
+    assert "found no transform" in error("-k")
     assert "found no transform fea in x" in error("-k", "-J", "x")
     Path("edit").write_text("MU 4 {a.state[2].mix}")
     run("hmm-edit", "-H", "models", "edit", "hmmlist")
