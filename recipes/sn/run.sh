@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # usage: [SETTING=VALUE ...] run.sh DATA WORK
 #
-# Compares source-normalised HMMs with plain ones, each with and without unsupervised MLLR, at
+# Compares source-normalised HMMs with plain ones, each with and without unsupervised CMLLR, at
 # MIXTURES and at each of SIZES. Leaves WORK/results.tsv and WORK/sizes.tsv. Run it again to resume.
 #
 # Settings: MIXTURES=3 SIZES="1 6" PASSES=6 ENVIRONMENTS=8 MLLR_PASSES=2 STATES=16
-#           FRONTEND=HTK SN_OPTIONS= SN_MLLR_OPTIONS= BASELINE_MLLR_OPTIONS="--min-frames 100"
+#           FRONTEND=HTK SN_OPTIONS= SN_MLLR_OPTIONS= BASELINE_MLLR_OPTIONS=
 #           JOBS= SCHEDULER=
 # shellcheck source=recipes/common/backend.sh
 source "$(dirname "$0")/../common/backend.sh"
@@ -17,8 +17,7 @@ require_count PASSES ENVIRONMENTS MLLR_PASSES
 [[ $SIZES =~ ^\ *([1-9][0-9]*\ *)*$ ]] || { echo "recipe: SIZES=$SIZES: expected whole numbers above 0" >&2; exit 2; }
 read -ra hidden <<<"${SN_OPTIONS:-} --environments $ENVIRONMENTS"
 read -ra given <<<"${SN_OPTIONS:-} --sessions features/sessions"
-# Plain models did best on dev with a finer cut of the tree than source models.
-read -ra adapt_baseline <<<"${BASELINE_MLLR_OPTIONS---min-frames 100} --iterations $MLLR_PASSES"
+read -ra adapt_baseline <<<"${BASELINE_MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
 read -ra adapt_sn <<<"${SN_MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
 begin "$@"
 
