@@ -26,7 +26,7 @@ _TRACE_BIGRAM = 4
     help="With -o, the least count of a word.",
 )
 @click.option("-f", "--floor", type=options.NON_NEGATIVE, default=0.0, help="The least probability in a matrix.")
-@network_options.sentence_marks
+@network_options.sentence_marks()
 @click.option("-c", "--logical", type=_LIMIT, metavar="N", help="Print the labels that occur up to N times.")
 @click.option("-p", "--physical", type=_LIMIT, metavar="N", help="Print the physical models that occur up to N times.")
 @click.option("-d", "--durations", is_flag=True, help="Print each label's mean, least and greatest duration in ms.")

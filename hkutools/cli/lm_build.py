@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from hkutools.cli import options
+from hkutools.cli import network_options, options
 from hkutools.cli.base import command
-from hkutools.cli.network_options import warn_if_given
 
 _EXAMPLE = """lm-build --order 3 -o lm.arpa --perplexity dev.txt train.txt
 lm-build --from big.arpa.gz --vocabulary lexicon --prune 1e-7 -o small.arpa"""
@@ -32,15 +31,7 @@ lm-build --from big.arpa.gz --vocabulary lexicon --prune 1e-7 -o small.arpa"""
     help="Drop each n-gram that changes the perplexity by less than this fraction, such as 1e-7.",
 )
 @click.option("--max-ngrams", "most_ngrams", type=options.COUNT, metavar="N", help="Prune until N n-grams are left.")
-@click.option(
-    "-s",
-    "--sentence-marks",
-    nargs=2,
-    default=("<s>", "</s>"),
-    show_default=True,
-    metavar="START END",
-    help="The model's words for the start and the end of a sentence.",
-)
+@network_options.sentence_marks("<s>", "</s>")
 @click.option("-u", "--unknown", default="<unk>", show_default=True, metavar="WORD", help="The unknown word.")
 @click.option("--named", is_flag=True, help="Each line of text starts with a name, as in Kaldi's `text`.")
 @click.option("--htk-quotes", is_flag=True, help="Write 'em as \\'em, which HTK needs and other readers misread.")
@@ -65,7 +56,7 @@ def main(
     if not (out or tests):
         raise click.UsageError("there is nothing to do; give -o or --perplexity")
     if not out:
-        warn_if_given(["htk_quotes"], "without -o")
+        network_options.warn_if_given(["htk_quotes"], "without -o")
 
     from hkutools.formats.sentences import read_sentences, read_vocabulary
     from hkutools.language.corpus import Symbols

@@ -14,7 +14,7 @@ from hkutools.cli.base import command
 @click.option("-m", "--matrix", metavar="FILE", help="A matrix bigram.")
 @click.option("-w", "--word-pairs", metavar="FILE", help="A word-pair grammar.")
 @click.option("-x", "--sub-lattices", metavar="FILE", help="A network whose sub-lattices are to be expanded.")
-@network_options.sentence_marks
+@network_options.sentence_marks()
 @click.option(
     "-t",
     "--brackets",

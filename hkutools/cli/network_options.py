@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
 binary = click.option("-b", "--binary", is_flag=True, help="Write the network in binary form.")
-sentence_marks = click.option(
-    "-s",
-    "--sentence-marks",
-    nargs=2,
-    default=("!ENTER", "!EXIT"),
-    show_default=True,
-    metavar="START END",
-    help="The bigram's words for the start and the end of a sentence.",
-)
+
+
+def sentence_marks(start: str = "!ENTER", end: str = "!EXIT") -> Callable[..., Any]:
+    """-s, with these defaults."""
+    text = "The model's words for the start and the end of a sentence."
+    return click.option(
+        "-s", "--sentence-marks", nargs=2, default=(start, end), show_default=True, metavar="START END", help=text
+    )
 
 
 def two_files(files: Sequence[str], script: str | None, expected: str) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hkutools.arrays import Bools, Floats, Ints
+from hkutools.arrays import Floats, Ints
 from hkutools.formats.network import ArcTable, WordNetwork
 
 NO_WORD = -1
@@ -106,12 +106,6 @@ class Lattice:
             return moved
         return moved.with_arcs(np.flatnonzero((moved.source >= 0) & (moved.target >= 0)))
 
-    def trimmed(self, start: int, end: int) -> Lattice:
-        """The part that lies on paths from `start` to `end`."""
-        nodes = len(self.times)
-        useful = reachable(start, self.source, self.target, nodes) & reachable(end, self.target, self.source, nodes)
-        return self.with_nodes(np.flatnonzero(useful))
-
     def node_labels(self) -> tuple[Ints, Ints]:
         """For each node, the word and the variant of the last arc into it."""
         word = np.full(len(self.times), self.first_word, np.int32)
@@ -165,14 +159,3 @@ def alignment_text(segments: Iterable[tuple[str, float, float]]) -> str:
     """An arc's models, each given as (name, seconds, log likelihood), in the form of SLF's d= field."""
     text = "".join(f"{name},{seconds:.2f},{score:.2f}:" for name, seconds, score in segments)
     return f":{text}" if text else ""
-
-
-def reachable(origin: int, source: Ints, target: Ints, nodes: int) -> Bools:
-    """Which nodes the arcs lead to from `origin`, itself included."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import breadth_first_order
-
-    links = csr_matrix((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
-    reached = np.zeros(nodes, bool)
-    reached[breadth_first_order(links, origin, return_predecessors=False)] = True
-    return reached

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hkutools.arrays import Bools, Ints
 from hkutools.errors import HkuError, log
 from hkutools.formats.arpa import NgramLists, Ngrams
 from hkutools.formats.bigram import Matrix
-from hkutools.formats.lattice import reachable
 from hkutools.formats.network import MAX_ARCS, NULL, ArcTable, WordNetwork
 from hkutools.formats.word_pairs import SENTENCE_END
 from hkutools.language.ngram import LN10
@@ -89,7 +89,7 @@ def word_pair_network(followers: Mapping[str, Sequence[str]], brackets: Marks) -
     target = np.array([node.get(word, end) for listed in followers.values() for word in listed])
     score = np.log(1 / np.repeat(counts, counts))
 
-    useful = reachable(0, source, target, end + 1) & reachable(end, target, source, end + 1)
+    useful = _reachable(0, source, target, end + 1) & _reachable(end, target, source, end + 1)
     if not useful.any():
         raise HkuError(f"no chain of word pairs leads from >{SENTENCE_END} back to {SENTENCE_END}")
     if not useful.all():
@@ -98,3 +98,14 @@ def word_pair_network(followers: Mapping[str, Sequence[str]], brackets: Marks) -
     wanted = useful[source] & useful[target]
     names = [brackets[0], *(word for word in words if useful[node[word]]), brackets[1]]
     return _network(names, ArcTable(number[source[wanted]], number[target[wanted]], score[wanted]), 0, len(names) - 1)
+
+
+def _reachable(origin: int, source: Ints, target: Ints, nodes: int) -> Bools:
+    """Which nodes the arcs lead to from `origin`, itself included."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order
+
+    links = csr_matrix((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
+    reached = np.zeros(nodes, bool)
+    reached[breadth_first_order(links, origin, return_predecessors=False)] = True
+    return reached

@@ -20,7 +20,8 @@ def some_words(words: Collection[str]) -> str:
 
 def check_words(words: Iterable[str | None], dictionary: Dictionary, path: str, remedy: str = "add them") -> None:
     """Refuse the file `path` unless the dictionary has all these words of it."""
-    missing = {word: None for word in filterfalse(dictionary.words.__contains__, words) if word is not None}
+    not_as_spelt = filterfalse(dictionary.words.__contains__, words)
+    missing = {word: None for word in not_as_spelt if word is not None and not dictionary.find(word)}
     if missing:
         hint = did_you_mean(next(iter(missing)), dictionary.words) if len(missing) == 1 else ""
         raise HkuError(f"{dictionary.path} lacks these words: {some_words(missing)}{hint}; {remedy}", path or None)

@@ -233,5 +233,5 @@ def _outputs(lattice: Lattice, arcs: Ints, dictionary: Dictionary) -> Iterator[s
         if word == NO_WORD:
             yield ""
             continue
-        entries = dictionary.words[lattice.words[word]]
+        entries = dictionary.find(lattice.words[word]) or []
         yield entries[variant - 1].output if 1 <= variant <= len(entries) else lattice.words[word]

@@ -19,7 +19,8 @@ class Sampler:
     def __init__(self, network: WordNetwork, dictionary: Dictionary, seed: int | None = None) -> None:
         check_words(network.words, dictionary, network.path)
         self.network = network
-        outputs = ["" if word is None else dictionary.words[word][0].output for word in network.words]
+        entries = (None if word is None else dictionary.find(word) for word in network.words)
+        outputs = [found[0].output if found else "" for found in entries]
         self._texts = np.array([f"{output} " if output else "" for output in outputs], object)
         self._texts[network.end] += "\n"
         self._is_word = np.array([word is not None for word in network.words])

@@ -97,6 +97,14 @@ def test_sentences_come_as_often_as_their_scores_say(run, monkeypatch):
     assert lengths.startswith("2000 Sentences") and lengths.endswith(f"min=1, max={max(map(len, sentences)) // 2}")
 
 
+def test_accents_match_whether_composed_or_not(run):
+    Path("dict").write_text("\u00e9 [E] x\n")
+    Path("u.lat").write_text("N=2 L=1\nJ=0 S=0 E=1 W=e\u0301 v=1\n")
+    assert run("net-sample", "-n", 1, "u.lat", "dict").out == "E \n"
+    run("lattice-rescore", "-f", "-d", "dict", "u")
+    assert Path("u.rec").read_text() == "0 0 E\n"
+
+
 def test_only_a_seed_repeats_the_sentences(run):
     Path("dict").write_text("a\nb\n")
     Path("net").write_text(LOOP.format(0, 0, 0))

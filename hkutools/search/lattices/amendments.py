@@ -24,7 +24,7 @@ def with_dictionary_scores(lattice: Lattice, dictionary: Dictionary) -> Lattice:
         word, variant = divmod(key, spacing)
         if word == NO_WORD:
             continue
-        pronunciations = dictionary.words[lattice.words[word]]
+        pronunciations = dictionary.find(lattice.words[word]) or []
         if variant > len(pronunciations):
             problem = f"{lattice.words[word]} has v={variant}, but {dictionary.path} lists only {len(pronunciations)}"
             raise HkuError(f"{problem}; use the dictionary that the lattice was made with", lattice.path or None)

@@ -10,6 +10,7 @@ from hkutools.arrays import Bools, Floats, Ints
 from hkutools.compiled.jit import inline, kernel
 from hkutools.errors import HkuError
 from hkutools.formats.lattice import NO_WORD, Lattice, LatticeHeader
+from hkutools.search.grouping import grouped
 
 
 class SortedArcs(NamedTuple):
@@ -74,25 +75,10 @@ def _scales(weights: LatticeHeader) -> Floats:
 
 
 @kernel
-def _grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
-    """A counting sort of `keys` (n,), all below `size`: where each key's group starts (size + 1,), and the order."""
-    starts = np.zeros(size + 2, np.int32)
-    for key in keys:
-        starts[key + 2] += 1
-    for key in range(size):
-        starts[key + 2] += starts[key + 1]
-    order = np.empty(len(keys), np.int32)
-    for place, key in enumerate(keys):
-        order[starts[key + 1]] = place
-        starts[key + 1] += 1
-    return starts[:-1], order
-
-
-@kernel
 def _topological_order(source: Ints, target: Ints, nodes: int) -> Ints:
     """The order of `SortedArcs` for arcs (arcs,), by Kahn's (1962) method. It leaves out all that follows a loop."""
-    first_out, leaving = _grouped(source, nodes)
-    first_in, entering = _grouped(target, nodes)
+    first_out, leaving = grouped(source, nodes)
+    first_in, entering = grouped(target, nodes)
     waiting = np.empty(nodes, np.int32)
     ready = np.empty(nodes, np.int32)
     found = 0
