@@ -12,65 +12,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import click
-import soundfile
+from commands import LIST, decode, decoding_race, estimate, extraction, join, lines, mce, models, reest, write
+from large_searches import bigram, hour, segments
 from timing import HAS_HTK, in_htk, median, race, row, run, versus
 
-import hkutools.cli
-from hkutools.formats.mlf import split_entries
-
-LIST = "features/hmmlist"
 SIZES = (3, 20)
 BARE = Path(__file__).with_name("bare.py")
-
-
-def models(size: int) -> str:
-    return f"models-{size}/models"
-
-
-def reest(source: str, script: str = "features/train.scp", more: str = "--jobs 1", labels: str = "sp") -> str:
-    inputs = f"-C features/cfg -S {script} -I features/{labels}.mlf -H {source}"
-    return f"hmm-reest {more} {inputs} -t 250 150 1000 -M out {LIST}"
-
-
-def decode(source: str, script: str = "features/train.scp", more: str = "--jobs 1") -> str:
-    return (
-        f"decode {more} -C features/cfg -S {script} -H {source} -t 250 -i out/mlf -w features/net features/dict {LIST}"
-    )
-
-
-def estimate(script: str) -> str:
-    return reest(models(3), script, "--jobs 1 --mapping classes/mapping -o out/mapping").replace(
-        "hmm-reest", "svm-estimate"
-    ).replace("-M out ", "")  # fmt: skip
-
-
-def mce(script: str, epochs: int) -> str:
-    return (
-        f"mce-train --jobs 1 -C features/cfg -S {script} -I features/words.mlf -H {models(3)} -t 400 -M out"
-        f" --mapping classes/mapping -o out/mapping --update biases,means --epochs {epochs}"
-        f" -w features/net features/dict {LIST}"
-    )
-
-
-def lines(path: str) -> list[str]:
-    return Path(path).read_text().splitlines()
-
-
-def write(path: str, rows: list[str]) -> str:
-    Path(path).write_text("".join(f"{line}\n" for line in rows))
-    return path
-
-
-def extraction(pairs: list[str], more: str = "--jobs 1") -> str:
-    """feat-extract into out/, with a configuration that HCopy reads alike."""
-    settings = [line for line in lines("features/extract.cfg") if not line.startswith("FRONTEND")]
-    rate = soundfile.info(shlex.split(lines("features/extract.scp")[0])[0]).samplerate
-    write("out/extract.cfg", [*settings, "SOURCEFORMAT = WAV", f"HIFREQ = {rate / 2}"])
-    Path("out/mfc").mkdir(exist_ok=True)
-    script = write(
-        f"out/extract-{len(pairs)}.scp", [f"{p.rpartition(' ')[0]} out/mfc/{n}" for n, p in enumerate(pairs)]
-    )
-    return f"feat-extract {more} -C out/extract.cfg -S {script}"
 
 
 def training(runs: int) -> None:
@@ -90,19 +37,7 @@ def training(runs: int) -> None:
 def decoding(runs: int) -> None:
     for size in SIZES:
         for title, more in (("decode", ""), ("decode -n 8 8", " -n 8 8")):
-            command = decode(models(size), more=f"--jobs 1{more}")
-            costs = race(runs, [command], *[[in_htk(command).replace("out/mlf", "out/htk.mlf")]] * HAS_HTK)
-            row(f"{title}, {size} Gaussians", costs[0], costs[-1] if HAS_HTK else None)
-            if HAS_HTK:
-                ours, theirs = best_paths("out/mlf"), best_paths("out/htk.mlf")
-                same = sum(ours.get(name) == path for name, path in theirs.items())
-                print(f"  the best path has HVite's words and times in {same:,} of {len(theirs):,} utterances")
-
-
-def best_paths(mlf: str) -> dict[str, int]:
-    """Hashed an entry at a time, since no command's peak memory can be seen below this process's."""
-    entries = split_entries(Path(mlf).read_text(), mlf)
-    return {entry.pattern: hash(tuple(label[:3] for label in entry.parse().labels)) for entry in entries}
+            decoding_race(f"{title}, {size} Gaussians", runs, decode(models(size), more=f"--jobs 1{more}"))
 
 
 def features(runs: int) -> None:
@@ -187,26 +122,11 @@ def memory(_: int) -> None:
             f"{title + ', ten times the data':46}{big.cpu / small.cpu:5.1f}x as long, {big.megabytes:4.0f} MB",
             flush=True,
         )
-    _ten_minutes()
-
-
-def _ten_minutes() -> None:
-    import numpy as np
-
-    from hkutools.formats.labels import LabelStore
-
-    store, parts, labels = LabelStore(["features/sp.mlf"]), [], []
-    for name in lines("features/train.scp"):
-        parts.append(hkutools.read_features(name, config="features/cfg"))
-        labels += store.find(name).names
-        if sum(len(part.data) for part in parts) >= 60_000:
-            break
-    hkutools.write_features("out/long.mfc", parts[0]._replace(data=np.concatenate([part.data for part in parts])))
-    write("out/long.lab", labels)
+    ten_minutes = join("out/long", 60_000)
     inputs = f"-H {models(3)} -t 250 250 2000"
-    row("ten minutes: hmm-reest", run(f"hmm-reest {inputs} -M out {LIST} out/long.mfc"), None)
-    row("ten minutes: hmm-reest with no beam", run(f"hmm-reest -H {models(3)} -M out {LIST} out/long.mfc"), None)
-    row("ten minutes: decode -a -f", run(f"decode -a -f {inputs} features/dict {LIST} out/long.mfc"), None)
+    row("ten minutes: hmm-reest", run(f"hmm-reest {inputs} -M out {LIST} {ten_minutes}"), None)
+    row("ten minutes: hmm-reest with no beam", run(f"hmm-reest -H {models(3)} -M out {LIST} {ten_minutes}"), None)
+    row("ten minutes: decode -a -f", run(f"decode -a -f {inputs} features/dict {LIST} {ten_minutes}"), None)
 
 
 def cores(runs: int) -> None:
@@ -231,8 +151,6 @@ def baseline(runs: int) -> None:
     for name in ("extract", "train", "test"):
         kept = [line for line in lines(f"features/{name}.scp") if "features/mfc/dev/" not in line]
         write(f"out/{name}.scp", [line.replace("features/mfc/", "out/baseline/") for line in kept])
-    # HTK cannot match a pattern such as */set/name.lab.
-    write("out/words.mlf", [line.replace('"*/', '"out/baseline/') for line in lines("features/words.mlf")])
     sizes = "--states 16 --states sil=3 --states sp=1"
     flat = f"hmm-init -C features/cfg -S out/train.scp -f 0.01 -M out --models {LIST} {sizes}"
     pause = [
@@ -255,13 +173,30 @@ def baseline(runs: int) -> None:
         theirs += [in_htk(edit), *[in_htk(reest("out/models", "out/train.scp", ""))] * passes]
     last = [
         decode("out/models", "out/test.scp", ""),
-        f"score -e ??? sil -e ??? sp -I out/words.mlf {LIST} out/mlf",
+        f"score -e ??? sil -e ??? sp -I features/words.mlf {LIST} out/mlf",
     ]
     costs = race(runs, ours + last, *[theirs + [in_htk(command) for command in last]] * HAS_HTK)
     row("audio to score, all cores, by the clock", costs[0]._replace(cpu=costs[0].wall), costs[-1] if HAS_HTK else None)
 
 
-PARTS = {f.__name__: f for f in (training, decoding, features, methods, start, scorer, large, memory, cores, baseline)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        training,
+        decoding,
+        features,
+        methods,
+        start,
+        scorer,
+        large,
+        hour,
+        segments,
+        bigram,
+        memory,
+        cores,
+        baseline,
+    )
+}
 
 
 @click.command()

@@ -4,7 +4,7 @@
 # Times whole processes on DATA's training set, beside HTK's tools if they are on PATH.
 # Leaves WORK/bench.txt. With HTK it takes 40 to 50 minutes.
 #
-# Settings: RUNS=3 PARTS="training decoding features methods start scorer large memory cores baseline"
+# Settings: RUNS=3 PARTS="training decoding features methods start scorer large hour segments bigram memory cores baseline"
 # shellcheck source=recipes/common/backend.sh
 source "$(dirname "$0")/../common/backend.sh"
 

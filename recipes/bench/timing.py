@@ -13,9 +13,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 HTK = {
-    "feat-extract": "HCopy", "hmm-init": "HCompV", "hmm-edit": "HHEd", "hmm-reest": "HERest",
-    "decode": "HVite", "score": "HResults",
-}  # fmt: skip
+    "feat-extract": "HCopy",
+    "hmm-init": "HCompV",
+    "hmm-edit": "HHEd",
+    "hmm-reest": "HERest",
+    "decode": "HVite",
+    "score": "HResults",
+}
 HAS_HTK = all(map(shutil.which, HTK.values()))
 ENOUGH = 60.0  # seconds; a run this long is steady enough not to be repeated
 
