@@ -17,26 +17,23 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from hkutools.compiled import private
-from hkutools.compiled.folders import folders
+from hkutools.compiled.folders import folders, source_of
 from hkutools.errors import log
 
-
-@functools.cache
-def _source(module_name: str) -> bytes:
-    with open(str(sys.modules[module_name].__file__), "rb") as stream:
-        return stream.read()
+_FORMAT = 2  # of a kernel's file
 
 
 @functools.cache
 def _fingerprint(module_name: str) -> bytes:
     """A hash of a module's source and of whatever its kernels can take from other modules."""
-    digest = hashlib.sha256(_source(module_name))
+    digest = hashlib.sha256(source_of(module_name))
     for name, value in sorted(vars(sys.modules[module_name]).items()):
-        compiled = type(value).__module__.startswith("numba")
+        compiled = type(value).__module__.startswith(("numba", "hkutools.compiled"))
         origin = getattr(value, "__module__", None) or ""
         if isinstance(value, int | float):
             digest.update(f"{name}={value}".encode())
@@ -65,19 +62,40 @@ def _changes_tolerated() -> Iterator[None]:
         _warn_of_change()
 
 
+def _reduced(result: Any) -> bytes:
+    """A compiled kernel as bytes.
+
+    Beside the machine code numba keeps bitcode, for linking into other kernels. Parsing it is most of the
+    cost of a load, and yet only its symbols are then wanted. So a stub that defines those takes its place.
+    """
+    (name, kind, (machine_code, bitcode)), *rest = result._reduce()
+    description = result.fndesc
+    symbols = description.llvm_func_name, description.llvm_cpython_wrapper_name
+    stub = binding.parse_assembly("".join(f'@"{symbol}" = global i8 0\n' for symbol in symbols)).as_bitcode()
+    return bytes(serialize.dumps((bitcode, (name, kind, (machine_code, stub)), *rest)))
+
+
+def _rebuilt(context: Any, payload: bytes) -> Any:
+    """The inverse of `_reduced`. The bitcode is parsed if another kernel is compiled that calls this one."""
+    bitcode, *parts = pickle.loads(payload)
+    result = compiler.CompileResult._rebuild(context, *parts)
+    result.library._get_module_for_linking = functools.cache(lambda: binding.parse_bitcode(bitcode))
+    return result
+
+
 class KernelCache(caching.NullCache):
     """One kernel's files. If numba's private parts have changed in a way that import cannot see, they act as absent."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function = function
-        _source(function.__module__)  # read now, in case an upgrade replaces the file while we run
+        source_of(function.__module__)
         self.options = sorted((key, sorted(v) if isinstance(v, set) else v) for key, v in options.items())
 
     def _file_name(self, signature: Any, context: Any) -> str:
         fields = [getattr(argument, "fields", None) for argument in signature]
         machine = sys.version, numba.__version__, numba.config.BOUNDSCHECK, context.codegen().magic_tuple()
         digest = hashlib.sha256(_fingerprint(self.function.__module__))
-        digest.update(repr((signature, fields, self.options, machine, private.HAS_ARRAY_ACCESS)).encode())
+        digest.update(repr((_FORMAT, signature, fields, self.options, machine, private.HAS_ARRAY_ACCESS)).encode())
         return f"{self.function.__name__}-{digest.hexdigest()[:32]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -100,13 +118,13 @@ class KernelCache(caching.NullCache):
                 checksum, payload = stream.read(32), stream.read()
                 if hashlib.sha256(payload).digest() == checksum:
                     rtsys.initialize(context)
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                    return _rebuilt(context, payload)
         return None
 
     def _save(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        name, payload = self._file_name(signature, result.target_context), serialize.dumps(result._reduce())
+        name, payload = self._file_name(signature, result.target_context), _reduced(result)
         for folder in folders():
             partial = os.path.join(folder, f"{name}.{os.getpid()}.part")
             try:

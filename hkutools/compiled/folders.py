@@ -1,10 +1,11 @@
-"""Where compiled kernels are kept."""
+"""Where compiled kernels are kept, and the source that they come from."""
 
 from __future__ import annotations
 
 import functools
 import hashlib
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,13 @@ def folders() -> Iterator[str]:
         return
     yield os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hkutools")
     yield os.path.join(os.path.dirname(os.path.dirname(__file__)), "__pycache__")
+
+
+@functools.cache
+def source_of(module_name: str) -> bytes:
+    """A module's source. It is first asked for at import, in case an upgrade replaces the file while we run."""
+    with open(str(sys.modules[module_name].__file__), "rb") as stream:
+        return stream.read()
 
 
 @functools.cache

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import typeof_impl
 
 from hkutools.compiled import private
-from hkutools.compiled.folders import folder_for_numba
+from hkutools.compiled.folders import folder_for_numba, source_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -46,6 +48,22 @@ def _cached_by_numba(function: F, options: dict[str, Any]) -> F | None:
         numba.config.CACHE_DIR = usual
 
 
+class _Deferred:
+    """A kernel that only other kernels call. Those mostly come from the cache, so numba hears of it only if need be."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.function, self.options = function, options
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
+        source_of(function.__module__)
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        return _compiled(self.function, no_cpython_wrapper=True, **self.options)
+
+
+typeof_impl.register(_Deferred)(lambda deferred, _: numba.typeof(deferred.dispatcher))
+
+
 def kernel(function: F) -> F:
     """Compile `function` on first use. Callers validate: a kernel checks no bounds."""
     return _compiled(function)
@@ -58,14 +76,14 @@ def fast_kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """A kernel that only other kernels may call, which spares compiling a way in from Python."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return cast(F, _Deferred(function))
 
 
 def hot(function: F) -> F:
     """An `inner` kernel that allocates nothing, and so need not count references to its arrays."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    return cast(F, _Deferred(function, _nrt=False))
 
 
 def inline(function: F) -> F:
     """A `hot` kernel that is pasted into its callers, as passing it tuples of arrays would cost more than its work."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return cast(F, _Deferred(function, _nrt=False, forceinline=True))

@@ -25,6 +25,7 @@ HAS_CACHE_HOOKS = _has(
     "numba.core.caching:NullCache.load_overload",
     "numba.core.caching:NullCache.save_overload",
     "numba.core.codegen:CPUCodegen.magic_tuple",
+    "numba.core.codegen:CPUCodeLibrary._get_module_for_linking",
     "numba.core.codegen:CPUCodeLibrary.has_dynamic_globals",
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",

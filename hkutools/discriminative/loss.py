@@ -56,6 +56,14 @@ class _Strings(NamedTuple):
     storage: Floats  # (cells,) for the trellis
 
 
+class _Scored(NamedTuple):
+    """What the backward passes leave."""
+
+    scores: Floats  # (strings,) with their margins, or -inf
+    widths: Floats  # (strings,) the beam that each needed
+    reference: Trellis  # it is done last, so that its trellis is still in the storage
+
+
 @inner
 def _trellis_of(topology: Topology, strings: _Strings, n: int) -> Trellis:
     """An empty trellis for string n."""
@@ -64,11 +72,11 @@ def _trellis_of(topology: Topology, strings: _Strings, n: int) -> Trellis:
 
 
 @inner
-def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> tuple[Floats, Floats]:
-    """(strings,) each one's score with its margin, or -inf, and the first of `beams` (tries,) that left it a path."""
+def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> _Scored:
+    """Score every string with the first of `beams` (tries,) that leaves it a path."""
     count = len(strings.language)
     scores, widths = np.full(count, -np.inf), np.zeros(count)
-    for n in range(count):
+    for n in range(count - 1, -1, -1):
         trellis = _trellis_of(recursion.topology, strings, n)
         for beam in beams:
             total = backward(recursion, trellis, beam)
@@ -76,7 +84,7 @@ def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> tu
                 scores[n] = total + strings.language[n] + strings.margin[n]
                 widths[n] = beam
                 break
-    return scores, widths
+    return _Scored(scores, widths, trellis)
 
 
 @inner
@@ -93,17 +101,19 @@ def _misclassification(scores: Floats, top: float, eta: float) -> tuple[float, F
 
 @inner
 def _weighted_entries(
-    recursion: Recursion, strings: _Strings, widths: Floats, shares: Floats, slope: float
+    recursion: Recursion, strings: _Strings, scored: _Scored, shares: Floats, slope: float
 ) -> tuple[Entries, int]:
-    """The entries of each best path times `slope` and its share, and their number. Both arrays are (strings,)."""
+    """The entries of each best path times `slope` and its one of `shares` (strings,), and their number."""
     n_states = len(recursion.emissions.mixtures.start) - 1
     sums = new_accumulator(recursion.topology, n_states, strings.n_frames, _NEGLIGIBLE)
     entries, used = new_entries(8 * strings.n_frames), signed(0)
     for n in range(len(shares)):
         if abs(shares[n]) > _NEGLIGIBLE:
-            trellis, first = _trellis_of(recursion.topology, strings, n), used
-            backward(recursion, trellis, widths[n])
-            entries, used = forward(recursion, trellis, widths[n], signed(0), sums, entries, used)
+            trellis, first = scored.reference, used
+            if n > 0:
+                trellis = _trellis_of(recursion.topology, strings, n)
+                backward(recursion, trellis, scored.widths[n])
+            entries, used = forward(recursion, trellis, scored.widths[n], signed(0), sums, entries, used)
             for i in range(first, used):
                 entries.weight[i] *= slope * shares[n]
     return entries, used
@@ -123,8 +133,8 @@ def _loss_gradient(
     emissions = new_emissions(table, len(frames), len(frames))
     set_frames(emissions, frames)
     recursion = Recursion(topology, emissions, best_path=flag(True), progress=np.zeros(1, np.int64))
-    scores, widths = _string_scores(recursion, strings, beams)
-    top, wrong = -np.inf, False
+    scored = _string_scores(recursion, strings, beams)
+    scores, top, wrong = scored.scores, -np.inf, False
     for n in range(1, len(scores)):
         top = max(top, scores[n])
         wrong = wrong or scores[n] - strings.margin[n] > scores[0]
@@ -134,7 +144,7 @@ def _loss_gradient(
     measure, shares = _misclassification(scores, top, eta)
     loss = 1 / (1 + math.exp(min(beta - alpha * measure, 700.0)))
     if loss * (1 - loss) > _NEGLIGIBLE:
-        entries, used = _weighted_entries(recursion, strings, widths, shares, alpha * loss * (1 - loss))
+        entries, used = _weighted_entries(recursion, strings, scored, shares, alpha * loss * (1 - loss))
     return loss, wrong, entries, used
 
 

@@ -145,15 +145,6 @@ def _aligned(count: int) -> Floats:
     return raw[skip : skip + count]
 
 
-@hot
-def longest(starts: Ints) -> int:
-    """The most frames in any of the utterances that begin at `starts`."""
-    most = 0
-    for u in range(len(starts) - 1):
-        most = max(most, starts[u + 1] - starts[u])
-    return most
-
-
 @inner
 def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissions:
     """Room for utterances of up to `most_frames`; a search that revisits frames keeps several blocks."""

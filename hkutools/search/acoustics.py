@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,13 @@ class Acoustics:
         if frames.ndim != 2 or frames.shape[1] != size:
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {size})")
         starts = np.array(starts, np.int64)
-        if starts[0] < 0 or starts[-1] > len(frames) or (starts[1:] < starts[:-1]).any():
+        offsets = starts.tolist()  # for the few of a batch, lists are quicker than numpy
+        if offsets[0] < 0 or offsets[-1] > len(frames) or offsets != sorted(offsets):
             raise ValueError(f"expected rising offsets into {len(frames)} frames")
         return np.require(frames, np.float32, ["C", "W"]), starts
+
+
+def longest(starts: Ints) -> int:
+    """The most frames in any of the utterances that begin at `starts` (utterances + 1,)."""
+    offsets = starts.tolist()
+    return int(max(map(operator.sub, offsets[1:], offsets), default=0))

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import flag, inner, kernel, signed
+from hkutools.compiled.jit import flag, kernel, signed
 from hkutools.formats.slf import WordNetwork
-from hkutools.model.scorer import Mixtures, longest, new_emissions, set_frames
-from hkutools.search.acoustics import Acoustics
+from hkutools.model.scorer import Mixtures, new_emissions, set_frames
+from hkutools.search.acoustics import Acoustics, longest
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.graph import Graph, Weights, build_graph, transcript_network
 from hkutools.search.hypothesis import Hypothesis, trace
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.nbest import Wanted, best_strings
-from hkutools.search.progress import frame_counter, hint_at_beam
-from hkutools.search.records import Records, new_records
+from hkutools.search.progress import hint_at_beam, progress_bar
+from hkutools.search.records import new_records
 from hkutools.search.tails import Incoming, incoming_arcs, new_tree_trellis
 from hkutools.search.tokens import Space
 from hkutools.search.topology import Topology
-from hkutools.search.viterbi import Forward, Settings, viterbi
+from hkutools.search.viterbi import Settings, viterbi
 
 RECORDS = 2**18  # the room for them at first
 
@@ -49,29 +49,22 @@ class Task(NamedTuple):
     beams: Floats  # (tries,) each is tried until one leaves a path
     frames: Floats  # (frames, size)
     starts: Ints  # (utterances + 1,)
+    most_frames: int  # in any one utterance
 
-
-@inner
-def first_success(task: Task, space: Space, u: int, records: Records) -> tuple[Forward, float]:
-    """Search utterance u with each beam until a path gets through. Returns the last search and its beam."""
-    set_frames(space.emissions, task.frames[task.starts[u] : task.starts[u + 1]])
-    tried = 0
-    while True:
-        task.settings.progress[0] = task.starts[u] - task.starts[0]
-        forward = viterbi(space, task.settings, task.beams[tried], task.starts[u + 1] - task.starts[u], records)
-        if forward.last >= 0 or tried == len(task.beams) - 1:
-            return forward, task.beams[tried]
-        records = forward.records
-        tried += 1
+    def shown(self) -> AbstractContextManager[None]:
+        """The context in which to run the kernel, so that a long utterance shows its progress."""
+        return progress_bar(self.settings.progress, self.most_frames, len(self.frames))
 
 
 @kernel
 def _best_paths(task: Task, partial: bool, room: int) -> list[tuple[Floats, bool, float]]:
     """For each utterance: the `trace` of its best path, whether that is complete, and the mean live nodes."""
-    space = Space(task.graph, task.topology, new_emissions(task.mixtures, longest(task.starts), signed(1)))
+    space = Space(task.graph, task.topology, new_emissions(task.mixtures, task.most_frames, signed(1)))
     records, paths = new_records(room), []
     for u in range(len(task.starts) - 1):
-        forward, _ = first_success(task, space, u, records)
+        frames = task.frames[task.starts[u] : task.starts[u + 1]]
+        set_frames(space.emissions, frames)
+        forward = viterbi(space, task.settings, task.beams, len(frames), records)
         records, complete = forward.records, forward.last >= 0
         last = forward.unfinished if partial and not complete else forward.last
         paths.append((trace(task.graph, records, last), complete, forward.active))
@@ -84,17 +77,16 @@ def _alternatives(task: Task, incoming: Incoming, wanted: Wanted) -> list[tuple[
 
     If `wanted.forced`, the reference's path comes first, and an utterance that has none gets no paths at all.
     """
-    most_frames = longest(task.starts)
-    space = Space(task.graph, task.topology, new_emissions(task.mixtures, most_frames, most_frames))
+    space = Space(task.graph, task.topology, new_emissions(task.mixtures, task.most_frames, task.most_frames))
     reference = Wanted(wanted.word_of, signed(1), flag(True), wanted.reference)
     any_strings = Wanted(wanted.word_of, wanted.n_strings, flag(False), wanted.reference)
     records, paths = new_records(signed(2**14)), []
     for u in range(len(task.starts) - 1):
         frames = task.frames[task.starts[u] : task.starts[u + 1]]
         set_frames(space.emissions, frames)
-        for beam in task.beams:
-            task.settings.progress[0] = task.starts[u] - task.starts[0]
-            forward = viterbi(space, task.settings, beam, len(frames), records)
+        for i in range(len(task.beams)):
+            task.settings.progress[0] = task.starts[u]
+            forward = viterbi(space, task.settings, task.beams[i : i + 1], len(frames), records)
             records = forward.records
             if forward.last < 0:
                 continue
@@ -104,7 +96,7 @@ def _alternatives(task: Task, incoming: Incoming, wanted: Wanted) -> list[tuple[
                 if not ends:
                     continue
                 paths.append((u, trace(task.graph, chains, ends[0]), forward.active))
-            chains, ends = best_strings(trellis, any_strings, best, beam)
+            chains, ends = best_strings(trellis, any_strings, best, forward.beam)
             for end in ends:
                 paths.append((u, trace(task.graph, chains, end), forward.active))
             if wanted.forced or len(ends) > 0:
@@ -136,7 +128,8 @@ class Decoder:
 
     def recognise(self, frames: Floats, starts: Ints) -> list[Hypothesis | None]:
         """The best path of each utterance, rows starts[u]:starts[u + 1] of `frames`; None if it has none."""
-        with self.task(frames, starts, keep_all=False) as task:
+        task = self.task(frames, starts, keep_all=False)
+        with task.shown():
             paths = _best_paths(task, bool(self.limits.partial), RECORDS)
         return [
             Hypothesis(steps, self.lexicon, complete, active) if len(steps) else None
@@ -151,23 +144,28 @@ class Decoder:
         """Force one utterance through a string of words."""
         return self.restricted(words).recognise(frames, np.array([0, len(frames)]))[0]
 
-    @contextlib.contextmanager
-    def task(self, frames: Floats, starts: Ints, keep_all: bool) -> Iterator[Task]:
-        """Check a batch and pack it for a kernel, whose progress is shown for as long as the context lasts."""
+    def task(self, frames: Floats, starts: Ints, keep_all: bool) -> Task:
+        """Check a batch, and pack it for a kernel. See `Settings` for `keep_all`."""
         frames, starts = self.acoustics.checked(frames, starts)
-        limits, most_frames = self.limits, int((starts[1:] - starts[:-1]).max(initial=0))
+        limits, most_frames = self.limits, longest(starts)
         if limits.beam.width <= 0 and not limits.most_models:
             hint_at_beam(most_frames, int(self.graph.token[-1]))
-        with frame_counter(most_frames, int(starts[-1] - starts[0])) as progress:
-            yield Task(
-                graph=self.graph,
-                topology=self.acoustics.topology,
-                mixtures=self.acoustics.mixtures,
-                settings=Settings(float(limits.word_beam or np.inf), int(limits.most_models), keep_all, progress),
-                beams=np.array(limits.beam.widths()),
-                frames=frames,
-                starts=starts,
-            )
+        settings = Settings(
+            word_beam=float(limits.word_beam or np.inf),
+            most_models=int(limits.most_models),
+            keep_all=keep_all,
+            progress=np.zeros(1, np.int64),
+        )
+        return Task(
+            graph=self.graph,
+            topology=self.acoustics.topology,
+            mixtures=self.acoustics.mixtures,
+            settings=settings,
+            beams=np.array(limits.beam.widths()),
+            frames=frames,
+            starts=starts,
+            most_frames=most_frames,
+        )
 
 
 class Alternatives:
@@ -200,12 +198,13 @@ class Alternatives:
             forced=reference is not None,
             reference=np.array([number for number in numbers if number >= 0], np.int64),
         )
-        with self.decoder.task(frames, starts, keep_all=True) as task:
-            if wanted.forced and task.beams[-1] < np.inf:
-                # A reference that the recogniser gets badly wrong may lie outside any beam.
-                task = task._replace(beams=np.append(task.beams, np.inf))
+        task = self.decoder.task(frames, starts, keep_all=True)
+        if wanted.forced and self.decoder.limits.beam.width > 0:
+            # A reference that the recogniser gets badly wrong may lie outside any beam.
+            task = task._replace(beams=np.array([*task.beams, np.inf]))
+        with task.shown():
             paths = _alternatives(task, self.incoming, wanted)
-        lists: list[list[Hypothesis]] = [[] for _ in task.starts[1:]]
+        lists: list[list[Hypothesis]] = [[] for _ in range(len(starts) - 1)]
         for u, steps, active in paths:
             lists[u].append(Hypothesis(steps, self.decoder.lexicon, active=active))
         return lists

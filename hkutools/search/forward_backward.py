@@ -10,14 +10,14 @@ import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.compiled.jit import kernel, signed
-from hkutools.model.scorer import Mixtures, longest, new_emissions, set_frames
-from hkutools.search.acoustics import Acoustics
+from hkutools.model.scorer import Mixtures, new_emissions, set_frames
+from hkutools.search.acoustics import Acoustics, longest
 from hkutools.search.backward import backward
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.forward import MIN_OCCUPANCY as MIN_OCCUPANCY
 from hkutools.search.forward import Entries as Entries
 from hkutools.search.forward import OccupancyAccumulator, forward, new_accumulator, new_entries
-from hkutools.search.progress import frame_counter, hint_at_beam
+from hkutools.search.progress import hint_at_beam, progress_bar
 from hkutools.search.topology import LOG_TINY, Topology
 from hkutools.search.trellis import SLACK, Recursion, new_trellis
 
@@ -49,6 +49,7 @@ class _Task(NamedTuple):
 
     frames: Floats  # (frames, size)
     starts: Ints  # (utterances + 1,)
+    most_frames: int  # in any one utterance
     chains: Ints  # every utterance's models in turn
     chain_starts: Ints  # (utterances + 1,)
     beams: Floats  # (tries,)
@@ -63,7 +64,7 @@ def _run(
     topology: Topology, table: Mixtures, task: _Task, log_likelihood: Floats, entry_start: Ints
 ) -> tuple[Entries, OccupancyAccumulator]:
     """Align every utterance, filling in `log_likelihood` (utterances,) and `entry_start` (utterances + 1,)."""
-    emissions = new_emissions(table, longest(task.starts), signed(1))
+    emissions = new_emissions(table, task.most_frames, signed(1))
     recursion = Recursion(topology, emissions, task.best_path, task.progress)
     sums = new_accumulator(topology, len(table.start) - 1, len(task.frames), task.min_occupancy)
     entries, used = new_entries(12 * len(task.frames)), signed(0)
@@ -73,7 +74,7 @@ def _run(
         set_frames(emissions, task.frames[first:end])
         trellis = new_trellis(topology, chain, end - first, task.storage)
         for beam in task.beams:
-            task.progress[0] = 2 * (first - task.starts[0])
+            task.progress[0] = 2 * first
             total = backward(recursion, trellis, beam)
             if total > LOG_TINY:
                 log_likelihood[u] = total
@@ -104,23 +105,24 @@ def forward_backward(
     first_state = acoustics.topology.first
     columns = np.concatenate([[0], np.cumsum(first_state[joined + 1] - first_state[joined] + 1)])[chain_starts]
     lengths, widths = starts[1:] - starts[:-1], columns[1:] - columns[:-1] + SLACK
-    cells, most_frames = int(((lengths + 2) * widths).max(initial=0)), int(lengths.max(initial=0))
+    cells, most_frames = int(((lengths + 2) * widths).max(initial=0)), longest(starts)
     if beam.width <= 0 and most_frames:
         hint_at_beam(most_frames, cells // most_frames)
     log_likelihood = np.full(len(chains), -np.inf)
     entry_start = np.zeros(len(chains) + 1, np.int64)
-    with frame_counter(most_frames, 2 * int(starts[-1] - starts[0])) as progress:
-        task = _Task(
-            frames=frames,
-            starts=starts,
-            chains=joined,
-            chain_starts=chain_starts,
-            beams=np.array(beam.widths()),
-            best_path=best_path,
-            min_occupancy=min_occupancy,
-            storage=np.empty(min(cells, TRELLIS_CELLS)),
-            progress=progress,
-        )
+    task = _Task(
+        frames=frames,
+        starts=starts,
+        most_frames=most_frames,
+        chains=joined,
+        chain_starts=chain_starts,
+        beams=np.array(beam.widths()),
+        best_path=best_path,
+        min_occupancy=min_occupancy,
+        storage=np.empty(min(cells, TRELLIS_CELLS)),
+        progress=np.zeros(1, np.int64),
+    )
+    with progress_bar(task.progress, most_frames, 2 * len(frames)):
         entries, sums = _run(acoustics.topology, acoustics.mixtures, task, log_likelihood, entry_start)
     entries = entries.first(entry_start[-1])
     return Occupancies(

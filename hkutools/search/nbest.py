@@ -7,7 +7,20 @@ from typing import NamedTuple
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import inner, signed
 from hkutools.search.records import Records, new_records, set_record
-from hkutools.search.tails import Tails, TreeTrellis, add_tail, cell_at, extend, new_queue, new_tails, next_in, root
+from hkutools.search.tails import (
+    Tails,
+    TreeTrellis,
+    add_tail,
+    cell_at,
+    enlarged,
+    extend,
+    footprint,
+    has_room,
+    most_promising,
+    n_tails,
+    new_tails,
+    planted,
+)
 from hkutools.search.topology import LOG_TINY
 
 MOST_CELLS = 2**25  # the tails' starting times, summed; beyond it the strings found so far are returned
@@ -70,20 +83,20 @@ def _with_word(strings: dict[int, int], lengths: list[int], wanted: Wanted, stri
 @inner
 def _strings_above(trellis: TreeTrellis, wanted: Wanted, floor: float) -> tuple[Records, list[int]]:
     """As `best_strings`, but of the paths that score `floor` or more."""
-    incoming, left, work = trellis.incoming, trellis.left, trellis.work
-    model, variant = trellis.space.graph.model, trellis.space.graph.variant
+    incoming, graph = trellis.incoming, trellis.space.graph
+    source, model, variant, word_of = incoming.source, graph.model, graph.variant, wanted.word_of
     strings, lengths = {signed(-1): signed(0)}, [signed(0)]  # string 0 has no words
     newest = {signed(-1): signed(-1)}  # the last tail with each string and first node
     string_of = [signed(0)]  # each tail's
     found = [signed(0) for _ in range(0)]
-    queue = new_queue()
-    head = root(work, trellis.space.graph.end, len(work.frame_best))
-    tails = add_tail(incoming, left, work, new_tails(), head, floor, queue)
-    while queue and len(found) < wanted.n_strings and tails.n_cells + 4 * tails.n_items < MOST_CELLS:
-        parent, arc = next_in(queue)
-        node, string = incoming.source[arc], string_of[parent]
-        if variant[node] >= 0 and wanted.word_of[variant[node]] >= 0:
-            string = _with_word(strings, lengths, wanted, string, wanted.word_of[variant[node]])
+    tails = planted(trellis, new_tails(), graph.end, len(trellis.work.frame_best), floor)
+    while len(found) < wanted.n_strings and footprint(tails) < MOST_CELLS:
+        parent, arc = most_promising(tails)
+        if parent < 0:
+            break
+        node, string = source[arc], string_of[parent]
+        if variant[node] >= 0 and word_of[variant[node]] >= 0:
+            string = _with_word(strings, lengths, wanted, string, word_of[variant[node]])
             if string < 0:
                 continue
         # A tail is of no use at times when an earlier one with the same node and string is as good.
@@ -95,11 +108,13 @@ def _strings_above(trellis: TreeTrellis, wanted: Wanted, floor: float) -> tuple[
         if head.low > head.high:
             continue
         if model[node] < 0:
-            newest[key] = tails.n_items
+            newest[key] = n_tails(tails)
         if node == 0:
-            found.append(tails.n_items)
+            found.append(n_tails(tails))
         string_of.append(string)
-        tails = add_tail(incoming, left, work, tails, head, floor, queue)
+        if not has_room(incoming, tails, head):
+            tails = enlarged(incoming, tails, head)
+        add_tail(trellis, tails, head, floor)
     return _as_records(incoming.score, tails, found), found
 
 

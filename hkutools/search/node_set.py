@@ -35,12 +35,6 @@ def new_node_set(n_nodes: int) -> NodeSet:
 
 
 @inline
-def contains(nodes: NodeSet, node: int) -> bool:
-    """Whether `node` is a member."""
-    return nodes.leaves[unsigned(node >> 6)] >> (node & 63) & 1 != 0
-
-
-@inline
 def insert(nodes: NodeSet, node: int) -> None:
     """Add a node that is not a member."""
     nodes.leaves[unsigned(node >> 6)] |= 1 << (node & 63)
@@ -87,7 +81,7 @@ def following(nodes: NodeSet, node: int) -> int:
     """The least member above `node`, or -1."""
     start = signed(node) + 1
     found = _in_same_word(nodes.leaves, start)
-    if found >= 0:
+    if found >= 0 or (start >> 6) + 2 >= len(nodes.leaves):
         return found
     leaf = _first_leaf(nodes.middle, nodes.top, (start >> 6) + 1)
     return _in_same_word(nodes.leaves, leaf << 6) if leaf >= 0 else -1

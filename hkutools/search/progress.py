@@ -8,8 +8,6 @@ import sys
 import threading
 from collections.abc import Iterator
 
-import numpy as np
-
 from hkutools.arrays import Ints
 from hkutools.errors import log
 
@@ -29,18 +27,18 @@ def _hint() -> None:
     log.warning("a long utterance with no beam tries every state on every frame; -t 250 250 2000 is much quicker")
 
 
+def progress_bar(counter: Ints, longest: int, total: int) -> contextlib.AbstractContextManager[None]:
+    """While a kernel raises `counter` (1,) to `total`, a terminal shows it, if the `longest` utterance is long."""
+    return _watched(counter, total) if longest >= LONG_FRAMES and sys.stderr.isatty() else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
-def frame_counter(longest: int, total: int) -> Iterator[Ints]:
-    """A counter (1,) for a kernel to raise to `total`. A terminal shows it if the `longest` utterance is long."""
-    counter = np.zeros(1, np.int64)
-    if longest < LONG_FRAMES or not sys.stderr.isatty():
-        yield counter
-        return
+def _watched(counter: Ints, total: int) -> Iterator[None]:
     finished = threading.Event()
     watcher = threading.Thread(target=_show, args=(counter, total, finished), daemon=True)
     watcher.start()
     try:
-        yield counter
+        yield
     finally:
         finished.set()
         watcher.join()
@@ -54,4 +52,5 @@ def _show(counter: Ints, total: int, finished: threading.Event) -> None:
 
     with tqdm(desc="long utterance", total=total, unit="frame", unit_scale=True, leave=False) as bar:
         while not finished.wait(_TICK_SECONDS):
-            bar.update(int(counter[0]) - bar.n)
+            bar.n = min(int(counter[0]), total)  # a retry with a wider beam sets it back
+            bar.refresh()

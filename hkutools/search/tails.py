@@ -6,7 +6,6 @@ getting to its first node at that time completes it exactly, so a queue gives wh
 
 from __future__ import annotations
 
-import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import inline, inner, signed, unsigned
 from hkutools.search.graph import Graph
+from hkutools.search.offers import OFFER, pop, push
 from hkutools.search.through_model import Scratch, new_scratch, through_model
 from hkutools.search.tokens import Space
 from hkutools.search.topology import LOG_ZERO
@@ -32,9 +32,7 @@ _TAIL = np.dtype(
 )
 # The score from one starting time to the tail's end, and when that path leaves the first node.
 _CELL = np.dtype([("score", np.float64), ("until", np.int64)])
-
-# Minus the best whole score, minus the tail, and an incoming arc of its first node.
-Queue = list[tuple[float, int, int]]
+_USED = np.dtype([("items", np.int64), ("cells", np.int64), ("queue", np.int64)])
 
 
 class Incoming(NamedTuple):
@@ -72,12 +70,12 @@ class TreeTrellis(NamedTuple):
 
 
 class Tails(NamedTuple):
-    """The tails grown so far."""
+    """The tails grown so far, and the ways of growing them further."""
 
     items: Any  # (room,) of _TAIL
     cells: Any  # (room,) of _CELL
-    n_items: int
-    n_cells: int
+    queue: Any  # (room,) of offers.OFFER
+    used: Any  # (1,) of _USED: how much of each is in use
 
 
 @inner
@@ -128,16 +126,19 @@ def _first_from(left: Departures, node: int, t: int) -> int:
 @inner
 def new_tails() -> Tails:
     """Storage for tails, which grows as needed."""
-    return Tails(np.empty(512, _TAIL), np.empty(4096, _CELL), signed(0), signed(0))
+    return Tails(np.empty(512, _TAIL), np.empty(4096, _CELL), np.empty(512, OFFER), np.zeros(1, _USED))
 
 
-@inner
-def _with_room(items: Any, used: int, more: int) -> Any:
-    """The first `used` of `items` (room,), in an array with room for `more` and then as many again."""
-    larger = np.empty(2 * (used + more), items.dtype)
-    for i in range(used):
-        larger[i] = items[i]
-    return larger
+@inline
+def n_tails(tails: Tails) -> int:
+    """How many there are, which is the index of the next."""
+    return signed(tails.used[0]["items"])
+
+
+@inline
+def footprint(tails: Tails) -> int:
+    """The memory in use, counted in cells."""
+    return signed(tails.used[0]["cells"] + 4 * n_tails(tails))
 
 
 class Head(NamedTuple):
@@ -149,13 +150,6 @@ class Head(NamedTuple):
     rival: int
     low: int
     high: int
-
-
-@inline
-def root(work: Scratch, node: int, t: int) -> Head:
-    """The tail that is just one empty node at time t, with a score of 0."""
-    work.entering[t], work.until[t] = 0.0, t
-    return Head(node=node, parent=signed(-1), arc=signed(-1), rival=signed(-1), low=t, high=t)
 
 
 @inline
@@ -194,18 +188,37 @@ def extend(trellis: TreeTrellis, tails: Tails, parent: int, arc: int, rival: int
 
 
 @inline
-def _store(items: Any, index: int, cells: Any, first_cell: int, head: Head, work: Scratch) -> None:
-    """Write a tail into `items` (room,), and its scores into `cells` (room,)."""
-    tail = items[index]
-    tail["node"] = head.node
-    tail["parent"] = head.parent
-    tail["arc"] = head.arc
-    tail["rival"] = head.rival
-    tail["low"], tail["high"] = head.low, head.high
-    tail["offset"] = first_cell - head.low
-    for t in range(head.low, head.high + 1):
-        cell = cells[unsigned(first_cell + t - head.low)]
-        cell["score"], cell["until"] = work.entering[unsigned(t)], work.until[unsigned(t)]
+def has_room(incoming: Incoming, tails: Tails, head: Head) -> bool:
+    """Whether `add_tail` can take this head."""
+    used, n_arcs = tails.used[0], incoming.start[head.node + 1] - incoming.start[head.node]
+    return bool(
+        used["items"] < len(tails.items)
+        and used["cells"] + head.high - head.low < len(tails.cells)
+        and used["queue"] + n_arcs <= len(tails.queue)
+    )
+
+
+@inner
+def _with_room(items: Any, used: int, more: int) -> Any:
+    """`items` (room,) if it has room for `more` after the `used`, and otherwise a copy with twice as much."""
+    if used + more <= len(items):
+        return items
+    larger = np.empty(2 * (used + more), items.dtype)
+    for i in range(used):
+        larger[i] = items[i]
+    return larger
+
+
+@inner
+def enlarged(incoming: Incoming, tails: Tails, head: Head) -> Tails:
+    """The same tails, with room for this head."""
+    used = tails.used[0]
+    return Tails(
+        items=_with_room(tails.items, used["items"], signed(1)),
+        cells=_with_room(tails.cells, used["cells"], head.high - head.low + 1),
+        queue=_with_room(tails.queue, used["queue"], incoming.start[head.node + 1] - incoming.start[head.node]),
+        used=tails.used,
+    )
 
 
 @inline
@@ -219,36 +232,50 @@ def _best_whole(left: Departures, source: int, head: Head, entering: Floats) -> 
     return best
 
 
-@inner
-def add_tail(
-    incoming: Incoming, left: Departures, work: Scratch, tails: Tails, head: Head, floor: float, queue: Queue
-) -> Tails:
-    """Keep the tail just made by `root` or `extend`, and queue each arc into it by which a path reaches `floor`."""
-    items, cells, n_times = tails.items, tails.cells, head.high - head.low + 1
-    if tails.n_items == len(items):
-        items = _with_room(items, tails.n_items, signed(1))
-    if tails.n_cells + n_times > len(cells):
-        cells = _with_room(cells, tails.n_cells, n_times)
-    _store(items, tails.n_items, cells, tails.n_cells, head, work)
+@inline
+def add_tail(trellis: TreeTrellis, tails: Tails, head: Head, floor: float) -> None:
+    """Keep the tail just made by `extend`, and queue each arc into it by which a path reaches `floor`."""
+    incoming, work, used = trellis.incoming, trellis.work, tails.used[0]
+    index, offset = used["items"], used["cells"] - head.low
+    tail = tails.items[index]
+    tail["node"] = head.node
+    tail["parent"] = head.parent
+    tail["arc"] = head.arc
+    tail["rival"] = head.rival
+    tail["low"], tail["high"] = head.low, head.high
+    tail["offset"] = offset
+    for t in range(head.low, head.high + 1):
+        cell = tails.cells[unsigned(offset + t)]
+        cell["score"], cell["until"] = work.entering[unsigned(t)], work.until[unsigned(t)]
+    used["items"] += 1
+    used["cells"] += head.high - head.low + 1
     for arc in range(incoming.start[head.node], incoming.start[head.node + 1]):
-        whole = _best_whole(left, incoming.source[arc], head, work.entering) + incoming.score[arc]
+        whole = _best_whole(trellis.left, incoming.source[arc], head, work.entering) + incoming.score[arc]
         if whole >= floor:
-            # Among equals the newest goes first, which finishes one path before starting the next.
-            heapq.heappush(queue, (-whole, -tails.n_items, arc))
-    return Tails(items, cells, tails.n_items + 1, tails.n_cells + n_times)
+            push(tails.queue, used["queue"], whole, index, arc)
+            used["queue"] += 1
 
 
 @inner
-def new_queue() -> Queue:
-    """An empty queue. numba learns a list's type from what is put in it."""
-    return [(0.0, signed(0), signed(0)) for _ in range(0)]
+def planted(trellis: TreeTrellis, tails: Tails, node: int, t: int, floor: float) -> Tails:
+    """Start again, in the storage of `tails`, from the tail that is just one empty node at time t and scores 0."""
+    used = tails.used[0]
+    used["items"] = used["cells"] = used["queue"] = 0
+    trellis.work.entering[t], trellis.work.until[t] = 0.0, t
+    head = Head(node=node, parent=signed(-1), arc=signed(-1), rival=signed(-1), low=t, high=t)
+    tails = enlarged(trellis.incoming, tails, head)
+    add_tail(trellis, tails, head, floor)
+    return tails
 
 
-@inner
-def next_in(queue: Queue) -> tuple[int, int]:
-    """Take the most promising tail and incoming arc from the queue."""
-    _, tail, arc = heapq.heappop(queue)
-    return -tail, arc
+@inline
+def most_promising(tails: Tails) -> tuple[int, int]:
+    """Take the best tail and incoming arc from the queue. The tail is -1 if it is empty."""
+    used = tails.used[0]
+    if used["queue"] == 0:
+        return signed(-1), signed(-1)
+    used["queue"] -= 1
+    return pop(tails.queue, used["queue"] + 1)
 
 
 @inline

@@ -27,6 +27,8 @@ from hkutools.search.graph import Graph
 from hkutools.search.node_set import NodeSet, first_member, following, new_node_set, remove
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
+ABSENT = 2 * LOG_ZERO  # the entry score of a node that is not in `Tokens.alive`, which spares looking there
+
 
 class Space(NamedTuple):
     """What is searched: a graph, its models' transitions, and their scores on one utterance."""
@@ -72,7 +74,7 @@ def new_tokens(graph: Graph, topology: Topology) -> Tokens:
     return Tokens(
         score=np.full(n_states, LOG_ZERO),
         link=np.zeros(n_states, np.int64),
-        entry=np.full(n_nodes, LOG_ZERO),
+        entry=np.full(n_nodes, ABSENT),
         entry_link=np.zeros(n_nodes, np.int64),
         exit=np.full(n_nodes, LOG_ZERO),
         exit_link=np.zeros(n_nodes, np.int64),
@@ -99,6 +101,13 @@ def _instance(space: Space, node: int) -> _Instance:
         first_jump=first_jump,
         n_jumps=topology.jump_start[model + unsigned(1)] - first_jump,
     )
+
+
+@inline
+def forget(tokens: Tokens, node: int) -> None:
+    """Stop visiting a node that has no tokens."""
+    tokens.entry[unsigned(node)] = ABSENT
+    remove(tokens.alive, node)
 
 
 @inline
@@ -212,7 +221,7 @@ def _step_model(space: Space, tokens: Tokens, node: int, frame: Frame, floor: fl
     """Let one model emit the frame, and return its best score. One with no token above `floor` is forgotten."""
     if tokens.peak[unsigned(node)] <= floor and tokens.entry[unsigned(node)] < LOG_TINY:
         clear_model(space.graph, tokens, node)
-        remove(tokens.alive, node)
+        forget(tokens, node)
         return LOG_ZERO
     instance = _instance(space, node)
     _start_jumps(space.topology, tokens, instance)

@@ -12,14 +12,14 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import hot, inline, inner, signed, unsigned
 from hkutools.search.graph import Graph
-from hkutools.search.node_set import contains, first_member, following, insert, remove
+from hkutools.search.node_set import first_member, following, insert
 from hkutools.search.records import Records, compact, enlarged, mark, renumber, set_record
-from hkutools.search.tokens import Space, Tokens, clear_model, new_tokens, step_models
+from hkutools.search.tokens import ABSENT, Space, Tokens, clear_model, forget, new_tokens, step_models
 from hkutools.search.topology import LOG_TINY, LOG_ZERO
 
 
 class Settings(NamedTuple):
-    """How a batch is searched. The general beam is given apart, since a retry widens it."""
+    """How a batch is searched. The general beams are given apart."""
 
     word_beam: float
     most_models: int  # 0 is no limit
@@ -33,7 +33,8 @@ class Forward(NamedTuple):
     records: Records
     used: int  # how many of them there are
     last: int  # the last record of the best path through the graph, or -1
-    unfinished: int  # if there is none, that of the best path that is still alive, or -1
+    unfinished: int  # if there is none, an extra record for the best token that is still in a model, or -1
+    beam: float  # the last that was tried
     frame_best: Floats  # (frames,) the best score of any state
     active: float  # the mean number of live nodes
 
@@ -92,9 +93,9 @@ def _take_token(space: Space, tokens: Tokens, node: int, word_floor: float) -> t
         score, skipping = tokens.exit[at], entry + space.topology.tee[unsigned(model)]
         tokens.exit[at] = LOG_ZERO
         return (skipping, tokens.entry_link[at]) if skipping > score else (score, tokens.exit_link[at])
-    if entry < LOG_TINY:
-        remove(tokens.alive, node)
     tokens.entry[at] = LOG_ZERO
+    if entry < LOG_TINY:
+        forget(tokens, node)
     if entry < word_floor and graph.variant[at] >= 0:
         entry = LOG_ZERO
     return entry + graph.score[at], tokens.entry_link[at]
@@ -105,11 +106,12 @@ def _send_token(graph: Graph, tokens: Tokens, node: int, score: float, link: int
     """Offer a token to the way in of each node that follows `node`."""
     for a in range(graph.arc_start[unsigned(node)], graph.arc_start[unsigned(node + 1)]):
         target, onward = graph.arc_to[unsigned(a)], score + graph.arc_score[unsigned(a)]
+        held = tokens.entry[target]
         # Arithmetic in place of a branch, which would often be mispredicted.
-        wins = signed(onward > max(tokens.entry[target], floor))
+        wins = signed(onward > max(held, floor))
         tokens.entry_link[target] += (link - tokens.entry_link[target]) * wins
-        tokens.entry[target] = onward if wins else tokens.entry[target]
-        if wins > signed(contains(tokens.alive, signed(target))):
+        tokens.entry[target] = onward if wins else held
+        if held == ABSENT and wins:
             insert(tokens.alive, signed(target))
 
 
@@ -173,33 +175,44 @@ def _final_record(records: Records, used: int, end: int, n_frames: int) -> int:
 
 
 @hot
-def _best_link(scores: Floats, links: Ints) -> int:
-    """The last record of the best live token, or -1; both arrays are (states,)."""
-    best, link = LOG_TINY, -1
-    for j in range(len(scores)):
-        if scores[j] > best:
-            best, link = scores[j], links[j]
-    return link
+def _record_best_token(graph: Graph, tokens: Tokens, records: Records, used: int, n_frames: int) -> int:
+    """Write record `used` as if the best token left its model now, and return that index, or -1 if none is alive."""
+    best, node = LOG_TINY, first_member(tokens.alive)
+    while node >= 0:
+        for j in range(graph.token[node], graph.token[node + 1]):
+            if tokens.score[j] > best:
+                best = tokens.score[j]
+                set_record(records, used, node, n_frames, tokens.link[j], best)
+        node = following(tokens.alive, node)
+    return used if best > LOG_TINY else -1
 
 
 @inner
-def viterbi(space: Space, settings: Settings, beam: float, n_frames: int, records: Records) -> Forward:
-    """Search the `n_frames` that `space.emissions` holds. `records` is storage, replaced if it is too small."""
-    tokens = new_tokens(space.graph, space.topology)
-    tokens.entry[0], tokens.entry_link[0] = 0.0, -1
-    insert(tokens.alive, signed(0))
-    frame_best = np.empty(n_frames)
-    now = _Position(t=signed(0), floor=LOG_TINY, used=signed(0), visits=signed(0))
-    while True:
-        now = _advance(space, settings, beam, tokens, records, frame_best, now)
-        if now.t > n_frames:
+def viterbi(space: Space, settings: Settings, beams: Floats, n_frames: int, records: Records) -> Forward:
+    """Search the `n_frames` that `space.emissions` holds with each of `beams` (tries,), until a path gets through.
+
+    `records` is storage, which is replaced if it is too small.
+    """
+    graph, frame_best, frames_before = space.graph, np.empty(n_frames), settings.progress[0]
+    for beam in beams:
+        settings.progress[0] = frames_before
+        tokens = new_tokens(graph, space.topology)
+        tokens.entry[0], tokens.entry_link[0] = 0.0, -1
+        insert(tokens.alive, signed(0))
+        now = _Position(t=signed(0), floor=LOG_TINY, used=signed(0), visits=signed(0))
+        while True:
+            now = _advance(space, settings, beam, tokens, records, frame_best, now)
+            if now.t > n_frames:
+                break
+            if not settings.keep_all:
+                now = _Position(now.t, now.floor, _collect(tokens, records, now.used), now.visits)
+            # With this much room to spare, collecting costs a fixed share of the search.
+            room = 2 * (now.used + len(graph.model))
+            if room > len(records.node):
+                records = enlarged(records, now.used, room)
+        last = _final_record(records, now.used, graph.end, n_frames)
+        # The end node's record is missing, so there is room for this one.
+        unfinished = _record_best_token(graph, tokens, records, now.used, n_frames) if last < 0 else -1
+        if last >= 0:
             break
-        if not settings.keep_all:
-            now = _Position(now.t, now.floor, _collect(tokens, records, now.used), now.visits)
-        # With this much room to spare, collecting costs a fixed share of the search.
-        room = 2 * (now.used + len(tokens.entry))
-        if room > len(records.node):
-            records = enlarged(records, now.used, room)
-    last = _final_record(records, now.used, space.graph.end, n_frames)
-    unfinished = _best_link(tokens.score, tokens.link) if last < 0 else -1
-    return Forward(records, now.used, last, unfinished, frame_best, now.visits / max(n_frames, 1))
+    return Forward(records, now.used, last, unfinished, beam, frame_best, now.visits / max(n_frames, 1))

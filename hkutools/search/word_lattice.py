@@ -15,8 +15,8 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import hot, inner, kernel, signed
 from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice, LatticeHeader, alignment_text
-from hkutools.model.scorer import longest, new_emissions
-from hkutools.search.decoder import Decoder, Task, first_success
+from hkutools.model.scorer import new_emissions, set_frames
+from hkutools.search.decoder import Decoder, Task
 from hkutools.search.hypothesis import Hypothesis, trace
 from hkutools.search.records import new_records
 from hkutools.search.tails import (
@@ -27,16 +27,19 @@ from hkutools.search.tails import (
     add_tail,
     cell_at,
     departures_between,
+    enlarged,
     extend,
+    has_room,
     incoming_arcs,
-    new_queue,
+    most_promising,
+    n_tails,
     new_tails,
     new_tree_trellis,
-    next_in,
-    root,
+    planted,
 )
 from hkutools.search.tokens import Space
 from hkutools.search.topology import LOG_ZERO
+from hkutools.search.viterbi import viterbi
 
 WIDEST = 1000.0  # however wide the beam, no arc is kept whose best path is this far below the best of all
 _ROUNDING = 1e-6  # forward and backward sums differ by less than this
@@ -94,15 +97,15 @@ def _predecessors(
 
     The storage of `tails` is used again.
     """
-    incoming, left, work = trellis.incoming, trellis.left, trellis.work
+    incoming, left = trellis.incoming, trellis.left
     model, variant = trellis.space.graph.model, trellis.space.graph.variant
-    queue = new_queue()
-    tails = Tails(tails.items, tails.cells, signed(0), signed(0))
-    tails = add_tail(incoming, left, work, tails, root(work, node, t), floor, queue)
+    tails = planted(trellis, tails, node, t, floor)
     newest = {signed(-1): signed(-1)}  # the last tail that starts with each node
     found = [_Predecessor(node, node, node) for _ in range(0)]
-    while queue and len(found) < most:
-        parent, arc = next_in(queue)
+    while len(found) < most:
+        parent, arc = most_promising(tails)
+        if parent < 0:
+            break
         source = incoming.source[arc]
         rival = newest[source] if model[source] < 0 and source in newest else -1
         if source == 0 or variant[source] >= 0:
@@ -112,8 +115,10 @@ def _predecessors(
             continue
         head = extend(trellis, tails, parent, arc, rival, floor)
         if head.low <= head.high:
-            newest[source] = tails.n_items
-            tails = add_tail(incoming, left, work, tails, head, floor, queue)
+            newest[source] = n_tails(tails)
+            if not has_room(incoming, tails, head):
+                tails = enlarged(incoming, tails, head)
+            add_tail(trellis, tails, head, floor)
     return tails, found
 
 
@@ -140,23 +145,24 @@ def _follow(
 @kernel
 def _search(task: Task, incoming: Incoming, most: int, widest: float, partial: bool, models: bool) -> _Found:
     """Search the task's one utterance, and grow its lattice backwards from the end of the best path."""
-    graph, n_frames = task.graph, longest(task.starts)
+    graph, n_frames = task.graph, len(task.frames)
     space = Space(graph, task.topology, new_emissions(task.mixtures, n_frames, n_frames))
-    forward, beam = first_success(task, space, signed(0), new_records(signed(2**14)))
+    set_frames(space.emissions, task.frames)
+    forward = viterbi(space, task.settings, task.beams, n_frames, new_records(signed(2**14)))
     records, complete = forward.records, forward.last >= 0
     last = forward.unfinished if partial and not complete else forward.last
     found = _Found(
         steps=trace(graph, records, last),
         complete=complete,
         active=forward.active,
-        arcs=[(last, last, last, last, last, beam, beam) for _ in range(0)],
-        segments=[(last, last, last, beam) for _ in range(0)],
+        arcs=[(last, last, last, last, last, 0.0, 0.0) for _ in range(0)],
+        segments=[(last, last, last, 0.0) for _ in range(0)],
     )
     while not complete and last >= 0 and graph.variant[records.node[last]] < 0:
         last = signed(records.previous[last])
     if last >= 0:
         trellis = new_tree_trellis(space, incoming, forward)
-        floor = records.score[last] - min(beam, widest)
+        floor = records.score[last] - min(forward.beam, widest)
         _grow(trellis, signed(records.node[last]), signed(records.time[last]), most, floor, models, found)
     return found
 
@@ -220,7 +226,8 @@ class LatticeMaker:
     def search(self, frames: Floats, period: int) -> tuple[Hypothesis, Lattice] | None:
         """The best path and the lattice. If the path is partial, the lattice ends with its last whole word."""
         decoder = self.decoder
-        with decoder.task(frames, np.array([0, len(frames)]), keep_all=True) as task:
+        task = decoder.task(frames, np.array([0, len(frames)]), keep_all=True)
+        with task.shown():
             found = _search(
                 task, self.incoming, self.tokens, WIDEST, partial=decoder.limits.partial, models=self.models
             )

@@ -72,3 +72,10 @@ def test_a_damaged_file_or_a_changed_callee_is_compiled_again(package, tmp_path)
     assert calls(package, tmp_path) == [COMPILED]
     (package / "callee.py").write_text(CALLEE.format(3))
     assert calls(package, tmp_path) == [("31", True)]
+
+
+def test_a_new_caller_links_to_a_callee_from_the_cache(package, tmp_path):
+    calls(package, tmp_path)
+    (package / "caller.py").write_text(CALLER.replace("+ 1", "+ 2"))
+    assert calls(package, tmp_path) == [("22", True)]
+    assert len(list((tmp_path / ".cache/hkutools").glob("scale-*"))) == 1

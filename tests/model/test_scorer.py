@@ -31,3 +31,15 @@ def test_overflow_and_defunct_components_give_finite_scores():
     assert scores[0] == pytest.approx(-40.5 - 0.5 * np.log(2 * np.pi))
     assert posteriors[0, 1] < 1e-15
     assert np.isfinite(scores).all() and np.isfinite(posteriors).all()
+
+
+def test_each_gaussian_can_see_its_own_view_of_the_frames():
+    rng = np.random.default_rng(0)
+    weights, means, variances = np.full(5, 0.2), rng.normal(size=(5, 4)), rng.uniform(0.5, 2, (5, 4))
+    view, log_jacobians = np.array([2, 0, 1, 1, 2]), rng.normal(size=3)
+    frames = rng.normal(size=(20, 3, 4)).astype(np.float32)
+    table = mixtures(np.array([0, 5]), weights, means, variances).in_views(view, log_jacobians)
+    scores, _ = score_frames(table, 0, frames.reshape(20, 12))
+    densities = np.exp(-0.5 * (frames[:, view] - means) ** 2 / variances) / np.sqrt(2 * np.pi * variances)
+    expected = np.log(densities.prod(axis=2) @ (weights * np.exp(log_jacobians[view])))
+    assert scores == pytest.approx(expected, abs=1e-4)
