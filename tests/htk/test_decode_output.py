@@ -6,9 +6,13 @@ import struct
 import unicodedata
 
 import pytest
-from htk.cases import DATA
+from htk.cases import DATA, assert_same
 
+from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.labels import read_mlf
+from hkutools.formats.slf import read_slf
+from hkutools.pipeline.decode import Search, decode, prepare
+from hkutools.pipeline.inputs import Inputs
 
 MODELS = ("-H", "macros", "-H", "hmmdefs", "--jobs", 1, "-S", "test.scp", "-i", "out.mlf")
 ALIGN = ("decode", *MODELS, "-I", "words.mlf")
@@ -110,3 +114,45 @@ def test_the_trace_needs_its_bit(run):
     assert run(*ALIGN, "-T", 3, "dict", "list").out.count(" frames] ") == 3
     assert not run(*ALIGN, "-T", 2, "dict", "list").out
     assert not run(*ALIGN, "-C", "trace.cfg", "-T", 0, "dict", "list").out
+
+
+@pytest.mark.parametrize("level", ["word", "model", "state"])
+def test_the_stage_gives_the_segments_that_hvite_writes(run, level):
+    with Inputs(script="test.scp", mmfs=["macros", "hmmdefs"], model_list="list", jobs=1) as inputs:
+        prepared = prepare(inputs, Search(read_dictionary("dict"), read_slf("net")))
+        words = [word for found in decode(inputs, prepared, level) for word in found.paths[0].words]
+    models = [model for word in words for model in word.models]
+    stored, segments = {
+        "word": ("words", [(word.output, word) for word in words if word.output]),
+        "model": ("models", [(model.name, model) for model in models]),
+        "state": ("models-and-states", [(f"s{state.number}", state) for model in models for state in model.states]),
+    }[level]
+    rows = re.findall(r"^(\d+) (\d+) (\S+) (\S+)", (DATA / f"expected/{stored}.txt").read_text(), re.MULTILINE)
+    assert [(str(part.start * 100000), str(part.end * 100000), name) for name, part in segments] == [
+        row[:3] for row in rows
+    ]
+    if level != "state":  # HVite counts a word's pronunciation into its last state
+        assert [part.score for _, part in segments] == pytest.approx([float(row[3]) for row in rows], abs=1e-3)
+
+
+def test_a_transforms_parent_is_found_in_the_parents_folder(run, folder):
+    def transform(name, bias, parent=""):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(
+            f'~a "{name.split("/")[1]}" <ADAPTKIND> BASE <BASECLASS> ~b "global" {parent} <XFORMSET> <XFORMKIND> CMLLR'
+            f" <NUMXFORMS> 1 <LINXFORM> 1 <VECSIZE> 2 <OFFSET> <BIAS> 2 {bias} <LOGDET> 0 <BLOCKINFO> 1 2"
+            " <BLOCK> 1 <XFORM> 2 2 1 0 0 1 <XFORMWGTSET> <CLASSXFORM> 1 1\n"
+        )
+
+    transform("parents/fea.first", "1 -1")
+    transform("own/fea.second", "-1 1", '<PARENTXFORM> ~a "fea.first"')
+    (folder / "own/global").write_text(
+        '~b "global" <MMFIDMASK> * <PARAMETERS> MIXBASE <NUMCLASSES> 1 <CLASS> 1 {*.state[2-4].mix[1-3]}\n'
+    )
+    run(*ALIGN, "dict", "list")
+    plain = (folder / "out.mlf").read_text()
+    adapt = ("decode", "-k", "-J", "own", "second", "-h", "%%.*", "*.%%%", *ALIGN[1:])
+    assert "fea.first" in run(*adapt, "dict", "list", status=1).err
+    run(*adapt, "-E", "parents", "first", "-a", "dict", "list")
+    # The two cancel.
+    assert_same((folder / "out.mlf").read_text(), plain)

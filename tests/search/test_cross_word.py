@@ -114,3 +114,27 @@ def common(tmp_path):
 def test_missing_triphones_of_all_transcripts_are_listed_before_aligning(run, common, tmp_path):
     err = run("decode", *common, "-I", "words.mlf", "-i", "out.mlf", "dict", "cross-only.list", status=1).err
     assert all(f"{name} in " in err for name in ("a+b", "b+a", "c+a")) and not (tmp_path / "out.mlf").exists()
+
+
+def test_mllr_adapt_aligns_words_with_the_models_that_decode_chooses(run, common, tmp_path):
+    run("decode", *common, "-I", "words.mlf", "-m", "-o", "SWT", "-y", "lab", "-i", "models.mlf", "dict", "cross.list")
+    # Labels name physical models, which the list must then hold too.
+    physical = "".join(f"{phone}{copy}\n" for phone in "abc" for copy in range(5))
+    (tmp_path / "both.list").write_text((INPUTS / "cross.list").read_text() + physical)
+    run("mllr-adapt", *common, "-K", "of-models", "-I", "models.mlf", "both.list")
+    run("mllr-adapt", *common, "-K", "of-words", "-I", "words.mlf", "--dictionary", "dict", "both.list")
+    assert (tmp_path / "of-words/fea").read_text() == (tmp_path / "of-models/fea").read_text()
+
+
+def test_mce_trains_the_models_that_only_other_words_call_for(run, common, tmp_path):
+    # The network accepts only strings that start and end with silence, which --ignore passes over.
+    arguments = ("-w", "net", "-I", "words.mlf", "--ignore", "SIL", "--epochs", 1, "-M", "out")
+    run("mce-train", *common, *arguments, "dict", "cross-only.list")
+    old = models("cross-only.list")
+    new = load_models([f"out/{name}" for name in ("macros", "hmmdefs", "cross")], "cross-only.list")
+
+    def means(hmms, name):
+        states = list(hmms.hmms[hmms.logical[name]].states)
+        return hmms.means[hmms.component_mean[hmms.state_start[states]]]
+
+    assert not any(np.allclose(means(old, name), means(new, name)) for name in ("sil-a+b", "b-c+a", "a-b+sil"))
