@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hkutools.cli import decode_adapt, decode_options, decode_transforms, decode_vts, options, speech
-from hkutools.cli.base import OptionalValue, RunOption, command
+from hkutools.cli.base import OptionalValue, command
 from hkutools.errors import log
 
 if TYPE_CHECKING:
@@ -43,15 +43,9 @@ _output = speech.together(
         metavar="FLAGS",
         help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
     ),
-    click.option(
-        "-n",
-        "--nbest",
-        cls=RunOption,
-        extra=1,
-        default="1",
-        callback=decode_options.tokens_and_strings,
-        metavar="I [N]",
-        help="Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
+    decode_options.nbest(
+        decode_options.tokens_and_strings,
+        "Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
     ),
     click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart."),
     click.option("-z", "--lattice-ext", metavar="EXT", help="With -n I, write lattices with this extension."),

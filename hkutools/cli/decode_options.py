@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import click
 
-from hkutools.cli.base import SEPARATOR
+from hkutools.cli.base import SEPARATOR, RunOption
 from hkutools.errors import log
 
 _OUTPUT_FLAGS = "NSCTWMX"
@@ -19,6 +22,13 @@ def tokens_and_strings(ctx: click.Context, param: click.Parameter, value: str) -
 def strings(ctx: click.Context, param: click.Parameter, value: str) -> int:
     """The N of -n I [N]."""
     return tokens_and_strings(ctx, param, value)[1]
+
+
+def nbest(numbers: Callable[[click.Context, click.Parameter, str], object], text: str) -> Callable[..., Any]:
+    """The option -n I [N]. `numbers` is one of the two functions above."""
+    return click.option(
+        "-n", "--nbest", cls=RunOption, extra=1, default="1", callback=numbers, metavar="I [N]", help=text
+    )
 
 
 def output_flags(value: str) -> str:

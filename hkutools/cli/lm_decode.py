@@ -72,15 +72,9 @@ def _check_usage(values: dict[str, Any]) -> None:
     metavar="FLAGS",
     help="Leave out Scores, Times, Words or conteXts; Normalise scores; Centre times.",
 )
-@click.option(
-    "-n",
-    "--nbest",
-    cls=RunOption,
-    extra=1,
-    default="1",
-    callback=decode_options.strings,
-    metavar="I [N]",
-    help="Write the N best strings. Tokens are not limited, whatever HDecode's count I is.",
+@decode_options.nbest(
+    decode_options.strings,
+    "Write the N best strings. Tokens are not limited, whatever HDecode's count I is.",
 )
 @click.option("-z", "--lattice-ext", metavar="EXT", help="Write a lattice for each input, with this extension.")
 @click.option("-q", "--lattice-fields", metavar="FLAGS", help="What lattices hold, of ABtvaldmnr.  [default: tvalr]")

@@ -91,7 +91,8 @@ def make_decoder(
                 log.warning("%s", located(problem, dictionary.path, entry.line))
     words += [word for transcript in transcripts for word in transcript]
     lexicon = Lexicon(dictionary, hmms, words, Expansion.from_config(config))
-    if lexicon.cross_word:
+    # With a network, a transcript is looked for in it, between whatever silences the network has.
+    if lexicon.cross_word and network is None:
         cross_word.check_models(map(transcript_network, transcripts), lexicon)
     return Decoder.build(Acoustics.of(hmms), lexicon, network, weights, limits)
 
