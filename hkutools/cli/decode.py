@@ -13,7 +13,6 @@ from hkutools.errors import log
 if TYPE_CHECKING:
     from hkutools.pipeline.decode import Search
     from hkutools.pipeline.decode_adapters import Adaptation
-    from hkutools.pipeline.decode_output import Output
 
 _REFUSED = dict.fromkeys(["-j", "-K"], "estimating transforms while decoding; use mllr-adapt")
 
@@ -103,7 +102,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     from hkutools.pipeline import decode_output
     from hkutools.pipeline.decode import prepare
 
-    output = _output_settings(inputs, values)
+    output = decode_options.output_settings(inputs, values)
     search = _search(values, adaptation)
     trace = _print if _traced(inputs) else None
     decode_output.save(decode_output.formatted(inputs, search, prepare(inputs, search), output, trace), output)
@@ -178,27 +177,6 @@ def _search(values: dict[str, Any], adaptation: Adaptation | None) -> Search:
         lattice_tokens=tokens if lattices else 0,
         lattice_models=values["models"],
         adaptation=adaptation,
-    )
-
-
-def _output_settings(inputs: speech.Inputs, values: dict[str, Any]) -> Output:
-    from hkutools.formats.label_formats import LabelWriting
-    from hkutools.formats.slf.writer import check_fields
-    from hkutools.pipeline.decode_output import Output
-    from hkutools.search.segments import Detail
-
-    check_fields(values["lattice_fields"])
-    flags = decode_options.output_flags(values["output"])
-    writing = LabelWriting.from_config(inputs.config, values["out_format"])
-    if writing.format != "HTK" and (values["out_mlf"] or "T" in flags or values["nbest"][1] > 1):
-        raise click.UsageError(f"{writing.format} labels are one timed string in a file; leave out -i, -o T and -n")
-    return Output(
-        detail=Detail(values["models"], values["states"], flags, values["pronunciation_scale"], writing),
-        mlf=values["out_mlf"],
-        folder=values["out_dir"],
-        extension=values["out_ext"],
-        lattice_extension=values["lattice_ext"],
-        lattice_fields=values["lattice_fields"],
     )
 
 
