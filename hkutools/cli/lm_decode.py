@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import click
 
 from hkutools.cli import decode_options, decode_transforms, options, speech
-from hkutools.cli.base import SEPARATOR, RunOption, command
+from hkutools.cli.base import SEPARATOR, OptionalValue, RunOption, command
 from hkutools.errors import log
 from hkutools.search.ngram.settings import Pruning, Scales
 
-_EXAMPLE = "lm-decode -C cfg -H hmm/models -S test.scp -w lm.arpa.gz -s 15 -l '*' -i out.mlf dict tiedlist"
+_EXAMPLE = "lm-decode -C cfg -H hmm/models -S test.scp -w lm.arpa.gz -s 12 -l '*' -i out.mlf dict tiedlist"
 _REFUSED = {
-    **dict.fromkeys(["-L", "-X"], "lattices as input; use decode -w"),
     "-K": "estimating transforms while decoding; use mllr-adapt",
     "-R": "a trace of the search against an alignment",
-    "-P": "other label formats",
-    **speech.OTHER_FORMATS,
 }
 
 
@@ -40,12 +36,12 @@ def _pruning(values: dict[str, Any]) -> Pruning:
 
 
 def _check_usage(values: dict[str, Any]) -> None:
-    if values["lm"].startswith("-"):
-        raise click.UsageError("-w needs a language model; to decode a lattice for each utterance, use decode -w")
+    if values["lm"] and (speech.given("label_dir") or speech.given("label_ext")):
+        log.warning("-L and -X have no effect when -w names a language model")
     if values["lattice_ext"] is None:
-        if values["lattice_fields"] or values["lattice_dir"]:
+        if speech.given("lattice_fields") or values["lattice_dir"]:
             log.warning("-q and --lattice-dir have no effect without -z")
-        if values["lattice_beam"] is not None and values["nbest"] == 1:
+        if values["lattice_beam"] is not None and values["nbest"][1] == 1:
             log.warning("--lattice-beam has no effect without -z or -n I N")
         return
     folder = values["lattice_dir"] or values["out_dir"]
@@ -60,10 +56,22 @@ def _check_usage(values: dict[str, Any]) -> None:
 @click.argument("model_list")
 @click.argument("files", nargs=-1)
 @speech.model_files
-@click.option("-w", "--lm", required=True, metavar="FILE", help="The n-gram: ARPA, perhaps gzipped, or Sphinx's .bin.")
+@click.option(
+    "-w",
+    "--lm",
+    cls=OptionalValue,
+    required=True,
+    metavar="[FILE]",
+    help="The n-gram: ARPA, perhaps gzipped, or Sphinx's binary. With no file, search each utterance's lattice.",
+)
+@click.option("-L", "--in-lattice-dir", "label_dir", metavar="DIR", help="Folder of the lattices to search.")
+@click.option(
+    "-X", "--in-lattice-ext", "label_ext", default="lat", show_default=True, metavar="EXT", help="Their extension."
+)
 @click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF in place of a label file for each input.")
 @click.option("-l", "--out-dir", metavar="DIR", help="Folder of the labels and lattices; '*' makes patterns in an MLF.")
 @click.option("-y", "--out-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the labels.")
+@click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels.")
 @click.option("--models", is_flag=True, help="Label each model, as decode's -m does.")
 @click.option(
     "-o",
@@ -73,11 +81,18 @@ def _check_usage(values: dict[str, Any]) -> None:
     help="Leave out Scores, Times, Words or conteXts; Normalise scores; Centre times.",
 )
 @decode_options.nbest(
-    decode_options.strings,
+    decode_options.tokens_and_strings,
     "Write the N best strings. Tokens are not limited, whatever HDecode's count I is.",
 )
 @click.option("-z", "--lattice-ext", metavar="EXT", help="Write a lattice for each input, with this extension.")
-@click.option("-q", "--lattice-fields", metavar="FLAGS", help="What lattices hold, of ABtvaldmnr.  [default: tvalr]")
+@click.option(
+    "-q",
+    "--lattice-fields",
+    default="tvalr",
+    show_default=True,
+    metavar="FLAGS",
+    help="What lattices hold, of ABtvaldmnr.",
+)
 @click.option("--lattice-dir", metavar="DIR", help="Folder of the lattices, if it is not that of -l.")
 @click.option(
     "--lattice-beam",
@@ -121,37 +136,20 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     _check_usage(values)
 
     from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.labels import output_name, write_formatted
-    from hkutools.formats.slf.writer import check_fields, write_lattice
-    from hkutools.formats.transcript import format_transcript
     from hkutools.language.loading import load_ngram
     from hkutools.pipeline import lm_decode as stage
-    from hkutools.search.ngram.labels import path_labels
 
-    fields = values["lattice_fields"] or "tvalr"
-    check_fields(fields)
-    flags = decode_options.output_flags(values["output"])
-    lattice_ext = values["lattice_ext"]
-    lattice_dir = values["lattice_dir"] or values["out_dir"]
+    output = decode_options.output_settings(inputs, values | {"states": False})
     search = stage.Search(
         pruning=_pruning(values),
-        count=values["nbest"],
-        lattices=lattice_ext is not None,
-        models=values["models"],
-        lattice_models="d" in fields,
+        count=values["nbest"][1],
+        lattices=output.lattice_extension is not None,
+        models=output.detail.models,
+        lattice_models="d" in output.lattice_fields,
         transforms=decode_transforms.settings(values, "-m"),
+        within_lattices=not values["lm"],
     )
     scales = Scales(values["grammar_scale"], values["penalty"], values["pronunciation_scale"], values["acoustic_scale"])
-    recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), load_ngram(values["lm"]), scales)
-
-    def entries() -> Iterator[tuple[str, str]]:
-        for decoded in stage.decode(inputs, recogniser, search):
-            name = decoded.source.name
-            if decoded.lattice is not None:
-                write_lattice(output_name(name, lattice_dir, lattice_ext), decoded.lattice, fields)
-            words = [word.name for path in decoded.paths[:1] for word in path.words]
-            log.debug("%s: %s [%.0f models alive]", name, " ".join(words), decoded.models_alive)
-            labels = [path_labels(path, search.models, flags, decoded.period) for path in decoded.paths]
-            yield output_name(name, values["out_dir"], values["out_ext"]), format_transcript(labels)
-
-    write_formatted(entries(), values["out_mlf"])
+    language_model = load_ngram(values["lm"]) if values["lm"] else None
+    recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), language_model, scales)
+    stage.save(stage.decode(inputs, recogniser, search), output, values["lattice_dir"] or output.folder, inputs.config)

@@ -6,7 +6,6 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.compression import expanded
 from hkutools.formats.files import PathLike, atomic_writer, read_bytes
+from hkutools.formats.spans import Spans, WordTable
 from hkutools.formats.text import decode_text, encode_text, unescape
 
 MAX_ORDER = 6
@@ -32,7 +32,6 @@ _OTHER_KINDS = {
     "SRILM's binary form, which is not read; convert it with ngram -write-lm": re.compile(rb"\ASRILM_BINARY"),
     "Sphinx's old DMP form, which is not read; convert it with sphinx_lm_convert": re.compile(rb"Darpa Trigram LM\0"),
 }
-_IS_SPACE = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 
 
 class Ngrams(NamedTuple):
@@ -81,6 +80,21 @@ def _number_or_nan(field: bytes) -> float:
         return np.nan
 
 
+class _Fields(NamedTuple):
+    """Some of the fields in a chunk of text."""
+
+    chunk: bytes
+    spans: Spans
+    starts: Ints
+    stops: Ints
+
+    def at(self, places: Ints | list[int]) -> _Fields:
+        return self._replace(starts=self.starts[places], stops=self.stops[places])
+
+    def texts(self) -> list[bytes]:
+        return [self.chunk[start:stop] for start, stop in zip(self.starts.tolist(), self.stops.tolist(), strict=True)]
+
+
 class _Reader:
     """Takes a megabyte of lines at a time, so that arrays do the work and memory stays small."""
 
@@ -88,6 +102,7 @@ class _Reader:
         self.text = text
         self.path = path
         self.places: dict[bytes, int] = {}
+        self.table = WordTable([])
         self.warned = False
 
     def line_at(self, byte: int) -> int:
@@ -113,6 +128,8 @@ class _Reader:
                 problem = f"the header promises {count} {order}-grams, but this section has {len(ngrams.words)}"
                 raise self.error(f"{problem}; restore the lost lines, or correct the header", heading.end())
             orders.append(ngrams)
+            if order == 1:
+                self.table = WordTable(list(self.places))
             heading = following
         self.expect(heading, "\\end\\")
         if not self.places:
@@ -155,34 +172,37 @@ class _Reader:
         """Parse the lines between two newlines."""
         chunk = self.text[start:end]
         codes = np.frombuffer(chunk, np.uint8)
-        space = _IS_SPACE[codes]
-        field_bytes = np.flatnonzero(space[:-1] & ~space[1:]) + 1
-        fields = np.array(chunk.split(), dtype=object)
+        space = (codes == ord(" ")) | (codes - np.uint8(ord("\t")) <= ord("\r") - ord("\t"))
+        # The chunk starts with a newline, so these are in turn where a field starts and where it stops.
+        edges = np.flatnonzero(np.diff(space, append=True)) + 1
+        field_bytes = edges[::2]
+        fields = _Fields(chunk, Spans(chunk), field_bytes, edges[1::2])
         firsts = np.searchsorted(field_bytes, np.flatnonzero(codes == ord("\n")))
-        widths = np.diff(firsts, append=len(fields))
+        widths = np.diff(firsts, append=len(field_bytes))
         firsts, widths = firsts[widths > 0], widths[widths > 0]
         line_bytes = start + field_bytes[firsts]
 
         for row in np.flatnonzero((widths <= order) | (widths > order + 2))[:1]:
             wanted = f"a log probability, {order} word{'s' * (order > 1)} and perhaps a back-off weight"
             raise self.error(f"expected {wanted}, but this line has {widths[row]} fields", line_bytes[row])
-        log_probs = self.numbers(fields[firsts], line_bytes, "log probability")
+        log_probs = self.numbers(fields.at(firsts), line_bytes, "log probability")
         self.doubt_positive(log_probs, line_bytes)
         backoffs = np.zeros(len(firsts), np.float32)
         weighted = widths == order + 2
-        backoffs[weighted] = self.numbers(fields[firsts[weighted] + order + 1], line_bytes[weighted], "back-off weight")
-        names = fields[firsts[:, None] + np.arange(1, order + 1)]
+        backoffs[weighted] = self.numbers(
+            fields.at(firsts[weighted] + order + 1), line_bytes[weighted], "back-off weight"
+        )
+        names = fields.at((firsts[:, None] + np.arange(1, order + 1)).ravel())
         if order == 1:
-            self.declare(names[:, 0], line_bytes)
-        return Ngrams(self.word_places(names, line_bytes), log_probs, backoffs)
+            self.declare(names.texts(), line_bytes)
+        return Ngrams(self.word_places(names, order, line_bytes), log_probs, backoffs)
 
-    def numbers(self, fields: np.ndarray, line_bytes: Ints, what: str) -> Floats:
-        try:
-            values = np.fromiter(map(float, fields), np.float64, len(fields))
-        except ValueError:
-            values = np.fromiter(map(_number_or_nan, fields), np.float64, len(fields))
+    def numbers(self, fields: _Fields, line_bytes: Ints, what: str) -> Floats:
+        values = fields.spans.decimals(fields.starts, fields.stops)
+        unusual = np.flatnonzero(np.isnan(values))
+        values[unusual] = list(map(_number_or_nan, fields.at(unusual).texts()))
         for row in np.flatnonzero(~(values <= 1000))[:1]:
-            raise self.error(f"expected a {what}, but found {_shown(fields[row])}", line_bytes[row])
+            raise self.error(f"expected a {what}, but found {_shown(fields.at([row]).texts()[0])}", line_bytes[row])
         return np.where(values < -1000, NEVER, values).astype(np.float32)
 
     def doubt_positive(self, log_probs: Floats, line_bytes: Ints) -> None:
@@ -192,17 +212,20 @@ class _Reader:
             message = f"the log probability {log_probs[rows[0]]:g} is positive; it is used as it stands"
             log.warning(located(message, self.path, self.line_at(int(line_bytes[rows[0]]))))
 
-    def declare(self, names: np.ndarray, line_bytes: Ints) -> None:
+    def declare(self, names: list[bytes], line_bytes: Ints) -> None:
         for name, byte in zip(names, line_bytes, strict=True):
             if name in self.places:
                 raise self.error(f"the 1-gram {_shown(name)} is listed twice; keep one", byte)
             self.places[name] = len(self.places)
 
-    def word_places(self, names: np.ndarray, line_bytes: Ints) -> Ints:
-        places = np.fromiter(map(self.places.get, names.flat, repeat(-1)), np.int32, names.size).reshape(names.shape)
-        for row, column in np.argwhere(places < 0)[:1]:
-            raise self.error(f"the word {_shown(names[row, column])} is not among the 1-grams", line_bytes[row])
-        return places
+    def word_places(self, names: _Fields, order: int, line_bytes: Ints) -> Ints:
+        places = self.table.places(names.spans, names.starts, names.stops)
+        missed = np.flatnonzero(places < 0)
+        places[missed] = [self.places.get(name, -1) for name in names.at(missed).texts()]
+        for at in np.flatnonzero(places < 0)[:1]:
+            word = _shown(names.at([at]).texts()[0])
+            raise self.error(f"the word {word} is not among the 1-grams", line_bytes[at // order])
+        return places.reshape(-1, order)
 
 
 def _spelling(word: str, htk_quotes: bool) -> str:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from hkutools.corpus.batch import Batch
-from hkutools.errors import HkuError, located, log
+from hkutools.errors import HkuError, UsageError, located, log
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.files import write_bytes
+from hkutools.formats.labels import output_name, write_formatted
 from hkutools.formats.lattice import Lattice
+from hkutools.formats.mask import masked
 from hkutools.formats.script import Source
+from hkutools.formats.slf.reader import read_lattice
+from hkutools.formats.slf.writer import lattice_bytes
 from hkutools.language.ngram import NgramModel
 from hkutools.model.collector import many_objects
 from hkutools.model.scorer import Mixtures, state_mixtures
@@ -19,12 +25,16 @@ from hkutools.pipeline.decode_adapters import SessionTransforms
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.lattices.pruning import prune
 from hkutools.search.ngram.findings import Findings
+from hkutools.search.ngram.labels import path_labels
+from hkutools.search.ngram.lattice_model import any_word_model, lattice_model
 from hkutools.search.ngram.recogniser import NgramRecogniser, Searcher
 from hkutools.search.ngram.settings import Pruning, Scales
+from hkutools.search.ngram.vocabulary import listed
 from hkutools.search.results import Path
 
 if TYPE_CHECKING:
     from hkutools.adaptation.transforms import SessionAdapter
+    from hkutools.pipeline.decode_output import Output
 
 _WIDEST_LATTICE = 1000.0  # the beam that LATPRUNEAPS narrows, if there is no other
 _BATCH_UTTERANCES = 8  # enough to pay for a searcher's memory, and few enough to keep all the workers busy
@@ -40,6 +50,7 @@ class Search:
     models: bool = False  # give each word of a path its models
     lattice_models: bool = False  # and each word of a lattice
     transforms: SessionTransforms | None = None
+    within_lattices: bool = False  # take each utterance's word strings from the lattice that -L and -X lead to
 
 
 class Decoded(NamedTuple):
@@ -62,11 +73,21 @@ class _Job(NamedTuple):
     force_lattices: bool
 
 
-def prepare(inputs: Inputs, dictionary: Dictionary, language_model: NgramModel, scales: Scales) -> NgramRecogniser:
-    """Check the words and models, and build the network. It serves any inputs with the same models."""
+def prepare(
+    inputs: Inputs, dictionary: Dictionary, language_model: NgramModel | None, scales: Scales
+) -> NgramRecogniser:
+    """Check the words and models, and build the network. It serves any inputs with the same models.
+
+    With no language model it has all the dictionary's words, for searches within lattices.
+    """
     marks = inputs.config.text("STARTWORD", "<s>"), inputs.config.text("ENDWORD", "</s>")
     if marks[0] == marks[1]:
-        raise inputs.config.error("ENDWORD" if inputs.config.find("ENDWORD") else "STARTWORD", "must be two words")
+        key = "ENDWORD" if inputs.config.find("ENDWORD") else "STARTWORD"
+        raise inputs.config.error(key, "STARTWORD and ENDWORD must differ")
+    if language_model is None:
+        if scales.language < 0:
+            raise UsageError("-s must not be negative when decoding within lattices")
+        language_model = any_word_model([*marks, *dictionary.words], dictionary.path)
     with many_objects():
         return NgramRecogniser.build(inputs.hmms, dictionary, language_model, scales, marks)
 
@@ -82,7 +103,9 @@ def decode(inputs: Inputs, recogniser: NgramRecogniser, search: Search) -> Itera
         arcs_per_second=_non_negative(config, "LATPRUNEAPS"),
         force_lattices=config.flag("FORCELATOUT", True),
     )
-    for results in inputs.corpus(batch_utterances=_BATCH_UTTERANCES).map(_decoded, job, "decoding"):
+    lattice_files = _lattice_files(inputs) if search.within_lattices else []
+    corpus = inputs.corpus(batch_utterances=_BATCH_UTTERANCES)
+    for results in corpus.map_with(_decoded_batch, job, "decoding", lattice_files):
         for decoded in results:
             if not decoded.complete:
                 given = "this is the best partial one" if decoded.paths else "there are no words"
@@ -104,26 +127,70 @@ def _with_lattice_beam(pruning: Pruning, config: Config) -> Pruning:
     return replace(pruning, lattice_beam=_non_negative(config, "LATPRUNEBEAM") or None)
 
 
-def _decoded(job: _Job, batch: Batch) -> list[Decoded]:
+def _lattice_files(inputs: Inputs) -> list[str]:
+    names = [source.name for source in inputs.sources]
+    if (mask := inputs.config.text("LATFILEMASK", None)) is not None:
+        for name in (name for name in names if not masked(mask, name)):
+            raise inputs.config.error("LATFILEMASK", f"{name} does not match; mark its lattice's name with %")
+        names = [masked(mask, name) or "" for name in names]
+    files = [output_name(name, inputs.label_dir, inputs.label_ext) for name in names]
+    if missing := [path for path in files if not os.path.isfile(path)]:
+        raise HkuError(f"these lattices are missing: {listed(missing)}; check -L and -X")
+    return files
+
+
+def _decoded_batch(job: _Job, batch: Batch, lattice_files: Sequence[str]) -> list[Decoded]:
     search = job.search
-    searcher = Searcher(job.recogniser, search.pruning, alternatives=search.lattices or search.count > 1)
+    recogniser = job.recogniser
+    alternatives = search.lattices or search.count > 1
+    if not lattice_files:
+        searcher = Searcher(recogniser, search.pruning, alternatives)
+        return [_decoded(job, searcher, batch, number) for number in range(len(batch))]
+    marks = recogniser.vocabulary.start.pronunciation.word, recogniser.vocabulary.end.pronunciation.word
     results = []
-    for number, (source, frames) in enumerate(zip(batch.sources, batch.utterances(), strict=True)):
-        mixtures = job.mixtures
-        if job.adapter is not None:
-            adapted = job.adapter.folders.of_session(job.adapter.sessions[source.name])
-            mixtures, frames = adapted.mixtures, adapted.frames(frames)
-        try:
-            trail = searcher.search(mixtures, frames)
-        except HkuError as error:
-            raise HkuError(str(error), source.path) from None
-        findings = Findings(job.recogniser, trail, searcher.beams.lattice, mixtures, frames)
-        period = batch.period_of(number)
-        paths = findings.paths(search.count, search.models)
-        lattice = None
-        if search.lattices and paths and (trail.complete or job.force_lattices):
-            lattice = findings.lattice(period * 1e-7, source.name, search.lattice_models)
-            if job.arcs_per_second:
-                lattice = prune(lattice, min(searcher.beams.lattice, _WIDEST_LATTICE), job.arcs_per_second)
-        results.append(Decoded(source, period, paths, lattice, trail.complete, trail.models_alive))
+    for number, path in enumerate(lattice_files):
+        strings = lattice_model(read_lattice(path), recogniser.language_model, marks)
+        searcher = Searcher(recogniser.with_language_model(strings), search.pruning, alternatives)
+        results.append(_decoded(job, searcher, batch, number))
     return results
+
+
+def _decoded(job: _Job, searcher: Searcher, batch: Batch, number: int) -> Decoded:
+    search = job.search
+    source = batch.sources[number]
+    period = batch.period_of(number)
+    mixtures, frames = job.mixtures, batch.frames[batch.rows(number)]
+    if job.adapter is not None:
+        adapted = job.adapter.folders.of_session(job.adapter.sessions[source.name])
+        mixtures, frames = adapted.mixtures, adapted.frames(frames)
+    try:
+        trail = searcher.search(mixtures, frames)
+    except HkuError as error:
+        raise HkuError(str(error), source.path) from None
+    findings = Findings(searcher.recogniser, trail, searcher.beams.lattice, mixtures, frames)
+    paths = findings.paths(search.count, search.models)
+    lattice = None
+    if search.lattices and paths and (trail.complete or job.force_lattices):
+        lattice = findings.lattice(period * 1e-7, source.name, search.lattice_models)
+        if job.arcs_per_second:
+            lattice = prune(lattice, min(searcher.beams.lattice, _WIDEST_LATTICE), job.arcs_per_second)
+    return Decoded(source, period, paths, lattice, trail.complete, trail.models_alive)
+
+
+def save(results: Iterable[Decoded], output: Output, lattice_folder: str | None, config: Config) -> None:
+    """Write the labels and the lattices as they come."""
+    detail = output.detail
+
+    def entries() -> Iterator[tuple[str, str]]:
+        for decoded in results:
+            utterance = decoded.source.name
+            if decoded.lattice is not None and output.lattice_extension is not None:
+                text = lattice_bytes(decoded.lattice, output.lattice_fields, config)
+                write_bytes(output_name(utterance, lattice_folder, output.lattice_extension), text)
+            words = [word.name for path in decoded.paths[:1] for word in path.words]
+            log.debug("%s: %s [%.0f models alive]", utterance, " ".join(words), decoded.models_alive)
+            labels = [path_labels(path, detail.models, detail.flags, decoded.period) for path in decoded.paths]
+            name = output_name(utterance, output.folder, output.extension)
+            yield name, detail.writing.text(labels or [[]], name)
+
+    write_formatted(entries(), output.mlf)

@@ -158,3 +158,28 @@ def test_a_recogniser_can_be_sent_to_another_process(decode):
     results = stage.decode(inputs, pickle.loads(pickle.dumps(recogniser)), stage.Search())
     words = [[word.name for word in decoded.paths[0].words] for decoded in results]
     assert words == [[label.name for label in own] for own in labels()]
+
+
+def test_a_search_within_its_own_lattices_finds_the_same_paths(decode):
+    decode("-z", "lat", "--lattice-beam", "6", "--lattice-dir", "first")
+    plain = labels()
+    decode("-w", "-L", "first")
+    assert_same_paths(labels(), plain)
+
+
+def test_a_search_within_a_lattice_keeps_to_its_strings(decode, run):
+    nodes = ["!NULL", "A", "A", "BEE", "CAB", "!NULL"]
+    arcs = [(0, 1, -1), (0, 2, -2), (1, 3, -3), (2, 3, -1), (2, 4, -4), (3, 5, -0.5), (4, 5, 0), (1, 5, -2)]
+    text = f"N={len(nodes)} L={len(arcs)}\n" + "".join(f"I={i} W={word}\n" for i, word in enumerate(nodes))
+    text += "".join(f"J={j} S={start} E={end} l={score}\n" for j, (start, end, score) in enumerate(arcs))
+    Path("0.in").write_text(text)
+    Path("cfg").write_text("LATFILEMASK = u%.fea\n")
+    usual = ["-C", "cfg", "-H", "models", "-w", "-X", "in", "-t", "0", "-n", "1", "9", "-o", "ST", "-z", "lat"]
+    run("lm-decode", *usual, "dict", "list", "u0.fea")
+    strings = {" ".join(part.split()[1:-1]) for part in Path("u0.rec").read_text().split("///")}
+    assert strings == {"A", "A BEE", "A CAB"}
+    lattice = read_lattice("u0.lat")
+    assert {lattice.words[word]: score for word, score in zip(lattice.word, lattice.language, strict=True)}["BEE"] == -2
+    Path("0.in").write_text(text.replace("CAB", "TAXI"))
+    assert "lacks these words: TAXI" in run("lm-decode", *usual, "dict", "list", "u0.fea", status=1).err
+    assert "lattices are missing: 1.in" in run("lm-decode", *usual, "dict", "list", "u1.fea", status=1).err

@@ -6,11 +6,10 @@ _OWN_PRUNING = "it tunes a short cut that only HDecode's search takes"
 
 KEYS = {
     "HDECODE": {
-        **honoured("STARTWORD ENDWORD LATPRUNEBEAM LATPRUNEAPS"),
+        **honoured("STARTWORD ENDWORD LATPRUNEBEAM LATPRUNEAPS LATFILEMASK"),
         **inert("USEHMODEL", "there is one scorer"),
         **inert("FASTLMLABEAM", _OWN_PRUNING),
         **refused("BESTALIGNMLF", "a trace of the search against an alignment"),
-        **refused("LATFILEMASK", "lattices as input; use decode -w"),
     },
     "HLVLM": {
         **inert("RAWMITFORMAT", "words are read with or without HTK's escapes"),

@@ -79,7 +79,7 @@ def _align(models: Models, mixtures: Mixtures, scale: float, frames: Floats, wor
                 for i in range(len(cells[k].score)):
                     state = signed(models.states[cells[k].model, i])
                     emitted[state] = scale * state_score(emissions, frame, state)
-                advance(models, emitted, single(0), cells[k], cells[-1], exits[t, k])
+                advance(models, emitted, emitted, single(0), cells[k], cells[-1], exits[t, k])
                 cells[k + 1].entry = exits[t, k].exit
                 cells[k + 1].entry_record = t + 1
 

@@ -11,6 +11,8 @@ from hkutools.language.ngram import EMPTY_HISTORY
 from hkutools.search.ngram.lookahead import Lookahead, backed_off, outlook_table
 from hkutools.search.ngram.models import Models
 from hkutools.search.ngram.network import WORD, Network
+from hkutools.search.ngram.onsets import Onsets
+from hkutools.search.ngram.sounds import StateGraph
 from hkutools.search.ngram.space import DEAD, NOTHING, Space, cell_key, slot_of
 
 
@@ -19,6 +21,8 @@ class Task(NamedTuple):
 
     network: Network
     models: Models
+    state_graph: StateGraph
+    onsets: Onsets
     lookahead: Lookahead
     words: Ints  # (entries,) each entry's place in the language model
     word_scores: Floats  # (entries,) the penalty and the scaled log probability of the pronunciation
@@ -108,7 +112,7 @@ def make_arcs(task: Task, space: Space, cell: Any) -> None:
         arc = space.arcs[unsigned(status.arcs)]
         status.arcs += 1
         arc.score = score + task.lm_scale * log_prob - cell.outlook
-        arc.first_state = task.models.first_state[target.model] if target.model >= 0 else len(space.emitted) - 1
+        arc.onset = task.onsets.of_node[unsigned(shared.target)]
         arc.cell = NOTHING
         arc.node = shared.target
         arc.state = state

@@ -54,10 +54,11 @@ def _better(score: float, record: int, other_score: float, other_record: int) ->
 
 
 @inline
-def advance(models: Models, emitted: Floats, shift: float, cell: Any, before: Any, result: Any) -> None:
+def advance(models: Models, emitted: Floats, hoped: Floats, shift: float, cell: Any, before: Any, result: Any) -> None:
     """Take a cell's tokens through one frame, whose scores are `emitted` (tied states,). `before` is a spare cell.
 
-    `shift` is first taken off the scores in its states. `result`, a QUEUED, gets the best score and the exit.
+    `shift` is first taken off the scores in its states. `result`, a QUEUED, gets the token that leaves, and
+    the best score by `hoped`, which has the acoustic look-ahead too.
     """
     width = len(cell.score)
     model = unsigned(cell.model)
@@ -71,12 +72,12 @@ def advance(models: Models, emitted: Floats, shift: float, cell: Any, before: An
         two, second = _better(two + logs[matrix, 2, 1], cell.record[1], one + logs[matrix, 1, 1], cell.record[0])
         entering = cell.entry + logs[matrix, 0, 0]
         one, first = _better(one + logs[matrix, 1, 0], cell.record[0], entering, cell.entry_record)
+        result.best = max(one + hoped[states[model, 0]], two + hoped[states[model, 1]], three + hoped[states[model, 2]])
         one += emitted[states[model, 0]]
         two += emitted[states[model, 1]]
         three += emitted[states[model, 2]]
         cell.score[0], cell.score[1], cell.score[2] = one, two, three
         cell.record[0], cell.record[1], cell.record[2] = first, second, third
-        result.best = max(one, two, three)
         result.exit = three + logs[matrix, 3, width]
         result.exit_record = third
     else:
@@ -89,10 +90,10 @@ def advance(models: Models, emitted: Floats, shift: float, cell: Any, before: An
             score, record = cell.entry + logs[matrix, 0, j], cell.entry_record
             for i in range(size):
                 score, record = _better(score, record, before.score[i] + logs[matrix, i + 1, j], before.record[i])
+            result.best = max(result.best, score + hoped[states[model, j]])
             score += emitted[states[model, j]]
             cell.score[j] = score
             cell.record[j] = record
-            result.best = max(result.best, score)
             leaving = score + logs[matrix, j + 1, width]
             result.exit, result.exit_record = _better(result.exit, result.exit_record, leaving, record)
     cell.entry = DEAD

@@ -9,19 +9,11 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.compiled.jit import hot, inline, kernel, signed, unsigned
 from hkutools.compiled.simd import LANES
-from hkutools.model.scorer import (
-    Emissions,
-    Mixtures,
-    frame_at,
-    new_emissions,
-    request_state,
-    score_requested,
-    set_frames,
-    state_score,
-)
+from hkutools.model.scorer import Mixtures, new_emissions
 from hkutools.search.ngram.cells import Task, find_cell, make_arcs, wake
 from hkutools.search.ngram.models import Models, advance
 from hkutools.search.ngram.network import BOUNDARY, WORD
+from hkutools.search.ngram.sounds import hear_frame, judge_onsets
 from hkutools.search.ngram.space import DEAD, MERGE, NOTHING, Space, cache_is_past, single
 
 WIDEST = 1e30  # the width of a beam that prunes nothing
@@ -39,36 +31,16 @@ class Beams(NamedTuple):
 
 
 @hot
-def _emit(emissions: Emissions, frames: Floats, time: int, fresh: bool, scale: float, emitted: Floats) -> None:
-    """Write every tied state's scaled score for this frame of `frames` (frames, size) to `emitted`.
-
-    Nearly all states are wanted at some time in a block of frames, so asking for just those would save nothing.
-    """
-    frame = frame_at(emissions, time % LANES)
-    if fresh or frame.lane == 0:
-        first = time - frame.lane
-        set_frames(emissions, frames[first : first + LANES])
-        count = signed(0)
-        for state in range(len(emitted) - 1):
-            count = request_state(emissions, count, frame, state)
-        score_requested(emissions, count, frame.block)
-    for state in range(len(emitted) - 1):
-        emitted[state] = scale * state_score(emissions, frame, state)
-
-
-@hot
-def _advance_all(models: Models, space: Space) -> tuple[float, int]:
-    """Take the live models through the frame in `space.emitted`. Returns the best score and its cell."""
+def _advance_all(models: Models, space: Space) -> float:
+    """Take the live models through the frame that has been heard, and return the best score."""
     best = DEAD
-    leader = signed(NOTHING)
     shift = single(space.status[0].shift)
+    sounds = space.sounds
     for i in range(space.status[0].queued[0]):
         live = space.queues[0, i]
-        advance(models, space.emitted, shift, space.cells[unsigned(live.cell)], space.scratch[0], live)
-        if live.best > best:
-            best = live.best
-            leader = signed(live.cell)
-    return best, leader
+        advance(models, sounds.emitted, sounds.hoped, shift, space.cells[unsigned(live.cell)], space.scratch[0], live)
+        best = max(best, live.best)
+    return best
 
 
 @hot
@@ -137,16 +109,18 @@ def _enter(space: Space, cell: Any, score: float, record: int, lattice_beam: flo
 
 
 @hot
-def _pass_on(task: Task, space: Space, beams: Beams, width: float, coming_floor: float) -> None:
+def _pass_on(task: Task, space: Space, beams: Beams, width: float, offset: float) -> None:
     """Pass the tokens that leave models on through boundaries, gates and WORDs, to the models that they enter.
 
-    A token whose first frame there would not lift it above `coming_floor` is dropped on the way.
+    A token that would be outside the beam after its first frame there is dropped on the way. `offset` makes a
+    token's score that of its path.
     """
     status = space.status[0]
     lattice_beam = single(beams.lattice)
+    lowest = single(-width)
     for kind in range(4):
         count = status.queued[kind]
-        floor = single(-width)
+        floor = lowest
         if kind > 0:
             status.queued[kind] = 0
             best = DEAD
@@ -170,14 +144,14 @@ def _pass_on(task: Task, space: Space, beams: Beams, width: float, coming_floor:
                 return
             record = signed(leaving.exit_record)
             if kind in (-BOUNDARY, -WORD):
-                total = status.offset + score - cell.outlook
+                total = offset + score - cell.outlook
                 record = add_record(space, signed(cell.node), signed(cell.state), total, record)
             if cell.first_arc == NOTHING:
                 make_arcs(task, space, cell)
             for a in range(cell.first_arc, cell.end_arc):
                 arc = space.arcs[unsigned(a)]
                 arriving = score + arc.score
-                if arriving + space.emitted[unsigned(arc.first_state)] > coming_floor:
+                if arriving + space.sounds.hoped[unsigned(arc.onset)] > lowest:
                     if arc.cell == NOTHING:
                         arc.cell = find_cell(task, space, signed(arc.node), signed(arc.state), arc.outlook)
                     target = space.cells[unsigned(arc.cell)]
@@ -198,20 +172,6 @@ def _has_room(space: Space, arcs: int) -> bool:
     )
 
 
-@inline
-def _coming_best(models: Models, emitted: Floats, leader: Any) -> float:
-    """A score that the best cell, `leader`, will reach in the coming frame."""
-    matrix = models.states[leader.model, len(leader.score)]
-    size = models.sizes[matrix] or 3
-    best = DEAD
-    for i in range(size):
-        for j in range(size):
-            best = max(
-                best, leader.score[i] + models.matrices[matrix, i + 1, j] + emitted[models.states[leader.model, j]]
-            )
-    return best
-
-
 @kernel
 def search_frames(task: Task, mixtures: Mixtures, beams: Beams, space: Space, frames: Floats) -> None:
     """Go on through `frames` (frames, size) from `status.time`.
@@ -220,36 +180,36 @@ def search_frames(task: Task, mixtures: Mixtures, beams: Beams, space: Space, fr
     the tokens stay in their models.
     """
     status = space.status[0]
-    emitted = space.emitted
     emissions = new_emissions(mixtures, signed(LANES), signed(1))
     counts = np.empty(_BINS + 1, np.int64)
-    fresh = True
     while True:
-        best = single(0)
-        width = beams.main
-        leader = signed(NOTHING)
         if status.records == 0:
             first = find_cell(task, space, task.network.start, task.start_state, single(0))
             wake(space, first)
             space.cells[first].entry = 0
-            status.offset = task.word_scores[-1]
             space.cells[first].entry_record = add_record(space, task.network.end, signed(0), 0.0, signed(NOTHING))
+            status.offset = task.word_scores[-1]
+            width = WIDEST
         else:
-            best, leader = _advance_all(task.models, space)
+            best = _advance_all(task.models, space)
             status.time += 1
             status.work += status.queued[0]
-            if status.time == len(frames) or leader == NOTHING:
+            if status.time == len(frames) or best == DEAD:
                 return
-            width = _width_for_count(space.queues[0, : status.queued[0]], best, width, beams.most_models, counts)
+            width = _width_for_count(space.queues[0, : status.queued[0]], best, beams.main, beams.most_models, counts)
             _prune(space, best, width)
             status.offset += best
             status.shift = best
-
-        _emit(emissions, frames, status.time, fresh, task.acoustic_scale, emitted)
-        fresh = False
-        coming = DEAD if leader == NOTHING else _coming_best(task.models, emitted, space.cells[leader]) - best
-        # Nodes that take no time are judged by this frame's beam.
-        emitted[-1] = coming if coming > DEAD else 0
-        _pass_on(task, space, beams, width, single(coming - width))
+        offset = status.offset
+        status.offset += hear_frame(
+            task.state_graph,
+            emissions,
+            frames,
+            status.time,
+            task.acoustic_scale,
+            space.sounds,
+        )
+        judge_onsets(task.onsets, space.sounds)
+        _pass_on(task, space, beams, width, offset)
         if status.overflowed or cache_is_past(space, 2) or 2 * status.records > len(space.records):
             return

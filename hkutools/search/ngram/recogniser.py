@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +19,16 @@ from hkutools.search.ngram.contexts import Contexts
 from hkutools.search.ngram.lookahead import make_lookahead
 from hkutools.search.ngram.models import make_models
 from hkutools.search.ngram.network import Junction, Network, build_network
+from hkutools.search.ngram.onsets import find_onsets
 from hkutools.search.ngram.passing import WIDEST, Beams, search_frames
 from hkutools.search.ngram.prefix_tree import prefix_tree
 from hkutools.search.ngram.settings import Pruning, Scales
-from hkutools.search.ngram.space import RECORD, Space, keep_only_live, new_space
+from hkutools.search.ngram.sounds import state_graph
+from hkutools.search.ngram.space import DEAD, RECORD, Space, keep_only_live, new_space
 from hkutools.search.ngram.trail import close, collect_garbage
 from hkutools.search.ngram.vocabulary import SHORT_PAUSE, Vocabulary, listed, make_vocabulary
 
-FIRST_CAPACITY = 2**17  # cells
+FIRST_CAPACITY = 2**18  # cells
 MAX_CAPACITY = 2**23  # about 3 GB in all
 
 
@@ -70,9 +72,12 @@ class NgramRecogniser:
         _warn_of_tees(hmms, network)
         words = np.array([entry.word for entry in vocabulary.entries], np.int32)
         lookahead, unigram_outlooks = make_lookahead(language_model, tree, words[:-1])
+        models = make_models(hmms)
         task = Task(
             network=network,
-            models=make_models(hmms),
+            models=models,
+            state_graph=state_graph(models, hmms.n_states, scales.language),
+            onsets=find_onsets(network, models.first_state, hmms.n_states),
             lookahead=lookahead,
             words=words,
             word_scores=scales.penalty + scales.pronunciation * vocabulary.log_probs,
@@ -91,6 +96,13 @@ class NgramRecogniser:
             task=task,
             unigram_outlooks=unigram_outlooks,
         )
+
+    def with_language_model(self, language_model: NgramModel) -> NgramRecogniser:
+        """The same network with another model over the same vocabulary."""
+        lookahead, unigram_outlooks = make_lookahead(language_model, self.task.lookahead.tree, self.task.words[:-1])
+        start_state = language_model.state_after([self.vocabulary.start.word])
+        task = self.task._replace(lookahead=lookahead, start_state=start_state)
+        return replace(self, language_model=language_model, task=task, unigram_outlooks=unigram_outlooks)
 
 
 def _log_tee(hmms: HmmSet, name: str) -> float:
@@ -128,15 +140,15 @@ class Searcher:
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {mixtures.size})")
         frames = np.require(frames, np.float32, ["C", "W"])
         task = self.recogniser.task
-        space = self.space or self._new_space(FIRST_CAPACITY, len(mixtures.start) - 1)
+        space = self.space or self._new_space(FIRST_CAPACITY)
         self.space = None  # until it is known to be in order again
         _restart(space)
         while True:
             search_frames(task, mixtures, self.beams, space, frames)
             status = space.status[0]
             if status["overflowed"]:
-                space = self._new_space(2 * len(space.cells), len(space.emitted) - 1)
-            elif status["time"] == len(frames) or not status["queued"][0]:
+                space = self._new_space(2 * len(space.cells))
+            elif status["time"] == len(frames) or _all_dead(space):
                 break
             else:
                 space = self._tidied(space)
@@ -144,10 +156,13 @@ class Searcher:
         last, complete = close(task.network, space)
         return Trail(space.records, last, complete, status["work"] / len(frames))
 
-    def _new_space(self, capacity: int, n_states: int) -> Space:
+    def _new_space(self, capacity: int) -> Space:
         if capacity > MAX_CAPACITY:
             raise HkuError("millions of models are alive at once; narrow the beam (-t), or limit their number (-u)")
-        return new_space(capacity, self.recogniser.task.models.width, self.recogniser.unigram_outlooks, n_states)
+        task = self.recogniser.task
+        n_states = len(task.state_graph.stay)
+        n_onsets = n_states + len(task.onsets.first_member)
+        return new_space(capacity, task.models.width, self.recogniser.unigram_outlooks, n_states, n_onsets)
 
     def _tidied(self, space: Space) -> Space:
         """Make room in the trail if that is what is short of it, and otherwise in the cache."""
@@ -161,10 +176,15 @@ class Searcher:
             return space._replace(records=records)
         roomy = space
         if 8 * status["queued"][0] > len(space.cells):
-            roomy = self._new_space(2 * len(space.cells), len(space.emitted) - 1)
-            roomy = roomy._replace(records=space.records, emitted=space.emitted)
+            roomy = self._new_space(2 * len(space.cells))
+            roomy = roomy._replace(records=space.records, sounds=space.sounds)
         keep_only_live(space, roomy)
         return roomy
+
+
+def _all_dead(space: Space) -> bool:
+    cells = space.cells[space.queues["cell"][0, : space.status["queued"][0, 0]]]
+    return max(cells["entry"].max(initial=DEAD), cells["score"].max(initial=DEAD)) == DEAD
 
 
 def _restart(space: Space) -> None:

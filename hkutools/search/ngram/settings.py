@@ -19,8 +19,8 @@ class Scales:
 class Pruning:
     """How hard to search. Widths are in natural logs of the scaled score, and 0 means no limit."""
 
-    beam: float = 200.0
+    beam: float = 180.0
     word_beam: float = 0.0  # among the words whose last phone starts in a frame
     boundary_beam: float = 0.0  # among the words that end in a frame
-    max_models: int = 6000
+    max_models: int = 1500
     lattice_beam: float | None = None  # for lattices and N-best lists; by default, half of `beam`

@@ -14,6 +14,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.compiled.jit import inline, kernel, signed, unsigned
+from hkutools.compiled.simd import LANES
 
 single = cast(Callable[[Any], float], np.float32)  # keeps a kernel's scores from being widened
 DEAD = single(-np.inf)
@@ -44,7 +45,7 @@ def cell_type(width: int) -> np.dtype:
 CELL_ARC = np.dtype(
     [
         ("score", np.float32),
-        ("first_state", np.int32),  # the tied state that a token would enter, or `Space.emitted`'s last place
+        ("onset", np.int32),  # its target's place in `Sounds.hoped`
         ("cell", np.int32),  # NOTHING until a token has taken the arc
         ("node", np.int32),
         ("state", np.int32),
@@ -82,6 +83,16 @@ STATUS = np.dtype(
 )
 
 
+class Sounds(NamedTuple):
+    """The acoustic scores around the present frame; see sounds.py."""
+
+    scores: Floats  # (2 LANES, tied states) this block of frames and the next
+    futures: Floats  # (LANES + 1, tied states) for each frame of this block, the best that can follow it
+    gains: Floats  # (LANES + 1,) the best that a token between models can make of each frame and the rest
+    emitted: Floats  # (tied states,) the scores of the coming frame
+    hoped: Floats  # (onsets,) those with their futures, and the best of each set of states; see onsets.py
+
+
 class Space(NamedTuple):
     """Everything that the kernels change."""
 
@@ -92,11 +103,11 @@ class Space(NamedTuple):
     slots: np.ndarray  # of SLOT: a hash table of the cells and those tables
     queues: np.ndarray  # (4, cells) of QUEUED: the live models, then this frame's boundaries, gates and WORDs
     records: np.ndarray  # of RECORD
-    emitted: Floats  # (tied states + 1,) the scores of the coming frame
+    sounds: Sounds
     scratch: np.ndarray  # (1,) a spare cell
 
 
-def new_space(capacity: int, width: int, unigram_outlooks: np.ndarray, n_states: int) -> Space:
+def new_space(capacity: int, width: int, unigram_outlooks: np.ndarray, n_states: int, n_onsets: int) -> Space:
     """Room for `capacity` cells, a power of two, and for what goes with so many."""
     kind = cell_type(width)
     raw = np.empty(capacity * kind.itemsize + 64, np.uint8)
@@ -111,7 +122,13 @@ def new_space(capacity: int, width: int, unigram_outlooks: np.ndarray, n_states:
         slots=np.empty(2 * capacity, SLOT),
         queues=np.empty((4, capacity), QUEUED),
         records=np.empty(2 * capacity, RECORD),
-        emitted=np.zeros(n_states + 1, np.float32),
+        sounds=Sounds(
+            scores=np.zeros((2 * LANES, n_states), np.float32),
+            futures=np.zeros((LANES + 1, n_states), np.float32),
+            gains=np.zeros(LANES + 1, np.float32),
+            emitted=np.zeros(n_states, np.float32),
+            hoped=np.zeros(n_onsets, np.float32),
+        ),
         scratch=np.zeros(1, kind),
     )
     keep_only_live(space, space)
