@@ -220,7 +220,7 @@ evaluate_phones() {
   stage "test-$1" test_models "$2" "$3" "$1" "dev-$1/weights" "${@:4}"
 }
 
-SPEAKER_MASK='*-%%%%-?.mfc'
+SPEAKER_MASK='*/test-an4/*-%%%%*.mfc' # as in an401-mdms2-b.mfc
 
 # speaker_transforms OUT WHOSE TASK SYSTEM RECOGNISED: CMLLR for each test speaker, from the words first recognised.
 speaker_transforms() {
