@@ -163,7 +163,7 @@ further() {
 
 # hvite TASK SET SYSTEM OPTION...
 hvite() {
-  "${DECODER[@]}" -C "$3/cfg" -S "$1/$2.scp" -H "$3/models" -w "$1/net" -t 250 -l '*' "${@:4}" "$1/dict" "$3/list"
+  "${DECODER[@]}" "${@:4}" -C "$3/cfg" -S "$1/$2.scp" -H "$3/models" -w "$1/net" -t 250 "$1/dict" "$3/list"
 }
 DECODER=(HVite)
 
