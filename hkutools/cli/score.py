@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 )
 @click.argument("label_list")
 @click.argument("recognised", nargs=-1)
-@click.option("-a", "--sentence-name", metavar="TEXT", help="Print this in place of SENT.")
-@click.option("-b", "--word-name", metavar="TEXT", help="Print this in place of WORD.")
+@click.option("-a", "--sentence-name", default="SENT", metavar="TEXT", help="Print this in place of SENT.")
+@click.option("-b", "--word-name", default="WORD", metavar="TEXT", help="Print this in place of WORD.")
 @click.option("-c", "--ignore-case", is_flag=True, help="Compare labels in upper case.")
 @click.option("-d", "--best-of", type=options.COUNT, default=1, metavar="N", help="Score the best of N alternatives.")
 @click.option(
@@ -106,8 +106,8 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
     layout = Layout(
         reference=given["mlfs"][-1] if given["mlfs"] else given["label_dir"] or "",
         files=files,
-        sentence_name=given["sentence_name"] or config.text("PHRASELABEL", "SENT"),
-        word_name=given["word_name"] or config.text("PHONELABEL", "WORD"),
+        sentence_name=_heading("sentence_name", config, "PHRASELABEL"),
+        word_name=_heading("word_name", config, "PHONELABEL"),
         per_file=given["per_file"],
         alignments=given["alignments"],
         nist=given["nist_layout"] or nist,
@@ -121,6 +121,14 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
         click.echo(describe_interval(interval))
     if comparison and compare:
         click.echo(describe_comparison(comparison, compare))
+
+
+def _heading(option: str, config: Config, key: str) -> str:
+    """The option's value if the user gave one, or else the key's, or else the option's default."""
+    context = click.get_current_context()
+    value: str = context.params[option]
+    given = context.get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE
+    return value if given else config.text(key, value)
 
 
 def _reading(config: Config, label_format: str | None, level_key: str) -> LabelReading:

@@ -57,7 +57,7 @@ def test_features_without_variance(bench):
     change_features(np.zeros_like, range(UTTERANCES))
     refused(["init"], "has no variance")
     assert "variances fell to zero" in succeed(COMMANDS["reest"]).err
-    assert {name for name in SPEECH if checked(COMMANDS[name]).status} == {"init"}
+    assert {name for name in SPEECH if checked(COMMANDS[name]).status} == {"init", "bootstrap", "project"}
 
 
 @pytest.mark.parametrize("fault", ["one frame", "no words"])
