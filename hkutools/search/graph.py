@@ -14,11 +14,10 @@ from hkutools.compiled.simd import QUAD
 from hkutools.errors import HkuError
 from hkutools.formats.slf import WordNetwork
 from hkutools.search import cross_word
+from hkutools.search.grouping import grouped
 from hkutools.search.lexicon import Lexicon
 from hkutools.search.topology import LOG_TINY, Topology
-from hkutools.search.word_internal import MOST_NODES as MOST_NODES
-from hkutools.search.word_internal import Unsorted as Unsorted
-from hkutools.search.word_internal import expand_words
+from hkutools.search.word_internal import Unsorted, expand_words
 
 
 @dataclass(frozen=True)
@@ -74,25 +73,10 @@ def assemble(unsorted: Unsorted, lexicon: Lexicon, topology: Topology, weights: 
 
 
 @inner
-def _by_source(source: Ints, n_nodes: int) -> tuple[Ints, Ints]:
-    """Group the arcs (arcs,), keeping their order: offsets (nodes + 2,), of which the last is spare, and the arcs."""
-    start = np.zeros(n_nodes + 2, np.int64)
-    for node in source:
-        start[node + 2] += 1
-    for node in range(n_nodes):
-        start[node + 2] += start[node + 1]
-    arcs = np.empty(len(source), np.int32)
-    for arc in range(len(source)):
-        arcs[start[source[arc] + 1]] = arc
-        start[source[arc] + 1] += 1
-    return start, arcs
-
-
-@inner
 def _instant_order(unsorted: Unsorted, tee: Floats, start: Ints, arcs: Ints) -> Ints:
     """Sort the nodes by the arcs into those that need take no frame (Kahn, 1962).
 
-    `tee` is (models,), and `start` and `arcs` are from `_by_source`. Nodes on or behind a loop are left out.
+    `tee` is (models,), and `start` and `arcs` group the arcs by source. Nodes on or behind a loop are left out.
     """
     model = unsorted.model
     waiting = np.zeros(len(model), np.int64)
@@ -124,7 +108,7 @@ def _sorted(
 
     `first_state` and `tee` are those of the Topology, and `word_scores` is (variants,).
     """
-    start, arcs = _by_source(unsorted.source, len(unsorted.model))
+    start, arcs = grouped(unsorted.source, len(unsorted.model))
     order = _instant_order(unsorted, tee, start, arcs)
     place, placed = np.zeros(len(unsorted.model), np.int64), np.zeros(len(unsorted.model), np.bool_)
     for rank in range(len(order)):
