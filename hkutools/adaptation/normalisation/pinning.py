@@ -41,8 +41,10 @@ class Pinned:
                     matrices[index] += weight * (environment.transform.parts[number].matrix - np.eye(size))
         means = hmms.means[hmms.component_mean]
         spread = np.sqrt(hmms.variances[hmms.component_variance].mean(axis=0))
-        for index in np.flatnonzero(~(np.linalg.cond(matrices * spread / spread[:, None]) < _WORST_CONDITION)).tolist():
-            # An average that cannot be undone, as of mirror images, is applied as a shift alone.
+        gains = np.linalg.svd(matrices * spread / spread[:, None], compute_uv=False)
+        undoable = np.maximum(gains.max(axis=1), 1) < _WORST_CONDITION * gains.min(axis=1)
+        for index in np.flatnonzero(~undoable).tolist():
+            # An average that cannot be undone, as of mirror images or constant features, is applied as a shift alone.
             offsets[index] += (matrices[index] - np.eye(size)) @ means[tree.classes == index].mean(axis=0)
             matrices[index] = np.eye(size)
         pairs, self.pair_of = self._numbered(tree.classes * width + self.layout.places)
