@@ -22,6 +22,7 @@ from hkutools.model.kind import Kind
 PHONES = "abc"
 # A prefix of another word, a homophone, words of one phone, and a word said in two ways.
 WORDS = {"A": ["a"], "AB": ["a b"], "ABC": ["a b c", "c"], "BEE": ["a b"], "CAB": ["c a b a"]}
+LONGER_WORDS = {"AB": ["a b"], "ABC": ["a b c", "c c"], "BA": ["b a"], "CAB": ["c a b a"]}
 PAUSED_WORDS = {"A": ["a", "a sp", "a sil"], "AB": ["a b sp"], "CA": ["c a sil", "c a"], "B": ["b"]}
 
 

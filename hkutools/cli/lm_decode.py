@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Any
 
 import click
@@ -137,6 +138,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
 
     from hkutools.formats.dictionary import read_dictionary
     from hkutools.language.loading import load_ngram
+    from hkutools.model.collector import many_objects
     from hkutools.pipeline import lm_decode as stage
 
     output = decode_options.output_settings(inputs, values | {"states": False})
@@ -150,6 +152,8 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
         within_lattices=not values["lm"],
     )
     scales = Scales(values["grammar_scale"], values["penalty"], values["pronunciation_scale"], values["acoustic_scale"])
-    language_model = load_ngram(values["lm"]) if values["lm"] else None
-    recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), language_model, scales)
+    with many_objects():
+        language_model = load_ngram(values["lm"]) if values["lm"] else None
+        recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), language_model, scales)
+        gc.freeze()  # these last to the end, and even one look through them would take half a second
     stage.save(stage.decode(inputs, recogniser, search), output, values["lattice_dir"] or output.folder, inputs.config)

@@ -178,9 +178,9 @@ def test_words_without_a_pronunciation_are_listed_together(caplog):
 
 def test_what_the_models_lack_is_named():
     task = tiny_task(0, words=WORDS | {"X": ["a x"], "XY": ["x y"]})
-    with pytest.raises(HkuError, match=r"^dict: these phones have no model: x \(in X, XY\), y \(in XY\); add"):
+    with pytest.raises(HkuError, match=r"^dict: these phones have no model: x, y \(in X, XY\); add"):
         searcher_for(task)
     task = tiny_task(0)
     del task.hmms.logical["c-a+b"]
-    with pytest.raises(HkuError, match=r"the model list lacks, such as c-a\+b; hmm-edit's AU"):
+    with pytest.raises(HkuError, match=r"the model list lacks: c-a\+b; hmm-edit's AU"):
         searcher_for(task)

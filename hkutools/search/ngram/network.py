@@ -90,8 +90,8 @@ class _Builder:
         self.tree = tree
         self.contexts = contexts
         self.skip_pause = skip_pause
-        self.within_word = contexts.within_word.tolist()
-        self.across_words = contexts.across_words.tolist()
+        self.within_word = contexts.within_word
+        self.across_words = contexts.across_words
         self.first_phones = tuple(tree.children(ROOT))[1:]
         self.first_context = {node: self.across_words[tree.phone[node]] for node in self.first_phones}
         self.by_context = _grouped(self.first_context.values(), self.first_context)
@@ -105,6 +105,7 @@ class _Builder:
         self.first_phone_branches: list[tuple[int, int]] = []
         self.words: list[tuple[int, int, int]] = []  # node, entry, and the node whose arcs it shares
         self.junctions: dict[int, Junction] = {}
+        self.unopened: list[tuple[int, int, tuple[int, ...]]] = []  # boundaries that have no arcs yet
         for method in ("gate", "first_phone", "boundary", "pause", "last_phone", "fan_out"):
             setattr(self, method, functools.cache(getattr(self, method)))
 
@@ -124,15 +125,15 @@ class _Builder:
 
     def gate(self, left: int, first: int) -> int:
         """The way into the words that start with the tree's node `first`, after the context `left`."""
-        tree = self.tree
-        children = np.array(tree.children(first))
-        seconds = children[tree.phone[children] != LEAF]
-        rights = self.contexts.within_word[tree.phone[seconds]]
-        groups = _grouped(self.contexts.models(left, tree.phone[first], rights).tolist(), seconds.tolist())
-        targets = [self.first_phone(model, tuple(group)) for model, group in groups.items()]
+        phone = int(self.tree.phone[first])
+        children = self.tree.children(first)
+        phones = dict(zip(children, self.tree.phone[children.start : children.stop].tolist(), strict=True))
+        seconds = [child for child in children if phones[child] != LEAF]
+        models = [self.contexts.model(left, phone, self.within_word[phones[second]]) for second in seconds]
+        targets = [self.first_phone(model, tuple(group)) for model, group in _grouped(models, seconds).items()]
         # A word of one phone has a WORD for each left context.
-        for entry in tree.first_entry[children[tree.phone[children] == LEAF]].tolist():
-            fan_out = self.fan_out(left, int(tree.phone[first]), self.vocabulary.entries[entry].pause)
+        for entry in (int(self.tree.first_entry[child]) for child in children if phones[child] == LEAF):
+            fan_out = self.fan_out(left, phone, self.vocabulary.entries[entry].pause)
             targets.append(self.add(WORD))
             self.words.append((targets[-1], entry, fan_out))
         self.in_word.append(self.add(GATE, [first], targets))
@@ -174,7 +175,7 @@ class _Builder:
     def fan_out(self, left: int, phone: int, pause: str) -> int:
         """A node that is never entered, but lends its arcs to every WORD that ends in this way."""
         rights = [self.contexts.of_silence] if pause == SILENCE else list(self.by_context)
-        groups = _grouped(self.contexts.models(left, phone, rights, ends_word=True).tolist(), rights)
+        groups = _grouped((self.contexts.model(left, phone, right, ends_word=True) for right in rights), rights)
         context = self.across_words[phone]
         targets = [self.last_phone(model, context, tuple(group), pause) for model, group in groups.items()]
         return self.add(WORD, targets=targets)
@@ -188,7 +189,6 @@ class _Builder:
 
     def add_edges(self) -> int:
         """Make all but the inner phones. Returns the last boundary."""
-        self.unopened: list[tuple[int, int, tuple[int, ...]]] = []
         silence = self.contexts.of_silence
         end = self.add(BOUNDARY)
         self.junctions[end] = Junction(silence, silence, NO_PAUSE)
@@ -196,10 +196,10 @@ class _Builder:
         opening = self.boundary(silence, (SENTENCE_END, *self.first_phones), NO_PAUSE)
         self.sentence_mark(len(self.vocabulary.entries) - 1, opening)
         numbers = self.contexts.numbers
-        for entry, (phones, pause, *_) in enumerate(self.vocabulary.words, 1):
-            if len(phones) > 1:
-                fan_out = self.fan_out(self.within_word[numbers[phones[-2]]], numbers[phones[-1]], pause)
-                self.words.append((entry, entry, fan_out))
+        for place, entry in enumerate(self.vocabulary.words, 1):
+            if len(entry.phones) > 1:
+                left = self.within_word[numbers[entry.phones[-2]]]
+                self.words.append((place, place, self.fan_out(left, numbers[entry.phones[-1]], entry.pause)))
         while self.unopened:
             node, left, firsts = self.unopened.pop()
             self.arcs += [(node, 0 if first == SENTENCE_END else self.gate(left, first), 0.0) for first in firsts]
@@ -211,10 +211,12 @@ class _Builder:
         deep = np.arange(tree.first_child[tree.first_child[1]], len(tree.phone))
         deep = deep[tree.phone[deep] != LEAF]
         parents = tree.parent[deep]
-        within = self.contexts.within_word
-        models = self.contexts.models(
-            within[tree.phone[tree.parent[parents]]], tree.phone[parents], within[tree.phone[deep]]
-        )
+        within = np.array(self.within_word)
+        shape = (len(within),) * 3
+        triphones = within[tree.phone[tree.parent[parents]]], tree.phone[parents], within[tree.phone[deep]]
+        distinct, which = np.unique(np.ravel_multi_index(triphones, shape), return_inverse=True)
+        lefts, centres, rights = (part.tolist() for part in np.unravel_index(distinct, shape))
+        models = np.array(list(map(self.contexts.model, lefts, centres, rights)), np.int64)[which]
         shared, group = np.unique(parents.astype(np.int64) << 32 | models, return_inverse=True)
         return deep, len(self.models) + group, shared & 0xFFFFFFFF
 
@@ -233,6 +235,7 @@ class _Builder:
     def network(self) -> Network:
         end = self.add_edges()
         deep, leading, inner_models = self.inner_phones()
+        self.contexts.check()
         nodes = np.zeros(len(self.models) + len(inner_models), NODE)
         nodes["model"] = np.concatenate([self.models, inner_models])
         nodes["in_word"][self.in_word] = True

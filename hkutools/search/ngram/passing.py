@@ -18,6 +18,7 @@ from hkutools.search.ngram.space import DEAD, MERGE, NOTHING, Space, cache_is_pa
 
 WIDEST = 1e30  # the width of a beam that prunes nothing
 _BINS = 256
+_WIDEST_BINNED = 2000.0
 
 
 class Beams(NamedTuple):
@@ -48,7 +49,7 @@ def _width_for_count(live: np.ndarray, best: float, width: float, most: int, cou
     """The beam's width, narrowed so that about `most` of the `live` models are within it. `counts` is scratch."""
     if len(live) <= most:
         return width
-    spread = min(width, 2000.0)
+    spread = min(max(width, 1e-3), _WIDEST_BINNED)
     per_unit = single(_BINS / spread)
     for number in range(_BINS + 1):
         counts[number] = 0
@@ -58,7 +59,7 @@ def _width_for_count(live: np.ndarray, best: float, width: float, most: int, cou
     for number in range(_BINS):
         total += counts[number]
         if total >= most:
-            return (number + 1) / per_unit
+            return min((number + 1) / per_unit, width)
     return width
 
 
@@ -80,7 +81,7 @@ def _prune(space: Space, best: float, width: float) -> None:
 
 
 @inline
-def add_record(space: Space, node: int, state: int, score: float, previous: int) -> int:
+def _add_record(space: Space, node: int, state: int, score: float, previous: int) -> int:
     """Add to the trail, and return the record's number."""
     status = space.status[0]
     record = space.records[unsigned(status.records)]
@@ -102,7 +103,7 @@ def _enter(space: Space, cell: Any, score: float, record: int, lattice_beam: flo
     winner = record if wins else signed(cell.entry_record)
     if margin <= lattice_beam and record != cell.entry_record:
         loser = signed(cell.entry_record) if wins else record
-        winner = add_record(space, signed(MERGE), signed(0), np.float64(margin), winner)
+        winner = _add_record(space, signed(MERGE), signed(0), np.float64(margin), winner)
         space.records[unsigned(winner)].loser = loser
     cell.entry = max(score, cell.entry)
     cell.entry_record = winner
@@ -145,7 +146,7 @@ def _pass_on(task: Task, space: Space, beams: Beams, width: float, offset: float
             record = signed(leaving.exit_record)
             if kind in (-BOUNDARY, -WORD):
                 total = offset + score - cell.outlook
-                record = add_record(space, signed(cell.node), signed(cell.state), total, record)
+                record = _add_record(space, signed(cell.node), signed(cell.state), total, record)
             if cell.first_arc == NOTHING:
                 make_arcs(task, space, cell)
             for a in range(cell.first_arc, cell.end_arc):
@@ -187,7 +188,7 @@ def search_frames(task: Task, mixtures: Mixtures, beams: Beams, space: Space, fr
             first = find_cell(task, space, task.network.start, task.start_state, single(0))
             wake(space, first)
             space.cells[first].entry = 0
-            space.cells[first].entry_record = add_record(space, task.network.end, signed(0), 0.0, signed(NOTHING))
+            space.cells[first].entry_record = _add_record(space, task.network.end, signed(0), 0.0, signed(NOTHING))
             status.offset = task.word_scores[-1]
             width = WIDEST
         else:

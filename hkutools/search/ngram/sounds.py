@@ -23,6 +23,7 @@ HORIZON = 8  # the fewest frames that are looked ahead; at most LANES
 # A phone costs about this much in log probability. Without it, futures that hop from model to model look too good.
 # Values from 2 to 5 prune about equally well.
 _PHONE_COST = 3.5
+_FLOOR = -1e30  # of a scaled score, so that sums stay finite
 
 
 class StateGraph(NamedTuple):
@@ -79,7 +80,8 @@ def _score_block(emissions: Emissions, frames: Floats, first: int, scale: float,
     row = first % (2 * LANES)
     for state in range(scores.shape[1]):
         for lane in range(LANES):
-            scores[unsigned(row + lane), state] = scale * state_score(emissions, frame_at(emissions, lane), state)
+            score = scale * state_score(emissions, frame_at(emissions, lane), state)
+            scores[unsigned(row + lane), state] = max(score, single(_FLOOR))
 
 
 @inline

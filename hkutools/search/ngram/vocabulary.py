@@ -126,9 +126,8 @@ def _entries(place: int, pronunciations: Sequence[Pronunciation]) -> list[Entry]
 
 
 def _report_unsaid(words: list[str], dictionary: Dictionary, model: NgramModel, fatal: bool) -> None:
-    folded = {word.casefold() for word in dictionary.words.keys() - model.places.keys()}
     remedy = "add them to it"
-    if 2 * sum(word.casefold() in folded for word in words) > len(words):
+    if 2 * sum(word.lower() in dictionary.words or word.upper() in dictionary.words for word in words) > len(words):
         remedy = "the two files differ in letter case, so convert one"
     if fatal:
         problem = f"none of its words has a pronunciation in {dictionary.path}: {listed(words) or 'it has none'}"
