@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -22,7 +23,6 @@ from hkutools.model.kind import Kind
 PHONES = "abc"
 # A prefix of another word, a homophone, words of one phone, and a word said in two ways.
 WORDS = {"A": ["a"], "AB": ["a b"], "ABC": ["a b c", "c"], "BEE": ["a b"], "CAB": ["c a b a"]}
-LONGER_WORDS = {"AB": ["a b"], "ABC": ["a b c", "c c"], "BA": ["b a"], "CAB": ["c a b a"]}
 PAUSED_WORDS = {"A": ["a", "a sp", "a sil"], "AB": ["a b sp"], "CA": ["c a sil", "c a"], "B": ["b"]}
 
 
@@ -149,6 +149,13 @@ def tiny_task(seed, style="cross-word", order=3, words=WORDS, sizes=(3, 2, 3), p
     ngrams = random_ngrams(Random(seed), ["<s>", "</s>", *words], order, share=0.5)
     model = NgramModel.from_lists(parse_arpa(arpa_text(ngrams).encode(), "lm"), "lm")
     return TinyTask(style, random_models(random, style, sizes, pause), Dictionary("dict", entries), ngrams, model)
+
+
+def untied(task):
+    """The same task, with a physical model of its own for each name."""
+    hmms = [replace(task.hmms.hmms[model], name=name) for name, model in sorted(task.hmms.logical.items())]
+    logical = {hmm.name: number for number, hmm in enumerate(hmms)}
+    return task._replace(hmms=replace(task.hmms, hmms=hmms, logical=logical))
 
 
 def write_task(task, lengths):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ngram_tasks import LONGER_WORDS, tiny_task, write_task
+from ngram_tasks import tiny_task, untied, write_task
 
 from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.features import Features, write_features
@@ -51,10 +51,14 @@ def rewrite_features(change):
 
 
 def test_the_paths_and_scores_are_hdecodes(decode):
-    # HDecode can give a word of one phone the model of another context, so this task has none.
-    write_task(tiny_task(3, words=LONGER_WORDS), [40, 50, 60, 70, 80])
+    # HDecode joins contexts that share a physical model, and so finds paths that the contexts forbid.
+    write_task(untied(TASK), [40, 50, 60, 70, 80])
     decode("-p", "3.0", "-a", "0.9", "-t", "1000.0", "-n", "256", "-r", "0")
-    assert_same_paths(labels(), labels(Path(__file__).parents[1] / "data" / "hdecode" / "trigram.mlf"))
+    stored = labels(Path(__file__).parents[1] / "data" / "hdecode" / "trigram.mlf")
+    # Times are left out, as a boundary between two like states is a tie.
+    for ours, theirs in zip(labels(), stored, strict=True):
+        assert [label.name for label in ours] == [label.name for label in theirs]
+        assert sum(label.score for label in ours) == pytest.approx(sum(label.score for label in theirs), abs=1e-3)
 
 
 def test_jobs_and_lattices_change_no_byte(decode):
