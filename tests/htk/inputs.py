@@ -42,7 +42,7 @@ def write_models(folder, rng):
         f'~t "chain" {CHAIN}',
         f'~s "quiet" {gaussian()}',
     ]
-    # This avoids the two kinds of tying in which HERest's result is not ours; see docs/htk.md.
+    # This avoids the two kinds of tying in which HERest's result is not ours; see docs/training.md.
     tied = '~u "centre" ~v "spread"'
     models = [
         model("a", '~t "chain"', mixture((0.6, gaussian()), (0.4, f'{mean()} ~v "spread"')), '~m "shared"'),
