@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +12,9 @@ from hkutools.errors import HkuError, located, log
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import read_lines, split_names, unicode_forms
 from hkutools.formats.transcript import NUMBER
+
+# Nearly every line of a large dictionary: plain ASCII with no quoting, output symbol or probability.
+_PLAIN_ENTRY = re.compile(r"[A-Za-z][!-\[\]-~]*[ \t]+[A-Za-z][A-Za-z0-9_ ]*")
 
 
 class Pronunciation(NamedTuple):
@@ -38,7 +43,11 @@ def read_dictionary(path: PathLike) -> Dictionary:
     """Each word's pronunciations keep the order of the file, which need not be sorted."""
     words: dict[str, list[Pronunciation]] = {}
     for line, text in read_lines(path):
-        entry = parse_pronunciation(split_names(text), path, line)
+        if _PLAIN_ENTRY.fullmatch(text):
+            word, *phones = text.split()
+            entry = Pronunciation(word, word, 1.0, tuple(map(sys.intern, phones)), line)
+        else:
+            entry = parse_pronunciation(split_names(text), path, line)
         words.setdefault(entry.word, []).append(entry)
     if not words:
         raise HkuError("the dictionary is empty; write a word and its phones on each line", path)
