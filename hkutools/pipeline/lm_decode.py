@@ -149,8 +149,8 @@ def _decoded_batch(job: _Job, batch: Batch, lattice_files: Sequence[str]) -> lis
     marks = recogniser.vocabulary.start.pronunciation.word, recogniser.vocabulary.end.pronunciation.word
     results = []
     for number, path in enumerate(lattice_files):
-        strings = lattice_model(read_lattice(path), recogniser.language_model, marks)
-        searcher = Searcher(recogniser.with_language_model(strings), search.pruning, alternatives)
+        strings, unpaid = lattice_model(read_lattice(path), recogniser.language_model, marks)
+        searcher = Searcher(recogniser.with_language_model(strings, unpaid), search.pruning, alternatives)
         results.append(_decoded(job, searcher, batch, number))
     return results
 

@@ -178,6 +178,13 @@ def test_a_search_within_its_own_lattices_finds_the_same_paths(decode):
     assert_same_paths(labels(), plain)
 
 
+def test_the_beam_spares_a_rare_word_that_is_the_only_choice(decode, run):
+    Path("u0.lat").write_text("N=3 L=2\nI=0 W=!NULL\nI=1 W=AB\nI=2 W=CAB\nJ=0 S=0 E=1 l=-1\nJ=1 S=1 E=2 l=-500\n")
+    outcome = run("lm-decode", "-H", "models", "-w", "-t", "100", "-i", "out.mlf", "dict", "list", "u0.fea")
+    assert [label.name for label in labels()[0]] == ["<s>", "AB", "CAB", "</s>"] and not outcome.err
+    assert labels()[0][2].score < -500 < labels()[0][0].score
+
+
 def test_a_search_within_a_lattice_keeps_to_its_strings(decode, run):
     nodes = ["!NULL", "A", "A", "BEE", "CAB", "!NULL"]
     arcs = [(0, 1, -1), (0, 2, -2), (1, 3, -3), (2, 3, -1), (2, 4, -4), (3, 5, -0.5), (4, 5, 0), (1, 5, -2)]

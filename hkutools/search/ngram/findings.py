@@ -45,6 +45,12 @@ class Findings:
         self.language = recogniser.language_model.steps(states, task.words[self.entry])[0]
         self.language[self.source == 0] = 0.0  # the start of a sentence is given
         self.acoustic = self.score - task.lm_scale * self.language - task.word_scores[self.entry]
+        if recogniser.unpaid is not None:
+            unpaid = np.append(0.0, recogniser.unpaid[self.boundaries["state"][1:]])
+            change = unpaid[self.target] - unpaid[self.source]
+            self.boundaries["score"] += task.lm_scale * unpaid
+            self.language += change
+            self.score += task.lm_scale * change
 
     def paths(self, count: int = 1, models: bool = False) -> list[Path]:
         """A path for each of the `count` best word strings. Words that print nothing do not tell strings apart."""

@@ -1,15 +1,18 @@
 """A lattice's word strings as a language model, so that the n-gram search can decode them with other acoustic models.
 
 The lattice is made deterministic by the weighted subset construction (Mohri, 1997). Each subset is then a state whose
-n-grams are its arcs, and which backs off to nothing.
+n-grams are its arcs, and which backs off to nothing. The scores are pushed to the start, so that each arc costs only
+what it loses against the best way on. Otherwise the beam would cut a rare word even where it is the only choice.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from graphlib import TopologicalSorter
 
 import numpy as np
 
+from hkutools.arrays import Floats
 from hkutools.errors import HkuError
 from hkutools.formats.lattice import NO_WORD, Lattice
 from hkutools.language.ngram import EMPTY_HISTORY, NgramModel, Trie
@@ -30,19 +33,35 @@ def any_word_model(words: Iterable[str], path: str) -> NgramModel:
     return _model(vocabulary, [], path, unigram=0.0)
 
 
-def lattice_model(lattice: Lattice, words: NgramModel, marks: tuple[str, str]) -> NgramModel:
+def lattice_model(lattice: Lattice, words: NgramModel, marks: tuple[str, str]) -> tuple[NgramModel, Floats]:
     """The strings of the lattice with their LM scores, over the vocabulary of `words`.
 
-    `marks` open and close every sentence, whether the lattice has them or not.
+    `marks` open and close every sentence, whether the lattice has them or not. Also gives, for each state, what
+    turns the pushed score of a path that ends there into its true one.
     """
     sort_arcs(lattice)  # refuses loops
     names = {lattice.words[word] for word in {*lattice.word.tolist(), lattice.first_word} - {NO_WORD}}
     if missing := sorted(names - words.places.keys()):
         raise HkuError(f"the dictionary {words.path} lacks these words: {listed(missing)}; add them", lattice.path)
     states = _Determiniser(lattice, words.places, marks).states()
-    model = _model(words.vocabulary, states, lattice.path, unigram=-np.inf)
+    rest = _best_rests(states)
+    pushed = [
+        [(word, score + rest[following] - rest[state], following) for word, score, following in arcs]
+        for state, arcs in enumerate(states, _START)
+    ]
+    model = _model(words.vocabulary, pushed, lattice.path, unigram=-np.inf)
     model.trie.next_state[1 + words.places[marks[0]]] = _START
-    return model
+    return model, rest[_START] - np.array(rest)
+
+
+def _best_rests(states: list[list[_Arc]]) -> list[float]:
+    """For each state, the best score from there to the end."""
+    rest = [0.0] * (_START + len(states))
+    followers = {state: [following for *_, following in arcs] for state, arcs in enumerate(states, _START)}
+    for state in TopologicalSorter(followers).static_order():
+        if state != EMPTY_HISTORY:
+            rest[state] = max(score + rest[following] for _, score, following in states[state - _START])
+    return rest
 
 
 def _model(vocabulary: list[str], states: list[list[_Arc]], path: str, unigram: float) -> NgramModel:

@@ -54,6 +54,7 @@ class NgramRecogniser:
     skip_pause: float  # the log probability of sp's tee
     task: Task
     unigram_outlooks: np.ndarray
+    unpaid: Floats | None = None  # (LM states,) the log probability that a path has yet to be charged in each
 
     @staticmethod
     def build(
@@ -97,12 +98,12 @@ class NgramRecogniser:
             unigram_outlooks=unigram_outlooks,
         )
 
-    def with_language_model(self, language_model: NgramModel) -> NgramRecogniser:
+    def with_language_model(self, language_model: NgramModel, unpaid: Floats | None = None) -> NgramRecogniser:
         """The same network with another model over the same vocabulary."""
         lookahead, unigram_outlooks = make_lookahead(language_model, self.task.lookahead.tree, self.task.words[:-1])
         start_state = language_model.state_after([self.vocabulary.start.word])
         task = self.task._replace(lookahead=lookahead, start_state=start_state)
-        return replace(self, language_model=language_model, task=task, unigram_outlooks=unigram_outlooks)
+        return replace(self, language_model=language_model, task=task, unigram_outlooks=unigram_outlooks, unpaid=unpaid)
 
 
 def _log_tee(hmms: HmmSet, name: str) -> float:
