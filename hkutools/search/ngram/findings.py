@@ -8,14 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
+from hkutools.compiled.jit import kernel, signed
 from hkutools.formats.lattice import Lattice, LatticeHeader, alignment_text
+from hkutools.language.lookup import ngram_step
+from hkutools.language.ngram import Trie
 from hkutools.model.scorer import Mixtures
 from hkutools.search.ngram.alignment import Stretch, align
 from hkutools.search.ngram.recogniser import NgramRecogniser, Trail
 from hkutools.search.ngram.trail import word_arcs
 from hkutools.search.ngram.vocabulary import NO_PAUSE, SHORT_PAUSE
 from hkutools.search.results import ModelSegment, Path, WordSegment
+
+
+@kernel
+def _look_up(trie: Trie, states: Ints, words: Ints, log_probs: Floats) -> None:
+    """Fill `log_probs` (arcs,). `NgramModel.steps` would first index the whole model."""
+    for arc in range(len(states)):
+        log_probs[arc] = ngram_step(trie, signed(states[arc]), signed(words[arc]))[0]
 
 
 class Findings:
@@ -41,8 +51,8 @@ class Findings:
         self.score = arcs.score[::-1]
 
         task = recogniser.task
-        states = self.boundaries["state"][self.source]
-        self.language = recogniser.language_model.steps(states, task.words[self.entry])[0]
+        self.language = np.empty(len(self.entry))
+        _look_up(task.lookahead.trie, self.boundaries["state"][self.source], task.words[self.entry], self.language)
         self.language[self.source == 0] = 0.0  # the start of a sentence is given
         self.acoustic = self.score - task.lm_scale * self.language - task.word_scores[self.entry]
         if recogniser.unpaid is not None:

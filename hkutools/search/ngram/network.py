@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -109,15 +110,15 @@ class _Builder:
         for method in ("gate", "first_phone", "boundary", "pause", "last_phone", "fan_out"):
             setattr(self, method, functools.cache(getattr(self, method)))
 
-    def add(self, model: int, branches: Sequence[int] = (), targets: Iterable[int] = ()) -> int:
-        arcs = list(targets)
+    def add(self, model: int, branches: Sequence[int] = (), targets: Sequence[int] = ()) -> int:
         node = len(self.models)
         self.models.append(model)
         self.branches += [(node, branch) for branch in branches]
-        self.arcs += [(node, target, 0.0) for target in arcs]
+        self.arcs += [(node, target, 0.0) for target in targets]
         return node
 
     def first_phone(self, model: int, second_phones: tuple[int, ...]) -> int:
+        """A word's first model, which suits these nodes of the tree."""
         node = self.add(model)
         self.in_word.append(node)
         self.first_phone_branches += [(node, branch) for branch in second_phones]
@@ -140,7 +141,7 @@ class _Builder:
         return self.in_word[-1]
 
     def boundary(self, left: int, firsts: tuple[int, ...], pause: str) -> int:
-        # Its arcs come later, as words of one phone lead from gates back to boundaries.
+        """The boundary before the tree's nodes `firsts`. Its arcs come later, as short words lead back to it."""
         node = self.add(BOUNDARY, firsts)
         silent = pause == SILENCE or firsts[0] == SENTENCE_END
         right = self.contexts.of_silence if silent else self.first_context[firsts[0]]
@@ -149,6 +150,7 @@ class _Builder:
         return node
 
     def pause(self, left: int, firsts: tuple[int, ...], name: str) -> int:
+        """The model `name`, and the boundary after it."""
         return self.add(self.contexts.logical[name], firsts, [self.boundary(left, firsts, name)])
 
     def last_phone(self, model: int, left: int, rights: tuple[int, ...], pause: str) -> int:
@@ -181,6 +183,7 @@ class _Builder:
         return self.add(WORD, targets=targets)
 
     def sentence_mark(self, entry: int, following: int) -> None:
+        """The start or the end of a sentence: a plain chain from its WORD to the node `following`."""
         silence = self.contexts.of_silence
         for model in reversed(self.contexts.chain(self.vocabulary.entries[entry].phones, silence, silence)):
             following = self.add(model, targets=[following])
@@ -195,11 +198,14 @@ class _Builder:
         self.sentence_mark(0, end)
         opening = self.boundary(silence, (SENTENCE_END, *self.first_phones), NO_PAUSE)
         self.sentence_mark(len(self.vocabulary.entries) - 1, opening)
-        numbers = self.contexts.numbers
-        for place, entry in enumerate(self.vocabulary.words, 1):
-            if len(entry.phones) > 1:
-                left = self.within_word[numbers[entry.phones[-2]]]
-                self.words.append((place, place, self.fan_out(left, numbers[entry.phones[-1]], entry.pause)))
+        tree = self.tree
+        leaves = np.flatnonzero((tree.phone == LEAF) & (tree.parent >= tree.first_child[1]))  # of two phones or more
+        lasts = tree.parent[leaves]
+        entries = tree.first_entry[leaves].tolist()
+        lefts = np.array(self.within_word)[tree.phone[tree.parent[lasts]]]
+        pauses = [entry.pause for entry in self.vocabulary.entries]
+        fan_outs = map(self.fan_out, lefts.tolist(), tree.phone[lasts].tolist(), map(pauses.__getitem__, entries))
+        self.words += zip(entries, entries, fan_outs, strict=True)
         while self.unopened:
             node, left, firsts = self.unopened.pop()
             self.arcs += [(node, 0 if first == SENTENCE_END else self.gate(left, first), 0.0) for first in firsts]
@@ -255,7 +261,7 @@ class _Builder:
         arcs["score"][len(targets) :] = edge_scores
         firsts, ends = _ranges(sources, len(nodes))
         lender = np.arange(len(nodes))
-        words, entries, fan_outs = np.array(self.words).T
+        words, entries, fan_outs = np.fromiter(chain.from_iterable(self.words), np.int64).reshape(-1, 3).T
         lender[words] = fan_outs
         nodes["entry"][words] = entries
         nodes["first_arc"] = firsts[lender]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def make_vocabulary(dictionary: Dictionary, model: NgramModel, start_word: str, 
             unsaid.append(word)
     if unsaid or not entries:
         _report_unsaid(unsaid, dictionary, model, fatal=not entries)
-    entries.sort(key=lambda entry: entry.phones)
+    entries.sort(key=attrgetter("phones"))
     return Vocabulary([end, *entries, start], dictionary.path)
 
 
