@@ -136,7 +136,6 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     """Recognise speech with an n-gram and cross-word models, as HDecode does."""
     _check_usage(values)
 
-    from hkutools.formats.dictionary import read_dictionary
     from hkutools.language.loading import load_ngram
     from hkutools.model.collector import many_objects
     from hkutools.pipeline import lm_decode as stage
@@ -154,6 +153,6 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     scales = Scales(values["grammar_scale"], values["penalty"], values["pronunciation_scale"], values["acoustic_scale"])
     with many_objects():
         language_model = load_ngram(values["lm"]) if values["lm"] else None
-        recogniser = stage.prepare(inputs, read_dictionary(values["dictionary_file"]), language_model, scales)
+        recogniser = stage.prepare(inputs, values["dictionary_file"], language_model, scales)
         gc.freeze()  # these last to the end, and even one look through them would take half a second
     stage.save(stage.decode(inputs, recogniser, search), output, values["lattice_dir"] or output.folder, inputs.config)

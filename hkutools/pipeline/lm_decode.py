@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from hkutools.corpus.batch import Batch
 from hkutools.errors import HkuError, UsageError, located, log
 from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.files import write_bytes
+from hkutools.formats.dictionary import Dictionary, read_dictionary
+from hkutools.formats.files import PathLike, write_bytes
 from hkutools.formats.labels import output_name, write_formatted
 from hkutools.formats.lattice import Lattice
 from hkutools.formats.mask import masked
@@ -74,11 +74,12 @@ class _Job(NamedTuple):
 
 
 def prepare(
-    inputs: Inputs, dictionary: Dictionary, language_model: NgramModel | None, scales: Scales
+    inputs: Inputs, dictionary: Dictionary | PathLike, language_model: NgramModel | None, scales: Scales
 ) -> NgramRecogniser:
     """Check the words and models, and build the network. It serves any inputs with the same models.
 
-    With no language model it has all the dictionary's words, for searches within lattices.
+    With no language model it has all the dictionary's words, for searches within lattices. A large dictionary
+    that is given by its path is quicker the second time.
     """
     marks = inputs.config.text("STARTWORD", "<s>"), inputs.config.text("ENDWORD", "</s>")
     if marks[0] == marks[1]:
@@ -87,6 +88,7 @@ def prepare(
     if language_model is None:
         if scales.language < 0:
             raise UsageError("-s must not be negative when decoding within lattices")
+        dictionary = dictionary if isinstance(dictionary, Dictionary) else read_dictionary(dictionary)
         language_model = any_word_model([*marks, *dictionary.words], dictionary.path)
     with many_objects():
         return NgramRecogniser.build(inputs.hmms, dictionary, language_model, scales, marks)

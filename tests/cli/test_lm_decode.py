@@ -15,6 +15,7 @@ from hkutools.mapping.file import write_mapping
 from hkutools.mapping.model import Environments, Mapping
 from hkutools.pipeline import lm_decode as stage
 from hkutools.pipeline.inputs import Inputs
+from hkutools.search.ngram import layout
 from hkutools.search.ngram.settings import Scales
 
 LENGTHS = [40, 50, 60, *[25] * 7]  # two batches
@@ -127,6 +128,29 @@ def test_dictionaries_as_others_write_them(decode):
     lines[3] = lines[3].replace("ABC", "ABC(2)")
     Path("dict").write_text("\r\n".join(["UNUSED z z", *reversed(lines)]))
     assert decode("-o", "S").splitlines() == [line for line in plain.splitlines() if "s>" not in line]
+
+
+def test_a_start_from_the_networks_copy_gives_the_same(decode, run, monkeypatch):
+    def outputs():
+        arguments = ["-H", "models", "-w", "lm", "-z", "lat", "-q", "tvalrd", "--lattice-beam", "3", "--models"]
+        warnings = run("lm-decode", *arguments, "dict", "list", "u0.fea").err
+        return warnings, Path("u0.rec").read_text(), Path("u0.lat").read_text()
+
+    whole = Path("dict").read_text()
+    with_all_words = outputs()
+    Path("dict").write_text(whole.replace("CAB", "TAXI"))
+    plain = outputs()
+    assert "cannot be recognised: CAB" in plain[0]
+    monkeypatch.setenv("XDG_CACHE_HOME", "cache")
+    monkeypatch.setattr(layout, "WORTH_A_COPY", 0)
+    assert outputs() == plain
+    with monkeypatch.context() as patch:
+        patch.delattr(layout, "read_dictionary")
+        assert outputs() == plain
+    Path("dict").write_text(whole)
+    assert outputs()[1:] == with_all_words[1:] != plain[1:]
+    Path("list").write_text(Path("list").read_text().replace("c-a+b ", "x "))
+    assert "lacks: c-a+b" in run("lm-decode", "-H", "models", "-w", "lm", "dict", "list", "u0.fea", status=1).err
 
 
 def test_other_marks_of_a_sentence(decode):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from itertools import chain
+from collections.abc import Iterable, Mapping
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.search.ngram.vocabulary import ANY_PAUSE, SHORT_PAUSE, SILENCE, Vocabulary, listed
@@ -17,17 +16,15 @@ class Contexts:
     Contexts reach across words if some model has silence as a context; otherwise they stop at a word's edge.
     """
 
-    def __init__(self, logical: Mapping[str, int], vocabulary: Vocabulary) -> None:
+    def __init__(self, logical: Mapping[str, int], phones: Iterable[str], path: str) -> None:
         self.logical = logical
-        phones = set(chain.from_iterable(entry.phones for entry in vocabulary.entries))
-        self.phones = ["", *sorted(phones | {SILENCE})]
+        self.phones = ["", *sorted({*phones, SILENCE})]
         self.numbers = {phone: number for number, phone in enumerate(self.phones)}
-        self.path = vocabulary.path
+        self.path = path  # the dictionary's
         self._lefts = ["", *(f"{phone}-" for phone in self.phones[1:])]
         self._rights = ["", *(f"+{phone}" for phone in self.phones[1:])]
         self._missing: set[str] = set()
-        centres, used = self._parts_of_names()
-        self._check_phones(centres, vocabulary)
+        self._modelled, used = self._parts_of_names()
 
         silence = self.numbers[SILENCE] if SILENCE in used else NO_CONTEXT
         # What each phone is to its neighbours. One that no name has as a context, such as a noise, counts as a pause.
@@ -48,11 +45,12 @@ class Contexts:
                 used.add(right)
         return centres, used
 
-    def _check_phones(self, modelled: set[str], vocabulary: Vocabulary) -> None:
+    def check_phones(self, vocabulary: Vocabulary) -> None:
+        """Stop if some phone has no model in any context."""
         if SILENCE not in self.logical:
             hint = did_you_mean(SILENCE, self.logical)
             raise HkuError(f"the model list lacks {SILENCE}{hint}, which is the name that the silence model must have")
-        modelled |= {SHORT_PAUSE} & self.logical.keys()
+        modelled = self._modelled | ({SHORT_PAUSE} & self.logical.keys())
         needed = {*self.phones[1:], *(entry.pause for entry in vocabulary.entries)} - {ANY_PAUSE, ""}
         if not (missing := sorted(needed - modelled)):
             return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,22 +10,23 @@ import numpy as np
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, log
 from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.files import PathLike
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import Mixtures
 from hkutools.search.ngram.cells import Task
 from hkutools.search.ngram.contexts import Contexts
+from hkutools.search.ngram.layout import lay_out, log_skip_pause
 from hkutools.search.ngram.lookahead import make_lookahead
 from hkutools.search.ngram.models import make_models
-from hkutools.search.ngram.network import Junction, Network, build_network
+from hkutools.search.ngram.network import Junction, Network
 from hkutools.search.ngram.onsets import find_onsets
 from hkutools.search.ngram.passing import WIDEST, Beams, search_frames
-from hkutools.search.ngram.prefix_tree import prefix_tree
 from hkutools.search.ngram.settings import Pruning, Scales
 from hkutools.search.ngram.sounds import state_graph
 from hkutools.search.ngram.space import DEAD, RECORD, Space, keep_only_live, new_space
 from hkutools.search.ngram.trail import close, collect_garbage
-from hkutools.search.ngram.vocabulary import SHORT_PAUSE, Vocabulary, listed, make_vocabulary
+from hkutools.search.ngram.vocabulary import SHORT_PAUSE, Vocabulary, listed
 
 FIRST_CAPACITY = 2**18  # cells
 MAX_CAPACITY = 2**23  # about 3 GB in all
@@ -59,19 +59,15 @@ class NgramRecogniser:
     @staticmethod
     def build(
         hmms: HmmSet,
-        dictionary: Dictionary,
+        dictionary: Dictionary | PathLike,
         language_model: NgramModel,
         scales: Scales,
         marks: tuple[str, str] = ("<s>", "</s>"),
     ) -> NgramRecogniser:
         """Check that the three fit together, and make the network. `marks` open and close a sentence."""
-        vocabulary = make_vocabulary(dictionary, language_model, *marks)
-        contexts = Contexts(hmms.logical, vocabulary)
-        tree = prefix_tree(vocabulary, contexts.numbers)
-        skip_pause = _log_tee(hmms, SHORT_PAUSE)
-        network, junctions = build_network(vocabulary, tree, contexts, skip_pause)
+        vocabulary, contexts, tree, network, junctions = lay_out(hmms, dictionary, language_model, marks)
         _warn_of_tees(hmms, network)
-        words = np.array([entry.word for entry in vocabulary.entries], np.int32)
+        words = vocabulary.places
         lookahead, unigram_outlooks = make_lookahead(language_model, tree, words[:-1])
         models = make_models(hmms)
         task = Task(
@@ -93,7 +89,7 @@ class NgramRecogniser:
             contexts=contexts,
             junctions=junctions,
             model_names=[hmm.name for hmm in hmms.hmms],
-            skip_pause=skip_pause,
+            skip_pause=log_skip_pause(hmms),
             task=task,
             unigram_outlooks=unigram_outlooks,
         )
@@ -104,11 +100,6 @@ class NgramRecogniser:
         start_state = language_model.state_after([self.vocabulary.start.word])
         task = self.task._replace(lookahead=lookahead, start_state=start_state)
         return replace(self, language_model=language_model, task=task, unigram_outlooks=unigram_outlooks, unpaid=unpaid)
-
-
-def _log_tee(hmms: HmmSet, name: str) -> float:
-    tee = hmms.transitions[hmms.hmms[hmms.logical[name]].transitions][0, -1] if name in hmms.logical else 0.0
-    return math.log(tee) if tee > 0 else -math.inf
 
 
 def _warn_of_tees(hmms: HmmSet, network: Network) -> None:

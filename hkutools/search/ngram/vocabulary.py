@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.arrays import Floats
+from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.dictionary import Dictionary, Pronunciation
 from hkutools.language.ngram import NgramModel
@@ -38,7 +38,9 @@ class Entry(NamedTuple):
 class Vocabulary:
     """`entries` holds the end of a sentence, then the words in the order of their phones, then the start."""
 
-    entries: list[Entry]
+    entries: Sequence[Entry]
+    places: Ints  # (entries,) each one's word in the language model
+    log_probs: Floats  # (entries,) of the pronunciations
     path: str  # the dictionary's
 
     @property
@@ -52,14 +54,13 @@ class Vocabulary:
         return self.entries[-1]
 
     @property
-    def words(self) -> list[Entry]:
+    def words(self) -> Sequence[Entry]:
         """All but those two."""
         return self.entries[1:-1]
 
-    @cached_property
-    def log_probs(self) -> Floats:
-        """(entries,) the log probability of each pronunciation."""
-        return np.log([entry.pronunciation.probability for entry in self.entries])
+    def phones(self) -> set[str]:
+        """Those that the entries use."""
+        return set(chain.from_iterable(entry.phones for entry in self.entries))
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:
@@ -86,7 +87,10 @@ def make_vocabulary(dictionary: Dictionary, model: NgramModel, start_word: str, 
     if unsaid or not entries:
         _report_unsaid(unsaid, dictionary, model, fatal=not entries)
     entries.sort(key=attrgetter("phones"))
-    return Vocabulary([end, *entries, start], dictionary.path)
+    entries = [end, *entries, start]
+    places = np.array([entry.word for entry in entries], np.int32)
+    log_probs = np.log([entry.pronunciation.probability for entry in entries])
+    return Vocabulary(entries, places, log_probs, dictionary.path)
 
 
 def _sentence_mark(word: str, key: str, dictionary: Dictionary, model: NgramModel) -> Entry:
