@@ -19,6 +19,7 @@ an4_lists() {
       if (!(parts[2] in rank)) rank[parts[2]] = ++speakers
       set = ENVIRON["OUT"] "/" (testing ? "test/an4" : rank[parts[2]] % 8 ? "train" : "dev")
       print "wav/" (testing ? "an4test" : "an4") "_clstk/" parts[2] "/" name ".wav" >>(set ".scp")
+      print name, parts[2] >(ENVIRON["OUT"] "/utt2spk")
       print "\"*/" name ".lab\"" >>(set ".mlf")
       for (i = 1; i < NF; i++) if ($i !~ /^</) print $i >>(set ".mlf")
       print "." >>(set ".mlf")
@@ -43,10 +44,11 @@ use_tools() {
   esac
 }
 
-# take_turn TOOL ARGUMENT...: HTK makes a stage's first call, we the second, and so on.
+# take_turn TOOL ARGUMENT...: HTK makes the first call, we the second, and so on.
 take_turn() {
-  TURN=$((${TURN:-0} + 1))
-  if ((TURN % 2)); then
+  # In a file, since every stage has a shell of its own.
+  echo "$1" >>tools/calls
+  if (($(wc -l <tools/calls) % 2)); then
     echo "+ HTK's $*" >&2
     command "$@"
   else

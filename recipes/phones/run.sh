@@ -17,7 +17,7 @@ source "$RECIPES/phones/testing.sh"
 [[ -n ${LEXICON:-} ]] || { echo "recipe: name the lexicon with LEXICON=FILE" >&2 && exit 2; }
 [[ -z ${TIED_STATES:-} ]] || require_count TIED_STATES
 [[ -z ${GAUSSIANS:-} ]] || require_count GAUSSIANS
-read -ra search <<<"-s 15 ${DECODE_OPTIONS:-}"
+read -ra search <<<"-s 13 -p -20 ${DECODE_OPTIONS:-}"
 lexicon=$(whole_path "$LEXICON")
 [[ -z ${LM:-} ]] || lm=$(whole_path "$LM")
 begin "$@"

@@ -16,7 +16,7 @@ recognise() {
 tune() {
   local out=$1 task=$2 scale penalty wer
   recognise "$task" dev "${@:3}" -z lat --lattice-dir "$out/lattices" -i "$out/dev.mlf"
-  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:26:1 --penalties -30:30:5 \
+  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:24:1 --penalties -60:20:5 \
     -L "$out/lattices" -S "$task/dev.scp" "$task/dict" >"$out/tried"
   read -r _ scale penalty _ _ _ _ wer < <(tail -n 1 "$out/tried")
   echo "-s $scale -p $penalty" >"$out/weights"
@@ -41,7 +41,7 @@ evaluate() {
 # A quick pass with FIRST_SYSTEM, which has SYSTEM's list but needs no transform, says which phones were spoken.
 speaker_transforms() {
   local out=$1 task=$2 set=$3 system=$4
-  recognise "$task" "$set" "${@:5}" -t 150 -u 2000 --models -o STW -i "$out/first.mlf"
+  recognise "$task" "$set" "${@:5}" -t 150 -u 800 --models -o STW -i "$out/first.mlf"
   share mllr-adapt -C "$system/cfg" -S "$task/$set.scp" -I "$out/first.mlf" -X rec -t 150 150 750 -H "$system/models" \
     -K "$out/transforms" cmllr --sessions "$task/sessions" --iterations 3 "$system/list"
 }

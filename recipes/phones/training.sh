@@ -19,6 +19,8 @@ phone_features() {
     printf '%s\n' "FRONTEND = $frontend" 'TARGETKIND = MFCC_0' 'SAVEWITHCRC = F'
     if [[ $frontend == HTK ]]; then
       printf '%s\n' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 26' 'LOFREQ = 20'
+      # Without dither, digital silence lies far from any pause that the models have heard.
+      printf '%s\n' 'ADDDITHER = 2' 'ZMEANSOURCE = T'
       cat "$out/audio.cfg"
     fi
   } >"$out/extract.cfg"
