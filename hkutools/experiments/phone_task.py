@@ -11,9 +11,13 @@ from itertools import pairwise, product
 
 from hkutools.errors import HkuError, log
 from hkutools.experiments.task import Utterance, write_lines, write_lists
+from hkutools.formats.audio import Audio
+from hkutools.formats.config import read_config
 from hkutools.formats.dictionary import Dictionary
 from hkutools.formats.labels import Label, write_transcripts
+from hkutools.formats.script import Source
 from hkutools.formats.text import quote_name
+from hkutools.frontend.reader import FeatureReader
 
 UNKNOWN_WORD = "<unk>"
 UNKNOWN_PHONE = "spn"  # "spoken noise": one model that stands for any word
@@ -53,6 +57,7 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     patterns = (f"*/{one.name.partition('/')[2]}.lab" for one in train)
     labels = ([[Label(word) for word in words]] for words in transcripts)
     write_transcripts(zip(patterns, labels, strict=True), os.path.join(folder, "train.mlf"))
+    write("warp.cfg", _warp_settings(train[0].audio))
     write("lm-text", (" ".join(one.words) for one in train))
 
     # lm-decode puts the pauses in by itself. For alignment, each word may end in either.
@@ -64,6 +69,14 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     write("phones", phones)
     write("monophones", [*phones, *FIXED_PHONES, "sp"])
     write("triphones", [*_triphones(phones, lexicon), *FIXED_PHONES, "sp"])
+
+
+def _warp_settings(recording: Source) -> list[str]:
+    """The band within which WARPFREQ stretches the spectrum evenly. It follows the sample rate."""
+    audio = FeatureReader(read_config()).load(recording)[0]
+    if not isinstance(audio, Audio):
+        raise HkuError("it holds features, but the recipe needs audio", recording.path)
+    return ["WARPLCUTOFF = 300", f"WARPUCUTOFF = {0.4 * audio.rate:g}"]
 
 
 def _with_speakers(members: list[Utterance]) -> list[Utterance]:

@@ -11,20 +11,15 @@ whole_path() {
   echo "$(CDPATH='' cd -- "$(dirname -- "$1")" && pwd)/${1##*/}"
 }
 
-# phone_features OUT DATA_VERSION LEXICON LEXICON_VERSION FRONTEND: the task of later stages, with its dictionaries.
+# phone_features OUT DATA_VERSION LEXICON LEXICON_VERSION [WARP...]: the task of later stages, with its dictionaries.
 phone_features() {
-  local out=$1 lexicon=$3 frontend=$5
+  local out=$1 lexicon=$3
   hku recipes phone-lists --start-in "$START" "$DATA" "$lexicon" "$out"
-  {
-    printf '%s\n' "FRONTEND = $frontend" 'TARGETKIND = MFCC_0' 'SAVEWITHCRC = F'
-    if [[ $frontend == HTK ]]; then
-      printf '%s\n' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 26' 'LOFREQ = 20'
-      # Without dither, digital silence lies far from any pause that the models have heard.
-      printf '%s\n' 'ADDDITHER = 2' 'ZMEANSOURCE = T'
-      cat "$out/audio.cfg"
-    fi
-  } >"$out/extract.cfg"
+  # Without dither, digital silence lies far from any pause that the models have heard.
+  printf '%s\n' 'TARGETKIND = MFCC_0' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 26' \
+    'ADDDITHER = 2' 'ZMEANSOURCE = T' 'SAVEWITHCRC = F' | cat - "$out/audio.cfg" >"$out/extract.cfg"
   share feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
+  more_voices "$out" "${@:5}"
 
   # A frame takes 52 bytes. The shortest utterances are the easiest to align from a flat start.
   xargs wc -c <"$out/train.scp" | awk '$2 != "total" { print int($1 / 52), $2 }' | LC_ALL=C sort -n >"$out/lengths"
@@ -32,9 +27,27 @@ phone_features() {
   awk 'sum < 300000 { sum += $1; print $2 }' "$out/lengths" >"$out/short.scp"
 }
 
+# more_voices TASK WARP...: the training speech again with its frequencies scaled, as other speakers would say it.
+# all.scp lists every version of each utterance, and mixed.scp one version of each, for the passes that need less.
+more_voices() {
+  local task=$1 warp count
+  count=$(wc -l <"$task/train.scp")
+  cp "$task/train.scp" "$task/all.scp"
+  cp "$task/sessions" "$task/own-sessions"
+  for warp in "${@:2}"; do
+    echo "WARPFREQ = $warp" | cat "$task/warp.cfg" - >"$task/warp-$warp.cfg"
+    head -n "$count" "$task/extract.scp" | sed "s|/train/\([^/]*\)\$|/warp-$warp/\1|" >"$task/warp-$warp.scp"
+    share feat-extract -C "$task/extract.cfg" -C "$task/warp-$warp.cfg" -S "$task/warp-$warp.scp"
+    sed "s|/train/|/warp-$warp/|" "$task/train.scp" >>"$task/all.scp"
+    head -n "$count" "$task/own-sessions" | sed "s|/train/|/warp-$warp/|; s|\$|-$warp|" >>"$task/sessions"
+  done
+  awk -v count="$count" -v versions=$# '(NR - 1) % count % versions == int((NR - 1) / count)' "$task/all.scp" \
+    >"$task/mixed.scp"
+}
+
 # sizes TASK: the tied states and the Gaussians that the amount of training speech supports.
 sizes() {
-  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 870 * hours ^ 0.5, 1 + 4600 * hours ^ 0.75 }' "$1/frames"
+  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 800 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
 }
 
 # write_config OUT KIND
@@ -45,7 +58,7 @@ write_config() {
 # passes SYSTEM TASK COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
 passes() {
   local system=$1 task=$2 count=$3
-  share hmm-reest -C "$system/cfg" -S "$task/train.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
+  share hmm-reest -C "$system/cfg" -S "$task/mixed.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
     -H "$system/models" -s "$system/stats" --iterations "$count" "${@:4}" "$system/list"
 }
 
@@ -130,10 +143,11 @@ tied_states() {
   passes "$out" "$task" 1
 }
 
-# triphones OUT TASK TIED GAUSSIANS
+# triphones OUT TASK TIED GAUSSIANS PASSES: the mixtures, and then PASSES over every version of the speech.
 triphones() {
   cp "$3"/{models,list,cfg,train.mlf,stats,states} "$1"
   grow "$1" "$2" "$4"
+  if (($5)); then passes "$1" "$2" "$5" -S "$2/all.scp"; fi
 }
 
 # projected OUT TASK TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
@@ -142,9 +156,9 @@ projected() {
   write_config "$out" MFCC_0_D_A_T_Z
   cp "$3/list" "$out"
   in_context "$out" "$4"
-  share hmm-project -B -C "$out/cfg" -S "$task/train.scp" -I "$out/train.mlf" -t 150 150 750 -H "$3/models" \
+  share hmm-project -B -C "$out/cfg" -S "$task/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$3/models" \
     -M "$out" --size "$5" "$out/list"
-  passes "$out" "$task" 2
+  passes "$out" "$task" 1 -S "$task/all.scp"
 }
 
 # speaker_adaptive OUT TASK FROM ROUNDS: each round fits a CMLLR transform to each speaker, and the models through them.
@@ -152,7 +166,7 @@ speaker_adaptive() {
   local out=$1 task=$2 round earlier=() speakers=(--sessions "$2/sessions")
   cp "$3"/{models,list,cfg,train.mlf} "$out"
   for ((round = 1; round <= $4; round++)); do
-    share mllr-adapt -C "$out/cfg" -S "$task/train.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
+    share mllr-adapt -C "$out/cfg" -S "$task/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
       ${earlier[@]+"${earlier[@]}"} -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
     earlier=(-a -J "$out/transforms-$round" cmllr)
     passes "$out" "$task" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
