@@ -23,7 +23,7 @@ def test_the_recipe_trains_every_system_and_resumes(tmp_path):
     run_recipe("phones", data, work, LEXICON=lexicon)
     results = read_results(work)
     assert list(results) == ["monophone", "triphone", "sat"] and all(one["new"] < 10 for one in results.values())
-    assert len((work / "aligned-2/worst-fits").read_text().splitlines()) == 1 + 48
+    assert len((work / "aligned-3/worst-fits").read_text().splitlines()) == 1 + 48
     assert b"INPUTXFORM" in (work / "sat/models").read_bytes() or b"~j" in (work / "sat/models").read_bytes()
     assert " s\n" not in run_recipe("phones", data, work, LEXICON=lexicon).stderr
 
