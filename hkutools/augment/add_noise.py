@@ -40,6 +40,7 @@ class Plan:
         return {name: noisy.get(name) for name in sorted([*noisy, *([CLEAN] if None in self.snrs else [])])}
 
     def folder_of(self, condition: str) -> str:
+        """The folder that a condition's files go to."""
         return os.path.abspath(os.path.join(self.folder, condition) if self.every_condition else self.folder)
 
     def paths(self, name: str, condition: str) -> tuple[str, str]:
@@ -48,6 +49,7 @@ class Plan:
         return os.path.join(folder, "clean", f"{name}.wav"), os.path.join(folder, "noisy", f"{name}.wav")
 
     def noise_at(self, name: str, rate: int) -> Floats:
+        """A noise at this sample rate and through the channel. Each is made once."""
         if (name, rate) not in self._heard:
             samples = resample(self.noises[name].samples, round(self.noises[name].rate), rate)
             self._heard[name, rate] = through_channel(samples, rate, self.channel)

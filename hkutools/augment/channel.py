@@ -76,4 +76,5 @@ def through_channel(samples: Floats, rate: int, channel: str | Floats | None) ->
 
 
 def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
+    """The samples at another rate, by polyphase filtering."""
     return samples if rate == new_rate else resample_poly(samples, new_rate, rate)

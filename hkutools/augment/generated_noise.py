@@ -86,6 +86,7 @@ GENERATORS: dict[str, Callable[[int, int, Random], Floats]] = {
 
 
 def generate(kind: str, seconds: int, rate: int, random: Random) -> Floats:
+    """Synthetic noise of one of the kinds in `GENERATORS`, on the scale of 16-bit samples."""
     return 1000 * GENERATORS[kind](seconds * rate, rate, random)
 
 

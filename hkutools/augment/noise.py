@@ -24,6 +24,7 @@ def random_for(seed: int, *names: str) -> np.random.Generator:
 
 
 def condition_name(noise: str, snr: float) -> str:
+    """The name of a noise at an SNR, such as `car_10`."""
     return f"{noise}_{snr + 0.0:g}"
 
 
@@ -36,6 +37,7 @@ class Speech:
 
     @classmethod
     def measure(cls, samples: Floats, rate: int, channel: str | Floats | None = None) -> Speech:
+        """Pass the samples through the channel, and find their power while speech is active."""
         filtered = through_channel(samples, rate, channel)
         # A recorder's offset is not speech.
         return cls(filtered, active_power(filtered - filtered.mean(), rate) if len(filtered) else 0.0)

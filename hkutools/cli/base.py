@@ -45,6 +45,7 @@ class Guarded(click.Command):
     """Turns a failure of the system, such as a full disk under stdout, into one line."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        """Run the command and flush its output, so that a failure to write is caught too."""
         try:
             try:
                 return super().main(*args, **kwargs)
@@ -74,6 +75,7 @@ class Command(Guarded):
         self.params += [option for option in _standard_options() if option.opts[0] not in own]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuse the letters that we lack, and join the values of each `RunOption`, before click parses them."""
         ctx.meta["hku.arguments"] = list(args)
         options = {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
         joined: list[str] = []
@@ -104,6 +106,7 @@ class Command(Guarded):
         return super().parse_args(ctx, joined)
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the command with its messages on stderr, and turn each error into an exit status."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # Labels in other encodings leave as the bytes that came in.

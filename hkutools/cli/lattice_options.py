@@ -32,6 +32,7 @@ class Values(click.ParamType):
         self.number = number
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        """The numbers of a list, with each range FIRST:LAST:STEP written out."""
         values = []
         for part in value.replace(",", " ").split() or [value]:
             first, *others = (self.number.convert(text, param, ctx) for text in part.split(":"))

@@ -29,6 +29,7 @@ def _commands(group: click.Group, parent: click.Context) -> Iterator[click.Conte
 
 
 def reference() -> str:
+    """The text of docs/commands.md: every command's --help."""
     contexts = list(_commands(hku.main, click.Context(hku.main, info_name="hku")))
     names = [context.command_path.removeprefix("hku ") for context in contexts]
     index = " · ".join(f"[{name}](#{name.replace(' ', '-')})" for name in names)

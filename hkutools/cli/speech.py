@@ -98,6 +98,7 @@ OTHER_FORMATS: dict[str, str] = {}
 
 
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
+    """--mapping, with `text` as its help, and --labelling."""
     # --labelling belongs to the mapping, so it holds in every mode of a command that has one.
     return together(
         click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text),
@@ -117,6 +118,7 @@ def _update_flags(ctx: click.Context, param: click.Parameter, value: str) -> str
 
 
 def update_option(text: str = "What to update") -> Function:
+    """-u, whose help starts with `text`."""
     return click.option(
         "-u",
         "--update",

@@ -48,6 +48,7 @@ class Accumulator:
     sums: dict[str, Floats] = field(default_factory=dict)  # in batch mode, each parameter's summed steps
 
     def add(self, other: Accumulator) -> None:
+        """Add another's sums to these, in place."""
         self.loss += other.loss
         self.errors += other.errors
         self.utterances += other.utterances

@@ -28,6 +28,8 @@ _STARVED = 0.1  # of an equal share of the utterances
 
 @dataclass(frozen=True)
 class Clustering:
+    """The classes that were found, and each utterance's class and length."""
+
     mapping: Mapping  # with zero biases
     labels: Ints  # (utterances,)
     lengths: Ints  # (utterances,) in frames

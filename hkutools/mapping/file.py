@@ -17,10 +17,12 @@ VERSION = 1
 
 
 def write_mapping(path: str, mapping: Mapping) -> None:
+    """Replace the file in one step."""
     write_together({path: format_mapping(mapping)})
 
 
 def format_mapping(mapping: Mapping) -> bytes:
+    """The mapping as an MMF: a model for each class, and a ~u macro for each bias."""
     path = mapping.path
     classes, count = mapping.environments, len(mapping.biases)
     names = [f"env{e + 1}" for e in range(len(classes))]
@@ -48,6 +50,7 @@ def format_mapping(mapping: Mapping) -> bytes:
 
 
 def read_mapping(path: str) -> Mapping:
+    """Read a mapping. An MMF that is none, or is of a later version, is refused."""
     hmms = check_magnitudes(parse_mmf(read_consistent(path), path))
     identity = re.fullmatch(r"hku-mapping-(\d{1,9})-(\w+)", hmms.set_id or "")
     if not identity:

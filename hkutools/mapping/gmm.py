@@ -41,6 +41,8 @@ def _batch_moments(job: _Pass, batch: Batch, classes: Sequence[int]) -> Moments:
 
 @dataclass(frozen=True)
 class GmmTrainer:
+    """Trains a Gaussian mixture for each class of a corpus's utterances."""
+
     corpus: Corpus
     lengths: Ints  # (utterances,) in frames
     mean: Floats  # of the whole corpus
@@ -58,6 +60,7 @@ class GmmTrainer:
         return self.refine(classes, labels, 2)
 
     def refine(self, classes: Environments, labels: Ints, iterations: int, sample: bool = False) -> Environments:
+        """Make EM passes, with each utterance in the class of its label; with `sample`, on some of the frames."""
         sizes = np.diff(classes.start)
         frames = np.bincount(labels, self.lengths, len(classes))
         strides = np.maximum(1, frames // (sizes * _SAMPLE) * sample).astype(int)

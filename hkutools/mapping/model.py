@@ -33,6 +33,7 @@ class Environments:
 
     @cached_property
     def table(self) -> Mixtures:
+        """The mixtures in the scorer's layout."""
         return mixtures(self.start, self.weights, self.means, self.variances)
 
     @cached_property
@@ -42,6 +43,7 @@ class Environments:
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def components(self, environment: int) -> slice:
+        """The rows that belong to one class."""
         return slice(self.start[environment], self.start[environment + 1])
 
     def posteriors(self, environment: int, frames: Floats) -> Floats:
@@ -59,6 +61,8 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True)
 class Mapping:
+    """The environment classes, and a bias for each of their Gaussians."""
+
     kind: Kind
     environments: Environments
     biases: Floats  # (components, size)
@@ -68,9 +72,11 @@ class Mapping:
 
     @property
     def expectation(self) -> Expectation:
+        """The features that it was made for."""
         return Expectation(self.kind, self.biases.shape[1], self.path)
 
     def check_models(self, hmms: HmmSet) -> None:
+        """Stop unless the models describe the same features."""
         if (self.kind.minus("CK"), self.biases.shape[1]) != (hmms.kind.minus("CK"), hmms.size):
             raise HkuError(
                 f"the mapping was made for {self.kind} with {self.biases.shape[1]} values, but {hmms.source} has"
@@ -92,6 +98,7 @@ class Mapping:
         return posteriors if self.soft else np.eye(posteriors.shape[1], dtype=np.float32)[posteriors.argmax(axis=1)]
 
     def shares(self, batch: Batch) -> Iterator[Share]:
+        """For each class in the batch, its frames and their weights for its biases."""
         labels = np.repeat(self.labels(batch), np.diff(batch.starts))
         for environment in np.unique(self.labels(batch)).tolist():
             rows = np.flatnonzero(labels == environment)

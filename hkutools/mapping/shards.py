@@ -13,16 +13,19 @@ from hkutools.training.shards import Sharing, digest
 
 
 def mapping_digest(mapping: Mapping) -> str:
+    """A fingerprint of the parameters, to tell whether two shards had the same mapping."""
     classes = mapping.environments
     return digest(mapping.soft, mapping.biases, classes.start, classes.weights, classes.means, classes.variances)
 
 
 def save_bias_statistics(sharing: Sharing, path: str, sources: Sequence[Source], statistics: BiasStatistics) -> None:
+    """Write one shard's sums, with the utterances that they came from."""
     arrays = {"frames": statistics.frames, "slope": statistics.slope, "curvature": statistics.curvature}
     sharing.save(path, sources, arrays, statistics.fit)
 
 
 def merge_bias_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mapping, function: str) -> BiasStatistics:
+    """Check the shards' files against one another, and add up their sums."""
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if function == "exact" else 1
     shapes: dict[str, tuple[int, ...]] = {

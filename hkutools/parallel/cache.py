@@ -30,9 +30,11 @@ class Cache:
         return _hosted_cache, (self.megabytes, self.name)
 
     def get(self, key: bytes) -> Any:
+        """The item, or None if it was not kept."""
         return self._items.get(key)
 
     def offer(self, key: bytes, item: Any, size: int) -> None:
+        """Keep an item of `size` bytes, if there is room."""
         with _lock:
             room = self.megabytes * 2**20 - self.used - size
             if room < 0 or key in self._items:

@@ -132,6 +132,7 @@ class Connection:
     def results(
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
+        """Yield `function(shared, task)` for each task, in order. `shared` travels to each worker once."""
         name, surroundings = (OWNER, next(_passes)), remote.Surroundings.current()
         tag, waiting, together = "{}-{}".format(*name), deque(enumerate(tasks)), 1
         given: deque[_Given] = deque()

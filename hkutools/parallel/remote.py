@@ -27,14 +27,18 @@ class Surroundings(NamedTuple):
 
     @classmethod
     def current(cls) -> Surroundings:
+        """Those of this process."""
         return cls(os.getcwd(), os.environ.get("STEREOMODE", ""))
 
     def adopt(self) -> None:
+        """Make them this process's own."""
         os.chdir(self.folder)
         os.environ["STEREOMODE"] = self.stereo_mode
 
 
 class Reply(NamedTuple):
+    """What a task in another process gave or raised."""
+
     result: Any
     error: Exception | None
     messages: list[tuple[int, str]]  # what was logged, with its level

@@ -22,10 +22,12 @@ OWN_STREAMS = ("/dev/std", "/dev/fd/", "/proc/self/")  # paths that mean somethi
 
 
 def available_cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def split(items: Sequence[Task], size: int) -> list[Sequence[Task]]:
+    """Runs of `size` items, of which the last may be shorter."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 

@@ -81,6 +81,7 @@ class Inputs:
 
     @cached_property
     def config(self) -> Config:
+        """The -C files as the command sees them. -F wins over their SOURCEFORMAT."""
         from hkutools.formats.config import read_config
 
         config = read_config(self.configs, self.command)
@@ -88,12 +89,14 @@ class Inputs:
 
     @cached_property
     def reader(self) -> FeatureReader:
+        """Reads TARGETKIND, through the models' input transform if they have one."""
         from hkutools.frontend.reader import FeatureReader
 
         return FeatureReader(self.config, self.hmms.input_transform if self.has_models else None)
 
     @cached_property
     def sources(self) -> list[Source]:
+        """The files on the command line, and then those in -S."""
         from hkutools.formats.script import gather
 
         return gather(self.files, self.script)
@@ -112,6 +115,7 @@ class Inputs:
 
     @cached_property
     def hmms(self) -> HmmSet:
+        """The models of -H, -d, -x and the model list."""
         from hkutools.corpus.batch import check_magnitudes
         from hkutools.formats.mmf import load_models
         from hkutools.formats.transform_macros import holds_transforms
@@ -122,10 +126,12 @@ class Inputs:
 
     @property
     def has_models(self) -> bool:
+        """Whether models are named or held."""
         return self.model_list is not None or "hmms" in vars(self)
 
     @cached_property
     def labels(self) -> LabelStore:
+        """The transcripts of -I, -L, -X and -G."""
         from hkutools.formats.label_formats import LabelReading
         from hkutools.formats.labels import LabelStore
 
@@ -134,6 +140,7 @@ class Inputs:
 
     @cached_property
     def workers(self) -> Workers:
+        """The threads of --jobs, or the cluster of --scheduler."""
         from hkutools.parallel.workers import OWN_STREAMS
 
         if self.scheduler and (streams := [name for name in self.files if name.startswith(OWN_STREAMS)]):
@@ -142,6 +149,7 @@ class Inputs:
 
     @cached_property
     def mapping(self) -> Mapping | None:
+        """The mapping of --mapping, if any, checked against the models."""
         if self.mapping_file is None:
             if self.labelling:
                 raise UsageError("--labelling needs --mapping")

@@ -33,6 +33,7 @@ class PairScores(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[PairScores]) -> PairScores:
+        """The parts laid end to end."""
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 

@@ -28,11 +28,14 @@ class Sparse(NamedTuple):
 
     @classmethod
     def of(cls, scores: Scores) -> Sparse:
+        """Only the rows of the derivatives that are in use, in half precision."""
         rows = np.flatnonzero(scores.derivatives[:, 0]).astype(np.int32)
         return cls(scores.log_likelihood, rows, scores.derivatives[rows].clip(-1e4, 1e4).astype(np.float16))
 
 
 class Example(NamedTuple):
+    """One segment of a word, with its scores under each class that it is compared with."""
+
     word: int
     frames: int
     scores: dict[int, Sparse]
@@ -99,6 +102,7 @@ def _batch_examples(
 def collect_examples(
     space: ScoreSpace, corpus: Corpus, spoken: Sequence[Spoken], pairs: Pairs, with_mistakes: bool
 ) -> list[Example]:
+    """The examples of all the utterances. Those that give none are named and counted."""
     job = space, rivals(pairs, len(space.vocabulary.words)), with_mistakes
     found = [examples for part in corpus.map_with(_batch_examples, job, "score space", spoken) for examples in part]
     skipped = [source.path for source, examples in zip(corpus.sources, found, strict=True) if not examples]

@@ -38,6 +38,8 @@ class Machine(NamedTuple):
 
 @dataclass(frozen=True)
 class Machines:
+    """What a kernel file holds: a machine for each pair of classes, and the rule that weighs them."""
+
     pauses: tuple[str, ...]
     words: list[str]  # the classes after silence
     widths: list[int]  # the derivatives of each class, silence first
@@ -47,9 +49,11 @@ class Machines:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
+        """The two classes that each machine tells apart."""
         return [machine.pair for machine in self.machines]
 
     def check(self, space: ScoreSpace) -> None:
+        """Stop unless the models have the sizes that the machines were trained with."""
         for word, components, width in zip(
             space.vocabulary.words, space.vocabulary.components, self.widths, strict=True
         ):
@@ -62,6 +66,7 @@ class Machines:
 
 
 def write_machines(path: str, machines: Machines) -> None:
+    """Write a kernel file, which is JSON."""
     names = [machines.pauses[0], *machines.words]
     head = {
         "format": FORMAT,
@@ -85,6 +90,7 @@ def write_machines(path: str, machines: Machines) -> None:
 
 
 def read_machines(path: str) -> Machines:
+    """Read and check a kernel file."""
     foreign = "not a kernel file, or one that is cut short; make it with kernel-train"
     try:
         content = json.loads(read_text(path))

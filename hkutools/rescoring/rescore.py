@@ -92,6 +92,7 @@ def _batch_pair_scores(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: S
 def collect_pair_scores(
     space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]
 ) -> list[PairScores]:
+    """Each utterance's scores for the pairs of classes, from which a rule can be tuned."""
     return [one for part in corpus.map_with(_batch_pair_scores, (space, machines), "scoring", spoken) for one in part]
 
 

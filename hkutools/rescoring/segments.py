@@ -26,6 +26,8 @@ SILENCE = 0  # the class of every pause
 
 
 class Segment(NamedTuple):
+    """The frames from `start` up to `end`, and what was said or recognised there."""
+
     word: int  # its class
     start: int
     end: int
@@ -139,6 +141,7 @@ def _joined(words: Sequence[Segment], frames: int, labels: int) -> list[Segment]
 
 
 def recognised_segments(transcript: Transcript, vocabulary: Vocabulary, frames: int, period: int) -> list[Segment]:
+    """The recogniser's labels as segments of an utterance of `frames` frames."""
     words = []
     for i, label in enumerate(transcript.labels):
         # Rounded outwards, since -o C gives the centres of the first and last frames.

@@ -19,12 +19,15 @@ _LEAST_EXAMPLES = 2
 
 
 class Settings(NamedTuple):
+    """How each support vector machine is trained."""
+
     dimensions: int
     cost: float  # the SVM's C, times the number of dimensions
     seed: int
 
 
 def require_solver() -> Any:
+    """scikit-learn's LinearSVC, or an error that says how to install it."""
     try:
         from sklearn.svm import LinearSVC
     except ImportError:
@@ -78,6 +81,7 @@ def _machine(
 
 
 def train_machines(space: ScoreSpace, examples: Sequence[Example], pairs: Pairs, settings: Settings) -> Machines:
+    """Train a support vector machine for each pair that has enough examples."""
     vocabulary, machines = space.vocabulary, []
     widths = [len(components) * space.size for components in vocabulary.components]
     for pair in pairs:
