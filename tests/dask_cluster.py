@@ -88,34 +88,34 @@ class Counted:
             print(os.getpid(), file=stream)
 
 
-def process_of(_, shard):
+def process_of(_, task):
     time.sleep(0.02)
     return os.getpid()
 
 
-def leave_mark(folder, shard):
-    Path(folder, str(shard)).touch()
-    return shard
+def leave_mark(folder, task):
+    Path(folder, str(task)).touch()
+    return task
 
 
-def write_for_ever(folder, shard):
-    with atomic_writer(Path(folder, str(shard))):
+def write_for_ever(folder, task):
+    with atomic_writer(Path(folder, str(task))):
         time.sleep(300)
 
 
-def complain(_, shard):
-    log.warning("about shard %d", shard)
-    if shard == 2:
+def complain(_, task):
+    log.warning("about task %d", task)
+    if task == 2:
         raise HkuError("bad data", "file", 7)
 
 
-def blas_threads(_, shard):
+def blas_threads(_, task):
     from threadpoolctl import threadpool_info
 
     return {pool["num_threads"] for pool in threadpool_info()}, np.zeros(3)
 
 
-def folder_meanwhile(_, shard):
+def folder_meanwhile(_, task):
     before = os.getcwd()
     time.sleep(0.03)
     return {before, os.getcwd()}

@@ -94,7 +94,7 @@ def add_noise(sources: Sequence[Source], plan: Plan, workers: Workers) -> None:
                 os.unlink(stale)
             except OSError as error:
                 raise HkuError(f"cannot replace it: {error.strerror}", stale) from None
-    lowered = [path for shard in workers.map(_mix_some, plan, split(jobs, 20), "mixing") for path in shard]
+    lowered = [path for paths in workers.map(_mix_some, plan, split(jobs, 20), "mixing") for path in paths]
     for folder, rows in folders.items():
         pairs = [plan.paths(*row) for row in rows]
         write_rows(os.path.join(folder, "conditions"), rows)

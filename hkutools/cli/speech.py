@@ -94,7 +94,6 @@ floors = together(
         help="Floor of the mixture weights, in units of 1e-5.",
     ),
 )
-OTHER_FORMATS: dict[str, str] = {}
 
 
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:

@@ -17,10 +17,11 @@ from hkutools.errors import HkuError, log
 from hkutools.formats.dictionary import parse_pronunciation
 from hkutools.formats.fields import Fields, Names, as_text
 from hkutools.formats.files import PathLike
+from hkutools.formats.lexicon import NUMBERED
 from hkutools.formats.text import encode_text
 
 _CMU_COMMENT = b";;;"
-_VARIANT = re.compile(rb"(.+)\([0-9]+\)")
+_VARIANT = re.compile(NUMBERED.pattern.encode())
 _STRESSED_THEN_COMMENT = re.compile(rb"[A-Z][012](?: +[A-Z]+)* +# *[a-z]")
 _USUAL_PROBABILITY = re.compile(rb"0\.0*[1-9][0-9]*|1\.0*")
 _NUMBER_STARTS = b"+-.0123456789"

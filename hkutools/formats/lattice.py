@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.formats.network import ArcTable, WordNetwork
+from hkutools.formats.network import WordNetwork
 
 NO_WORD = -1
 NO_VARIANT = -1
@@ -145,14 +145,6 @@ class Lattice:
             pronunciation=np.append(self.pronunciation, no_scores),
             alignment=None if self.alignment is None else [*self.alignment, *[""] * len(distinct)],
         )
-
-    def to_network(self) -> WordNetwork:
-        """The word strings and their LM scores, to be decoded again."""
-        lattice = self.with_one_word_a_node()
-        word, _ = lattice.node_labels()
-        names = [None if index == NO_WORD else self.words[index] for index in word.tolist()]
-        arcs = ArcTable(lattice.source, lattice.target, lattice.language.astype(np.float64))
-        return WordNetwork(names, arcs, lattice.start, lattice.end, self.path)
 
 
 def alignment_text(segments: Iterable[tuple[str, float, float]]) -> str:

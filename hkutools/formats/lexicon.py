@@ -10,12 +10,13 @@ from hkutools.formats.dictionary import Dictionary, Pronunciation, parse_pronunc
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import read_lines, split_names
 
-_NUMBER = re.compile(r"(?<=.)\([0-9]+\)$")
+NUMBERED = re.compile(r"(.+)\([0-9]+\)")
 
 
 def unnumbered(word: str) -> str:
     """The word without the number that CMUdict gives a further pronunciation."""
-    return _NUMBER.sub("", word) if word.endswith(")") else word
+    found = NUMBERED.fullmatch(word) if word.endswith(")") else None
+    return found[1] if found else word
 
 
 def read_lexicon(path: PathLike) -> Dictionary:

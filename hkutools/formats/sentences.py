@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from hkutools.errors import HkuError
 from hkutools.formats.files import PathLike
 from hkutools.formats.label_runs import label_runs
+from hkutools.formats.lexicon import unnumbered
 from hkutools.formats.mlf import is_mlf, split_entries
 from hkutools.formats.text import read_lines, read_text, split_names
 
 _LINE = re.compile(r"[^\n]+")
 _WORD = re.compile(r"[^ \t\f\v]+")
-_VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 
 
 def read_sentences(path: PathLike, named: bool = False) -> Iterator[list[str]]:
@@ -38,4 +38,4 @@ def read_vocabulary(path: PathLike) -> list[str]:
     lines = [text for _, text in read_lines(path) if not text.startswith(";;;")]
     if not lines:
         raise HkuError("the vocabulary is empty; write a word on each line", path)
-    return list(dict.fromkeys(_VARIANT.sub("", split_names(text)[0]) for text in lines))
+    return list(dict.fromkeys(unnumbered(split_names(text)[0]) for text in lines))

@@ -108,9 +108,14 @@ def mismatched(run, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [("-M", "new"), ("-M", "new", "--batch", 64), ("-M", "new", "--update", "means+variances", "--rounds", 2),
-     ("--mapping", "map0", "-o", "map1", "--update", "biases"), ("--mapping", "map0", "-o", "map1", "-M", "new")],
-)  # fmt: skip
+    [
+        ("-M", "new"),
+        ("-M", "new", "--batch", 64),
+        ("-M", "new", "--update", "means+variances", "--rounds", 2),
+        ("--mapping", "map0", "-o", "map1", "--update", "biases"),
+        ("--mapping", "map0", "-o", "map1", "-M", "new"),
+    ],
+)
 def test_training_lowers_loss_and_errors_whatever_the_jobs(run, mismatched, options):
     outputs = []
     for jobs in (1, 2):
@@ -124,9 +129,14 @@ def test_training_lowers_loss_and_errors_whatever_the_jobs(run, mismatched, opti
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [((), "-M"), (("--update", "biases"), "needs --mapping"), (("--mapping", "map0", "-M", "new"), "-o"),
-     (("-M", "new", "--update", "weights"), "not among"), (("-M", "new", "--alpha", "nan"), "finite")],
-)  # fmt: skip
+    [
+        ((), "-M"),
+        (("--update", "biases"), "needs --mapping"),
+        (("--mapping", "map0", "-M", "new"), "-o"),
+        (("-M", "new", "--update", "weights"), "not among"),
+        (("-M", "new", "--alpha", "nan"), "finite"),
+    ],
+)
 def test_bad_usage(run, options, message):
     assert message in run("mce-train", *TRAIN, *options, "dict", "hmmlist", status=2).err
 

@@ -132,9 +132,13 @@ def test_htk_loads_the_file(htk, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [(("mapping-1-", "mapping-2-"), "upgrade"), (("hku-mapping", "other"), "not a mapping"),
-     (("env2.bias2", "spare"), "env2.bias2"), (("<USER>", "<FBANK>"), "made for FBANK")],
-)  # fmt: skip
+    [
+        (("mapping-1-", "mapping-2-"), "upgrade"),
+        (("hku-mapping", "other"), "not a mapping"),
+        (("env2.bias2", "spare"), "env2.bias2"),
+        (("<USER>", "<FBANK>"), "made for FBANK"),
+    ],
+)
 def test_a_wrong_mapping_is_named(run, shifted, change, message):
     write_mapping("map", small_mapping())
     Path("map").write_text(Path("map").read_text().replace(*change))

@@ -30,7 +30,7 @@ from hkutools.parallel.cluster import Cluster, Connection
 
 pytest.importorskip("distributed")
 
-COUNT = 400  # four shards
+COUNT = 400  # four batches
 TRAIN = "-S train.scp -I train.mlf -H models"
 MCE = f"mce-train {TRAIN} --mapping map0 -o out/map -M out -w net --epochs 1 --competitors 2 --alpha 0.01"
 LINES = {
@@ -171,7 +171,7 @@ def test_bad_data_and_warnings_read_as_in_a_local_run(run, task, cluster):
 def test_messages_come_in_order_and_before_the_error(workers, caplog):
     with pytest.raises(HkuError, match=r"^file:7: bad data$"):
         list(workers.map(jobs.complain, None, range(9), ""))
-    assert caplog.messages == [f"about shard {shard}" for shard in range(3)]
+    assert caplog.messages == [f"about task {number}" for number in range(3)]
 
 
 def test_each_worker_gets_work_and_the_model_once_a_pass(workers, cluster, tmp_path):

@@ -31,7 +31,7 @@ def test_helpers_share_long_work_and_are_gone_after_it():
 def test_messages_come_in_order_and_before_the_error(caplog):
     with pytest.raises(HkuError, match=r"^file:7: bad data$"):
         list(Processes(2).map(jobs.complain, None, range(ENOUGH), ""))
-    assert caplog.messages == [f"about shard {shard}" for shard in range(3)]
+    assert caplog.messages == [f"about task {number}" for number in range(3)]
 
 
 def test_a_killed_helper_is_one_line():
@@ -42,7 +42,7 @@ def test_a_killed_helper_is_one_line():
 
 
 @pytest.mark.parametrize("stop", [lambda pid: os.kill(pid, signal.SIGKILL), lambda pid: os.killpg(pid, signal.SIGTERM)])
-def test_helpers_stop_in_mid_shard_when_the_command_is_killed(tmp_path, stop):
+def test_helpers_stop_in_mid_task_when_the_command_is_killed(tmp_path, stop):
     program = (
         "import sys, dask_cluster, hkutools.parallel.processes as module\n"
         "list(module.Processes(2).map(dask_cluster.write_for_ever, sys.argv[1], range(100), ''))"

@@ -14,6 +14,8 @@ from text_cases import language, mlf_text
 
 from hkutools.formats.config import Config
 from hkutools.formats.labels import read_mlf
+from hkutools.formats.lattice import NO_WORD
+from hkutools.formats.network import ArcTable, WordNetwork
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import write_lattice
 from hkutools.language.loading import load_ngram
@@ -36,6 +38,14 @@ def total(lattice, arcs):
     """By the weights in the header of `random_lattice`."""
     scores = lattice.acoustic + 3 * lattice.language + lattice.pronunciation - (lattice.word >= 0)
     return scores[arcs].sum()
+
+
+def as_network(lattice):
+    lattice = lattice.with_one_word_a_node()
+    word, _ = lattice.node_labels()
+    names = [None if index == NO_WORD else lattice.words[index] for index in word.tolist()]
+    arcs = ArcTable(lattice.source, lattice.target, lattice.language.astype(np.float64))
+    return WordNetwork(names, arcs, lattice.start, lattice.end, lattice.path)
 
 
 def test_best_path_and_pruning(lattices):
@@ -67,7 +77,7 @@ def test_a_new_model_scores_every_path(lattices, tmp_path, order):
 def test_merging_keeps_every_sentence_and_leaves_no_twins(lattices, backward):
     for lattice in lattices:
         merged = merge(lattice, backward)
-        assert language(merged.to_network(), 7).keys() >= {words_on(lattice, arcs) for arcs in all_paths(lattice)}
+        assert language(as_network(merged), 7).keys() >= {words_on(lattice, arcs) for arcs in all_paths(lattice)}
         word, _ = merged.node_labels()
         near, far = (merged.target, merged.source) if backward else (merged.source, merged.target)
         assert len(set(zip(near, far, strict=True))) == len(set(zip(near, word[far], strict=True)))

@@ -25,8 +25,10 @@ def task(tmp_path):
     return hmms
 
 
-@pytest.mark.parametrize("ties", ["", "TI s {*.state[2]}\nTI t {(a,b).transP}", "TI v {*.state[3].mix[1].cov}",
-                                  "TI u {*.state[2].mix[1].mean}"])  # fmt: skip
+@pytest.mark.parametrize(
+    "ties",
+    ["", "TI s {*.state[2]}\nTI t {(a,b).transP}", "TI v {*.state[3].mix[1].cov}", "TI u {*.state[2].mix[1].mean}"],
+)
 def test_the_likelihood_never_falls(run, tmp_path, ties):
     rng = np.random.default_rng(1)
     hmms = make_set(rng, {"a": any_topology(rng, 3), "b": any_topology(rng, 3), "t": any_topology(rng, 2, True)})
