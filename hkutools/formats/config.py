@@ -87,6 +87,10 @@ class Config:
         prefixes = keys.prefixes(key, self.command)
         return self._under(key, prefixes.intersection(module.upper().split()) if module else prefixes)
 
+    def reads(self, key: str) -> bool:
+        """Whether one of the command's modules reads `key`. If none does, the key is another tool's."""
+        return bool(keys.prefixes(key, self.command))
+
     def _under(self, key: str, prefixes: Collection[str]) -> Setting | None:
         found = [setting for setting in reversed(self.settings) if setting.key == key]
         prefixed = [setting for setting in found if setting.module in prefixes]

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from hkutools.errors import HkuError, UsageError, did_you_mean, located, log
 from hkutools.formats.files import PathLike, atomic_writer
 from hkutools.formats.label_formats import AS_WRITTEN, READABLE_BY_HTK, LabelReading, LabelWriting
+from hkutools.formats.mask import masked
 from hkutools.formats.mlf import HEADER, Entry, PatternIndex, is_mlf, label_file_entry, split_entries
 from hkutools.formats.text import encode_text, quote_name, read_text, unicode_forms, write_text
 from hkutools.formats.transcript import Label, Names, Transcript
@@ -25,7 +26,10 @@ def output_name(data_file_name: str, directory: str | None, extension: str) -> s
 
 
 class LabelStore:
-    """The transcripts that -I, -L and -X lead to. The first matching pattern wins; then the disk is tried."""
+    """The transcripts that -I, -L and -X lead to. The first matching pattern wins; then the disk is tried.
+
+    With `mask`, which is LABFILEMASK, the letters under its % signs stand for a data file's name.
+    """
 
     def __init__(
         self,
@@ -33,11 +37,13 @@ class LabelStore:
         directory: str | None = None,
         extension: str = "lab",
         reading: LabelReading = AS_WRITTEN,
+        mask: str | None = None,
     ) -> None:
         self.paths = [os.fspath(path) for path in mlfs]
         self.directory = directory
         self.extension = extension
         self.reading = reading
+        self.mask = mask
         self._entries = [entry for path in self.paths for entry in split_entries(read_text(path), path)]
         self._index = PatternIndex(entry.pattern for entry in self._entries)
         self._by_stem: dict[str, Entry] = {}
@@ -49,7 +55,12 @@ class LabelStore:
 
     def label_name(self, data_file_name: PathLike) -> str:
         """The name under which a data file's transcript is looked for."""
-        return output_name(os.fspath(data_file_name), self.directory, self.extension)
+        name = os.fspath(data_file_name)
+        if self.mask is not None:
+            if not (letters := masked(self.mask, name)):
+                raise HkuError(f"LABFILEMASK = {self.mask} does not match; mark the labels' name in it with %", name)
+            name = letters
+        return output_name(name, self.directory, self.extension)
 
     def find(self, data_file_name: PathLike) -> Transcript:
         """The transcript of a data file, such as `train/a.mfc`."""

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hkutools.adaptation.alignment import Aligner, Guide, Utterance
-from hkutools.adaptation.sessions import masked_name
 from hkutools.arrays import Ints
 from hkutools.corpus.stream import Corpus
 from hkutools.corpus.transcripts import model_chains
@@ -83,16 +82,15 @@ def prepare(inputs: Inputs, alignment: Alignment, words: Words | None = None) ->
     folders = transforms.input_folders(inputs)
     parents = transforms.parent_folders(folders)
     input_sessions, parent_sessions = transforms.used(inputs.config, corpus.sources, folders, parents)
-    labelled = _label_sources(inputs.config, corpus.sources)
     decoder, guide = None, None
     transcripts: Sequence[Any]
     if words:
-        decoder, transcripts = _decoder(inputs, words, labelled, beam)
+        decoder, transcripts = _decoder(inputs, words, corpus.sources, beam)
     elif _has_aligning_set(inputs.config):
-        guide, transcripts = _guide(inputs, transforms, labelled)
+        guide, transcripts = _guide(inputs, transforms, corpus.sources)
         guide.inputs.check(filter(None, input_sessions))
     else:
-        transcripts = model_chains(labelled, inputs.labels, hmms)
+        transcripts = model_chains(corpus.sources, inputs.labels, hmms)
     searched = topology(guide.inputs.hmms if guide else hmms)
     aligner = Aligner(folders, parents, searched, beam, min_occupancy, decoder, guide)
     utterances = [Utterance(*parts) for parts in zip(transcripts, input_sessions, parent_sessions, strict=True)]
@@ -138,10 +136,3 @@ def _corpus(inputs: Inputs, single_pass: bool) -> Corpus:
     first = FeatureReader(inputs.config.for_channel("HPARM1"), inputs.hmms.input_transform)
     second = FeatureReader(inputs.config.for_channel("HPARM2"))
     return inputs.corpus(sources, reader=first, twins=twins, twin_reader=second, cache_megabytes=0)
-
-
-def _label_sources(config: Config, sources: Sequence[Source]) -> Sequence[Source]:
-    """The sources under the names that their labels have."""
-    if (mask := config.text("LABFILEMASK", None)) is None:
-        return sources
-    return [replace(source, name=masked_name(mask, source.name, "LABFILEMASK")) for source in sources]

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from hkutools.corpus.batch import Batch
 from hkutools.errors import HkuError, UsageError
 from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.labels import output_name
 from hkutools.formats.lattice import Lattice
-from hkutools.formats.mask import masked
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
 from hkutools.pipeline.decode_adapters import Adaptation
@@ -83,7 +81,7 @@ def prepare(inputs: Inputs, search: Search) -> Prepared:
         raise UsageError("give exactly one of a network, transcripts to align, and a lattice for each utterance")
     transcripts = []
     if search.align:
-        transcripts = word_transcripts(_as_labelled(inputs), inputs.labels, search.dictionary, search.boundary)
+        transcripts = word_transcripts(inputs.sources, inputs.labels, search.dictionary, search.boundary)
     files = _network_files(inputs) if search.network_files else []
     limits = Limits(
         beam=search.beam.retried() if search.align else search.beam,
@@ -141,22 +139,9 @@ def _decoded(shared: tuple[Recognition, Level], batch: Batch, own: Sequence[Any]
     return list(map(Decoded, batch.sources, periods, found, lattices))
 
 
-def _as_labelled(inputs: Inputs) -> Sequence[Source]:
-    """The utterances under the names that their labels or lattices go by, which LABFILEMASK may shorten."""
-    mask = inputs.config.text("LABFILEMASK", None)
-    if mask is None:
-        return inputs.sources
-    sources = []
-    for source in inputs.sources:
-        if not (name := masked(mask, source.name)):
-            raise inputs.config.error("LABFILEMASK", f"{source.name} does not match; mark its labels' name with %")
-        sources.append(replace(source, name=name))
-    return sources
-
-
 def _network_files(inputs: Inputs) -> list[str]:
     """The file of each utterance's lattice. All that are missing are reported at once."""
-    files = [output_name(source.name, inputs.label_dir, inputs.label_ext) for source in _as_labelled(inputs)]
+    files = [inputs.labels.label_name(source.name) for source in inputs.sources]
     missing = [path for path in dict.fromkeys(files) if not os.path.isfile(path)]
     problems = [f"{path}: no such lattice; give its folder with -L and its extension with -X" for path in missing]
     if len(problems) > _MOST_MISSING:

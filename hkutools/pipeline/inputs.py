@@ -136,7 +136,8 @@ class Inputs:
         from hkutools.formats.labels import LabelStore
 
         reading = LabelReading.from_config(self.config, self.label_format)
-        return LabelStore(self.mlfs, self.label_dir, self.label_ext, reading)
+        mask = self.config.text("LABFILEMASK", None) if self.config.reads("LABFILEMASK") else None
+        return LabelStore(self.mlfs, self.label_dir, self.label_ext, reading, mask)
 
     @cached_property
     def workers(self) -> Workers:

@@ -91,6 +91,8 @@ def save(
 def _checked(inputs: Inputs, rules: UpdateRules) -> UpdateRules:
     if "p" in rules.flags and "t" in rules.flags:
         raise UsageError("MAP (-u p) cannot update transitions; leave out t")
+    if inputs.config.text("UPDATEMODE", "UPDATE").upper() != "UPDATE":
+        raise inputs.config.error("UPDATEMODE", "saving the merged accumulators is not supported; remove the line")
     rules = rules.configured(inputs.config)
     inputs.check_floor(rules.min_variance)
     return rules

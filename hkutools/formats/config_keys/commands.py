@@ -6,6 +6,8 @@ FEATURES = "HSIGP HAUDIO HVQ HWAVE HPARM"
 
 _MODELS = f"{FEATURES} HMODEL HUTIL"
 _TRAINING = f"{_MODELS} HLABEL HTRAIN HFB HFWDBKWD HMAP HADAPT HEREST"
+# Our own trainers take HERest's labels and write models as it does, but its other modules' keys are not theirs.
+_OWN_TRAINING = f"{_MODELS} HLABEL HEREST"
 _SEARCH = f"{_MODELS} HLABEL HDICT HNET HREC"
 
 COMMAND_MODULES = {
@@ -22,14 +24,14 @@ COMMAND_MODULES = {
     "hmm-edit": "HMODEL HUTIL HHED",
     "hmm-reest": _TRAINING,
     "env-cluster": _MODELS,
-    "svm-estimate": _TRAINING,
+    "svm-estimate": _OWN_TRAINING,
     "svm-apply": _MODELS,
     "mce-train": f"{_SEARCH} HEREST",
-    "hmm-project": _TRAINING,
-    "sn-train": _TRAINING,
+    "hmm-project": _OWN_TRAINING,
+    "sn-train": _OWN_TRAINING,
     "mllr-adapt": f"{_TRAINING} {_SEARCH}",
-    "vts-compensate": f"{_MODELS} HEREST",
-    "vts-train": _TRAINING,
+    "vts-compensate": _OWN_TRAINING,
+    "vts-train": _OWN_TRAINING,
     "net-build": "HDICT HNET HPARSE",
     "lm-net": "HDICT HNET HLM HBUILD",
     "net-sample": "HDICT HNET HSGEN",
@@ -37,7 +39,7 @@ COMMAND_MODULES = {
     "decode": f"{_SEARCH} HADAPT HMAP HVITE",
     "lm-decode": f"{_MODELS} HLABEL HDICT HNET HADAPT HLAT HLVLM HLVNET HLVMODEL HLVREC HDECODE",
     "lattice-rescore": "HLABEL HDICT HNET HLM HLAT HLRESCORE",
-    "kernel-train": _SEARCH,
+    "kernel-train": f"{_SEARCH} HVITE",
     "kernel-rescore": _SEARCH,
     "score": "HLABEL HRESULTS",
 }

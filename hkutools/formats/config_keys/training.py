@@ -1,6 +1,6 @@
 """The keys of embedded training and of adaptation."""
 
-from hkutools.formats.config_keys.rules import honoured, inert, refused
+from hkutools.formats.config_keys.rules import honoured, inert, refused, refused_in_use
 
 ESTIMATED_KINDS = ("MLLRMEAN", "CMLLR", "MLLRCOV")
 # Each also has a form for one kind of transform, such as CMLLRBLOCKSIZE.
@@ -39,6 +39,6 @@ KEYS = {
         **honoured("SAVEBINARY VARFLOORPERCENTILE LABFILEMASK INXFORMMASK PAXFORMMASK"),
         **honoured("ALIGNMODELMMF ALIGNHMMLIST ALIGNMODELDIR ALIGNMODELEXT ALIGNXFORMDIR ALIGNXFORMEXT"),
         **inert("BINARYACCFORMAT", "accumulators have a format of our own"),
-        **refused("UPDATEMODE", "saving the merged accumulators", unless="UPDATE"),
+        **refused_in_use("UPDATEMODE", "saving the merged accumulators"),
     },
 }

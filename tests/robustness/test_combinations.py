@@ -1,0 +1,63 @@
+"""What one command takes, every command of its kind takes, and to the same effect."""
+
+import gzip
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from robustness.workbench import COMMANDS, UTTERANCES, attempt, contents, succeed
+
+from hkutools.formats.labels import LabelStore
+
+_TRANSCRIPTS = re.compile(r"-I (train|words)\.mlf")
+# A shard records its settings, and score takes label files for its inputs.
+LABELLED = [name for name, line in COMMANDS.items() if _TRANSCRIPTS.search(line) and name not in ("shard", "score")]
+OWN_TRAINERS = ["biases", "mce", "sn", "vts", "vts-train", "project"]
+
+
+def written(line):
+    shutil.rmtree("out", ignore_errors=True)
+    succeed(line)
+    return contents("out")
+
+
+def configure(text):
+    with open("cfg", "a") as stream:
+        stream.write(text + "\n")
+
+
+def test_every_input_may_be_gzipped(bench):
+    plain = {name: written(line) for name, line in COMMANDS.items()}
+    for path in Path().rglob("*"):
+        if path.is_file() and path.suffix != ".acc":
+            path.write_bytes(gzip.compress(path.read_bytes()))
+    assert [name for name, line in COMMANDS.items() if written(line) != plain[name]] == []
+
+
+@pytest.mark.parametrize("name", LABELLED)
+def test_transcripts_may_be_timit_files_under_a_mask(bench, name):
+    expected = written(COMMANDS[name])
+    store = LabelStore([_TRANSCRIPTS.search(COMMANDS[name])[1] + ".mlf"])
+    Path("timit").mkdir()
+    for u in range(UTTERANCES):
+        lines = (f"{at} {at + 1} {label}\n" for at, label in enumerate(store.names(f"u{u}.fea")))
+        Path(f"timit/{u}.lab").write_text("".join(lines))
+    configure("LABFILEMASK = u%.fea")
+    assert written(_TRANSCRIPTS.sub("-G TIMIT -L timit", COMMANDS[name])) == expected
+
+
+@pytest.mark.parametrize("name", ["reest", "align"])
+def test_a_label_mask_that_does_not_match_is_named(bench, name):
+    configure("LABFILEMASK = */%%%.mfc")
+    assert "u0.fea: LABFILEMASK = */%%%.mfc does not match" in attempt(COMMANDS[name]).err
+
+
+def test_keys_for_herest_stop_no_other_trainer(bench):
+    configure("UPDATEMODE = DUMP\nHADAPT: SWAPXFORMS = T")
+    for name in OWN_TRAINERS:
+        succeed(COMMANDS[name])
+    assert "SWAPXFORMS" in attempt(COMMANDS["reest"]).err
+    configure("HADAPT: SWAPXFORMS = F")
+    for name in ("reest", "merge"):
+        assert "UPDATEMODE = DUMP: saving the merged accumulators is not supported" in attempt(COMMANDS[name]).err
