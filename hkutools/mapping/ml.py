@@ -35,6 +35,7 @@ class BiasStatistics:
     fit: Fit
 
     def add(self, other: BiasStatistics) -> None:
+        """Add another's sums to these, in place."""
         self.frames += other.frames
         self.slope += other.slope
         self.curvature += other.curvature

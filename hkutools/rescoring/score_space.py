@@ -55,9 +55,11 @@ class ScoreSpace:
 
     @property
     def size(self) -> int:
+        """The values in a frame."""
         return self.plain.mixtures.size
 
     def acoustics(self, frames: Floats, recognised: Sequence[Segment], condition: str | None) -> Acoustics:
+        """The models for one utterance: compensated by VTS, those of its condition, or the plain ones."""
         if self.vts is None:
             return self.plain if condition is None else self.by_condition[condition]
         # In training too the noise is fitted to the recogniser's words, so that the SVMs see what they will be given.

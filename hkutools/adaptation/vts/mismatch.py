@@ -24,16 +24,21 @@ _LEAST_VARIANCE = 1e-3  # of a compensated Gaussian, as a share of the models' a
 
 
 class Environment(NamedTuple):
+    """The additive noise and the channel, in the cepstral domain."""
+
     noise: Floats  # (cepstra,) the noise's static mean; its derivatives have mean zero
     spread: Floats  # (blocks, cepstra) the noise's variances
     channel: Floats  # (cepstra,)
 
 
 class Gaussians(NamedTuple):
+    """Diagonal Gaussians. A block is the statics or one order of derivatives."""
+
     means: Floats  # (blocks, cepstra, Gaussians)
     variances: Floats
 
     def take(self, which: Ints) -> Gaussians:
+        """Those with these indices."""
         return Gaussians(self.means.take(which, axis=-1), self.variances.take(which, axis=-1))
 
 
@@ -51,12 +56,16 @@ def as_columns(rows: Floats, cepstra: int) -> Floats:
 
 
 def as_rows(columns: Floats) -> Floats:
+    """From (blocks, cepstra, Gaussians) to (Gaussians, size)."""
     return columns.reshape(columns.shape[0] * columns.shape[1], -1).T
 
 
 @fast_kernel
 def multiply(matrices: Floats, vectors: Floats, squared: bool, transposed: bool) -> Floats:
-    """Each Gaussian's matrix, or the squares of its entries, times each of its blocks."""
+    """Each Gaussian's matrix, or the squares of its entries, times each of its blocks.
+
+    `matrices` is (cepstra, cepstra, Gaussians). `vectors` and the result are (blocks, cepstra, Gaussians).
+    """
     out = np.zeros_like(vectors)
     blocks, size, count = vectors.shape
     for i in range(size):
@@ -101,6 +110,11 @@ class Mismatch:
         ]
         if found := [reason for applies, reason in reasons if applies]:
             raise HkuError(f"VTS cannot use {kind}: {', and '.join(found)}; train on MFCC_0_D_A", hmms.source)
+        if hmms.input_transform is not None:
+            problem = "VTS cannot use models with an input transform, whose features are no longer cepstra"
+            raise HkuError(f"{problem}; use the models from before hmm-project or XF", hmms.source)
+        for key in filter(config.find, ("MATTRANFN", "VARSCALEFN")):
+            raise config.error(key, "VTS needs the cepstra as the front-end made them; train without this line")
         if not any(config.find(key) for key in ("NUMCHANS", "TARGETRATE", "FRONTEND")):
             raise HkuError(
                 "VTS needs the settings that made the features (NUMCHANS, CEPLIFTER, USEPOWER), and the configuration"
@@ -145,6 +159,7 @@ class Compensator:
 
     @classmethod
     def of(cls, hmms: HmmSet, mismatch: Mismatch) -> Compensator:
+        """Lay out these models' Gaussians for `mismatch`."""
         means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
         clean = Gaussians(as_columns(means, mismatch.cepstra), as_columns(variances, mismatch.cepstra))
         start = hmms.state_start
@@ -154,6 +169,7 @@ class Compensator:
         )
 
     def noisy(self, clean: Gaussians, environment: Environment) -> Noisy:
+        """The Gaussians in this environment, with their variances floored."""
         noisy = self.mismatch(clean, environment)
         np.maximum(noisy.variances, _LEAST_VARIANCE * self.typical[..., None], out=noisy.variances)
         return noisy

@@ -56,7 +56,11 @@ class _Sums:
 
 @fast_kernel
 def _add_curvature(jacobian: Floats, precision: Floats, rows: Ints, curvature: Floats) -> None:
-    """Only the lower triangles are filled."""
+    """Add J' diag(precision) J of each Gaussian and block to its row of `curvature`, in the lower triangles only.
+
+    `jacobian` is (cepstra, cepstra, Gaussians), `precision` (blocks, cepstra, Gaussians), `rows` (Gaussians,) and
+    `curvature` (all Gaussians, blocks, cepstra, cepstra).
+    """
     blocks, size, count = precision.shape
     sums = np.empty((size, size, count), np.float32)
     for b in range(blocks):
