@@ -16,6 +16,7 @@ from hkutools.model.kind import Kind
 # Each front-end, and what it makes when TARGETKIND is not set.
 DEFAULT_KINDS = {"HTK": "WAVEFORM", "PSF": "USER", "ETSI_BASIC": "MFCC_E_0", "ETSI_ADVANCED": "MFCC_E_0"}
 MAX_WINDOW = 100
+_NO_LIVE_AUDIO = "live audio is not supported; record to a file, and remove the line"
 
 
 def front_end_name(config: Config) -> str:
@@ -29,6 +30,8 @@ def front_end_name(config: Config) -> str:
 
 def configured_kind(config: Config, key: str) -> Kind:
     """The parameter kind that a key gives, or ANON."""
+    if config.text(key, "").upper() == "HAUDIO":
+        raise config.error(key, _NO_LIVE_AUDIO)
     try:
         kind = Kind.parse(config.text(key, "ANON"))
         check_kind(kind)

@@ -151,12 +151,13 @@ def save(inputs: Inputs, adapting: Adapting, output: Output) -> Summary:
             waiting[name] = data
         if summary.fit.frames:
             for path in list(waiting):
-                write_bytes(os.path.join(folder, path), waiting.pop(path))
+                write_bytes(os.path.join(folder, path), waiting.pop(path), durable=True)
             if config.flag("SAVESPKRMODELS", False):
                 save_models(_session_models(adapting, outcome, name), folder or ".", byte_order is not None, name)
     summary.fit.report_skipped()
     if one_file:
-        write_bytes(os.path.join(folder, os.path.basename(one_file)) if folder else one_file, b"".join(together))
+        path = os.path.join(folder, os.path.basename(one_file)) if folder else one_file
+        write_bytes(path, b"".join(together), durable=True)
     return summary
 
 

@@ -86,7 +86,7 @@ def write_machines(path: str, machines: Machines) -> None:
         for one in machines.machines
     )
     lines = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
-    write_text(path, "{\n" + lines + '"machines": [\n' + ",\n".join(map(json.dumps, pairs)) + "\n]}\n")
+    write_text(path, "{\n" + lines + '"machines": [\n' + ",\n".join(map(json.dumps, pairs)) + "\n]}\n", durable=True)
 
 
 def read_machines(path: str) -> Machines:

@@ -1,6 +1,7 @@
 """What one command takes, every command of its kind takes, and to the same effect."""
 
 import gzip
+import os
 import re
 import shutil
 from pathlib import Path
@@ -27,6 +28,7 @@ def configure(text):
         stream.write(text + "\n")
 
 
+@pytest.mark.slow
 def test_every_input_may_be_gzipped(bench):
     plain = {name: written(line) for name, line in COMMANDS.items()}
     for path in Path().rglob("*"):
@@ -61,3 +63,26 @@ def test_keys_for_herest_stop_no_other_trainer(bench):
     configure("HADAPT: SWAPXFORMS = F")
     for name in ("reest", "merge"):
         assert "UPDATEMODE = DUMP: saving the merged accumulators is not supported" in attempt(COMMANDS[name]).err
+
+
+@pytest.mark.parametrize("name", ["vts", "vts-train", "compensated"])
+def test_vts_refuses_features_that_are_no_longer_cepstra(bench, name):
+    succeed(COMMANDS["project"].replace("--size 3 -M out", "-M projected"))
+    done = attempt(COMMANDS[name].replace("-H models", "-H projected/models"))
+    assert done.status == 1 and "VTS cannot use models with an input transform" in done.err
+    Path("scale").write_text("<VARSCALE> 4 1 1 1 1\n")
+    configure("VARSCALEFN = scale\nVARSCALEDIR = .\nVARSCALEMASK = %*")
+    assert "VARSCALEFN = scale: VTS needs the cepstra" in attempt(COMMANDS[name]).err
+
+
+@pytest.mark.parametrize("name", [name for name in ("mllr", "cmllr", "kernel") if name in COMMANDS])
+def test_what_was_trained_is_forced_to_the_disk(bench, monkeypatch, name):
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.add(os.fstat(handle).st_ino))
+    files = written(COMMANDS[name])
+    assert files and {os.stat(f"out/{file}").st_ino for file in files} <= synced
+
+
+def test_live_audio_is_refused_by_name(bench):
+    configure("SOURCEKIND = HAUDIO")
+    assert "live audio is not supported" in attempt(COMMANDS["decode"]).err
