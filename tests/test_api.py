@@ -201,11 +201,25 @@ def test_bad_features_are_refused_and_short_ones_have_no_path(transcripts):
         (lambda m: hkutools.Recogniser(m, {"x": "a q"}, grammar="(x)"), "q"),
         (lambda m: hkutools.Mapping.cluster(FILES, ["car"]), "1 conditions for 30"),
         (lambda m: hkutools.score([["a"]], []), "0 results for 1 references"),
+        (lambda m: hkutools.score("one two", "one too"), "put it in a list"),
+        (lambda m: hkutools.Mapping.cluster(FILES, "car"), "classes='car': expected an integer"),
+        (lambda m: hkutools.Models.flat_start(FILES, {"a": 2.5}), "2.5: expected an integer"),
     ],
 )
 def test_bad_arguments_name_their_cause(transcripts, call, message):
     with pytest.raises(hkutools.HkuError, match=message):
         call(hkutools.Models("models"))
+
+
+def test_a_word_to_ignore_may_be_a_string_and_numbers_may_be_of_any_type(transcripts):
+    words = {"pause": "a", "b": "b", "c": "c"}
+    recogniser = hkutools.Recogniser(hkutools.Models("models"), words, grammar="(<pause | b | c>)")
+    ignoring = recogniser.nbest("u0.fea", 20, ignore=["pause"])
+    assert recogniser.nbest("u0.fea", 20, ignore="pause") == ignoring != recogniser.nbest("u0.fea", 20)
+    hkutools.write_features("copy.fea", hkutools.read_features("u0.fea")._replace(period=5e4))
+    assert hkutools.read_features("copy.fea").period == 50000
+    hkutools.Mapping.cluster(FILES, np.int64(2), components=1).write("two")
+    assert Path("two").read_text().count("~h") == 2
 
 
 def test_models_beyond_any_feature_are_refused(transcripts):

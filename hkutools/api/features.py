@@ -80,7 +80,7 @@ def write_features(path: PathLike, features: Features) -> None:
 
 def as_source(features: Features, name: str) -> Source:
     """The utterance as an input of a stage. Messages call it `name`."""
-    return held_features(name, features.data, Kind.parse(features.kind), features.period)
+    return held_features(name, features.data, Kind.parse(features.kind), round(features.period))
 
 
 def checked(features: Features) -> feature_files.Features:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 
 from hkutools.api.features import Features, checked
 from hkutools.api.models import Models
-from hkutools.api.settings import Settings, Widths, as_beam, as_config, require_range
+from hkutools.api.settings import Settings, Widths, as_beam, as_config, require_range, require_whole
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.api.stored import stored_mapping
 from hkutools.corpus.batch import Batch
@@ -73,7 +73,9 @@ class Mapping:
         require_range(1, 4096, components=components)
         require_range(0, 2**64, seed=seed)
         with stage_inputs(utterances, None, as_config(config, "env-cluster"), jobs) as inputs:
-            if isinstance(classes, int):
+            if isinstance(classes, str) or not isinstance(classes, Sized):
+                require_whole(classes=classes)
+                classes = int(classes)
                 require_range(1, classes=classes)
             elif len(classes) != len(inputs.sources):
                 raise HkuError(f"found {len(classes)} conditions for {len(inputs.sources)} utterances; give each one")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from hkutools.api.settings import Paths, Settings, Widths, as_beam, as_config, as_paths, require_range
+from hkutools.api.settings import Paths, Settings, Widths, as_beam, as_config, as_paths, require_range, require_whole
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.api.stored import stored_models
 from hkutools.corpus.batch import check_magnitudes
@@ -79,7 +79,9 @@ class Models:
             ['yes', 'no', 'sil']
         """
         require_range(0, floor=floor)
-        require_range(1, _MOST_STATES, **{f"states[{name!r}]": count for name, count in states.items()})
+        counts = {f"states[{name!r}]": count for name, count in states.items()}
+        require_whole(**counts)
+        require_range(1, _MOST_STATES, **counts)
         design = Design(names={name: name for name in states}, states=states)
         with stage_inputs(utterances, None, as_config(config, "hmm-init"), jobs) as inputs:
             return cls._from_step(flat_start(inputs, design, FlatRules(floor_scale=floor)).hmms)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hkutools.api.mapping import Mapping
 from hkutools.api.models import Models
-from hkutools.api.settings import Settings, Widths, as_beam, as_config, require_range
+from hkutools.api.settings import Settings, Widths, as_beam, as_config, as_names, require_range
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.discriminative.loss import Loss
 from hkutools.discriminative.mce import Epoch
@@ -169,7 +169,7 @@ class Recogniser:
         """
         require_range(1, 10000, count=count)
         prepared = self._recognition()
-        job = replace(prepared.job, count=count, ignored=tuple(ignore))
+        job = replace(prepared.job, count=count, ignored=as_names(ignore))
         with stage_inputs([features], None, self._config, 1) as inputs:
             (found,) = decode(self._completed(inputs), prepared._replace(job=job))
         return [_words(path, found.period, "word") for path in found.paths]
@@ -190,8 +190,7 @@ class Recogniser:
             0.0
         """
         level: Level = "model" if phones else "word"
-        transcript = words.split() if isinstance(words, str) else list(words)
-        with stage_inputs([features], [transcript], self._config, 1) as inputs:
+        with stage_inputs([features], [as_names(words)], self._config, 1) as inputs:
             prepared = prepare(self._completed(inputs), replace(self._search, network=None, align=True))
             (found,) = decode(inputs, prepared, level)
         return _best(found, level)
@@ -241,7 +240,8 @@ class Recogniser:
         if search.network is None:
             raise HkuError("competitors come from a network; make the Recogniser with a network or a grammar")
         stages = parse_stages(update or (JOINT_UPDATE if mapped else "means,means"), mapped)
-        schedule = Schedule(stages, Rates(bias_rate, mean_rate), epochs, competitors=competitors, ignored=tuple(ignore))
+        ignored = as_names(ignore)
+        schedule = Schedule(stages, Rates(bias_rate, mean_rate), epochs, competitors=competitors, ignored=ignored)
         competition = Competition(search.dictionary, search.network, search.weights, search.beam)
         with stage_inputs(utterances, transcripts, self._config.for_command("mce-train"), jobs) as inputs:
             system = train_mce(self._completed(inputs), competition, schedule, Loss(margin=margin), seed, _log_epoch)

@@ -55,6 +55,8 @@ def score(
         >>> score(["one two three"], [["sil", "one", "three"]], ignore=["sil"])
         Score(words=3, substitutions=0, deletions=1, insertions=0)
     """
+    if isinstance(references, str) or isinstance(recognised, str):
+        raise HkuError("expected a list with an item for each utterance, found a string; put it in a list")
     if len(references) != len(recognised):
         raise HkuError(f"found {len(recognised)} results for {len(references)} references; give each its own")
     names = [f"utterance {index}" for index in range(len(references))]

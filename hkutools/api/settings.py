@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from hkutools.errors import HkuError
 from hkutools.formats.config import Config, read_config
@@ -21,6 +22,11 @@ def as_paths(paths: Paths) -> list[str]:
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
+def as_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Words, given one by one or in one string with spaces between."""
+    return tuple(names.split() if isinstance(names, str) else names)
+
+
 def as_config(config: Settings, command: str | None) -> Config:
     """The settings as `command` sees them."""
     if isinstance(config, Mapping):
@@ -34,6 +40,13 @@ def as_beam(beam: Widths) -> Beam:
     if len(widths) not in (1, 3) or any(math.isnan(width) for width in widths):
         raise HkuError(f"beam={beam!r}: give a width, or (width, step, limit)")
     return Beam(*widths)
+
+
+def require_whole(**values: object) -> None:
+    """Stop unless each of the named arguments is an integer."""
+    for name, value in values.items():
+        if not isinstance(value, numbers.Integral):
+            raise HkuError(f"{name}={value!r}: expected an integer")
 
 
 def require_range(minimum: float = -1e15, maximum: float = 1e15, /, **values: float) -> None:
