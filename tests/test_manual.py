@@ -2,6 +2,7 @@ import configparser
 import re
 import subprocess
 
+import pytest
 from tiny_corpus import ROOT, environment, make_data
 
 from hkutools.cli.hku import COMMANDS
@@ -11,6 +12,7 @@ from hkutools.formats.labels import read_mlf
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_give_a_recogniser(tmp_path):
     source = make_data(tmp_path / "recordings")
     for table, name in (("train.csv", "train"), ("test.csv", "test/A_hum_15")):

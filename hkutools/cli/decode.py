@@ -43,7 +43,6 @@ _output = speech.together(
         help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
     ),
     decode_options.nbest(
-        decode_options.tokens_and_strings,
         "Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
     ),
     click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart."),

@@ -17,21 +17,16 @@ if TYPE_CHECKING:
 _OUTPUT_FLAGS = "NSCTWMX"
 
 
-def tokens_and_strings(ctx: click.Context, param: click.Parameter, value: str) -> tuple[int, int]:
+def _tokens_and_strings(ctx: click.Context, param: click.Parameter, value: str) -> tuple[int, int]:
     """The two numbers of -n I [N]."""
     numbers = [max(1, click.IntRange(0, 10000)(part, param, ctx)) for part in value.split(SEPARATOR)]
     return numbers[0], numbers[1] if len(numbers) == 2 else 1
 
 
-def strings(ctx: click.Context, param: click.Parameter, value: str) -> int:
-    """The N of -n I [N]."""
-    return tokens_and_strings(ctx, param, value)[1]
-
-
-def nbest(numbers: Callable[[click.Context, click.Parameter, str], object], text: str) -> Callable[..., Any]:
-    """The option -n I [N]. `numbers` is one of the two functions above."""
+def nbest(text: str) -> Callable[..., Any]:
+    """The option -n I [N], with `text` as its help. Its value is the pair of numbers."""
     return click.option(
-        "-n", "--nbest", cls=RunOption, extra=1, default="1", callback=numbers, metavar="I [N]", help=text
+        "-n", "--nbest", cls=RunOption, extra=1, default="1", callback=_tokens_and_strings, metavar="I [N]", help=text
     )
 
 

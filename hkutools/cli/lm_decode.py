@@ -82,7 +82,6 @@ def _check_usage(values: dict[str, Any]) -> None:
     help="Leave out Scores, Times, Words or conteXts; Normalise scores; Centre times.",
 )
 @decode_options.nbest(
-    decode_options.tokens_and_strings,
     "Write the N best strings. Tokens are not limited, whatever HDecode's count I is.",
 )
 @click.option("-z", "--lattice-ext", metavar="EXT", help="Write a lattice for each input, with this extension.")

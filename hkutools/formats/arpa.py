@@ -112,6 +112,9 @@ class _Reader:
         return HkuError(message, self.path, self.line_at(int(byte)))
 
     def read(self) -> NgramLists:
+        # One of these may hold an n-gram of the classes, which would pass for one of words.
+        if self.text[:20].startswith((b"Class-based LM", b"CLASS MODEL")):
+            raise HkuError("class language models are not supported; give an n-gram of words", self.path, 1)
         start = _DATA.search(self.text)
         if start is None:
             raise HkuError("there is no line \\data\\, so this is not an ARPA language model", self.path)

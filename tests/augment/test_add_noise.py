@@ -142,7 +142,7 @@ def test_loud_mixtures_are_scaled_and_reported_not_clipped(run, inputs):
         ("silent.wav", 1, "silent.wav: in hiss_5: the audio is silent"),
         ("missing.wav", 1, "missing.wav: no such file"),
         ("hum.flac hum=hiss.wav", 1, "same base name"),
-        ("hum.flac[0,1600]", 1, "ends at sample 1600"),
+        ("hum.flac[0,1600]", 1, "runs past its 1600"),
         ("out/clean/old.wav", 1, "would be overwritten"),
         ("--noise silent.wav hum.flac", 1, "silent.wav: this noise is silent"),
         ("--noise hiss=hum.flac hum.flac", 1, "two noises are called hiss"),

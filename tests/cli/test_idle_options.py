@@ -16,7 +16,7 @@ def task(tmp_path):
 @pytest.mark.parametrize(
     ("line", "idle", "message"),
     [
-        (f"decode {DATA} -w net -i out dict hmmlist", "-I train.mlf", "no effect without -a"),
+        (f"decode {DATA} -w net -i out dict hmmlist", "-I train.mlf", "-I, -L and -X have no effect"),
         (f"decode {DATA} -w net -n 2 2 -i out dict hmmlist", "--ignore SIL", "--ignore SIL has no effect"),
         ("hmm-init -S train.scp -M new --models hmmlist --states 2", "-I train.mlf", "no effect without -l"),
     ],

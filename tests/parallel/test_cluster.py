@@ -259,6 +259,7 @@ def test_an_unreachable_scheduler_is_one_line(run, task, monkeypatch):
         assert "is not an address" in run(*LINES["decode"].split(), "--scheduler", wrong, status=2).err
 
 
+@pytest.mark.slow
 def test_a_cluster_that_cannot_work_is_explained(run, task, tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("other")
     (folder / "old/hkutools").mkdir(parents=True)

@@ -6,6 +6,7 @@ from tiny_corpus import make_data, read_results, run_recipe
 SYSTEMS = ["baseline", "sn", "baseline-mllr", "sn-mllr"]
 
 
+@pytest.mark.slow
 def test_the_recipe_gives_every_system(tmp_path):
     work = tmp_path / "work"
     run_recipe("sn", make_data(tmp_path / "data"), work, SIZES=1, PASSES=2, ENVIRONMENTS=2, MLLR_PASSES=1)

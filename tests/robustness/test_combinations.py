@@ -86,3 +86,9 @@ def test_what_was_trained_is_forced_to_the_disk(bench, monkeypatch, name):
 def test_live_audio_is_refused_by_name(bench):
     configure("SOURCEKIND = HAUDIO")
     assert "live audio is not supported" in attempt(COMMANDS["decode"]).err
+
+
+@pytest.mark.parametrize("name", ["lm-decode", "lattices", "lm-net"])
+def test_a_class_model_is_not_taken_for_one_of_words(bench, name):
+    Path("lm").write_text("CLASS MODEL\n" + Path("lm").read_text())
+    assert "class language models are not supported" in attempt(COMMANDS[name]).err

@@ -71,6 +71,7 @@ def two_files():
     return "-H set/words -H set/pause"
 
 
+@pytest.mark.slow
 def test_training_in_place_leaves_the_old_set_or_the_new(bench, record_property):
     def loaded():
         return format_mmf(load_models(["set/words", "set/pause"], "hmmlist"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -14,6 +13,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lexicon import NUMBERED
 from hkutools.language.ngram import NgramModel
 
 SILENCE = "sil"
@@ -21,7 +21,6 @@ SHORT_PAUSE = "sp"
 ANY_PAUSE = "*"  # either of the two
 NO_PAUSE = ""
 _UNKNOWN_WORDS = {"<unk>", "<UNK>", "!!UNK"}  # most language models have one, and most dictionaries do not
-_NUMBERED = re.compile(r"(.+)\(\d+\)")
 
 
 class Entry(NamedTuple):
@@ -107,7 +106,7 @@ def _numbered_variants(dictionary: Dictionary, model: NgramModel) -> dict[str, l
     """The pronunciations that a dictionary from Sphinx files under word(2), word(3) and so on."""
     variants: dict[str, list[Pronunciation]] = {}
     for name in dictionary.words:
-        if name.endswith(")") and name not in model.places and (found := _NUMBERED.fullmatch(name)):
+        if name.endswith(")") and name not in model.places and (found := NUMBERED.fullmatch(name)):
             for entry in dictionary.words[name]:
                 output = found[1] if entry.output == name else entry.output
                 variants.setdefault(found[1], []).append(entry._replace(word=found[1], output=output))
