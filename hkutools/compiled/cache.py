@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -18,28 +17,14 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, intrinsics, serialize
 from numba.core.runtime import rtsys
 
-from hkutools.compiled import private
-from hkutools.compiled.folders import folders, source_of
+from hkutools.compiled import direct, private
+from hkutools.compiled.folders import fingerprint, read_cached, write_cached
 from hkutools.errors import log
 
 _FORMAT = 2  # of a kernel's file
-
-
-@functools.cache
-def _fingerprint(module_name: str) -> bytes:
-    """A hash of a module's source and of whatever its kernels can take from other modules."""
-    digest = hashlib.sha256(source_of(module_name))
-    for name, value in sorted(vars(sys.modules[module_name]).items()):
-        compiled = type(value).__module__.startswith(("numba", "hkutools.compiled"))
-        origin = getattr(value, "__module__", None) or ""
-        if isinstance(value, int | float):
-            digest.update(f"{name}={value}".encode())
-        elif compiled and origin.startswith("hkutools") and origin != module_name:
-            digest.update(_fingerprint(origin))
-    return digest.digest()
 
 
 @functools.cache
@@ -83,18 +68,32 @@ def _rebuilt(context: Any, payload: bytes) -> Any:
     return result
 
 
+def _linkable(payload: bytes) -> direct.Linkable:
+    """What `direct` needs of a kernel that `_reduced` has made into bytes."""
+    bitcode, (_, _, (machine_code, _)), description, environment, *_ = pickle.loads(payload)
+    module = binding.parse_bitcode(bitcode, context=binding.create_context())
+    declared = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
+    return direct.Linkable(
+        machine_code=machine_code,
+        wrapper=description.llvm_cpython_wrapper_name,
+        environment=description.env_name,
+        constants=list(environment.consts),
+        needed=[name for name in declared if not name.startswith("llvm.")],
+        mathematics=list(intrinsics.INTR_MATH),
+    )
+
+
 class KernelCache(caching.NullCache):
     """One kernel's files. If numba's private parts have changed in a way that import cannot see, they act as absent."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function = function
-        source_of(function.__module__)
         self.options = sorted((key, sorted(v) if isinstance(v, set) else v) for key, v in options.items())
 
     def _file_name(self, signature: Any, context: Any) -> str:
         fields = [getattr(argument, "fields", None) for argument in signature]
         machine = sys.version, numba.__version__, numba.config.BOUNDSCHECK, context.codegen().magic_tuple()
-        digest = hashlib.sha256(_fingerprint(self.function.__module__))
+        digest = hashlib.sha256(fingerprint(self.function.__module__))
         digest.update(repr((_FORMAT, signature, fields, self.options, machine, private.HAS_ARRAY_ACCESS)).encode())
         return f"{self.function.__name__}-{digest.hexdigest()[:32]}.kernel"
 
@@ -111,28 +110,20 @@ class KernelCache(caching.NullCache):
         with _changes_tolerated():
             self._save(signature, result)
 
-    def _load(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context)
-        for folder in folders():
-            with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as stream:
-                checksum, payload = stream.read(32), stream.read()
-                if hashlib.sha256(payload).digest() == checksum:
-                    rtsys.initialize(context)
-                    return _rebuilt(context, payload)
+    def linkable(self, signature: Any, context: Any) -> direct.Linkable | None:
+        """A stored kernel in the form that runs without numba, or None if it is not stored."""
+        with _changes_tolerated():
+            if (payload := read_cached(self._file_name(signature, context))) is not None:
+                return _linkable(payload)
         return None
 
+    def _load(self, signature: Any, context: Any) -> Any:
+        payload = read_cached(self._file_name(signature, context))
+        if payload is None:
+            return None
+        rtsys.initialize(context)
+        return _rebuilt(context, payload)
+
     def _save(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:
-            return
-        name, payload = self._file_name(signature, result.target_context), _reduced(result)
-        for folder in folders():
-            partial = os.path.join(folder, f"{name}.{os.getpid()}.part")
-            try:
-                os.makedirs(folder, mode=0o700, exist_ok=True)
-                with open(partial, "wb") as stream:
-                    stream.write(hashlib.sha256(payload).digest() + payload)
-                os.replace(partial, os.path.join(folder, name))
-                return
-            except OSError:
-                with contextlib.suppress(OSError):
-                    os.unlink(partial)
+        if not result.library.has_dynamic_globals:
+            write_cached(self._file_name(signature, result.target_context), _reduced(result))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,11 +21,57 @@ def folders() -> Iterator[str]:
     yield os.path.join(os.path.dirname(os.path.dirname(__file__)), "__pycache__")
 
 
+def read_cached(name: str) -> bytes | None:
+    """What `write_cached` stored under `name`, or None if that is absent or damaged."""
+    for folder in folders():
+        with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as stream:
+            checksum, payload = stream.read(32), stream.read()
+            if hashlib.sha256(payload).digest() == checksum:
+                return payload
+    return None
+
+
+def write_cached(name: str, payload: bytes) -> None:
+    """Store `payload` whole or not at all, in the first folder that takes it."""
+    for folder in folders():
+        partial = os.path.join(folder, f"{name}.{os.getpid()}.{threading.get_ident()}.part")
+        try:
+            os.makedirs(folder, mode=0o700, exist_ok=True)
+            with open(partial, "wb") as stream:
+                stream.write(hashlib.sha256(payload).digest() + payload)
+            os.replace(partial, os.path.join(folder, name))
+            return
+        except OSError:
+            with contextlib.suppress(OSError):
+                os.unlink(partial)
+
+
 @functools.cache
 def source_of(module_name: str) -> bytes:
     """A module's source. It is first asked for at import, in case an upgrade replaces the file while we run."""
     with open(str(sys.modules[module_name].__file__), "rb") as stream:
         return stream.read()
+
+
+@functools.cache
+def _compiler_source() -> bytes:
+    """A hash of the files that decide what code a kernel's source becomes."""
+    files = [Path(__file__).with_name(name) for name in ("jit.py", "dispatchers.py", "intrinsics.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+@functools.cache
+def fingerprint(module_name: str) -> bytes:
+    """A hash of a module's source and of whatever its kernels can take from other modules."""
+    digest = hashlib.sha256(_compiler_source() + source_of(module_name))
+    for name, value in sorted(vars(sys.modules[module_name]).items()):
+        if isinstance(value, int | float):
+            digest.update(f"{name}={value}".encode())
+        elif type(value).__module__.startswith("hkutools.compiled"):
+            origin = value.__module__
+            if origin.startswith("hkutools") and origin != module_name:
+                digest.update(fingerprint(origin))
+    return digest.digest()
 
 
 @functools.cache

@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import importlib
 import operator
+import sys
+
+import numba
 
 
 def _has(*names: str) -> bool:
@@ -29,6 +32,7 @@ HAS_CACHE_HOOKS = _has(
     "numba.core.codegen:CPUCodeLibrary.has_dynamic_globals",
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",
+    "numba.core.intrinsics:INTR_MATH",
     "numba.core.runtime:rtsys.initialize",
     "numba.core.serialize:dumps",
 )
@@ -40,7 +44,11 @@ OPTIONS = frozenset(
     if _has(f"numba.core.cpu:CPUTargetOptions.{option}")
 )
 
-# What simd.py needs to reach into an array.
+# direct.py sets up numba's C runtime itself. A change in what that needs could be a crash and not an exception,
+# so it is used only where the tests have passed with it. Add a release here once they have.
+HAS_KNOWN_RUNTIME = sys.platform == "linux" and numba.__version__.split(".")[:2] in (["0", "68"],)
+
+# What intrinsics.py needs to reach into an array.
 HAS_ARRAY_ACCESS = _has(
     "numba.core.base:BaseContext.make_array",
     "numba.core.base:BaseContext.enable_boundscheck",

@@ -52,7 +52,8 @@ def test_simultaneous_first_runs_leave_one_cache_and_write_nothing_into_the_pack
     first = calls(package, tmp_path, 3)
     assert COMPILED in first and set(first) <= {COMPILED, CACHED}
     assert calls(package, tmp_path) == [CACHED]
-    assert [path.suffix for path in (tmp_path / ".cache/hkutools").iterdir()] == [".kernel"] * 2
+    suffixes = [path.suffix for path in (tmp_path / ".cache/hkutools").iterdir()]
+    assert [suffix for suffix in suffixes if suffix != ".direct"] == [".kernel"] * 2
     assert sorted(package.iterdir()) == before
 
 
