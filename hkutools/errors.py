@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import logging
 import os
 import unicodedata
@@ -53,6 +52,8 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     folded = {other.casefold(): other for other in known}
     if twin := _unseen_difference(name, folded.values()):
         return f" ({twin})"
+    import difflib  # late, as every command imports this module
+
     close = difflib.get_close_matches(name.casefold(), folded, n=2, cutoff=0.7)
     return f" (did you mean {' or '.join(folded[c] for c in close)}?)" if close else ""
 
