@@ -35,6 +35,8 @@ class String:
 
 @dataclass(frozen=True)
 class Condition:
+    """A noise at some signal-to-noise ratio, perhaps through a channel; or clean speech."""
+
     noise: str | None = None
     snr: float = 0
     channel: str = USUAL_CHANNEL
@@ -68,8 +70,8 @@ class Renderer:
     def _run(self, jobs: Sequence[_Job], title: str) -> list[dict[str, Entry]]:
         needed = {(c.noise, c.channel) for job in jobs for c in job.conditions.values() if c.noise}
         filtered = {key: through_channel(self.noises[key[0]], RATE, key[1]) for key in needed}
-        shards = self.workers.map(_render, (self.folder, filtered, self.seed), split(jobs, 10), title)
-        return [entries for shard in shards for entries in shard]
+        parts = self.workers.map(_render, (self.folder, filtered, self.seed), split(jobs, 10), title)
+        return [entries for part in parts for entries in part]
 
 
 def set_names(sets: Mapping[str, Sequence[Condition]]) -> dict[str, Condition]:

@@ -20,6 +20,8 @@ SET_WEIGHTS = {"A": 2, "B": 2, "C": 1}
 
 
 class Condition(NamedTuple):
+    """What a test set's name of the form SET_NOISE_SNR says."""
+
     group: str
     noise: str
     snr: int
@@ -46,10 +48,12 @@ def mean_weights(tests: Iterable[str]) -> dict[str, float]:
 
 
 def word_error_rate(counts: Counts) -> float:
+    """In per cent."""
     return 100 * counts.errors / max(counts.words, 1)
 
 
 def mean_wer(results: Mapping[str, Counts]) -> float:
+    """The test sets' word error rates, weighted by `mean_weights`."""
     return sum(weight * word_error_rate(results[test]) for test, weight in mean_weights(results).items())
 
 
@@ -97,6 +101,7 @@ def score_tests(task: Path, mlfs: Mapping[str, Path]) -> dict[str, dict[str, Cou
 
 
 def format_results(results: Mapping[str, Mapping[str, Counts]]) -> str:
+    """The text of results.tsv."""
     rows: list[Sequence[object]] = [HEADER]
     for system, tests in results.items():
         for test, c in tests.items():
@@ -149,6 +154,7 @@ def _table(results: Mapping[str, Mapping[str, Counts]]) -> str:
 
 
 def lined_up(rows: Sequence[Sequence[str]]) -> str:
+    """The rows as text in columns: the first to the left, and the others to the right."""
     widths = [max(6, *map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
     return "\n".join(lines)

@@ -25,6 +25,8 @@ _HELD_OUT = 10  # without dev.scp, one training utterance in this many
 
 @dataclass(frozen=True)
 class Utterance:
+    """A recording with all that DATA says of it."""
+
     name: str  # SET/BASE
     audio: Source
     words: list[str]

@@ -99,8 +99,14 @@ def build(folder: DataFolder, sizes: Mapping[str, int], seed: int, workers: Work
 
 @command("demo", "python recipes/demo/prepare.py data/demo")
 @click.argument("data")
-@click.option("--strings", type=click.IntRange(min=12), default=1200, show_default=True, metavar="N",
-              help="Training strings. Dev gets a quarter as many, and each test set a twelfth.")  # fmt: skip
+@click.option(
+    "--strings",
+    type=click.IntRange(min=12),
+    default=1200,
+    show_default=True,
+    metavar="N",
+    help="Training strings. Dev gets a quarter as many, and each test set a twelfth.",
+)
 @options.seed
 @options.jobs
 def main(data: str, strings: int, seed: int, jobs: int | None) -> None:

@@ -187,10 +187,17 @@ def build(folder: DataFolder, corpora: Path, sizes: Mapping[str, int], seed: int
 @click.argument("data")
 @click.option("--corpora", metavar="DIR", help="Folder of fsdd, an4 and blanket.  [default: download to DATA/sources]")
 @click.option("--mirror", default=sources.GITHUB, show_default=True, metavar="URL", help="Where to download from.")
-@click.option("--train-size", type=options.COUNT, default=236, show_default=True, metavar="N",
-              help="Strings in each training condition.")  # fmt: skip
-@click.option("--dev-size", type=options.COUNT, default=100, show_default=True, metavar="N",
-              help="Strings in each dev condition.")  # fmt: skip
+@click.option(
+    "--train-size",
+    type=options.COUNT,
+    default=236,
+    show_default=True,
+    metavar="N",
+    help="Strings in each training condition.",
+)
+@click.option(
+    "--dev-size", type=options.COUNT, default=100, show_default=True, metavar="N", help="Strings in each dev condition."
+)
 @options.seed
 @options.jobs
 def main(

@@ -16,7 +16,7 @@ recognise() {
 tune() {
   local out=$1 task=$2 scale penalty wer
   recognise "$task" dev "${@:3}" -z lat --lattice-dir "$out/lattices" -i "$out/dev.mlf"
-  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:24:1 --penalties -60:20:5 \
+  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:30:1 --penalties -60:20:5 \
     -L "$out/lattices" -S "$task/dev.scp" "$task/dict" >"$out/tried"
   read -r _ scale penalty _ _ _ _ wer < <(tail -n 1 "$out/tried")
   echo "-s $scale -p $penalty" >"$out/weights"

@@ -35,22 +35,28 @@ def printable(name: str) -> str:
 
 
 def escaped(text: str) -> str:
+    """The text in a form that HTML shows as it is."""
     return html.escape(printable(text))
 
 
 def element(tag: str, text: str, attributes: str = "") -> str:
+    """An element that holds `text`, escaped."""
     return f"<{tag}{attributes}>{escaped(text)}</{tag}>"
 
 
 def note(text: str) -> str:
+    """A paragraph of explanation."""
     return element("p", text, ' class="note"')
 
 
 def folded(title: str, content: str, shown: bool) -> str:
+    """HTML under a title that opens and closes it."""
     return f"<details{' open' if shown else ''}>{element('summary', title)}\n{content}</details>"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str | Cell]], text_columns: Sequence[int] = (0,)) -> str:
+    """A table whose columns hold numbers, apart from the `text_columns`."""
+
     def cell(tag: str, column: int, value: str | Cell) -> str:
         text, shade, strong = Cell(value) if isinstance(value, str) else value
         classes = " ".join(["text"] * (column in text_columns) + ["strong"] * strong)
@@ -64,6 +70,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str | Cell]], text_colu
 
 
 def document(title: str, parts: Iterable[str]) -> str:
+    """A whole page around the HTML `parts`."""
     head = (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -40,6 +40,8 @@ def _headed(heading: str, content: str) -> str:
 
 
 class Report:
+    """The results in some WORK folders, as a page or as single plots."""
+
     def __init__(self, works: Sequence[Path]) -> None:
         self.works = list(zip(works, prefixes(works), strict=True))
 

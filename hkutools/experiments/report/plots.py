@@ -35,6 +35,7 @@ _SETTINGS = {
 
 
 def require_matplotlib() -> None:
+    """Stop, and say how to install it, if it is missing."""
     try:
         import matplotlib  # noqa: F401
     except ImportError:
@@ -42,6 +43,7 @@ def require_matplotlib() -> None:
 
 
 def render(drawing: Drawing, form: str = "svg") -> bytes:
+    """The plot as an SVG or PNG file."""
     import matplotlib
     from matplotlib.figure import Figure
 

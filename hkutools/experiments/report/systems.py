@@ -69,6 +69,7 @@ def prefixes(works: Sequence[Path]) -> list[str]:
 
 
 def read_results(path: Path) -> dict[str, dict[str, Counts]]:
+    """Each system's counts on each test set, from a results.tsv."""
     if not path.is_file():
         raise HkuError("no such file; give the WORK folder of a recipe that has finished", path)
     lines = read_lines(path)
@@ -90,6 +91,7 @@ def read_results(path: Path) -> dict[str, dict[str, Counts]]:
 
 
 def read_systems(work: Path, prefix: str = "") -> list[System]:
+    """The systems of one WORK folder, with `prefix` before their names."""
     task = _Task(work)
     systems = []
     for name, counts in read_results(work / "results.tsv").items():

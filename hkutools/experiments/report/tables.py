@@ -35,6 +35,7 @@ def summary(systems: Sequence[System]) -> str:
 
 
 def comparisons(found: Sequence[Difference]) -> str:
+    """A row for each pair of systems, with its interval and verdict."""
     rows = []
     for system, against, low, high, strings in found:
         change = system.mean - against.mean

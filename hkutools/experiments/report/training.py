@@ -43,6 +43,7 @@ def likelihood_curves(work: Path, prefix: str = "") -> list[Curve]:
 
 
 def loss_curves(work: Path, prefix: str = "") -> list[Curve]:
+    """The MCE loss of each epoch, for every stage that logs it."""
     curves = []
     for path in sorted(work.glob("log/*.log")):
         if epochs := _EPOCH.findall(read_text(path)):
