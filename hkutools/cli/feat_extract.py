@@ -94,8 +94,6 @@ def main(
         raise click.UsageError("give a source and a target, or a list of them with -S")
 
     from hkutools.errors import HkuError
-    from hkutools.formats.label_formats import LabelReading, LabelWriting
-    from hkutools.formats.labels import LabelStore, output_name, write_transcripts
     from hkutools.formats.script import group_copies, parse_source, read_copies
     from hkutools.frontend.reader import FeatureReader
     from hkutools.pipeline.excerpt import Excerpt
@@ -110,6 +108,9 @@ def main(
     store = None
     wanted = (excerpt.name, excerpt.numbers, label_format, out_mlf, out_label_dir, out_label_format)
     if speech.labels_given() or any(wanted):
+        from hkutools.formats.label_formats import LabelReading, LabelWriting
+        from hkutools.formats.labels import LabelStore, output_name, write_transcripts
+
         of_labels = config.for_command("label-edit")  # only now do the labels' keys count
         store = LabelStore(mlfs, label_dir, label_ext, LabelReading.from_config(of_labels, label_format))
         writing = LabelWriting.from_config(of_labels, out_label_format)

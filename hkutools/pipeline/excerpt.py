@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError, UsageError, did_you_mean
-from hkutools.formats.label_formats import depth, only_level
 from hkutools.formats.transcript import Label, Transcript
 
 
@@ -43,6 +42,8 @@ class Excerpt:
         return max(start - self.margin, 0), min(end + self.margin, length)
 
     def _labelled(self, transcript: Transcript) -> tuple[float, float]:
+        from hkutools.formats.label_formats import depth, only_level  # late, as most runs have no labels
+
         place = transcript.path, transcript.line
         if self.level > depth(transcript.labels):
             raise HkuError(f"-a asks for level {self.level}, but the labels have {depth(transcript.labels)}", *place)

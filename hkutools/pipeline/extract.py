@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,15 @@ from hkutools.arrays import Floats
 from hkutools.errors import HkuError, log
 from hkutools.formats.audio import Audio
 from hkutools.formats.features import Features
-from hkutools.formats.labels import LabelStore
 from hkutools.formats.script import Copy, Source
 from hkutools.formats.transcript import Label
 from hkutools.frontend.reader import FeatureReader
 from hkutools.parallel.processes import Processes
 from hkutools.parallel.workers import OWN_STREAMS, Workers, split
 from hkutools.pipeline.excerpt import Excerpt, labels_between, shifted
+
+if TYPE_CHECKING:
+    from hkutools.formats.labels import LabelStore
 
 FILES_PER_TASK = 32
 MAX_ERRORS_SHOWN = 20

@@ -10,7 +10,6 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.forward_backward import forward_backward
 from hkutools.search.hypothesis import Hypothesis, Word, word_table
 from hkutools.search.recognition import Searched
 
@@ -106,6 +105,8 @@ def with_states(models: Sequence[ModelSegment], word: Word, acoustics: Acoustics
 def _state_segments(
     acoustics: Acoustics, model: int, frames: Floats, segment: ModelSegment
 ) -> tuple[StateSegment, ...]:
+    from hkutools.search.forward_backward import forward_backward  # late, as only states need it
+
     length = segment.end - segment.start
     if not length:
         return ()
