@@ -19,7 +19,7 @@ def speak(rng, pronunciations, pitch=1.0):
 
 
 def make_data(folder, takes=8):
-    """A DATA folder with no utt2spk, and `lexicon` in it. One training word is not in the lexicon."""
+    """A DATA folder with no utt2spk, and `lexicon` in it. One training word is not in it, and b-1 cannot be aligned."""
     folder, rng = Path(folder), np.random.default_rng(0)
     (folder / "test").mkdir(parents=True)
     for name, speakers in (("train", "abcdef"), ("dev", "gh"), ("test/new", "ij")):
@@ -29,6 +29,9 @@ def make_data(folder, takes=8):
             spoken = [LEXICON[word] for word in words]
             if name == "train" and take == 0:
                 words[1], spoken[1] = "mumble", "b 3 b"
+            if (speaker, take) == ("b", 1):
+                spoken = []  # too short for its transcript
+                words *= 9
             path = folder / f"{speaker}-{take}.wav"
             soundfile.write(path, speak(rng, spoken, 0.97 + 0.01 * (ord(speaker) % 7)), 16000, "PCM_16")
             script.append(path.name)

@@ -37,16 +37,16 @@ evaluate monophone features "${language[@]}"
 states=${TIED_STATES:-$states} gaussians=${GAUSSIANS:-$gaussians}
 stage aligned-1 align features monophone
 stage tied-small tied_states features monophone aligned-1 $((1 + states / 2))
-stage triphone-small triphones features tied-small $((1 + gaussians / 5)) 0
+stage triphone-small triphones tied-small $((1 + gaussians / 5)) 0
 
 # The trees are grown again, on the small triphones' better alignment.
 stage aligned-2 align features triphone-small
 stage tied tied_states features monophone aligned-2 "$states"
-stage triphone triphones features tied "$gaussians" 3
+stage triphone triphones tied "$gaussians" 3
 evaluate triphone features "${language[@]}"
 
 stage aligned-3 align features triphone
-stage projected projected features triphone aligned-3 40
+stage projected projected triphone aligned-3 40
 stage sat speaker_adaptive features projected 3
 evaluate_adapted sat features projected "${language[@]}"
 

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Training phone models. See ../common/stages.sh. A stage that makes a system leaves in its folder
-# `models`, their `list`, the `cfg` of their features, and the transcripts `train.mlf` that they were trained on.
+# `models`, their `list`, the `cfg` of their features, and what they were trained on: the
+# transcripts `train.mlf`, and the lists `all.scp` and `mixed.scp` that `more_voices` explains.
 
 # shellcheck source=recipes/common/stages.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common/stages.sh"
@@ -55,11 +56,16 @@ write_config() {
   printf '%s\n' "TARGETKIND = $2" 'FORCECXTEXP = T' 'ALLOWXWRDEXP = T' >"$1/cfg"
 }
 
-# passes SYSTEM TASK COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
+# passes SYSTEM COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
 passes() {
-  local system=$1 task=$2 count=$3
-  share hmm-reest -C "$system/cfg" -S "$task/mixed.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
-    -H "$system/models" -s "$system/stats" --iterations "$count" "${@:4}" "$system/list"
+  local system=$1 count=$2
+  share hmm-reest -C "$system/cfg" -S "$system/mixed.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
+    -H "$system/models" -s "$system/stats" --iterations "$count" "${@:3}" "$system/list" 2>&1 | quiet
+}
+
+# quiet: drop the warning that is expected of sp at first, and of spn if every word is known.
+quiet() {
+  sed -E '/no data keep their parameters:( spn?\[[2-4]\])+$/d'
 }
 
 # edit SYSTEM LINE...: an edit script, in place.
@@ -69,16 +75,25 @@ edit() {
   hmm-edit -B -H "$system/models" "$system/edit.hed" "$system/list"
 }
 
-# align OUT TASK SYSTEM [OPTION...]: choose each word's pronunciation and pause, and leave the phones in OUT/phones.mlf.
+# among NAMES SCRIPT: the feature files whose base names are listed.
+among() {
+  awk -F/ 'NR == FNR { listed[$0 ".mfc"]; next } $NF in listed' "$1" "$2"
+}
+
+# align OUT TASK SYSTEM: choose each word's pronunciation and pause, and leave the phones in OUT/phones.mlf.
 # OUT/worst-fits starts with the utterances whose speech the models explain worst, as their transcripts may be wrong.
 align() {
-  local out=$1 task=$2 system=$3
+  local out=$1 task=$2 system=$3 list
   share decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
-    -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "${@:4}" "$task/dict-train" "$system/list"
+    -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "$task/dict-train" "$system/list"
   printf '%s\n' 'DL 2' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
   label-edit -l '*' -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
+  # An utterance with no path has no phones to train on.
+  sed -n 's|^"\*/\(.*\)\.lab"$|\1|p' "$out/aligned.mlf" >"$out/names"
+  for list in all.scp mixed.scp; do among "$out/names" "$task/$list" >"$out/$list"; done
   {
     printf 'log likelihood per frame\tutterance\n'
+    grep -vxFf "$out/all.scp" "$task/train.scp" | awk -F/ '{ print "no path\t" substr($NF, 1, length($NF) - 4) }' || true
     awk '
       /^"/ { name = substr($0, 4, length($0) - 8); score = frames = 0 }
       NF > 3 && $3 != "sil" && $3 != "sp" { score += $4; frames += ($2 - $1) / 100000 }
@@ -86,7 +101,7 @@ align() {
   } >"$out/worst-fits"
 }
 
-# monophones OUT TASK: a flat start on the short utterances, the pause models, and four Gaussians a state.
+# monophones OUT TASK: a flat start on the short utterances, the pause models, and eight Gaussians a state.
 monophones() {
   local out=$1 task=$2 size short=(-S "$2/short.scp")
   echo 'TARGETKIND = MFCC_0_D_A_Z' >"$out/cfg"
@@ -96,16 +111,16 @@ monophones() {
 
   printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/no-sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/no-sp.led" "$task/train.mlf"
-  passes "$out" "$task" 5 "${short[@]}" -t 500 500 1500 2>&1 | sed '/no data keep their parameters: s/d'
+  passes "$out" 5 "${short[@]}" -t 500 500 1500
 
   edit "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' 'AT 1 3 0.3 {sp.transP}' \
     'TI silst {sil.state[3],sp.state[2]}'
   printf '%s\n' EX 'IS sil sil' >"$out/sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/sp.led" "$task/train.mlf"
-  passes "$out" "$task" 3 "${short[@]}"
+  passes "$out" 3 "${short[@]}"
   for size in 2 4 8; do
     edit "$out" "MU $size {*.state[2-4].mix}"
-    passes "$out" "$task" 3 "${short[@]}"
+    passes "$out" 3 "${short[@]}"
   done
 }
 
@@ -113,17 +128,7 @@ monophones() {
 in_context() {
   printf '%s\n' 'NB sp' 'TC sil sil' IT 'RE sil sil' 'RE spn spn' 'RE sp sp' >"$1/contexts.led"
   label-edit -l '*' -n "$1/seen" -i "$1/train.mlf" "$1/contexts.led" "$2/phones.mlf"
-}
-
-# grow SYSTEM TASK GAUSSIANS [OPTION...]: from one Gaussian a state to that many in all, the most where the data are.
-grow() {
-  local system=$1 task=$2 gaussians=$3 step steps=4 states
-  states=$(<"$system/states")
-  for ((step = 1; step <= steps; step++)); do
-    edit "$system" "LS $system/stats" \
-      "PS $(awk -v most="$gaussians" -v n="$states" -v step=$step -v steps=$steps 'BEGIN { print (most / n) ^ (step / steps) }') 0.25 1"
-    passes "$system" "$task" 2 "${@:4}"
-  done
+  cp "$2"/{all,mixed}.scp "$1"
 }
 
 # tied_states OUT TASK FROM ALIGNMENT STATES: cross-word triphones of one Gaussian, cloned from the monophones FROM.
@@ -136,39 +141,46 @@ tied_states() {
   { cat "$out/seen" && sed 's/.*/sil-&+sil/' "$task/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$out/cloned"
   edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/cloned"
   cp "$out/cloned" "$out/list"
-  passes "$out" "$task" 2 2>&1 | sed '/no data keep their parameters/d'
+  passes "$out" 2 | sed '/no data keep their parameters/d'
   edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
   mv "$out/tied" "$out/list"
   echo "$states" >"$out/states"
-  passes "$out" "$task" 1
+  passes "$out" 1
 }
 
-# triphones OUT TASK TIED GAUSSIANS PASSES: the mixtures, and then PASSES over every version of the speech.
+# triphones OUT TIED GAUSSIANS PASSES: from one Gaussian a state to GAUSSIANS in all, the most where the data are.
+# Then come PASSES over every version of the speech.
 triphones() {
-  cp "$3"/{models,list,cfg,train.mlf,stats,states} "$1"
-  grow "$1" "$2" "$4"
-  if (($5)); then passes "$1" "$2" "$5" -S "$2/all.scp"; fi
+  local out=$1 tied=$2 gaussians=$3 states step average
+  cp "$tied"/{models,list,cfg,train.mlf,all.scp,mixed.scp,stats} "$out"
+  states=$(<"$tied/states")
+  for step in 1 2 3 4; do
+    average=$(awk "BEGIN { print ($gaussians / $states) ^ ($step / 4) }")
+    edit "$out" "LS $out/stats" "PS $average 0.25 1"
+    passes "$out" 2
+  done
+  if (($4)); then passes "$out" "$4" -S "$out/all.scp"; fi
 }
 
-# projected OUT TASK TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
+# projected OUT TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
 projected() {
-  local out=$1 task=$2
+  local out=$1 from=$2 alignment=$3 size=$4
   write_config "$out" MFCC_0_D_A_T_Z
-  cp "$3/list" "$out"
-  in_context "$out" "$4"
-  share hmm-project -B -C "$out/cfg" -S "$task/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$3/models" \
-    -M "$out" --size "$5" "$out/list"
-  passes "$out" "$task" 1 -S "$task/all.scp"
+  cp "$from/list" "$out"
+  in_context "$out" "$alignment"
+  share hmm-project -B -C "$out/cfg" -S "$out/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$from/models" \
+    -M "$out" --size "$size" "$out/list" 2>&1 | quiet
+  passes "$out" 1 -S "$out/all.scp"
 }
 
 # speaker_adaptive OUT TASK FROM ROUNDS: each round fits a CMLLR transform to each speaker, and the models through them.
 speaker_adaptive() {
-  local out=$1 task=$2 round earlier=() speakers=(--sessions "$2/sessions")
-  cp "$3"/{models,list,cfg,train.mlf} "$out"
+  local out=$1 round earlier=() speakers=(--sessions "$2/sessions")
+  cp "$3"/{models,list,cfg,train.mlf,all.scp,mixed.scp} "$out"
   for ((round = 1; round <= $4; round++)); do
-    share mllr-adapt -C "$out/cfg" -S "$task/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
+    share mllr-adapt -C "$out/cfg" -S "$out/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
       ${earlier[@]+"${earlier[@]}"} -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
     earlier=(-a -J "$out/transforms-$round" cmllr)
-    passes "$out" "$task" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
+    passes "$out" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
   done
 }

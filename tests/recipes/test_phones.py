@@ -13,6 +13,7 @@ from tone_corpus import make_data
 from hkutools.experiments import phone_task
 from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.labels import LabelStore
+from hkutools.formats.mmf import load_models
 
 
 @pytest.mark.slow
@@ -23,8 +24,9 @@ def test_the_recipe_trains_every_system_and_resumes(tmp_path):
     run_recipe("phones", data, work, LEXICON=lexicon)
     results = read_results(work)
     assert list(results) == ["monophone", "triphone", "sat"] and all(one["new"] < 10 for one in results.values())
-    assert len((work / "aligned-3/worst-fits").read_text().splitlines()) == 1 + 48
-    assert b"INPUTXFORM" in (work / "sat/models").read_bytes() or b"~j" in (work / "sat/models").read_bytes()
+    _, *fits = (work / "aligned-3/worst-fits").read_text().splitlines()
+    assert len(fits) == 48 and fits[0] == "no path\tb-1"
+    assert load_models([str(work / "sat/models")], None).input_transform.matrix.shape == (40, 52)
     assert " s\n" not in run_recipe("phones", data, work, LEXICON=lexicon).stderr
 
 
