@@ -25,6 +25,8 @@ UNKNOWN_PHONE = "spn"  # "spoken noise": one model that stands for any word
 FIXED_PHONES = ("sil", UNKNOWN_PHONE)
 _MOST_TRIPHONES = 150_000  # up to here every triphone gets a model, so that any other lexicon can be used later
 _MOST_NAMED = 10
+_LEAST_EXAMPLES = 100  # for a phone to get models of its own at one position in the word
+_POSITIONS = ("_B", "_I", "_E", "_S")  # at the beginning, inside, at the end, or as the single phone of a word
 
 Lexicon = Mapping[str, Sequence[tuple[str, ...]]]
 
@@ -36,7 +38,8 @@ def model_name(phone: str) -> str:
 
 def phone_name(model: str) -> str:
     """The lexicon's phone, from the name of its model."""
-    return re.sub(r"_([0-9a-f]{2})", lambda match: chr(int(match[1], 16)), model)
+    plain = model[:-2] if model.endswith(_POSITIONS) else model
+    return re.sub(r"_([0-9a-f]{2})", lambda match: chr(int(match[1], 16)), plain)
 
 
 def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, folder: str) -> None:
@@ -45,7 +48,7 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     write_lists(sets, folder, for_htk=True)
     train = sets["train"]
     counts = Counter(word for one in train for word in one.words)
-    lexicon = _lexicon(dictionary, counts)
+    lexicon = _by_position(_lexicon(dictionary, counts), counts)
     unknown = Counter({word: count for word, count in counts.items() if word not in lexicon})
     _report_unknown(unknown, counts, dictionary)
 
@@ -110,6 +113,34 @@ def _lexicon(dictionary: Dictionary, training_words: Iterable[str]) -> Lexicon:
             "%s: no training word has the phones %s, so pronunciations with them are left out", dictionary.path, phones
         )
     return lexicon
+
+
+def _positions(length: int) -> list[str]:
+    beginning, inside, end, single = _POSITIONS
+    return [single] if length == 1 else [beginning, *[inside] * (length - 2), end]
+
+
+def _by_position(lexicon: Lexicon, counts: Counter[str]) -> Lexicon:
+    """Phones sound different at a word's edges, so each position with enough examples gets a name of its own.
+
+    A phone's commonest position keeps the plain name, and so do the rare ones.
+    """
+    examples: Counter[tuple[str, str]] = Counter()
+    for word in counts.keys() & lexicon.keys():
+        phones = lexicon[word][0]
+        for pair in zip(phones, _positions(len(phones)), strict=True):
+            examples[pair] += counts[word]
+    names, plain = {}, set()
+    for phone, position in sorted(examples, key=lambda pair: (-examples[pair], pair)):
+        if phone in plain and phone not in FIXED_PHONES and examples[phone, position] >= _LEAST_EXAMPLES:
+            names[phone, position] = phone + position
+        plain.add(phone)
+
+    def named(phones: tuple[str, ...]) -> tuple[str, ...]:
+        pairs = zip(phones, _positions(len(phones)), strict=True)
+        return tuple(names.get(pair, pair[0]) for pair in pairs)
+
+    return {word: [named(phones) for phones in variants] for word, variants in lexicon.items()}
 
 
 def _report_unknown(unknown: Counter[str], counts: Counter[str], dictionary: Dictionary) -> None:

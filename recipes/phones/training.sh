@@ -48,7 +48,7 @@ more_voices() {
 
 # sizes TASK: the tied states and the Gaussians that the amount of training speech supports.
 sizes() {
-  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 800 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
+  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 900 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
 }
 
 # write_config OUT KIND

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,15 @@ def test_librispeech_is_downloaded_and_split_by_speaker(tmp_path):
     assert LabelStore([tmp_path / "local/dev.mlf"]).names("95-7-0000.flac") == ["it's", "so"]
     shutil.rmtree(tmp_path / "LibriSpeech")
     assert prepare("fetched", "--mirror", (tmp_path / "mirror").as_uri()) == [train, dev, test]
+
+
+def test_only_positions_with_enough_examples_get_models_of_their_own():
+    lexicon = {"tat": [("t", "a", "t")], "at": [("a", "t")], "a": [("a",)], "unheard": [("t", "t", "a")]}
+    named = phone_task._by_position(lexicon, Counter(tat=300, at=100, a=99))
+    assert named == {
+        "tat": [("t_B", "a", "t")],
+        "at": [("a_B", "t")],
+        "a": [("a",)],
+        "unheard": [("t_B", "t", "a")],
+    }
+    assert phone_task.phone_name("t_B") == "t" and phone_task.phone_name(phone_task.model_name("t_B")) == "t_B"
