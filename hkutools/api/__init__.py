@@ -1,22 +1,13 @@
 """The public Python API, which `import hkutools` hands out. See docs/api.md."""
 
-from hkutools.api.features import Features, extract_features, read_features, write_features
-from hkutools.api.mapping import Mapping
-from hkutools.api.models import Models
-from hkutools.api.recogniser import Recogniser, Word
-from hkutools.api.scoring import Score, score
-from hkutools.errors import HkuError
-
-__all__ = [
-    "Features",
-    "HkuError",
-    "Mapping",
-    "Models",
-    "Recogniser",
-    "Score",
-    "Word",
-    "extract_features",
-    "read_features",
-    "score",
-    "write_features",
-]
+from hkutools.api.features import Features as Features
+from hkutools.api.features import extract_features as extract_features
+from hkutools.api.features import read_features as read_features
+from hkutools.api.features import write_features as write_features
+from hkutools.api.mapping import Mapping as Mapping
+from hkutools.api.models import Models as Models
+from hkutools.api.recogniser import Recogniser as Recogniser
+from hkutools.api.recogniser import Word as Word
+from hkutools.api.scoring import Score as Score
+from hkutools.api.scoring import score as score
+from hkutools.errors import HkuError as HkuError
