@@ -50,6 +50,7 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     counts = Counter(word for one in train for word in one.words)
     lexicon = _by_position(_lexicon(dictionary, counts), counts)
     unknown = Counter({word: count for word, count in counts.items() if word not in lexicon})
+    _check_encoding(unknown, dictionary)
     _report_unknown(unknown, counts, dictionary)
 
     def write(name: str, lines: Iterable[str]) -> None:
@@ -141,6 +142,18 @@ def _by_position(lexicon: Lexicon, counts: Counter[str]) -> Lexicon:
         return tuple(names.get(pair, pair[0]) for pair in pairs)
 
     return {word: [named(phones) for phones in variants] for word, variants in lexicon.items()}
+
+
+def _check_encoding(unknown: Iterable[str], dictionary: Dictionary) -> None:
+    """Words in a legacy encoding are kept as their bytes, so they cannot match the same words in UTF-8."""
+
+    def in_utf8(words: Iterable[str]) -> set[bool]:
+        return {not re.search("[\udc80-\udcff]", word) for word in words if not word.isascii()}
+
+    missing = in_utf8(unknown)
+    if missing and (listed := in_utf8(dictionary.words)) and missing.isdisjoint(listed):
+        problem = "it is in another encoding than the transcripts, so some words do not match; save both as UTF-8"
+        log.warning("%s: %s", dictionary.path, problem)
 
 
 def _report_unknown(unknown: Counter[str], counts: Counter[str], dictionary: Dictionary) -> None:

@@ -109,3 +109,9 @@ def test_only_positions_with_enough_examples_get_models_of_their_own():
         "unheard": [("t_B", "t", "a")],
     }
     assert phone_task.phone_name("t_B") == "t" and phone_task.phone_name(phone_task.model_name("t_B")) == "t_B"
+
+
+def test_a_lexicon_in_another_encoding_is_named(run, data):
+    assert "encoding" not in run("recipes", "phone-lists", data, data / "lexicon", "task").err
+    (data / "lexicon").write_text((data / "lexicon").read_text("utf-8"), "cp1252")
+    assert "another encoding than" in run("recipes", "phone-lists", data, data / "lexicon", "task").err
