@@ -36,18 +36,18 @@ evaluate monophone features "${language[@]}"
 
 states=${TIED_STATES:-$states} gaussians=${GAUSSIANS:-$gaussians}
 stage aligned-1 align features monophone
-stage tied-small tied_states features monophone aligned-1 $((1 + states / 2))
-stage triphone-small triphones tied-small $((1 + gaussians / 5)) 0
+stage triphone-small triphones features monophone aligned-1 $((1 + states / 2)) $((1 + gaussians / 5)) 0
 
 # The trees are grown again, on the small triphones' better alignment.
 stage aligned-2 align features triphone-small
-stage tied tied_states features monophone aligned-2 "$states"
-stage triphone triphones tied "$gaussians" 3
+stage triphone triphones features monophone aligned-2 "$states" "$gaussians" 3
 evaluate triphone features "${language[@]}"
 
 stage aligned-3 align features triphone
 stage projected projected triphone aligned-3 40
-stage sat speaker_adaptive features projected 3
+stage normalised speaker_adaptive features projected 3
+# With the speakers' differences taken out, the same speech supports larger models.
+stage sat retied features normalised triphone/trees normalised/transforms-3 $((states * 6 / 5)) $((gaussians * 5 / 4))
 evaluate_adapted sat features projected "${language[@]}"
 
 finish features monophone triphone sat

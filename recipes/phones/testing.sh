@@ -38,7 +38,7 @@ evaluate() {
 }
 
 # speaker_transforms OUT TASK SET SYSTEM FIRST_SYSTEM LANGUAGE...: unsupervised CMLLR for each speaker of SET.
-# A quick pass with FIRST_SYSTEM, which has SYSTEM's list but needs no transform, says which phones were spoken.
+# A quick pass with FIRST_SYSTEM, which has SYSTEM's triphones but needs no transform, says which phones were spoken.
 speaker_transforms() {
   local out=$1 task=$2 set=$3 system=$4
   recognise "$task" "$set" "${@:5}" -t 150 -u 800 --models -o STW -i "$out/first.mlf"
@@ -46,13 +46,14 @@ speaker_transforms() {
     -K "$out/transforms" cmllr --sessions "$task/sessions" --iterations 3 "$system/list"
 }
 
-# evaluate_adapted SYSTEM TASK FIRST_SYSTEM LANGUAGE...: as `evaluate`, with a transform for each speaker.
+# evaluate_adapted SYSTEM TASK FIRST_SYSTEM LANGUAGE...: as `evaluate`, with a transform for each speaker and a wider search.
 evaluate_adapted() {
-  local system=$1 task=$2 set language=("${@:4}") speakers=(--sessions "$2/sessions")
+  local system=$1 task=$2 set language=("${@:4}") speakers=(--sessions "$2/sessions") wider
   for set in dev test; do
     stage "speakers-$set-$system" speaker_transforms "$task" "$set" "$system" "$3" "${language[@]}"
   done
-  stage "dev-$system" tune "$task" "$system" "${language[@]}" -m -J "speakers-dev-$system/transforms" cmllr "${speakers[@]}"
-  stage "test-$system" test_set "$task" "dev-$system/weights" "$system" "${language[@]}" \
+  wider=("$4" "$5" -t 230 -u 4000 "${@:6}")
+  stage "dev-$system" tune "$task" "$system" "${wider[@]}" -m -J "speakers-dev-$system/transforms" cmllr "${speakers[@]}"
+  stage "test-$system" test_set "$task" "dev-$system/weights" "$system" "${wider[@]}" \
     -m -J "speakers-test-$system/transforms" cmllr "${speakers[@]}"
 }

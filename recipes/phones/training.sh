@@ -48,7 +48,7 @@ more_voices() {
 
 # sizes TASK: the tied states and the Gaussians that the amount of training speech supports.
 sizes() {
-  awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 900 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
+  LC_ALL=C awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 900 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
 }
 
 # write_config OUT KIND
@@ -131,35 +131,43 @@ in_context() {
   cp "$2"/{all,mixed}.scp "$1"
 }
 
-# tied_states OUT TASK FROM ALIGNMENT STATES: cross-word triphones of one Gaussian, cloned from the monophones FROM.
-tied_states() {
-  local out=$1 task=$2 from=$3 states=$5
-  write_config "$out" MFCC_0_D_A_Z
-  cp "$from"/{models,list} "$out"
-  in_context "$out" "$4"
-  # So that a phone with no examples has trees too.
-  { cat "$out/seen" && sed 's/.*/sil-&+sil/' "$task/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$out/cloned"
-  edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/cloned"
-  cp "$out/cloned" "$out/list"
-  passes "$out" 2 | sed '/no data keep their parameters/d'
-  edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
-  mv "$out/tied" "$out/list"
-  echo "$states" >"$out/states"
-  passes "$out" 1
+# untied_list OUT TASK: OUT/untied names the triphones of OUT/seen, and one more for each phone so that all get trees.
+untied_list() {
+  { cat "$1/seen" && sed 's/.*/sil-&+sil/' "$2/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$1/untied"
 }
 
-# triphones OUT TIED GAUSSIANS PASSES: from one Gaussian a state to GAUSSIANS in all, the most where the data are.
-# Then come PASSES over every version of the speech.
-triphones() {
-  local out=$1 tied=$2 gaussians=$3 states step average
-  cp "$tied"/{models,list,cfg,train.mlf,all.scp,mixed.scp,stats} "$out"
-  states=$(<"$tied/states")
+# tie OUT TASK STATES PASSES [OPTION...]: train the untied triphones in OUT/models, and then tie them by trees.
+tie() {
+  local out=$1 task=$2 states=$3
+  passes "$out" "$4" "${@:5}" | sed '/no data keep their parameters/d'
+  edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
+  mv "$out/tied" "$out/list"
+  passes "$out" 1 "${@:5}"
+}
+
+# grow OUT STATES GAUSSIANS [OPTION...]: from one Gaussian a state to GAUSSIANS in all, the most where the data are.
+grow() {
+  local out=$1 states=$2 gaussians=$3 step average
   for step in 1 2 3 4; do
-    average=$(awk "BEGIN { print ($gaussians / $states) ^ ($step / 4) }")
+    average=$(LC_ALL=C awk "BEGIN { print ($gaussians / $states) ^ ($step / 4) }")
     edit "$out" "LS $out/stats" "PS $average 0.25 1"
-    passes "$out" 2
+    passes "$out" 2 "${@:4}"
   done
-  if (($4)); then passes "$out" "$4" -S "$out/all.scp"; fi
+}
+
+# triphones OUT TASK MONOPHONES ALIGNMENT STATES GAUSSIANS PASSES: cross-word triphones, cloned from the monophones.
+# The last PASSES are over every version of the speech.
+triphones() {
+  local out=$1 task=$2 monophones=$3 alignment=$4 states=$5 gaussians=$6 count=$7
+  write_config "$out" MFCC_0_D_A_Z
+  cp "$monophones"/{models,list} "$out"
+  in_context "$out" "$alignment"
+  untied_list "$out" "$task"
+  edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/untied"
+  cp "$out/untied" "$out/list"
+  tie "$out" "$task" "$states" 2
+  grow "$out" "$states" "$gaussians"
+  if ((count)); then passes "$out" "$count" -S "$out/all.scp"; fi
 }
 
 # projected OUT TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
@@ -176,11 +184,26 @@ projected() {
 # speaker_adaptive OUT TASK FROM ROUNDS: each round fits a CMLLR transform to each speaker, and the models through them.
 speaker_adaptive() {
   local out=$1 round earlier=() speakers=(--sessions "$2/sessions")
-  cp "$3"/{models,list,cfg,train.mlf,all.scp,mixed.scp} "$out"
+  cp "$3"/{models,list,cfg,train.mlf,all.scp,mixed.scp,seen} "$out"
   for ((round = 1; round <= $4; round++)); do
     share mllr-adapt -C "$out/cfg" -S "$out/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$out/models" \
       ${earlier[@]+"${earlier[@]}"} -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
     earlier=(-a -J "$out/transforms-$round" cmllr)
     passes "$out" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
   done
+}
+
+# retied OUT TASK FROM TREES TRANSFORMS STATES GAUSSIANS: new trees and mixtures, on features through the TRANSFORMS.
+# TREES are those that FROM was tied by.
+retied() {
+  local out=$1 task=$2 from=$3 trees=$4 states=$6 gaussians=$7
+  local adapted=(-a -J "$5" cmllr -E "$5" cmllr --sessions "$task/sessions")
+  cp "$from"/{models,list,cfg,train.mlf,all.scp,mixed.scp,seen} "$out"
+  untied_list "$out" "$task"
+  edit "$out" 'MD 1 {*-*+*.state[2-4].mix}' "LT $trees" "AU $out/untied"
+  cp "$out/untied" "$out/list"
+  edit "$out" 'UT {*-*+*.state[2-4]}'
+  tie "$out" "$task" "$states" 1 "${adapted[@]}"
+  grow "$out" "$states" "$gaussians" "${adapted[@]}"
+  passes "$out" 2 -S "$out/all.scp" "${adapted[@]}"
 }
