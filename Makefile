@@ -16,7 +16,7 @@ help:
 	@echo 'make demo     train and test on synthetic speech, in under three minutes'
 	@echo 'make digits   the same on real speech; CORPORA=DIR uses local copies, RECIPE=NAME another recipe'
 	@echo 'make librispeech   phone models on five hours of read English; takes CORPORA=DIR too'
-	@echo 'make test     run the quick tests; make test-all adds whole recipes and bounds checks'
+	@echo 'make test     run the quick tests; make test-all adds the slow ones, and bounds checks'
 	@echo 'make lint     ruff, mypy, import-linter and shellcheck'
 	@echo 'make bench    speed and memory, beside HTK if it is on PATH'
 	@echo 'make table1   a table of the papers; also table3 and table4'

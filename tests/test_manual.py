@@ -13,6 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_the_tutorials_commands_give_a_recogniser(tmp_path):
     source = make_data(tmp_path / "recordings")
     for table, name in (("train.csv", "train"), ("test.csv", "test/A_hum_15")):

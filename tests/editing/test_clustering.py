@@ -192,6 +192,7 @@ def test_odd_names_survive_a_tree_file():
 
 
 @pytest.mark.parametrize("victim", ["stats", "htk/trees/trees", "sizes.hed", "trees.hed"])
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_loadable_set_or_our_error(edit, victim):
     rng, whole = random.Random(victim), Path(victim).read_bytes()
     hmms, script = load_models(["models"], "list"), victim

@@ -125,6 +125,7 @@ def test_a_bad_script_is_explained_and_writes_nothing(edit, script, message):
     assert not Path("new").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_script_gives_a_loadable_set_or_our_error(edit):
     rng, whole = random.Random(0), Path("all.hed").read_bytes()
     hmms = load_models(["macros", "hmmdefs"], "list")

@@ -159,6 +159,7 @@ def test_bad_files_name_the_cause(old, new, message):
 
 
 @pytest.mark.parametrize("name", ["hmmdefs", "text", "binary"])
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_valid_set_or_our_error(name):
     rng = random.Random(name)
     whole = SOURCE.encode() if name == "hmmdefs" else (MODELS / "htk" / name).read_bytes()

@@ -28,6 +28,8 @@ from hkutools.parallel import cache, remote
 from hkutools.parallel import cluster as cluster_module
 from hkutools.parallel.cluster import Cluster, Connection
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("distributed")
 
 COUNT = 400  # four batches

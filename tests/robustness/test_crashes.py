@@ -17,6 +17,8 @@ from robustness.workbench import COMMANDS, TRAIN, attempt, contents, succeed
 
 from hkutools.formats.mmf import format_mmf, load_models
 
+pytestmark = pytest.mark.slow
+
 EVERYWHERE = bool(os.environ.get("CRASH_EVERYWHERE"))
 WRITERS = [name for name in COMMANDS if name not in ("list", "score")]
 CHOSEN = WRITERS if EVERYWHERE else ["extract", "reest", "decode", "mllr", "noise", "dictionary", "lm-decode"]

@@ -12,6 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from robustness.mutation import NUMBERS, PIECES, TARGETS, mutated, use
 
+pytestmark = pytest.mark.slow
+
 CASES = int(os.environ.get("FUZZ_CASES", 12))
 
 
