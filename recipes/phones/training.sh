@@ -140,7 +140,8 @@ untied_list() {
 tie() {
   local out=$1 task=$2 states=$3
   passes "$out" "$4" "${@:5}" | sed '/no data keep their parameters/d'
-  edit "$out" "RO 100 $out/stats" AQ "TN $states ST_ {*.state[2-4]}" "AU $task/triphones" "CO $out/tied" "ST $out/trees"
+  edit "$out" "RO 100 $out/stats" AQ "TN $states ${out//-/_}_ {*.state[2-4]}" "AU $task/triphones" \
+    "CO $out/tied" "ST $out/trees"
   mv "$out/tied" "$out/list"
   passes "$out" 1 "${@:5}"
 }
@@ -149,7 +150,7 @@ tie() {
 grow() {
   local out=$1 states=$2 gaussians=$3 step average
   for step in 1 2 3 4; do
-    average=$(LC_ALL=C awk "BEGIN { print ($gaussians / $states) ^ ($step / 4) }")
+    average=$(LC_ALL=C awk "BEGIN { print ($gaussians > $states ? $gaussians / $states : 1) ^ ($step / 4) }")
     edit "$out" "LS $out/stats" "PS $average 0.25 1"
     passes "$out" 2 "${@:4}"
   done

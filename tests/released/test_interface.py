@@ -55,7 +55,7 @@ def data(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "system"), [("svm", "joint-mce"), ("splice", "splice"), ("sn", "sn-mllr"), ("kernel", "vts-kernel")]
+    ("name", "system"), [("svm", "joint-mce"), ("splice", "splice"), ("sn", "baseline-mllr"), ("kernel", "vts-kernel")]
 )
 def test_copied_recipes_run(recipes, data, name, system):
     succeed(recipes / name / "run.sh", data, data.parent / "work", MCE_OPTIONS="--epochs 1", NH=1)
