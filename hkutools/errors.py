@@ -1,7 +1,5 @@
 """The toolkit's error types, and its diagnostics on stderr."""
 
-from __future__ import annotations
-
 import logging
 import os
 import unicodedata

@@ -1,7 +1,5 @@
 """The old names of modules that released recipes import, so that users' copies of those recipes still run."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from importlib.machinery import ModuleSpec

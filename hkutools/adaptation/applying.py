@@ -1,7 +1,5 @@
 """What a cascade of transforms does to a set's Gaussians, and to the frames that they score."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Transforms that act on the features, and so on the covariances too: CMLLR and MLLRCOV (Gales, 1998)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.adaptation.estimator import Estimate, Estimator, Form, Sums

@@ -1,12 +1,10 @@
 """What the kinds of linear transform share: their rules, their forms, and how a regression tree is cut."""
 
-from __future__ import annotations
-
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +20,6 @@ from hkutools.training.update import pooled
 
 FORMS = ("full", "block", "diagonal", "bias")
 OFFSET_PRIOR = 0.1  # an offset needs far less data than a matrix, and gets this share of the prior
-
-Own = TypeVar("Own", bound="Estimator")
 
 
 @dataclass(frozen=True)
@@ -116,7 +112,7 @@ class Estimator(ABC):
     def transform(self, sums: Sums) -> Estimate:
         """The transform that fits the statistics."""
 
-    def on(self: Own, means: Floats, variances: Floats) -> Own:
+    def on[Own: Estimator](self: Own, means: Floats, variances: Floats) -> Own:
         """The estimator for Gaussians that a parent transform has moved."""
         moved = copy.copy(self)
         moved.means, moved.precisions = means, 1 / variances
@@ -135,7 +131,7 @@ class Estimator(ABC):
             own = np.flatnonzero(leaf_of == leaf)
             precisions = self.precisions[rows[own]]
             weights = precisions * occupancy[own, None]
-            sums.add_points(leaf, points[own], occupancy[own].sum(), weights, precisions * pulls[own])
+            sums.add_points(leaf, points[own], float(occupancy[own].sum()), weights, precisions * pulls[own])
         return sums
 
     def _upwards(self, values: Floats) -> Floats:

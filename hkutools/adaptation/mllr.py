@@ -1,7 +1,5 @@
 """Maximum-likelihood linear regression of the means, and scales of the variances (Young et al., 2009, chapter 9)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """HERest's settings for adaptation, as they stand in a configuration file."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import replace

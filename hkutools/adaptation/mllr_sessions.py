@@ -1,7 +1,5 @@
 """Adapt to each session in turn. A session is finished before the next starts, so their number costs no memory."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Regression trees: Gaussians, or whole states, grouped by where their means lie."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Which session, such as a speaker or a call, each utterance belongs to."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Sequence

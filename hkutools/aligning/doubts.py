@@ -1,7 +1,5 @@
 """The stretches of a path that fit their text badly."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The ways in which English numerals, symbols and abbreviations are read out. The recording chooses among them."""
 
-from __future__ import annotations
-
 import re
 from itertools import product
 

@@ -1,7 +1,5 @@
 """Three more models for any set, made from its own: for a pause, for sound that has no text, and for a jump."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -62,7 +60,7 @@ def _merged(hmms: HmmSet, silent_states: tuple[int, ...]) -> tuple[Floats, Float
     weights = hmms.component_weight / hmms.n_states + 1e-12
     if silent.any():
         weights[silent] *= _SILENT_SHARE / weights[silent].sum()
-    count = classes.max() + 1
+    count = int(classes.max()) + 1
     mass = pooled(weights, classes, count)
     shares = (weights / mass[classes])[:, None]
     own_means = hmms.means[hmms.component_mean]

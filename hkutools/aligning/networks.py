@@ -1,7 +1,5 @@
 """Two networks of a text's words: one that finds where in the text some speech is, and one that aligns all of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Cutting a recording and its text at the same places, where a path leaves no doubt (after Moreno and others, 1998)."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise

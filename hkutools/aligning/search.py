@@ -1,7 +1,5 @@
 """One stretch of sound through a text's network, with the models fitted to that stretch."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

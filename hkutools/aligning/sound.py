@@ -1,7 +1,5 @@
 """A recording of any length, kept on disk, from which the features of any stretch can be had."""
 
-from __future__ import annotations
-
 import math
 import tempfile
 import threading
@@ -63,7 +61,7 @@ class Sound:
             self._samples += len(block)
             rest = np.concatenate([rest, block])
             whole = len(rest) // self._hop * self._hop
-            powers.append(rest[:whole].reshape(-1, self._hop).var(axis=1))
+            powers.append(rest[:whole].reshape(-1, self._hop).var(axis=1, dtype=np.float64))
             rest = rest[whole:]
         self._levels = 10 * np.log10(np.concatenate(powers) + 1)
         if self.duration < _OVERLAP_SECONDS or not self.n_frames:

@@ -1,7 +1,5 @@
 """From text as people type it to the dictionary's words."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable, Iterator

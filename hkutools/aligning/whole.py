@@ -1,7 +1,5 @@
 """A whole recording: find the text in it, cut both into pieces, and align each piece as an utterance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,19 +1,15 @@
 """Checks of the API's arguments. Each takes them by name, so that its message can say which one is wrong."""
 
-from __future__ import annotations
-
 import numbers
 import os
 import reprlib
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hkutools.errors import HkuError
-
-Item = TypeVar("Item")
 
 
 def wrong(name: str, value: object, expected: str) -> HkuError:
@@ -68,7 +64,7 @@ def as_count(name: str, value: float, minimum: float, maximum: float = 1e15) -> 
     return int(value)
 
 
-def as_list(name: str, items: Iterable[Item], expected: str) -> list[Item]:
+def as_list[Item](name: str, items: Iterable[Item], expected: str) -> list[Item]:
     """The items of any collection or iterator."""
     try:
         iterator = iter(items)
@@ -83,7 +79,7 @@ def as_samples(samples: ArrayLike) -> NDArray[Any]:
         raise wrong("samples", samples, "an array; read a file with soundfile.read, which gives the samples and rate")
     try:
         return np.asarray(samples)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise wrong("samples", samples, "one array of shape (samples,) or (samples, channels)") from None
 
 
@@ -100,6 +96,6 @@ def is_number(value: Any) -> bool:
     """Whether it compares as one number does. An array with no axes does too."""
     try:
         bool(value < 0)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return False
     return True

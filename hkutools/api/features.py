@@ -1,7 +1,5 @@
 """One utterance's features: made from samples, read and written."""
 
-from __future__ import annotations
-
 import os
 from typing import NamedTuple
 
@@ -88,7 +86,7 @@ def as_source(features: Features, name: str) -> Source:
     kind = Kind.parse(features.kind)
     try:
         return held_features(name, features.data, kind, round(features.period))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise wrong("data", features.data, "an array of numbers, of shape (frames, values)") from None
 
 

@@ -1,7 +1,5 @@
 """A stochastic vector mapping: its classes found or loaded, then its biases trained, applied and written."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence, Sized
 

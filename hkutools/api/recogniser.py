@@ -1,7 +1,5 @@
 """Models, mapping, dictionary and network together: recognition, alignment and MCE training."""
 
-from __future__ import annotations
-
 import copy
 import os
 from collections import abc

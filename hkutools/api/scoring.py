@@ -1,7 +1,5 @@
 """Word errors against reference transcripts."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

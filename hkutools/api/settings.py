@@ -1,7 +1,5 @@
 """The API's arguments that are not speech: paths, words, configurations and beams."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The API's utterances and transcripts, in files or in memory, as the inputs of a stage."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import os

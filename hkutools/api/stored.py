@@ -4,8 +4,6 @@ The commands hand their results on in files. Rounding likewise after each step g
 very numbers of the commands, even after MCE, which magnifies a difference in the last digit.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

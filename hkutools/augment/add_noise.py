@@ -1,7 +1,5 @@
 """Make noisy copies of a list of audio files, with their clean twins and their conditions."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Channel filters, named or read from a file of taps, and changes of sampling rate."""
 
-from __future__ import annotations
-
 import functools
 import math
 import os

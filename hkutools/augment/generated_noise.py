@@ -1,7 +1,5 @@
 """Noises made from random numbers, and babble made from speech."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The level of speech while it is active, after ITU-T P.56 method B."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter

@@ -1,7 +1,5 @@
 """Mix speech with noise at a signal-to-noise ratio. Samples are on the 16-bit scale."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Speech as another speaker might say it, or in another room: its speed, its vocal tract, and reverberation."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction

@@ -5,8 +5,6 @@ faster or slower and mixed with another pair's noise, down to lower SNRs than th
 voices, its formants can be warped too, and speakers who said little can be drawn more often.
 """
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Sequence

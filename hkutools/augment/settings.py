@@ -1,7 +1,5 @@
 """The settings of remixing, apart from the code so that --help needs no numpy."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

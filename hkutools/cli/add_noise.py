@@ -1,7 +1,5 @@
 """add-noise: noisy copies of audio files."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options

@@ -1,7 +1,5 @@
 """hku align: the times of a text's words and phones in a recording."""
 
-from __future__ import annotations
-
 import os
 
 import click
@@ -16,7 +14,7 @@ _EXTENSIONS = {"textgrid": ".TextGrid", "ctm": ".ctm", "json": ".json"}
 def _encoding(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
     try:
         "a".encode(value if value is not None else "utf-8")
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         raise click.BadParameter(f"{value!r} is no known encoding; give one such as cp1251 or gbk") from None
     return value
 

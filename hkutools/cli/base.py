@@ -1,7 +1,5 @@
 """What every command shares: HTK's way with arguments, diagnostics and exit statuses."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import logging

@@ -1,7 +1,5 @@
 """bottleneck-train: a small neural network whose outputs are features for GMM-HMMs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

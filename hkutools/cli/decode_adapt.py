@@ -1,7 +1,5 @@
 """decode's options for online adaptation of the mapping."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

@@ -1,7 +1,5 @@
 """dict-edit: HDMan's counterpart."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

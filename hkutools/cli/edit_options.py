@@ -1,7 +1,5 @@
 """The option that the script editors share."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """env-cluster: environment classes and their GMMs."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options, speech

@@ -1,7 +1,5 @@
 """feat-list: show a file of audio or features."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options

@@ -4,8 +4,6 @@ They are kept in notes/COMMAND.md, as Markdown that docs/commands.md takes as it
 headings, paragraphs, lists, tables, and examples that are fenced or indented. Links are relative to docs/.
 """
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

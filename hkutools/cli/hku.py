@@ -1,7 +1,5 @@
 """hku: every command under one name."""
 
-from __future__ import annotations
-
 import importlib
 
 import click

@@ -1,7 +1,5 @@
 """hmm-project: a learnt projection of the features, kept in the models as an input transform."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options, speech

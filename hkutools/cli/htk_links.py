@@ -1,7 +1,5 @@
 """hku htk-links: our commands under the names of HTK's tools."""
 
-from __future__ import annotations
-
 import importlib
 import shlex
 import sys

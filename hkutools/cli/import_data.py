@@ -1,7 +1,5 @@
 """hku import-data: a DATA folder from tables or Kaldi data folders."""
 
-from __future__ import annotations
-
 import os
 import re
 

@@ -4,8 +4,6 @@ Python acts on a signal only between its own instructions, and waits for every t
 exits. So a watcher gives the command a moment to unwind, and then ends the process.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

@@ -1,7 +1,5 @@
 """What hmm-bootstrap and hmm-refine share: their options, and the check of their labels."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options, speech

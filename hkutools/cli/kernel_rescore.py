@@ -1,7 +1,5 @@
 """kernel-rescore: correct a recogniser's output with kernel-train's SVMs."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """kernel-train: support vector machines for confusable pairs of words."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

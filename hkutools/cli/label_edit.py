@@ -1,7 +1,5 @@
 """label-edit: HLEd's counterpart."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import click

@@ -1,7 +1,5 @@
 """label-stats: HLStats' counterpart."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import network_options, options

@@ -1,7 +1,5 @@
 """The values of lattice-rescore's options."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

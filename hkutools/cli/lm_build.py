@@ -1,7 +1,5 @@
 """lm-build: n-gram language models."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

@@ -1,7 +1,5 @@
 """lm-decode: recognition with a large vocabulary, cross-word models and an n-gram."""
 
-from __future__ import annotations
-
 import gc
 from typing import Any
 

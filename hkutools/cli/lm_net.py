@@ -1,7 +1,5 @@
 """lm-net: HBuild's counterpart."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import network_options, options

@@ -1,7 +1,5 @@
 """mce-train: minimum classification error training."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import options, speech

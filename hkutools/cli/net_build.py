@@ -1,7 +1,5 @@
 """net-build: HParse's counterpart."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import network_options, options

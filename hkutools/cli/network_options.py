@@ -1,7 +1,5 @@
 """What the commands for word networks and bigrams share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

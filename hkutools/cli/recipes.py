@@ -1,7 +1,5 @@
 """hku recipes: the steps of the recipes that are not speech processing."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

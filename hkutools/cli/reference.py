@@ -1,7 +1,5 @@
 """The manual's command reference, made from the commands' own help. `make docs` writes it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """hku report: one HTML page about the results of recipes."""
 
-from __future__ import annotations
-
 import gc
 from pathlib import Path
 

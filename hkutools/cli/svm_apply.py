@@ -1,7 +1,5 @@
 """svm-apply: compensated feature files."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import speech

@@ -1,7 +1,5 @@
 """The options that the commands with transforms share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import wraps
 from typing import Any

@@ -1,7 +1,5 @@
 """vts-compensate: models for one noise condition."""
 
-from __future__ import annotations
-
 import click
 
 from hkutools.cli import decode_vts, options, speech

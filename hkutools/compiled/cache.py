@@ -5,8 +5,6 @@ processes, and loads the whole compiler before every hit. Here each kernel is on
 by a hash of everything that went into it.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import hashlib
@@ -43,7 +41,7 @@ def _warn_of_change() -> None:
 def _changes_tolerated() -> Iterator[None]:
     try:
         yield
-    except (AttributeError, TypeError, ValueError):
+    except AttributeError, TypeError, ValueError:
         _warn_of_change()
 
 

@@ -5,8 +5,6 @@ stored here once numba has run it, under a name that covers the source, the kind
 installed numba. Whatever is missing or unexpected leaves the call to numba.
 """
 
-from __future__ import annotations
-
 import ctypes
 import functools
 import hashlib
@@ -95,7 +93,7 @@ def load(function: Callable[..., Any], kinds: Hashable) -> Callable[..., Any] | 
         return None
     try:
         return _runtime().link(function, pickle.loads(payload))
-    except (ImportError, AttributeError, LookupError, TypeError, RuntimeError, OSError):
+    except ImportError, AttributeError, LookupError, TypeError, RuntimeError, OSError:
         return None
 
 
@@ -120,7 +118,7 @@ def _installation() -> str | None:
         with open(os.path.join(_numba_folder(), "_version.py"), "rb") as stream:
             release = stream.read()
         sizes = [os.path.getsize(_spec(name).origin) for name in _LIBRARIES]
-    except (ImportError, AttributeError, RuntimeError, OSError):
+    except ImportError, AttributeError, RuntimeError, OSError:
         return None
     settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
     settings.pop("NUMBA_CACHE_DIR", None)

@@ -1,11 +1,9 @@
 """Hands kernels to numba. This is imported only when one cannot be loaded by direct.py."""
 
-from __future__ import annotations
-
 import functools
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.extending import typeof_impl
@@ -14,12 +12,10 @@ from hkutools.compiled import direct, intrinsics, private
 from hkutools.compiled.folders import folder_for_numba
 from hkutools.compiled.simd import Operation
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 _PUBLIC_OPTIONS = frozenset({"nogil", "error_model", "fastmath"})
 
 
-def dispatcher_for(function: F, **options: Any) -> F:
+def dispatcher_for[F: Callable[..., Any]](function: F, **options: Any) -> F:
     """`function` as numba compiles and calls it."""
     function = _with_intrinsics(function)
     # Left unset, `forceinline` would pass from a kernel to those that it happens to be the first to call.
@@ -34,7 +30,7 @@ def dispatcher_for(function: F, **options: Any) -> F:
     return cast(F, dispatcher)
 
 
-def _cached_by_numba(function: F, options: dict[str, Any]) -> F | None:
+def _cached_by_numba[F: Callable[..., Any]](function: F, options: dict[str, Any]) -> F | None:
     """The kernel with numba's public cache, or None if that has nowhere to write."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder_for_numba()
     try:
@@ -45,7 +41,7 @@ def _cached_by_numba(function: F, options: dict[str, Any]) -> F | None:
         numba.config.CACHE_DIR = usual
 
 
-def _with_intrinsics(function: F) -> F:
+def _with_intrinsics[F: Callable[..., Any]](function: F) -> F:
     """A copy of `function` that sees the real vector operations in place of those that stand for them."""
     names = {
         name: getattr(intrinsics, value.name) if isinstance(value, Operation) else value

@@ -1,7 +1,5 @@
 """Where compiled kernels are kept, and the source that they come from."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import hashlib

@@ -1,7 +1,5 @@
 """The code that LLVM is given for each operation of simd.py."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,16 +1,12 @@
 """How every inner loop is compiled: cached on disk, and free of the GIL."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
 from hkutools.compiled import direct
 from hkutools.compiled.folders import source_of
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 # Casts for use in kernels. numba compiles a callee again for each literal that it is passed
 # without one, and tests every signed index for being negative.
@@ -85,26 +81,26 @@ class _Kernel(_Deferred):
         return result
 
 
-def kernel(function: F) -> F:
+def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile `function` on first use. Callers validate: a kernel checks no bounds."""
     return cast(F, _Kernel(function))
 
 
-def fast_kernel(function: F) -> F:
+def fast_kernel[F: Callable[..., Any]](function: F) -> F:
     """As `kernel`, but sums may be reordered so that they vectorise."""
     return cast(F, _Kernel(function, fastmath={"reassoc", "contract", "nsz", "arcp"}))
 
 
-def inner(function: F) -> F:
+def inner[F: Callable[..., Any]](function: F) -> F:
     """A kernel that only other kernels may call, which spares compiling a way in from Python."""
     return cast(F, _Deferred(function, no_cpython_wrapper=True))
 
 
-def hot(function: F) -> F:
+def hot[F: Callable[..., Any]](function: F) -> F:
     """An `inner` kernel that allocates nothing, and so need not count references to its arrays."""
     return cast(F, _Deferred(function, no_cpython_wrapper=True, _nrt=False))
 
 
-def inline(function: F) -> F:
+def inline[F: Callable[..., Any]](function: F) -> F:
     """A `hot` kernel that is pasted into its callers, as passing it tuples of arrays would cost more than its work."""
     return cast(F, _Deferred(function, no_cpython_wrapper=True, _nrt=False, forceinline=True))

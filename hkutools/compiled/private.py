@@ -3,8 +3,6 @@
 The stand-ins give the same results. Commands then start more slowly, and the searches run more slowly.
 """
 
-from __future__ import annotations
-
 import importlib
 import operator
 import sys
@@ -18,7 +16,7 @@ def _has(*names: str) -> bool:
         for name in names:
             module, _, attribute = name.partition(":")
             operator.attrgetter(attribute)(importlib.import_module(module))
-    except (ImportError, AttributeError):
+    except ImportError, AttributeError:
         return False
     return True
 

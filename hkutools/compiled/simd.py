@@ -5,8 +5,6 @@ values (frames, for the scorer) or QUAD (a model's states, for the searches). Ar
 and indexed as if they were flat.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 LANES = 16

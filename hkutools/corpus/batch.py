@@ -1,7 +1,5 @@
 """Utterances laid end to end, and how they are loaded and checked."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any

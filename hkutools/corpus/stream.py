@@ -1,11 +1,9 @@
 """A script list as a stream of batches, with a bounded cache between passes."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from hkutools.corpus.batch import Batch, Expectation, Loading
 from hkutools.formats.features import HEADER_SIZE, Features
@@ -13,10 +11,6 @@ from hkutools.formats.script import Source
 from hkutools.frontend.reader import FeatureReader
 from hkutools.parallel.cache import Cache
 from hkutools.parallel.workers import Workers
-
-Shared = TypeVar("Shared")
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 BATCH_UTTERANCES = 128
 BATCH_BYTES = 8 * 2**20
@@ -91,12 +85,14 @@ class Corpus:
     def __len__(self) -> int:
         return len(self.sources)
 
-    def map(self, function: Callable[[Shared, Batch], Result], shared: Shared, title: str) -> Iterator[Result]:
+    def map[Shared, Result](
+        self, function: Callable[[Shared, Batch], Result], shared: Shared, title: str
+    ) -> Iterator[Result]:
         """Yield `function(shared, batch)` for each batch in order, under the rules of `Workers.map`."""
         tasks = [_Task(plan) for plan in self.plans]
         return _results(self.workers, _Pass(function, shared, self.loading), tasks, title)
 
-    def map_with(
+    def map_with[Shared, Item, Result](
         self,
         function: Callable[[Shared, Batch, Sequence[Item]], Result],
         shared: Shared,
@@ -149,7 +145,7 @@ def _stored_size(source: Source) -> int:
         return _WAV_HEADER_BYTES + 2 * len(source.held.samples)
     try:
         size = os.stat(source.path).st_size
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return 0  # the reader names the cause
     if source.first is None or source.last is None or source.last < 0:
         return size

@@ -1,7 +1,5 @@
 """Every utterance's transcript, checked before any work starts; and the count of those skipped."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """The word strings that MCE weighs against each other: the reference and its N best competitors."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 

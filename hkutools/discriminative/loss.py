@@ -1,7 +1,5 @@
 """The string-level MCE loss of one utterance and its gradient (Wu and Huo, 2006, Eq. 13 to 21)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

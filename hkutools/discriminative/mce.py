@@ -1,7 +1,5 @@
 """The rounds and epochs of MCE training (Wu and Huo, 2006, section III-B). The mapping is optional."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

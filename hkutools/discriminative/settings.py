@@ -1,7 +1,5 @@
 """The settings of MCE training with their defaults. The command reads these, so nothing heavy is imported here."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

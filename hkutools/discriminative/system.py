@@ -1,7 +1,5 @@
 """The parameters under MCE training: the step that one utterance asks of them, and taking it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Applying an edit script to transcripts."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence

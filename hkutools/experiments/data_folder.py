@@ -1,7 +1,5 @@
 """Write the DATA folder that every recipe takes, so that it is either whole or plainly unfinished."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os
@@ -149,7 +147,7 @@ class DataFolder:
     def _read_stamp(self) -> dict[str, Any]:
         try:
             stamp = json.loads(read_text(self.path / STAMP))
-        except (HkuError, ValueError, RecursionError):
+        except HkuError, ValueError, RecursionError:
             return {}
         lists = stamp.get("lists") if isinstance(stamp, dict) else None
         return stamp if isinstance(lists, list) and all(isinstance(name, str) for name in lists) else {}

@@ -1,7 +1,5 @@
 """Fetch a corpus's archive, and unpack the files that are wanted."""
 
-from __future__ import annotations
-
 import http.client
 import re
 import shutil

@@ -1,7 +1,5 @@
 """What rescoring gains on a noise and an SNR that it never saw: Gales and Longworth (2008), Tables 1 to 3."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 

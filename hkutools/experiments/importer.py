@@ -1,7 +1,5 @@
 """Copy another corpus into a DATA folder, as 16-bit WAV files with names that tell them apart."""
 
-from __future__ import annotations
-
 import functools
 import os
 import re

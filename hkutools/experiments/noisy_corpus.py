@@ -1,7 +1,5 @@
 """Render clean strings in noise conditions as the sets of a DATA folder, in the manner of Aurora2."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

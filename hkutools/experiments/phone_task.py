@@ -1,7 +1,5 @@
 """What a recipe for phone models needs beside a task's lists: dictionaries, phone lists, speakers and LM text."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

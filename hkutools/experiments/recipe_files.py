@@ -1,7 +1,5 @@
 """The recipes that ship with the package, and the version of the code that runs them."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import shutil

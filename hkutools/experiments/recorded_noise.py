@@ -1,7 +1,5 @@
 """The noise recordings that the Blanket project collects: fetching and reading them."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import soundfile

@@ -1,7 +1,5 @@
 """A recipe's results: each system's errors on each test set, results.tsv, and Aurora's mean."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path

@@ -3,8 +3,6 @@
 Each utterance is renamed SET/BASE, so that one MLF serves all sets although base names recur.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re
@@ -66,7 +64,7 @@ def fingerprint(data: Path) -> str:
         for source in _audio(script, data, Path()):
             try:
                 status = os.stat(source.path)
-            except (OSError, ValueError):
+            except OSError, ValueError:
                 raise HkuError(f"lists {source.path}, which does not exist", script) from None
             digest.update(os.fsencode(f"{source.path} {status.st_size} {status.st_mtime_ns}"))
     return digest.hexdigest()

@@ -3,8 +3,6 @@
 It is sealed as `hku-accumulators 1`. The numbers are the arrays that the JSON lists, as little-endian float64.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A text with the times of its words and phones, and its forms as a TextGrid, CTM and JSON."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Back-off n-grams in ARPA text, as SRILM, KenLM, IRSTLM, HTK and CMU's tools write it."""
 
-from __future__ import annotations
-
 import os
 import re
 import zlib

@@ -1,7 +1,5 @@
 """Audio files as one channel of samples in 16-bit units: whatever soundfile reads, HTK's own, and headerless."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import struct

@@ -1,7 +1,5 @@
 """Audio in blocks: a file of any length in bounded memory, and a live stream as it arrives."""
 
-from __future__ import annotations
-
 import contextlib
 import struct
 from collections.abc import Callable, Iterator

@@ -202,5 +202,5 @@ class _Buffer(io.BytesIO):
     def seek(self, offset: int, whence: int = 0, /) -> int:
         try:
             return super().seek(offset, whence)
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             return self.tell()

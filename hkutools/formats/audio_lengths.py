@@ -1,7 +1,5 @@
 """Whether a container holds as much audio as it declares. libsndfile reads what there is, and says nothing."""
 
-from __future__ import annotations
-
 import os
 import re
 import struct

@@ -1,7 +1,5 @@
 """Tables of audio paths and transcripts, as spreadsheets, scripts and people write them."""
 
-from __future__ import annotations
-
 import csv
 import os
 import re

@@ -1,7 +1,5 @@
 """HTK's base classes (~b), which group a set's mixture components, and regression trees (~r) over them."""
 
-from __future__ import annotations
-
 import fnmatch
 import re
 from collections.abc import Sequence

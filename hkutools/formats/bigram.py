@@ -1,7 +1,5 @@
 """HTK's two bigram files: ARPA text in the layout of HLStats, and a matrix in which `p*n` stands for n of p."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -4,8 +4,6 @@ It is sealed as `hku-bottleneck 1`. The JSON gives the frame period and each lay
 layer's weights, row by row, and then its biases, as little-endian float32.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -3,8 +3,6 @@
 A column is a (rows, width) array of bytes, in which a 0 marks a place that a shorter row leaves out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Gzipped files, known by their first bytes and not by their names."""
 
-from __future__ import annotations
-
 import io
 import re
 import zlib

@@ -1,7 +1,5 @@
 """Tables that give each utterance a value, such as train.conditions and utt2spk."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from hkutools.errors import HkuError

@@ -1,14 +1,11 @@
 """Configuration files: lines of `[MODULE:] KEY = VALUE`."""
 
-from __future__ import annotations
-
 import math
 import os
 import re
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats import config_keys as keys
@@ -16,7 +13,6 @@ from hkutools.formats.config_keys.rules import Rule, Status
 from hkutools.formats.files import PathLike
 from hkutools.formats.text import encode_text, quote_name, read_lines, unescape
 
-Default = TypeVar("Default")
 MAX_INCLUDES = 100
 
 _SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(?:(["'])(.*?)\3|([^\s#]+))\s*""")
@@ -116,12 +112,12 @@ class Config:
             return HkuError(f"{key} is not set in the configuration (-C): {problem}")
         return HkuError(f"{key} = {setting.value}: {problem}", setting.path, setting.line)
 
-    def text(self, key: str, default: Default, module: str | None = None) -> str | Default:
+    def text[Default](self, key: str, default: Default, module: str | None = None) -> str | Default:
         """The value as it is written."""
         setting = self.find(key, module)
         return default if setting is None else setting.value
 
-    def number(self, key: str, default: Default, module: str | None = None) -> float | Default:
+    def number[Default](self, key: str, default: Default, module: str | None = None) -> float | Default:
         """The value as a finite number."""
         setting = self.find(key, module)
         if setting is None:
@@ -131,7 +127,7 @@ class Config:
             raise self.error(key, "expected a number", module)
         return value
 
-    def integer(self, key: str, default: Default, module: str | None = None) -> int | Default:
+    def integer[Default](self, key: str, default: Default, module: str | None = None) -> int | Default:
         """The value as a whole number."""
         setting = self.find(key, module)
         if setting is None:
@@ -141,7 +137,7 @@ class Config:
             raise self.error(key, "expected a whole number", module)
         return int(value)
 
-    def flag(self, key: str, default: Default, module: str | None = None) -> bool | Default:
+    def flag[Default](self, key: str, default: Default, module: str | None = None) -> bool | Default:
         """The value as true or false."""
         setting = self.find(key, module)
         if setting is None:
@@ -275,6 +271,6 @@ def _number(text: str) -> float | None:
     try:
         radix = 16 if text.lower().startswith("0x") else 8 if _OCTAL.fullmatch(text) else None
         value = float(int(text, radix) if radix else text)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return None
     return value if math.isfinite(value) else None

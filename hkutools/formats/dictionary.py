@@ -1,7 +1,5 @@
 """Pronunciation dictionaries: `WORD [[OUTPUT]] [probability] phone ...` on each line."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

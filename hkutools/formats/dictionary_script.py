@@ -1,7 +1,5 @@
 """Dictionary edit scripts: a command and its arguments on each line."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field
 from typing import NamedTuple

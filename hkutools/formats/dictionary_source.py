@@ -3,8 +3,6 @@
 A source may have a million lines, of which few are wanted. So only the words are picked out at first.
 """
 
-from __future__ import annotations
-
 import functools
 import re
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Edit scripts for model sets: HHEd's commands, and AQ and TN, which are our own."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """HTK's feature files: a 12-byte header and a matrix, perhaps compressed (_C) and checksummed (_K)."""
 
-from __future__ import annotations
-
 import functools
 import struct
 from dataclasses import dataclass

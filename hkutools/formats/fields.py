@@ -1,7 +1,5 @@
 """A large text file as arrays of its fields' positions, so that no Python code runs for each line."""
 
-from __future__ import annotations
-
 import os
 
 import numpy as np

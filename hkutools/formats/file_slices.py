@@ -1,7 +1,5 @@
 """A file that is read only where it is sliced, so that a segment of a long recording costs only its own size."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Callable, Iterator

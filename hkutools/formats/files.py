@@ -1,7 +1,5 @@
 """Whole files in and out: errors that name the file, and writes that are all or nothing."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import functools
@@ -103,7 +101,7 @@ def _write_new(target: str, data: bytes) -> bool:
             os.link(f"/proc/self/fd/{handle}", target, src_dir_fd=handle)
         finally:
             os.close(handle)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
     return True
 
@@ -180,5 +178,5 @@ def is_stream(path: PathLike) -> bool:
         return True
     try:
         return not stat.S_ISREG(os.stat(path).st_mode)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False

@@ -5,8 +5,6 @@ or last words is one null node. So the network grows only as the grammar does, a
 sets of last words to sets of first words and never back, no loop is made of them alone.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

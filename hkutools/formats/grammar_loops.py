@@ -1,7 +1,5 @@
 """The << >> loops of HParse grammars, in which the contexts of `left-centre+right` say what may follow what."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from hkutools.errors import HkuError

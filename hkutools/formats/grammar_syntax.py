@@ -1,7 +1,5 @@
 """The text of an HParse grammar as a tree."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Grammars of HTK 1, which spell a word out in place: `WD_BEGIN%ONE w ah n WD_END%ONE`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from hkutools.errors import HkuError

@@ -1,7 +1,5 @@
 """Item lists, such as {(a,b*).state[2-4].mix}, as they stand in edit scripts and base-class files."""
 
-from __future__ import annotations
-
 import functools
 import re
 

@@ -6,8 +6,6 @@ interrupted: readers take the previous versions, and the next writer puts them b
 disk before the next begins, so this holds after a power cut too.
 """
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import os

@@ -1,7 +1,5 @@
 """Kaldi data folders: wav.scp and text, and optionally segments and utt2spk."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Many transcripts as flat lists, for the commands that only count labels."""
 
-from __future__ import annotations
-
 import codecs
 import os
 from collections.abc import Iterable, Iterator, Sequence

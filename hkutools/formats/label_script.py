@@ -1,7 +1,5 @@
 """Label edit scripts: a command and its arguments on each line."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable, Iterator

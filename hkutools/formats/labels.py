@@ -1,7 +1,5 @@
 """Finding, reading and writing transcripts, in label files and master label files (MLFs)."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Lattices: the word strings that a search kept for one utterance, with their times and scores."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """Lexicons as they are published: HTK's dictionary lines, perhaps with CMUdict's comments and its `WORD(2)`."""
 
-from __future__ import annotations
-
 import os
 import re
 

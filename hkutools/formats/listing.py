@@ -1,7 +1,5 @@
 """An utterance as another corpus lists it: the common result of reading a table or a Kaldi folder."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """recogniser.json: which file of a recogniser folder plays which part, with its checksum, and how to search."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import re

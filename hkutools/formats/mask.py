@@ -1,7 +1,5 @@
 """HTK's masks, which pick a speaker's name out of a file's: `*` and `?` are wildcards, and `%` marks a letter."""
 
-from __future__ import annotations
-
 import functools
 import re
 

@@ -1,7 +1,5 @@
 """Master label files: their entries, and an index of the entries' patterns."""
 
-from __future__ import annotations
-
 import fnmatch
 import re
 from collections.abc import Iterable, Iterator

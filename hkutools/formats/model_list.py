@@ -1,7 +1,5 @@
 """Model lists: a line holds a model's logical name and, if it differs, its physical name."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """HERest's statistics file (-s): each model's number of examples and its states' occupancies."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from hkutools.arrays import Floats, Ints

@@ -1,17 +1,13 @@
 """The frame of our own binary files: a line `NAME VERSION`, a line of JSON, numbers, and the SHA-256 of all that."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from hkutools.errors import HkuError
-
-Parsed = TypeVar("Parsed")
 
 _CHECKSUM_BYTES = 32
 
@@ -30,7 +26,7 @@ class Sealed:
         data = b"".join([f"{self.name} {self.version}\n{json.dumps(header)}\n".encode(), *numbers])
         return data + hashlib.sha256(data).digest()
 
-    def parse(self, data: bytes, path: str, parser: Callable[[Any, memoryview], Parsed]) -> Parsed | None:
+    def parse[Parsed](self, data: bytes, path: str, parser: Callable[[Any, memoryview], Parsed]) -> Parsed | None:
         """`parser(header, numbers)`, which raises ValueError for what it rejects. None if this is another format."""
         first = re.match(self.name.encode() + rb" (\d{1,9})\r?\n", data)
         if not first:

@@ -1,7 +1,5 @@
 """Text for language models: a sentence on each line, or the transcripts of an MLF."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator

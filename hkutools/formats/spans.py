@@ -3,8 +3,6 @@
 A span is a pair of offsets. Its bytes are loaded eight at a time, as one little-endian integer.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A speaker's mean and variance of the features (<CEPSNORM>), and the variance that all are scaled to (<VARSCALE>)."""
 
-from __future__ import annotations
-
 import os
 import re
 from typing import NamedTuple

@@ -4,8 +4,6 @@ It is little-endian, with logarithms to the base 1.0001. After the header come t
 higher orders index, the unigrams, each higher order as records packed from the low bit, and the words.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ Within gzip, the line `hku-state-lattice 1` and then little-endian 32-bit number
 nodes, arcs, runs and reference arcs, and the arrays of `StateLattice` in order.
 """
 
-from __future__ import annotations
-
 import gzip
 import re
 from typing import NamedTuple

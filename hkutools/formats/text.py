@@ -3,8 +3,6 @@
 Bytes that are not UTF-8 (Latin-1, GBK) become surrogate escapes, so they leave as they came.
 """
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """Praat's TextGrid, in its long text form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 
 from hkutools.formats.timed_words import TimedWord

@@ -1,7 +1,5 @@
 """Words with their times, and the pieces of CTM, JSON and SRT that hold them."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

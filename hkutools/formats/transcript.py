@@ -1,7 +1,5 @@
 """The text of one transcript: `[start [end]] name [score] {name [score]}` on each line."""
 
-from __future__ import annotations
-
 import functools
 import math
 import re

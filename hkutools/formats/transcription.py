@@ -1,7 +1,5 @@
 """What hku transcribe prints: text, JSON, CTM, SRT or an MLF, a recording or a live utterance at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import chain
 

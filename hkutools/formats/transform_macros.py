@@ -1,7 +1,5 @@
 """Files of several transforms, base classes and trees, which are loaded with -H as model files are."""
 
-from __future__ import annotations
-
 import os
 import re
 import zlib
@@ -37,7 +35,7 @@ def holds_transforms(path: str) -> bool:
             start = stream.read(_PEEK)
         if start.startswith(b"\x1f\x8b"):
             start = zlib.decompressobj(wbits=31).decompress(start, _PEEK)
-    except (OSError, ValueError, zlib.error):
+    except OSError, ValueError, zlib.error:
         return False
     return bool(_FIRST_MACRO.match(start))
 

@@ -1,7 +1,5 @@
 """The tokens of transform, base-class and regression-tree files: a model file's, with other keywords."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

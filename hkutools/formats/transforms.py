@@ -1,7 +1,5 @@
 """HTK's adaptation transforms (~a), in text or binary form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate

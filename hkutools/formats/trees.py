@@ -1,7 +1,5 @@
 """Decision trees and their questions, in the file that HHEd's ST writes and LT reads."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple

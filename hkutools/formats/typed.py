@@ -1,7 +1,5 @@
 """What is said in a recording, as someone typed and saved it."""
 
-from __future__ import annotations
-
 import re
 
 from hkutools.errors import HkuError, located, log

@@ -1,7 +1,5 @@
 """A dictionary or lexicon from which few words are wanted: only their lines are parsed, and letter case is no bar."""
 
-from __future__ import annotations
-
 import os
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping

@@ -1,7 +1,5 @@
 """Word-pair grammars, as in Resource Management: a line `>WORD`, and then a line for each word that may follow it."""
 
-from __future__ import annotations
-
 import re
 
 from hkutools.errors import HkuError, did_you_mean

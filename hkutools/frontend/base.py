@@ -1,7 +1,5 @@
 """What every front-end is, and how it reads its keys."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Protocol

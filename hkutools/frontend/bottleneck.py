@@ -3,8 +3,6 @@
 With APPENDKIND, features of that kind follow the network's in each frame. FRONTEND says how those are made.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property

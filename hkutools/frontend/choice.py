@@ -1,7 +1,5 @@
 """What a configuration asks for: the target kind, the front-end and the derivative filters."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.errors import HkuError, did_you_mean

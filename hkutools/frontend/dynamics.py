@@ -1,7 +1,5 @@
 """The loop that runs on every load: choose columns, append derivatives, remove means."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints

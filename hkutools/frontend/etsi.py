@@ -1,7 +1,5 @@
 """The 8 kHz front-ends of ETSI ES 201 108 (basic) and ES 202 050 (advanced)."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 import numpy as np

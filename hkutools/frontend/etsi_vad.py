@@ -1,7 +1,5 @@
 """The speech detector of ETSI ES 202 050, which decides the frames that are dropped."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Bools, Floats

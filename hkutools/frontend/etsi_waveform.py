@@ -1,7 +1,5 @@
 """The SNR-dependent waveform processing of ETSI ES 202 050."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The two-stage, mel-warped Wiener filter of ETSI ES 202 050. Gains work on magnitudes."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -7,8 +7,6 @@ The radices are 4, with one last step of 2 if need be. That is numpy's choice to
 in the same order as there, so the two give the same bits. Changing the order changes every trained system.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """MFCC, FBANK, MELSPEC, PLP and the LPC kinds as HTK defines them (Young et al., 2009, chapter 5)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

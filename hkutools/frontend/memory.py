@@ -1,7 +1,5 @@
 """Audio and features that are in memory, as inputs that every stage takes in place of files."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

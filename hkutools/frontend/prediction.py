@@ -1,7 +1,5 @@
 """Linear prediction: of the waveform, and perceptual (Hermansky, 1990) from the outputs of a mel filter bank."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """The features of python_speech_features, computed by that library, with its defaults."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

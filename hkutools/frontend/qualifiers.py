@@ -1,7 +1,5 @@
 """Adding and dropping _E _0 _D _A _T _N _Z, planned once for each pair of kinds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a file of audio or of features to TARGETKIND, as on every load."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Normalising by each speaker's mean and variance, from the files that CMEANDIR and VARSCALEDIR lead to."""
 
-from __future__ import annotations
-
 import functools
 import os
 

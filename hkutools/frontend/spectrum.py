@@ -1,7 +1,5 @@
 """Frames, spectra and cosine transforms."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

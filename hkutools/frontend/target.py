@@ -3,8 +3,6 @@
 The order is HTK's: derivatives, mean, variance, and last the input transform, unless that takes the statics.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,8 +4,6 @@ The equations are those of the HTK Book (Young et al., 2009), under HLStats. Val
 where HLStats keeps them so, since the files then agree to the last digit.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
@@ -20,7 +18,7 @@ def back_off_bigram(counts: LabelCounts, threshold: int, discount: float, unigra
     floored = np.maximum(counts.counts(), unigram_floor).astype(np.float32)
     floored[counts.start] = 0
     # HLStats adds up whole numbers here, so a floor such as 0.5 is left out of the total.
-    unigram = floored / np.float32(max(floored.astype(np.int64).sum(), 1))
+    unigram = floored / np.float32(max(int(floored.astype(np.int64).sum()), 1))
 
     first, second, count = counts.pairs()
     totals = np.bincount(first, count, size + 1)

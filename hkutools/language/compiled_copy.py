@@ -4,8 +4,6 @@ A copy is named by a hash of all that it came from, so it cannot go stale. It ho
 version; a line of JSON, which has the sizes of the arrays; those arrays; and the SHA-256 of all that.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import json

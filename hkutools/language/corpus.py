@@ -1,7 +1,5 @@
 """A text as one array of word numbers."""
 
-from __future__ import annotations
-
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

@@ -4,8 +4,6 @@ Each sound stands for no phone, one or two. EM finds which (Ristad and Yianilos,
 and others, 2007). A sound is then written as it most often was in the most alike surroundings.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple

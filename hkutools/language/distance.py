@@ -1,7 +1,5 @@
 """The edit distance between two strings of words or phones."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 

@@ -1,7 +1,5 @@
 """Spelling to IPA sounds, by the eSpeak NG library that the espeakng-loader wheel ships."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import os

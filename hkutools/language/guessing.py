@@ -4,8 +4,6 @@ eSpeak NG reads a sample of the lexicon's words, which shows how its sounds are 
 out of that show how good the guesses are, and so also which language the lexicon is in.
 """
 
-from __future__ import annotations
-
 import unicodedata
 import zlib
 from collections import Counter, defaultdict

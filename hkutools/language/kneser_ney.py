@@ -1,7 +1,5 @@
 """Interpolated, modified Kneser-Ney smoothing (Chen and Goodman, 1998), written as a back-off model."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

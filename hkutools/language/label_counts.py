@@ -1,7 +1,5 @@
 """How often each label of a list occurs, how long it lasts, and what follows it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import repeat
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A language model from a file of any kind that we read."""
 
-from __future__ import annotations
-
 import os
 
 from hkutools.formats.arpa import parse_arpa

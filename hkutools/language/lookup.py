@@ -1,7 +1,5 @@
 """N-gram look-up for kernels. It stands apart so that the model itself needs no numba."""
 
-from __future__ import annotations
-
 from hkutools.compiled.jit import inline, signed
 from hkutools.language.ngram import EMPTY_HISTORY, Trie
 

@@ -1,7 +1,5 @@
 """Simple language models as word networks, with their nodes in the order that HBuild gives them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 

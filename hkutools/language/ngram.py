@@ -5,8 +5,6 @@ parent and then by word. A *state* is the node of the longest end of a history t
 so two histories with one state are alike for ever after. Logarithms are natural.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

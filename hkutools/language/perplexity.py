@@ -1,7 +1,5 @@
 """How well an n-gram model predicts a text."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Random walks through a word network."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

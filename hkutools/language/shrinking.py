@@ -1,7 +1,5 @@
 """Smaller n-gram models: fewer words, a lower order, or fewer n-grams. In each, every context still sums to one."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Words that a dictionary or a model lacks, named together."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable
 from itertools import filterfalse, islice
 

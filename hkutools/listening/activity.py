@@ -1,7 +1,5 @@
 """Which frames of a recording stand out from its background. The result does not depend on how it is fed."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

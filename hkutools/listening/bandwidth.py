@@ -1,7 +1,5 @@
 """Whether audio lacks the top of the band that the models listen to, as telephone speech does after upsampling."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """A word's confidence: its posterior probability in a lattice (Wessel, Schlüter, Macherey and Ney, 2001)."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The words of recordings. Short ones are shared out among the cores whole, and a long one by its utterances."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """decode's search of one utterance, with confidences, and with kernel-rescore's corrections if there are any."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property

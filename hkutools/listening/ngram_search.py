@@ -1,7 +1,5 @@
 """lm-decode's search of one utterance, with confidences. It can start while the utterance is still being spoken."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass, field
 

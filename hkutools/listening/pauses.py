@@ -1,7 +1,5 @@
 """Cutting audio into utterances at its pauses, as it comes and in bounded memory."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

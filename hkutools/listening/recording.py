@@ -1,7 +1,5 @@
 """Any audio as the models must hear it: one channel at their rate, with a warning if its band is too narrow."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 

@@ -3,8 +3,6 @@
 scipy's `resample_poly` needs the whole recording, and takes longer to import than a short file to recognise.
 """
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """CMLLR (Gales, 1998) for the voices of one recording, which are told apart as they come."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 A recogniser cannot tell alone: once the mean is taken off, steady noise lies in the middle of its speech models.
 """
 
-from __future__ import annotations
-
 import math
 from enum import Enum, auto
 from functools import cache

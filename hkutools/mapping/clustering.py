@@ -7,8 +7,6 @@ Both steps also see the speaker: the quiet frames' mean is taken from the uttera
 Grouping "by noise" therefore uses only how the quiet frames vary and how far they lie below the loud ones.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What each environment class holds, as a table."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Save a corpus's features as they come out of its mapping."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections import Counter

@@ -3,8 +3,6 @@
 Version 2 adds each row of each class's matrix as a mean macro. A mapping with no matrices is written as version 1.
 """
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A GMM for each class of utterances, grown by splitting and refined by EM over the streamed corpus."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ are scored a block at a time, and one is dropped once it trails the leader by se
 errors of their frame-by-frame difference.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -8,8 +8,6 @@ An update moves A_e, and all of the class's biases by one common offset. With th
 means, that is the update of constrained MLLR (Gales, 1998), so the likelihood never falls.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

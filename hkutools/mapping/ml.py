@@ -1,7 +1,5 @@
 """Maximum-likelihood biases without stereo data (Wu, Huo and Zhu, 2005, step 2)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The mapping: for each environment class a GMM, a bias for each of its components, and perhaps a matrix."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -5,8 +5,6 @@ another. So each dimension of the mapped utterance is stretched about its centre
 best fits a first hypothesis. It is a diagonal case of constrained MLLR, Jacobian included.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

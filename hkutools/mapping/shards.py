@@ -1,7 +1,5 @@
 """A pass of svm-estimate split over separate jobs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

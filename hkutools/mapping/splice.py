@@ -1,7 +1,5 @@
 """SPLICE: biases from stereo pairs (Wu and Huo, 2006, Eq. 4)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

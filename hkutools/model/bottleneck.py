@@ -3,8 +3,6 @@
 It is a time-delay network (Peddinti, Povey and Khudanpur, 2015): each layer sees a few frames of the one below.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Hold off Python's garbage collector while a large set is built."""
 
-from __future__ import annotations
-
 import contextlib
 import gc
 from collections.abc import Iterator

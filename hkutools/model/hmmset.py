@@ -4,8 +4,6 @@ model name -> Hmm -> states -> components -> Gaussian -> mean, variance
                   -> transition matrix
 """
 
-from __future__ import annotations
-
 import dataclasses
 from dataclasses import dataclass, field
 

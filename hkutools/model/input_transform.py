@@ -1,7 +1,5 @@
 """A matrix that belongs to a model set and is applied to every frame on its way to the models."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Item lists, such as {(a,b*).state[2-4].mix}: patterns that pick parts out of a set."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Parameter kinds such as MFCC_0_D_A, which features and models both declare."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError, did_you_mean

@@ -1,7 +1,5 @@
 """Model names: those of the pauses, and matching against patterns with * and ?."""
 
-from __future__ import annotations
-
 import fnmatch
 import re
 from collections.abc import Iterable, Sequence

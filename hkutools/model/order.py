@@ -1,20 +1,16 @@
 """The order in which HTK lists names, which decides the layout of its files and some results of its editor."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from hkutools.arrays import Ints
 
-T = TypeVar("T")
 _BUCKETS = 250007
 _BASE = 31
 
 
-def table_order(items: Iterable[T], name: Callable[[T], str]) -> list[T]:
+def table_order[T](items: Iterable[T], name: Callable[[T], str]) -> list[T]:
     """Sort by a hash of the name; of two that collide, the later comes first."""
     backwards = list(items)[::-1]
     if not backwards:

@@ -1,7 +1,5 @@
 """A model set as linked parts, which are easier to rearrange than pools. Tied parts are one object."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace

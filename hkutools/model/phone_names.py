@@ -1,7 +1,5 @@
 """How a lexicon's phones are named as models: special characters escaped, and the position in the word marked."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Sequence

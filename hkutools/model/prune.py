@@ -1,7 +1,5 @@
 """Drop the pool entries of a set that nothing uses or names."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -12,8 +12,6 @@ Scoring many states in one go is quicker, so a search that knows which it will w
 `request_state` each and then call `score_requested`. No other module reads `Mixtures.terms` or the cache.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What is kept in memory between passes, up to a budget."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable

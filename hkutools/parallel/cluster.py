@@ -1,7 +1,5 @@
 """The workers of a Dask cluster, in place of this machine's threads."""
 
-from __future__ import annotations
-
 import asyncio
 import concurrent.futures
 import contextlib
@@ -19,7 +17,7 @@ from typing import Any, ClassVar, NamedTuple
 from hkutools.errors import HkuError, log
 from hkutools.parallel import remote
 from hkutools.parallel.cache import OWNER
-from hkutools.parallel.workers import Result, Shared, Task, Workers
+from hkutools.parallel.workers import Workers
 from hkutools.version import __version__
 
 CONNECT_SECONDS = 5.0  # for the scheduler to answer
@@ -129,7 +127,7 @@ class Connection:
         thread.start()
         thread.join(CONNECT_SECONDS)
 
-    def results(
+    def results[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         """Yield `function(shared, task)` for each task, in order. `shared` travels to each worker once."""
@@ -265,7 +263,7 @@ class Cluster(Workers):
     connection: Connection = field(kw_only=True)
     remote: ClassVar[bool] = True
 
-    def _results(
+    def _results[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         return self.connection.results(function, shared, tasks)

@@ -3,8 +3,6 @@
 They are not multiprocessing's, whose pools outlive a killed parent and import the user's main script.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle
@@ -18,7 +16,7 @@ from dataclasses import dataclass
 
 from hkutools.errors import HkuError, log
 from hkutools.parallel import remote
-from hkutools.parallel.workers import Result, Shared, Task, Workers, available_cores
+from hkutools.parallel.workers import Workers, available_cores
 
 TASKS_EACH = 16  # fewer would not repay a process's start
 _START = "import sys; sys.path[:] = sys.argv[3:]; from hkutools.parallel.processes import serve; serve(*sys.argv[1:3])"
@@ -76,7 +74,7 @@ class _Helper:
                 pickle.dump(self.unsent.pop(0), self.requests)
             self.requests.flush()
             reply: remote.Reply = pickle.loads(pickle.load(self.replies))
-        except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+        except EOFError, pickle.UnpicklingError, BrokenPipeError:
             killed = self.process.wait() == -signal.SIGKILL
             cause = "was killed, perhaps for want of memory" if killed else "stopped early"
             raise HkuError(f"a helper process {cause}; --jobs 1 does without them") from None
@@ -101,7 +99,7 @@ def _ask(idle: queue.SimpleQueue[_Helper], task: object) -> remote.Reply:
 class Processes(Workers):
     """As `Workers`, which it falls back on for little work. A message that is repeated is shown once."""
 
-    def _results(
+    def _results[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         jobs = min(self.jobs or available_cores(), len(tasks) // TASKS_EACH)

@@ -1,7 +1,5 @@
 """One task's work in another process, done as the command itself would have done it."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import logging

@@ -4,19 +4,13 @@ Tasks do not depend on the number of workers and callers add results up in order
 output has the same bytes however the work was shared out.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
-
-Shared = TypeVar("Shared")
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+from typing import ClassVar
 
 OWN_STREAMS = ("/dev/std", "/dev/fd/", "/proc/self/")  # paths that mean something else in another process
 
@@ -26,7 +20,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def split(items: Sequence[Task], size: int) -> list[Sequence[Task]]:
+def split[Task](items: Sequence[Task], size: int) -> list[Sequence[Task]]:
     """Runs of `size` items, of which the last may be shorter."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
@@ -38,7 +32,7 @@ class Workers:
     jobs: int | None = None
     remote: ClassVar[bool] = False
 
-    def map(
+    def map[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], title: str
     ) -> Iterator[Result]:
         """Yield `function(shared, task)` for each task, with a bar if stderr is a terminal.
@@ -53,7 +47,7 @@ class Workers:
             return iter(tqdm(results, desc=title, total=len(tasks), unit="batch", leave=False, delay=0.5))
         return results
 
-    def _results(
+    def _results[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         jobs = min(self.jobs or available_cores(), len(tasks))

@@ -1,7 +1,5 @@
 """The stage of mllr-adapt and of hmm-reest -u a: a linear transform for each session."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The stages of svm-estimate and svm-apply: a mapping's biases and matrices, and the features that it compensates."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

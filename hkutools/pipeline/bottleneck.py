@@ -1,7 +1,5 @@
 """The stage of bottleneck-train: a network that makes features, and the models carried over to those."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The stage of env-cluster: environment classes, as a mapping with zero biases."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,11 +1,9 @@
 """The stage of decode: recognition, N-best lists, lattices and alignment of a corpus."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from hkutools.corpus.batch import Batch
 from hkutools.errors import HkuError, UsageError
@@ -28,9 +26,6 @@ from hkutools.search.recognition import (
     word_transcripts,
 )
 from hkutools.search.results import Level, Path, paths
-
-Wanted = TypeVar("Wanted")
-Result = TypeVar("Result")
 
 _MOST_MISSING = 20
 
@@ -113,7 +108,7 @@ def decode(inputs: Inputs, prepared: Prepared, level: Level = "word") -> Iterato
     return each_utterance(inputs, prepared, _decoded, level)
 
 
-def each_utterance(
+def each_utterance[Wanted, Result](
     inputs: Inputs,
     prepared: Prepared,
     function: Callable[[tuple[Recognition, Wanted], Batch, Sequence[Any]], list[Result]],

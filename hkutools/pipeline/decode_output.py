@@ -1,7 +1,5 @@
 """decode's results as HVite's files: labels, lattices and the trace. The workers format them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

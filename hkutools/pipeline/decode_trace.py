@@ -1,7 +1,5 @@
 """What HVite prints under -T 1, word for word, because scripts take their scores from it."""
 
-from __future__ import annotations
-
 from hkutools.formats.script import Source
 from hkutools.formats.slf import WordNetwork
 from hkutools.model.hmmset import HmmSet

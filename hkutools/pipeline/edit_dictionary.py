@@ -1,7 +1,5 @@
 """The stage of dict-edit: one dictionary from several, through edit scripts."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence

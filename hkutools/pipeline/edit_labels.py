@@ -1,7 +1,5 @@
 """The stage of label-edit: an edit script applied to transcripts."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple

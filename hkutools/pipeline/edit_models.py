@@ -1,7 +1,5 @@
 """The stage of hmm-edit: run a script of HHEd's commands on a model set."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The part of a source that feat-extract copies, chosen by times or by labels, and the labels that go with it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError, UsageError, did_you_mean

@@ -1,7 +1,5 @@
 """The stage of hmm-init: models whose every Gaussian has the mean and variance of all the data."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

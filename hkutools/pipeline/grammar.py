@@ -1,7 +1,5 @@
 """The stage of net-build: a grammar becomes a word network."""
 
-from __future__ import annotations
-
 from hkutools.errors import log
 from hkutools.formats.config import Config
 from hkutools.formats.dictionary import Dictionary

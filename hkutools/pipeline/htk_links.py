@@ -1,7 +1,5 @@
 """The stage of `hku htk-links`: small programs that have the names of HTK's tools and run ours."""
 
-from __future__ import annotations
-
 import os
 import shlex
 import sys

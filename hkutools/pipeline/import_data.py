@@ -1,7 +1,5 @@
 """The stage of import-data: a DATA folder from tables or Kaldi data folders."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The stages of kernel-train and kernel-rescore."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

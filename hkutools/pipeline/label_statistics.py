@@ -1,7 +1,5 @@
 """The stage of label-stats: counts, durations and a bigram from transcripts."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple

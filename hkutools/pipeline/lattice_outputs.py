@@ -1,7 +1,5 @@
 """Writing what lattice-rescore found."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple

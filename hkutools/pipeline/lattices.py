@@ -1,7 +1,5 @@
 """The stage of lattice-rescore: each lattice is pruned, given a new language model, searched and written."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace

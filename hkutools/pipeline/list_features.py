@@ -1,7 +1,5 @@
 """The stage of feat-list: audio and features as text, in the layout of HTK's HList."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The stage of lm-net: a word list, a bigram or a word-pair grammar becomes a word network."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from hkutools.errors import HkuError, UsageError, log

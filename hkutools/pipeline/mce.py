@@ -1,7 +1,5 @@
 """The stage of mce-train: minimum classification error training of HMMs and, if there is one, their mapping."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The stage of mmi-train: boosted MMI training, with competitors from the n-gram search."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The stage of lm-build: an n-gram model is estimated from text, or an existing one is made smaller, and tested."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """The stage of sn-train: source-normalised training."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """Checks that let a long stage stop at its start, if its results could not be saved at its end. They write nothing."""
 
-from __future__ import annotations
-
 import os
 
 from hkutools.errors import HkuError

@@ -1,7 +1,5 @@
 """The stage of hmm-project: learn an input transform, and carry the models into the space that it gives."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

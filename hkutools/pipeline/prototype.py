@@ -1,7 +1,5 @@
 """Loading and saving the one model that hmm-init, hmm-bootstrap and hmm-refine work on, and reading its data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from hkutools.corpus.batch import Expectation

@@ -1,7 +1,5 @@
 """The stage of hmm-reest: embedded Baum-Welch training, in one process or split over shards."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import replace

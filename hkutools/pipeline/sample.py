@@ -1,7 +1,5 @@
 """The stage of net-sample: random sentences from a word network."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

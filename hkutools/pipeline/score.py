@@ -1,7 +1,5 @@
 """The stage of score: word errors against the references, and how far they can be trusted."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple

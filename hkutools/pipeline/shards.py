@@ -1,7 +1,5 @@
 """One job's part in a pass that is split over separate jobs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from hkutools.mapping.shards import mapping_digest

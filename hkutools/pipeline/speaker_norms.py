@@ -1,7 +1,5 @@
 """The stage of hmm-init -c: each speaker's mean and variance, for CMEANDIR and VARSCALEDIR."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from hkutools.corpus.batch import Batch

@@ -4,8 +4,6 @@ The maker holds a lock on its folder, which the system drops however the process
 that lock, so each machine clears up only the folders that bear its own mark.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import platform

@@ -1,7 +1,5 @@
 """The stages of hmm-bootstrap and hmm-refine: one model, from labelled segments or whole files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

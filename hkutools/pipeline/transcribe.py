@@ -1,7 +1,5 @@
 """The stage of hku transcribe: the words of recordings and of live streams, by a finished recogniser."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from hkutools.errors import HkuError

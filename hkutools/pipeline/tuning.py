@@ -1,7 +1,5 @@
 """Choosing the LM scale and the penalty: the word errors of lattices' best paths over a grid of the two."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

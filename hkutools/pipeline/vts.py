@@ -1,7 +1,5 @@
 """The stages of vts-compensate and vts-train."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from hkutools.adaptation.vts.condition import compensate_for_condition

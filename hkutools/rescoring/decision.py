@@ -1,7 +1,5 @@
 """From the pairs' scores to each segment's word."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The SVMs' training examples: segments of known class, each scored under its own model and its rivals'."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The trained support vector machines, and their file."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple

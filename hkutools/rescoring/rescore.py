@@ -1,7 +1,5 @@
 """Correct a recogniser's words with the SVMs, and tune the rule that does so."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import cache
 

@@ -1,7 +1,5 @@
 """The generative kernel's score space (Gales and Longworth, 2008), under models that fit the noise."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Utterances cut into words and silences, from a recogniser's labels or by aligning a transcript."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

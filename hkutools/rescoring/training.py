@@ -1,7 +1,5 @@
 """One noise-independent linear SVM for each pair (Gales and Longworth, 2008, sections 3 and 4)."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Aligning a recognised word string with its reference."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ matches. The best gain never falls along a row of the table, so a row is a runni
 for a whole batch of utterances together.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Results as text. Users' scripts parse HResults' layout, so it is kept to the column."""
 
-from __future__ import annotations
-
 import os
 import struct
 import time

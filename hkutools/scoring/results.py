@@ -1,7 +1,5 @@
 """Scoring recognised transcripts against their references, utterance by utterance."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """An HMM set as the searches see it."""
 
-from __future__ import annotations
-
 import operator
 from dataclasses import dataclass
 

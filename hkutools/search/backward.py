@@ -1,7 +1,5 @@
 """The backward half of forward-backward over a chain of models, with HERest's beam. See trellis.py."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """Pruning thresholds, as HTK's -t gives them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

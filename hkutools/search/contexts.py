@@ -5,8 +5,6 @@ never occurs as a context, as is usual for sp, is context-free: its neighbours l
 a context for others, but has a single model itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

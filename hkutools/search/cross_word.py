@@ -6,8 +6,6 @@ follow. Contexts that lead to the same physical models share their nodes. A null
 context-free phones, must hand both contexts on, and so it has a copy for each pair.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The nodes of one pronunciation, for all the contexts that it has at its place in a network."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

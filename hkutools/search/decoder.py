@@ -1,7 +1,5 @@
 """Recognition and alignment of batches of utterances: Viterbi, then N-best if asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace

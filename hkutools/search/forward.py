@@ -4,8 +4,6 @@ The backward pass makes the posterior a Markov chain of its own. This pass pushe
 along that chain, and so visits only the few states that matter.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Forward-backward: which Gaussian emitted which frame, given each utterance's chain of models."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A word network expanded into models, as the arrays that the searches read."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Arcs grouped by a node, for kernels."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Ints

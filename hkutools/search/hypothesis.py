@@ -1,7 +1,5 @@
 """A path that the search found: as the kernels hand it over, and as words."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A dictionary's pronunciations as models of an HMM set."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The exact N best word strings, by A* search backwards through Viterbi's records (see tails.py)."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from hkutools.arrays import Floats, Ints

@@ -3,8 +3,6 @@
 It is a tree of 64-bit words, three deep: a bit in an upper level says that a word of the level below is not zero.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The queue of the backward search, as a binary heap in an array. Unlike `heapq`, it needs no allocation."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a user is told while one long utterance is searched."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import sys

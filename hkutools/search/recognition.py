@@ -1,7 +1,5 @@
 """Build a decoder, and recognise or align a batch with it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, repeat

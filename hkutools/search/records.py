@@ -1,7 +1,5 @@
 """What Viterbi remembers of the paths that it has tried, and how it forgets those that died."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A hypothesis as plain values: words, and within them models and states, with their frames and scores."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Literal, NamedTuple

@@ -1,7 +1,5 @@
 """A hypothesis as labels, at the level of words, models or states, in HVite's forms."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ A tail is a sequence of nodes, scored for every time at which it might start. Vi
 getting to its first node at that time completes it exactly, so a queue gives whole paths best first.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Viterbi's recursion backwards through one model, for a whole span of times at once."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

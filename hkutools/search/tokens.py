@@ -1,7 +1,5 @@
 """Viterbi's tokens, and how they move within the models as a frame is emitted."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

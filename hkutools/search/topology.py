@@ -1,7 +1,5 @@
 """Each model's transitions as the flat log-probability arrays that the recursions read."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

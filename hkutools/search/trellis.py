@@ -4,8 +4,6 @@ Row t holds, for each state, the log probability of frames t onwards given that 
 frame t, and for each model the same given that it is entered just before frame t.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 A frame visits only the nodes that hold a token. It takes them in the graph's order, which settles ties.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

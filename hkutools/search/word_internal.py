@@ -1,7 +1,5 @@
 """Expand a network's words into chains of models that do not depend on the neighbouring words."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -5,8 +5,6 @@ it, each with its best boundary: the word-pair lattice of Ortmanns, Ney and Aube
 close to it by passing several tokens. Here each node is searched backwards exactly (see tails.py).
 """
 
-from __future__ import annotations
-
 import heapq
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """From a trained network to features that suit diagonal Gaussians, and to first models of those."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

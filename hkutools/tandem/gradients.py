@@ -4,8 +4,6 @@ The layers are those of a `Bottleneck`, and then one more that scores the states
 the same, so the first layer is worked out only at every STEP'th frame, and the others' spacings count in those.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

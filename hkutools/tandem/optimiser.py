@@ -4,8 +4,6 @@ The matrices of the bottleneck's layers move by orthogonalised momentum (Jordan 
 about a third as many steps here as Adam (Kingma and Ba, 2015). Adam moves the rest.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

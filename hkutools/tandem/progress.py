@@ -1,7 +1,5 @@
 """What a user is told while a network trains."""
 
-from __future__ import annotations
-
 import sys
 
 from hkutools.errors import log

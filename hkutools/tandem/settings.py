@@ -1,7 +1,5 @@
 """The settings of bottleneck training, apart from the code so that --help needs no numpy."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 INNER_SIZE = 64  # of the bottleneck while it is trained. The features are a projection of that.

@@ -1,7 +1,5 @@
 """Stochastic gradient descent over ever new versions of the training speech."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace

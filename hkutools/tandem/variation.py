@@ -4,8 +4,6 @@ An utterance gets another pace and vocal tract, and usually more noise. That noi
 or another utterance's pauses with a new colour and with swells and bursts. So no stereo data or noise files are needed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

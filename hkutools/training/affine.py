@@ -8,8 +8,6 @@ A is block-diagonal, so a row's *coefficients* are its offset and then its own b
 to the widest block. Coefficients have the shape (size, width), where width is one more than that block.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A Baum-Welch pass over a corpus, with no transforms."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The examples of one model: whole files, or the segments that have its label. They are held in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

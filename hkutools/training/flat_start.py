@@ -1,7 +1,5 @@
 """A flat start: every Gaussian gets the mean and variance of all the training data."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """How the log likelihood would change if a frame moved: what every estimate of a bias needs."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Training one model on examples of its own, by Viterbi alignment or by Baum-Welch, until the likelihood settles."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math

@@ -1,7 +1,5 @@
 """k-means from several random starts."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

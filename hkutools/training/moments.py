@@ -1,7 +1,5 @@
 """The sums from which every mean and variance is estimated."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ The classes are the states. Dimensions that are dropped share one Gaussian (Kuma
 rows of the matrix are improved one at a time (Gales, 1999).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A pass split over separate jobs: each saves its sums, and one more checks them and adds them up."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os
@@ -193,7 +191,7 @@ def checked_update() -> Iterator[None]:
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             yield
-    except (FloatingPointError, np.linalg.LinAlgError):
+    except FloatingPointError, np.linalg.LinAlgError:
         raise HkuError("the shards' sums give no finite update, so nothing was written; make them again") from None
 
 

@@ -1,10 +1,7 @@
 """Baum-Welch statistics: what a pass over the data adds up."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -97,10 +94,7 @@ class Statistics:
         self.fit.add(other.fit)
 
 
-Summable = TypeVar("Summable")
-
-
-def total(parts: Iterable[Summable]) -> Summable:
+def total[Summable](parts: Iterable[Summable]) -> Summable:
     """Add up, in order, anything that has an `add` method."""
     rest = iter(parts)
     result = next(rest)

@@ -4,8 +4,6 @@ Each pair of models that share a name becomes a further model of the aligning se
 So the usual forward-backward also tells which state of the trained set each frame belongs to.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

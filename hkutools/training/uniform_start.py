@@ -1,7 +1,5 @@
 """A model's first parameters: its examples are cut evenly among the states, and each state's frames are clustered."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 
@@ -86,7 +84,7 @@ def _clustered(frames: Floats, count: int, clustering: Clustering) -> Moments | 
             sizes = members.sum(axis=1)
             centres[:size] = members @ points / sizes[:, None]
             widest = int((members @ distances / sizes).argmax())
-            distortion = distances.sum()
+            distortion = float(distances.sum())
             if iteration >= clustering.max_iterations or distortion > (1 - _SETTLED) * previous:
                 break
             previous = distortion

@@ -1,7 +1,5 @@
 """The update of an HMM set from its statistics, with HERest's rules: maximum likelihood, or MAP."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple

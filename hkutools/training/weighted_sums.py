@@ -1,7 +1,5 @@
 """The compiled loop behind `Moments.accumulate`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Build a DATA folder from the licensed Aurora2 discs. See docs/data.md."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The parts of listening.py that measure hku align."""
 
-from __future__ import annotations
-
 import json
 import random
 from collections.abc import Sequence

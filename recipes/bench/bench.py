@@ -1,7 +1,5 @@
 """The measurements of run.sh, made inside its WORK folder."""
 
-from __future__ import annotations
-
 import os
 import platform
 import random

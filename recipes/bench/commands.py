@@ -1,7 +1,5 @@
 """The command lines and small files that the parts of the benchmark share."""
 
-from __future__ import annotations
-
 import shlex
 import sys
 from pathlib import Path

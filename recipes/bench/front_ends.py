@@ -1,7 +1,5 @@
 """The part of the benchmark that turns audio into features, against HCopy and kaldi-native-fbank."""
 
-from __future__ import annotations
-
 import importlib.util
 import os
 import shlex

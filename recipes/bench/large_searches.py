@@ -1,7 +1,5 @@
 """The parts of the benchmark in which the input is far larger than the work: long files and a large network."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os

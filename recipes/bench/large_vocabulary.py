@@ -1,7 +1,5 @@
 """The parts of the benchmark that use the tied cross-word triphones of a finished recipes/phones, in PHONES."""
 
-from __future__ import annotations
-
 import importlib.util
 import json
 import os

@@ -1,7 +1,5 @@
 """Measure hku transcribe and hku align with a finished recogniser."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """The recordings that listening.py measures on, and the calls that its parts share. All files go under out/."""
 
-from __future__ import annotations
-
 import fnmatch
 import functools
 import itertools

@@ -1,7 +1,5 @@
 """Time and weigh whole processes."""
 
-from __future__ import annotations
-
 import os
 import shlex
 import shutil

@@ -1,7 +1,5 @@
 """The parts of listening.py that measure hku transcribe."""
 
-from __future__ import annotations
-
 import difflib
 import time
 from collections.abc import Sequence

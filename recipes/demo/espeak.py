@@ -1,7 +1,5 @@
 """Synthetic speech from the eSpeak NG library that the espeakng-loader wheel ships."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import os

@@ -1,7 +1,5 @@
 """Build a small DATA folder of synthetic digit strings in generated noise. See docs/data.md."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import click

@@ -1,7 +1,5 @@
 """Build a DATA folder of real connected digits in noise, shaped like Aurora2. See docs/data.md."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The three public sources of the digits corpus: fetching them, and reading them at 8 kHz."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """LibriSpeech's sets in noise, in the manner of Aurora4. See docs/phones.md."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Make a DATA folder of LibriSpeech's train-clean-5 and test-clean. The clean audio stays where it is."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path

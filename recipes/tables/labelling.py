@@ -1,7 +1,5 @@
 """Time fast labelling against exact labelling, and count how often they agree."""
 
-from __future__ import annotations
-
 import time
 
 import click

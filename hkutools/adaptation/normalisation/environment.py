@@ -1,7 +1,5 @@
 """An environment's parameters and statistics."""
 
-from __future__ import annotations
-
 import pickle
 import tempfile
 from collections.abc import Iterator

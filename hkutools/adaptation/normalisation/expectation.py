@@ -1,7 +1,5 @@
 """The E-step: each environment's share of a batch, with the environments given or hidden."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby

@@ -4,8 +4,6 @@ Eq. 23 is diagonal in the biases, which are eliminated. What remains is solved f
 conjugate gradients (ours). Those need the environments only one at a time, and each step raises the likelihood.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 

@@ -4,8 +4,6 @@ Ours: the source that is saved is the average of the environments' models, weigh
 environment's file starts by undoing that move, so its Gaussians, and the likelihood, stay as they were.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A first guess at hidden environments (ours): k-means on how each utterance departs from the models."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -37,7 +35,7 @@ def _describe(job: _Survey, batch: Batch, chains: Sequence[Ints]) -> Floats:
     points = np.zeros((len(batch), 2, means.shape[1]))
     for u in np.flatnonzero(found.aligned):
         own = slice(*found.entry_start[u : u + 2])
-        component, weight = found.component[own], found.weight[own] / max(found.weight[own].sum(), _LEAST)
+        component, weight = found.component[own], found.weight[own] / max(float(found.weight[own].sum()), _LEAST)
         residuals = (batch.frames[found.frame[own]] - means[component]) * scales[component]
         points[u] = weight @ residuals, weight @ (residuals * standard[component])
     return points.reshape(len(batch), -1)
@@ -54,8 +52,9 @@ def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam
         return np.zeros(len(corpus), np.int64)
     means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
     standard = (means - means.mean(axis=0)) / np.maximum(means.std(axis=0), 1e-10)
-    means, scales, standard = (array.astype(np.float32) for array in (means, variances**-0.5, standard))
-    survey = _Survey(Acoustics.of(hmms), beam, means, scales, standard)
+    survey = _Survey(
+        Acoustics.of(hmms), beam, *(part.astype(np.float32) for part in (means, variances**-0.5, standard))
+    )
     generator = np.random.default_rng(seed)
     chosen = sorted(generator.permutation(len(corpus.plans))[: max(_SAMPLE_BATCHES, count)])
     points = np.concatenate(

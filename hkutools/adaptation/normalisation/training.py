@@ -1,7 +1,5 @@
 """The passes of source-normalised training, and their M-step."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace

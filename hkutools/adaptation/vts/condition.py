@@ -1,7 +1,5 @@
 """One environment for all the utterances of a condition."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

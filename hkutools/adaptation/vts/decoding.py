@@ -1,7 +1,5 @@
 """Recognition with models that are compensated for each utterance, from that utterance alone."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

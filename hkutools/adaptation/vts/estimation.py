@@ -1,7 +1,5 @@
 """Estimate the noise and the channel: a start from the ends of an utterance, then EM (Li et al., 2007)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Arrays are float32 with the Gaussians on the last axis, so that every loop is a 
 A vector is cut into blocks: the statics, and each order of derivatives.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

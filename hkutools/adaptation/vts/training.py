@@ -3,8 +3,6 @@
 The models describe clean speech, but are fitted to noisy speech through each utterance's compensation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """An utterance's state lattice: what the n-gram search finds, joined with the best path for its transcript."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

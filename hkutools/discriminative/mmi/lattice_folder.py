@@ -1,7 +1,5 @@
 """The lattices of a corpus. They are made once and kept as files, so memory does not grow with the corpus."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import zlib

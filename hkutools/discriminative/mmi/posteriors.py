@@ -1,7 +1,5 @@
 """Forward-backward on a state lattice: the criterion, and each state's occupancy in each frame."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

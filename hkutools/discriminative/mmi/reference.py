@@ -4,8 +4,6 @@ That search scores every state in every frame. So the few ways of saying the tra
 and searched as a word network, which is several times quicker.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

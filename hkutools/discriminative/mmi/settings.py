@@ -1,7 +1,5 @@
 """The settings of MMI training. They stand apart so that the command's --help needs no numpy."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from hkutools.search.ngram.settings import Pruning

@@ -1,7 +1,5 @@
 """A pass of MMI training over the corpus: the sums that the references and their competitors give each Gaussian."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -4,8 +4,6 @@ A *tile* is one state in one of the scorer's blocks of LANES frames. A state's t
 in a flat array with LANES *cells* for each tile, a run of frames in one state is a run of cells.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

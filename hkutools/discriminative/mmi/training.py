@@ -1,7 +1,5 @@
 """The iterations of MMI training on lattices that stay as they are."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The extended Baum-Welch update, with the constants and the I-smoothing of Povey et al. (2008)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """The states within words. The search keeps only the words' edges, so each word is aligned again between them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

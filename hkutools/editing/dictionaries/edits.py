@@ -1,7 +1,5 @@
 """Applying an edit script to a table of pronunciations."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 

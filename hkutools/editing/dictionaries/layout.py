@@ -1,7 +1,5 @@
 """The new dictionary, its phone list and the log, laid out as HDMan's are."""
 
-from __future__ import annotations
-
 import operator
 import os
 import re

@@ -1,7 +1,5 @@
 """Taking the required words from several sources, each through its own script, and then through a global one."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple

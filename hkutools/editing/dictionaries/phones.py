@@ -1,7 +1,5 @@
 """The edits that change only phones. Each takes all of a table's phones, and returns the new ones."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Bools, Ints

@@ -1,7 +1,5 @@
 """A dictionary as columns of arrays, so that an edit is a few array operations on all its entries together."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -193,7 +191,7 @@ def make_table(source: DictionarySource, wanted: Bools, alphabet: Alphabet) -> T
     entries = source.entries(wanted)
     # A row has its two boundaries and its END besides.
     ends = np.cumsum(entries.phone_counts + 3) - 1
-    phones = np.full(ends.max(initial=-1) + 1, BOUNDARY, np.uint8)
+    phones: Ints = np.full(ends.max(initial=-1) + 1, BOUNDARY, np.uint8)
     phones[ends] = END
     for start in range(0, len(ends), BATCH_ROWS):
         rows = slice(start, start + BATCH_ROWS)

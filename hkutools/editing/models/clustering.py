@@ -1,7 +1,5 @@
 """Tie states by furthest-neighbour clustering (TC, NC), as in Young and Woodland (1994)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Set a new variance floor (FA, FV)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """The questions and trees that a script has so far (QS, LT, ST), and the models that they give (AU)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 

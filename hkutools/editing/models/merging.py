@@ -1,7 +1,5 @@
 """Shrink mixtures by merging their closest components (MD)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

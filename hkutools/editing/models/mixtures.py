@@ -1,7 +1,5 @@
 """Grow mixtures by splitting their heaviest components (MU), or size them by their occupancies (PS)."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterable, Sequence
 
@@ -38,7 +36,7 @@ class Splitter:
         splits = _plan_splits(self.linked, states, targets)
         if self.widths is None:
             self.widths = _widths(self.linked.states())
-        too_narrow = self.widths.mean() - NARROW * self.widths.std() - 1e-9
+        too_narrow = float(self.widths.mean() - NARROW * self.widths.std() - 1e-9)
         shared = any(gaussian.name for state in states for gaussian in state.children)
         added = [width for state, n in zip(states, splits, strict=True) if n for width in _split(state, n, too_narrow)]
         self.widths = None if shared else np.append(self.widths, added)

@@ -1,7 +1,5 @@
 """How many frames each state had in training (LS, RO), and the sums over them that its Gaussians stand for."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

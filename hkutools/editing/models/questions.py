@@ -1,7 +1,5 @@
 """Make questions for decision trees by clustering the phones (AQ)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Grow a regression tree over the Gaussians by splitting centroids, as HHEd does (RC)."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Run an edit script on a model set."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

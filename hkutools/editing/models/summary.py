@@ -1,7 +1,5 @@
 """List the models and the macros that they use (SH)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from hkutools.model.parts import LinkedSet, Part

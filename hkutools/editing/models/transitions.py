@@ -1,7 +1,5 @@
 """Add and remove transitions (AT, RT)."""
 
-from __future__ import annotations
-
 from hkutools.errors import HkuError
 from hkutools.model.parts import Part
 

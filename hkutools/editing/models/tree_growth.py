@@ -5,8 +5,6 @@ close to the best are scored again in single precision, adding the items in HHEd
 does in HHEd, and the result does not depend on how the matrix library rounds.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass

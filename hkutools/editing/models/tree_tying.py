@@ -1,7 +1,5 @@
 """Build decision trees and tie what lands in each leaf (TB, TN)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

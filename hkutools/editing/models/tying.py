@@ -1,7 +1,5 @@
 """Tie and untie parts (TI, MM, UT), and clone and compact whole models (CL, CO)."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -26,7 +24,7 @@ def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
     if letter == "u":
         chosen.values = np.mean([chosen.values, *(part.values for part in parts if part is not chosen)], axis=0)
     elif letter == "v":
-        chosen.values = np.max([part.values for part in parts], axis=0)
+        chosen.values = np.stack([part.values for part in parts]).max(axis=0)
     elif letter == "t" and len(sizes := {len(part.values) for part in parts}) > 1:
         raise HkuError(f"models with {min(sizes)} and {max(sizes)} states cannot share a transition matrix")
     share(linked, name, chosen, slots)

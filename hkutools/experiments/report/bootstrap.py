@@ -1,7 +1,5 @@
 """Intervals for the differences in weighted mean WER, from resampling the strings that were spoken."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations

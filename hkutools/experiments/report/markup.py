@@ -1,7 +1,5 @@
 """HTML in which whatever came from a user's files stays text."""
 
-from __future__ import annotations
-
 import html
 import re
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The report: its sections in order. One whose data is absent says so."""
 
-from __future__ import annotations
-
 import base64
 import os
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """The report's plots, as SVG or PNG. The same data give the same bytes."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Callable, Sequence

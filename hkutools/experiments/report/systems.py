@@ -1,7 +1,5 @@
 """The systems of a recipe's WORK folder: their counts, and their errors string by string."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

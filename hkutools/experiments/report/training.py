@@ -1,7 +1,5 @@
 """What a recipe's logs say about training: likelihoods, MCE losses and the environment classes."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Every configuration key of HTK 3.4.1 and of our own, with the modules that read it and what it does here."""
 
-from __future__ import annotations
-
 import functools
 
 from hkutools.formats.config_keys import (

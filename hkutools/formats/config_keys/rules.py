@@ -1,7 +1,5 @@
 """What can be said of a configuration key: it is honoured, it has no effect, or it is refused by name."""
 
-from __future__ import annotations
-
 import enum
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Input transforms (~j and <INPUTXFORM>), in a model file or in a file of their own."""
 
-from __future__ import annotations
-
 import os
 
 import numpy as np

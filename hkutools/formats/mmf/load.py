@@ -1,7 +1,5 @@
 """Load a model set: the macro files, then a file of its own for each listed model that they lack."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 HTK writes every number as d.dddddde+dd, so the digits stand at fixed distances from the "e".
 """
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The grammar of a model file (Young et al., 2009, The HTK Book, "The HMM Definition Language")."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable

@@ -3,8 +3,6 @@
 The transition matrix must be a macro, and each state a macro or a single Gaussian. Anything else is left to the parser.
 """
 
-from __future__ import annotations
-
 import functools
 import re
 

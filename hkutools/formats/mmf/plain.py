@@ -1,7 +1,5 @@
 """A short cut for what fills a large file: states of untied components, laid out exactly as HTK writes them."""
 
-from __future__ import annotations
-
 import functools
 import re
 import struct

@@ -1,7 +1,5 @@
 """The pools of a model set while its files are being read, and the checks on their numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Write a model set back to the files that it came from."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 

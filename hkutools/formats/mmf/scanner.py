@@ -1,7 +1,5 @@
 """The tokens of a model file. Each keyword's own form says whether its numbers are text or binary."""
 
-from __future__ import annotations
-
 import re
 import struct
 

@@ -1,7 +1,5 @@
 """Keywords, names and numbers as the bytes of a model file, in text or binary form."""
 
-from __future__ import annotations
-
 import re
 import struct
 from dataclasses import dataclass

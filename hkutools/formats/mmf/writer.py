@@ -1,7 +1,5 @@
 """Model definitions as bytes, in HTK's line layout and macro order."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterable
 

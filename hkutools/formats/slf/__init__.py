@@ -3,8 +3,6 @@
 Word networks come and go through this module. For lattices there are `reader.read_lattice` and `writer.write_lattice`.
 """
 
-from __future__ import annotations
-
 from hkutools.formats.compression import gzipped
 from hkutools.formats.config import Config
 from hkutools.formats.files import PathLike, write_bytes

@@ -1,7 +1,5 @@
 """The fields of an SLF file, a column at a time, with errors that name the line."""
 
-from __future__ import annotations
-
 import os
 import re
 from functools import cache, cached_property

@@ -1,7 +1,5 @@
 """The structure of an SLF file: its header, nodes and arcs, with sub-lattices expanded."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """An SLF file read as a lattice or as a word network."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Compiled loops over the bytes of an SLF file: where its fields are, and what they hold."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Lattices written as SLF, in HTK's layout."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Align recordings with their texts."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 from collections.abc import Iterable, Iterator, Sequence

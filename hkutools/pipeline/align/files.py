@@ -1,7 +1,5 @@
 """hku align's files: recordings paired with their texts, the results, and what the user is told of them."""
 
-from __future__ import annotations
-
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """A recogniser's models, made ready to align some words."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

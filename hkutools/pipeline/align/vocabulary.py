@@ -1,7 +1,5 @@
 """A typed text as pronunciations: from the user's lexicon, from the recogniser's dictionary, or guessed."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """A recogniser in a zip archive. Only the files that its manifest lists are unpacked, under the manifest's names."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

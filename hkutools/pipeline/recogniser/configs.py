@@ -1,7 +1,5 @@
 """The configurations in a recogniser. They say how to make features and networks, and never name a file."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from hkutools.errors import HkuError

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hkutools.arrays import Floats
 from hkutools.corpus.batch import Expectation, check_magnitudes
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
     from hkutools.rescoring.machines import Machines
     from hkutools.search.graph import Weights
 
-Lazy = TypeVar("Lazy", "System", "Folder")
 _ETSI_BANDWIDTH = 4000.0
 
 
@@ -235,7 +234,7 @@ class Folder:
         return self._coder.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
 
 
-def holding(lazy: Lazy, **loaded: Any) -> Lazy:
+def holding[Lazy: (System, Folder)](lazy: Lazy, **loaded: Any) -> Lazy:
     """Give a `System` or a `Folder` parts that are in memory already, such as `hmms`, in place of their files."""
     for name, value in loaded.items():
         assert isinstance(getattr(type(lazy), name), cached_property), name

@@ -1,7 +1,5 @@
 """The stage of hku pack: gather the parts of a recogniser, and check that they fit together."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

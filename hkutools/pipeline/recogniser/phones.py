@@ -1,7 +1,5 @@
 """What a model list says of its phones: their names, and how they depend on their neighbours."""
 
-from __future__ import annotations
-
 import re
 import string
 from collections.abc import Collection, Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Write a recogniser as a folder of ordinary HTK files, under fixed names."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, replace
 
 from hkutools.formats.compression import expanded, read_expanded

@@ -1,7 +1,5 @@
 """A recogniser's files on disk, as a folder or a zip archive: checked on the way in, and written in one step."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os
@@ -141,5 +139,5 @@ def _check_nothing_lost(folder: str, names: Iterable[str]) -> None:
 def _earlier_names(folder: str) -> set[str]:
     try:
         return set(_from_folder(folder).manifest.files)
-    except (HkuError, OSError):
+    except HkuError, OSError:
         return set()

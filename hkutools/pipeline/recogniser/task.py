@@ -1,7 +1,5 @@
 """Another task for a recogniser's models, with no training: a grammar, an n-gram or a lexicon of the user's."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Small changes to a lattice's words and scores, and the lattice of a single transcript."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A lattice under a new n-gram model. Each node is split into one for each state of the model that reaches it."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 from dataclasses import replace
 from typing import NamedTuple

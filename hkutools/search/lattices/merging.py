@@ -1,7 +1,5 @@
 """A lattice as a compact word graph, without the copies of a word that differ in time, context or pronunciation."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The best paths through a lattice, by Viterbi's recursion over its arcs in topological order."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Forward-backward pruning of a lattice (Sixtus and Ortmanns, 1999)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hkutools.arrays import Floats

@@ -1,7 +1,5 @@
 """The size of a lattice."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The models within words. The search keeps only the words' edges, so each word is aligned again between them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple

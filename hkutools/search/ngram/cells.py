@@ -1,7 +1,5 @@
 """Making cells and their arcs, as tokens come to need them."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from hkutools.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Which model stands for a phone between two others, in a set of triphones, biphones, monophones or a mixture."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 

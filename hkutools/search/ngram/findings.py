@@ -1,7 +1,5 @@
 """What the search found in one utterance: the best path, the N best, and the lattice."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Sequence
 from dataclasses import replace

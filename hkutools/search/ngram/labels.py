@@ -1,7 +1,5 @@
 """A path as labels: of words as HDecode writes them, or of models as HVite's -m does."""
 
-from __future__ import annotations
-
 from hkutools.formats.transcript import Label
 from hkutools.search.results import Path, WordSegment
 from hkutools.search.segments import formatted

@@ -5,8 +5,6 @@ n-grams are its arcs, and which backs off to nothing. The scores are pushed to t
 what it loses against the best way on. Otherwise the beam would cut a rare word even where it is the only choice.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from graphlib import TopologicalSorter
 

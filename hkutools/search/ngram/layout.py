@@ -1,7 +1,5 @@
 """The words and the network, with a compiled copy for a large dictionary: they are half the work of a start."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import logging

@@ -5,8 +5,6 @@ n-grams of its own. Under a node where it has none, the two states predict alike
 back-off weight at once and joins the tokens of the shorter state. This loses no path, and saves most of the work.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The HMMs as the n-gram search reads them, and one frame of the Viterbi recursion within a model."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -7,12 +7,10 @@ before its last phone, which fans out into a model for each group of phones that
 remembers the phone before it and that group, and a gate stands for one phone of the group.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from hkutools.arrays import Ints
 from hkutools.search.ngram.contexts import Contexts
 from hkutools.search.ngram.prefix_tree import LEAF, ROOT, SENTENCE_END, PrefixTree
 from hkutools.search.ngram.vocabulary import NO_PAUSE, SHORT_PAUSE, SILENCE, Vocabulary
-
-Member = TypeVar("Member")
 
 # Nodes that take no time have one of these in place of a model. Within a frame, tokens meet them in this order.
 BOUNDARY = -1
@@ -69,7 +65,7 @@ def build_network(
     return builder.network(), builder.junctions
 
 
-def _grouped(models: Iterable[int], members: Iterable[Member]) -> dict[int, list[Member]]:
+def _grouped[Member](models: Iterable[int], members: Iterable[Member]) -> dict[int, list[Member]]:
     groups: dict[int, list[Member]] = {}
     for model, member in zip(models, members, strict=True):
         groups.setdefault(model, []).append(member)

@@ -1,7 +1,5 @@
 """The tied states in which a token can go on from each node, so that one that fits none of them is dropped early."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The frame loop: token passing (Young, Russell and Thornton, 1989) over the live cells alone."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The pronunciations as a tree of phones, in which words that start alike share nodes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import chain
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The n-gram search as one object: built once from models, a dictionary and a language model, then given frames."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

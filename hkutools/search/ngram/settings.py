@@ -1,7 +1,5 @@
 """The n-gram search's weights and beams. They stand apart so that a command's --help needs no numba."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

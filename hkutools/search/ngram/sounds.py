@@ -5,8 +5,6 @@ are pruned on their score plus that future, so one whose phone is about to stop 
 of Nolden, Schlüter and Ney (2011), but from the coming frames themselves. No path's score is changed.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ A *cell* is a node of the network paired with an LM state. It holds the tokens o
 token has left it. Cells, their arcs and the look-ahead tables are a cache, which is emptied when it fills up.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast

@@ -1,7 +1,5 @@
 """The records that tokens leave behind: closing them, collecting their garbage, and reading words off them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The words that both the dictionary and the language model know, under HDecode's conventions for silence."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
