@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hkutools.errors import HkuError, log
-from hkutools.formats.files import atomic_writer
+from hkutools.runtime.files import atomic_writer
 
 TESTS = Path(__file__).parent
 # The HTTP server for health checks starts even without a dashboard.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from hkutools.formats.script import read_script
+from hkutools.formats.lists.script import read_script
 
 RECIPES = Path(__file__).parent.parent / "recipes"
 

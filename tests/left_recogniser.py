@@ -10,8 +10,8 @@ import pytest
 from tiny_corpus import environment, read_results
 
 import hkutools
-from hkutools.formats.labels import LabelStore
-from hkutools.formats.script import read_copies, read_script
+from hkutools.formats.labels.store import LabelStore
+from hkutools.formats.lists.script import read_copies, read_script
 
 
 def transcribed(recogniser, recordings, options):

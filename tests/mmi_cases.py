@@ -6,12 +6,12 @@ import numpy as np
 from ngram_tasks import write_task
 from sampled import sample
 
-from hkutools.discriminative.mmi.competitors import LatticeMaker
-from hkutools.discriminative.mmi.reference import ReferenceAligner
 from hkutools.formats.features import Features, write_features
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.ngram.recogniser import NgramRecogniser
 from hkutools.search.ngram.settings import Pruning
+from hkutools.training.discriminative.mmi.competitors import LatticeMaker
+from hkutools.training.discriminative.mmi.reference import ReferenceAligner
 
 
 def speak(rng, task, words):

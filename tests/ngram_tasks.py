@@ -11,11 +11,11 @@ import numpy as np
 from brute_force import chain_score, state_scores
 from ngram_cases import arpa_text, backed_off, random_ngrams
 
-from hkutools.formats.arpa import parse_arpa, write_arpa
-from hkutools.formats.dictionary import Dictionary, Pronunciation
 from hkutools.formats.features import Features, write_features
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lists.model_list import format_model_list
+from hkutools.formats.lm.arpa import parse_arpa, write_arpa
 from hkutools.formats.mmf import save_models
-from hkutools.formats.model_list import format_model_list
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import Hmm, HmmSet
 from hkutools.model.kind import Kind

@@ -10,7 +10,7 @@ import tiny_corpus
 import tone_corpus
 
 import hkutools
-from hkutools.formats.script import Source
+from hkutools.formats.lists.script import Source
 from hkutools.pipeline import decode, lm_decode
 
 CODING = {"TARGETKIND": "MFCC_0", "TARGETRATE": 100000, "WINDOWSIZE": 250000, "NUMCEPS": 6}

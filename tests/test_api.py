@@ -13,7 +13,7 @@ from sampled import sample, word_set, write_task
 from tiny_corpus import ROOT, make_data
 
 import hkutools
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
 
 MANUAL = (Path(__file__).parent.parent / "docs/api.md").read_text()
 FINISHED, FROM_AUDIO = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)

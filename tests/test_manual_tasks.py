@@ -15,7 +15,7 @@ import tone_corpus
 from dask_cluster import wait_until
 from tiny_corpus import RATE, ROOT, environment, make_data, read_results
 
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
 
 pytestmark = pytest.mark.slow
 

@@ -2,8 +2,8 @@
 
 import re
 
-from hkutools.formats.grammar import build_network
-from hkutools.formats.grammar_syntax import parse_grammar
+from hkutools.formats.grammar.hparse import build_network
+from hkutools.formats.grammar.syntax import parse_grammar
 from hkutools.formats.text import read_text
 
 PHONES = ["a", "b", "c", "sp", "sil", "a_b", "x-a+b"]

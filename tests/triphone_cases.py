@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hkutools.formats.mmf import format_mmf
-from hkutools.formats.occupation import format_occupation
+from hkutools.formats.model_edits.occupation import format_occupation
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from hkutools.api.arguments import as_recording, require_path, require_range, require_type, wrong
 from hkutools.api.settings import Settings, as_config
 from hkutools.arrays import Floats
+from hkutools.features.memory import held_audio, held_features
+from hkutools.features.reader import FeatureReader
 from hkutools.formats import features as feature_files
-from hkutools.formats.files import PathLike
-from hkutools.formats.script import Source, parse_source
-from hkutools.frontend.memory import held_audio, held_features
-from hkutools.frontend.reader import FeatureReader
+from hkutools.formats.lists.script import Source, parse_source
 from hkutools.model.kind import Kind
+from hkutools.runtime.files import PathLike
 
 
 class Features(NamedTuple):

@@ -18,20 +18,20 @@ from hkutools.api.arguments import (
     require_whole,
 )
 from hkutools.errors import HkuError
-from hkutools.formats.audio import MAX_RATE, MIN_RATE
-from hkutools.formats.files import PathLike
+from hkutools.features.memory import held_audio, mono_samples
+from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE
+from hkutools.formats.lexicon.word_index import as_index
 from hkutools.formats.text import write_text
-from hkutools.formats.word_index import as_index
-from hkutools.frontend.memory import held_audio, mono_samples
-from hkutools.listening import live
-from hkutools.pipeline.recogniser.folder import open_folder
-from hkutools.pipeline.recogniser.task import with_task
 from hkutools.pipeline.transcribe import Transcriber
+from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.task import with_task
+from hkutools.recogniser.transcribe import live
+from hkutools.runtime.files import PathLike
 
 if TYPE_CHECKING:
-    from hkutools.formats import timed_words
-    from hkutools.formats.aligned_text import AlignedText
-    from hkutools.pipeline.align.aligner import Aligner
+    from hkutools.formats.labels import timed_words
+    from hkutools.formats.labels.aligned_text import AlignedText
+    from hkutools.recogniser.align.aligner import Aligner
 
 _MOST_CHANNELS = 32  # of a chunk that has fewer samples than channels
 
@@ -153,7 +153,7 @@ class Listener:
             >>> [word.name for word in load("recogniser").align(*soundfile.read("a.wav"), "Up high, down!")]
             ['Up', 'high', 'down']
         """
-        from hkutools.pipeline.align.aligner import Aligner
+        from hkutools.recogniser.align.aligner import Aligner
 
         if not isinstance(text, str):
             raise HkuError(f"expected the text as one string, found a {type(text).__name__}")

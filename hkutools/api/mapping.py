@@ -11,15 +11,15 @@ from hkutools.api.models import Models, require_models
 from hkutools.api.settings import Settings, Widths, as_beam, as_config
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.api.stored import stored_mapping
-from hkutools.corpus.batch import Batch
+from hkutools.data.batch import Batch
 from hkutools.errors import HkuError
-from hkutools.formats.files import PathLike
-from hkutools.formats.script import Source
-from hkutools.mapping import model
-from hkutools.mapping.file import read_mapping, write_mapping
-from hkutools.mapping.settings import CLASSES, COMPONENTS
+from hkutools.formats.lists.script import Source
 from hkutools.pipeline.biases import Estimation, estimate_biases
 from hkutools.pipeline.classes import find_classes
+from hkutools.runtime.files import PathLike
+from hkutools.training.mapping import model
+from hkutools.training.mapping.file import read_mapping, write_mapping
+from hkutools.training.mapping.settings import CLASSES, COMPONENTS
 
 
 class Mapping:

@@ -20,15 +20,15 @@ from hkutools.api.arguments import (
 from hkutools.api.settings import Paths, Settings, Widths, as_beam, as_config, as_names, as_paths
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.api.stored import stored_models
-from hkutools.corpus.batch import check_magnitudes
+from hkutools.data.batch import check_magnitudes
 from hkutools.errors import HkuError, log
-from hkutools.formats.files import PathLike, write_bytes
 from hkutools.formats.mmf import load_models, save_models
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.edit_models import edit_models
 from hkutools.pipeline.flat_start import MAX_EMITTING_STATES, Design, FlatRules, flat_start
 from hkutools.pipeline.reestimate import Alignment, reestimate
-from hkutools.training.update import UpdateRules
+from hkutools.runtime.files import PathLike, write_bytes
+from hkutools.training.baum_welch.update import UpdateRules
 
 if TYPE_CHECKING:
     from hkutools.api.mapping import Mapping

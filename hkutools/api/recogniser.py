@@ -12,23 +12,23 @@ from hkutools.api.mapping import Mapping, require_mapping
 from hkutools.api.models import Models, require_models
 from hkutools.api.settings import Settings, Widths, as_beam, as_config, as_names
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
-from hkutools.discriminative.loss import Loss
-from hkutools.discriminative.mce import Epoch
-from hkutools.discriminative.settings import JOINT_BIAS_RATE, JOINT_UPDATE, Rates, Schedule, parse_stages
 from hkutools.errors import HkuError, log
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary, Pronunciation, read_dictionary
-from hkutools.formats.files import PathLike
-from hkutools.formats.grammar import build_network
-from hkutools.formats.grammar_syntax import parse_grammar
-from hkutools.formats.slf import read_slf
-from hkutools.frontend.reader import FeatureReader
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.config.reader import Config
+from hkutools.formats.grammar.hparse import build_network
+from hkutools.formats.grammar.syntax import parse_grammar
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_dictionary
+from hkutools.formats.slf.networks import read_slf
 from hkutools.pipeline.decode import Decoded, Prepared, Search, decode, prepare
 from hkutools.pipeline.decode_adapters import OnlineMapping
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.mce import Competition, train_mce
-from hkutools.search.graph import Weights
+from hkutools.runtime.files import PathLike
+from hkutools.search.graph.expansion import Weights
 from hkutools.search.results import Level, Path
+from hkutools.training.discriminative.mce.loss import Loss
+from hkutools.training.discriminative.mce.settings import JOINT_BIAS_RATE, JOINT_UPDATE, Rates, Schedule, parse_stages
+from hkutools.training.discriminative.mce.training import Epoch
 
 
 class Word(NamedTuple):

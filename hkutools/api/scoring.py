@@ -8,10 +8,10 @@ from hkutools.api.listening import TimedWord
 from hkutools.api.recogniser import Word
 from hkutools.api.settings import as_names
 from hkutools.errors import HkuError
-from hkutools.formats.labels import LabelStore, Transcript
+from hkutools.evaluation.scoring.alignment import total
+from hkutools.evaluation.scoring.results import Matching
+from hkutools.formats.labels.store import LabelStore, Transcript
 from hkutools.pipeline import score as stage
-from hkutools.scoring.alignment import total
-from hkutools.scoring.results import Matching
 
 
 class Score(NamedTuple):

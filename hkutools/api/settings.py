@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 
 from hkutools.api.arguments import as_list, is_number, require_path, require_type, wrong
-from hkutools.formats.config import Config, read_config
-from hkutools.formats.files import PathLike
+from hkutools.formats.config.reader import Config, read_config
+from hkutools.runtime.files import PathLike
 from hkutools.search.beam import Beam
 
 Paths = PathLike | Sequence[PathLike]

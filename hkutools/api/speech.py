@@ -11,11 +11,11 @@ from hkutools.api.arguments import as_count, as_list
 from hkutools.api.features import Features, as_source
 from hkutools.api.settings import as_names, as_paths
 from hkutools.errors import HkuError
-from hkutools.formats.config import Config
-from hkutools.formats.files import PathLike
-from hkutools.formats.labels import LabelStore
-from hkutools.formats.script import Source, parse_source
+from hkutools.formats.config.reader import Config
+from hkutools.formats.labels.store import LabelStore
+from hkutools.formats.lists.script import Source, parse_source
 from hkutools.pipeline.inputs import CACHE_MEGABYTES, Inputs
+from hkutools.runtime.files import PathLike
 
 Utterance = Features | PathLike
 Transcripts = PathLike | Sequence[PathLike] | Sequence[Sequence[str]]  # MLFs, or a list of names for each utterance

@@ -10,8 +10,8 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.formats.mmf.numbers import format_text_rows
-from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
+from hkutools.training.mapping.model import Environments, Mapping
 
 
 def stored_models(hmms: HmmSet) -> HmmSet:

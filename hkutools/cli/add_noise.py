@@ -83,12 +83,12 @@ def main(
     if bool(noises) != any(snr is not None for snr in snrs):
         raise click.UsageError("--snr has no number for --noise" if noises else "name a noise recording with --noise")
 
-    from hkutools.augment.add_noise import Plan, add_noise, read_noises
-    from hkutools.augment.channel import load_channel
-    from hkutools.augment.perturb import Perturbations, read_response
-    from hkutools.formats.audio import AudioSettings
-    from hkutools.formats.script import gather
-    from hkutools.parallel.workers import Workers
+    from hkutools.data.augment.add_noise import Plan, add_noise, read_noises
+    from hkutools.data.augment.channel import load_channel
+    from hkutools.data.augment.perturb import Perturbations, read_response
+    from hkutools.formats.audio.waveform import AudioSettings
+    from hkutools.formats.lists.script import gather
+    from hkutools.runtime.parallel.workers import Workers
 
     settings = AudioSettings.from_config(options.load_config(configs))
     sources = gather(files, script)

@@ -72,22 +72,22 @@ def main(
         raise click.UsageError(f"-o would overwrite the input {output}")
 
     from hkutools.formats.text import write_text
-    from hkutools.pipeline.align import files
-    from hkutools.pipeline.align.aligner import Aligner
-    from hkutools.pipeline.recogniser.folder import open_folder
+    from hkutools.pipeline import align as stage
+    from hkutools.recogniser.align.aligner import Aligner
+    from hkutools.recogniser.bundle.folder import open_folder
 
     if many:
-        pairs, errors = files.find_pairs(audio, text or audio)
+        pairs, errors = stage.find_pairs(audio, text or audio)
     elif text is None:
         raise HkuError("no such file or folder; check the path and the working directory", audio)
     else:
-        pairs, errors = [files.Pair(os.path.splitext(os.path.basename(audio))[0], audio, text)], []
+        pairs, errors = [stage.Pair(os.path.splitext(os.path.basename(audio))[0], audio, text)], []
     aligner = Aligner(open_folder(recogniser), lexicon, voice, encoding=encoding, trust_text=trust_text)
-    for pair, aligned in files.align_pairs(aligner, pairs, encoding, jobs):
+    for pair, aligned in stage.align_pairs(aligner, pairs, encoding, jobs):
         if isinstance(aligned, HkuError):
             errors.append(aligned)
             continue
-        files.report(pair, aligned, aligner.vocabulary.obstacle)
+        stage.report(pair, aligned, aligner.vocabulary.obstacle)
         content = aligned.formatted(form, pair.name, phones)
         if output is None:
             click.echo(content, nl=False)

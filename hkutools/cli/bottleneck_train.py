@@ -7,7 +7,7 @@ import click
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
-from hkutools.tandem.settings import INNER_SIZE, Settings
+from hkutools.training.tandem.settings import INNER_SIZE, Settings
 
 
 @command(

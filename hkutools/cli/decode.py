@@ -146,10 +146,10 @@ def _adaptation(values: dict[str, Any]) -> Adaptation | None:
 
 
 def _search(values: dict[str, Any], adaptation: Adaptation | None) -> Search:
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.slf import read_slf
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline.decode import Search
-    from hkutools.search.graph import Weights
+    from hkutools.search.graph.expansion import Weights
 
     dictionary = read_dictionary(values["dictionary_file"])
     speech.check_ignored(values["ignore"], dictionary)

@@ -39,7 +39,7 @@ def output_flags(value: str) -> str:
 
 def output_settings(inputs: Inputs, values: dict[str, Any]) -> Output:
     """What the options ask to have written."""
-    from hkutools.formats.label_formats import LabelWriting
+    from hkutools.formats.labels.dialects import LabelWriting
     from hkutools.formats.slf.writer import check_fields
     from hkutools.pipeline.decode_output import Output
     from hkutools.search.segments import Detail

@@ -11,7 +11,7 @@ from hkutools.cli.options import Finite
 from hkutools.pipeline.decode_adapters import Vts
 
 if TYPE_CHECKING:
-    from hkutools.adaptation.vts.decoding import VtsAdapter
+    from hkutools.training.adaptation.vts.decoding import VtsAdapter
 
 exponent = click.option(
     "--vts-exponent",

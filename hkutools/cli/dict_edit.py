@@ -37,7 +37,7 @@ from hkutools.cli.edit_options import list_commands
 @click.option("-p", "--known-phones", metavar="FILE", help="The log counts these phones apart from the others.")
 @click.option("-t", "--tag-sources", is_flag=True, help="End each line with the name of its source.")
 @click.option("-w", "--word-list", metavar="FILE", help="Take only these words.")
-@list_commands("hkutools.formats.dictionary_script")
+@list_commands("hkutools.formats.lexicon.edit_script")
 @click.option(
     "--cmu/--no-cmu",
     default=None,
@@ -50,9 +50,9 @@ def main(new_dictionary: str, sources: tuple[str, ...], **given: Any) -> None:
 
     Each of SOURCES goes through the script SOURCE.ded, if there is one, and the result through global.ded.
     """
-    from hkutools.editing.dictionaries.layout import Columns
-    from hkutools.formats.script import gather
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline import edit_dictionary as stage
+    from hkutools.training.editing.dictionaries.layout import Columns
 
     if not sources and not given["script"]:
         raise click.UsageError("expected the new dictionary and then at least one source")

@@ -5,7 +5,7 @@ import click
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
 from hkutools.errors import log
-from hkutools.mapping.settings import CLASSES, COMPONENTS, ROUNDS
+from hkutools.training.mapping.settings import CLASSES, COMPONENTS, ROUNDS
 
 
 @command("env-cluster", "env-cluster -C cfg -S train.scp --classes 8 --components 32 -o map0")
@@ -60,9 +60,9 @@ def main(
     if conditions and speech.given("seed"):
         log.warning("--seed has no effect with --conditions, as nothing is left to chance")
 
-    from hkutools.formats.conditions import read_conditions
-    from hkutools.mapping.contents import describe_classes
+    from hkutools.formats.lists.conditions import read_conditions
     from hkutools.pipeline import classes as stage
+    from hkutools.training.mapping.contents import describe_classes
 
     given = read_conditions(conditions, inputs.sources) if conditions else None
     known = read_conditions(describe, inputs.sources) if describe else given

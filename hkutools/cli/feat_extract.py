@@ -12,7 +12,7 @@ from hkutools.cli.base import SEPARATOR, RunOption, command
 from hkutools.cli.trace import trace
 
 if TYPE_CHECKING:
-    from hkutools.formats.script import Copy
+    from hkutools.formats.lists.script import Copy
 
 _TIME = options.Finite(-1e15, 1e15)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,9}")
@@ -94,8 +94,8 @@ def main(
         raise click.UsageError("give a source and a target, or a list of them with -S")
 
     from hkutools.errors import HkuError
-    from hkutools.formats.script import group_copies, parse_source, read_copies
-    from hkutools.frontend.reader import FeatureReader
+    from hkutools.features.reader import FeatureReader
+    from hkutools.formats.lists.script import group_copies, parse_source, read_copies
     from hkutools.pipeline.excerpt import Excerpt
     from hkutools.pipeline.extract import Extraction, extract
 
@@ -108,8 +108,8 @@ def main(
     store = None
     wanted = (excerpt.name, excerpt.numbers, label_format, out_mlf, out_label_dir, out_label_format)
     if speech.labels_given() or any(wanted):
-        from hkutools.formats.label_formats import LabelReading, LabelWriting
-        from hkutools.formats.labels import LabelStore, output_name, write_transcripts
+        from hkutools.formats.labels.dialects import LabelReading, LabelWriting
+        from hkutools.formats.labels.store import LabelStore, output_name, write_transcripts
 
         of_labels = config.for_command("label-edit")  # only now do the labels' keys count
         store = LabelStore(mlfs, label_dir, label_ext, LabelReading.from_config(of_labels, label_format))

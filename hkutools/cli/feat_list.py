@@ -44,8 +44,8 @@ def main(
 
     With a configuration, the values are those of TARGETKIND, as every other command would load them.
     """
-    from hkutools.formats.script import gather
-    from hkutools.frontend.reader import FeatureReader
+    from hkutools.features.reader import FeatureReader
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline.list_features import Listing, list_file
 
     if streams != 1:

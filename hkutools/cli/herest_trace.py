@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hkutools.formats.labels import output_name
-from hkutools.formats.mask import masked
+from hkutools.formats.labels.store import output_name
+from hkutools.formats.lists.mask import masked
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.alignment import Alignment
     from hkutools.pipeline.inputs import Inputs
+    from hkutools.pipeline.pass_alignment import Alignment
     from hkutools.pipeline.reestimate import Trained
-    from hkutools.training.statistics import Fit
+    from hkutools.training.baum_welch.statistics import Fit
 
 _UPDATED = {"t": "Transitions", "m": "Means", "v": "Variances", "a": "XForms", "w": "MixWeights"}
 

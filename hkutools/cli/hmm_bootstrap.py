@@ -12,7 +12,7 @@ from hkutools.cli.trace import trace
 from hkutools.errors import log
 
 if TYPE_CHECKING:
-    from hkutools.training.isolated import Progress
+    from hkutools.training.baum_welch.isolated import Progress
 
 
 @command("hmm-bootstrap", "hmm-bootstrap -C cfg -S train.scp -I timed.mlf -l one -o one -M hmm0 proto")
@@ -52,8 +52,8 @@ def main(
     """
     from hkutools.pipeline import train_isolated as stage
     from hkutools.pipeline.prototype import load_model, save_model
-    from hkutools.training.isolated import Schedule
-    from hkutools.training.update import UpdateRules
+    from hkutools.training.baum_welch.isolated import Schedule
+    from hkutools.training.baum_welch.update import UpdateRules
 
     isolated.check_labels(label)
     if weight_floor:

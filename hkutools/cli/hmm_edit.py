@@ -71,8 +71,8 @@ def main(
 
     ITEMS is an item list, such as {sil.transP} or {(a,b*).state[2-4].mix}.
     """
+    from hkutools.formats.lists.script import read_script
     from hkutools.formats.mmf import load_models
-    from hkutools.formats.script import read_script
     from hkutools.pipeline import edit_models as stage
 
     names = [*arguments, *(source.path for source in (read_script(script) if script else []))]

@@ -103,7 +103,7 @@ def main(
         log.warning("-k, -p and -q have no effect without -c")
     isolated.check_labels(label)
 
-    from hkutools.formats.model_list import read_model_list
+    from hkutools.formats.lists.model_list import read_model_list
     from hkutools.pipeline import flat_start as stage
     from hkutools.pipeline.prototype import load_model
 

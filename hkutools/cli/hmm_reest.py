@@ -13,7 +13,7 @@ from hkutools.pipeline.transforms import Transforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.alignment import Alignment
+    from hkutools.pipeline.pass_alignment import Alignment
 
 _OF_MAXIMUM_LIKELIHOOD = ("min_examples", "min_variance", "weight_floor")
 _OF_UPDATE = ("out_ext", "binary", "update", "stats", *_OF_MAXIMUM_LIKELIHOOD)
@@ -110,7 +110,7 @@ def main(
         if not (transforms.aligning or transforms.parent_folder):
             _warn_if_given(("session_mask", "session_table", "transform_dirs"), "without -a, -E or -u a")
 
-    from hkutools.pipeline.alignment import Alignment
+    from hkutools.pipeline.pass_alignment import Alignment
 
     alignment = Alignment(beam, occupancy_beam if speech.given("occupancy_beam") else None, single_pass, transforms)
     if adapting:
@@ -128,7 +128,7 @@ def _warn_if_given(names: tuple[str, ...], when: str) -> None:
 def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, values: dict[str, Any]) -> None:
     from hkutools.cli.herest_trace import Printer
     from hkutools.pipeline import reestimate as stage
-    from hkutools.training.update import UpdateRules
+    from hkutools.training.baum_welch.update import UpdateRules
 
     flags, shard, out_dir = values["update"], values["shard"], values["out_dir"]
     rules = UpdateRules(flags, values["min_examples"], values["min_variance"], values["weight_floor"])

@@ -38,7 +38,7 @@ def first_pass(inputs: speech.Inputs, dictionary_file: str, values: dict[str, An
     if values["conditions"] and values["vts"]:
         raise click.UsageError("give either --conditions or --vts")
 
-    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.pipeline.kernels import FirstPass
 
     return FirstPass(

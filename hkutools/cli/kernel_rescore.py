@@ -53,9 +53,9 @@ def main(
     if tune is not None and out_dir is not None:
         raise click.UsageError("-l needs -i")
 
-    from hkutools.formats.labels import output_name, write_transcripts
+    from hkutools.formats.labels.store import output_name, write_transcripts
     from hkutools.pipeline.kernels import corrected_labels, tune_rule
-    from hkutools.rescoring.machines import read_machines, write_machines
+    from hkutools.training.kernels.machines import read_machines, write_machines
 
     machines = read_machines(kernel)
     fixed = {name: values[name] for name in machines.rule._fields if values[name] is not None}

@@ -70,8 +70,8 @@ def main(
     The transcripts (-I) give the words said, and --recognised the confusions.
     """
     from hkutools.pipeline.kernels import train_kernels
-    from hkutools.rescoring.machines import write_machines
-    from hkutools.rescoring.training import Settings
+    from hkutools.training.kernels.machines import write_machines
+    from hkutools.training.kernels.training import Settings
 
     first = kernel_inputs.first_pass(inputs, dictionary_file, values)
     settings = Settings(dimensions, cost, seed % 2**32)

@@ -24,7 +24,7 @@ from hkutools.cli.edit_options import list_commands
 @click.option("-l", "--out-label-dir", metavar="DIR", help="Folder of the output labels; '*' in an MLF matches any.")
 @click.option("-m", "--strip-contexts", is_flag=True, help="Read a-b+c as b.")
 @click.option("-n", "--out-list", metavar="FILE", help="List the labels that the output uses.")
-@list_commands("hkutools.formats.label_script")
+@list_commands("hkutools.formats.labels.edit_script")
 @click.option("-G", "--label-format", metavar="FORMAT", help="Read HTK, TIMIT or ESPS labels.")
 @click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels.")
 @options.config
@@ -52,11 +52,11 @@ def main(
 
     LABEL_FILES are label files or MLFs. Without -i or -l, each result is written beside its input.
     """
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.label_formats import LabelReading, LabelWriting
-    from hkutools.formats.label_script import read_label_script
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.script import gather
+    from hkutools.formats.labels.dialects import LabelReading, LabelWriting
+    from hkutools.formats.labels.edit_script import read_label_script
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline import edit_labels as stage
 
     config = options.load_config(configs)

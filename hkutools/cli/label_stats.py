@@ -66,12 +66,12 @@ def main(
     else:
         network_options.warn_if_given(["threshold", "unigram_floor"], "without -o")
 
-    from hkutools.formats.bigram import write_bigram
-    from hkutools.formats.label_formats import LabelReading
-    from hkutools.formats.label_runs import read_label_runs
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.model_list import read_model_list
-    from hkutools.formats.script import gather
+    from hkutools.formats.labels.dialects import LabelReading
+    from hkutools.formats.labels.runs import read_label_runs
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.formats.lists.model_list import read_model_list
+    from hkutools.formats.lists.script import gather
+    from hkutools.formats.lm.bigram import write_bigram
     from hkutools.language.bigrams import training_entropy
     from hkutools.pipeline import label_statistics as stage
 

@@ -14,7 +14,7 @@ from hkutools.cli.lattice_options import Values, pruning, weight
 from hkutools.cli.network_options import warn_if_given
 
 if TYPE_CHECKING:
-    from hkutools.formats.config import Config
+    from hkutools.formats.config.reader import Config
     from hkutools.pipeline.lattices import Rescored, Rescoring
     from hkutools.pipeline.tuning import Grid
 
@@ -63,13 +63,13 @@ def main(**values: Any) -> None:
     given = SimpleNamespace(**values)
     _check_usage(given)
 
-    from hkutools.formats.label_formats import LabelReading, LabelWriting
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.script import gather
+    from hkutools.evaluation.scoring.results import Matching
+    from hkutools.formats.labels.dialects import LabelReading, LabelWriting
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline import lattices as stage
     from hkutools.pipeline.lattice_outputs import Destination, save
     from hkutools.pipeline.tuning import Grid
-    from hkutools.scoring.results import Matching
 
     config = options.load_config(given.configs)
     reading = LabelReading.from_config(config, given.label_format)
@@ -124,11 +124,11 @@ def _check_usage(given: SimpleNamespace) -> None:
 
 
 def _rescoring(given: SimpleNamespace, config: Config) -> Rescoring:
-    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.formats.slf.reader import read_lattice
     from hkutools.language.loading import load_ngram
     from hkutools.pipeline.lattices import Pruning, Rescoring
-    from hkutools.search.lattices.amendments import WordPairs
+    from hkutools.search.lattice.amendments import WordPairs
 
     word_pairs = WordPairs(read_lattice(given.word_pairs)) if given.word_pairs else None
     return Rescoring(

@@ -56,7 +56,7 @@ def main(
     if not out:
         network_options.warn_if_given(["htk_quotes"], "without -o")
 
-    from hkutools.formats.sentences import read_sentences, read_vocabulary
+    from hkutools.formats.lm.sentences import read_sentences, read_vocabulary
     from hkutools.language.corpus import Symbols
     from hkutools.language.loading import load_ngram
     from hkutools.language.ngram import LN10

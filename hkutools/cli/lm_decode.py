@@ -134,8 +134,8 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     _check_usage(values)
 
     from hkutools.language.loading import load_ngram
-    from hkutools.model.collector import many_objects
     from hkutools.pipeline import lm_decode as stage
+    from hkutools.runtime.garbage_collection import many_objects
 
     output = decode_options.output_settings(inputs, values | {"states": False})
     search = stage.Search(

@@ -51,10 +51,10 @@ def main(
     if not (back_off or matrix):
         network_options.warn_if_given(["sentence_marks", "unknown", "drop_unknown"], "without -n or -m")
 
-    from hkutools.formats.arpa import read_arpa
-    from hkutools.formats.bigram import read_matrix
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.word_pairs import read_word_pairs
+    from hkutools.formats.grammar.word_pairs import read_word_pairs
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.lm.arpa import read_arpa
+    from hkutools.formats.lm.bigram import read_matrix
     from hkutools.pipeline import lm_network as stage
 
     word_list, out_network = network_options.two_files(files, script, "WORD_LIST and NETWORK")

@@ -4,7 +4,9 @@ import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
-from hkutools.discriminative.settings import (
+from hkutools.errors import log
+from hkutools.search.beam import Beam
+from hkutools.training.discriminative.mce.settings import (
     JOINT_BIAS_RATE,
     JOINT_UPDATE,
     MAPPING_PARAMETERS,
@@ -12,8 +14,6 @@ from hkutools.discriminative.settings import (
     Schedule,
     parse_stages,
 )
-from hkutools.errors import log
-from hkutools.search.beam import Beam
 
 _RATES = {"biases": "bias_rate", "means": "mean_rate", "variances": "variance_rate", "matrices": "matrix_rate"}
 
@@ -124,12 +124,12 @@ def main(
     schedule = Schedule(parse_stages(update, mapped), rates, epochs, rounds, competitors, ignore, batch)
     _check_outputs(schedule, mapped, output, out_dir, binary)
 
-    from hkutools.discriminative.loss import Loss
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.slf import read_slf
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline import mce as stage
-    from hkutools.pipeline.outputs import check_output_file, check_output_folder
-    from hkutools.search.graph import Weights
+    from hkutools.runtime.outputs import check_output_file, check_output_folder
+    from hkutools.search.graph.expansion import Weights
+    from hkutools.training.discriminative.mce.loss import Loss
 
     check_output_folder(out_dir)
     check_output_file(output)

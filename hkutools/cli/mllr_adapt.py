@@ -12,7 +12,7 @@ from hkutools.pipeline.transforms import Transforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.alignment import Words
+    from hkutools.pipeline.pass_alignment import Words
 
 _KINDS = {"cmllr": "CMLLR", "means": "MLLRMEAN"}
 # Where one of these is not given, the stage chooses by the kind and the configuration.
@@ -102,7 +102,7 @@ def main(
     words = _words(values)
 
     from hkutools.pipeline import adapt as stage
-    from hkutools.pipeline.alignment import Alignment
+    from hkutools.pipeline.pass_alignment import Alignment
 
     estimation = stage.Estimation(
         kind=_KINDS[kind] if kind else None,
@@ -125,10 +125,10 @@ def _words(values: dict[str, Any]) -> Words | None:
             raise click.UsageError("-w, -p, -s and -r need --dictionary")
         return None
 
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.slf import read_slf
-    from hkutools.pipeline.alignment import Words
-    from hkutools.search.graph import Weights
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.slf.networks import read_slf
+    from hkutools.pipeline.pass_alignment import Words
+    from hkutools.search.graph.expansion import Weights
 
     weights = Weights(values["grammar_scale"], values["penalty"], values["pronunciation_scale"])
     return Words(read_dictionary(dictionary), read_slf(network) if network else None, weights)

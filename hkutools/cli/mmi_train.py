@@ -8,13 +8,13 @@ import click
 
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
-from hkutools.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
 from hkutools.errors import log
 from hkutools.pipeline.transforms import Transforms
 from hkutools.search.ngram.settings import Pruning
+from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
 
 if TYPE_CHECKING:
-    from hkutools.discriminative.mmi.statistics import Progress
+    from hkutools.training.discriminative.mmi.statistics import Progress
 
 _EXAMPLE = (
     "mmi-train -C cfg -S train.scp -I words.mlf -H hmm/models -M mmi dict tiedlist\n"
@@ -107,10 +107,10 @@ def main(inputs: speech.Inputs, transforms: Transforms, **values: Any) -> None:
     if not transforms.aligning and any(map(speech.given, ("session_mask", "session_table", "transform_dirs"))):
         log.warning("-J, -h and --sessions have no effect without -a")
 
-    from hkutools.formats.dictionary import read_dictionary
+    from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.language.loading import load_ngram
     from hkutools.pipeline import mmi as stage
-    from hkutools.pipeline.outputs import check_output_folder
+    from hkutools.runtime.outputs import check_output_folder
 
     check_output_folder(values["out_dir"])
     competition = stage.Competition(

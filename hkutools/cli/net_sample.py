@@ -26,8 +26,8 @@ def main(
     script: str | None,
 ) -> None:
     """Print random sentences from a word network, as HSGen does."""
-    from hkutools.formats.dictionary import read_dictionary
-    from hkutools.formats.slf import read_slf
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline.sample import Sampler
 
     network, dictionary = network_options.two_files(files, script, "NETWORK and DICTIONARY")

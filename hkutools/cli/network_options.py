@@ -19,7 +19,7 @@ def sentence_marks(start: str = "!ENTER", end: str = "!EXIT") -> Callable[..., A
 
 def two_files(files: Sequence[str], script: str | None, expected: str) -> list[str]:
     """The two arguments, which a script may hold."""
-    from hkutools.formats.script import read_script
+    from hkutools.formats.lists.script import read_script
 
     names = [*files, *(source.path for source in (read_script(script) if script else ()))]
     if len(names) != 2:

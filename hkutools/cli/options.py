@@ -12,8 +12,8 @@ import click
 from hkutools.cli.interrupt import prompt_interrupts
 
 if TYPE_CHECKING:
-    from hkutools.formats.config import Config
-    from hkutools.parallel.workers import Workers
+    from hkutools.formats.config.reader import Config
+    from hkutools.runtime.parallel.workers import Workers
 
 # Of any real option, so that its products and ratios stay finite.
 SMALLEST, LARGEST = 1e-36, 1e15
@@ -114,7 +114,7 @@ def make_workers(jobs: int | None, scheduler: str | None) -> Workers:
 
 def load_config(paths: Sequence[str]) -> Config:
     """Read HCONFIG and the -C files, and print the result if -D was given."""
-    from hkutools.formats.config import read_config
+    from hkutools.formats.config.reader import read_config
 
     settings = read_config(paths, click.get_current_context().command.name)
     if click.get_current_context().meta.get("hku.print_config"):

@@ -11,7 +11,7 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.recogniser.pack import Parts
+    from hkutools.pipeline.pack import Parts
 
 _EXAMPLE = (
     "hku pack -C extract.cfg -C cfg --rate 16000 -H hmm/macros -H hmm/hmmdefs -w net -p -20 \\\n"
@@ -91,8 +91,8 @@ def main(**values: Any) -> None:
     if values["adapt"] and values["vts"]:
         raise click.UsageError("give only one of --adapt and --vts")
 
-    from hkutools.pipeline.recogniser.pack import pack
-    from hkutools.pipeline.recogniser.saving import save
+    from hkutools.pipeline.pack import pack
+    from hkutools.recogniser.bundle.saving import save
 
     names = ("mmfs", "model_dir", "model_ext", "model_list", "mapping_file")
     inputs = speech.Inputs(**{name: values[name] for name in names})
@@ -101,9 +101,9 @@ def main(**values: Any) -> None:
 
 
 def _parts(values: dict[str, Any]) -> Parts:
-    from hkutools.formats.script import read_copies
-    from hkutools.pipeline.recogniser.folder import SearchSettings, SpeakerTransform
-    from hkutools.pipeline.recogniser.pack import Parts
+    from hkutools.formats.lists.script import read_copies
+    from hkutools.pipeline.pack import Parts
+    from hkutools.recogniser.bundle.folder import SearchSettings, SpeakerTransform
 
     copies = read_copies(values["script"]) if values["script"] else []
     speaker_transform = SpeakerTransform(values["speaker_iterations"], _SPEAKER_BEAM)

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from hkutools.augment.settings import Variety
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.data.augment.settings import Variety
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _LENGTHS = ",".join(f"{length:g}" for length in Variety.lengths)
@@ -23,7 +23,7 @@ def main() -> None:
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 def copy(folder: Path) -> None:
     """Copy the recipes into a new folder, to run or edit."""
-    from hkutools.experiments.recipe_files import copy_recipes
+    from hkutools.pipeline.recipe_files import copy_recipes
 
     copy_recipes(folder)
     click.echo(f"Copied the recipes. The main one is {folder / 'svm' / 'run.sh'} DATA WORK")
@@ -34,7 +34,7 @@ def copy(folder: Path) -> None:
 @click.argument("data", type=_FOLDER)
 def fingerprint(data: Path) -> None:
     """Print a hash that changes when DATA's lists or recordings do."""
-    from hkutools.experiments.task import fingerprint
+    from hkutools.data.corpora.task import fingerprint
 
     click.echo(fingerprint(data))
 
@@ -42,7 +42,7 @@ def fingerprint(data: Path) -> None:
 @main.command("code-version", epilog="Example:\n\n\b\n  hku recipes code-version")
 def code_version() -> None:
     """Print the version, and a hash that changes when the toolkit's code does."""
-    from hkutools.experiments.recipe_files import code_version
+    from hkutools.pipeline.recipe_files import code_version
 
     click.echo(code_version())
 
@@ -56,7 +56,7 @@ def code_version() -> None:
 @click.option("--hold-out-dev", is_flag=True, help="Tune on a tenth of the training set, even if DATA has dev.scp.")
 def lists(data: Path, task: str, start_in: Path | None, for_htk: bool, hold_out_dev: bool) -> None:
     """Write the scripts, transcripts, dictionary and grammar for DATA into the folder TASK."""
-    from hkutools.experiments.task import read_sets, write_task
+    from hkutools.data.corpora.task import read_sets, write_task
 
     write_task(read_sets(data, start_in or Path(), hold_out_dev), task, for_htk)
 
@@ -69,9 +69,9 @@ def lists(data: Path, task: str, start_in: Path | None, for_htk: bool, hold_out_
 @click.option("--start-in", type=_FOLDER, help="Where relative audio paths start, if not under DATA.")
 def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> None:
     """Write the scripts, transcripts, dictionaries and lists of phones for DATA into the folder TASK."""
-    from hkutools.experiments.phone_task import write_phone_task
-    from hkutools.experiments.task import read_sets
-    from hkutools.formats.lexicon import read_lexicon
+    from hkutools.data.corpora.phone_task import write_phone_task
+    from hkutools.data.corpora.task import read_sets
+    from hkutools.formats.lexicon.published import read_lexicon
 
     write_phone_task(read_sets(data, start_in or Path()), read_lexicon(lexicon), task)
 
@@ -84,8 +84,8 @@ def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> N
 @click.option("--new-voices", "only_new", is_flag=True, help="Count only the speakers who are not in training.")
 def errors(task: Path, script: Path, mlf: Path, only_new: bool) -> None:
     """Print the word errors and the WER of MLF on the utterances of SCRIPT."""
-    from hkutools.experiments.results import Recognised, new_voices, word_error_rate
-    from hkutools.formats.labels import LabelStore
+    from hkutools.evaluation.results import Recognised, new_voices, word_error_rate
+    from hkutools.formats.labels.store import LabelStore
 
     counts = Recognised(mlf, LabelStore([task / "words.mlf"])).counts(script, new_voices(task) if only_new else None)
     click.echo("0 -" if only_new and not counts.words else f"{counts.errors} {word_error_rate(counts):.2f}")
@@ -102,7 +102,7 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
     A system covers every set, unless a file NAME.sets beside its NAME.mlf lists some. The counts of the speakers
     who are not in training go to new-voices.tsv, beside the table.
     """
-    from hkutools.experiments.results import write_results
+    from hkutools.evaluation.results import write_results
 
     if not all("=" in system for system in systems):
         raise click.UsageError("give each system as NAME=MLF")
@@ -118,8 +118,8 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
 @click.option("--snr", required=True, type=int, metavar="DB", help="The SNR that they never saw.")
 def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> None:
     """Print the systems' WER by noise and SNR, and what rescoring gains on held-out conditions."""
-    from hkutools.experiments.held_out import held_out_tables
-    from hkutools.experiments.report.systems import read_results
+    from hkutools.evaluation.held_out import held_out_tables
+    from hkutools.evaluation.report.systems import read_results
 
     if not all("=" in pair for pair in pairs):
         raise click.UsageError("give each pair of systems as BASELINE=RESCORED")
@@ -151,7 +151,7 @@ def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> Non
 @options.jobs
 def remix(task: str, folder: str, jobs: int | None, **variety: Any) -> None:
     """Mix TASK's clean twins with its other training noises, at other levels and speeds."""
-    from hkutools.augment.remix import remix
-    from hkutools.parallel.workers import Workers
+    from hkutools.data.augment.remix import remix
+    from hkutools.runtime.parallel.workers import Workers
 
     remix(task, folder, Workers(jobs), Variety(**variety))

@@ -28,8 +28,8 @@ def main(works: tuple[Path, ...], output: Path | None, tables_only: bool, plot: 
     if bool(plot) != (form in ("png", "svg")):
         raise click.UsageError("--plot goes with -o FILE.png or -o FILE.svg, and they with it")
 
-    from hkutools.experiments.report.page import Report
-    from hkutools.formats.files import write_bytes
+    from hkutools.evaluation.report.page import Report
+    from hkutools.runtime.files import write_bytes
 
     gc.disable()  # looking for cycles among millions of labels takes a quarter of the time
     try:

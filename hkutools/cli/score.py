@@ -11,8 +11,8 @@ from hkutools.cli import options
 from hkutools.cli.base import command
 
 if TYPE_CHECKING:
-    from hkutools.formats.config import Config
-    from hkutools.formats.label_formats import LabelReading
+    from hkutools.formats.config.reader import Config
+    from hkutools.formats.labels.dialects import LabelReading
 
 
 @command(
@@ -66,12 +66,12 @@ def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **gi
 
     RECOGNISED are MLFs or label files. LABEL_LIST, often the model list, orders the confusion matrix.
     """
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.script import gather
+    from hkutools.evaluation.scoring.layout import Layout, describe_comparison, describe_interval
+    from hkutools.evaluation.scoring.results import Matching
+    from hkutools.evaluation.scoring.summary import to_json
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline import score as stage
-    from hkutools.scoring.layout import Layout, describe_comparison, describe_interval
-    from hkutools.scoring.results import Matching
-    from hkutools.scoring.summary import to_json
 
     _check_usage(recognised, compare, given)
     config = options.load_config(given["configs"])
@@ -132,7 +132,7 @@ def _heading(option: str, config: Config, key: str) -> str:
 
 
 def _reading(config: Config, label_format: str | None, level_key: str) -> LabelReading:
-    from hkutools.formats.label_formats import LabelReading
+    from hkutools.formats.labels.dialects import LabelReading
 
     reading = LabelReading.from_config(config, label_format)
     # Unlike TRANSLEV, these keys count the levels from 0.

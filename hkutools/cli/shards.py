@@ -12,7 +12,7 @@ from hkutools.errors import log
 
 if TYPE_CHECKING:
     from hkutools.search.beam import Beam
-    from hkutools.training.shards import Sharing
+    from hkutools.training.baum_welch.shards import Sharing
 
 _MOST = 10**6  # that an accumulator file can count
 

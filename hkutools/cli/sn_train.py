@@ -12,7 +12,7 @@ from hkutools.cli.hmm_reest import min_examples_option
 from hkutools.pipeline.transforms import Sessions
 
 if TYPE_CHECKING:
-    from hkutools.training.statistics import Fit
+    from hkutools.training.baum_welch.statistics import Fit
 
 
 def _report(number: int, fit: Fit) -> None:
@@ -96,8 +96,8 @@ def main(
         raise click.UsageError("--classes, --min-frames and --prior have no meaning with --form identity")
 
     from hkutools.pipeline import normalise as stage
-    from hkutools.pipeline.outputs import check_output_folder
-    from hkutools.training.update import UpdateRules
+    from hkutools.runtime.outputs import check_output_folder
+    from hkutools.training.baum_welch.update import UpdateRules
 
     folder, extension = None, stage.EXTENSION
     if out_transforms:

@@ -16,7 +16,7 @@ from hkutools.pipeline.inputs import Inputs as Inputs
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.formats.dictionary import Dictionary
+    from hkutools.formats.lexicon.dictionary import Dictionary
 
 Function = Callable[..., Any]
 

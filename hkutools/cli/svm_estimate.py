@@ -11,7 +11,7 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.training.statistics import Fit
+    from hkutools.training.baum_welch.statistics import Fit
 
 _WITH_STEREO = (
     "stereo",
@@ -96,8 +96,8 @@ def main(
     if not shard and out_dir:
         raise click.UsageError("-M is the folder for a shard's sums, so it needs -p N with N above 0")
 
-    from hkutools.mapping.file import write_mapping
     from hkutools.pipeline import biases as stage
+    from hkutools.training.mapping.file import write_mapping
 
     how = stage.Estimation(function, beam, min_frames, form)
     if stereo:

@@ -15,13 +15,13 @@ import click
 from hkutools.cli import options
 from hkutools.cli.base import command
 from hkutools.errors import HkuError, log
-from hkutools.formats.files import atomic_writer
+from hkutools.formats.labels.transcription import FORMATS, Printer
 from hkutools.formats.text import encode_text
-from hkutools.formats.transcription import FORMATS, Printer
+from hkutools.runtime.files import atomic_writer
 
 if TYPE_CHECKING:
-    from hkutools.formats.audio_blocks import Read
-    from hkutools.listening.files import Transcript
+    from hkutools.formats.audio.blocks import Read
+    from hkutools.recogniser.transcribe.files import Transcript
 
 Aside = Callable[[], contextlib.AbstractContextManager[object]]  # moves a progress bar out of the way
 
@@ -94,11 +94,11 @@ def main(
     output_format = output_format or (extension if extension in FORMATS else "text")
     read = _read_ahead() if is_live else None
 
-    from hkutools.formats.audio_blocks import RawFormat
-    from hkutools.formats.script import gather
-    from hkutools.listening.files import Cutting
-    from hkutools.pipeline.recogniser.folder import open_folder
+    from hkutools.formats.audio.blocks import RawFormat
+    from hkutools.formats.lists.script import gather
     from hkutools.pipeline.transcribe import Transcriber
+    from hkutools.recogniser.bundle.folder import open_folder
+    from hkutools.recogniser.transcribe.files import Cutting
 
     sources = [] if is_live else gather(files, script)
     if output_format == "srt" and len(sources) > 1:
@@ -107,7 +107,7 @@ def main(
         _check_output(output, [*(one.path for one in sources), script, grammar, lm, lexicon])
     folder = open_folder(recogniser)
     if (grammar, lm, lexicon) != (None, None, None):
-        from hkutools.pipeline.recogniser.task import with_task
+        from hkutools.recogniser.bundle.task import with_task
 
         folder = with_task(folder, grammar, lm, lexicon)
     transcriber = Transcriber(folder)
@@ -131,7 +131,7 @@ def main(
 
 def _check_output(output: str, inputs: Iterable[str | None]) -> None:
     """`-o *.wav` makes the first recording the output, so audio is spared even if it is no input."""
-    from hkutools.formats.audio_blocks import describes_itself
+    from hkutools.formats.audio.blocks import describes_itself
 
     if os.path.realpath(output) in map(os.path.realpath, filter(None, inputs)):
         raise click.UsageError(f"-o would overwrite the input {output}")

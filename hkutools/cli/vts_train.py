@@ -11,7 +11,7 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.training.statistics import Fit
+    from hkutools.training.baum_welch.statistics import Fit
 
 
 def _report(fit: Fit) -> None:

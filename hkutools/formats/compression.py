@@ -5,7 +5,7 @@ import re
 import zlib
 
 from hkutools.errors import HkuError
-from hkutools.formats.files import PathLike, read_bytes
+from hkutools.runtime.files import PathLike, read_bytes
 
 MAX_EXPANDED = 2**30  # bytes
 _GZIP = b"\x1f\x8b"

@@ -10,8 +10,8 @@ import numpy as np
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.file_slices import Contents, Span, whole
-from hkutools.formats.files import PathLike, write_bytes
 from hkutools.model.kind import BASES, QUALIFIERS, Kind
+from hkutools.runtime.files import PathLike, write_bytes
 
 HEADER_SIZE = 12
 MAX_VECTOR_SIZE = 8191  # the header counts a frame's bytes in a signed short

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded
-from hkutools.formats.files import PathLike, is_stream, read_bytes
+from hkutools.runtime.files import PathLike, is_stream, read_bytes
 
 # Given how many frames or samples a file has, the ones that are wanted. `range` itself wants them all.
 Span = Callable[[int], range]

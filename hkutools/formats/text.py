@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded
-from hkutools.formats.files import PathLike, read_bytes, write_bytes
+from hkutools.runtime.files import PathLike, read_bytes, write_bytes
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

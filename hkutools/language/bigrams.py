@@ -8,7 +8,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import UsageError
-from hkutools.formats.bigram import BackOffBigram, MatrixBigram
+from hkutools.formats.lm.bigram import BackOffBigram, MatrixBigram
 from hkutools.language.label_counts import LabelCounts
 
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from hkutools.errors import HkuError, log
-from hkutools.formats.files import PathLike, atomic_writer
 from hkutools.language.ngram import NgramModel, Trie
+from hkutools.runtime.files import PathLike, atomic_writer
 
 # Raise the version whenever the trie's layout changes, or a reader comes to read some file differently.
 _FIRST_LINE = b"hkutools compiled n-gram 1\n"

@@ -6,7 +6,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import log
-from hkutools.formats.arpa import NEVER, NgramLists, Ngrams
+from hkutools.formats.lm.arpa import NEVER, NgramLists, Ngrams
 from hkutools.language.corpus import START, Corpus
 
 # For a text whose counts of counts cannot give discounts. They are half of each count.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.formats.label_runs import LabelRun
+from hkutools.formats.labels.runs import LabelRun
 from hkutools.formats.text import encode_text
 
 _MILLISECOND = 10_000  # in the units of labels

@@ -2,12 +2,12 @@
 
 import os
 
-from hkutools.formats.arpa import parse_arpa
 from hkutools.formats.compression import expanded
-from hkutools.formats.files import PathLike, read_bytes
-from hkutools.formats.sphinx_lm import MAGIC, parse_sphinx_lm
+from hkutools.formats.lm.arpa import parse_arpa
+from hkutools.formats.lm.sphinx import MAGIC, parse_sphinx_lm
 from hkutools.language.compiled_copy import copy_path, read_copy, write_copy
 from hkutools.language.ngram import NgramModel
+from hkutools.runtime.files import PathLike, read_bytes
 
 WORTH_A_COPY = 2**20  # bytes; a smaller file is parsed in a moment
 

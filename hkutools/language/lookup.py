@@ -1,7 +1,7 @@
 """N-gram look-up for kernels. It stands apart so that the model itself needs no numba."""
 
-from hkutools.compiled.jit import inline, signed
 from hkutools.language.ngram import EMPTY_HISTORY, Trie
+from hkutools.runtime.compiled.jit import inline, signed
 
 
 @inline

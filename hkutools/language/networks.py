@@ -7,10 +7,10 @@ import numpy as np
 
 from hkutools.arrays import Bools, Ints
 from hkutools.errors import HkuError, log
-from hkutools.formats.arpa import NgramLists, Ngrams
-from hkutools.formats.bigram import Matrix
-from hkutools.formats.network import MAX_ARCS, NULL, ArcTable, WordNetwork
-from hkutools.formats.word_pairs import SENTENCE_END
+from hkutools.formats.grammar.network import MAX_ARCS, NULL, ArcTable, WordNetwork
+from hkutools.formats.grammar.word_pairs import SENTENCE_END
+from hkutools.formats.lm.arpa import NgramLists, Ngrams
+from hkutools.formats.lm.bigram import Matrix
 from hkutools.language.ngram import LN10
 from hkutools.language.vocabulary import check_marks, some_words
 

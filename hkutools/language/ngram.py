@@ -15,8 +15,8 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
-from hkutools.formats.arpa import NgramLists, Ngrams
-from hkutools.formats.files import PathLike
+from hkutools.formats.lm.arpa import NgramLists, Ngrams
+from hkutools.runtime.files import PathLike
 
 EMPTY_HISTORY = 0
 LN10 = math.log(10)

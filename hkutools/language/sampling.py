@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import kernel
 from hkutools.errors import HkuError
-from hkutools.formats.network import WordNetwork
+from hkutools.formats.grammar.network import WordNetwork
+from hkutools.runtime.compiled.jit import kernel
 
 MAX_STEPS = 5_000_000  # in one sentence
 _BATCH = 2**16  # steps

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.formats.arpa import NEVER, NgramLists, Ngrams
+from hkutools.formats.lm.arpa import NEVER, NgramLists, Ngrams
 from hkutools.language.corpus import Symbols
 from hkutools.language.ngram import EMPTY_HISTORY, LN10, NgramModel
 

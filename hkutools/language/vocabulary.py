@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from itertools import filterfalse, islice
 
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.lexicon.dictionary import Dictionary
 
 _SHOWN = 20
 _USUAL_MARKS = (("<s>", "</s>"), ("!ENTER", "!EXIT"))

@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import hot, inline, inner, kernel, signed, unsigned
-from hkutools.compiled.simd import (
+from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
+from hkutools.runtime.compiled.jit import hot, inline, inner, kernel, signed, unsigned
+from hkutools.runtime.compiled.simd import (
     LANES,
     QUAD,
     above,
@@ -38,7 +39,6 @@ from hkutools.compiled.simd import (
     subtract,
     trailing_zeros,
 )
-from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 
 _FLOOR = -1e25  # the score of a defunct component, and of a frame so far away that float32 overflows
 _GROUP = 48  # about this many components are scored before they are summed

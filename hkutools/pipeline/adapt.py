@@ -6,24 +6,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from hkutools.adaptation import mllr_config
-from hkutools.adaptation.applying import Effect
-from hkutools.adaptation.cmllr import ConstrainedRegression
-from hkutools.adaptation.estimator import FORMS, MllrRules
-from hkutools.adaptation.mllr import Regression
-from hkutools.adaptation.mllr_sessions import Adaptation, Outcome, adapt_sessions
-from hkutools.adaptation.regression_tree import Tree, build_tree
-from hkutools.adaptation.sessions import file_name
-from hkutools.adaptation.transforms import TransformFolders
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.config import Config
-from hkutools.formats.files import write_bytes
+from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf import save_models
-from hkutools.formats.transforms import format_transform
+from hkutools.formats.transforms.xform import format_transform
 from hkutools.model.hmmset import HmmSet
-from hkutools.pipeline.alignment import Alignment, Words, prepare
 from hkutools.pipeline.inputs import Inputs
-from hkutools.training.statistics import Fit
+from hkutools.pipeline.pass_alignment import Alignment, Words, prepare
+from hkutools.runtime.files import write_bytes
+from hkutools.training.adaptation import mllr_config
+from hkutools.training.adaptation.applying import Effect
+from hkutools.training.adaptation.cmllr import ConstrainedRegression
+from hkutools.training.adaptation.estimator import FORMS, MllrRules
+from hkutools.training.adaptation.mllr import Regression
+from hkutools.training.adaptation.mllr_sessions import Adaptation, Outcome, adapt_sessions
+from hkutools.training.adaptation.regression_tree import Tree, build_tree
+from hkutools.training.adaptation.sessions import file_name
+from hkutools.training.adaptation.transforms import TransformFolders
+from hkutools.training.baum_welch.statistics import Fit
 
 
 class _Defaults(NamedTuple):

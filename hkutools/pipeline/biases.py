@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from hkutools.arrays import Ints
-from hkutools.corpus.stream import Corpus
-from hkutools.corpus.transcripts import model_chains
-from hkutools.mapping import matrices, ml
-from hkutools.mapping.export import export
-from hkutools.mapping.model import Mapping
-from hkutools.mapping.shards import merge_bias_statistics, merge_matrix_statistics, save_statistics
-from hkutools.mapping.splice import estimate_stereo
+from hkutools.data.corpus import Corpus
+from hkutools.data.transcripts import model_chains
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.beam import Beam
-from hkutools.training.shards import Sharing, checked_update
-from hkutools.training.statistics import Fit
+from hkutools.training.baum_welch.shards import Sharing, checked_update
+from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.mapping import matrices, ml
+from hkutools.training.mapping.export import export
+from hkutools.training.mapping.model import Mapping
+from hkutools.training.mapping.shards import merge_bias_statistics, merge_matrix_statistics, save_statistics
+from hkutools.training.mapping.splice import estimate_stereo
 
 _Statistics = ml.BiasStatistics | matrices.MatrixStatistics
 

@@ -8,30 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.corpus.batch import Batch
-from hkutools.corpus.transcripts import model_chains
+from hkutools.data.batch import Batch
+from hkutools.data.transcripts import model_chains
 from hkutools.errors import HkuError, log
-from hkutools.formats.bottleneck import format_bottleneck
-from hkutools.formats.config import Config
+from hkutools.features.front_ends.bottleneck import filter_bank_config, require_filter_bank
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.config.reader import Config
 from hkutools.formats.features import Features
+from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import save_models
-from hkutools.formats.script import Source
-from hkutools.frontend.bottleneck import filter_bank_config, require_filter_bank
-from hkutools.frontend.reader import FeatureReader
+from hkutools.formats.native.bottleneck import format_bottleneck
 from hkutools.model.bottleneck import Bottleneck
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.names import PAUSE_MODELS
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.outputs import check_output_file, check_output_folder
+from hkutools.runtime.outputs import check_output_file, check_output_folder
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.forward_backward import forward_backward
-from hkutools.tandem.carrying import carried
-from hkutools.tandem.settings import Settings
-from hkutools.tandem.training import train
-from hkutools.tandem.variation import Utterance, Variation
-from hkutools.training.projection import best_states
-from hkutools.training.statistics import Fit, total
+from hkutools.search.trellis.forward_backward import forward_backward
+from hkutools.training.baum_welch.hlda import best_states
+from hkutools.training.baum_welch.statistics import Fit, total
+from hkutools.training.tandem.carrying import carried
+from hkutools.training.tandem.settings import Settings
+from hkutools.training.tandem.training import train
+from hkutools.training.tandem.variation import Utterance, Variation
 
 
 class Trained(NamedTuple):

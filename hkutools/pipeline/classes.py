@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hkutools.formats.text import quote_name, write_text
-from hkutools.mapping.clustering import Clustering, cluster
-from hkutools.mapping.file import write_mapping
-from hkutools.mapping.settings import ROUNDS
 from hkutools.pipeline.inputs import Inputs
+from hkutools.training.mapping.clustering import Clustering, cluster
+from hkutools.training.mapping.file import write_mapping
+from hkutools.training.mapping.settings import ROUNDS
 
 
 def find_classes(

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hkutools.corpus.batch import Batch
+from hkutools.data.batch import Batch
 from hkutools.errors import HkuError, UsageError
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.lattice import Lattice
-from hkutools.formats.script import Source
-from hkutools.formats.slf import WordNetwork
+from hkutools.formats.lexicon.dictionary import Dictionary
+from hkutools.formats.lists.script import Source
+from hkutools.formats.slf.lattice import Lattice
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.pipeline.decode_adapters import Adaptation
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.search.decoder import Limits
-from hkutools.search.graph import Weights
-from hkutools.search.recognition import (
+from hkutools.search.graph.decoder import Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.recognition import (
     NetworkFiles,
     Recognition,
     Searched,

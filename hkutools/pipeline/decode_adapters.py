@@ -12,9 +12,9 @@ from hkutools.pipeline.transforms import Sessions, loaded_macros
 
 # The commands make these settings while they check their usage, so the heavy modules come in late.
 if TYPE_CHECKING:
-    from hkutools.adaptation.transforms import SessionAdapter
-    from hkutools.adaptation.vts.decoding import VtsAdapter
-    from hkutools.mapping.online import OnlineAdaptation
+    from hkutools.training.adaptation.transforms import SessionAdapter
+    from hkutools.training.adaptation.vts.decoding import VtsAdapter
+    from hkutools.training.mapping.online import OnlineAdaptation
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class OnlineMapping:
 
     def adapter(self, inputs: Inputs) -> OnlineAdaptation:
         """The adapter, for the inputs' mapping."""
-        from hkutools.mapping.online import OnlineAdaptation
+        from hkutools.training.mapping.online import OnlineAdaptation
 
         if inputs.mapping is None:
             raise UsageError("--adapt needs --mapping; env-cluster --classes 1 makes one that changes nothing")
@@ -47,8 +47,8 @@ class Vts:
 
     def adapter(self, inputs: Inputs) -> VtsAdapter:
         """The adapter, for the inputs' models and front-end."""
-        from hkutools.adaptation.vts.decoding import VtsAdapter
-        from hkutools.adaptation.vts.mismatch import Compensator, Mismatch
+        from hkutools.training.adaptation.vts.decoding import VtsAdapter
+        from hkutools.training.adaptation.vts.mismatch import Compensator, Mismatch
 
         if inputs.mapping is not None:
             raise UsageError("give either --vts or --mapping: VTS describes features that have not been mapped")
@@ -69,7 +69,7 @@ class SessionTransforms:
 
     def adapter(self, inputs: Inputs) -> SessionAdapter:
         """The adapter, for the inputs' models and utterances. Every session must have a transform."""
-        from hkutools.adaptation.transforms import SessionAdapter, TransformFolders
+        from hkutools.training.adaptation.transforms import SessionAdapter, TransformFolders
 
         sessions = Sessions(self.mask, self.table).of(inputs.sources)
         transforms = TransformFolders(inputs.hmms, self.folders, self.extension, loaded_macros(inputs))

@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from hkutools.corpus.batch import Batch
-from hkutools.corpus.transcripts import report_skipped
-from hkutools.formats.config import Config
-from hkutools.formats.files import write_bytes
-from hkutools.formats.labels import output_name, write_formatted
-from hkutools.formats.lattice import Lattice, LatticeHeader
-from hkutools.formats.script import Source
+from hkutools.data.batch import Batch
+from hkutools.data.transcripts import report_skipped
+from hkutools.formats.config.reader import Config
+from hkutools.formats.labels.store import output_name, write_formatted
+from hkutools.formats.lists.script import Source
+from hkutools.formats.slf.lattice import Lattice, LatticeHeader
 from hkutools.formats.slf.writer import DEFAULT_FIELDS, lattice_bytes
 from hkutools.pipeline import decode_trace
 from hkutools.pipeline.decode import Prepared, Search, each_utterance
 from hkutools.pipeline.inputs import Inputs
-from hkutools.search.recognition import Recognition, Searched, Transcripts, searches
+from hkutools.runtime.files import write_bytes
+from hkutools.search.graph.recognition import Recognition, Searched, Transcripts, searches
 from hkutools.search.segments import Detail, label_texts
 
 

@@ -1,11 +1,11 @@
 """What HVite prints under -T 1, word for word, because scripts take their scores from it."""
 
-from hkutools.formats.script import Source
-from hkutools.formats.slf import WordNetwork
+from hkutools.formats.lists.script import Source
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.model.hmmset import HmmSet
-from hkutools.search.graph import Weights
-from hkutools.search.hypothesis import LANGUAGE, Hypothesis
-from hkutools.search.recognition import Recognition, Searched, Transcripts
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.hypothesis import LANGUAGE, Hypothesis
+from hkutools.search.graph.recognition import Recognition, Searched, Transcripts
 from hkutools.search.segments import pronunciation_score
 
 _NO_PATH = "No tokens survived to final node of network"

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.editing.dictionaries.layout import (
+from hkutools.errors import UsageError, did_you_mean, log
+from hkutools.formats.bulk_text.fields import as_text, read_names
+from hkutools.formats.lexicon.edit_script import DictionaryScript, read_dictionary_script
+from hkutools.formats.lexicon.source import DictionarySource, SourceLayout, read_source
+from hkutools.formats.text import encode_text, unicode_forms
+from hkutools.runtime.files import atomic_writer, is_stream
+from hkutools.training.editing.dictionaries.layout import (
     Columns,
     LogNames,
     count_phones,
@@ -16,14 +22,8 @@ from hkutools.editing.dictionaries.layout import (
     format_dictionary,
     format_log,
 )
-from hkutools.editing.dictionaries.merge import Merged, merge
-from hkutools.editing.dictionaries.table import among
-from hkutools.errors import UsageError, did_you_mean, log
-from hkutools.formats.dictionary_script import DictionaryScript, read_dictionary_script
-from hkutools.formats.dictionary_source import DictionarySource, SourceLayout, read_source
-from hkutools.formats.fields import as_text, read_names
-from hkutools.formats.files import atomic_writer, is_stream
-from hkutools.formats.text import encode_text, unicode_forms
+from hkutools.training.editing.dictionaries.merge import Merged, merge
+from hkutools.training.editing.dictionaries.table import among
 
 _MOST_NAMED = 20
 

@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.label_formats import READABLE_BY_HTK, LabelWriting
-from hkutools.formats.label_script import LabelScript
-from hkutools.formats.labels import Label, LabelStore, Transcript, output_name, write_transcripts
+from hkutools.formats.labels.dialects import READABLE_BY_HTK, LabelWriting
+from hkutools.formats.labels.edit_script import LabelScript
+from hkutools.formats.labels.store import Label, LabelStore, Transcript, output_name, write_transcripts
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.text import write_rows
+from hkutools.training.editing.labels import LabelEditor
 
 
 class Destination(NamedTuple):

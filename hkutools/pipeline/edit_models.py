@@ -3,17 +3,17 @@
 import os
 from dataclasses import replace
 
-from hkutools.editing.models.script import Edited, Settings, run_script
 from hkutools.errors import UsageError
 from hkutools.formats.compression import gzipped
-from hkutools.formats.config import Config
-from hkutools.formats.edit_script import parse_edit_script
-from hkutools.formats.files import PathLike
-from hkutools.formats.journal import write_together
+from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf import save_models, saving_settings
+from hkutools.formats.model_edits.script import parse_edit_script
 from hkutools.formats.text import read_text
-from hkutools.model.collector import many_objects
 from hkutools.model.hmmset import HmmSet
+from hkutools.runtime.files import PathLike
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.runtime.journal import write_together
+from hkutools.training.editing.models.script import Edited, Settings, run_script
 
 
 def edit_models(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError, UsageError, did_you_mean
-from hkutools.formats.transcript import Label, Transcript
+from hkutools.formats.labels.transcript import Label, Transcript
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Excerpt:
         return max(start - self.margin, 0), min(end + self.margin, length)
 
     def _labelled(self, transcript: Transcript) -> tuple[float, float]:
-        from hkutools.formats.label_formats import depth, only_level  # late, as most runs have no labels
+        from hkutools.formats.labels.dialects import depth, only_level  # late, as most runs have no labels
 
         place = transcript.path, transcript.line
         if self.level > depth(transcript.labels):

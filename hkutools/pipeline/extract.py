@@ -12,17 +12,17 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, log
-from hkutools.formats.audio import Audio
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.features import Features
-from hkutools.formats.script import Copy, Source
-from hkutools.formats.transcript import Label
-from hkutools.frontend.reader import FeatureReader
-from hkutools.parallel.processes import Processes
-from hkutools.parallel.workers import OWN_STREAMS, Workers, split
+from hkutools.formats.labels.transcript import Label
+from hkutools.formats.lists.script import Copy, Source
 from hkutools.pipeline.excerpt import Excerpt, labels_between, shifted
+from hkutools.runtime.parallel.processes import Processes
+from hkutools.runtime.parallel.workers import OWN_STREAMS, Workers, split
 
 if TYPE_CHECKING:
-    from hkutools.formats.labels import LabelStore
+    from hkutools.formats.labels.store import LabelStore
 
 FILES_PER_TASK = 32
 VALUES_PER_GROUP = 1 << 17

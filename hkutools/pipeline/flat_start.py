@@ -12,8 +12,8 @@ from hkutools.formats.mmf.parser import MAX_STATES
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
-from hkutools.training import flat_start as flat
-from hkutools.training.examples import find_segments
+from hkutools.training.baum_welch import flat_start as flat
+from hkutools.training.baum_welch.examples import find_segments
 
 MAX_EMITTING_STATES = MAX_STATES - 2  # a model file also counts the entry and exit states
 

@@ -1,15 +1,15 @@
 """The stage of net-build: a grammar becomes a word network."""
 
 from hkutools.errors import log
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.files import PathLike
-from hkutools.formats.grammar import build_network
-from hkutools.formats.grammar_syntax import parse_grammar
-from hkutools.formats.grammar_v1 import SpeltGrammar
-from hkutools.formats.network import WordNetwork
-from hkutools.formats.slf import write_slf
+from hkutools.formats.config.reader import Config
+from hkutools.formats.grammar.hparse import build_network
+from hkutools.formats.grammar.htk1 import SpeltGrammar
+from hkutools.formats.grammar.network import WordNetwork
+from hkutools.formats.grammar.syntax import parse_grammar
+from hkutools.formats.lexicon.dictionary import Dictionary
+from hkutools.formats.slf.networks import write_slf
 from hkutools.formats.text import write_rows
+from hkutools.runtime.files import PathLike
 
 
 def compile_grammar(text: str, name: str = "the grammar", probabilities: bool = False) -> WordNetwork:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from hkutools.errors import HkuError
-from hkutools.formats.files import write_bytes
+from hkutools.runtime.files import write_bytes
 
 COUNTERPARTS = {
     "HBuild": "lm-net",

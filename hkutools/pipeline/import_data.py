@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hkutools.experiments.data_folder import DataFolder
-from hkutools.experiments.importer import import_corpus, read_listing
-from hkutools.formats.audio import Audio, AudioSettings, read_audio
-from hkutools.formats.config import Config
-from hkutools.parallel.workers import Workers
+from hkutools.data.corpora.data_folder import DataFolder
+from hkutools.data.corpora.importer import import_corpus, read_listing
+from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio
+from hkutools.formats.config.reader import Config
+from hkutools.runtime.parallel.workers import Workers
 
 # The tables and Kaldi folders of each set: train, and perhaps dev and test/NAME.
 Sources = Mapping[str, Sequence[str]]

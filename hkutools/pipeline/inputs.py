@@ -12,15 +12,15 @@ from hkutools.errors import HkuError, UsageError, log
 
 # Every command imports this module for its --help, so numpy and numba come in only where they are used.
 if TYPE_CHECKING:
-    from hkutools.corpus.batch import Expectation
-    from hkutools.corpus.stream import Corpus
-    from hkutools.formats.config import Config
-    from hkutools.formats.labels import LabelStore
-    from hkutools.formats.script import Source
-    from hkutools.frontend.reader import FeatureReader
-    from hkutools.mapping.model import Mapping
+    from hkutools.data.batch import Expectation
+    from hkutools.data.corpus import Corpus
+    from hkutools.features.reader import FeatureReader
+    from hkutools.formats.config.reader import Config
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.formats.lists.script import Source
     from hkutools.model.hmmset import HmmSet
-    from hkutools.parallel.workers import Workers
+    from hkutools.runtime.parallel.workers import Workers
+    from hkutools.training.mapping.model import Mapping
 
 CACHE_MEGABYTES = 400  # the default room for features between passes
 
@@ -28,13 +28,13 @@ CACHE_MEGABYTES = 400  # the default room for features between passes
 @contextlib.contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     """`jobs` threads, or the Dask cluster at the address `scheduler`."""
-    from hkutools.parallel.workers import Workers
+    from hkutools.runtime.parallel.workers import Workers
 
     if scheduler is None:
         yield Workers(jobs)
         return
 
-    from hkutools.parallel.cluster import Cluster, Connection
+    from hkutools.runtime.parallel.cluster import Cluster, Connection
 
     with contextlib.closing(Connection(scheduler)) as connection:
         yield Cluster(jobs, connection=connection)
@@ -82,7 +82,7 @@ class Inputs:
     @cached_property
     def config(self) -> Config:
         """The -C files as the command sees them. -F wins over their SOURCEFORMAT."""
-        from hkutools.formats.config import read_config
+        from hkutools.formats.config.reader import read_config
 
         config = read_config(self.configs, self.command)
         return config.updated(SOURCEFORMAT=self.source_format) if self.source_format else config
@@ -90,20 +90,20 @@ class Inputs:
     @cached_property
     def reader(self) -> FeatureReader:
         """Reads TARGETKIND, through the models' input transform if they have one."""
-        from hkutools.frontend.reader import FeatureReader
+        from hkutools.features.reader import FeatureReader
 
         return FeatureReader(self.config, self.hmms.input_transform if self.has_models else None)
 
     @cached_property
     def sources(self) -> list[Source]:
         """The files on the command line, and then those in -S."""
-        from hkutools.formats.script import gather
+        from hkutools.formats.lists.script import gather
 
         return gather(self.files, self.script)
 
     def pairs(self) -> tuple[list[Source], list[Source]]:
         """The inputs taken two at a time: all the firsts, and all the seconds."""
-        from hkutools.formats.script import parse_source, read_pairs
+        from hkutools.formats.lists.script import parse_source, read_pairs
 
         if len(self.files) % 2 or not (self.files or self.script):
             raise UsageError("expected pairs of files, on the command line or in -S")
@@ -116,9 +116,9 @@ class Inputs:
     @cached_property
     def hmms(self) -> HmmSet:
         """The models of -H, -d, -x and the model list."""
-        from hkutools.corpus.batch import check_magnitudes
+        from hkutools.data.batch import check_magnitudes
         from hkutools.formats.mmf import load_models
-        from hkutools.formats.transform_macros import holds_transforms
+        from hkutools.formats.transforms.macros import holds_transforms
 
         # HTK's users also load transforms and their classes with -H.
         mmfs = [path for path in self.mmfs if not holds_transforms(path)]
@@ -132,8 +132,8 @@ class Inputs:
     @cached_property
     def labels(self) -> LabelStore:
         """The transcripts of -I, -L, -X and -G."""
-        from hkutools.formats.label_formats import LabelReading
-        from hkutools.formats.labels import LabelStore
+        from hkutools.formats.labels.dialects import LabelReading
+        from hkutools.formats.labels.store import LabelStore
 
         reading = LabelReading.from_config(self.config, self.label_format)
         mask = self.config.text("LABFILEMASK", None) if self.config.reads("LABFILEMASK") else None
@@ -142,7 +142,7 @@ class Inputs:
     @cached_property
     def workers(self) -> Workers:
         """The threads of --jobs, or the cluster of --scheduler."""
-        from hkutools.parallel.workers import OWN_STREAMS
+        from hkutools.runtime.parallel.workers import OWN_STREAMS
 
         if self.scheduler and (streams := [name for name in self.files if name.startswith(OWN_STREAMS)]):
             raise UsageError(f"a cluster's workers cannot reach {streams[0]}; name a file, or drop --scheduler")
@@ -156,7 +156,7 @@ class Inputs:
                 raise UsageError("--labelling needs --mapping")
             return None
 
-        from hkutools.mapping.file import read_mapping
+        from hkutools.training.mapping.file import read_mapping
 
         mapping = replace(read_mapping(self.mapping_file), exact_labels=self.labelling == "exact")
         if self.has_models:
@@ -166,7 +166,7 @@ class Inputs:
     @property
     def expectation(self) -> Expectation | None:
         """The features that the models, or failing them the mapping, were made for."""
-        from hkutools.corpus.batch import Expectation
+        from hkutools.data.batch import Expectation
 
         if self.has_models:
             return Expectation(self.hmms.kind, self.hmms.size, self.hmms.source)
@@ -177,7 +177,7 @@ class Inputs:
 
         `more` sets further fields of the `Corpus`.
         """
-        from hkutools.corpus.stream import Corpus
+        from hkutools.data.corpus import Corpus
 
         settings: dict[str, Any] = {
             "reader": self.reader,

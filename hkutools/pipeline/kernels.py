@@ -7,25 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.adaptation.vts.decoding import VtsAdapter
-from hkutools.corpus.batch import check_magnitudes
-from hkutools.corpus.stream import Corpus
-from hkutools.corpus.transcripts import checked_transcripts
+from hkutools.data.batch import check_magnitudes
+from hkutools.data.corpus import Corpus
+from hkutools.data.transcripts import checked_transcripts
 from hkutools.errors import HkuError
-from hkutools.formats.conditions import read_conditions
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.labels import Label
+from hkutools.formats.labels.store import Label
+from hkutools.formats.lexicon.dictionary import Dictionary
+from hkutools.formats.lists.conditions import read_conditions
+from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import load_models
-from hkutools.formats.script import Source
 from hkutools.pipeline.inputs import Inputs
-from hkutools.rescoring import rescore
-from hkutools.rescoring.examples import collect_examples, confusable_pairs
-from hkutools.rescoring.machines import Machines
-from hkutools.rescoring.score_space import ScoreSpace
-from hkutools.rescoring.segments import Spoken, Vocabulary, read_recognised
-from hkutools.rescoring.training import Settings, require_solver, train_machines
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
+from hkutools.training.adaptation.vts.decoding import VtsAdapter
+from hkutools.training.kernels import rescore
+from hkutools.training.kernels.examples import collect_examples, confusable_pairs
+from hkutools.training.kernels.machines import Machines
+from hkutools.training.kernels.score_space import ScoreSpace
+from hkutools.training.kernels.segments import Spoken, Vocabulary, read_recognised
+from hkutools.training.kernels.training import Settings, require_solver, train_machines
 
 
 class FirstPass(NamedTuple):

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.bigram import BackOffBigram, MatrixBigram
-from hkutools.formats.files import PathLike
-from hkutools.formats.label_runs import LabelRun
+from hkutools.formats.labels.runs import LabelRun
+from hkutools.formats.lm.bigram import BackOffBigram, MatrixBigram
 from hkutools.formats.text import write_rows
 from hkutools.language.bigrams import back_off_bigram, matrix_bigram
 from hkutools.language.label_counts import LabelCounts
 from hkutools.language.vocabulary import some_words
 from hkutools.model.order import table_order
+from hkutools.runtime.files import PathLike
 
 
 class Smoothing(NamedTuple):

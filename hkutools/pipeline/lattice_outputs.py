@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hkutools.errors import UsageError, log
-from hkutools.formats.files import write_bytes
-from hkutools.formats.label_formats import READABLE_BY_HTK, LabelWriting
-from hkutools.formats.labels import Label, output_name, write_transcripts
-from hkutools.formats.transcript import strip_context
+from hkutools.formats.labels.dialects import READABLE_BY_HTK, LabelWriting
+from hkutools.formats.labels.store import Label, output_name, write_transcripts
+from hkutools.formats.labels.transcript import strip_context
 from hkutools.pipeline.lattices import Rescored
+from hkutools.runtime.files import write_bytes
 
 LABEL_FLAGS = "NCSTWMX"
 _FRAME = 100_000  # a lattice does not give its frame period, so N and C take the usual 10 ms

@@ -10,21 +10,21 @@ import numpy as np
 
 from hkutools.arrays import Ints
 from hkutools.errors import UsageError, log
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.labels import Label, LabelStore, output_name
-from hkutools.formats.lattice import NO_WORD, Lattice
+from hkutools.formats.config.reader import Config
+from hkutools.formats.labels.store import Label, LabelStore, output_name
+from hkutools.formats.lexicon.dictionary import Dictionary
+from hkutools.formats.slf.lattice import NO_WORD, Lattice
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import check_fields, lattice_bytes
 from hkutools.language.ngram import NgramModel
 from hkutools.language.vocabulary import check_words, some_words
-from hkutools.parallel.workers import Workers, split
-from hkutools.search.lattices import amendments
-from hkutools.search.lattices.expansion import Boundaries, expand
-from hkutools.search.lattices.merging import merge
-from hkutools.search.lattices.paths import best_path, best_scores, sort_arcs
-from hkutools.search.lattices.pruning import prune
-from hkutools.search.lattices.statistics import Statistics, statistics
+from hkutools.runtime.parallel.workers import Workers, split
+from hkutools.search.lattice import amendments
+from hkutools.search.lattice.expansion import Boundaries, expand
+from hkutools.search.lattice.merging import merge
+from hkutools.search.lattice.paths import best_path, best_scores, sort_arcs
+from hkutools.search.lattice.pruning import prune
+from hkutools.search.lattice.statistics import Statistics, statistics
 
 _BATCH = 4  # lattices
 _SECOND = 10**7  # in the units of labels

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hkutools.errors import HkuError
-from hkutools.formats.audio import Audio
+from hkutools.features.qualifiers import block_width, energy_terms, order
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.features import Features
-from hkutools.formats.script import Source
-from hkutools.frontend.qualifiers import block_width, energy_terms, order
-from hkutools.frontend.reader import FeatureReader
+from hkutools.formats.lists.script import Source
 from hkutools.model.kind import Kind
 
 

@@ -7,23 +7,23 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from hkutools.corpus.batch import Batch
+from hkutools.data.batch import Batch
 from hkutools.errors import HkuError, UsageError, located, log
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary, read_dictionary
-from hkutools.formats.files import PathLike, write_bytes
-from hkutools.formats.labels import output_name, write_formatted
-from hkutools.formats.lattice import Lattice
-from hkutools.formats.mask import masked
-from hkutools.formats.script import Source
+from hkutools.formats.config.reader import Config
+from hkutools.formats.labels.store import output_name, write_formatted
+from hkutools.formats.lexicon.dictionary import Dictionary, read_dictionary
+from hkutools.formats.lists.mask import masked
+from hkutools.formats.lists.script import Source
+from hkutools.formats.slf.lattice import Lattice
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import lattice_bytes
 from hkutools.language.ngram import NgramModel
-from hkutools.model.collector import many_objects
 from hkutools.model.scorer import Mixtures, state_mixtures
 from hkutools.pipeline.decode_adapters import SessionTransforms
 from hkutools.pipeline.inputs import Inputs
-from hkutools.search.lattices.pruning import prune
+from hkutools.runtime.files import PathLike, write_bytes
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.search.lattice.pruning import prune
 from hkutools.search.ngram.findings import Findings
 from hkutools.search.ngram.labels import path_labels
 from hkutools.search.ngram.lattice_model import any_word_model, lattice_model
@@ -33,8 +33,8 @@ from hkutools.search.ngram.vocabulary import listed
 from hkutools.search.results import Path
 
 if TYPE_CHECKING:
-    from hkutools.adaptation.transforms import SessionAdapter
     from hkutools.pipeline.decode_output import Output
+    from hkutools.training.adaptation.transforms import SessionAdapter
 
 _WIDEST_LATTICE = 1000.0  # the beam that LATPRUNEAPS narrows, if there is no other
 _BATCH_UTTERANCES = 8  # enough to pay for a searcher's memory, and few enough to keep all the workers busy

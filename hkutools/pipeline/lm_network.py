@@ -3,18 +3,18 @@
 from collections.abc import Mapping, Sequence
 
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.arpa import NgramLists
-from hkutools.formats.bigram import Matrix
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.files import PathLike
-from hkutools.formats.lattice import Lattice
-from hkutools.formats.network import NULL, WordNetwork
+from hkutools.formats.config.reader import Config
+from hkutools.formats.grammar.network import NULL, WordNetwork
+from hkutools.formats.grammar.word_pairs import SENTENCE_END
+from hkutools.formats.lexicon.dictionary import Dictionary
+from hkutools.formats.lm.arpa import NgramLists
+from hkutools.formats.lm.bigram import Matrix
+from hkutools.formats.slf.lattice import Lattice
 from hkutools.formats.slf.writer import write_lattice
-from hkutools.formats.word_pairs import SENTENCE_END
 from hkutools.language import networks
 from hkutools.language.networks import Marks
 from hkutools.language.vocabulary import check_words
+from hkutools.runtime.files import PathLike
 
 NO_BRACKETS = (NULL, NULL)
 

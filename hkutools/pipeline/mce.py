@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.discriminative import mce
-from hkutools.discriminative.loss import Loss
-from hkutools.discriminative.settings import Schedule
-from hkutools.discriminative.system import System
-from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.mmf import save_models
-from hkutools.formats.slf import WordNetwork
-from hkutools.mapping.file import format_mapping, write_mapping
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.beam import Beam
-from hkutools.search.decoder import Limits
-from hkutools.search.graph import Weights
-from hkutools.search.recognition import make_decoder, word_transcripts
+from hkutools.search.graph.decoder import Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.recognition import make_decoder, word_transcripts
+from hkutools.training.discriminative.mce import training as mce
+from hkutools.training.discriminative.mce.loss import Loss
+from hkutools.training.discriminative.mce.parameters import System
+from hkutools.training.discriminative.mce.settings import Schedule
+from hkutools.training.mapping.file import format_mapping, write_mapping
 
 
 class Competition(NamedTuple):

@@ -7,15 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.adaptation.transforms import TransformFolders
-from hkutools.corpus.batch import Batch
-from hkutools.corpus.transcripts import checked_transcripts, report_skipped, warn_of_empty
-from hkutools.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, lattice_name, make_lattices
-from hkutools.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
-from hkutools.discriminative.mmi.statistics import Pass, Progress, state_phones
-from hkutools.discriminative.mmi.training import train
+from hkutools.data.batch import Batch
+from hkutools.data.transcripts import checked_transcripts, report_skipped, warn_of_empty
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.mmf import save_models
 from hkutools.language.corpus import Corpus as Text
 from hkutools.language.corpus import Symbols
@@ -24,11 +19,16 @@ from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline import lm_decode
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.temporary import temporary_folder
 from hkutools.pipeline.transforms import NO_TRANSFORMS, Transforms
+from hkutools.runtime.temporary import temporary_folder
 from hkutools.search.ngram.recogniser import NgramRecogniser
 from hkutools.search.ngram.settings import Pruning, Scales
 from hkutools.search.ngram.vocabulary import listed
+from hkutools.training.adaptation.transforms import TransformFolders
+from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, lattice_name, make_lattices
+from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
+from hkutools.training.discriminative.mmi.statistics import Pass, Progress, state_phones
+from hkutools.training.discriminative.mmi.training import train
 
 _CHECKED_FOR_MODELS = 10  # transcripts
 _SEARCH_UTTERANCES = 16  # in a batch: enough to pay for a searcher's memory, and few enough to keep all workers busy

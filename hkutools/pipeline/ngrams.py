@@ -7,14 +7,14 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.arpa import MAX_ORDER, write_arpa
-from hkutools.formats.files import PathLike
+from hkutools.formats.lm.arpa import MAX_ORDER, write_arpa
 from hkutools.language import shrinking
 from hkutools.language.corpus import Corpus, Symbols
 from hkutools.language.kneser_ney import kneser_ney
 from hkutools.language.ngram import NgramModel
 from hkutools.language.perplexity import Fit, text_fit
 from hkutools.language.vocabulary import check_marks, some_words
+from hkutools.runtime.files import PathLike
 
 DEFAULT_ORDER = 3
 

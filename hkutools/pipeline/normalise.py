@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.adaptation.estimator import MllrRules
-from hkutools.adaptation.normalisation.pinning import SOURCE, Pinned
-from hkutools.adaptation.normalisation.seeding import first_guess
-from hkutools.adaptation.normalisation.training import BIAS_FRAMES, Normalised, Settings, train, untrained
-from hkutools.adaptation.regression_tree import build_tree
-from hkutools.adaptation.sessions import file_name
-from hkutools.corpus.transcripts import model_chains
+from hkutools.data.transcripts import model_chains
 from hkutools.errors import HkuError, log
+from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import save_models
-from hkutools.formats.script import Source
 from hkutools.formats.text import encode_text, quote_name
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.transforms import Sessions
 from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.training.statistics import Fit
-from hkutools.training.update import UpdateRules
+from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.normalisation.pinning import SOURCE, Pinned
+from hkutools.training.adaptation.normalisation.seeding import first_guess
+from hkutools.training.adaptation.normalisation.training import BIAS_FRAMES, Normalised, Settings, train, untrained
+from hkutools.training.adaptation.regression_tree import build_tree
+from hkutools.training.adaptation.sessions import file_name
+from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.update import UpdateRules
 
 EXTENSION: str | None = "sn"
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hkutools.corpus.stream import Corpus
-from hkutools.corpus.transcripts import model_chains
+from hkutools.data.corpus import Corpus
+from hkutools.data.transcripts import model_chains
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.input_transform import InputTransform
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.training import projection
-from hkutools.training.flat_start import with_floor
-from hkutools.training.statistics import Moments, total
-from hkutools.training.update import UpdateRules, updated
+from hkutools.training.baum_welch import hlda
+from hkutools.training.baum_welch.flat_start import with_floor
+from hkutools.training.baum_welch.statistics import Moments, total
+from hkutools.training.baum_welch.update import UpdateRules, updated
 
 
 def project(inputs: Inputs, size: int | None, floor_scale: float, beam: Beam) -> HmmSet:
@@ -26,13 +26,13 @@ def project(inputs: Inputs, size: int | None, floor_scale: float, beam: Beam) ->
     _check(hmms, corpus, size)
     assert corpus.expected is not None
     chains = model_chains(corpus.sources, inputs.labels, hmms)
-    job = projection.Pass(Acoustics.of(hmms), beam)
-    scatter = total(corpus.map_with(projection.batch_scatter, job, "covariances", chains))
+    job = hlda.Pass(Acoustics.of(hmms), beam)
+    scatter = total(corpus.map_with(hlda.batch_scatter, job, "covariances", chains))
     scatter.fit.report_skipped()
-    matrix = projection.estimate(scatter, size)
+    matrix = hlda.estimate(scatter, size)
 
     shared = (job, matrix, len(hmms.hmms))
-    statistics = total(corpus.map_with(projection.projected_statistics, shared, "projecting", chains))
+    statistics = total(corpus.map_with(hlda.projected_statistics, shared, "projecting", chains))
     transform = InputTransform(corpus.expected.kind.minus("CK"), matrix)
     flat = _flat(replace(hmms, kind=transform.kind, input_transform=transform), statistics.moments, floor_scale)
     # The means move first, as a variance that Gaussians share is measured about their old means.

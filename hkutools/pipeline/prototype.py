@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from hkutools.corpus.batch import Expectation
-from hkutools.corpus.stream import Corpus
+from hkutools.data.batch import Expectation
+from hkutools.data.corpus import Corpus
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import load_prototype, save_models
-from hkutools.formats.script import Source
-from hkutools.frontend.reader import FeatureReader
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.adaptation.alignment import collect
 from hkutools.arrays import Bools
-from hkutools.corpus.stream import Corpus
+from hkutools.data.corpus import Corpus
 from hkutools.errors import HkuError, UsageError, log
+from hkutools.features.reader import FeatureReader
 from hkutools.formats.mmf import save_models
-from hkutools.formats.occupation import format_occupation
-from hkutools.frontend.reader import FeatureReader
+from hkutools.formats.model_edits.occupation import format_occupation
 from hkutools.model.hmmset import HmmSet
-from hkutools.pipeline.alignment import Alignment as Alignment
-from hkutools.pipeline.alignment import Prepared, prepare
 from hkutools.pipeline.inputs import Inputs
-from hkutools.training.shards import Sharing, checked_update, merge_statistics, save_statistics
-from hkutools.training.statistics import Fit, Statistics
-from hkutools.training.update import UpdateRules, update
+from hkutools.pipeline.pass_alignment import Alignment as Alignment
+from hkutools.pipeline.pass_alignment import Prepared, prepare
+from hkutools.training.adaptation.alignment import collect
+from hkutools.training.baum_welch.shards import Sharing, checked_update, merge_statistics, save_statistics
+from hkutools.training.baum_welch.statistics import Fit, Statistics
+from hkutools.training.baum_welch.update import UpdateRules, update
 
 
 class Trained(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.network import WordNetwork
+from hkutools.formats.grammar.network import WordNetwork
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.language.sampling import Walks, random_walks
 from hkutools.language.vocabulary import check_words
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
-from hkutools.formats.label_formats import LabelReading
-from hkutools.formats.labels import LabelStore
-from hkutools.formats.mlf import HEADER
+from hkutools.evaluation.scoring.results import Matching, Scored, Scorer, groups_of, pair_up
+from hkutools.evaluation.scoring.significance import RESAMPLES, Comparison, Interval, paired_bootstrap, wer_interval
+from hkutools.formats.labels.dialects import LabelReading
+from hkutools.formats.labels.mlf import HEADER
+from hkutools.formats.labels.store import LabelStore
+from hkutools.formats.labels.transcript import Names, Transcript
 from hkutools.formats.text import read_lines, split_names
-from hkutools.formats.transcript import Names, Transcript
-from hkutools.scoring.results import Matching, Scored, Scorer, groups_of, pair_up
-from hkutools.scoring.significance import RESAMPLES, Comparison, Interval, paired_bootstrap, wer_interval
 
 Recognised = Iterable[tuple[str, Transcript | Names]]  # each utterance's name, and what was recognised
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from hkutools.mapping.shards import mapping_digest
 from hkutools.pipeline.inputs import Inputs
-from hkutools.training.shards import MAPPING, MODELS, Sharing, feature_settings, models_digest
+from hkutools.training.baum_welch.shards import MAPPING, MODELS, Sharing, feature_settings, models_digest
+from hkutools.training.mapping.shards import mapping_digest
 
 
 def sharing(inputs: Inputs, command: str, number: int, total: int | None, options: Mapping[str, str]) -> Sharing:

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from hkutools.corpus.batch import Batch
+from hkutools.data.batch import Batch
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.mask import masked
-from hkutools.formats.speaker_norms import SpeakerNorm, format_speaker_norm, speaker_file
+from hkutools.formats.lists.mask import masked
 from hkutools.formats.text import write_text
+from hkutools.formats.transforms.cmvn import SpeakerNorm, format_speaker_norm, speaker_file
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
-from hkutools.training.moments import Moments
+from hkutools.training.estimators.moments import Moments
 
 
 def speaker_norms(inputs: Inputs, mask: str, parts: str = "m") -> dict[str, SpeakerNorm]:

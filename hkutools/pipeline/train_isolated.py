@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from hkutools.corpus.batch import check_magnitudes
+from hkutools.data.batch import check_magnitudes
 from hkutools.errors import HkuError, log
-from hkutools.frontend.base import integer
+from hkutools.features.front_end import integer
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
-from hkutools.training.examples import Examples, find_segments, load_examples
-from hkutools.training.isolated import Progress, Schedule, Trainer
-from hkutools.training.uniform_start import Clustering, uniform_start
-from hkutools.training.update import UpdateRules
+from hkutools.training.baum_welch.examples import Examples, find_segments, load_examples
+from hkutools.training.baum_welch.isolated import Progress, Schedule, Trainer
+from hkutools.training.baum_welch.uniform_start import Clustering, uniform_start
+from hkutools.training.baum_welch.update import UpdateRules
 
 _MOST_SHOWN = 5
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from hkutools.errors import HkuError
-from hkutools.formats.audio_blocks import RawFormat, Read, stream_blocks
-from hkutools.formats.script import Source
-from hkutools.listening.files import Advance, Cutting, Transcript, transcribe_files
-from hkutools.listening.listener import Utterance
-from hkutools.listening.live import Stream
-from hkutools.parallel.workers import Workers
-from hkutools.pipeline.recogniser.folder import Folder
-from hkutools.pipeline.recogniser.passes import make_listener
+from hkutools.formats.audio.blocks import RawFormat, Read, stream_blocks
+from hkutools.formats.lists.script import Source
+from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.passes import make_listener
+from hkutools.recogniser.transcribe.files import Advance, Cutting, Transcript, transcribe_files
+from hkutools.recogniser.transcribe.listener import Utterance
+from hkutools.recogniser.transcribe.live import Stream
+from hkutools.runtime.parallel.workers import Workers
 
 
 class Transcriber:

@@ -10,12 +10,12 @@ from hkutools.errors import UsageError
 
 # The commands make these settings while they check their usage, so the heavy modules come in late.
 if TYPE_CHECKING:
-    from hkutools.adaptation.transforms import TransformFolders
-    from hkutools.formats.config import Config
-    from hkutools.formats.script import Source
-    from hkutools.formats.transform_macros import TransformMacros
+    from hkutools.formats.config.reader import Config
+    from hkutools.formats.lists.script import Source
+    from hkutools.formats.transforms.macros import TransformMacros
     from hkutools.model.hmmset import HmmSet
     from hkutools.pipeline.inputs import Inputs
+    from hkutools.training.adaptation.transforms import TransformFolders
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Sessions:
 
     def of(self, sources: Sequence[Source]) -> list[str]:
         """Each source's session."""
-        from hkutools.adaptation.sessions import session_names
+        from hkutools.training.adaptation.sessions import session_names
 
         return session_names(sources, self.mask, self.table)
 
@@ -49,7 +49,7 @@ class Transforms:
 
     def input_folders(self, inputs: Inputs) -> TransformFolders:
         """The -J folders, with whatever -H has loaded."""
-        from hkutools.adaptation.transforms import TransformFolders
+        from hkutools.training.adaptation.transforms import TransformFolders
 
         return TransformFolders(inputs.hmms, self.folders, self.extension, loaded_macros(inputs))
 
@@ -62,7 +62,7 @@ class Transforms:
 
     def guide_folders(self, inputs: Inputs, aligning: HmmSet) -> TransformFolders:
         """Where the transforms of a second, aligning set are."""
-        from hkutools.adaptation.transforms import TransformFolders
+        from hkutools.training.adaptation.transforms import TransformFolders
 
         own = inputs.config.text("ALIGNXFORMDIR", None)
         extension = inputs.config.text("ALIGNXFORMEXT", self.extension)
@@ -76,7 +76,7 @@ class Transforms:
             raise UsageError("-a needs -J DIR [EXT], the folder of the transforms")
 
         def checked(key: str, where: TransformFolders) -> list[str]:
-            from hkutools.adaptation.sessions import session_names
+            from hkutools.training.adaptation.sessions import session_names
 
             mask = config.text(key, None)
             names = self.sessions.of(sources) if mask is None else session_names(sources, mask, None, key)
@@ -95,6 +95,6 @@ NO_TRANSFORMS = Transforms()
 
 def loaded_macros(inputs: Inputs) -> TransformMacros:
     """The transforms, base classes and trees among the -H files."""
-    from hkutools.formats.transform_macros import holds_transforms, read_transform_macros
+    from hkutools.formats.transforms.macros import holds_transforms, read_transform_macros
 
     return read_transform_macros(filter(holds_transforms, inputs.mmfs), inputs.hmms)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.formats.labels import LabelStore, Transcript
+from hkutools.evaluation.scoring.alignment import Counts, total
+from hkutools.evaluation.scoring.results import Matching, Scorer
+from hkutools.formats.labels.store import LabelStore, Transcript
 from hkutools.pipeline.lattices import Rescored, Setting
-from hkutools.scoring.alignment import Counts, total
-from hkutools.scoring.results import Matching, Scorer
 
 MAX_SETTINGS = 10_000
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from hkutools.adaptation.vts.condition import compensate_for_condition
-from hkutools.adaptation.vts.mismatch import Mismatch
-from hkutools.adaptation.vts.training import train_adaptively
-from hkutools.corpus.transcripts import model_chains
+from hkutools.data.transcripts import model_chains
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.beam import Beam
-from hkutools.training.statistics import Fit
-from hkutools.training.update import UpdateRules
+from hkutools.training.adaptation.vts.condition import compensate_for_condition
+from hkutools.training.adaptation.vts.mismatch import Mismatch
+from hkutools.training.adaptation.vts.training import train_adaptively
+from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.update import UpdateRules
 
 
 def compensate(inputs: Inputs, exponent: float, iterations: int, beam: Beam) -> HmmSet:

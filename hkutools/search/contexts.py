@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Ints
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import Dictionary
+from hkutools.formats.config.reader import Config
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.text import split_names
 
 NO_CONTEXT = 0  # at the ends of the utterance

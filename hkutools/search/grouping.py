@@ -3,7 +3,7 @@
 import numpy as np
 
 from hkutools.arrays import Ints
-from hkutools.compiled.jit import inner
+from hkutools.runtime.compiled.jit import inner
 
 
 @inner

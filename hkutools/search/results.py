@@ -8,8 +8,8 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.hypothesis import Hypothesis, Word, word_table
-from hkutools.search.recognition import Searched
+from hkutools.search.graph.hypothesis import Hypothesis, Word, word_table
+from hkutools.search.graph.recognition import Searched
 
 Level = Literal["word", "model", "state"]
 
@@ -103,7 +103,7 @@ def with_states(models: Sequence[ModelSegment], word: Word, acoustics: Acoustics
 def _state_segments(
     acoustics: Acoustics, model: int, frames: Floats, segment: ModelSegment
 ) -> tuple[StateSegment, ...]:
-    from hkutools.search.forward_backward import forward_backward  # late, as only states need it
+    from hkutools.search.trellis.forward_backward import forward_backward  # late, as only states need it
 
     length = segment.end - segment.start
     if not length:

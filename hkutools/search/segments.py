@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hkutools.formats.label_formats import LabelWriting
-from hkutools.formats.labels import Label
-from hkutools.formats.transcript import SEPARATOR, format_timed, strip_context
-from hkutools.search.hypothesis import Hypothesis, Word, word_table
-from hkutools.search.recognition import Searched
+from hkutools.formats.labels.dialects import LabelWriting
+from hkutools.formats.labels.store import Label
+from hkutools.formats.labels.transcript import SEPARATOR, format_timed, strip_context
+from hkutools.search.graph.hypothesis import Hypothesis, Word, word_table
+from hkutools.search.graph.recognition import Searched
 from hkutools.search.results import model_segments, with_states
 
 _Aux = tuple[tuple[str, float | None], ...]

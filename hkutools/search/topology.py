@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
-from hkutools.compiled.simd import QUAD
 from hkutools.model.hmmset import HmmSet
+from hkutools.runtime.compiled.simd import QUAD
 
 LOG_ZERO = -1e30  # finite, so that sums and differences never give NaN
 LOG_TINY = -1e29  # anything below this is a log zero with something added

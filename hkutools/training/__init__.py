@@ -1,1 +1,1 @@
-"""Initialisation, Baum-Welch statistics and their update."""
+"""Every way of estimating models, mappings and transforms, and the editors that change their structure."""

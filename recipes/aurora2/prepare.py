@@ -10,13 +10,13 @@ import numpy as np
 
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.data.corpora.data_folder import DataFolder
+from hkutools.data.corpora.importer import import_corpus
 from hkutools.errors import HkuError, log
-from hkutools.experiments.data_folder import DataFolder
-from hkutools.experiments.importer import import_corpus
-from hkutools.formats.audio import Audio
-from hkutools.formats.files import read_bytes
-from hkutools.formats.listing import Listed
-from hkutools.parallel.workers import Workers
+from hkutools.formats.audio.waveform import Audio
+from hkutools.formats.lists.listing import Listed
+from hkutools.runtime.files import read_bytes
+from hkutools.runtime.parallel.workers import Workers
 
 PERIOD = 1250
 WORDS = dict(

@@ -10,8 +10,8 @@ from recordings import Recording, Trial, spent
 
 from hkutools.language.distance import edit_distance
 from hkutools.language.guessing import guess_pronunciations
-from hkutools.pipeline.recogniser.folder import open_folder
-from hkutools.pipeline.recogniser.words import PlainLexicon
+from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.words import PlainLexicon
 
 CLOSE_SECONDS = 0.02
 FAULTS = {"sentence": None, "run of three words": 3, "word": 1}  # how many words each replaces; None for all

@@ -13,10 +13,8 @@ import hkutools.cli  # holds BLAS to one thread, so it comes before numpy
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.compiled.jit import kernel, signed
-from hkutools.compiled.simd import LANES
+from hkutools.formats.lists.script import read_script
 from hkutools.formats.mmf import load_models
-from hkutools.formats.script import read_script
 from hkutools.model.scorer import (
     Mixtures,
     frame_at,
@@ -26,6 +24,8 @@ from hkutools.model.scorer import (
     set_frames,
     state_mixtures,
 )
+from hkutools.runtime.compiled.jit import kernel, signed
+from hkutools.runtime.compiled.simd import LANES
 
 
 @kernel

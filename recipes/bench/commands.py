@@ -6,7 +6,7 @@ from pathlib import Path
 
 from timing import HAS_HTK, in_htk, race, row, run
 
-from hkutools.formats.mlf import split_entries
+from hkutools.formats.labels.mlf import split_entries
 
 LIST = "features/hmmlist"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import hkutools
-from hkutools.formats.labels import LabelStore
+from hkutools.formats.labels.store import LabelStore
 
 
 def main(name: str, frames: str) -> None:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import soundfile
 from timing import Cost, run
 
+from hkutools.data.corpora.task import Utterance, read_sets
 from hkutools.errors import HkuError
-from hkutools.experiments.task import Utterance, read_sets
-from hkutools.formats.audio import read_audio, write_audio
+from hkutools.formats.audio.waveform import read_audio, write_audio
 
 
 class Recording(NamedTuple):

@@ -7,8 +7,8 @@ import sys
 
 from scipy.signal import resample_poly
 
-from hkutools.formats.audio import Audio, read_audio, write_audio
-from hkutools.formats.script import read_pairs
+from hkutools.formats.audio.waveform import Audio, read_audio, write_audio
+from hkutools.formats.lists.script import read_pairs
 
 
 def main(pairs: str, count: str, rate: str, folder: str) -> None:

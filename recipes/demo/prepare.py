@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import click
 from espeak import Synthesiser, synthesiser
 
-from hkutools.augment.channel import resample
-from hkutools.augment.generated_noise import babble, generate
-from hkutools.augment.noise import random_for
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.data.augment.channel import resample
+from hkutools.data.augment.generated_noise import babble, generate
+from hkutools.data.augment.noise import random_for
+from hkutools.data.corpora.data_folder import DataFolder
+from hkutools.data.corpora.noisy_corpus import RATE, Condition, Renderer, String, set_names
 from hkutools.errors import log
-from hkutools.experiments.data_folder import DataFolder
-from hkutools.experiments.noisy_corpus import RATE, Condition, Renderer, String, set_names
-from hkutools.parallel.workers import Workers
+from hkutools.runtime.parallel.workers import Workers
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
 RENDERING = 1

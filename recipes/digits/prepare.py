@@ -10,15 +10,15 @@ import sources
 from sources import Recording
 
 from hkutools.arrays import Floats
-from hkutools.augment.generated_noise import GENERATORS, babble, generate
-from hkutools.augment.level import at_level
-from hkutools.augment.noise import random_for
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.data.augment.generated_noise import GENERATORS, babble, generate
+from hkutools.data.augment.level import at_level
+from hkutools.data.augment.noise import random_for
+from hkutools.data.corpora.data_folder import DataFolder
+from hkutools.data.corpora.noisy_corpus import RATE, Condition, Renderer, String, set_names
 from hkutools.errors import HkuError, log
-from hkutools.experiments.data_folder import DataFolder
-from hkutools.experiments.noisy_corpus import RATE, Condition, Renderer, String, set_names
-from hkutools.parallel.workers import Workers
+from hkutools.runtime.parallel.workers import Workers
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
 RENDERING = 1

@@ -8,11 +8,11 @@ from pathlib import Path
 import soundfile
 
 from hkutools.arrays import Floats
-from hkutools.augment.channel import resample
+from hkutools.data.augment.channel import resample
+from hkutools.data.corpora import recorded_noise
+from hkutools.data.corpora.download import fetch_archive
+from hkutools.data.corpora.noisy_corpus import RATE
 from hkutools.errors import HkuError
-from hkutools.experiments import recorded_noise
-from hkutools.experiments.download import fetch_archive
-from hkutools.experiments.noisy_corpus import RATE
 from hkutools.formats.text import read_lines
 
 GITHUB = "https://github.com"

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hkutools.arrays import Floats
-from hkutools.augment.generated_noise import GENERATORS, babble, generate
-from hkutools.augment.noise import Speech, mix, random_for
+from hkutools.data.augment.generated_noise import GENERATORS, babble, generate
+from hkutools.data.augment.noise import Speech, mix, random_for
+from hkutools.data.corpora.data_folder import DataFolder, Entry
+from hkutools.data.corpora.recorded_noise import CREDIT
 from hkutools.errors import HkuError
-from hkutools.experiments.data_folder import DataFolder, Entry
-from hkutools.experiments.recorded_noise import CREDIT
-from hkutools.formats.audio import read_audio
-from hkutools.parallel.workers import Workers, split
+from hkutools.formats.audio.waveform import read_audio
+from hkutools.runtime.parallel.workers import Workers, split
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
 RENDERING = 1

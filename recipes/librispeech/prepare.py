@@ -9,12 +9,12 @@ import noisy
 
 from hkutools.cli import options
 from hkutools.cli.base import command
+from hkutools.data.corpora.data_folder import DataFolder, Entry
+from hkutools.data.corpora.download import fetch_archive
+from hkutools.data.corpora.recorded_noise import GITHUB, download_noises, read_noises
 from hkutools.errors import HkuError, log
-from hkutools.experiments.data_folder import DataFolder, Entry
-from hkutools.experiments.download import fetch_archive
-from hkutools.experiments.recorded_noise import GITHUB, download_noises, read_noises
 from hkutools.formats.text import read_lines
-from hkutools.parallel.workers import Workers
+from hkutools.runtime.parallel.workers import Workers
 
 OPENSLR = "https://www.openslr.org/resources"
 RESOURCES = {"train-clean-5": 31, "test-clean": 12}

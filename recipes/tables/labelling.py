@@ -13,7 +13,7 @@ from hkutools.cli.base import command
 @speech.with_inputs
 def main(inputs: speech.Inputs) -> None:
     """Label each utterance both ways on one core, and compare the labels and the CPU times."""
-    from hkutools.mapping.labelling import label_utterances
+    from hkutools.training.mapping.labelling import label_utterances
 
     assert inputs.mapping is not None
     table, seconds, agreed = inputs.mapping.environments.table, {True: 0.0, False: 0.0}, 0

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from sampled import word_set, write_task
 
-from hkutools.adaptation import alignment
 from hkutools.formats.mmf import load_models, save_models
-from hkutools.formats.transforms import read_transform
+from hkutools.formats.transforms.xform import read_transform
+from hkutools.training.adaptation import alignment
 
 COUNT = 160  # two batches
 SPEECH = ["-I", "train.mlf", "-H", "models", "--sessions", "sessions"]

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from sampled import word_set, write_task
 
-from hkutools.adaptation.applying import transformed
-from hkutools.adaptation.estimator import FORMS, MllrRules
-from hkutools.adaptation.mllr import Regression
-from hkutools.adaptation.regression_tree import build_tree
-from hkutools.adaptation.transforms import TransformFolders
-from hkutools.formats.labels import read_mlf
-from hkutools.formats.transforms import read_transform
-from hkutools.frontend.qualifiers import natural_blocks
+from hkutools.features.qualifiers import natural_blocks
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.transforms.xform import read_transform
+from hkutools.training.adaptation.applying import transformed
+from hkutools.training.adaptation.estimator import FORMS, MllrRules
+from hkutools.training.adaptation.mllr import Regression
+from hkutools.training.adaptation.regression_tree import build_tree
+from hkutools.training.adaptation.transforms import TransformFolders
 
 DATA = ["-S", "train.scp", "-H", "models", "--sessions", "sessions"]
 LABELS, NETWORK = ["-I", "train.mlf"], ["-w", "net", "--dictionary", "dict"]

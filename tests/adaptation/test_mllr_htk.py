@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from adaptation_cases import CASES, DATA, ESTIMATES, OURS, RECOGNITIONS, SIZE, SOURCE, SPEECH, TRAININGS
 
-from hkutools.formats.labels import read_mlf
-from hkutools.formats.transforms import format_transform, read_transform
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.transforms.xform import format_transform, read_transform
 
 COMMANDS = {"HERest": "hmm-reest", "HVite": "decode"}
 NUMBER = re.compile(r"-?\d\.\d+e[-+]\d+")

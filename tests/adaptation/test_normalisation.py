@@ -10,22 +10,22 @@ import numpy as np
 import pytest
 from sampled import sample, word_set, write_task
 
-from hkutools.adaptation.normalisation import environment as environments
-from hkutools.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
-from hkutools.adaptation.normalisation.expectation import Pass, hidden_shares
-from hkutools.adaptation.normalisation.joint import JointSystem
-from hkutools.adaptation.regression_tree import build_tree
-from hkutools.adaptation.transforms import TransformFolders
-from hkutools.corpus.batch import Batch
+from hkutools.data.batch import Batch
 from hkutools.formats.features import Features, read_features, write_features
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.lists.script import Source, read_script
 from hkutools.formats.mmf import load_models
-from hkutools.formats.script import Source, read_script
-from hkutools.formats.transforms import Linear, Transform
+from hkutools.formats.transforms.xform import Linear, Transform
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import NO_BEAM
-from hkutools.search.forward_backward import forward_backward
 from hkutools.search.topology import topology
+from hkutools.search.trellis.forward_backward import forward_backward
+from hkutools.training.adaptation.normalisation import environment as environments
+from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
+from hkutools.training.adaptation.normalisation.expectation import Pass, hidden_shares
+from hkutools.training.adaptation.normalisation.joint import JointSystem
+from hkutools.training.adaptation.regression_tree import build_tree
+from hkutools.training.adaptation.transforms import TransformFolders
 
 DATA = ["-S", "train.scp", "-I", "train.mlf", "-H", "models"]
 SIZE, COUNT = 3, 140

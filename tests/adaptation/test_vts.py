@@ -6,14 +6,14 @@ import pytest
 from noisy_cepstra import CEPSTRA, CONFIG, DCT, clean_set, mix, with_noise, word_errors, write_noisy_task
 from sampled import sample
 
-from hkutools.adaptation.vts.estimation import fitted
-from hkutools.adaptation.vts.mismatch import Compensator, Environment, Mismatch, compensated_set
 from hkutools.formats.features import Features, write_features
 from hkutools.formats.mmf import load_models, save_models
 from hkutools.model.hmmset import Macro
 from hkutools.model.kind import Kind
 from hkutools.search.beam import NO_BEAM
 from hkutools.search.topology import topology
+from hkutools.training.adaptation.vts.estimation import fitted
+from hkutools.training.adaptation.vts.mismatch import Compensator, Environment, Mismatch, compensated_set
 
 NOISE, CHANNEL = np.array([2.0, -1, 1, 1]), np.array([1.5, -1, 0.5, 2])
 DATA = ["-C", "cfg", "-S", "train.scp", "--vts-exponent", 1]

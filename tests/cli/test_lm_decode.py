@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 from ngram_tasks import tiny_task, untied, write_task
 
-from hkutools.formats.dictionary import read_dictionary
 from hkutools.formats.features import Features, write_features
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.slf.reader import read_lattice
-from hkutools.formats.transforms import Linear, Transform, format_transform
+from hkutools.formats.transforms.xform import Linear, Transform, format_transform
 from hkutools.language.loading import load_ngram
-from hkutools.mapping.file import write_mapping
-from hkutools.mapping.model import Environments, Mapping
 from hkutools.pipeline import lm_decode as stage
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.ngram import layout
 from hkutools.search.ngram.settings import Scales
+from hkutools.training.mapping.file import write_mapping
+from hkutools.training.mapping.model import Environments, Mapping
 
 LENGTHS = [40, 50, 60, *[25] * 7]  # two batches
 TASK = tiny_task(3)

@@ -20,11 +20,11 @@ from robustness.workbench import contents, succeed
 from hkutools.errors import HkuError
 from hkutools.formats.features import Features, write_features
 from hkutools.formats.mmf import load_models
-from hkutools.formats.state_lattice import read_state_lattice
-from hkutools.formats.transforms import Linear, Transform, format_transform
-from hkutools.mapping.file import write_mapping
-from hkutools.mapping.model import Environments, Mapping
-from hkutools.pipeline.temporary import temporary_folder
+from hkutools.formats.native.state_lattice import read_state_lattice
+from hkutools.formats.transforms.xform import Linear, Transform, format_transform
+from hkutools.runtime.temporary import temporary_folder
+from hkutools.training.mapping.file import write_mapping
+from hkutools.training.mapping.model import Environments, Mapping
 
 TASK = tiny_task(3)
 COUNT = 20  # two batches of the search
@@ -223,7 +223,7 @@ def test_a_killed_runs_lattices_are_cleared_up_and_a_running_ones_are_not(train,
     with temporary_folder("lattices") as running:
         Path(running, "a.lat").write_text("in use")
         killed = (
-            "import os; from hkutools.pipeline.temporary import temporary_folder;"
+            "import os; from hkutools.runtime.temporary import temporary_folder;"
             "folder = temporary_folder('lattices'); open(folder.name + '/b.lat', 'w'); os.kill(os.getpid(), 9)"
         )
         subprocess.run([sys.executable, "-c", killed], check=False)

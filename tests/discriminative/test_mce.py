@@ -10,18 +10,18 @@ from sampled import any_topology, left_to_right, make_set, word_set, write_task
 from scipy.special import expit, logsumexp, softmax
 from text_cases import read_grammar
 
-from hkutools.corpus.batch import Batch
-from hkutools.discriminative import mce
-from hkutools.discriminative.competitors import Candidates, find_candidates
-from hkutools.discriminative.loss import Loss
-from hkutools.discriminative.system import Accumulator, System
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.script import Source
-from hkutools.mapping.model import Environments, Mapping
-from hkutools.search.decoder import Alternatives, Limits
-from hkutools.search.graph import Weights
-from hkutools.search.recognition import make_decoder
+from hkutools.data.batch import Batch
+from hkutools.formats.config.reader import Config
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.lists.script import Source
+from hkutools.search.graph.decoder import Alternatives, Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.recognition import make_decoder
+from hkutools.training.discriminative.mce import training as mce
+from hkutools.training.discriminative.mce.competitors import Candidates, find_candidates
+from hkutools.training.discriminative.mce.loss import Loss
+from hkutools.training.discriminative.mce.parameters import Accumulator, System
+from hkutools.training.mapping.model import Environments, Mapping
 
 LOSS = Loss(alpha=0.3, beta=0.2, eta=0.6, margin=0.5)
 CHAINS = [[0, 1], [1, 1], [0], [1, 2, 0]]

@@ -10,17 +10,17 @@ from ngram_tasks import PAUSED_WORDS, tiny_task
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from hkutools.adaptation.transforms import TransformFolders
-from hkutools.corpus.batch import Batch
-from hkutools.discriminative.mmi.lattice_folder import LatticeFolder, Utterance
-from hkutools.discriminative.mmi.posteriors import posteriors
-from hkutools.discriminative.mmi.settings import Criterion, Smoothing
-from hkutools.discriminative.mmi.statistics import Pass, batch_statistics, state_phones
-from hkutools.discriminative.mmi.update import WEIGHT_TAU, extended_update
-from hkutools.formats.script import Source
-from hkutools.formats.state_lattice import state_lattice_bytes
+from hkutools.data.batch import Batch
+from hkutools.formats.lists.script import Source
+from hkutools.formats.native.state_lattice import state_lattice_bytes
 from hkutools.model.scorer import state_mixtures
 from hkutools.search.ngram.settings import Scales
+from hkutools.training.adaptation.transforms import TransformFolders
+from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance
+from hkutools.training.discriminative.mmi.posteriors import posteriors
+from hkutools.training.discriminative.mmi.settings import Criterion, Smoothing
+from hkutools.training.discriminative.mmi.statistics import Pass, batch_statistics, state_phones
+from hkutools.training.discriminative.mmi.update import WEIGHT_TAU, extended_update
 
 SCALES = Scales(language=1.5, penalty=-0.5)
 CRITERION = Criterion(language_scale=1.5, penalty=-0.5, acoustic_scale=0.4, boost=0.2, drop_below=0.0)

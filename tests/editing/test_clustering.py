@@ -13,11 +13,11 @@ from model_cases import assert_same_text, mixture
 from triphone_cases import for_each_state, phone_classes, write_triphones
 
 from hkutools.errors import HkuError
-from hkutools.formats.base_classes import read_base_classes, read_tree
-from hkutools.formats.config import Config
+from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf import format_mmf, load_models, parse_mmf
-from hkutools.formats.occupation import read_occupation
-from hkutools.formats.trees import format_trees, parse_trees
+from hkutools.formats.model_edits.occupation import read_occupation
+from hkutools.formats.model_edits.trees import format_trees, parse_trees
+from hkutools.formats.transforms.base_classes import read_base_classes, read_tree
 from hkutools.pipeline.edit_models import edit_models
 
 DATA = Path(__file__).parents[1] / "data" / "triphones"

@@ -6,9 +6,9 @@ from random import Random
 
 import pytest
 
-from hkutools.editing.dictionaries import layout, phones, table
-from hkutools.formats import fields
-from hkutools.formats.dictionary import read_dictionary
+from hkutools.formats.bulk_text import fields
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.training.editing.dictionaries import layout, phones, table
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from hkutools.formats.aligned_text import AlignedText, AlignedWord, Doubt
+from hkutools.formats.labels.aligned_text import AlignedText, AlignedWord, Doubt
+from hkutools.formats.labels.timed_words import TimedWord
 from hkutools.formats.text import write_text
-from hkutools.formats.timed_words import TimedWord
 
 ALIGNED = AlignedText(
     duration=2.0,

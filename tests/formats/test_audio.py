@@ -6,8 +6,8 @@ import soundfile
 from signals import buzz
 
 from hkutools.errors import HkuError
-from hkutools.formats.audio import Audio, AudioSettings, read_audio, write_audio
-from hkutools.formats.config import Config
+from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
+from hkutools.formats.config.reader import Config
 
 
 def settings(**keys):

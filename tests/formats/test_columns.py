@@ -7,8 +7,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from hkutools.formats import columns
-from hkutools.formats.spans import Spans, WordTable
+from hkutools.formats.bulk_text import columns
+from hkutools.formats.bulk_text.spans import Spans, WordTable
 
 
 def spans_of(fields):

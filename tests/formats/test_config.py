@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hkutools.errors import HkuError
-from hkutools.formats.config import read_config
+from hkutools.formats.config.reader import read_config
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import pytest
 
 from hkutools.cli.hku import COMMANDS
 from hkutools.errors import HkuError
-from hkutools.formats import config_keys as keys
-from hkutools.formats.config import Config, Setting, read_config
-from hkutools.formats.config_keys.rules import Status
+from hkutools.formats.config import keys
+from hkutools.formats.config.keys.rules import Status
+from hkutools.formats.config.reader import Config, Setting, read_config
 
 HTK_KEYS = Path(__file__).parents[1] / "data/config_keys.txt"
 

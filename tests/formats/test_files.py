@@ -9,8 +9,8 @@ import pytest
 
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded, gzipped
-from hkutools.formats.files import write_bytes
 from hkutools.formats.text import read_lines
+from hkutools.runtime.files import write_bytes
 
 
 def test_gzipped_text_is_read_whatever_its_name(tmp_path):

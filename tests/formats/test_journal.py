@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from hkutools.errors import HkuError
-from hkutools.formats.bottleneck import read_bottleneck
-from hkutools.formats.journal import PREVIOUS, write_together
+from hkutools.formats.native.bottleneck import read_bottleneck
+from hkutools.runtime.journal import PREVIOUS, write_together
 
 NETWORK = Path(__file__).parent.parent / "data/released/bottleneck-1/network"
 

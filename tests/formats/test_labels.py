@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hkutools.errors import HkuError
-from hkutools.formats.dictionary import Pronunciation, read_dictionary
-from hkutools.formats.labels import Label, LabelStore, output_name, read_mlf, write_transcripts
-from hkutools.formats.mlf import PatternIndex
-from hkutools.formats.transcript import format_transcript, parse_transcript, plain_names
+from hkutools.formats.labels.mlf import PatternIndex
+from hkutools.formats.labels.store import Label, LabelStore, output_name, read_mlf, write_transcripts
+from hkutools.formats.labels.transcript import format_transcript, parse_transcript, plain_names
+from hkutools.formats.lexicon.dictionary import Pronunciation, read_dictionary
 
 
 @pytest.fixture

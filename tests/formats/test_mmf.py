@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from model_cases import MODELS, assert_same_text, mixture
 
 from hkutools.errors import HkuError
+from hkutools.formats.lists.model_list import read_model_list
 from hkutools.formats.mmf import format_mmf, load_models, parse_mmf, save_models
 from hkutools.formats.mmf.numbers import format_text_rows, parse_text_rows
-from hkutools.formats.model_list import read_model_list
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
 

@@ -12,7 +12,7 @@ import pytest
 from model_cases import BOTH, MODELS, assert_same_text, format_input_transform, matrix, mixture
 
 from hkutools.errors import HkuError
-from hkutools.formats.config import Config
+from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf import (
     format_mmf,
     load_models,

@@ -9,10 +9,10 @@ import pytest
 from text_cases import language, random_expression
 
 from hkutools.errors import HkuError
-from hkutools.formats.grammar import build_network
-from hkutools.formats.grammar_syntax import parse_grammar
-from hkutools.formats.labels import read_mlf
-from hkutools.formats.slf import WordNetwork, read_slf, write_slf
+from hkutools.formats.grammar.hparse import build_network
+from hkutools.formats.grammar.syntax import parse_grammar
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.slf.networks import WordNetwork, read_slf, write_slf
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import write_lattice
 

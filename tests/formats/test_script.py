@@ -1,7 +1,7 @@
 import pytest
 
 from hkutools.errors import HkuError
-from hkutools.formats.script import Source, gather, parse_source, read_copies, read_pairs, read_script
+from hkutools.formats.lists.script import Source, gather, parse_source, read_copies, read_pairs, read_script
 
 
 @pytest.fixture

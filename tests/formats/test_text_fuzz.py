@@ -9,18 +9,18 @@ from random import Random
 import pytest
 from text_cases import read_grammar
 
-from hkutools.editing.dictionaries.layout import Columns
-from hkutools.editing.labels import LabelEditor
 from hkutools.errors import HkuError
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.label_formats import LabelReading, LabelWriting
-from hkutools.formats.label_script import read_label_script
-from hkutools.formats.labels import LabelStore, read_mlf
-from hkutools.formats.slf import read_slf
-from hkutools.formats.transcript import format_transcript, parse_transcript
+from hkutools.evaluation.scoring.layout import Layout
+from hkutools.evaluation.scoring.results import Matching, Scorer
+from hkutools.formats.labels.dialects import LabelReading, LabelWriting
+from hkutools.formats.labels.edit_script import read_label_script
+from hkutools.formats.labels.store import LabelStore, read_mlf
+from hkutools.formats.labels.transcript import format_transcript, parse_transcript
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.slf.networks import read_slf
 from hkutools.pipeline.edit_dictionary import Editing, Outputs, edit_dictionary, save
-from hkutools.scoring.layout import Layout
-from hkutools.scoring.results import Matching, Scorer
+from hkutools.training.editing.dictionaries.layout import Columns
+from hkutools.training.editing.labels import LabelEditor
 
 LABELS = "0 10 a_b -1.5 W X\n70000 90000 x-b+c 2\n5 'em V\n///\nb\n"
 SCRIPT = "SB s\nDC V a s\nIT\nCH x V b *\nFI * b V\nEX\nFG g\nIS s e\nML 2\nTC l\nDE V\nDL\nML 1\nME m a b\nSO\nSP\n"

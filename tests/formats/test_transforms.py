@@ -10,12 +10,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hkutools.adaptation.transforms import TransformFolders
 from hkutools.errors import HkuError
-from hkutools.formats.base_classes import Node, format_base_classes, format_tree, read_base_classes, read_tree
 from hkutools.formats.mmf import load_models
-from hkutools.formats.transform_macros import holds_transforms, read_transform_macros
-from hkutools.formats.transforms import format_transform, read_transform
+from hkutools.formats.transforms.base_classes import (
+    Node,
+    format_base_classes,
+    format_tree,
+    read_base_classes,
+    read_tree,
+)
+from hkutools.formats.transforms.macros import holds_transforms, read_transform_macros
+from hkutools.formats.transforms.xform import format_transform, read_transform
+from hkutools.training.adaptation.transforms import TransformFolders
 
 DATA = Path(__file__).parent.parent / "data" / "transforms"
 HMMS = load_models([str(DATA / "models")], str(DATA / "hmmlist"), None, None)

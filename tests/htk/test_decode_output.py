@@ -8,9 +8,9 @@ import unicodedata
 import pytest
 from htk.cases import DATA, assert_same
 
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.labels import read_mlf
-from hkutools.formats.slf import read_slf
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.slf.networks import read_slf
 from hkutools.pipeline.decode import Search, decode, prepare
 from hkutools.pipeline.inputs import Inputs
 

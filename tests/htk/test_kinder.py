@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from htk.cases import DATA
 
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.mmf import load_models
 
 MODELS = ("-H", "macros", "-H", "hmmdefs")

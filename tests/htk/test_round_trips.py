@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hkutools.formats.audio import Audio, AudioSettings, read_audio, write_audio
-from hkutools.formats.config import Config, read_config
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.labels import Label, LabelStore, write_transcripts
-from hkutools.formats.model_list import format_model_list, read_model_list
-from hkutools.formats.script import Source, read_script
-from hkutools.formats.slf import WordNetwork, read_slf, write_slf
+from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
+from hkutools.formats.config.reader import Config, read_config
+from hkutools.formats.labels.store import Label, LabelStore, write_transcripts
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.lists.model_list import format_model_list, read_model_list
+from hkutools.formats.lists.script import Source, read_script
+from hkutools.formats.slf.networks import WordNetwork, read_slf, write_slf
 from hkutools.formats.text import quote_name, split_names, write_text
 
 PIECES = [b"a", b"0", b"1", b"101", b" ", b"\t", b"\\", b"'", b'"', b"\x81", b"\xe9", b"\x81\\", "é".encode(), b"-"]

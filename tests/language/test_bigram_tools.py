@@ -9,10 +9,10 @@ from random import Random
 import pytest
 from text_cases import language, mlf_text
 
-from hkutools.formats import label_runs
-from hkutools.formats.bigram import read_matrix
-from hkutools.formats.labels import LabelStore, read_mlf
-from hkutools.formats.slf import read_slf
+from hkutools.formats.labels import runs as label_runs
+from hkutools.formats.labels.store import LabelStore, read_mlf
+from hkutools.formats.lm.bigram import read_matrix
+from hkutools.formats.slf.networks import read_slf
 from hkutools.language import label_counts, sampling
 from hkutools.language.loading import load_ngram
 

@@ -8,7 +8,7 @@ import pytest
 from ngram_cases import backed_off
 from text_cases import mlf_text
 
-from hkutools.formats.arpa import read_arpa
+from hkutools.formats.lm.arpa import read_arpa
 from hkutools.language.corpus import Symbols
 from hkutools.language.loading import load_ngram
 from hkutools.pipeline.ngrams import Design, estimate, evaluate, save, shrink

@@ -8,8 +8,8 @@ from network_peer import CALLS, STORED_SEEDS, answered_by_htk, stored
 from text_cases import language
 from text_peer import outcome
 
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.slf import read_slf
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.slf.networks import read_slf
 from hkutools.formats.slf.reader import read_lattice
 
 

@@ -6,12 +6,12 @@ import pytest
 from ngram_cases import arpa_text, backed_off, random_ngrams
 from robustness.mutation import TEXT
 
-from hkutools.compiled.jit import kernel
 from hkutools.errors import HkuError
-from hkutools.formats import arpa
-from hkutools.formats.arpa import parse_arpa, read_arpa, write_arpa
+from hkutools.formats.lm import arpa
+from hkutools.formats.lm.arpa import parse_arpa, read_arpa, write_arpa
 from hkutools.language.lookup import ngram_step
 from hkutools.language.ngram import NgramModel
+from hkutools.runtime.compiled.jit import kernel
 
 WORDS = ["<s>", "</s>", "a", "b", "c"]
 SMALL = """\\data\\

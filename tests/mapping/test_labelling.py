@@ -5,11 +5,11 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from hkutools.formats.features import Features, read_features, write_features
-from hkutools.mapping import model
-from hkutools.mapping.file import write_mapping
-from hkutools.mapping.labelling import label_utterances
-from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.kind import Kind
+from hkutools.training.mapping import model
+from hkutools.training.mapping.file import write_mapping
+from hkutools.training.mapping.labelling import label_utterances
+from hkutools.training.mapping.model import Environments, Mapping
 
 USER = Kind.parse("USER")
 

@@ -8,7 +8,7 @@ import pytest
 from sampled import make_set, word_set, write_task
 
 from hkutools.formats.features import read_features
-from hkutools.mapping.file import read_mapping, write_mapping
+from hkutools.training.mapping.file import read_mapping, write_mapping
 
 TRAIN = ("-S", "train.scp", "-I", "train.mlf", "-H", "models")
 AFFINE = (*TRAIN, "--function", "affine")

@@ -7,9 +7,9 @@ import pytest
 from sampled import word_set, write_task
 
 from hkutools.formats.features import read_features
-from hkutools.mapping.file import read_mapping, write_mapping
-from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.kind import Kind
+from hkutools.training.mapping.file import read_mapping, write_mapping
+from hkutools.training.mapping.model import Environments, Mapping
 
 TRAIN = ("-S", "train.scp", "-I", "train.mlf", "-H", "models")
 SHIFTS = np.array([[1.0, -0.5, 0.5, 12.0], [-0.8, 0.7, 0.0, -12.0]])

@@ -6,10 +6,10 @@ from sampled import word_set, write_task
 from scipy.optimize import minimize
 
 from hkutools.formats.features import Features, write_features
-from hkutools.formats.labels import read_mlf
-from hkutools.mapping.file import write_mapping
-from hkutools.mapping.model import Environments, Mapping
-from hkutools.mapping.online import stretched
+from hkutools.formats.labels.store import read_mlf
+from hkutools.training.mapping.file import write_mapping
+from hkutools.training.mapping.model import Environments, Mapping
+from hkutools.training.mapping.online import stretched
 
 SIZE, BIAS = 8, 5.0
 DECODE = ["-H", "models", "--mapping", "map", "-l", "*", "-i", "out.mlf", "--jobs", 1]

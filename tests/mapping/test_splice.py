@@ -6,9 +6,9 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from hkutools.formats.features import Features, read_features, write_features
-from hkutools.mapping.file import read_mapping, write_mapping
-from hkutools.mapping.model import Environments, Mapping
 from hkutools.model.kind import Kind
+from hkutools.training.mapping.file import read_mapping, write_mapping
+from hkutools.training.mapping.model import Environments, Mapping
 
 USER = Kind.parse("USER")
 ESTIMATE = ["--stereo", "pairs.scp", "--mapping", "map0", "-o", "map1"]

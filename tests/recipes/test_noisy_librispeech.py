@@ -9,7 +9,7 @@ import pytest
 from data_folders import load, paths, save
 from tiny_corpus import ROOT, environment
 
-from hkutools.experiments.recorded_noise import NOISES
+from hkutools.data.corpora.recorded_noise import NOISES
 
 pytestmark = pytest.mark.slow
 

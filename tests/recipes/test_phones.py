@@ -14,9 +14,9 @@ from left_recogniser import check_recogniser
 from tiny_corpus import ROOT, environment, read_results, run_recipe
 from tone_corpus import make_data
 
-from hkutools.experiments import phone_task
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.labels import LabelStore
+from hkutools.data.corpora import phone_task
+from hkutools.formats.labels.store import LabelStore
+from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.mmf import load_models
 from hkutools.model.phone_names import model_name, phone_name
 

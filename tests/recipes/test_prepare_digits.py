@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from data_folders import audio_bytes, load, load_recipe, paths, prepare, rows, save, tone, transcripts
 
+from hkutools.data.corpora.recorded_noise import NOISES
 from hkutools.errors import HkuError
-from hkutools.experiments.recorded_noise import NOISES
 
 digits = load_recipe("digits")
 sources = digits.sources

@@ -2,7 +2,7 @@ import pytest
 from left_recogniser import check_recogniser
 from tiny_corpus import make_data, read_results, run_recipe
 
-from hkutools.mapping.file import read_mapping
+from hkutools.training.mapping.file import read_mapping
 
 
 @pytest.mark.slow

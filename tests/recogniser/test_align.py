@@ -13,9 +13,9 @@ import tone_corpus
 
 from hkutools.errors import HkuError
 from hkutools.formats.mmf import load_models
-from hkutools.pipeline.align.aligner import Aligner
 from hkutools.pipeline.decode_adapters import OnlineMapping
-from hkutools.pipeline.recogniser.folder import SpeakerTransform, open_folder
+from hkutools.recogniser.align.aligner import Aligner
+from hkutools.recogniser.bundle.folder import SpeakerTransform, open_folder
 from hkutools.search.beam import NO_BEAM
 
 RATE = 16000

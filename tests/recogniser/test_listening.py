@@ -13,15 +13,15 @@ import soundfile
 from scipy.signal import resample_poly
 
 from hkutools.errors import HkuError, UsageError
-from hkutools.formats.audio import Audio, AudioSettings, read_audio, write_audio
-from hkutools.formats.audio_blocks import RawFormat, file_blocks, stream_blocks
-from hkutools.formats.script import Source
-from hkutools.formats.timed_words import TimedWord, cues, distinct_names, json_text, srt_cue
-from hkutools.formats.transcription import Printer
-from hkutools.listening.confidence import Posteriors, Rivals
-from hkutools.listening.recording import Hearing, recording_blocks
-from hkutools.listening.resampling import Resampler
-from hkutools.listening.voicing import Context, Verdict, voicing
+from hkutools.features.resampling import Resampler
+from hkutools.features.vad.voicing import Context, Verdict, voicing
+from hkutools.formats.audio.blocks import RawFormat, file_blocks, stream_blocks
+from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
+from hkutools.formats.labels.timed_words import TimedWord, cues, distinct_names, json_text, srt_cue
+from hkutools.formats.labels.transcription import Printer
+from hkutools.formats.lists.script import Source
+from hkutools.recogniser.transcribe.confidence import Posteriors, Rivals
+from hkutools.recogniser.transcribe.recording import Hearing, recording_blocks
 
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (300000, 2))
 

@@ -7,18 +7,18 @@ import numpy as np
 import packed
 import pytest
 
-from hkutools.aligning import whole
-from hkutools.aligning.sound import Sound, Stretch
-from hkutools.aligning.typed_text import tokens
+from hkutools.features.vad.voicing import Verdict, Voicing
 from hkutools.formats.features import Features
-from hkutools.listening.live import Stream
-from hkutools.listening.passes import Found
-from hkutools.listening.voicing import Verdict, Voicing
 from hkutools.model.kind import Kind
-from hkutools.parallel.workers import Workers
-from hkutools.pipeline.align.aligner import Aligner
-from hkutools.pipeline.recogniser.folder import open_folder
-from hkutools.pipeline.recogniser.passes import make_listener
+from hkutools.recogniser.align import whole
+from hkutools.recogniser.align.aligner import Aligner
+from hkutools.recogniser.align.sound import Sound, Stretch
+from hkutools.recogniser.align.typed_text import tokens
+from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.passes import make_listener
+from hkutools.recogniser.transcribe.live import Stream
+from hkutools.recogniser.transcribe.passes import Found
+from hkutools.runtime.parallel.workers import Workers
 from hkutools.search.ngram.recogniser import Searcher
 
 

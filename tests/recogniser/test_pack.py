@@ -10,11 +10,11 @@ from model_cases import format_input_transform
 from packed import PHONES, WORDS, best_path
 from robustness.workbench import contents
 
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 from hkutools.pipeline.decode_adapters import Vts
-from hkutools.pipeline.recogniser.folder import open_folder
+from hkutools.recogniser.bundle.folder import open_folder
 
 
 def append(name, text):

@@ -14,7 +14,7 @@ from robustness.mutation import BINARY, Target, mutated
 from tiny_corpus import ROOT
 
 from hkutools.errors import HkuError
-from hkutools.pipeline.recogniser.folder import open_folder
+from hkutools.recogniser.bundle.folder import open_folder
 
 pytestmark = pytest.mark.usefixtures("words")
 SAID = ["down", "up", "high"]

@@ -9,12 +9,12 @@ import pytest
 from packed import LEXICON, PHONES, TONES, best_path, heard, say_phones, say_words
 
 from hkutools.errors import HkuError
-from hkutools.formats.word_index import WordIndex
+from hkutools.formats.lexicon.word_index import WordIndex
 from hkutools.language import guessing
-from hkutools.pipeline.recogniser.folder import open_folder
-from hkutools.pipeline.recogniser.phones import PhoneSet
-from hkutools.pipeline.recogniser.task import with_task
-from hkutools.pipeline.recogniser.words import plain_phone, pronounce
+from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.phones import PhoneSet
+from hkutools.recogniser.bundle.task import with_task
+from hkutools.recogniser.bundle.words import plain_phone, pronounce
 
 CMUDICT = ";;; comment\nBASK  B AA1 S K\nBASK(2)  B AA0 S K # the same, but for stress\nSCAB  S K AA1 B\nOOPS UW1 P S\n"
 NEW = ["b aa s k_E", "aa b", "s k aa b"]

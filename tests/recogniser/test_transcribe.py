@@ -16,16 +16,16 @@ from tiny_corpus import environment
 
 import hkutools
 from hkutools.errors import HkuError
-from hkutools.formats.config import Config
-from hkutools.formats.labels import LabelStore
+from hkutools.features.memory import held_audio
+from hkutools.features.vad.endpointer import Cutter
+from hkutools.formats.config.reader import Config
+from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.text import split_names
-from hkutools.frontend.memory import held_audio
-from hkutools.listening import files
-from hkutools.listening.pauses import Cutter
-from hkutools.listening.speakers import gain
-from hkutools.pipeline.recogniser.folder import open_folder
-from hkutools.pipeline.recogniser.passes import make_listener
 from hkutools.pipeline.transcribe import Transcriber
+from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.passes import make_listener
+from hkutools.recogniser.transcribe import files
+from hkutools.recogniser.transcribe.speakers import gain
 from hkutools.search.ngram.recogniser import Searcher
 
 SAID = ["up", "high", "down"]

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from tiny_corpus import ROOT
 
-from hkutools.experiments.data_folder import DataFolder
+from hkutools.data.corpora.data_folder import DataFolder
 
 MODELS = "-C cfg -H models"
 DECODE = f"decode {MODELS} -S train.scp -w net"

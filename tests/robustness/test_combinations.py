@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from robustness.workbench import COMMANDS, UTTERANCES, attempt, contents, succeed
 
-from hkutools.formats.labels import LabelStore
+from hkutools.formats.labels.store import LabelStore
 
 _TRANSCRIPTS = re.compile(r"-I (train|words)\.mlf")
 # A shard records its settings, and score takes label files for its inputs.

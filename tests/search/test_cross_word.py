@@ -9,12 +9,12 @@ import pytest
 from htk.cases import DATA
 
 from hkutools.errors import HkuError
-from hkutools.formats.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.formats.mmf import load_models
-from hkutools.formats.slf import WordNetwork
-from hkutools.search import cross_word
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.search.contexts import Expansion
-from hkutools.search.lexicon import Lexicon
+from hkutools.search.graph import cross_word
+from hkutools.search.graph.lexicon import Lexicon
 
 INPUTS = DATA / "inputs"
 ACROSS = Expansion(force=True, allow_cross_word=True)

@@ -7,15 +7,15 @@ from brute_force import chain_score, paths, state_scores
 from sampled import any_topology, assorted_set, make_set, sample, word_set
 
 from hkutools.errors import HkuError
-from hkutools.formats.config import Config
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.slf import WordNetwork
-from hkutools.search import decoder as module
+from hkutools.formats.config.reader import Config
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.search.beam import Beam
-from hkutools.search.decoder import Alternatives, Limits
-from hkutools.search.graph import Weights
-from hkutools.search.hypothesis import word_table
-from hkutools.search.recognition import make_decoder
+from hkutools.search.graph import decoder as module
+from hkutools.search.graph.decoder import Alternatives, Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.hypothesis import word_table
+from hkutools.search.graph.recognition import make_decoder
 
 WEIGHTS = Weights(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
 WORDS = [None, "x", "y", "pause", None, None]

@@ -4,10 +4,10 @@ from brute_force import chain_score, component_scores, paths, state_scores
 from sampled import any_topology, assorted_set, left_to_right, make_set, sample, word_set
 from scipy.special import logsumexp
 
-from hkutools.search import forward_backward as module
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.forward_backward import forward_backward
+from hkutools.search.trellis import forward_backward as module
+from hkutools.search.trellis.forward_backward import forward_backward
 
 
 def tiny_case(seed):

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from sampled import sample, word_set
 
-from hkutools.compiled.jit import kernel
-from hkutools.formats.dictionary import read_dictionary
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.runtime.compiled.jit import kernel
 from hkutools.search import progress
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.decoder import Decoder, Limits
-from hkutools.search.forward_backward import forward_backward
-from hkutools.search.graph import Weights
-from hkutools.search.lexicon import Lexicon
-from hkutools.search.node_set import first_member, following, insert, new_node_set, remove
+from hkutools.search.graph.decoder import Decoder, Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.lexicon import Lexicon
+from hkutools.search.graph.node_set import first_member, following, insert, new_node_set, remove
+from hkutools.search.trellis.forward_backward import forward_backward
 
 
 @kernel

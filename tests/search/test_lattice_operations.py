@@ -12,17 +12,17 @@ from lattice_cases import DICTIONARY, WORDS, all_paths, random_lattice, scored_p
 from ngram_cases import arpa_text, backed_off, random_ngrams
 from text_cases import language, mlf_text
 
-from hkutools.formats.config import Config
-from hkutools.formats.labels import read_mlf
-from hkutools.formats.lattice import NO_WORD
-from hkutools.formats.network import ArcTable, WordNetwork
+from hkutools.formats.config.reader import Config
+from hkutools.formats.grammar.network import ArcTable, WordNetwork
+from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.slf.lattice import NO_WORD
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import write_lattice
 from hkutools.language.loading import load_ngram
-from hkutools.search.lattices.expansion import Boundaries, expand
-from hkutools.search.lattices.merging import merge
-from hkutools.search.lattices.paths import best_path, sort_arcs
-from hkutools.search.lattices.pruning import prune
+from hkutools.search.lattice.expansion import Boundaries, expand
+from hkutools.search.lattice.merging import merge
+from hkutools.search.lattice.paths import best_path, sort_arcs
+from hkutools.search.lattice.pruning import prune
 
 
 @pytest.fixture

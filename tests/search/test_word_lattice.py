@@ -9,15 +9,15 @@ import pytest
 from brute_force import paths, state_scores
 from sampled import any_topology, make_set, sample, word_set
 
-from hkutools.formats.dictionary import read_dictionary
-from hkutools.formats.slf import WordNetwork
-from hkutools.search import word_lattice
+from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.slf.networks import WordNetwork
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.decoder import Decoder, Limits
-from hkutools.search.graph import Weights, transcript_network
-from hkutools.search.lexicon import Lexicon
-from hkutools.search.word_lattice import LatticeMaker
+from hkutools.search.graph import word_lattice
+from hkutools.search.graph.decoder import Decoder, Limits
+from hkutools.search.graph.expansion import Weights, transcript_network
+from hkutools.search.graph.lexicon import Lexicon
+from hkutools.search.graph.word_lattice import LatticeMaker
 
 SECOND = 10**7  # as the frame period, it makes times count frames
 WEIGHTS = Weights(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)

@@ -13,11 +13,11 @@ from robustness.workbench import succeed
 from threadpoolctl import threadpool_limits
 
 import hkutools
-from hkutools.formats.config import Config
+from hkutools.formats.config.reader import Config
 from hkutools.formats.features import read_features
-from hkutools.formats.labels import read_mlf
+from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.mmf import load_models
-from hkutools.pipeline.recogniser.folder import Folder, System
+from hkutools.recogniser.bundle.folder import Folder, System
 
 TRAIN = "bottleneck-train -C extract.cfg -C cfg -I train.mlf -H models --width 64 --size 5 hmmlist"
 CODING = "-C extract.cfg -C network.cfg"

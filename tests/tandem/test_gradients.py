@@ -7,8 +7,8 @@ import pytest
 
 from hkutools.model import bottleneck
 from hkutools.model.bottleneck import Bottleneck, Layer, normalised
-from hkutools.tandem.gradients import NO_STATE, STEP, Stretches, gradient
-from hkutools.tandem.optimiser import Adam, orthogonalised
+from hkutools.training.tandem.gradients import NO_STATE, STEP, Stretches, gradient
+from hkutools.training.tandem.optimiser import Adam, orthogonalised
 
 # Values in, values out, taps, spacing.
 SHAPES = [(3, 5, 5, 1), (5, 5, 3, 1), (5, 5, 3, 2), (5, 2, 1, 1), (2, 4, 1, 1)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hkutools.tandem.variation import Utterance, Variation, shifting
+from hkutools.training.tandem.variation import Utterance, Variation, shifting
 
 IS_PAUSE = np.array([True, False])
 

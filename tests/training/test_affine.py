@@ -7,7 +7,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from hkutools.training.affine import AffineSums, Gaussians, coefficients, free_coefficients, matrix_of, maximised
+from hkutools.training.estimators.affine import (
+    AffineSums,
+    Gaussians,
+    coefficients,
+    free_coefficients,
+    matrix_of,
+    maximised,
+)
 
 SIZE = 4
 

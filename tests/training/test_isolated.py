@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from hkutools.formats.mmf import load_models
-from hkutools.training import examples
+from hkutools.training.baum_welch import examples
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from sampled import word_set, write_task
 
-from hkutools.formats.config import read_config
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.config.reader import read_config
+from hkutools.formats.lists.script import read_script
 from hkutools.formats.mmf import load_models
-from hkutools.formats.script import read_script
-from hkutools.frontend.reader import FeatureReader
-from hkutools.training.projection import Scatter, estimate
-from hkutools.training.statistics import Fit
+from hkutools.training.baum_welch.hlda import Scatter, estimate
+from hkutools.training.baum_welch.statistics import Fit
 
 
 def test_planted_directions_are_found_even_where_only_the_variances_differ():

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from sampled import word_set, write_task
 
 from hkutools.errors import HkuError
-from hkutools.formats.accumulators import Accumulators, read_accumulators, write_accumulators
 from hkutools.formats.features import Features, read_features, write_features
 from hkutools.formats.mmf import load_models
-from hkutools.mapping.file import read_mapping
+from hkutools.formats.native.accumulators import Accumulators, read_accumulators, write_accumulators
 from hkutools.model.kind import Kind
+from hkutools.training.mapping.file import read_mapping
 
 MODELS = ["-I", "train.mlf", "-H", "models", "hmmlist"]
 ALL = ["acc/HER1.acc", "acc/HER2.acc", "acc/HER3.acc"]

@@ -6,10 +6,10 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.journal import read_consistent
 from hkutools.formats.mmf.scanner import END, MAX_SIZE, Scanner
 from hkutools.formats.mmf.spelling import Spelling, spell_name
 from hkutools.model.input_transform import InputTransform
+from hkutools.runtime.journal import read_consistent
 
 # Of any value, so that its products with features stay finite.
 _LARGEST = 1e15

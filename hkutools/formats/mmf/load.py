@@ -7,15 +7,15 @@ from typing import Any
 
 from hkutools.arrays import Floats
 from hkutools.errors import MOST_HINTS, HkuError, did_you_mean
-from hkutools.formats.config import Config
-from hkutools.formats.journal import read_consistent
+from hkutools.formats.config.reader import Config
+from hkutools.formats.lists.model_list import ListedModel, read_model_list
 from hkutools.formats.mmf.input_transforms import read_input_transform
 from hkutools.formats.mmf.parser import parse_file
 from hkutools.formats.mmf.pools import Pools
 from hkutools.formats.mmf.save import saving_settings
-from hkutools.formats.model_list import ListedModel, read_model_list
-from hkutools.model.collector import many_objects
 from hkutools.model.hmmset import FLOOR_NAME, HmmSet
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.runtime.journal import read_consistent
 
 
 def load_models(

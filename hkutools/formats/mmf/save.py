@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from hkutools.errors import HkuError, log
 from hkutools.formats.compression import gzipped
-from hkutools.formats.config import Config
-from hkutools.formats.journal import Contents, write_together
+from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf.writer import Writer, all_macros
 from hkutools.model.hmmset import HmmSet, Macro, Saving
+from hkutools.runtime.journal import Contents, write_together
 
 
 def saving_settings(config: Config) -> Saving:

@@ -9,9 +9,9 @@ import numpy as np
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.compression import read_expanded
-from hkutools.formats.files import PathLike
 from hkutools.formats.slf import scanner
 from hkutools.formats.text import decode_text, encode_text, escape_trail_bytes, unescape
+from hkutools.runtime.files import PathLike
 
 MAX_BYTES = 2**31 - 2
 MAX_NUMBER = 1e30

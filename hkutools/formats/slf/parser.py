@@ -6,9 +6,9 @@ import numpy as np
 
 from hkutools.arrays import Ints
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.lattice import LatticeHeader
-from hkutools.formats.network import MAX_ARCS, MAX_EXPANSION, MAX_NODES
+from hkutools.formats.grammar.network import MAX_ARCS, MAX_EXPANSION, MAX_NODES
 from hkutools.formats.slf.fields import Fields
+from hkutools.formats.slf.lattice import LatticeHeader
 
 _SHORT = {"NODES": "N", "LINKS": "L", "SUBLAT": "S", "U": "UTTERANCE"}
 _TEXTS = {"UTTERANCE": "utterance", "lmname": "lm_name", "vocab": "dictionary", "hmms": "models"}

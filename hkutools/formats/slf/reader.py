@@ -6,11 +6,11 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
-from hkutools.formats.files import PathLike
-from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice
-from hkutools.formats.network import LOG_ZERO, NULL, ArcTable, WordNetwork
+from hkutools.formats.grammar.network import LOG_ZERO, NULL, ArcTable, WordNetwork
 from hkutools.formats.slf.fields import Fields
+from hkutools.formats.slf.lattice import NO_VARIANT, NO_WORD, Lattice
 from hkutools.formats.slf.parser import Structure, parse_structure
+from hkutools.runtime.files import PathLike
 
 MAX_SCORE = 1e6  # far larger ones swamp the acoustic scores, and N-best search drowns in ties
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import inline, kernel, unsigned
+from hkutools.runtime.compiled.jit import inline, kernel, unsigned
 
 # The fields of nodes and arcs that matter. HTK goes by a name's first letter, so that lm= and language= are both l=.
 LETTERS = "IJSEtvalrWLd"

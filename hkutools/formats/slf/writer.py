@@ -8,13 +8,13 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import UsageError
-from hkutools.formats import columns
+from hkutools.formats.bulk_text import columns
 from hkutools.formats.compression import gzipped
-from hkutools.formats.config import Config
-from hkutools.formats.files import PathLike, atomic_writer
-from hkutools.formats.lattice import NO_VARIANT, NO_WORD, Lattice, LatticeHeader
-from hkutools.formats.network import NULL
+from hkutools.formats.config.reader import Config
+from hkutools.formats.grammar.network import NULL
+from hkutools.formats.slf.lattice import NO_VARIANT, NO_WORD, Lattice, LatticeHeader
 from hkutools.formats.text import encode_text, quote_name
+from hkutools.runtime.files import PathLike, atomic_writer
 
 FIELDS = {
     "A": "words on arcs",

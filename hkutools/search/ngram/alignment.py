@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import kernel, signed
 from hkutools.model.scorer import Mixtures, frame_at, new_emissions, set_frames, state_score
+from hkutools.runtime.compiled.jit import kernel, signed
 from hkutools.search.ngram.models import Models, advance
 from hkutools.search.ngram.space import DEAD, QUEUED, cell_type, single
 

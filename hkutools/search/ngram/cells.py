@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import inline, signed, unsigned
 from hkutools.language.lookup import ngram_step
 from hkutools.language.ngram import EMPTY_HISTORY
+from hkutools.runtime.compiled.jit import inline, signed, unsigned
 from hkutools.search.ngram.lookahead import Lookahead, backed_off, outlook_table
 from hkutools.search.ngram.models import Models
 from hkutools.search.ngram.network import WORD, Network

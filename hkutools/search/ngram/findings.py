@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import kernel, signed
-from hkutools.formats.lattice import Lattice, LatticeHeader, alignment_text
+from hkutools.formats.slf.lattice import Lattice, LatticeHeader, alignment_text
 from hkutools.language.lookup import ngram_step
 from hkutools.language.ngram import Trie
 from hkutools.model.scorer import Mixtures
+from hkutools.runtime.compiled.jit import kernel, signed
 from hkutools.search.ngram.alignment import Stretch, align
 from hkutools.search.ngram.recogniser import NgramRecogniser, Trail
 from hkutools.search.ngram.trail import word_arcs

@@ -1,6 +1,6 @@
 """A path as labels: of words as HDecode writes them, or of models as HVite's -m does."""
 
-from hkutools.formats.transcript import Label
+from hkutools.formats.labels.transcript import Label
 from hkutools.search.results import Path, WordSegment
 from hkutools.search.segments import formatted
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.lattice import NO_WORD, Lattice
+from hkutools.formats.slf.lattice import NO_WORD, Lattice
 from hkutools.language.ngram import EMPTY_HISTORY, NgramModel, Trie
-from hkutools.search.lattices.paths import sort_arcs
+from hkutools.search.lattice.paths import sort_arcs
 from hkutools.search.ngram.vocabulary import listed
 
 MAX_STATES = 100_000

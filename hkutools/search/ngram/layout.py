@@ -15,11 +15,11 @@ import numpy as np
 
 from hkutools.arrays import Ints
 from hkutools.errors import log
-from hkutools.formats.dictionary import Dictionary, Pronunciation, read_dictionary
-from hkutools.formats.files import PathLike, is_stream, read_bytes
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_dictionary
 from hkutools.language.compiled_copy import copy_path, read_parts, write_parts
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
+from hkutools.runtime.files import PathLike, is_stream, read_bytes
 from hkutools.search.ngram.contexts import Contexts, NameParts
 from hkutools.search.ngram.network import ARC, NODE, Junction, Network, build_network
 from hkutools.search.ngram.prefix_tree import PrefixTree, prefix_tree

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import inline, kernel, signed, unsigned
 from hkutools.language.ngram import EMPTY_HISTORY, NgramModel, Trie
+from hkutools.runtime.compiled.jit import inline, kernel, signed, unsigned
 from hkutools.search.ngram.prefix_tree import PrefixTree
 from hkutools.search.ngram.space import NOTHING, OUTLOOK, Space, cache_is_past, slot_of
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import inline, unsigned
 from hkutools.model.hmmset import HmmSet
+from hkutools.runtime.compiled.jit import inline, unsigned
 from hkutools.search.ngram.space import DEAD
 
 _CHAIN = np.eye(4, dtype=bool) | np.eye(4, k=-1, dtype=bool)

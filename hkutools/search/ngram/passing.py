@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import hot, inline, kernel, signed, unsigned
-from hkutools.compiled.simd import LANES
 from hkutools.model.scorer import Mixtures, new_emissions
+from hkutools.runtime.compiled.jit import hot, inline, kernel, signed, unsigned
+from hkutools.runtime.compiled.simd import LANES
 from hkutools.search.ngram.cells import Task, find_cell, make_arcs, wake
 from hkutools.search.ngram.models import Models, advance
 from hkutools.search.ngram.network import BOUNDARY, WORD

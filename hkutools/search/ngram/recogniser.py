@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.compiled.simd import LANES
 from hkutools.errors import HkuError, log
-from hkutools.formats.dictionary import Dictionary
-from hkutools.formats.files import PathLike
+from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import Mixtures
+from hkutools.runtime.compiled.simd import LANES
+from hkutools.runtime.files import PathLike
 from hkutools.search.ngram.cells import Task
 from hkutools.search.ngram.contexts import Contexts
 from hkutools.search.ngram.layout import lay_out, log_skip_pause

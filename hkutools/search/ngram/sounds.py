@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import hot, inline, signed, unsigned
-from hkutools.compiled.simd import LANES
 from hkutools.model.scorer import Emissions, frame_at, request_state, score_requested, set_frames, state_score
+from hkutools.runtime.compiled.jit import hot, inline, signed, unsigned
+from hkutools.runtime.compiled.simd import LANES
 from hkutools.search.ngram.models import Models
 from hkutools.search.ngram.onsets import Onsets
 from hkutools.search.ngram.space import DEAD, Sounds, single

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from hkutools.arrays import Floats
-from hkutools.compiled.jit import inline, kernel, signed, unsigned
-from hkutools.compiled.simd import LANES
+from hkutools.runtime.compiled.jit import inline, kernel, signed, unsigned
+from hkutools.runtime.compiled.simd import LANES
 
 single = cast(Callable[[Any], float], np.float32)  # keeps a kernel's scores from being widened
 DEAD = single(-np.inf)

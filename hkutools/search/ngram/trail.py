@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.compiled.jit import hot, kernel, signed
+from hkutools.runtime.compiled.jit import hot, kernel, signed
 from hkutools.search.ngram.network import BOUNDARY, WORD, Network
 from hkutools.search.ngram.space import DEAD, MERGE, NOTHING, Space
 

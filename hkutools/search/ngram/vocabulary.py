@@ -10,8 +10,8 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
-from hkutools.formats.dictionary import Dictionary, Pronunciation
-from hkutools.formats.lexicon import NUMBERED
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lexicon.published import NUMBERED
 from hkutools.language.ngram import NgramModel
 
 SILENCE = "sil"

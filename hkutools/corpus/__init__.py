@@ -1,1 +1,0 @@
-"""A script list as a stream of utterances with their transcripts."""

@@ -1,0 +1,1 @@
+"""Speech corpora: script files as batches of utterances, importers and augmentation."""

@@ -1,0 +1,1 @@
+"""DATA folders, which the recipes take: importing, downloading and rendering corpora."""

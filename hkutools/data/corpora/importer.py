@@ -1,0 +1,183 @@
+"""Copy another corpus into a DATA folder, as 16-bit WAV files with names that tell them apart."""
+
+import functools
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from unicodedata import normalize
+
+from hkutools.data.augment.channel import resample
+from hkutools.data.augment.noise import unclipped
+from hkutools.data.corpora.data_folder import DataFolder, Entry
+from hkutools.errors import HkuError, log
+from hkutools.formats.audio.waveform import Audio
+from hkutools.formats.lists.audio_table import read_table
+from hkutools.formats.lists.kaldi import read_kaldi
+from hkutools.formats.lists.listing import Listed
+from hkutools.runtime.parallel.workers import Workers, split
+
+SILENCE_LABELS = ("sil", "sp", "<s>", "</s>")
+# A segment's end is often rounded up.
+MAX_OVERSHOOT_SECONDS = 0.5
+MAX_NAME_BYTES = 120
+
+
+def read_listing(path: str, lower_case: bool = False) -> list[Listed]:
+    """Read a table or a Kaldi folder, without the silence labels that recipes put in for themselves."""
+    listed = read_kaldi(path) if os.path.isdir(path) else read_table(path)
+    # An accent can be stored in two ways that look the same, and would make two words.
+    listed = [replace(u, words=[normalize("NFC", w.lower() if lower_case else w) for w in u.words]) for u in listed]
+    if foreign := [u.name for u in listed if re.search("[\udc80-\udcff]", "".join(u.words))]:
+        log.warning("%s: the words of %s are not UTF-8; their bytes are kept as they are", path, foreign[0])
+    if labels := sorted({word for u in listed for word in u.words if word in SILENCE_LABELS}):
+        log.info("%s: removed the silence labels %s", path, " ".join(labels))
+        listed = [replace(u, words=[word for word in u.words if word not in labels]) for u in listed]
+    if empty := [u.name for u in listed if not u.words]:
+        log.warning("%s: %d transcripts have no words (first: %s)", path, len(empty), empty[0])
+    return listed
+
+
+def import_corpus(
+    folder: DataFolder,
+    sets: Mapping[str, Sequence[Listed]],
+    read: Callable[..., Audio],
+    readme: str,
+    workers: Workers,
+    rate: int | None = None,
+) -> None:
+    """`sets` has train, and perhaps dev and test/NAME. Without `rate`, all the audio must have the same one.
+
+    `read` takes a path and, only for an utterance that names one, a channel.
+    """
+    _check(folder, sets)
+    shared = _Copying(folder, read, rate or round(read(sets["train"][0].audio).rate), rate is not None)
+    with folder.building():
+        entries = {}
+        for place, utterances in _with_unique_names(sets).items():
+            batches = [(place, batch) for batch in split(utterances, 100)]
+            copied = list(workers.map(_copy, shared, batches, place))
+            entries[place] = [entry for batch in copied for entry in batch.entries]
+            if averaged := [path for batch in copied for path in batch.averaged]:
+                log.warning(
+                    "%s: the channels of %d files were averaged (first: %s); "
+                    "to take one, give -C a file with STEREOMODE = LEFT or RIGHT",
+                    place,
+                    len(set(averaged)),
+                    averaged[0],
+                )
+        train, dev = entries.pop("train"), entries.pop("dev", [])
+        folder.add_lists(train, dev, {place.removeprefix("test/"): test for place, test in entries.items()}, readme)
+    log.info("%d training utterances, %d dev utterances, %d test sets", len(train), len(dev), len(entries))
+
+
+def _check(folder: DataFolder, sets: Mapping[str, Sequence[Listed]]) -> None:
+    everything = [u for utterances in sets.values() for u in utterances]
+    own = os.path.join(os.path.realpath(folder.path), "audio", "")
+    for path in sorted({path for u in everything for path in (u.audio, u.twin) if path}):
+        if os.path.realpath(path).startswith(own):
+            raise HkuError("this file is in the DATA folder's audio, which is replaced; name another folder", path)
+    for field, file, group in (
+        ("speaker", "utt2spk", everything),
+        ("condition", "train.conditions", sets["train"]),
+        ("condition", "dev.conditions", sets.get("dev", [])),
+        ("twin", "train_clean.scp", sets["train"]),
+    ):
+        lacking = [u for u in group if not getattr(u, field)]
+        if 0 < len(lacking) < len(group):
+            log.warning(
+                "%s is not written: %d utterances have no %s (first: %s)", file, len(lacking), field, lacking[0].name
+            )
+    spellings: dict[str, str] = {}
+    for word in sorted({word for u in everything for word in u.words}):
+        if spellings.setdefault(word.lower(), word) != word:
+            log.warning("%s and %s count as two words; --lower-case makes them one", spellings[word.lower()], word)
+            break
+    trained = {_place_in_audio(u) for u in sets["train"]}
+    for place, utterances in sets.items():
+        if place != "train" and (count := sum(_place_in_audio(u) in trained for u in utterances)):
+            log.warning("%d utterances of %s are in train too, which will flatter the results", count, place)
+
+
+def _place_in_audio(utterance: Listed) -> tuple[str, float, int | None]:
+    return os.path.normpath(utterance.audio), utterance.start, utterance.channel
+
+
+def _safe(name: str) -> str:
+    """A name that is one file name, and holds no wildcard of an MLF pattern."""
+    safe = re.sub(r"[^\w+-]+", "_", name).strip("_").encode()[-MAX_NAME_BYTES:].decode(errors="ignore")
+    return safe or "utterance"
+
+
+def _with_unique_names(sets: Mapping[str, Sequence[Listed]]) -> dict[str, list[Listed]]:
+    """Names that clash within a set get their folder's in front, and then a number behind if need be.
+
+    A name recurs only among the test sets, and only for the same speaker.
+    """
+    owners: dict[str, tuple[bool, str | None]] = {}
+    renamed: dict[str, list[Listed]] = {}
+    for place, utterances in sets.items():
+        counts = Counter(_safe(u.name).casefold() for u in utterances)
+        used: set[str] = set()
+        tries: Counter[str] = Counter()
+        renamed[place] = []
+        for u in utterances:
+            name = stem = _safe(u.name)
+            if counts[stem.casefold()] > 1:
+                name = stem = _safe(f"{os.path.basename(os.path.dirname(u.audio))}_{stem}")
+            owner = (place.startswith("test/"), u.speaker)
+            while (key := name.casefold()) in used or (key in owners and not (owner[0] and owners[key] == owner)):
+                tries[stem] += 1
+                name = f"{stem}-{tries[stem] + 1}"
+            used.add(key)
+            owners[key] = owner
+            renamed[place].append(replace(u, name=name))
+        changes = [(old.name, new.name) for old, new in zip(utterances, renamed[place], strict=True) if old != new]
+        if changes:
+            log.info("%s: renamed %d utterances (first: %s to %s)", place, len(changes), *changes[0])
+    return renamed
+
+
+@dataclass(frozen=True)
+class _Copying:
+    folder: DataFolder
+    read: Callable[..., Audio]
+    rate: int
+    may_resample: bool
+
+
+class _Copied(NamedTuple):
+    entries: list[Entry]
+    averaged: list[str]  # the files with several channels, of which none was chosen
+
+
+def _copy(shared: _Copying, batch: tuple[str, Sequence[Listed]]) -> _Copied:
+    place, utterances = batch
+    copied = _Copied([], [])
+    # Segments of one recording, and of its twin, follow one another.
+    read = functools.lru_cache(maxsize=2)(shared.read)
+
+    def copy(path: str, u: Listed, target: str) -> str:
+        audio = read(path) if u.channel is None else read(path, u.channel)
+        if u.channel is None and audio.channels > 1:
+            copied.averaged.append(path)
+        if u.channel is not None and u.channel >= audio.channels:
+            raise HkuError(f"{u.name} is in channel {u.channel}, but the last here is {audio.channels - 1}", path)
+        rate, seconds = round(audio.rate), len(audio.samples) / audio.rate
+        if rate != shared.rate and not shared.may_resample:
+            raise HkuError(f"recorded at {rate} Hz, and the first file at {shared.rate} Hz; choose a --rate", path)
+        samples = audio.samples[round(u.start * rate) : None if u.end is None else round(u.end * rate)]
+        if not len(samples) or (u.end or 0) > seconds + MAX_OVERSHOOT_SECONDS:
+            raise HkuError(f"it lasts {seconds:.2f} s, which does not cover the utterance {u.name}", path)
+        mixture = unclipped(resample(samples, rate, shared.rate))
+        if mixture.gain < 1:
+            log.warning("%s: scaled by %.2f, as it would have clipped", path, mixture.gain)
+        return shared.folder.add_audio(target, u.name, mixture.clean, shared.rate)
+
+    for u in utterances:
+        twin = copy(u.twin, u, "train_clean") if u.twin and place == "train" else None
+        speaker, condition = (re.sub(r"\s+", "_", text) if text else None for text in (u.speaker, u.condition))
+        copied.entries.append(Entry(copy(u.audio, u, place), u.words, speaker, condition, twin))
+    return copied

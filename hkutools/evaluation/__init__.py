@@ -1,0 +1,1 @@
+"""Word error scoring, results tables and the report."""

@@ -1,0 +1,63 @@
+"""What rescoring gains on a noise and an SNR that it never saw: Gales and Longworth (2008), Tables 1 to 3."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.evaluation.results import Condition, Results, condition_of, lined_up, mean_weights, word_error_rate
+from hkutools.evaluation.scoring.alignment import Counts
+
+
+def _named(counts: Mapping[str, Counts]) -> dict[str, Condition]:
+    """The tests that count in the mean and are named SET_NOISE_SNR."""
+    return {test: condition for test in mean_weights(counts) if (condition := condition_of(test))}
+
+
+def _by_noise(system: str, counts: Mapping[str, Counts]) -> str:
+    named = _named(counts)
+    snrs = sorted({condition.snr for condition in named.values()}, reverse=True)
+    groups: dict[str, list[str]] = {}
+    for test, condition in named.items():
+        groups.setdefault(f"{condition.group} {condition.noise}", []).append(test)
+
+    def rate(tests: Sequence[str]) -> str:
+        return f"{fmean(word_error_rate(counts[test]) for test in tests):.2f}" if tests else ""
+
+    rows = [[f"{system}: WER in %", *(f"{snr} dB" for snr in snrs), "all"]]
+    for name, tests in (groups | {"all": list(named)}).items():
+        rows.append([name, *(rate([test for test in tests if named[test].snr == snr]) for snr in snrs), rate(tests)])
+    return lined_up(rows)
+
+
+def _rates(counts: Counts) -> list[float]:
+    return [
+        100 * n / max(counts.words, 1)
+        for n in (counts.substitutions, counts.deletions, counts.insertions, counts.errors)
+    ]
+
+
+def held_out_tables(results: Results, pairs: Sequence[Sequence[str]], noise: str, snr: int) -> str:
+    """For each baseline and its rescored twin: WER by noise and SNR, then the kinds of error. Tests count alike."""
+    systems = [system for pair in pairs for system in pair]
+    for system in systems:
+        if system not in results:
+            raise HkuError(f"there are no results for {system}{did_you_mean(system, results)}")
+    rows = [["Errors in %", "sets", "sub", "del", "ins", "all", "change"]]
+    for before, after in pairs:
+        if results[before].keys() != results[after].keys():
+            raise HkuError(f"{before} and {after} cover different test sets, so they cannot be compared")
+        named = _named(results[before])
+        groups = {
+            noise: [test for test, condition in named.items() if condition.noise == noise],
+            f"{snr} dB": [test for test, condition in named.items() if condition.snr == snr],
+            "all": list(mean_weights(results[before])),
+        }
+        for name, tests in ((name, tests) for name, tests in groups.items() if tests):
+            old, new = (
+                [*map(fmean, zip(*(_rates(results[s][t]) for t in tests), strict=True))] for s in (before, after)
+            )
+            change = f"{new[-1] / old[-1] - 1:+.1%}" if old[-1] else ""
+            for system, rates, last in ((before, old, ""), (after, new, change)):
+                rows.append([f"{name}: {system}", str(len(tests)), *(f"{rate:.2f}" for rate in rates), last])
+    grids = [_by_noise(system, results[system]) for system in systems if _named(results[system])]
+    return "\n\n".join([*grids, f"The SVMs never saw {noise} or {snr} dB.\n{lined_up(rows)}"])

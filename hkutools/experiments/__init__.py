@@ -1,1 +1,0 @@
-"""DATA folders, importers, the recipes' bookkeeping, results tables and the report."""

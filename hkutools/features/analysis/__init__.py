@@ -1,0 +1,1 @@
+"""The short-time analysis that front ends share: framing, spectra and linear prediction."""

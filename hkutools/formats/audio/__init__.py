@@ -1,0 +1,5 @@
+"""Audio files and streams."""
+
+from hkutools import moved
+
+__getattr__ = moved.lookup_for(__name__)

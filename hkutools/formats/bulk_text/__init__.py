@@ -1,0 +1,1 @@
+"""Reading and writing millions of lines of text with array operations."""

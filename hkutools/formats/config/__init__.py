@@ -1,0 +1,1 @@
+"""HTK's configuration files, and the table of their keys."""

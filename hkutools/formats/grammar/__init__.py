@@ -1,0 +1,1 @@
+"""Grammars, and the word networks that they compile to."""

@@ -1,0 +1,1 @@
+"""Pronunciation dictionaries and their edit scripts."""

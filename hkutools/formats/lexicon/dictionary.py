@@ -1,0 +1,80 @@
+"""Pronunciation dictionaries: `WORD [[OUTPUT]] [probability] phone ...` on each line."""
+
+import os
+import re
+import sys
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hkutools.errors import HkuError, located, log
+from hkutools.formats.labels.transcript import NUMBER
+from hkutools.formats.text import read_lines, split_names, unicode_forms
+from hkutools.runtime.files import PathLike
+
+# Nearly every line of a large dictionary: plain ASCII with no quoting, output symbol or probability.
+_PLAIN_ENTRY = re.compile(r"[A-Za-z][!-\[\]-~]*[ \t]+[A-Za-z][A-Za-z0-9_ ]*")
+
+
+class Pronunciation(NamedTuple):
+    """`output` is what a recogniser prints for the word; "" prints nothing. `phones` may be empty."""
+
+    word: str
+    output: str
+    probability: float
+    phones: tuple[str, ...]
+    line: int
+
+
+@dataclass
+class Dictionary:
+    """Each word's pronunciations, and the file that they came from."""
+
+    path: str
+    words: dict[str, list[Pronunciation]]
+
+    def find(self, word: str) -> list[Pronunciation] | None:
+        """A word's pronunciations, whether its accents are composed or decomposed."""
+        return self.words.get(word) or next(filter(None, map(self.words.get, unicode_forms(word))), None)
+
+
+def read_dictionary(path: PathLike) -> Dictionary:
+    """Each word's pronunciations keep the order of the file, which need not be sorted."""
+    words: dict[str, list[Pronunciation]] = {}
+    for line, text in read_lines(path):
+        if _PLAIN_ENTRY.fullmatch(text):
+            word, *phones = text.split()
+            entry = Pronunciation(word, word, 1.0, tuple(map(sys.intern, phones)), line)
+        else:
+            entry = parse_pronunciation(split_names(text), path, line)
+        words.setdefault(entry.word, []).append(entry)
+    if not words:
+        raise HkuError("the dictionary is empty; write a word and its phones on each line", path)
+    return Dictionary(os.fspath(path), words)
+
+
+def parse_pronunciation(fields: list[str], path: PathLike, line: int) -> Pronunciation:
+    """The entry with these fields. The output symbol and the probability may come in either order."""
+    word, *rest = fields
+    if not rest and ("\u00a0" in word or "\u3000" in word) and len(word.split()) > 1:
+        raise HkuError("this line has no-break or wide spaces; put plain spaces between its fields", path, line)
+    output = probability = None
+    while rest:
+        if output is None and rest[0].startswith("[") and rest[0].endswith("]"):
+            output = rest.pop(0)[1:-1]
+        elif probability is None and _is_probability(rest):
+            probability = float(rest.pop(0))
+            if not 0 < probability <= 1:
+                raise HkuError(f"the probability of {word} is {probability:g}; it must be in (0, 1]", path, line)
+        else:
+            break
+    if rest and rest[0].startswith("[") and not rest[0].endswith("]"):
+        problem = f"{rest[0]} lacks a ], so it is read as a phone; quote an output symbol that has spaces"
+        log.warning("%s", located(problem, path, line))
+    return Pronunciation(word, word if output is None else output, probability or 1.0, tuple(rest), line)
+
+
+def _is_probability(fields: list[str]) -> bool:
+    """Whole-word models are often called 0 to 9, so the only whole number that counts is a 1 before phones."""
+    if fields[0].isdigit():
+        return fields[0] == "1" and len(fields) > 1
+    return NUMBER.match(fields[0]) is not None

@@ -1,0 +1,1 @@
+"""Lists of utterances and models: script files, tables and Kaldi data folders."""

@@ -1,0 +1,1 @@
+"""The files of model editing: edit scripts, item lists, state occupancies and decision trees."""

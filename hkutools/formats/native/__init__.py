@@ -1,0 +1,1 @@
+"""The formats that are our own. Each carries a version."""

@@ -1,0 +1,1 @@
+"""Adaptation transforms with their base classes, and CMVN statistics."""

@@ -1,1 +1,0 @@
-"""The stage of hku align: a recogniser, recordings and their texts."""

@@ -1,0 +1,220 @@
+"""The stage of hku pack: gather the parts of a recogniser, and check that they fit together."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hkutools.errors import HkuError, UsageError, did_you_mean, log
+from hkutools.features import choice
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE, Audio
+from hkutools.formats.config.reader import Config, read_config
+from hkutools.formats.lists.script import Source
+from hkutools.formats.text import read_text
+from hkutools.pipeline import decode, lm_decode
+from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
+from hkutools.pipeline.grammar import compile_grammar
+from hkutools.pipeline.inputs import Inputs
+from hkutools.recogniser.bundle.configs import portable
+from hkutools.recogniser.bundle.folder import (
+    Folder,
+    SearchSettings,
+    SpeakerTransform,
+    System,
+    check_rate,
+    holding,
+    open_folder,
+)
+from hkutools.recogniser.bundle.saving import manifest_of, read_saved
+from hkutools.recogniser.bundle.words import covering, pause_words, plant_trees
+from hkutools.runtime.files import is_stream
+
+_MOST_RECORDINGS = 20  # that are opened to find the sample rate
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What goes with the models. Exactly one of `network`, `grammar` and `lm` is set."""
+
+    dictionary: str
+    network: str | None = None
+    grammar: str | None = None
+    lm: str | None = None
+    coding: Sequence[str] = ()  # feat-extract's configurations, if they are not among the inputs'
+    sample_rate: int | None = None
+    recordings: Sequence[Source] = ()  # of the training set, which tell the sample rate
+    trees: str | None = None
+    search: SearchSettings = field(default_factory=SearchSettings)
+    pauses: Sequence[str] = ()  # by default, the words that are made only of sil and sp
+    adaptation: OnlineMapping | Vts | None = None
+    kernel: str | None = None
+    first_pass: str | None = None  # another recogniser
+    speaker_transform: SpeakerTransform | None = None
+    description: str = ""
+
+
+def pack(inputs: Inputs, parts: Parts) -> Folder:
+    """The recogniser of the inputs' models, configuration and mapping. Its search has been built once, as a check."""
+    if sum(task is not None for task in (parts.network, parts.grammar, parts.lm)) != 1:
+        raise UsageError("give exactly one of a network (-w), --grammar and --lm")
+    use = inputs.config.for_command("lm-decode" if parts.lm else "decode")
+    coding = read_config(parts.coding, "feat-extract") if parts.coding else use
+    bottleneck = coding.text("BOTTLENECK", None) or use.text("BOTTLENECK", None)
+    copied = (parts.dictionary, parts.network, parts.lm, parts.trees, parts.kernel, inputs.mapping_file, bottleneck)
+    for path in filter(None, copied):
+        if is_stream(path):
+            raise HkuError("this is read twice, to check it and to copy it, so it must be an ordinary file", path)
+    if bottleneck and not coding.find("BOTTLENECK"):
+        # Stored filter-bank outputs go through the network as they are loaded. A recogniser stores nothing.
+        coding = coding.updated(TARGETKIND="USER")
+    if use.find("APPENDKIND") and not coding.find("APPENDKIND"):
+        log.warning("%s", use.error("APPENDKIND", "it has no effect in -C, as it needs the audio; move it to --coding"))
+    sample_rate = _sample_rate(coding, parts)
+    first = open_folder(parts.first_pass) if parts.first_pass else None
+    folder = Folder(
+        path="the recogniser",
+        sample_rate=sample_rate,
+        system=_system(inputs, parts, _coding(coding, sample_rate, bool(parts.coding)), _use(use)),
+        dictionary_source=parts.dictionary,
+        network_source=compile_grammar(read_text(parts.grammar), parts.grammar) if parts.grammar else parts.network,
+        lm_file=parts.lm,
+        first_pass=replace(first.system) if first else None,
+        speaker_transform=parts.speaker_transform,
+        adaptation=parts.adaptation,
+        kernel_file=parts.kernel,
+        bottleneck_file=bottleneck,
+        description=parts.description,
+        stored=first.stored if first else None,
+    )
+    if conflict := manifest_of(folder).conflict():
+        raise UsageError(conflict)
+    if first:
+        _check_first_pass(first, folder)
+    _check_features(folder)
+    folder.pauses = _pauses(folder, parts.pauses)
+    if parts.trees:
+        plant_trees(folder.system.hmms, parts.trees)  # which checks that they are these models'
+    folder = covering(folder, (entry for entries in folder.dictionary.words.values() for entry in entries))
+    _check_search(folder)
+    return folder
+
+
+def _system(inputs: Inputs, parts: Parts, coding: Config, use: Config) -> System:
+    system = System(
+        coding=coding,
+        use=use,
+        models_file=inputs.hmms.source,
+        list_file=str(inputs.model_list),
+        mapping_file=inputs.mapping_file,
+        trees=parts.trees,
+        search=parts.search,
+    )
+    transform = choice.input_transform(inputs.config, inputs.hmms.input_transform)
+    return holding(system, hmms=replace(inputs.hmms, input_transform=transform), mapping=inputs.mapping)
+
+
+def _sample_rate(coding: Config, parts: Parts) -> int:
+    if parts.sample_rate:
+        return parts.sample_rate
+    if parts.recordings:
+        return _commonest_rate(parts.recordings, coding)
+    period = coding.number("SOURCERATE", 0)
+    if not period:
+        raise UsageError("models do not say what sample rate they were trained at; give it with --rate")
+    if not 1e7 / MAX_RATE <= period <= 1e7 / MIN_RATE:
+        raise coding.error("SOURCERATE", "expected the sample period in units of 100 ns (625 for 16 kHz)")
+    return next((rate for rate in (11025, 22050, 44100, 48000) if abs(1e7 / rate - period) < 1), round(1e7 / period))
+
+
+def _commonest_rate(recordings: Sequence[Source], coding: Config) -> int:
+    reader = FeatureReader(coding)
+    rates: Counter[int] = Counter()
+    for source in recordings[:: 1 + len(recordings) // _MOST_RECORDINGS]:
+        audio, _ = reader.load(source)
+        if not isinstance(audio, Audio):
+            raise HkuError("it holds features, which have no sample rate; give that with --rate", source.path)
+        rates[round(audio.rate)] += 1
+    ((rate, _),) = rates.most_common(1)
+    if len(rates) > 1:
+        log.warning("the recordings differ in sample rate; the recogniser takes the commonest, %d Hz", rate)
+    return rate
+
+
+def _coding(config: Config, sample_rate: int, separate: bool) -> Config:
+    """Unless the coding has configurations of its own, it stops short of what is added on loading."""
+    check_rate(config, sample_rate)
+    coding = portable(config)
+    kind = choice.kind_from_audio(config)
+    if kind.base == "WAVEFORM":
+        raise coding.error("TARGETKIND", "a recogniser starts from audio; give feat-extract's configuration too")
+    if coding.flag("ETSIDROPFRAMES", False):
+        log.warning("%s", coding.error("ETSIDROPFRAMES", "a recogniser keeps every frame, so that its times are right"))
+    if not separate:
+        # ETSI's server makes the derivatives before it drops frames.
+        is_etsi_server = coding.flag("ETSISERVER", False) or coding.flag("ETSIDROPFRAMES", False)
+        coding = coding.updated(TARGETKIND=kind.minus("NZ" if is_etsi_server else "DATNZ"))
+    period = str(1e7 / sample_rate).removesuffix(".0")
+    return coding if coding.find("SOURCERATE") else coding.updated(SOURCERATE=period)
+
+
+def _use(config: Config) -> Config:
+    if config.find("VARSCALEFN"):
+        raise config.error("VARSCALEFN", "a new speaker has no file of variances; pack models that need none")
+    if config.find("CMEANDIR"):
+        log.warning("%s", config.error("CMEANDIR", "a new speaker has no file, so each utterance's own mean is used"))
+    return portable(config).without("SOURCERATE", "APPENDKIND")
+
+
+def _check_first_pass(first: Folder, folder: Folder) -> None:
+    if first.first_pass or first.adaptation or first.kernel_file:
+        raise HkuError("a first pass may not adapt or rescore; pack it without that", first.path)
+    ours, theirs = ({one.key: one.value for one in each.system.coding.settings} for each in (folder, first))
+    differing = sorted(key for key in ours.keys() | theirs.keys() if ours.get(key) != theirs.get(key))
+    if len({each.bottleneck_file and read_saved(each.bottleneck_file) for each in (folder, first)}) > 1:
+        differing.append("BOTTLENECK")
+    if differing:
+        raise HkuError(
+            f"it codes audio with another {differing[0]}; both passes must store the same features", first.path
+        )
+    assert folder.first_pass is not None
+    if lacking := folder.first_pass.hmms.logical.keys() - folder.system.hmms.logical.keys():
+        problem = f"it has models that {folder.system.list_file} lacks, such as {min(lacking)}"
+        raise HkuError(f"{problem}; both passes must have the same model names", first.path)
+
+
+def _check_features(folder: Folder) -> None:
+    """Take a second of noise all the way to the models."""
+    noise = np.random.default_rng(0).normal(0, 1000, folder.sample_rate).astype(np.float32)
+    noise[: len(noise) // 2] /= 100  # so that ETSI's detector finds some speech
+    coding = folder.system.coding
+    if choice.front_end_name(coding) == "HTK" and not coding.find("TARGETRATE"):
+        raise coding.error("TARGETRATE", "a recogniser starts from audio; give feat-extract's configuration too")
+    statics = folder.statics(noise, "the configuration")
+    folder.system.features(statics, "the configuration")
+
+
+def _pauses(folder: Folder, given: Sequence[str]) -> tuple[str, ...]:
+    words = folder.dictionary.words
+    for word in given:
+        if word not in words:
+            raise HkuError(f"it lacks the pause {word}{did_you_mean(word, words)}", folder.dictionary.path)
+    return tuple(dict.fromkeys([*pause_words(folder.dictionary), *given]))
+
+
+def _check_search(folder: Folder) -> None:
+    for system in filter(None, (folder.system, folder.first_pass)):
+        inputs = system.inputs()
+        if folder.has_ngram:
+            lm_decode.prepare(inputs, folder.dictionary_source, folder.language_model, system.search.scales)
+        else:
+            decode.prepare(inputs, decode.Search(folder.dictionary, folder.network, adaptation=folder.adaptation))
+    if machines := folder.kernel:
+        from hkutools.search.acoustics import Acoustics
+        from hkutools.training.kernels.score_space import ScoreSpace
+        from hkutools.training.kernels.segments import Vocabulary
+
+        system = folder.system
+        vocabulary = Vocabulary.of(system.hmms, folder.dictionary, system.config, machines.words, machines.pauses)
+        machines.check(ScoreSpace(vocabulary, Acoustics.of(system.hmms), system.search.beam, {}, None))

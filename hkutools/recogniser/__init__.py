@@ -1,0 +1,1 @@
+"""A finished system: its bundle of files, transcription and forced alignment."""

@@ -1,0 +1,141 @@
+"""Align recordings with their texts."""
+
+import contextlib
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+from numpy.typing import ArrayLike
+
+from hkutools.errors import HkuError
+from hkutools.features.memory import held_audio
+from hkutools.formats.labels.aligned_text import AlignedText, AlignedWord, Doubt
+from hkutools.formats.labels.timed_words import TimedWord
+from hkutools.formats.labels.typed_text import LEGACY_ENCODING
+from hkutools.formats.lexicon.word_index import WordIndex, as_index
+from hkutools.formats.lists.script import Source
+from hkutools.model.phone_names import UNKNOWN_PHONE
+from hkutools.recogniser.align import whole
+from hkutools.recogniser.align.doubts import faults
+from hkutools.recogniser.align.fillers import FILLER
+from hkutools.recogniser.align.models import make_searcher
+from hkutools.recogniser.align.search import Searcher, Step
+from hkutools.recogniser.align.sound import Sound
+from hkutools.recogniser.align.typed_text import Token, tokens
+from hkutools.recogniser.align.vocabulary import Vocabulary
+from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.words import covering, plain_phone
+from hkutools.recogniser.transcribe.recording import recording_blocks
+from hkutools.runtime.files import PathLike
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.runtime.parallel.workers import Workers
+
+MOST_WORDS = 100_000  # of one text: about ten hours
+
+
+def checked_tokens(text: str, name: str) -> list[Token]:
+    """The words of the text called `name`, if there are some and not too many."""
+    found = tokens(text)
+    if not found:
+        raise HkuError("it has no words; type what is said in the recording", name)
+    if len(found) > MOST_WORDS:
+        raise HkuError(f"it has {len(found):,} words, and the limit is {MOST_WORDS:,}; align it in parts", name)
+    return found
+
+
+class Aligner:
+    """A recogniser that aligns. It keeps what it has loaded and looked up, and threads may share it."""
+
+    def __init__(
+        self,
+        folder: Folder,
+        lexicon: PathLike | WordIndex | None = None,
+        voice: str | None = None,
+        *,
+        encoding: str | None = None,
+        trust_text: bool = False,
+    ) -> None:
+        """The settings are those of hku align. `encoding` is that of a dictionary which is not UTF-8."""
+        self._trust_text = trust_text
+        self.vocabulary = Vocabulary(folder, as_index(lexicon), voice, encoding or LEGACY_ENCODING)
+        self._folder = folder
+        self._searcher: Searcher | None = None
+        self._covered = 0  # words of the vocabulary
+        self._lock = threading.Lock()
+
+    def align(self, samples: ArrayLike, rate: float, text: str, jobs: int | None = None) -> AlignedText:
+        """Align samples that are in memory (see `held_audio`) with their text."""
+        return self.align_source(held_audio("the audio", samples, rate), checked_tokens(text, "the text"), jobs)
+
+    def prepare(self, words: Iterable[Token]) -> Searcher:
+        """Find pronunciations and models for these words. Doing so for many texts at once saves time."""
+        with self._lock, many_objects():
+            self.vocabulary.learn(words)
+            if self._searcher is None or self._covered < len(self.vocabulary.found):
+                entries = [entry for own in self.vocabulary.found.values() for entry in own]
+                folder = covering(self._folder, entries)
+                phones = {phone for entry in entries for phone in entry.phones}
+                known = self._searcher.lexicon.contexts.phones if self._searcher else ()
+                if self._searcher is None or folder is not self._folder or not phones.issubset(known):
+                    self._searcher = make_searcher(folder, entries)
+                self._folder, self._covered = folder, len(self.vocabulary.found)
+            return self._searcher
+
+    def align_source(self, source: Source, words: Sequence[Token], jobs: int | None = None) -> AlignedText:
+        """Align a recording of any length, on `jobs` cores."""
+        with self._sound(source) as sound:
+            searcher = self.prepare(words)
+            job = whole.Job(searcher, sound, self.vocabulary.sayings(words), self._trust_text)
+            return _described(job, whole.align(job, Workers(jobs)), words, self.vocabulary)
+
+    @contextlib.contextmanager
+    def _sound(self, source: Source) -> Iterator[Sound]:
+        folder, name = self._folder, source.path
+        system, rate = folder.system, folder.sample_rate
+        hop = int(system.coding.number("TARGETRATE", 1e5) * rate / 1e7 + 1e-6)
+        sound = Sound(
+            name,
+            rate,
+            hop,
+            lambda samples: system.features(folder.statics(samples, name), name),
+            has_network=folder.bottleneck_file is not None,
+        )
+        with contextlib.closing(sound):
+            sound.read(recording_blocks(source, folder.hearing))
+            yield sound
+
+
+def _described(job: whole.Job, path: Sequence[Step], text: Sequence[Token], vocabulary: Vocabulary) -> AlignedText:
+    sound = job.sound
+    origins = {word: "unknown" for token in text for word in vocabulary.words(token) if word not in vocabulary.found}
+    origins |= {word: "guessed" for token in text for word in vocabulary.words(token) if word in vocabulary.guessed}
+    words = []
+    for index, steps in groupby((step for step in path if step.token is not None), lambda step: step.token):
+        assert index is not None
+        token = text[index]
+        phones = tuple(phone for step in steps for phone in _phones(step, sound))
+        own = {origins.get(word) for word in vocabulary.words(token)}
+        origin = next((name for name in ("unknown", "guessed") if name in own), "dictionary")
+        words.append(AlignedWord(token.word, phones[0].start, phones[-1].end, phones, token.typed, index, origin))
+    doubts = []
+    for fault in faults(job.whole, path, sound):
+        typed = " ".join(text[index].typed for index in fault.tokens)
+        line = text[min(fault.tokens.start, len(text) - 1)].line
+        doubts.append(Doubt(sound.seconds(fault.start), sound.seconds(fault.end), fault.cause, typed, line))
+    guessed = {
+        word: " ".join(map(plain_phone, vocabulary.found[word][0].phones))
+        for word, origin in origins.items()
+        if origin == "guessed"
+    }
+    unknown = tuple(word for word, origin in origins.items() if origin == "unknown")
+    return AlignedText(sound.duration, tuple(words), tuple(doubts), guessed, unknown)
+
+
+def _phones(step: Step, sound: Sound) -> Iterator[TimedWord]:
+    """A word's phones by their plain names, without any that were skipped."""
+    if FILLER in step.phones:
+        yield TimedWord(UNKNOWN_PHONE, sound.seconds(step.start), sound.seconds(step.end))
+        return
+    for phone, start, end in zip(step.phones, (step.start, *step.ends), step.ends, strict=False):
+        if end > start:
+            yield TimedWord(plain_phone(phone), sound.seconds(start), sound.seconds(end))

@@ -1,0 +1,152 @@
+"""One stretch of sound through a text's network, with the models fitted to that stretch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.data.batch import Batch
+from hkutools.formats.lists.script import Source
+from hkutools.model.scorer import score_frames
+from hkutools.recogniser.align import networks
+from hkutools.recogniser.align.fillers import FILLER, JUMP
+from hkutools.recogniser.align.sound import Sound, Stretch
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
+from hkutools.search.graph.decoder import Decoder, Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.hypothesis import Hypothesis
+from hkutools.search.graph.lexicon import Lexicon
+from hkutools.search.graph.recognition import Adapter
+from hkutools.search.trellis.forward_backward import forward_backward
+from hkutools.training.adaptation.cmllr import ConstrainedRegression
+from hkutools.training.mapping.model import Mapping
+
+_CHAIN_BEAM = Beam(200, 400, 1000)
+_PHONE_SHARPNESS, _WORD_SHARPNESS = 3.0, 6.0  # see `Searcher.sharpness`; from dev sets of LibriSpeech and the digits
+_MOST_PHONE_STATES = 5
+
+
+class Step(NamedTuple):
+    """A dictionary word, a pause or some filler, on a path. Times are in frames of the whole recording."""
+
+    token: int | None  # its place in the text, if it is a word
+    phones: tuple[str, ...]
+    start: int
+    ends: tuple[int, ...]  # of each phone
+    gain: float  # the log likelihood over the filler's, divided by `Searcher.sharpness`
+
+    @property
+    def end(self) -> int:
+        """The frame after its last."""
+        return self.ends[-1]
+
+    @property
+    def is_filler(self) -> bool:
+        """Whether it is sound for which the text has no word."""
+        return self.token is None and self.phones == (FILLER,)
+
+
+class TextDecoder(NamedTuple):
+    """A decoder for a `TextNetwork`."""
+
+    decoder: Decoder
+    token_of: dict[str, int]
+
+    def within(self, beam: float) -> TextDecoder:
+        """The same with this beam. If no path gets to the end, the best one that falls short is taken."""
+        return self._replace(decoder=replace(self.decoder, limits=Limits(Beam(beam), partial=True)))
+
+
+@dataclass(frozen=True)
+class Searcher:
+    """Models that have the fillers, and the recogniser's ways of fitting them to an utterance."""
+
+    acoustics: Acoustics
+    lexicon: Lexicon
+    mapping: Mapping | None = None
+    quick_adapter: Adapter | None = None  # needs no path, and applies any mapping itself
+    adapter: Adapter | None = None  # likewise, but learns from a path
+    speaker: ConstrainedRegression | None = None
+
+    @cached_property
+    def states_each(self) -> float:
+        """The usual number of states in a model: a few for phones, and many for whole words."""
+        return float(np.percentile(np.diff(self.acoustics.topology.first), 75))
+
+    def sharpness(self, sound: Sound) -> float:
+        """How many times further apart the scores lie than with cepstra, for which costs and beams are given."""
+        if not sound.has_network:
+            return 1.0
+        return _PHONE_SHARPNESS if self.states_each <= _MOST_PHONE_STATES else _WORD_SHARPNESS
+
+    def decoder(self, text: networks.TextNetwork) -> TextDecoder:
+        """Expand a network into models."""
+        lexicon = self.lexicon.of_words(text.dictionary, text.dictionary.words)
+        return TextDecoder(Decoder.build(self.acoustics, lexicon, text.network, Weights(), Limits()), text.token_of)
+
+    def path(self, text: TextDecoder, sound: Sound, stretches: Sequence[Stretch], adapted: bool = False) -> list[Step]:
+        """The best path through stretches that follow one another. With `adapted`, they are one speaker's."""
+        batch = _batch(sound, stretches)
+        decoder, frames = text.decoder, batch.frames
+        if adapter := (self.adapter if adapted else None) or self.quick_adapter:
+            whole = replace(batch, sources=batch.sources[:1], starts=batch.starts[[0, -1]])
+            ((decoder, frames),) = adapter(decoder, whole)
+        elif self.mapping:
+            frames = self.mapping.apply(batch).frames
+        best = _best(decoder, frames)
+        if best and adapted and self.speaker:
+            frames = _transformed(self.speaker, decoder.acoustics, frames, best)
+            best = _best(decoder, frames)
+        if best is None:
+            return []
+        steps = _steps(best, text.token_of, _filler_scores(decoder.acoustics, frames), stretches[0].start)
+        sharpness = self.sharpness(sound)
+        return [step._replace(gain=step.gain / sharpness) for step in steps]
+
+
+def _batch(sound: Sound, stretches: Sequence[Stretch]) -> Batch:
+    parts = list(map(sound.features, stretches))
+    frames = np.concatenate([part.data for part in parts])
+    starts = np.cumsum([0, *(len(part.data) for part in parts)])
+    sources = [Source(sound.name, sound.name)] * len(parts)
+    return Batch(sources, frames, starts, parts[0].kind, parts[0].period)
+
+
+def _best(decoder: Decoder, frames: Floats) -> Hypothesis | None:
+    return decoder.recognise(frames, np.array([0, len(frames)]))[0]
+
+
+def _transformed(speaker: ConstrainedRegression, acoustics: Acoustics, frames: Floats, path: Hypothesis) -> Floats:
+    """The frames through the CMLLR transform that suits their path. Filler, which may be music, has no say."""
+    words = [word for word in path.words if word.name not in (FILLER, JUMP)]
+    if not words:
+        return frames
+    spoken = np.concatenate([frames[word.start : word.end] for word in words])
+    starts = np.cumsum([0, *(word.end - word.start for word in words)])
+    chains = [np.array(word.variant.models) for word in words]
+    found = forward_backward(acoustics, spoken, starts, chains, _CHAIN_BEAM)
+    parts = speaker.transform(speaker.sums(spoken, found)).transform.parts
+    return parts[0](frames).astype(np.float32) if parts else frames
+
+
+def _filler_scores(acoustics: Acoustics, frames: Floats) -> Floats:
+    """(frames + 1,) the log density of all the frames before each, in the filler's state."""
+    state = len(acoustics.mixtures.start) - 2
+    blocks = np.array_split(frames, 1 + len(frames) // 4096)
+    scores = [score_frames(acoustics.mixtures, state, block)[0] for block in blocks]
+    return np.cumsum(np.concatenate([[0.0], *scores]))
+
+
+def _steps(path: Hypothesis, token_of: dict[str, int], filler_scores: Floats, offset: int) -> list[Step]:
+    steps = []
+    for word in path.words:
+        if word.end > word.start:
+            entry = word.variant.pronunciation
+            gain = sum(word.acoustic) - float(filler_scores[word.end] - filler_scores[word.start])
+            ends = tuple(offset + end for end in word.ends)
+            steps.append(Step(token_of.get(entry.output), entry.phones, offset + word.start, ends, gain))
+    return steps

@@ -1,0 +1,299 @@
+"""A recogniser, opened: everything that turns samples into words. Each part is loaded once, when first wanted."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from hkutools.arrays import Floats
+from hkutools.data.batch import Expectation, check_magnitudes
+from hkutools.errors import HkuError, did_you_mean
+from hkutools.features.choice import front_end_name
+from hkutools.features.reader import FeatureReader
+from hkutools.formats.audio.waveform import Audio, AudioSettings
+from hkutools.formats.config.reader import Config
+from hkutools.formats.features import Features
+from hkutools.formats.lexicon.dictionary import Dictionary, read_dictionary
+from hkutools.formats.lexicon.word_index import WordIndex
+from hkutools.formats.lists.model_list import read_physical_names
+from hkutools.formats.lists.script import Source
+from hkutools.formats.mmf import load_models
+from hkutools.formats.native.bottleneck import read_bottleneck
+from hkutools.formats.native.manifest import SearchEntry, SystemEntry, Widths
+from hkutools.formats.slf.networks import WordNetwork, read_slf
+from hkutools.model.hmmset import HmmSet
+from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
+from hkutools.pipeline.inputs import Inputs
+from hkutools.recogniser.bundle.configs import read_portable
+from hkutools.recogniser.bundle.phones import PhoneSet
+from hkutools.recogniser.bundle.storage import Stored, read_stored
+from hkutools.recogniser.transcribe.recording import Hearing
+from hkutools.runtime.files import PathLike
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.search.beam import NO_BEAM, Beam
+from hkutools.search.ngram.settings import Pruning, Scales
+
+# A recogniser has only some of these parts, and the modules of the others would slow its start.
+if TYPE_CHECKING:
+    from hkutools.language.ngram import NgramModel
+    from hkutools.search.graph.expansion import Weights
+    from hkutools.training.kernels.machines import Machines
+    from hkutools.training.mapping.model import Mapping
+
+_ETSI_BANDWIDTH = 4000.0
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """The decoders' -s, -p, -r, -t, -v and -u, and the same in the forms that the two searches take."""
+
+    grammar_scale: float = 1.0
+    penalty: float = 0.0
+    pronunciation_scale: float = 1.0
+    beam: Beam = NO_BEAM
+    word_beam: float = 0.0
+    max_models: int = 0
+
+    @property
+    def weights(self) -> Weights:
+        """For a network."""
+        from hkutools.search.graph.expansion import Weights
+
+        return Weights(self.grammar_scale, self.penalty, self.pronunciation_scale)
+
+    @property
+    def scales(self) -> Scales:
+        """For an n-gram."""
+        return Scales(self.grammar_scale, self.penalty, self.pronunciation_scale)
+
+    @property
+    def pruning(self) -> Pruning:
+        """For an n-gram, which is never searched without a beam: with none, it gets lm-decode's usual limits."""
+        usual = Pruning(self.beam.width, max_models=0) if self.beam.width else Pruning()
+        return Pruning(usual.beam, self.word_beam, self.word_beam, self.max_models or usual.max_models)
+
+
+class SpeakerTransform(NamedTuple):
+    """How one CMLLR transform is fitted to a speaker, from the phones of the first pass."""
+
+    iterations: int
+    beam: Beam
+
+
+@dataclass(eq=False)
+class System:
+    """One set of models, with what leads from stored features to them."""
+
+    coding: Config  # from audio to stored features
+    use: Config  # from those to the models' features, and from words to models
+    models_file: str
+    list_file: str
+    mapping_file: str | None = None
+    trees: str | None = None
+    search: SearchSettings = SearchSettings()
+
+    @cached_property
+    def config(self) -> Config:
+        """Both configurations as one, as VTS needs them."""
+        return Config(self.coding.without("SOURCERATE").settings + self.use.settings)
+
+    @cached_property
+    def hmms(self) -> HmmSet:
+        """The models. Unlike a command, this never looks for a listed model in a file of its name."""
+        with many_objects():
+            hmms = check_magnitudes(load_models([self.models_file], None, config=self.use))
+            listed = read_physical_names(self.list_file)
+            try:
+                return replace(hmms, logical={name: hmms.logical[physical] for name, physical in listed.items()})
+            except KeyError as error:
+                (name,) = error.args
+                problem = f"{name} is not in {self.models_file}{did_you_mean(name, hmms.logical)}"
+                raise HkuError(f"{problem}; the two files are of different recognisers", self.list_file) from None
+
+    @cached_property
+    def phones(self) -> PhoneSet:
+        """What the model list says of its phones."""
+        with many_objects():
+            return PhoneSet(self.hmms.logical)
+
+    @cached_property
+    def mapping(self) -> Mapping | None:
+        """The mapping, if any, checked against the models."""
+        return Inputs(mapping_file=self.mapping_file).holding(hmms=self.hmms).mapping
+
+    @cached_property
+    def reader(self) -> FeatureReader:
+        """Converts stored features."""
+        return FeatureReader(self.use, self.hmms.input_transform)
+
+    def features(self, statics: Features, name: str = "audio") -> Features:
+        """One utterance's stored features as the models' kind. They have not been through the mapping."""
+        features = self.reader.read(Source(name, name, held=statics))
+        Expectation(self.hmms.kind, self.hmms.size, self.hmms.source).check(features, name)
+        return features
+
+    def inputs(self, sources: Sequence[Source] = (), jobs: int | None = None) -> Inputs:
+        """What the stages take. Each of the `sources` holds or names stored features."""
+        loaded = {"config": self.config, "reader": self.reader, "hmms": self.hmms, "mapping": self.mapping}
+        return Inputs(jobs=jobs).holding(sources=list(sources), **loaded)
+
+
+@dataclass(eq=False)
+class Folder:
+    """A whole recogniser. It has a network or an n-gram, and adapts in at most one way."""
+
+    path: str
+    sample_rate: int
+    system: System
+    dictionary_source: Dictionary | str  # a large one is quicker for the n-gram search by its path
+    network_source: WordNetwork | str | None = None
+    lm_file: str | None = None
+    pauses: tuple[str, ...] = ()  # words that are no speech
+    first_pass: System | None = None
+    speaker_transform: SpeakerTransform | None = None
+    adaptation: OnlineMapping | Vts | None = None
+    kernel_file: str | None = None
+    bottleneck_file: str | None = None
+    description: str = ""
+    stored: Stored | None = field(default=None, repr=False)  # keeps an archive's files in place
+
+    @property
+    def has_ngram(self) -> bool:
+        """Whether it has an n-gram, and so no network."""
+        return self.lm_file is not None
+
+    @property
+    def hearing(self) -> Hearing:
+        """The audio that it was made for."""
+        coding, nyquist = self.system.coding, self.sample_rate / 2
+        highest = coding.number("HIFREQ", -1)
+        if highest <= 0:
+            highest = nyquist
+        if front_end_name(coding).startswith("ETSI"):
+            # A network beside ETSI's front-end still takes HTK's filter bank.
+            highest = max(highest, _ETSI_BANDWIDTH) if self.bottleneck_file else _ETSI_BANDWIDTH
+        return Hearing(self.sample_rate, min(highest, nyquist), AudioSettings.from_config(coding))
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        """Every word's pronunciations."""
+        source = self.dictionary_source
+        with many_objects():
+            return read_dictionary(source) if isinstance(source, str) else source
+
+    @cached_property
+    def word_index(self) -> WordIndex:
+        """The dictionary, for looking up a few words quickly."""
+        source = self.dictionary_source
+        with many_objects():
+            return WordIndex.read(source) if isinstance(source, str) else WordIndex.of(source)
+
+    @cached_property
+    def network(self) -> WordNetwork | None:
+        """The word network, if it has one."""
+        source = self.network_source
+        return read_slf(source) if isinstance(source, str) else source
+
+    @cached_property
+    def language_model(self) -> NgramModel | None:
+        """The n-gram, if it has one."""
+        if self.lm_file is None:
+            return None
+
+        from hkutools.language.loading import load_ngram
+
+        with many_objects():
+            return load_ngram(self.lm_file)
+
+    @cached_property
+    def kernel(self) -> Machines | None:
+        """The support vector machines that correct the best path, if it has any."""
+        if self.kernel_file is None:
+            return None
+
+        from hkutools.training.kernels.machines import read_machines
+
+        return read_machines(self.kernel_file)
+
+    @cached_property
+    def network_reach(self) -> int | None:
+        """How many frames its bottleneck network looks ahead, if it has one."""
+        return read_bottleneck(self.bottleneck_file).reach if self.bottleneck_file else None
+
+    @cached_property
+    def _coder(self) -> FeatureReader:
+        # Times are counted in frames, so none may be dropped.
+        coding = self.system.coding.without("ETSIDROPFRAMES")
+        return FeatureReader(coding.updated(BOTTLENECK=self.bottleneck_file) if self.bottleneck_file else coding)
+
+    def statics(self, samples: Floats, name: str = "audio") -> Features:
+        """The features that feat-extract would store. `samples` (n,) are float32 in 16-bit units, at `sample_rate`."""
+        return self._coder.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
+
+
+def holding[Lazy: (System, Folder)](lazy: Lazy, **loaded: Any) -> Lazy:
+    """Give a `System` or a `Folder` parts that are in memory already, such as `hmms`, in place of their files."""
+    for name, value in loaded.items():
+        assert isinstance(getattr(type(lazy), name), cached_property), name
+        setattr(lazy, name, value)
+    return lazy
+
+
+def open_folder(path: PathLike) -> Folder:
+    """Open a recogniser folder, or a zip archive of one. Every file is checked against the manifest."""
+    stored = read_stored(path)
+    manifest = stored.manifest
+    coding = read_portable(stored.path(manifest.coding))
+    check_rate(coding, manifest.sample_rate)
+    adaptation: OnlineMapping | Vts | None = None
+    if manifest.online_mapping:
+        adaptation = OnlineMapping(**asdict(manifest.online_mapping))
+    if manifest.vts:
+        adaptation = Vts(**asdict(manifest.vts))
+    speakers = manifest.speaker_transform
+    return Folder(
+        path=os.fspath(path),
+        sample_rate=manifest.sample_rate,
+        system=_system(stored, manifest.system, coding),
+        dictionary_source=stored.path(manifest.dictionary),
+        network_source=manifest.network and stored.path(manifest.network),
+        lm_file=manifest.lm and stored.path(manifest.lm),
+        pauses=manifest.pauses,
+        first_pass=_system(stored, manifest.first_pass, coding) if manifest.first_pass else None,
+        speaker_transform=SpeakerTransform(speakers.iterations, _beam(speakers.beam)) if speakers else None,
+        adaptation=adaptation,
+        kernel_file=manifest.kernel and stored.path(manifest.kernel),
+        bottleneck_file=manifest.bottleneck and stored.path(manifest.bottleneck),
+        description=manifest.description,
+        stored=stored,
+    )
+
+
+def check_rate(coding: Config, sample_rate: int) -> None:
+    """Stop if SOURCERATE means another rate. HTK's users round it, as to 227 for 44.1 kHz."""
+    period = 1e7 / sample_rate
+    if abs(coding.number("SOURCERATE", period) - period) > 1:
+        raise coding.error("SOURCERATE", f"the recogniser is for {sample_rate} Hz, which is a period of {period:g}")
+
+
+def _system(stored: Stored, entry: SystemEntry, coding: Config) -> System:
+    return System(
+        coding=coding,
+        use=read_portable(stored.path(entry.config)),
+        models_file=stored.path(entry.models),
+        list_file=stored.path(entry.list),
+        mapping_file=entry.mapping and stored.path(entry.mapping),
+        trees=entry.trees and stored.path(entry.trees),
+        search=_search(entry.search),
+    )
+
+
+def _search(entry: SearchEntry) -> SearchSettings:
+    return replace(SearchSettings(**asdict(entry)), beam=_beam(entry.beam))
+
+
+def _beam(widths: Widths) -> Beam:
+    return Beam(**asdict(widths))

@@ -1,0 +1,102 @@
+"""Write a recogniser as a folder of ordinary HTK files, under fixed names."""
+
+from dataclasses import asdict, replace
+
+from hkutools.formats.compression import expanded, read_expanded
+from hkutools.formats.config.reader import format_config
+from hkutools.formats.lists.model_list import format_model_list
+from hkutools.formats.mmf import format_mmf
+from hkutools.formats.native.manifest import (
+    Manifest,
+    OnlineEntry,
+    SearchEntry,
+    SpeakerEntry,
+    SystemEntry,
+    VtsEntry,
+    Widths,
+)
+from hkutools.formats.slf.networks import format_slf
+from hkutools.model.hmmset import HmmSet, Saving
+from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
+from hkutools.recogniser.bundle.folder import Folder, System
+from hkutools.recogniser.bundle.storage import write_stored
+from hkutools.runtime.files import PathLike
+from hkutools.runtime.journal import read_consistent
+
+
+def manifest_of(folder: Folder) -> Manifest:
+    """The manifest, as yet without checksums."""
+    adaptation, speakers = folder.adaptation, folder.speaker_transform
+    return Manifest(
+        description=folder.description,
+        sample_rate=folder.sample_rate,
+        coding="coding",
+        bottleneck="bottleneck" if folder.bottleneck_file else None,
+        dictionary="dict",
+        network=None if folder.network_source is None else "net",
+        lm="lm" if folder.has_ngram else None,
+        pauses=folder.pauses,
+        system=_entry(folder.system, ""),
+        first_pass=_entry(folder.first_pass, "first-") if folder.first_pass else None,
+        speaker_transform=SpeakerEntry(speakers.iterations, Widths(**asdict(speakers.beam))) if speakers else None,
+        online_mapping=OnlineEntry(**asdict(adaptation)) if isinstance(adaptation, OnlineMapping) else None,
+        vts=VtsEntry(**asdict(adaptation)) if isinstance(adaptation, Vts) else None,
+        kernel="kernel" if folder.kernel_file else None,
+    )
+
+
+def _entry(system: System, prefix: str) -> SystemEntry:
+    search = asdict(system.search)
+    return SystemEntry(
+        config=f"{prefix}config",
+        models=f"{prefix}models",
+        list=f"{prefix}hmmlist",
+        mapping=f"{prefix}mapping" if system.mapping_file else None,
+        trees=f"{prefix}trees" if system.trees else None,
+        search=replace(SearchEntry(**search), beam=Widths(**search["beam"])),
+    )
+
+
+def save(folder: Folder, path: PathLike) -> None:
+    """Write the folder, or with a `path` that ends in .zip an archive. Its dictionary must be a file."""
+    assert isinstance(folder.dictionary_source, str)
+    manifest = manifest_of(folder)
+    contents = {manifest.coding: format_config(folder.system.coding)}
+    contents |= _contents(folder.system, manifest.system)
+    if folder.first_pass and manifest.first_pass:
+        contents |= _contents(folder.first_pass, manifest.first_pass)
+    contents[manifest.dictionary] = read_expanded(folder.dictionary_source)
+    if manifest.network and (network := folder.network_source):
+        contents[manifest.network] = read_expanded(network) if isinstance(network, str) else format_slf(network)
+    if manifest.lm and folder.lm_file:
+        contents[manifest.lm] = read_expanded(folder.lm_file)
+    if manifest.kernel and folder.kernel_file:
+        contents[manifest.kernel] = read_expanded(folder.kernel_file)
+    if manifest.bottleneck and folder.bottleneck_file:
+        contents[manifest.bottleneck] = read_saved(folder.bottleneck_file)
+    write_stored(path, manifest, contents)
+
+
+def read_saved(path: str) -> bytes:
+    """A file that is saved in one step with the models, in the version that goes with them."""
+    return expanded(read_consistent(path), path)
+
+
+def _contents(system: System, entry: SystemEntry) -> dict[str, bytes]:
+    hmms = system.hmms
+    contents = {
+        entry.config: format_config(system.use),
+        entry.models: _one_file(hmms),
+        entry.list: format_model_list({name: hmms.hmms[index].name for name, index in hmms.logical.items()}),
+    }
+    if entry.mapping and system.mapping_file:
+        contents[entry.mapping] = read_saved(system.mapping_file)
+    if entry.trees and system.trees:
+        contents[entry.trees] = read_expanded(system.trees)
+    return contents
+
+
+def _one_file(hmms: HmmSet) -> bytes:
+    """The models with their input transform, in binary form, which loads several times as fast as text."""
+    transform = hmms.input_transform and replace(hmms.input_transform, name=None)
+    return format_mmf(replace(hmms, input_transform=transform, saving=Saving()), binary=True)

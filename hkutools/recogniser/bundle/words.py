@@ -1,0 +1,173 @@
+"""New words for a recogniser's models: their pronunciations, and the triphones that training never saw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from hkutools.errors import HkuError, did_you_mean, located
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lexicon.word_index import WordIndex, as_index
+from hkutools.formats.text import read_text
+from hkutools.model.hmmset import HmmSet
+from hkutools.model.phone_names import phone_name
+from hkutools.recogniser.bundle.folder import Folder, System, holding
+from hkutools.recogniser.bundle.phones import PAUSES, without_pause
+from hkutools.runtime.files import PathLike
+from hkutools.runtime.garbage_collection import many_objects
+from hkutools.search.contexts import split_model_name
+
+if TYPE_CHECKING:
+    from hkutools.training.editing.models.forest import Forest
+
+_MOST_PROBLEMS = 20
+
+
+class Pronounced(NamedTuple):
+    """Words, spelt as they were asked for. Their phones have the models' names, and no pause at the end."""
+
+    found: dict[str, list[Pronunciation]]
+    guessed: list[str]  # those of `found` that no dictionary had
+    missing: list[str]
+    obstacle: str | None = None  # why none could be guessed, with the remedy
+
+
+def pronounce(
+    folder: Folder,
+    words: Iterable[str],
+    lexicon: PathLike | WordIndex | None = None,
+    *,
+    guess: bool = True,
+    voice: str | None = None,
+) -> Pronounced:
+    """Look each word up in `lexicon`, then in the recogniser's dictionary, in any letter case; and then guess it.
+
+    To ask several times, index the lexicon once with `WordIndex.read`. `voice` is eSpeak NG's.
+    """
+    words = list(dict.fromkeys(words))
+    with many_objects():
+        index = as_index(lexicon)
+        found = _from_lexicon(folder, words, index) if index else {}
+        for word in words:
+            if word not in found and (entries := folder.word_index.find(word)):
+                found[word] = _renamed(word, entries)
+    missing = [word for word in words if word not in found]
+    if not (guess and missing):
+        return Pronounced(found, [], missing)
+
+    from hkutools.language.guessing import guess_pronunciations
+
+    guesses = guess_pronunciations(missing, PlainLexicon(folder.word_index), voice)
+    for word, phones in guesses.phones.items():
+        found[word] = [Pronunciation(word, word, 1.0, folder.system.phones.spelt(phones), 0)]
+    return Pronounced(found, list(guesses.phones), [word for word in missing if word not in found], guesses.obstacle)
+
+
+def plain_phone(model: str) -> str:
+    """The lexicon's own name for a model's phone: no contexts, no mark of its position, and no escapes."""
+    return phone_name(split_model_name(model)[1])
+
+
+def pause_words(dictionary: Dictionary) -> list[str]:
+    """The words that are made only of sil and sp."""
+    return [word for word, own in dictionary.words.items() if all({*entry.phones} <= {*PAUSES} for entry in own)]
+
+
+def _renamed(word: str, entries: Iterable[Pronunciation]) -> list[Pronunciation]:
+    """The entries under the spelling `word`, without their final pauses, and so without the repeats that these made."""
+    distinct: dict[tuple[str, ...], Pronunciation] = {}
+    for entry in entries:
+        phones = without_pause(entry.phones)
+        output = word if entry.output == entry.word else entry.output
+        distinct.setdefault(phones, Pronunciation(word, output, entry.probability, phones, entry.line))
+    return list(distinct.values())
+
+
+def _from_lexicon(folder: Folder, words: Iterable[str], lexicon: WordIndex) -> dict[str, list[Pronunciation]]:
+    """The words that the lexicon has. Every phone of theirs that has no model is reported at once."""
+    phones = folder.system.phones
+    found = {}
+    lacking: dict[str, Pronunciation] = {}
+    for word in words:
+        entries = _renamed(word, lexicon.find(word))
+        for entry in entries:
+            if not entry.phones and entry.output:
+                problem = f"{word} has no phones; write a word and its phones, with spaces between"
+                raise HkuError(problem, lexicon.path, entry.line)
+        entries = _renamed(word, (entry._replace(phones=phones.spelt(entry.phones)) for entry in entries))
+        for entry in entries:
+            lacking |= {phone: entry for phone in entry.phones if phone not in phones.names and phone not in lacking}
+        if entries:
+            found[word] = entries
+    if lacking:
+        known = sorted({plain_phone(name) for name in phones.names})
+        problems = [
+            located(f"{entry.word} has the phone {phone}{did_you_mean(phone, known)}", lexicon.path, entry.line)
+            + ", which has no model"
+            for phone, entry in list(lacking.items())[:_MOST_PROBLEMS]
+        ]
+        raise HkuError("\n".join([*problems, f"use only the recogniser's phones: {' '.join(known)}"]))
+    return found
+
+
+class PlainLexicon(Mapping[str, list[tuple[str, ...]]]):
+    """A recogniser's dictionary as its lexicon had it. Guessing looks at only a sample of the words."""
+
+    def __init__(self, index: WordIndex) -> None:
+        self._index = index
+
+    def __getitem__(self, word: str) -> list[tuple[str, ...]]:
+        spoken = (entry.phones for entry in _renamed(word, self._index[word]))
+        return [tuple(map(plain_phone, phones)) for phones in spoken if not {*phones} <= {*PAUSES}]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+
+def covering(folder: Folder, pronunciations: Iterable[Pronunciation]) -> Folder:
+    """The recogniser with a model for each context that these words have in any order, if it has trees to make them."""
+    words = {without_pause(entry.phones) for entry in pronunciations}
+    system = _covering(folder.system, words)
+    first_pass = folder.first_pass and _covering(folder.first_pass, words)
+    if system is folder.system and first_pass is folder.first_pass:
+        return folder
+    return replace(folder, system=system, first_pass=first_pass)
+
+
+def _covering(system: System, words: Iterable[tuple[str, ...]]) -> System:
+    if system.trees is None:
+        return system
+    unseen = system.phones.in_context(words) - system.hmms.logical.keys()
+    if not unseen:
+        return system
+    return holding(replace(system), hmms=_with_unseen(system.hmms, system.trees, sorted(unseen)))
+
+
+def plant_trees(hmms: HmmSet, trees: str) -> Forest:
+    """The trees of a file, on the set that holds their leaves."""
+    from hkutools.model.parts import LinkedSet
+    from hkutools.training.editing.models.forest import Forest
+
+    with many_objects():
+        forest = Forest(LinkedSet(hmms))
+        forest.load(read_text(trees), trees)
+    return forest
+
+
+def _with_unseen(hmms: HmmSet, trees: str, names: Iterable[str]) -> HmmSet:
+    """The set with models of these names too, as hmm-edit's LT, AU and CO make them."""
+    from hkutools.training.editing.models.tying import compact
+
+    forest = plant_trees(hmms, trees)
+    listed = {name: hmms.hmms[index].name for name, index in hmms.logical.items()}
+    with many_objects():
+        try:
+            forest.add_unseen(listed | {name: name for name in names})
+        except HkuError as error:
+            raise HkuError(str(error), trees) from None
+        compact(forest.linked)
+        return forest.linked.to_set()

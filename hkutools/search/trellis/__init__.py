@@ -1,0 +1,1 @@
+"""Forward-backward over a chain of models, as in HERest."""

@@ -1,0 +1,71 @@
+"""Transforms that act on the features, and so on the covariances too: CMLLR and MLLRCOV (Gales, 1998)."""
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.search.trellis.forward_backward import Occupancies
+from hkutools.training.adaptation.estimator import Estimate, Estimator, Form, Sums
+from hkutools.training.baum_welch.statistics import Moments
+from hkutools.training.baum_welch.update import pooled
+from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients, free_coefficients, maximised
+
+
+class ConstrainedRegression(Estimator):
+    """CMLLR, which scores A o + b; or MLLRCOV, which scores A (o - μ) against a mean of zero."""
+
+    def sums(self, frames: Floats, found: Occupancies) -> Sums:
+        """Each component's moments, and each base class's sums over the frames."""
+        affine = AffineSums.zeros(len(self.leaves), self.blocks)
+        gaussians = Gaussians(self.means, self.precisions, self.tree.classes)
+        affine.add_aligned(frames, found, gaussians)
+        return Sums(self._moments(frames, found), affine)
+
+    def transform(self, sums: Sums) -> Estimate:
+        """The transform after the rules' number of sweeps."""
+        assert sums.affine is not None
+        occupancy, grams, targets = (
+            self._upwards(pooled(values, self.leaves, len(self.parents)))
+            for values in (sums.affine.occupancy, sums.affine.grams, sums.affine.targets)
+        )
+        if self.rules.kind == "MLLRCOV":
+            grams += self._centring(sums.moments)
+            targets[:] = 0.0
+        size = sum(self.blocks)
+        identity = coefficients(np.eye(size), 0.0, self.blocks)
+        diagonal = free_coefficients(self.blocks, (1,) * size, self.rules.offset)
+
+        def solve(node: int, form: Form, inherited: Floats) -> Floats | None:
+            start: Floats | None = identity + inherited
+            own = AffineSums(self.blocks, occupancy[[node]], grams[[node]], targets[[node]])
+            if self.priors is not None:
+                own.grams += self.priors[node]
+                own.targets += np.einsum("dij,dj->di", self.priors[node], identity + inherited)
+            elif form is self.forms[0]:
+                # As HERest starts. That matters, as ten sweeps do not converge.
+                start = maximised(own, 0, identity, diagonal & form.free, sweeps=1)
+            found = None if start is None else maximised(own, 0, start, form.free, self.rules.sweeps)
+            return None if found is None else found - identity
+
+        return self._cut(occupancy, solve)
+
+    def _centring(self, moments: Moments) -> Floats:
+        """What turns each node's G of the frames into that of their distances from the means.
+
+        About any centre, a Gaussian's scatter is that about its frames' own average, plus the square of the gap.
+        """
+        rows = np.flatnonzero(moments.occupancy)
+        occupancy = moments.occupancy[rows]
+        averages = moments.first[rows] / occupancy[:, None]
+        no_pull = np.zeros_like(averages)
+        from_means = self._over_gaussians(rows, averages - self.means[rows], occupancy, no_pull)
+        from_zero = self._over_gaussians(rows, averages, occupancy, no_pull)
+        return self._upwards(from_means.grams - from_zero.grams)
+
+    def _prior_grams(self, weights: Floats) -> Floats:
+        """Frames, unlike means, also spread by the variances."""
+        grams = super()._prior_grams(weights)
+        for leaf in np.unique(self.leaf_of).tolist():
+            own = self.leaf_of == leaf
+            spread = (self.precisions[own] * weights[own, None]).T @ (1 / self.precisions[own])
+            np.einsum("dii->di", grams[leaf])[:] += coefficients(spread, 0.0, self.blocks)
+        return grams

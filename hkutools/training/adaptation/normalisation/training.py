@@ -1,0 +1,171 @@
+"""The passes of source-normalised training, and their M-step."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.data.corpus import Corpus
+from hkutools.errors import HkuError
+from hkutools.formats.transforms.xform import Transform
+from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
+from hkutools.search.beam import Beam
+from hkutools.search.topology import topology
+from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.mllr import Regression
+from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
+from hkutools.training.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
+from hkutools.training.adaptation.normalisation.joint import JointSystem
+from hkutools.training.adaptation.regression_tree import Tree
+from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics
+from hkutools.training.baum_welch.update import UpdateRules, updated
+
+BIAS_FRAMES = 50.0
+_TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What stays the same from pass to pass."""
+
+    tree: Tree  # over whole states
+    transforms: MllrRules | None  # None keeps the identity
+    bias_frames: float  # that a bias needs; infinity keeps them at zero
+    update: UpdateRules
+    beam: Beam
+
+
+@dataclass(frozen=True)
+class Normalised:
+    """The source and its environments, between two passes."""
+
+    hmms: HmmSet  # the source, before it is pinned
+    environments: Sequence[Environment]
+    assignments: Ints  # (utterances,) the given or the likeliest environment
+    frames: Floats  # (environments,) in the last pass
+    fit: Fit  # of the last pass, before its update
+
+
+def untrained(hmms: HmmSet, tree: Tree, names: Sequence[str], assignments: Ints) -> Normalised:
+    """The plain HMMs: every W is the identity and every bias zero."""
+    live = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
+    if len(np.unique(live)) < len(live):
+        problem = "Gaussians or means are tied (~m, ~u), and only tied states, variances and transitions can be"
+        raise HkuError(f"{problem} normalised; untie them with hmm-edit's UT", hmms.source)
+    identity = Transform("MLLRMEAN", tree.base, [], [-1] * tree.n_classes)
+    biases = np.zeros((np.diff(hmms.state_start).max(), hmms.size))
+    environments = [Environment(name, 1 / len(names), identity, biases) for name in names]
+    return Normalised(hmms, environments, assignments, np.zeros(len(names)), Fit())
+
+
+def train(
+    model: Normalised, corpus: Corpus, chains: Sequence[Ints], settings: Settings, iterations: int, hidden: bool
+) -> Iterator[Normalised]:
+    """Yield the model after each pass.
+
+    With `hidden`, the model's assignments serve for the first pass alone. Otherwise they must be sorted, so that
+    one environment is finished before the next starts.
+    """
+    layout = Layout.of(model.hmms, settings.tree.classes)
+    for iteration in range(iterations):
+        job = Pass(model.hmms, topology(model.hmms), layout, settings.beam)
+        if hidden and iteration:
+            parts = corpus.map_with(hidden_shares, replace(job, hidden=model.environments), "normalising", chains)
+        else:
+            pairs = zip(chains, model.assignments.tolist(), strict=True)
+            known = [(chain, number, model.environments[number]) for chain, number in pairs]
+            parts = corpus.map_with(given_shares, job, "normalising", known)
+        with closing(Ledger()) as ledger:
+            model = _maximise(model, _Totals(parts, len(model.environments), not hidden), ledger, layout, settings)
+        yield model
+
+
+class _Totals:
+    """Adds up a pass. Iterating gives each environment's counts and utterances, as soon as they are complete."""
+
+    statistics: Statistics
+
+    def __init__(self, parts: Iterable[Shares], environments: int, in_order: bool) -> None:
+        self.parts, self.environments, self.in_order = parts, environments, in_order
+        self.likeliest: list[Ints] = []
+        self._open: dict[int, Moments] = {}
+        self._utterances = np.zeros(environments)
+        self._closed = 0
+
+    def __iter__(self) -> Iterator[tuple[Counts, float]]:
+        for part in self.parts:
+            if self.likeliest:
+                self.statistics.add(part.statistics)
+            else:
+                self.statistics = part.statistics
+            self.likeliest.append(part.likeliest)
+            for number, counts, utterances in part.counts:
+                yield from self._close(number if self.in_order else 0)
+                sums = self._sums(number)
+                sums.occupancy[counts.rows] += counts.occupancy
+                sums.first[counts.rows] += counts.first
+                self._utterances[number] += utterances
+        yield from self._close(self.environments)
+
+    def _sums(self, number: int) -> Moments:
+        if number not in self._open:
+            self._open[number] = Moments.zeros(*self.statistics.moments.first.shape)
+        return self._open[number]
+
+    def _close(self, end: int) -> Iterator[tuple[Counts, float]]:
+        for number in range(self._closed, end):
+            yield Counts.of(self._sums(number)), self._utterances[number]
+            del self._open[number]
+            self._closed = number + 1
+
+
+def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout, settings: Settings) -> Normalised:
+    """W, then the means with the biases, then the rest. Each step raises the auxiliary function."""
+    hmms, rules = model.hmms, settings.update
+    regression = settings.transforms and Regression(hmms, settings.tree, settings.transforms)
+    environments, utterances, frames = [], [], []
+    for environment, (counts, share) in zip(model.environments, totals, strict=True):
+        ledger.append(counts)
+        environments.append(_with_transform(environment, counts, regression, layout) if regression else environment)
+        utterances.append(share)
+        frames.append(counts.occupancy.sum())
+    statistics = totals.statistics
+    statistics.fit.report_skipped()
+
+    trained = np.zeros(hmms.n_states, bool)
+    for hmm, examples in zip(hmms.hmms, statistics.examples, strict=True):
+        trained[list(hmm.states)] |= examples >= rules.min_examples and "m" in rules.flags
+    system = JointSystem(
+        environments, ledger, layout, 1 / hmms.variances[hmms.component_variance], settings.bias_frames
+    )
+    means, environments = system.solve(
+        hmms.means[hmms.component_mean], trained[hmms.component_state], _TOLERANCE * statistics.fit.frames
+    )
+
+    # Eq. 24, as the moments that the source would have had: the usual update then serves for Eq. 11 to 13 too.
+    occupancy, _, scatter = statistics.moments
+    for environment, counts in zip(environments, ledger, strict=True):
+        scatter[counts.rows] -= counts.gain(environment.means(means, layout, counts.rows))
+    source = Moments(occupancy, occupancy[:, None] * means, scatter + occupancy[:, None] * means**2)
+    priors = np.array(utterances) / sum(utterances)  # Eq. 14
+    return Normalised(
+        updated(hmms, replace(statistics, moments=source), rules),
+        [replace(environment, prior=prior) for environment, prior in zip(environments, priors.tolist(), strict=True)],
+        np.concatenate(totals.likeliest),
+        np.array(frames),
+        statistics.fit,
+    )
+
+
+def _with_transform(old: Environment, counts: Counts, regression: Regression, layout: Layout) -> Environment:
+    """Gong (1997), Eq. 25 to 27. The old W stays if it fits better, as it may when the cut moves or with a prior."""
+    rows = counts.rows
+    estimate = regression.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))
+
+    def fit(environment: Environment) -> float:
+        means = environment.means(regression.means, layout, rows)
+        return float(np.vdot(counts.gain(means), regression.precisions[rows]))
+
+    return max(replace(old, transform=estimate.transform), old, key=fit)

@@ -1,0 +1,126 @@
+"""Find each session's transform, with its parents and its base classes."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hkutools.arrays import Floats, Ints
+from hkutools.errors import HkuError
+from hkutools.formats.transforms.base_classes import BaseClasses, Node, read_base_classes, read_tree
+from hkutools.formats.transforms.macros import TransformMacros
+from hkutools.formats.transforms.xform import MAX_PARENTS, Transform, read_transform
+from hkutools.model.hmmset import HmmSet
+from hkutools.model.scorer import state_mixtures
+from hkutools.training.adaptation.applying import Adapted, Cascade, Effect, adapted
+from hkutools.training.adaptation.sessions import file_name
+
+if TYPE_CHECKING:
+    from hkutools.data.batch import Batch
+    from hkutools.search.graph.decoder import Decoder
+
+_CACHE_BYTES = 64 * 2**20
+
+
+@dataclass
+class TransformFolders:
+    """HTK's -J: the folders that hold transforms, their parents and their base classes.
+
+    `held` has those that were loaded with -H, or made in memory. Base classes join them as they are read.
+    """
+
+    hmms: HmmSet
+    folders: Sequence[str]
+    extension: str | None = None
+    held: TransformMacros = field(default_factory=TransformMacros)
+    option: str = "-J"  # that names the first folder, for messages
+
+    def __post_init__(self) -> None:
+        kept = max(1, _CACHE_BYTES // (8 * self.hmms.size * len(self.hmms.component_weight)))
+        self.of_session = functools.lru_cache(kept)(self._adapted)
+        self.effect = functools.lru_cache(max(1, kept // 2))(self._effect)
+        self._parent = functools.lru_cache(4)(read_transform)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TransformFolders, (self.hmms, self.folders, self.extension, self.held, self.option)
+
+    @functools.cached_property
+    def unadapted(self) -> Adapted:
+        """The set as it is."""
+        return Adapted(state_mixtures(self.hmms))
+
+    def path(self, name: str) -> str | None:
+        """The file of this name in the first folder that has one."""
+        paths = (os.path.join(folder, os.path.basename(name)) for folder in self.folders)
+        return next(filter(os.path.isfile, paths), None)
+
+    def find(self, name: str, wanted_by: str | None = None) -> str:
+        """As `path`, but a missing file is an error."""
+        if path := self.path(name):
+            return path
+        raise HkuError(f"{name} is in no -J folder ({', '.join(self.folders)}); add its folder with -J", wanted_by)
+
+    def check(self, sessions: Iterable[str]) -> None:
+        """Stop unless every session has a transform."""
+        names = (file_name(session, self.extension) for session in dict.fromkeys(sessions))
+        if missing := [name for name in names if name not in self.held.transforms and not self.path(name)]:
+            more = f" and {len(missing) - 5} more" if missing[5:] else ""
+            raise HkuError(
+                f"found no transform {', '.join(missing[:5])}{more} in {', '.join(self.folders) or 'the -H files'};"
+                f" check the extension ({self.option} DIR EXT) and the sessions' names (-h or --sessions)"
+            )
+
+    def classes(self, name: str, wanted_by: str | None = None) -> BaseClasses:
+        """The base classes of this name."""
+        if name not in self.held.classes:
+            self.held.classes[name] = read_base_classes(self.find(name, wanted_by), self.hmms)
+        return self.held.classes[name]
+
+    def tree(self, name: str) -> tuple[str, list[Node]]:
+        """The name of a regression tree's base classes, and its nodes."""
+        return self.held.trees.get(name) or read_tree(self.find(name))
+
+    def cascade(self, session: str) -> Cascade:
+        """A session's transform, after its parents."""
+        name = file_name(session, self.extension)
+        step: Transform | str | None = self.held.transforms.get(name) or read_transform(self.find(name), self.hmms.size)
+        path = self.place(session)
+        cascade: list[tuple[Transform, Ints]] = []
+        while step is not None:
+            if len(cascade) > MAX_PARENTS:
+                raise HkuError(f"has more than {MAX_PARENTS} parents; is a transform its own parent?", path)
+            if isinstance(step, str):
+                step = self.held.transforms.get(step) or self._parent(self.find(step, path), self.hmms.size)
+            classes, count = self.classes(step.base, path)
+            if count != len(step.of_class):
+                raise HkuError(f"has {len(step.of_class)} classes, but its base classes {step.base} are {count}", path)
+            cascade.append((step, classes))
+            step = step.parent
+        return cascade[::-1]
+
+    def place(self, session: str) -> str:
+        """What to call a session's transform in a message."""
+        name = file_name(session, self.extension)
+        return name if name in self.held.transforms else self.find(name)
+
+    def _adapted(self, session: str) -> Adapted:
+        return adapted(self.hmms, self.cascade(session), self.place(session), self.unadapted.mixtures)
+
+    def _effect(self, session: str) -> Effect:
+        return Effect.of(self.hmms, self.cascade(session))
+
+
+@dataclass(frozen=True)
+class SessionAdapter:
+    """Has each utterance decoded with its session's transform."""
+
+    folders: TransformFolders
+    sessions: Mapping[str, str]  # by the utterance's name
+
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+        for source, frames in zip(batch.sources, batch.utterances(), strict=True):
+            models = self.folders.of_session(self.sessions[source.name])
+            yield decoder.with_mixtures(models.mixtures), models.frames(frames)

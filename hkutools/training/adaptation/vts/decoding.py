@@ -1,0 +1,34 @@
+"""Recognition with models that are compensated for each utterance, from that utterance alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.data.batch import Batch
+from hkutools.search.graph.decoder import Decoder
+from hkutools.training.adaptation.vts.estimation import aligned, edges, first_guess, refined
+from hkutools.training.adaptation.vts.mismatch import Compensator
+
+
+@dataclass(frozen=True)
+class VtsAdapter:
+    """An Adapter. Each of `passes` decodes the utterance, and refines its environment on the result."""
+
+    compensator: Compensator
+    passes: int
+
+    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+        for frames in batch.utterances():
+            environment = first_guess(self.compensator, edges(frames))
+            table = self.compensator.mixtures(environment)
+            for _ in range(self.passes):
+                search = decoder.with_mixtures(table)
+                best = search.recognise(frames, np.array([0, len(frames)]))[0]
+                if best is None:
+                    break
+                evidence = aligned(self.compensator, search.acoustics, frames, best.chain, decoder.limits.beam)[1]
+                environment = refined(self.compensator, evidence, environment)[0]
+                table = self.compensator.mixtures(environment)
+            yield decoder.with_mixtures(table), frames

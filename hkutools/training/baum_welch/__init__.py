@@ -1,0 +1,1 @@
+"""Initialisation, Baum-Welch statistics, and the maximum-likelihood and MAP updates."""

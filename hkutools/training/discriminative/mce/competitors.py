@@ -1,0 +1,45 @@
+"""The word strings that MCE weighs against each other: the reference and its N best competitors."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.language.distance import edit_distance
+from hkutools.search.graph.decoder import Alternatives
+from hkutools.search.graph.hypothesis import Hypothesis
+
+
+class Candidates(NamedTuple):
+    """One utterance's strings as chains of models; the first is the reference."""
+
+    chains: Ints
+    starts: Ints  # (strings + 1,) offsets into `chains`
+    language: Floats  # (strings,) grammar scores and penalties
+    distance: Floats  # (strings,) word errors against the reference
+    frames: int
+
+
+def find_candidates(
+    alternatives: Alternatives, frames: Floats, words: Sequence[str], count: int, ignored: Collection[str]
+) -> Candidates | None:
+    """The transcript `words` and its `count` best competitors; None if the network has no path for it."""
+
+    def spoken(hypothesis: Hypothesis) -> list[str]:
+        return [word.name for word in hypothesis.words if word.name not in ignored]
+
+    best, reference = alternatives.search(frames, count + 1, words)
+    if reference is None:
+        return None
+    truth = spoken(reference)
+    competitors = [hypothesis for hypothesis in best if spoken(hypothesis) != truth]
+    strings = [reference, *competitors[:count]]
+    chains = [string.chain for string in strings]
+    return Candidates(
+        chains=np.concatenate(chains),
+        starts=np.cumsum([0, *map(len, chains)], dtype=np.int64),
+        language=np.array([string.language for string in strings]),
+        distance=np.array([edit_distance(truth, spoken(string)) for string in strings], np.float64),
+        frames=len(frames),
+    )

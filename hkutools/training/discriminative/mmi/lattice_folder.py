@@ -1,0 +1,121 @@
+"""The lattices of a corpus. They are made once and kept as files, so memory does not grow with the corpus."""
+
+import hashlib
+import os
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.data.batch import Batch
+from hkutools.data.corpus import Corpus
+from hkutools.errors import HkuError
+from hkutools.formats.lists.script import Source
+from hkutools.formats.native.state_lattice import StateLattice, read_state_lattice, state_lattice_bytes
+from hkutools.model.hmmset import HmmSet
+from hkutools.runtime.files import write_bytes
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.ngram.recogniser import NgramRecogniser
+from hkutools.search.ngram.settings import Pruning
+from hkutools.search.topology import Topology, topology
+from hkutools.training.adaptation.applying import Adapted
+from hkutools.training.adaptation.transforms import TransformFolders
+from hkutools.training.discriminative.mmi.competitors import LatticeMaker
+from hkutools.training.discriminative.mmi.reference import ReferenceAligner
+
+_LONGEST_STEM = 50  # characters of an utterance's name that its lattice's name keeps
+
+
+class Utterance(NamedTuple):
+    """What training knows of an utterance besides its speech."""
+
+    words: Sequence[str]
+    session: str | None  # whose transform it goes through
+    lattice: str  # see `lattice_name`
+
+
+def lattice_name(source: Source, words: Sequence[str], frames: int, shared: bool) -> str:
+    """The name of an utterance's lattice. If `shared`, it is the same for copies that are in other folders."""
+    stem = os.path.splitext(os.path.basename(source.name))[0]
+    identity = ascii([stem if shared else (source.name, source.first), list(words), frames])
+    return f"{stem[:_LONGEST_STEM]}.{hashlib.sha256(identity.encode()).hexdigest()[:12]}.slat"
+
+
+def session_models(models: TransformFolders, session: str | None) -> Adapted:
+    """The set under a session's transform, if there is one."""
+    return models.unadapted if session is None else models.of_session(session)
+
+
+class LatticeFolder(NamedTuple):
+    """A folder of lattices for one way of tying states. The Gaussians are free to change."""
+
+    path: str
+    tying: int  # a checksum of each model's states
+    n_states: int
+
+    @classmethod
+    def of(cls, path: str, hmms: HmmSet) -> LatticeFolder:
+        """The folder `path`, for these models."""
+        states = np.array([state for hmm in hmms.hmms for state in (*hmm.states, -1)], "<i4")
+        return cls(path, zlib.crc32(states.tobytes()), hmms.n_states)
+
+    def file(self, utterance: Utterance) -> str:
+        """Where the utterance's lattice belongs."""
+        return os.path.join(self.path, utterance.lattice)
+
+    def has(self, utterance: Utterance) -> bool:
+        """Whether the utterance's lattice has been made."""
+        return os.path.isfile(self.file(utterance))
+
+    def read(self, utterance: Utterance, frames: int) -> StateLattice:
+        """The lattice of an utterance of so many frames."""
+        path = self.file(utterance)
+        lattice, tying = read_state_lattice(path)
+        if tying != self.tying or lattice.state.max() >= self.n_states:
+            raise HkuError("the lattice was made for models with other states; give --lattices a new folder", path)
+        if lattice.n_frames != frames:
+            problem = f"the lattice has {lattice.n_frames} frames, but its utterance has {frames}"
+            raise HkuError(f"{problem}; delete it, and mmi-train will make it again", path)
+        return lattice
+
+
+class _Search(NamedTuple):
+    recogniser: NgramRecogniser
+    aligner: ReferenceAligner
+    pruning: Pruning
+    models: TransformFolders
+    topology: Topology
+    tying: int
+
+
+def make_lattices(
+    folder: LatticeFolder,
+    recogniser: NgramRecogniser,
+    pruning: Pruning,
+    models: TransformFolders,
+    corpus: Corpus,
+    utterances: Sequence[Utterance],
+) -> None:
+    """Search the corpus, and write a lattice for each utterance whose transcript fits it."""
+    job = _Search(
+        recogniser, ReferenceAligner(recogniser, models.hmms), pruning, models, topology(models.hmms), folder.tying
+    )
+    batches = corpus.map_with(_batch_lattices, job, "lattices", utterances)
+    files: Iterator[bytes | None] = (data for batch in batches for data in batch)
+    for utterance, data in zip(utterances, files, strict=True):
+        if data is not None:
+            write_bytes(folder.file(utterance), data)
+
+
+def _batch_lattices(job: _Search, batch: Batch, utterances: Sequence[Utterance]) -> list[bytes | None]:
+    maker = LatticeMaker(job.recogniser, job.aligner, job.pruning)
+    files = []
+    for source, utterance, frames in zip(batch.sources, utterances, batch.utterances(), strict=True):
+        models = session_models(job.models, utterance.session)
+        try:
+            lattice = maker.lattice(Acoustics(job.topology, models.mixtures), models.frames(frames), utterance.words)
+        except HkuError as error:
+            raise HkuError(str(error), source.path) from None
+        files.append(None if lattice is None else state_lattice_bytes(lattice, job.tying))
+    return files

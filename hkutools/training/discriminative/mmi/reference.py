@@ -1,0 +1,112 @@
+"""The best path for a transcript, with the models and pauses that the n-gram search would allow it.
+
+That search scores every state in every frame. So the few ways of saying the transcript are spelt out as models here,
+and searched as a word network, which is several times quicker.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.formats.grammar.network import Arc, WordNetwork
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.model.hmmset import HmmSet
+from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
+from hkutools.search.graph.decoder import Decoder, Limits
+from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.lexicon import Expansion, Lexicon
+from hkutools.search.ngram.recogniser import NgramRecogniser
+from hkutools.search.ngram.vocabulary import NO_PAUSE, SILENCE
+
+_BEAM = Beam(250.0, 500.0, 1250.0)
+
+
+class Form(NamedTuple):
+    """One way of saying a word: a pronunciation between two contexts, and the pause after it."""
+
+    entry: int  # its place in the vocabulary
+    left: int
+    right: int
+    pause: str
+
+
+class SpokenWord(NamedTuple):
+    """A word of the best path."""
+
+    form: Form
+    end: int  # the frame after its last
+
+
+class ReferenceAligner:
+    """It never changes, so threads may share it."""
+
+    def __init__(self, recogniser: NgramRecogniser, hmms: HmmSet) -> None:
+        self.vocabulary = recogniser.vocabulary
+        self.contexts = recogniser.contexts
+        self.places = recogniser.language_model.places
+        self.model_names = {model: name for name, model in hmms.logical.items()}
+        self.lexicon = Lexicon(Dictionary(self.vocabulary.path, {}), hmms, [], Expansion(allow=False))
+        self.entries_of_word: dict[int, list[int]] = defaultdict(list)
+        for entry, word in enumerate(self.vocabulary.places.tolist()):
+            self.entries_of_word[word].append(entry)
+
+    def models(self, form: Form) -> tuple[int, ...]:
+        """The models of the word and of its pause."""
+        models = self.contexts.chain(self.vocabulary.entries[form.entry].phones, form.left, form.right)
+        return models if form.pause == NO_PAUSE else (*models, self.contexts.logical[form.pause])
+
+    def align(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> list[SpokenWord] | None:
+        """The words between the two marks of a sentence, and those. None if they do not fit `frames` (frames, size)."""
+        forms, arcs = self._ways([self.places[word] for word in transcript])
+        names = [str(number) for number in range(len(forms))]
+        spellings = {name: [self._spelling(name, form)] for name, form in zip(names, forms, strict=True)}
+        lexicon = self.lexicon.of_words(Dictionary(self.vocabulary.path, spellings), names)
+        network = WordNetwork(list(names), arcs, start=0, end=len(forms) - 1)
+        decoder = Decoder.build(acoustics, lexicon, network, Weights(), Limits(_BEAM))
+        (path,) = decoder.recognise(frames, np.array([0, len(frames)]))
+        return None if path is None else [SpokenWord(forms[int(word.name)], word.end) for word in path.words]
+
+    def _spelling(self, name: str, form: Form) -> Pronunciation:
+        models = tuple(self.model_names[model] for model in self.models(form))
+        return self.vocabulary.entries[form.entry].pronunciation._replace(word=name, phones=models)
+
+    def _ways(self, words: Sequence[int]) -> tuple[list[Form], list[Arc]]:
+        """Every form that each word can take, in order, and which may follow which."""
+        silence = self.contexts.of_silence
+        forms = [Form(len(self.vocabulary.entries) - 1, silence, silence, NO_PAUSE)]
+        arcs: list[Arc] = []
+        # The forms that lead to each entry of the next word, by the left context that they give it.
+        waiting = {(entry, silence): [0] for entry in self.entries_of_word[words[0]]}
+        for following in [*(self.entries_of_word[word] for word in words[1:]), None]:
+            leading: dict[tuple[int, int], list[int]] = defaultdict(list)
+            for (entry, left), before in waiting.items():
+                numbers: dict[Form, int] = {}
+                for right, pause, onward in self._endings(entry, following):
+                    form = Form(entry, left, right, pause)
+                    if form not in numbers:
+                        numbers[form] = len(forms)
+                        arcs += [(source, len(forms), 0.0) for source in before]
+                        forms.append(form)
+                    leading[onward].append(numbers[form])
+            waiting = leading
+        arcs += [(source, len(forms), 0.0) for source in waiting[0, silence]]
+        return [*forms, Form(0, silence, silence, NO_PAUSE)], arcs
+
+    def _endings(self, entry: int, following: list[int] | None) -> Iterator[tuple[int, str, tuple[int, int]]]:
+        """Each right context and pause of an entry before those `following`, with the next entry and left context."""
+        contexts, entries = self.contexts, self.vocabulary.entries
+        silence = contexts.of_silence
+        if following is None:
+            yield silence, NO_PAUSE, (0, silence)
+            return
+        pauses = contexts.pauses_after(entries[entry].pause)
+        last = contexts.across_words[contexts.numbers[entries[entry].phones[-1]]]
+        for after in following:
+            first = contexts.across_words[contexts.numbers[entries[after].phones[0]]]
+            for pause in pauses:
+                right, left = (silence, silence) if pause == SILENCE else (first, last)
+                yield right, pause, (after, left)

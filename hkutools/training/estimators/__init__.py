@@ -1,0 +1,1 @@
+"""Sufficient statistics and small estimators that several training methods share."""

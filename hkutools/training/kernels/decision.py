@@ -1,0 +1,68 @@
+"""From the pairs' scores to each segment's word."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats, Ints
+from hkutools.training.kernels.segments import SILENCE
+
+DECISIONS = ("vote", "sequence")
+
+
+class Rule(NamedTuple):
+    """β and ε are Gales and Longworth's (2008), section 4. The margins are ours."""
+
+    decision: str = "vote"
+    beta: float = 400.0
+    epsilon: float = 0.005
+    margin: float = 0.0  # for one word to replace another
+    drop_margin: float = 0.0  # for silence to replace a word
+    add_margin: float = 0.5  # for a word to replace silence
+
+
+class PairScores(NamedTuple):
+    """A row for each segment and a column for each pair. Above zero favours the pair's first; NaN is not scored."""
+
+    words: Ints  # (segments,) the recogniser's classes
+    machine: Floats
+    ratio: Floats  # of the log likelihoods
+
+    @classmethod
+    def joined(cls, parts: Sequence[PairScores]) -> PairScores:
+        """The parts laid end to end."""
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def decide(pair_scores: PairScores, pairs: Sequence[tuple[int, int]], rule: Rule) -> Ints:
+    """Each segment's class."""
+    lead = np.where(
+        np.abs(pair_scores.ratio) < rule.beta, pair_scores.machine + rule.epsilon * pair_scores.ratio, np.nan
+    )
+    first, second = np.array(pairs).T
+    if rule.decision == "sequence":
+        words = pair_scores.words.copy()
+        for pair, (one, other) in enumerate(pairs):
+            to_one = (words == other) & (lead[:, pair] >= _margin(rule, other, one))
+            words[(words == one) & (-lead[:, pair] > _margin(rule, one, other))] = other
+            words[to_one] = one
+        return words
+
+    # The challengers are the rivals that beat the recogniser's word. Each gets a vote for every
+    # other challenger that it beats, and its lead over the recogniser's word settles a tie.
+    gain = np.zeros((len(lead), max(first.max(), second.max(), pair_scores.words.max(initial=0)) + 1))
+    for pair, (one, other) in enumerate(pairs):
+        for old, new, sign in ((other, one, 1), (one, other, -1)):
+            rows = np.flatnonzero(pair_scores.words == old)
+            gain[rows, new] = np.fmax(sign * lead[rows, pair] - _margin(rule, old, new), 0)
+    votes = gain / (1 + gain)
+    for pair, (one, other) in enumerate(pairs):
+        both = (gain[:, one] > 0) & (gain[:, other] > 0)
+        votes[:, one] += both & (lead[:, pair] > 0)
+        votes[:, other] += both & (lead[:, pair] < 0)
+    return np.where(votes.any(axis=1), votes.argmax(axis=1), pair_scores.words)
+
+
+def _margin(rule: Rule, old: int, new: int) -> float:
+    return rule.add_margin if old == SILENCE else rule.drop_margin if new == SILENCE else rule.margin

@@ -1,0 +1,58 @@
+"""A pass of svm-estimate split over separate jobs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hkutools.formats.lists.script import Source
+from hkutools.training.baum_welch.shards import Sharing, digest
+from hkutools.training.estimators.affine import AffineSums
+from hkutools.training.mapping.matrices import MatrixStatistics
+from hkutools.training.mapping.ml import BiasStatistics
+from hkutools.training.mapping.model import Mapping
+
+
+def mapping_digest(mapping: Mapping) -> str:
+    """A fingerprint of the parameters, to tell whether two shards had the same mapping."""
+    classes = mapping.environments
+    parts = [mapping.soft, mapping.biases, classes.start, classes.weights, classes.means, classes.variances]
+    return digest(*parts) if mapping.matrices is None else digest(*parts, mapping.matrices)
+
+
+def save_statistics(
+    sharing: Sharing, path: str, sources: Sequence[Source], statistics: BiasStatistics | MatrixStatistics
+) -> None:
+    """Write one shard's sums, with the utterances that they came from."""
+    if isinstance(statistics, MatrixStatistics):
+        sums = statistics.sums
+        grams = sums.grams.reshape(-1, *sums.grams.shape[2:])  # the file holds at most three dimensions
+        arrays = {"frames": sums.occupancy, "grams": grams, "targets": sums.targets}
+    else:
+        arrays = {"frames": statistics.frames, "slope": statistics.slope, "curvature": statistics.curvature}
+    sharing.save(path, sources, arrays, statistics.fit)
+
+
+def merge_bias_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mapping, function: str) -> BiasStatistics:
+    """Check the shards' files against one another, and add up their sums."""
+    count, size = mapping.biases.shape
+    columns = int(np.diff(mapping.environments.start).max()) if function == "exact" else 1
+    shapes: dict[str, tuple[int, ...]] = {
+        "frames": (count,),
+        "slope": (count, size),
+        "curvature": (count, columns, size),
+    }
+    sums, fit, _ = sharing.merge(paths, shapes, signed=["slope"])
+    return BiasStatistics(sums["frames"], sums["slope"], sums["curvature"], fit)
+
+
+def merge_matrix_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mapping) -> MatrixStatistics:
+    """As `merge_bias_statistics`, for the function affine."""
+    count, size = len(mapping.environments), mapping.size
+    shapes: dict[str, tuple[int, ...]] = {
+        "frames": (count,),
+        "grams": (count * size, size + 1, size + 1),
+        "targets": (count, size, size + 1),
+    }
+    sums, fit, _ = sharing.merge(paths, shapes, signed=["grams", "targets"])
+    grams = sums["grams"].reshape(count, size, size + 1, size + 1)
+    return MatrixStatistics(AffineSums((size,), sums["frames"], grams, sums["targets"]), fit)

@@ -1,0 +1,35 @@
+"""SPLICE: biases from stereo pairs (Wu and Huo, 2006, Eq. 4)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hkutools.data.batch import Batch
+from hkutools.data.corpus import Corpus
+from hkutools.errors import log
+from hkutools.training.baum_welch.statistics import Moments, total
+from hkutools.training.mapping.ml import MIN_FRAMES
+from hkutools.training.mapping.model import Mapping
+
+
+def _differences(mapping: Mapping, batch: Batch) -> Moments:
+    assert batch.twins is not None
+    sums = Moments.zeros(*mapping.biases.shape)
+    for share in mapping.shares(batch):
+        owned = mapping.environments.components(share.environment)
+        sums.occupancy[owned] = share.weights.sum(axis=0, dtype=np.float64)
+        noisy = mapping.multiplied(share.environment, batch.frames[share.rows])
+        sums.first[owned] = share.weights.T @ (batch.twins[share.rows] - noisy)
+    return sums
+
+
+def estimate_stereo(mapping: Mapping, corpus: Corpus, min_frames: float = MIN_FRAMES) -> Mapping:
+    """The corpus holds unmapped noisy features, with the clean ones as their twins."""
+    mapping = replace(mapping, soft=True)
+    sums = total(corpus.map(_differences, mapping, "SPLICE"))
+    free = sums.occupancy >= max(min_frames, 1e-6)
+    if not free.all():
+        log.warning("%d of %d biases have too few frames and stay as they were", (~free).sum(), len(free))
+    biases = mapping.biases.copy()
+    biases[free] = sums.first[free] / sums.occupancy[free, None]
+    return replace(mapping, biases=biases)
