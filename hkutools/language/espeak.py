@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hkutools.errors import HkuError
+from hkutools.runtime.extras import install_advice, pip_install_command
 
 # Constants of the library's speak_lib.h.
 _SYNCHRONOUS = 2
@@ -44,7 +45,8 @@ class Speller:
     def choose(self, voice: str) -> None:
         """Read by the rules of this voice from now on."""
         if self._library.espeak_SetVoiceByName(voice.encode()):
-            raise HkuError(f"eSpeak NG cannot load the voice {voice}; run: pip install --upgrade espeakng-loader")
+            upgrade = pip_install_command("--upgrade", "espeakng-loader")
+            raise HkuError(f"eSpeak NG cannot load the voice {voice}; run: {upgrade}")
 
     def sounds(self, word: str) -> tuple[str, ...]:
         """The sounds of a word or numeral, of which a stressed one starts with its mark. There may be none."""
@@ -75,10 +77,11 @@ def load_library(if_missing: str) -> tuple[ctypes.CDLL, Path]:
 @contextlib.contextmanager
 def speller() -> Iterator[Speller]:
     """Start eSpeak NG, and keep other threads from it until the block ends."""
-    library, data = load_library("to have pronunciations guessed, run: pip install 'hkutools[guess]'")
+    library, data = load_library(f"to have pronunciations guessed, {install_advice('guess')}")
     with _LOCK, _short_path(data) as path:
         if library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(path), _DO_NOT_EXIT) <= 0:
-            raise HkuError("eSpeak NG did not start; run: pip install --force-reinstall espeakng-loader")
+            reinstall = pip_install_command("--force-reinstall", "espeakng-loader")
+            raise HkuError(f"eSpeak NG did not start; run: {reinstall}")
         yield Speller(library, data)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.language.espeak import load_library
+from hkutools.runtime.extras import install_advice, pip_install_command
 
 # Constants of the library's speak_lib.h.
 _SYNCHRONOUS = 2
@@ -28,14 +29,15 @@ class Synthesiser:
         self._callback = _CALLBACK(self._collect)
         self.rate: int = library.espeak_Initialize(_SYNCHRONOUS, 2000, b".", _DO_NOT_EXIT)
         if self.rate <= 0:
-            raise HkuError("eSpeak NG did not start; run: pip install --force-reinstall espeakng-loader")
+            reinstall = pip_install_command("--force-reinstall", "espeakng-loader")
+            raise HkuError(f"eSpeak NG did not start; run: {reinstall}")
         library.espeak_SetSynthCallback(self._callback)
         library.espeak_ng_SetRandSeed(ctypes.c_long(seed % 2**31))
 
     def say(self, text: str, voice: str, words_per_minute: int, pitch: int, pitch_range: int) -> Floats:
         """Speak `text`, with no silence before or after it. Pitch and its range run from 0 to 100."""
         if self._library.espeak_SetVoiceByName(voice.encode()):
-            raise HkuError(f"eSpeak NG has no voice {voice}; run: pip install --upgrade espeakng-loader")
+            raise HkuError(f"eSpeak NG has no voice {voice}; run: {pip_install_command('-U', 'espeakng-loader')}")
         for parameter, value in ((_RATE, words_per_minute), (_PITCH, pitch), (_RANGE, pitch_range)):
             self._library.espeak_SetParameter(parameter, value, 0)
         self._chunks.clear()
@@ -56,7 +58,7 @@ class Synthesiser:
 @contextlib.contextmanager
 def synthesiser(seed: int) -> Iterator[Synthesiser]:
     """Start eSpeak NG. Inside the block the working directory is the library's data folder."""
-    library, data = load_library("the demo needs eSpeak NG; in the checkout, run: pip install '.[demo]'")
+    library, data = load_library(f"the demo needs eSpeak NG; {install_advice('demo')}")
     # The library cuts its data path off at about 160 bytes, so it gets a relative one.
     previous = os.getcwd()
     os.chdir(data)

@@ -78,7 +78,7 @@ def test_plots_keep_names_as_text_and_their_bytes(run, tmp_path):
 def test_without_matplotlib(run, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     work = make_work(tmp_path / "w")
-    assert "pip install 'hkutools[report]'" in run("report", work, status=1).err
+    assert "install 'matplotlib>=" in run("report", work, status=1).err
     assert not (work / "report.html").exists()
     run("report", work, "--tables-only")
 

@@ -53,7 +53,7 @@ def test_the_svms_mend_what_the_models_confuse(run, trained, monkeypatch):
     assert Path("kernel").read_bytes() == first
     for name in ("sklearn", "sklearn.svm"):
         monkeypatch.setitem(sys.modules, name, None)
-    assert "pip install 'hkutools[kernel]'" in run("kernel-train", *TRAIN, status=1).err
+    assert "install 'scikit-learn>=" in run("kernel-train", *TRAIN, status=1).err
     for decision in ("vote", "sequence"):
         run("kernel-rescore", *RESCORE, "--decision", decision)
         before, after = (word_errors(name, trained, "substitutions") for name in ("before.mlf", "out.mlf"))

@@ -68,4 +68,4 @@ def test_whole_word_models_give_no_guess():
 
 def test_without_espeak_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "espeakng_loader", None)
-    assert "hkutools[guess]" in guess_pronunciations(["kala"], FINNISH).obstacle
+    assert "install 'espeakng-loader>=" in guess_pronunciations(["kala"], FINNISH).obstacle

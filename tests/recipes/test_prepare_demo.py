@@ -18,7 +18,7 @@ def test_voices_are_apart():
 def test_a_missing_extra_names_its_install_line(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "espeakng_loader", None)
     prepare(demo, tmp_path / "data", status=1)
-    assert "pip install '.[demo]'" in capsys.readouterr().err
+    assert "install 'espeakng-loader>=" in capsys.readouterr().err
 
 
 @pytest.mark.slow

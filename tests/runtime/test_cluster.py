@@ -257,7 +257,7 @@ def test_an_unreachable_scheduler_is_one_line(run, task, monkeypatch):
         (line,) = run(*LINES["decode"].split(), "--scheduler", address, status=1).err.splitlines()
         assert f"{address}: no Dask scheduler answers" in line
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "hkutools[cluster]" in run(*LINES["decode"].split(), "--scheduler", address, status=1).err
+        assert "install 'distributed>=" in run(*LINES["decode"].split(), "--scheduler", address, status=1).err
     for wrong in ("", "127.0.0.1", "http://127.0.0.1:1", "127.0.0.1:70000"):
         assert "is not an address" in run(*LINES["decode"].split(), "--scheduler", wrong, status=2).err
 

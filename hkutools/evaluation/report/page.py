@@ -121,7 +121,7 @@ class Report:
         if drawing is None:
             yield note(f"Left out: {lacking}.")
         elif not with_plots:
-            yield note("Left out by --tables-only. For plots, pip install 'hkutools[report]' and run hku report WORK.")
+            yield note("Left out by --tables-only. For plots, install the extra 'report' and run hku report WORK.")
         else:
             yield element("p", caption)
             data = base64.b64encode(plots.render(drawing)).decode()

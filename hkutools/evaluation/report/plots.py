@@ -11,6 +11,7 @@ from hkutools.evaluation.report.markup import printable
 from hkutools.evaluation.report.systems import System
 from hkutools.evaluation.report.training import Curve
 from hkutools.evaluation.results import condition_of, word_error_rate
+from hkutools.runtime.extras import install_advice
 
 # Draws on a matplotlib Figure, and returns a line for each name in the legend.
 Drawing = Callable[[Any], dict[str, Any]]
@@ -37,7 +38,7 @@ def require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise HkuError("plots need matplotlib: pip install 'hkutools[report]', or give --tables-only") from None
+        raise HkuError(f"plots need matplotlib; give --tables-only, or {install_advice('report')}") from None
 
 
 def render(drawing: Drawing, form: str = "svg") -> bytes:

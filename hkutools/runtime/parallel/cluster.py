@@ -89,7 +89,7 @@ class Connection:
             import dask
             import distributed  # noqa: F401
         except ImportError:
-            raise HkuError("--scheduler needs Dask; install it with: pip install 'hkutools[cluster]'") from None
+            raise HkuError(f"--scheduler needs Dask; {install_advice('cluster')}") from None
         self.address = address
         self._threads: dict[str, int] = {}
         self._counted = self._staffed = 0.0  # when the workers were last counted, and when there last were any

@@ -8,6 +8,7 @@ import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.errors import HkuError, log
+from hkutools.runtime.extras import install_advice
 from hkutools.training.kernels.decision import Rule
 from hkutools.training.kernels.examples import Example, Pairs
 from hkutools.training.kernels.machines import Machine, Machines
@@ -29,7 +30,7 @@ def require_solver() -> Any:
     try:
         from sklearn.svm import LinearSVC
     except ImportError:
-        raise HkuError("training needs scikit-learn; install it with: pip install 'hkutools[kernel]'") from None
+        raise HkuError(f"training needs scikit-learn; {install_advice('kernel')}") from None
     return LinearSVC
 
 
