@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from hkutools.errors import HkuError, log
+from hkutools.runtime.extras import install_advice
 from hkutools.runtime.parallel import remote
 from hkutools.runtime.parallel.cache import OWNER
 from hkutools.runtime.parallel.workers import Workers
