@@ -57,7 +57,7 @@ digits: digits-data
 	recipes/$(RECIPE)/run.sh "$(DATA)" "$(WORK)/$(RECIPE)"
 
 bench: digits-data
-	PHONES="$${PHONES:-$(WORK)/librispeech}" recipes/bench/run.sh "$(DATA)" "$(WORK)/bench"
+	PHONES="$${PHONES:-$(WORK)/librispeech}" benchmarks/run.sh "$(DATA)" "$(WORK)/bench"
 
 PYTEST = "$(VENV)/bin/python" -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile --quiet
 
@@ -75,10 +75,10 @@ lint: install-lint
 	"$(VENV)/bin/ruff" check .
 	"$(VENV)/bin/ruff" format --check .
 	"$(VENV)/bin/mypy"
-	for folder in recipes/*/; do \
+	for folder in recipes/*/ benchmarks/; do \
 	  set -- "$$folder"*.py; test ! -e "$$1" || MYPYPATH="$$folder" "$(VENV)/bin/mypy" "$$@" || exit; done
 	"$(VENV)/bin/lint-imports"
-	"$(VENV)/bin/shellcheck" --external-sources .ci/run recipes/*/*.sh
+	"$(VENV)/bin/shellcheck" --external-sources .ci/run recipes/*/*.sh benchmarks/*.sh
 
 docs: install-test
 	"$(VENV)/bin/python" -m hkutools.cli.reference >docs/commands.md

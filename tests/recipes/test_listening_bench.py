@@ -9,7 +9,7 @@ import pytest
 from tiny_corpus import ROOT, environment, run_recipe
 from tone_corpus import make_data
 
-BENCH = ROOT / "recipes/bench"
+BENCH = ROOT / "benchmarks"
 
 
 @pytest.fixture

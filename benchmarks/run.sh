@@ -12,8 +12,9 @@
 #           PARTS="training decoding features scoring methods start scorer large hour segments bigram
 #                  triphones vocabulary memory cores baseline"
 # shellcheck source=recipes/common/backend.sh
-source "$(dirname "$0")/../common/backend.sh"
+source "$(dirname "$0")/../recipes/common/backend.sh"
 
+BENCHMARKS=$(cd "$(dirname "$0")" && pwd)
 : "${RUNS:=3}"
 require_count RUNS
 read -ra parts <<<"${PARTS:-}"
@@ -29,4 +30,4 @@ stage classes classes features --classes 8 --components 32
 
 python=$(dirname "$(command -v hku)")/python
 [[ -x $python ]] || python=python3
-"$python" "$RECIPES/bench/bench.py" --runs "$RUNS" ${parts[@]+"${parts[@]}"} | tee bench.txt
+"$python" "$BENCHMARKS/bench.py" --runs "$RUNS" ${parts[@]+"${parts[@]}"} | tee bench.txt

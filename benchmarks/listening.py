@@ -17,7 +17,7 @@ PARTS = {part.__name__: part for part in (files, hour, boundaries, faults, digit
 _FOLDER = click.Path(exists=True, resolve_path=True, path_type=Path)
 
 
-@command("listening.py", "python recipes/bench/listening.py work/librispeech/recogniser work/data/librispeech")
+@command("listening.py", "python benchmarks/listening.py work/librispeech/recogniser work/data/librispeech")
 @click.argument("recogniser", type=_FOLDER)
 @click.argument("data", type=_FOLDER)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
