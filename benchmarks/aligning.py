@@ -10,7 +10,7 @@ from recordings import Recording, Trial, spent
 
 from hkutools.language.distance import edit_distance
 from hkutools.language.guessing import guess_pronunciations
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.words import PlainLexicon
 
 CLOSE_SECONDS = 0.02
@@ -68,7 +68,7 @@ def planted(words: list[str], size: int | None, texts: Sequence[list[str]], gene
 
 def guesses(trial: Trial) -> None:
     """Pronunciations guessed for a tenth of the recogniser's words, or HELD_OUT_WORDS, after learning from the rest."""
-    every = PlainLexicon(open_folder(trial.recogniser).word_index)
+    every = PlainLexicon(open_bundle(trial.recogniser).word_index)
     lexicon = {word: own for word, own in every.items() if word.isalpha() and own}
     hidden = random.Random(0).sample(sorted(lexicon), min(HELD_OUT_WORDS, len(lexicon) // 10))
     right = {word: lexicon.pop(word) for word in hidden}

@@ -36,7 +36,7 @@ MODULES = {
     "hkutools.jit": "hkutools.runtime.compiled.jit",
     "hkutools.mapping.labelling": "hkutools.training.mapping.labelling",
     "hkutools.parallel.workers": "hkutools.runtime.parallel.workers",
-    "hkutools.pipeline.recogniser.folder": "hkutools.recogniser.bundle.folder",
+    "hkutools.pipeline.recogniser.folder": "hkutools.recogniser.bundle.contents",
     "hkutools.pipeline.recogniser.words": "hkutools.recogniser.bundle.words",
 }
 
@@ -46,6 +46,7 @@ NAMES = {
     "hkutools.formats.audio.read_audio": "hkutools.formats.audio.waveform:read_audio",
     "hkutools.formats.audio.write_audio": "hkutools.formats.audio.waveform:write_audio",
     "hkutools.formats.labels.LabelStore": "hkutools.formats.labels.store:LabelStore",
+    "hkutools.pipeline.recogniser.folder.open_folder": "hkutools.recogniser.bundle.contents:open_bundle",
 }
 
 

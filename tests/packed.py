@@ -80,7 +80,7 @@ def best_path(folder, samples):
         recogniser = lm_decode.prepare(inputs, folder.dictionary_source, folder.language_model, search.scales)
         (found,) = lm_decode.decode(inputs, recogniser, lm_decode.Search(search.pruning))
     else:
-        wanted = decode.Search(folder.dictionary, folder.network, weights=search.weights, adaptation=folder.adaptation)
+        wanted = decode.Search(folder.dictionary, folder.graph, weights=search.weights, adaptation=folder.adaptation)
         (found,) = decode.decode(inputs, decode.prepare(inputs, wanted))
     return found.paths[0].words
 

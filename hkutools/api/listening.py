@@ -23,7 +23,7 @@ from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE
 from hkutools.formats.lexicon.word_index import as_index
 from hkutools.formats.text import write_text
 from hkutools.pipeline.transcribe import Transcriber
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.task import with_task
 from hkutools.recogniser.transcribe import live
 from hkutools.runtime.files import PathLike
@@ -98,11 +98,11 @@ class Listener:
     ) -> None:
         require_path(folder=folder)
         require_optional_path(grammar=grammar, lm=lm, lexicon=lexicon)
-        self._folder = open_folder(folder)
+        self._bundle = open_bundle(folder)
         self._lexicon = as_index(lexicon)
         # A lexicon alone may be meant for aligning, which has no use for the recogniser's own task.
         is_own_task = grammar is None and lm is None
-        self._task = None if is_own_task else with_task(self._folder, grammar, lm, self._lexicon)
+        self._task = None if is_own_task else with_task(self._bundle, grammar, lm, self._lexicon)
         self._lock = threading.Lock()
         self._transcriber: Transcriber | None = None
         self._aligner: Aligner | None = None
@@ -110,7 +110,7 @@ class Listener:
     @property
     def sample_rate(self) -> int:
         """That of its training audio, in Hz. Other rates are converted."""
-        return self._folder.sample_rate
+        return self._bundle.sample_rate
 
     def transcribe(self, samples: ArrayLike, rate: float, *, jobs: int | None = None) -> list[TimedWord]:
         """The words of a recording of any length, as `hku transcribe` gives them.
@@ -159,12 +159,12 @@ class Listener:
             raise HkuError(f"expected the text as one string, found a {type(text).__name__}")
         samples = as_recording(samples, rate)
         with self._lock:
-            self._aligner = self._aligner or Aligner(self._folder, self._lexicon)
+            self._aligner = self._aligner or Aligner(self._bundle, self._lexicon)
         return Alignment(self._aligner.align(samples, rate, text, _checked_jobs(jobs)))
 
     def _built_transcriber(self) -> Transcriber:
         with self._lock:
-            self._task = self._task or with_task(self._folder, lexicon=self._lexicon)
+            self._task = self._task or with_task(self._bundle, lexicon=self._lexicon)
             self._transcriber = self._transcriber or Transcriber(self._task)
             return self._transcriber
 

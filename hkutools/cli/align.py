@@ -74,7 +74,7 @@ def main(
     from hkutools.formats.text import write_text
     from hkutools.pipeline import align as stage
     from hkutools.recogniser.align.aligner import Aligner
-    from hkutools.recogniser.bundle.folder import open_folder
+    from hkutools.recogniser.bundle.contents import open_bundle
 
     if many:
         pairs, errors = stage.find_pairs(audio, text or audio)
@@ -82,7 +82,7 @@ def main(
         raise HkuError("no such file or folder; check the path and the working directory", audio)
     else:
         pairs, errors = [stage.Pair(os.path.splitext(os.path.basename(audio))[0], audio, text)], []
-    aligner = Aligner(open_folder(recogniser), lexicon, voice, encoding=encoding, trust_text=trust_text)
+    aligner = Aligner(open_bundle(recogniser), lexicon, voice, encoding=encoding, trust_text=trust_text)
     for pair, aligned in stage.align_pairs(aligner, pairs, encoding, jobs):
         if isinstance(aligned, HkuError):
             errors.append(aligned)

@@ -103,7 +103,7 @@ def main(**values: Any) -> None:
 def _parts(values: dict[str, Any]) -> Parts:
     from hkutools.formats.lists.script import read_copies
     from hkutools.pipeline.pack import Parts
-    from hkutools.recogniser.bundle.folder import SearchSettings, SpeakerTransform
+    from hkutools.recogniser.bundle.contents import SearchSettings, SpeakerTransform
 
     copies = read_copies(values["script"]) if values["script"] else []
     speaker_transform = SpeakerTransform(values["speaker_iterations"], _SPEAKER_BEAM)

@@ -97,7 +97,7 @@ def main(
     from hkutools.formats.audio.blocks import RawFormat
     from hkutools.formats.lists.script import gather
     from hkutools.pipeline.transcribe import Transcriber
-    from hkutools.recogniser.bundle.folder import open_folder
+    from hkutools.recogniser.bundle.contents import open_bundle
     from hkutools.recogniser.transcribe.files import Cutting
 
     sources = [] if is_live else gather(files, script)
@@ -105,12 +105,12 @@ def main(
         raise click.UsageError("an SRT file holds one recording; run this for each")
     if output is not None:
         _check_output(output, [*(one.path for one in sources), script, grammar, lm, lexicon])
-    folder = open_folder(recogniser)
+    bundle = open_bundle(recogniser)
     if (grammar, lm, lexicon) != (None, None, None):
         from hkutools.recogniser.bundle.task import with_task
 
-        folder = with_task(folder, grammar, lm, lexicon)
-    transcriber = Transcriber(folder)
+        bundle = with_task(bundle, grammar, lm, lexicon)
+    transcriber = Transcriber(bundle)
     if read is None:
         with _progress() as (advance, aside), _writer(output) as write:
             transcripts = transcriber.transcribe_all(sources, jobs, Cutting(pause, whole), advance)
@@ -123,7 +123,7 @@ def main(
     printer = Printer(output_format, [_LIVE])
     _print(printer.header() + printer.opening(_LIVE))
     try:
-        for words in transcriber.listen(read, RawFormat(folder.sample_rate, rate, channels), "stdin", pause):
+        for words in transcriber.listen(read, RawFormat(bundle.sample_rate, rate, channels), "stdin", pause):
             _print(printer.utterance(_LIVE, words))
     finally:
         _print(printer.closing())  # also after Ctrl-C, which is how a live stream usually ends

@@ -18,14 +18,14 @@ from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
 from hkutools.pipeline.grammar import compile_grammar
 from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import portable
-from hkutools.recogniser.bundle.folder import (
-    Folder,
+from hkutools.recogniser.bundle.contents import (
+    Bundle,
     SearchSettings,
     SpeakerTransform,
     System,
     check_rate,
     holding,
-    open_folder,
+    open_bundle,
 )
 from hkutools.recogniser.bundle.saving import manifest_of, read_saved
 from hkutools.recogniser.bundle.words import covering, pause_words, plant_trees
@@ -55,7 +55,7 @@ class Parts:
     description: str = ""
 
 
-def pack(inputs: Inputs, parts: Parts) -> Folder:
+def pack(inputs: Inputs, parts: Parts) -> Bundle:
     """The recogniser of the inputs' models, configuration and mapping. Its search has been built once, as a check."""
     if sum(task is not None for task in (parts.network, parts.grammar, parts.lm)) != 1:
         raise UsageError("give exactly one of a network (-w), --grammar and --lm")
@@ -72,13 +72,13 @@ def pack(inputs: Inputs, parts: Parts) -> Folder:
     if use.find("APPENDKIND") and not coding.find("APPENDKIND"):
         log.warning("%s", use.error("APPENDKIND", "it has no effect in -C, as it needs the audio; move it to --coding"))
     sample_rate = _sample_rate(coding, parts)
-    first = open_folder(parts.first_pass) if parts.first_pass else None
-    folder = Folder(
+    first = open_bundle(parts.first_pass) if parts.first_pass else None
+    bundle = Bundle(
         path="the recogniser",
         sample_rate=sample_rate,
         system=_system(inputs, parts, _coding(coding, sample_rate, bool(parts.coding)), _use(use)),
         dictionary_source=parts.dictionary,
-        network_source=compile_grammar(read_text(parts.grammar), parts.grammar) if parts.grammar else parts.network,
+        graph_source=compile_grammar(read_text(parts.grammar), parts.grammar) if parts.grammar else parts.network,
         lm_file=parts.lm,
         first_pass=replace(first.system) if first else None,
         speaker_transform=parts.speaker_transform,
@@ -88,17 +88,17 @@ def pack(inputs: Inputs, parts: Parts) -> Folder:
         description=parts.description,
         stored=first.stored if first else None,
     )
-    if conflict := manifest_of(folder).conflict():
+    if conflict := manifest_of(bundle).conflict():
         raise UsageError(conflict)
     if first:
-        _check_first_pass(first, folder)
-    _check_features(folder)
-    folder.pauses = _pauses(folder, parts.pauses)
+        _check_first_pass(first, bundle)
+    _check_features(bundle)
+    bundle.pauses = _pauses(bundle, parts.pauses)
     if parts.trees:
-        plant_trees(folder.system.hmms, parts.trees)  # which checks that they are these models'
-    folder = covering(folder, (entry for entries in folder.dictionary.words.values() for entry in entries))
-    _check_search(folder)
-    return folder
+        plant_trees(bundle.system.hmms, parts.trees)  # which checks that they are these models'
+    bundle = covering(bundle, (entry for entries in bundle.dictionary.words.values() for entry in entries))
+    _check_search(bundle)
+    return bundle
 
 
 def _system(inputs: Inputs, parts: Parts, coding: Config, use: Config) -> System:
@@ -167,54 +167,54 @@ def _use(config: Config) -> Config:
     return portable(config).without("SOURCERATE", "APPENDKIND")
 
 
-def _check_first_pass(first: Folder, folder: Folder) -> None:
+def _check_first_pass(first: Bundle, bundle: Bundle) -> None:
     if first.first_pass or first.adaptation or first.kernel_file:
         raise HkuError("a first pass may not adapt or rescore; pack it without that", first.path)
-    ours, theirs = ({one.key: one.value for one in each.system.coding.settings} for each in (folder, first))
+    ours, theirs = ({one.key: one.value for one in each.system.coding.settings} for each in (bundle, first))
     differing = sorted(key for key in ours.keys() | theirs.keys() if ours.get(key) != theirs.get(key))
-    if len({each.bottleneck_file and read_saved(each.bottleneck_file) for each in (folder, first)}) > 1:
+    if len({each.bottleneck_file and read_saved(each.bottleneck_file) for each in (bundle, first)}) > 1:
         differing.append("BOTTLENECK")
     if differing:
         raise HkuError(
             f"it codes audio with another {differing[0]}; both passes must store the same features", first.path
         )
-    assert folder.first_pass is not None
-    if lacking := folder.first_pass.hmms.logical.keys() - folder.system.hmms.logical.keys():
-        problem = f"it has models that {folder.system.list_file} lacks, such as {min(lacking)}"
+    assert bundle.first_pass is not None
+    if lacking := bundle.first_pass.hmms.logical.keys() - bundle.system.hmms.logical.keys():
+        problem = f"it has models that {bundle.system.list_file} lacks, such as {min(lacking)}"
         raise HkuError(f"{problem}; both passes must have the same model names", first.path)
 
 
-def _check_features(folder: Folder) -> None:
+def _check_features(bundle: Bundle) -> None:
     """Take a second of noise all the way to the models."""
-    noise = np.random.default_rng(0).normal(0, 1000, folder.sample_rate).astype(np.float32)
+    noise = np.random.default_rng(0).normal(0, 1000, bundle.sample_rate).astype(np.float32)
     noise[: len(noise) // 2] /= 100  # so that ETSI's detector finds some speech
-    coding = folder.system.coding
+    coding = bundle.system.coding
     if choice.front_end_name(coding) == "HTK" and not coding.find("TARGETRATE"):
         raise coding.error("TARGETRATE", "a recogniser starts from audio; give feat-extract's configuration too")
-    statics = folder.statics(noise, "the configuration")
-    folder.system.features(statics, "the configuration")
+    statics = bundle.statics(noise, "the configuration")
+    bundle.system.features(statics, "the configuration")
 
 
-def _pauses(folder: Folder, given: Sequence[str]) -> tuple[str, ...]:
-    words = folder.dictionary.words
+def _pauses(bundle: Bundle, given: Sequence[str]) -> tuple[str, ...]:
+    words = bundle.dictionary.words
     for word in given:
         if word not in words:
-            raise HkuError(f"it lacks the pause {word}{did_you_mean(word, words)}", folder.dictionary.path)
-    return tuple(dict.fromkeys([*pause_words(folder.dictionary), *given]))
+            raise HkuError(f"it lacks the pause {word}{did_you_mean(word, words)}", bundle.dictionary.path)
+    return tuple(dict.fromkeys([*pause_words(bundle.dictionary), *given]))
 
 
-def _check_search(folder: Folder) -> None:
-    for system in filter(None, (folder.system, folder.first_pass)):
+def _check_search(bundle: Bundle) -> None:
+    for system in filter(None, (bundle.system, bundle.first_pass)):
         inputs = system.inputs()
-        if folder.has_ngram:
-            lm_decode.prepare(inputs, folder.dictionary_source, folder.language_model, system.search.scales)
+        if bundle.has_ngram:
+            lm_decode.prepare(inputs, bundle.dictionary_source, bundle.language_model, system.search.scales)
         else:
-            decode.prepare(inputs, decode.Search(folder.dictionary, folder.network, adaptation=folder.adaptation))
-    if machines := folder.kernel:
+            decode.prepare(inputs, decode.Search(bundle.dictionary, bundle.graph, adaptation=bundle.adaptation))
+    if machines := bundle.kernel:
         from hkutools.search.acoustics import Acoustics
         from hkutools.training.kernels.score_space import ScoreSpace
         from hkutools.training.kernels.segments import Vocabulary
 
-        system = folder.system
-        vocabulary = Vocabulary.of(system.hmms, folder.dictionary, system.config, machines.words, machines.pauses)
+        system = bundle.system
+        vocabulary = Vocabulary.of(system.hmms, bundle.dictionary, system.config, machines.words, machines.pauses)
         machines.check(ScoreSpace(vocabulary, Acoustics.of(system.hmms), system.search.beam, {}, None))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from hkutools.errors import HkuError
 from hkutools.formats.audio.blocks import RawFormat, Read, stream_blocks
 from hkutools.formats.lists.script import Source
-from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe.files import Advance, Cutting, Transcript, transcribe_files
 from hkutools.recogniser.transcribe.listener import Utterance
@@ -16,8 +16,8 @@ from hkutools.runtime.parallel.workers import Workers
 class Transcriber:
     """A recogniser, loaded. Threads may share one."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._listener = make_listener(folder)
+    def __init__(self, bundle: Bundle) -> None:
+        self._listener = make_listener(bundle)
 
     def transcribe_all(
         self,

@@ -15,7 +15,7 @@ from hkutools.errors import HkuError
 from hkutools.formats.mmf import load_models
 from hkutools.pipeline.decode_adapters import OnlineMapping
 from hkutools.recogniser.align.aligner import Aligner
-from hkutools.recogniser.bundle.folder import SpeakerTransform, open_folder
+from hkutools.recogniser.bundle.contents import SpeakerTransform, open_bundle
 from hkutools.search.beam import NO_BEAM
 
 RATE = 16000
@@ -54,7 +54,7 @@ def write_pair(stem, words, text=None):
 
 def test_words_keep_their_typing_and_get_their_times_and_plain_phones(phones):
     samples, times = say(["back", "cab", "sack", "ab", "back"])
-    aligned = Aligner(open_folder("rec")).align(samples, RATE, "“Back,” CAB—sáck;\r\nab-back!")
+    aligned = Aligner(open_bundle("rec")).align(samples, RATE, "“Back,” CAB—sáck;\r\nab-back!")
     assert [word.text for word in aligned.words] == ["Back", "CAB", "sáck", "ab-back"]
     assert_on_time(aligned.words, [*times[:3], (times[3, 0], times[4, 1])])
     assert [phone.text for phone in aligned.words[0].phones] == ["b", "aa", "k"]
@@ -69,7 +69,7 @@ def test_cross_word_models_need_no_silence_at_the_ends(phones, run):
     run("pack", "-o", "tri", *packed.PHONES.split())
     assert "aa" not in load_models(["models"], "hmmlist").logical
     samples, times = say(["cab", "back", "sack"])
-    aligned = Aligner(open_folder("tri")).align(samples[3200:], RATE, "cab back sack")
+    aligned = Aligner(open_bundle("tri")).align(samples[3200:], RATE, "cab back sack")
     assert aligned.words[0].start == 0
     assert_on_time(aligned.words, times - 0.2)
 
@@ -77,13 +77,13 @@ def test_cross_word_models_need_no_silence_at_the_ends(phones, run):
 def test_a_speaker_transform_keeps_the_times(phones):
     words = some_words(20, 1)
     samples, times = say(words)
-    folder = replace(open_folder("rec"), speaker_transform=SpeakerTransform(1, NO_BEAM))
-    assert_on_time(Aligner(folder).align(samples, RATE, " ".join(words)).words, times)
+    bundle = replace(open_bundle("rec"), speaker_transform=SpeakerTransform(1, NO_BEAM))
+    assert_on_time(Aligner(bundle).align(samples, RATE, " ".join(words)).words, times)
 
 
 @pytest.mark.parametrize("adaptation", [None, OnlineMapping()])
 def test_whole_word_models_with_a_mapping(words, adaptation):
-    aligner = Aligner(replace(open_folder("rec"), adaptation=adaptation))
+    aligner = Aligner(replace(open_bundle("rec"), adaptation=adaptation))
     aligned = aligner.align(packed.say_words(["up", "high", "down"]), 8000, "Up, high; down.")
     assert [[phone.text for phone in word.phones] for word in aligned.words] == [["up"], ["high"], ["down"]]
     assert not aligned.doubts
@@ -94,7 +94,7 @@ def test_models_that_are_compensated_for_noise(run, tmp_path, monkeypatch):
     packed.train_words(tmp_path)
     settings = "-C extract.cfg -C cfg --rate 8000 -H models --vts --grammar gram"
     run("pack", "-o", "rec", *settings.split(), "dict", "hmmlist")
-    aligner, samples = Aligner(open_folder("rec")), packed.say_words(["up", "high", "down"])
+    aligner, samples = Aligner(open_bundle("rec")), packed.say_words(["up", "high", "down"])
     clean = aligner.align(samples, 8000, "up high down")
     noisy = aligner.align(samples + np.random.default_rng(0).normal(0, 0.03, len(samples)), 8000, "up high down")
     assert len(clean.words) == 3
@@ -104,7 +104,7 @@ def test_models_that_are_compensated_for_noise(run, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("samples", "cause"), [(np.zeros(8000), "silent"), (np.ones(100), "too short")])
 def test_recordings_with_nothing_to_align(words, samples, cause):
     with pytest.raises(HkuError, match=cause):
-        Aligner(open_folder("rec")).align(samples, 8000, "up")
+        Aligner(open_bundle("rec")).align(samples, 8000, "up")
 
 
 def test_an_unknown_word_is_reported_until_a_lexicon_has_it(phones, run):
@@ -125,7 +125,7 @@ def test_an_unknown_word_is_aligned_by_its_guess(phones, run):
         dictionary.writelines(f"{word} {' '.join(word).replace('a', 'aa')}\n" for word in spellings)
     run("pack", "-o", "large", *packed.PHONES.split())
     samples, times = say(["back", "cab", "sack"])
-    aligned = Aligner(open_folder("large"), voice="fi").align(samples, RATE, "back Kab sack")
+    aligned = Aligner(open_bundle("large"), voice="fi").align(samples, RATE, "back Kab sack")
     assert aligned.guessed == {"Kab": "k aa b"}
     assert [word.pronunciation for word in aligned.words] == ["dictionary", "guessed", "dictionary"]
     assert_on_time(aligned.words, times)
@@ -141,7 +141,7 @@ def test_a_long_recording_survives_missing_text_extra_text_and_music(phones):
     times[110:] += len(music) / RATE
     Path("more").write_text("mumble s aa b\n")
     text = " ".join([*words[:30], *words[40:70], *["mumble"] * 12, *words[70:]])
-    aligner = Aligner(open_folder("rec"), "more")
+    aligner = Aligner(open_bundle("rec"), "more")
     aligned = aligner.align(samples, RATE, text, jobs=1)
     assert [doubt.cause for doubt in aligned.doubts] == ["untranscribed", "unspoken", "untranscribed"]
     missing, extra, played = aligned.doubts
@@ -158,7 +158,7 @@ def test_a_text_that_is_read_several_times_is_aligned_in_its_order(phones, lengt
     words = some_words(length, 3) * readings
     # After an aside, the search must find its place in the text again.
     samples, times = say([*words[:60], *["ASIDE"] * 10, *words[60:]])
-    aligned = Aligner(open_folder("rec")).align(samples, RATE, " ".join(words), jobs=1)
+    aligned = Aligner(open_bundle("rec")).align(samples, RATE, " ".join(words), jobs=1)
     assert [doubt.cause for doubt in aligned.doubts] == ["untranscribed"]
     assert_on_time(aligned.words, [*times[:60], *times[70:]])
 

@@ -14,7 +14,7 @@ from hkutools.recogniser.align import whole
 from hkutools.recogniser.align.aligner import Aligner
 from hkutools.recogniser.align.sound import Sound, Stretch
 from hkutools.recogniser.align.typed_text import tokens
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe.live import Stream
 from hkutools.recogniser.transcribe.passes import Found
@@ -38,7 +38,7 @@ def test_a_stretch_takes_its_neighbours_mean_before_a_rectifier(like):
 
 
 def test_a_stream_holds_back_the_frames_that_a_network_will_still_change(phones, monkeypatch):
-    listener, coded, held_back = make_listener(open_folder("rec")), [], []
+    listener, coded, held_back = make_listener(open_bundle("rec")), [], []
 
     def statics(samples):
         coded.append(listener.statics(samples))
@@ -51,7 +51,7 @@ def test_a_stream_holds_back_the_frames_that_a_network_will_still_change(phones,
 
 
 def test_a_lead_that_proves_speech_with_cepstra_does_not_with_a_network(words):
-    plain = make_listener(open_folder("rec"))
+    plain = make_listener(open_bundle("rec"))
     sharp = replace(plain, network_reach=21)
     toneless = Voicing(harmonics=0.5, rise=3.0, swing=12.0)
     assert plain.verdict(toneless, Found([], [], 8.0)) is Verdict.SPEECH
@@ -60,14 +60,14 @@ def test_a_lead_that_proves_speech_with_cepstra_does_not_with_a_network(words):
 
 
 def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monkeypatch):
-    folder, text = open_folder("rec"), tokens("back cab sack")
-    aligner = Aligner(folder)
+    bundle, text = open_bundle("rec"), tokens("back cab sack")
+    aligner = Aligner(bundle)
     searcher = aligner.prepare(text)
     samples = 32768 * packed.say_phones([packed.LEXICON[word] for word in ("back", "cab", "ab")])
 
     def gains(leaving, has_network):
         monkeypatch.setattr(whole, "_LEAVING_COST", leaving)
-        sound = Sound("a", 16000, 160, lambda some: folder.system.features(folder.statics(some)), has_network)
+        sound = Sound("a", 16000, 160, lambda some: bundle.system.features(bundle.statics(some)), has_network)
         with contextlib.closing(sound):
             sound.read([samples])
             path = whole.align(whole.Job(searcher, sound, aligner.vocabulary.sayings(text)), Workers(1))

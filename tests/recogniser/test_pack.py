@@ -14,7 +14,7 @@ from hkutools.formats.labels.store import read_mlf
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 from hkutools.pipeline.decode_adapters import Vts
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 
 
 def append(name, text):
@@ -26,7 +26,7 @@ def assert_as_decode(run, options):
     run("feat-extract", "-C", "extract.cfg", "a.wav", "a.mfc")
     run("decode", "-C", "cfg", "-w", "net", "-p", -15, "-i", "out.mlf", *options.split(), "dict", "hmmlist", "a.mfc")
     _, *rows = (line.split() for line in Path("out.mlf").read_text().splitlines()[1:-1])
-    found = best_path(open_folder("rec"), soundfile.read("a.wav")[0])
+    found = best_path(open_bundle("rec"), soundfile.read("a.wav")[0])
     assert [(word.name, word.end * 100000) for word in found] == [(name, int(end)) for _, end, name, _ in rows]
     np.testing.assert_allclose([word.score for word in found], [float(row[3]) for row in rows], rtol=1e-4, atol=0.01)
 
@@ -73,7 +73,7 @@ def test_a_coding_of_its_own_may_store_other_features(words, run):
         "dict",
         "hmmlist",
     )
-    assert open_folder("rec").sample_rate == 8000
+    assert open_bundle("rec").sample_rate == 8000
     assert_as_decode(run, "-H models")
 
 
@@ -139,7 +139,7 @@ def test_vts_is_kept_with_its_settings(words, run):
     Path("models").write_text(Path("models").read_text().replace("MFCC_D_Z_0", "MFCC_D_0"))
     append("cfg", "TARGETKIND = MFCC_0_D")
     run("pack", "-o", "rec", *WORDS.replace("--mapping mapping", "--vts --vts-passes 2").split())
-    assert open_folder("rec").adaptation == Vts(2, 0.3)
+    assert open_bundle("rec").adaptation == Vts(2, 0.3)
     assert_as_decode(run, "-H models -C extract.cfg -C cfg --vts --vts-passes 2")
 
 
@@ -149,7 +149,7 @@ def test_a_first_pass_is_copied_in(phones, run):
     append("extract.cfg", "NUMCHANS = 22")
     assert "with another NUMCHANS" in run("pack", "-o", "new", *PHONES.split(), "--first-pass", "first", status=1).err
     shutil.rmtree("first")
-    folder = open_folder("rec")
-    assert (folder.first_pass.search.pruning.beam, folder.first_pass.search.pruning.max_models) == (150, 800)
-    assert folder.speaker_transform.iterations == 2
-    np.testing.assert_array_equal(folder.first_pass.hmms.means, folder.system.hmms.means)
+    bundle = open_bundle("rec")
+    assert (bundle.first_pass.search.pruning.beam, bundle.first_pass.search.pruning.max_models) == (150, 800)
+    assert bundle.speaker_transform.iterations == 2
+    np.testing.assert_array_equal(bundle.first_pass.hmms.means, bundle.system.hmms.means)

@@ -14,14 +14,14 @@ from robustness.mutation import BINARY, Target, mutated
 from tiny_corpus import ROOT
 
 from hkutools.errors import HkuError
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 
 pytestmark = pytest.mark.usefixtures("words")
 SAID = ["down", "up", "high"]
 
 
 def use(path):
-    return heard(open_folder(path), say_words(SAID))
+    return heard(open_bundle(path), say_words(SAID))
 
 
 def refusal(path):
@@ -56,7 +56,7 @@ def test_the_released_recogniser_still_opens():
 
 def test_an_archive_leaves_nothing_behind(run, tmp_path, monkeypatch):
     run("pack", "-o", "rec.zip", *WORDS.split())
-    folder = open_folder("rec.zip")
+    folder = open_bundle("rec.zip")
     unpacked = Path(folder.system.models_file).parent
     assert unpacked.is_dir()
     del folder
@@ -101,7 +101,7 @@ def test_a_faulty_manifest(old, new, cause):
 def test_a_manifest_may_be_edited_on_windows():
     path = Path("rec/recogniser.json")
     path.write_text(path.read_text().replace("-15.0", "-20"), "utf-16", newline="\r\n")
-    assert open_folder("rec").system.search.penalty == -20
+    assert open_bundle("rec").system.search.penalty == -20
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_seeded_damage_gives_a_recogniser_or_a_cause(run, target):
     for seed in range(150):
         path.write_bytes(mutated(Random(seed), target, whole))
         try:
-            open_folder(path)
+            open_bundle(path)
         except HkuError:
             refused += 1
     assert refused > 75

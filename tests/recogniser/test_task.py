@@ -11,7 +11,7 @@ from packed import LEXICON, PHONES, TONES, best_path, heard, say_phones, say_wor
 from hkutools.errors import HkuError
 from hkutools.formats.lexicon.word_index import WordIndex
 from hkutools.language import guessing
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.phones import PhoneSet
 from hkutools.recogniser.bundle.task import with_task
 from hkutools.recogniser.bundle.words import plain_phone, pronounce
@@ -23,7 +23,7 @@ NEW = ["b aa s k_E", "aa b", "s k aa b"]
 def task(**texts):
     for name, text in texts.items():
         Path(f"new-{name}").write_text(text)
-    return with_task(open_folder("rec"), **{name: f"new-{name}" for name in texts})
+    return with_task(open_bundle("rec"), **{name: f"new-{name}" for name in texts})
 
 
 def make_triphones(run, cross_word):
@@ -43,9 +43,9 @@ def make_triphones(run, cross_word):
 
 @pytest.mark.parametrize("grammar", ["( < Bask | AB | scab > )", "( SENT-START < Bask | AB [sp] | scab > sil )"])
 def test_a_grammar_with_a_published_lexicon(phones, grammar):
-    folder = task(grammar=grammar, lexicon=CMUDICT)
-    assert heard(folder, say_phones(NEW)) == ["Bask", "AB", "scab"]
-    assert [entry.phones[:-1] for entry in folder.dictionary.words["Bask"]] == [("b", "aa", "s", "k_E")] * 2
+    bundle = task(grammar=grammar, lexicon=CMUDICT)
+    assert heard(bundle, say_phones(NEW)) == ["Bask", "AB", "scab"]
+    assert [entry.phones[:-1] for entry in bundle.dictionary.words["Bask"]] == [("b", "aa", "s", "k_E")] * 2
 
 
 def test_a_network_may_stand_for_the_grammar(phones, run):
@@ -57,9 +57,9 @@ def test_a_network_may_stand_for_the_grammar(phones, run):
 def test_an_ngram_in_another_letter_case(phones, run, caplog):
     Path("text").write_text("BASK AB SCAB\nAB ZEBRA\nSCAB YAK BASK\n")
     run("lm-build", "-n", 2, "-o", "other", "text")
-    folder = task(lm=Path("other").read_text(), lexicon=CMUDICT)
+    bundle = task(lm=Path("other").read_text(), lexicon=CMUDICT)
     assert "no pronunciation: YAK, ZEBRA" in caplog.text
-    assert heard(folder, say_phones(NEW)) == ["BASK", "AB", "SCAB"]
+    assert heard(bundle, say_phones(NEW)) == ["BASK", "AB", "SCAB"]
 
 
 def test_a_lexicon_alone_changes_its_own_words(phones, caplog):
@@ -71,10 +71,10 @@ def test_a_lexicon_alone_changes_its_own_words(phones, caplog):
 @pytest.mark.parametrize("cross_word", [False, True])
 def test_unseen_triphones_come_from_the_trees(phones, run, cross_word):
     make_triphones(run, cross_word)
-    assert "s-k+aa" not in open_folder("rec").system.hmms.logical
-    folder = task(grammar="( < bask | ab | scab > )", lexicon=CMUDICT)
-    assert heard(folder, say_phones(NEW)) == ["bask", "ab", "scab"]
-    hmms = folder.system.hmms
+    assert "s-k+aa" not in open_bundle("rec").system.hmms.logical
+    bundle = task(grammar="( < bask | ab | scab > )", lexicon=CMUDICT)
+    assert heard(bundle, say_phones(NEW)) == ["bask", "ab", "scab"]
+    hmms = bundle.system.hmms
     states = {macro.index: macro.name for macro in hmms.macros if macro.type == "s"}
     for name, first in (("s-k+aa", "k_E2"), ("sil-k+aa" if cross_word else "k+aa", "k2")):
         assert [states[state] for state in hmms.hmms[hmms.logical[name]].states] == [first, "k3", "k4"]
@@ -130,7 +130,7 @@ def test_a_guess_is_learnt_from_plain_phones_and_renamed(phones, monkeypatch):
         return guessing.Guesses({"ask": ("aa", "s", "k")})
 
     monkeypatch.setattr(guessing, "guess_pronunciations", guess)
-    found, guessed, missing, _ = pronounce(open_folder("rec"), ["ab", "ask", "yak"])
+    found, guessed, missing, _ = pronounce(open_bundle("rec"), ["ab", "ask", "yak"])
     assert (found["ask"][0].phones, guessed, missing) == (("aa", "s", "k_E"), ["ask"], ["yak"])
 
 
@@ -138,7 +138,7 @@ def test_whole_words_take_a_grammar_too(words):
     samples = say_words(["up", "down"])
     assert heard(task(grammar="( up ( down | high ) )"), samples) == ["up", "down"]
     assert heard(task(grammar="( high high )"), samples) == ["high", "high"]
-    assert best_path(task(grammar=Path("gram").read_text()), samples) == best_path(open_folder("rec"), samples)
+    assert best_path(task(grammar=Path("gram").read_text()), samples) == best_path(open_bundle("rec"), samples)
 
 
 def test_a_short_lexicon_is_told_that_it_adds_no_words(phones, caplog):

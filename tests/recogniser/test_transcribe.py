@@ -22,7 +22,7 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.text import split_names
 from hkutools.pipeline.transcribe import Transcriber
-from hkutools.recogniser.bundle.folder import open_folder
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe import files
 from hkutools.recogniser.transcribe.speakers import gain
@@ -53,8 +53,8 @@ def is_as_good_as_apart(heard, strings, utterances):
     def wer(found):
         return hkutools.score([list(chain(*strings))], [list(chain(*found))]).wer
 
-    folder = open_folder("rec")
-    apart = [packed.heard(folder, samples) for samples in utterances]
+    bundle = open_bundle("rec")
+    apart = [packed.heard(bundle, samples) for samples in utterances]
     return wer(heard) <= wer(apart) + 4
 
 
@@ -71,7 +71,7 @@ def two_passes(phones, run):
 def test_a_short_file_has_the_words_and_times_of_decode(words, run, adaptation):
     run("pack", "-o", "own", *packed.WORDS.replace("--mapping mapping", adaptation).split())
     samples, _ = soundfile.read("a.wav")
-    expected = [word for word in packed.best_path(open_folder("own"), samples) if word.name in SAID]
+    expected = [word for word in packed.best_path(open_bundle("own"), samples) if word.name in SAID]
     found = json.loads(run("transcribe", "own", "a.wav", "--format", "json").out)
     assert (found["version"], found["text"]) == (1, "up high down")
     assert [(word["word"], word["start"], word["end"]) for word in found["words"]] == [
@@ -170,7 +170,7 @@ def test_speech_with_no_pause_is_cut_and_none_is_lost(live):
 def test_a_stream_gives_each_utterance_soon_after_it_whatever_the_chunks(two_passes, recogniser, monkeypatch):
     strings, utterances = sentences(2, length=14)
     samples = shorts(joined(utterances, 16000)[0])
-    transcriber = Transcriber(open_folder(recogniser))
+    transcriber = Transcriber(open_bundle(recogniser))
     stream = transcriber.stream(16000)
     left, search = [], Searcher.search
     monkeypatch.setattr(Searcher, "search", lambda s, m, f: left.append(len(f) - s._paused_at) or search(s, m, f))
@@ -187,7 +187,7 @@ def test_a_stream_gives_each_utterance_soon_after_it_whatever_the_chunks(two_pas
 
 
 def test_searching_ahead_changes_nothing(phones):
-    listener = make_listener(open_folder("rec"))
+    listener = make_listener(open_bundle("rec"))
     features = listener.first.features(listener.statics(shorts(sentences(1, length=8)[1][0])))
     search = listener.first.begin()
     for count in range(1, len(features.data), 23):
@@ -196,7 +196,7 @@ def test_searching_ahead_changes_nothing(phones):
 
 
 def test_a_speaker_transform_undoes_a_planted_distortion(two_passes):
-    listener = make_listener(open_folder("sat"))
+    listener = make_listener(open_bundle("sat"))
     fitter = listener.second.fitter
     clean = listener.first.features(listener.statics(shorts(sentences(1, length=60)[1][0])))
     models = listener.first.begin().finish(clean).models
@@ -209,7 +209,7 @@ def test_a_speaker_transform_undoes_a_planted_distortion(two_passes):
 
 def test_a_short_file_with_a_long_silence_is_cut(words):
     samples, starts = joined([packed.say_words(SAID), packed.say_words(["down"])], 8000, gap=5)
-    found = Transcriber(open_folder("rec")).transcribe(held_audio("x", samples, 8000))
+    found = Transcriber(open_bundle("rec")).transcribe(held_audio("x", samples, 8000))
     assert texts(found) == [SAID, ["down"]] and found[1][0].start > starts[1]
 
 
@@ -276,9 +276,9 @@ def test_a_lexicon_for_aligning_is_not_held_against_the_task(words, caplog):
 
 
 def test_no_frame_is_dropped_as_that_would_shift_the_times(words):
-    folder = open_folder("rec")
+    bundle = open_bundle("rec")
     keys = {"FRONTEND": "ETSI_ADVANCED", "TARGETKIND": "MFCC_E", "ETSIDROPFRAMES": "T"}
-    folder.system.coding = Config(()).updated(**keys)
+    bundle.system.coding = Config(()).updated(**keys)
     quiet = np.random.default_rng(0).normal(0, 0.001, 16000)
     samples = shorts(np.concatenate([quiet, packed.say_words(SAID), quiet]))
-    assert len(folder.statics(samples).data) > len(samples) / 80 - 10
+    assert len(bundle.statics(samples).data) > len(samples) / 80 - 10

@@ -17,7 +17,7 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.features import read_features
 from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.mmf import load_models
-from hkutools.recogniser.bundle.folder import Folder, System
+from hkutools.recogniser.bundle.contents import Bundle, System
 
 TRAIN = "bottleneck-train -C extract.cfg -C cfg -I train.mlf -H models --width 64 --size 5 hmmlist"
 CODING = "-C extract.cfg -C network.cfg"
@@ -222,5 +222,5 @@ def test_features_to_append_must_be_in_the_coding(do):
 
 def test_a_network_beside_etsis_front_end_hears_the_whole_band():
     system = System(Config().updated(FRONTEND="ETSI_ADVANCED"), Config(), "models", "list")
-    folders = (Folder("rec", 16000, system, "dict", bottleneck_file=network) for network in (None, "network"))
+    folders = (Bundle("rec", 16000, system, "dict", bottleneck_file=network) for network in (None, "network"))
     assert [folder.hearing.bandwidth for folder in folders] == [4000, 8000]

@@ -23,7 +23,7 @@ from hkutools.recogniser.align.search import Searcher, Step
 from hkutools.recogniser.align.sound import Sound
 from hkutools.recogniser.align.typed_text import Token, tokens
 from hkutools.recogniser.align.vocabulary import Vocabulary
-from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.words import covering, plain_phone
 from hkutools.recogniser.transcribe.recording import recording_blocks
 from hkutools.runtime.files import PathLike
@@ -48,7 +48,7 @@ class Aligner:
 
     def __init__(
         self,
-        folder: Folder,
+        bundle: Bundle,
         lexicon: PathLike | WordIndex | None = None,
         voice: str | None = None,
         *,
@@ -57,8 +57,8 @@ class Aligner:
     ) -> None:
         """The settings are those of hku align. `encoding` is that of a dictionary which is not UTF-8."""
         self._trust_text = trust_text
-        self.vocabulary = Vocabulary(folder, as_index(lexicon), voice, encoding or LEGACY_ENCODING)
-        self._folder = folder
+        self.vocabulary = Vocabulary(bundle, as_index(lexicon), voice, encoding or LEGACY_ENCODING)
+        self._bundle = bundle
         self._searcher: Searcher | None = None
         self._covered = 0  # words of the vocabulary
         self._lock = threading.Lock()
@@ -73,12 +73,12 @@ class Aligner:
             self.vocabulary.learn(words)
             if self._searcher is None or self._covered < len(self.vocabulary.found):
                 entries = [entry for own in self.vocabulary.found.values() for entry in own]
-                folder = covering(self._folder, entries)
+                bundle = covering(self._bundle, entries)
                 phones = {phone for entry in entries for phone in entry.phones}
                 known = self._searcher.lexicon.contexts.phones if self._searcher else ()
-                if self._searcher is None or folder is not self._folder or not phones.issubset(known):
-                    self._searcher = make_searcher(folder, entries)
-                self._folder, self._covered = folder, len(self.vocabulary.found)
+                if self._searcher is None or bundle is not self._bundle or not phones.issubset(known):
+                    self._searcher = make_searcher(bundle, entries)
+                self._bundle, self._covered = bundle, len(self.vocabulary.found)
             return self._searcher
 
     def align_source(self, source: Source, words: Sequence[Token], jobs: int | None = None) -> AlignedText:
@@ -90,18 +90,18 @@ class Aligner:
 
     @contextlib.contextmanager
     def _sound(self, source: Source) -> Iterator[Sound]:
-        folder, name = self._folder, source.path
-        system, rate = folder.system, folder.sample_rate
+        bundle, name = self._bundle, source.path
+        system, rate = bundle.system, bundle.sample_rate
         hop = int(system.coding.number("TARGETRATE", 1e5) * rate / 1e7 + 1e-6)
         sound = Sound(
             name,
             rate,
             hop,
-            lambda samples: system.features(folder.statics(samples, name), name),
-            has_network=folder.bottleneck_file is not None,
+            lambda samples: system.features(bundle.statics(samples, name), name),
+            has_network=bundle.bottleneck_file is not None,
         )
         with contextlib.closing(sound):
-            sound.read(recording_blocks(source, folder.hearing))
+            sound.read(recording_blocks(source, bundle.hearing))
             yield sound
 
 

@@ -8,7 +8,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.recogniser.align.fillers import count_as_silence, with_fillers
 from hkutools.recogniser.align.networks import filler_dictionary
 from hkutools.recogniser.align.search import Searcher
-from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.contexts import Expansion
@@ -20,42 +20,42 @@ from hkutools.training.adaptation.regression_tree import build_tree
 _SPEAKER_RULES = MllrRules("full", min_frames=700, prior=200, kind="CMLLR", simplest="block")
 
 
-def make_searcher(folder: Folder, entries: Sequence[Pronunciation]) -> Searcher:
+def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
     """A searcher for the phones of these pronunciations, with whatever adaptation the recogniser has."""
-    silence = _silence(folder)
-    hmms = with_fillers(folder.system.hmms, silence)
-    searcher = Searcher(Acoustics.of(hmms), _lexicon(folder, hmms, entries, silence), folder.system.mapping)
-    if folder.speaker_transform:
+    silence = _silence(bundle)
+    hmms = with_fillers(bundle.system.hmms, silence)
+    searcher = Searcher(Acoustics.of(hmms), _lexicon(bundle, hmms, entries, silence), bundle.system.mapping)
+    if bundle.speaker_transform:
         return replace(searcher, speaker=ConstrainedRegression(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
-    if folder.adaptation:
-        inputs = folder.system.inputs().holding(hmms=hmms)
-        quick = replace(folder.adaptation, passes=0).adapter(inputs)
-        return replace(searcher, quick_adapter=quick, adapter=folder.adaptation.adapter(inputs))
+    if bundle.adaptation:
+        inputs = bundle.system.inputs().holding(hmms=hmms)
+        quick = replace(bundle.adaptation, passes=0).adapter(inputs)
+        return replace(searcher, quick_adapter=quick, adapter=bundle.adaptation.adapter(inputs))
     return searcher
 
 
-def _silence(folder: Folder) -> str | None:
+def _silence(bundle: Bundle) -> str | None:
     """The model of a pause: sil, or else the longest that one of the recogniser's pause words has."""
-    hmms = folder.system.hmms
+    hmms = bundle.system.hmms
     if SILENCE in hmms.logical:
         return SILENCE
-    phones = [phone for word in folder.pauses for entry in folder.word_index.find(word) for phone in entry.phones]
+    phones = [phone for word in bundle.pauses for entry in bundle.word_index.find(word) for phone in entry.phones]
     models = [phone for phone in (*phones, SILENCE.upper(), SHORT_PAUSE) if phone in hmms.logical]
     return max(models, key=lambda name: len(hmms.hmms[hmms.logical[name]].states), default=None)
 
 
-def _lexicon(folder: Folder, hmms: HmmSet, entries: Sequence[Pronunciation], silence: str | None) -> Lexicon:
+def _lexicon(bundle: Bundle, hmms: HmmSet, entries: Sequence[Pronunciation], silence: str | None) -> Lexicon:
     """A lexicon with no words yet, which expands contexts as the recogniser's own search does."""
-    system = folder.system
+    system = bundle.system
     expansion = replace(Expansion.from_config(system.use), pauses_removed=(), pauses_added=())
-    if folder.has_ngram:
+    if bundle.has_ngram:
         expansion = Expansion(force=True, allow_cross_word=system.phones.cross_word)
-    dictionary = filler_dictionary(folder.word_index.path)
+    dictionary = filler_dictionary(bundle.word_index.path)
     lone_phones = [silence] if silence else []
     if expansion.forced:
         lone_phones += system.phones.names  # so that it serves for later texts too
     else:
-        dictionary.words |= folder.dictionary.words  # HTK's rules go by the whole dictionary
+        dictionary.words |= bundle.dictionary.words  # HTK's rules go by the whole dictionary
     dictionary.words["\n"] = [*entries, *(Pronunciation("", "", 1.0, (phone,), 0) for phone in lone_phones)]
     lexicon = Lexicon(dictionary, hmms, [], expansion)
     count_as_silence(lexicon.contexts, silence)

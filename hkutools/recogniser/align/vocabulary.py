@@ -10,7 +10,7 @@ from hkutools.model.phone_names import UNKNOWN_PHONE
 from hkutools.recogniser.align.fillers import FILLER
 from hkutools.recogniser.align.networks import Sayings
 from hkutools.recogniser.align.typed_text import Reader, Reading, Token, is_note
-from hkutools.recogniser.bundle.folder import Folder
+from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE
 from hkutools.recogniser.bundle.words import pronounce
 
@@ -22,7 +22,7 @@ _FEWEST_FRAMES = 8  # of an unknown word that the filler stands for
 class Vocabulary:
     """What has been found out so far about the words of some texts."""
 
-    folder: Folder
+    bundle: Bundle
     lexicon: WordIndex | None
     voice: str | None
     encoding: str  # in which a dictionary that is not UTF-8 is taken to be
@@ -39,7 +39,7 @@ class Vocabulary:
         words = dict.fromkeys(word for own in readings.values() for reading in own for word in reading)
         lacking = [word for word in words if not self._knows((word,)) and word not in self.found and not is_note(word)]
         if lacking:
-            pronounced = pronounce(self.folder, lacking, voice=self.voice)
+            pronounced = pronounce(self.bundle, lacking, voice=self.voice)
             self.found |= {word: pronounced.found[word] for word in pronounced.guessed}
             self.guessed.update(pronounced.guessed)
             self.obstacle = pronounced.obstacle
@@ -50,7 +50,7 @@ class Vocabulary:
             if word in self.guessed:
                 return False
             if word not in self.found:
-                found = pronounce(self.folder, self._spellings(word), self.lexicon, guess=False).found
+                found = pronounce(self.bundle, self._spellings(word), self.lexicon, guess=False).found
                 entries = [entry for own in found.values() for entry in own if {*entry.phones} - {SHORT_PAUSE}]
                 if not entries:
                     return False
@@ -71,7 +71,7 @@ class Vocabulary:
 
     def sayings(self, tokens: Sequence[Token]) -> list[Sayings]:
         """For each token, its readings as pronunciations."""
-        has_model = UNKNOWN_PHONE in self.folder.system.hmms.logical
+        has_model = UNKNOWN_PHONE in self.bundle.system.hmms.logical
         phones = (UNKNOWN_PHONE,) if has_model else (FILLER,) * _FEWEST_FRAMES
         unknown = [Pronunciation(UNKNOWN_WORD, UNKNOWN_WORD, 1.0, phones, 0)]
         return [

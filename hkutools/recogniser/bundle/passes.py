@@ -14,7 +14,7 @@ from hkutools.formats.features import Features
 from hkutools.formats.grammar.network import WordNetwork
 from hkutools.formats.labels.store import Label, Transcript
 from hkutools.pipeline.decode_adapters import Vts
-from hkutools.recogniser.bundle.folder import Folder, System
+from hkutools.recogniser.bundle.contents import Bundle, System
 from hkutools.recogniser.transcribe.listener import Listener, SecondPass
 from hkutools.recogniser.transcribe.passes import Pass, as_batch
 from hkutools.search.acoustics import Acoustics
@@ -25,25 +25,25 @@ if TYPE_CHECKING:
     from hkutools.training.kernels.machines import Machines
 
 
-def make_listener(folder: Folder) -> Listener:
+def make_listener(bundle: Bundle) -> Listener:
     """Load all of a recogniser, and build its searches."""
-    hearing = folder.hearing
-    final = make_pass(folder, folder.system)
-    is_word_loop = folder.network is not None and _is_word_loop(folder.network, folder.pauses)
-    if folder.first_pass is None or folder.speaker_transform is None:
-        return Listener(hearing, folder.statics, final, None, is_word_loop, network_reach=folder.network_reach)
+    hearing = bundle.hearing
+    final = make_pass(bundle, bundle.system)
+    is_word_loop = bundle.graph is not None and _is_word_loop(bundle.graph, bundle.pauses)
+    if bundle.first_pass is None or bundle.speaker_transform is None:
+        return Listener(hearing, bundle.statics, final, None, is_word_loop, network_reach=bundle.network_reach)
 
     from hkutools.recogniser.transcribe.speakers import Fitter
 
-    hmms, settings = folder.system.hmms, folder.speaker_transform
+    hmms, settings = bundle.system.hmms, bundle.speaker_transform
     fitter = Fitter(hmms, Acoustics.of(hmms), settings.beam, settings.iterations)
     return Listener(
         hearing,
-        folder.statics,
-        make_pass(folder, folder.first_pass),
+        bundle.statics,
+        make_pass(bundle, bundle.first_pass),
         SecondPass(final, fitter),
         is_word_loop,
-        network_reach=folder.network_reach,
+        network_reach=bundle.network_reach,
     )
 
 
@@ -60,46 +60,46 @@ def _is_word_loop(network: WordNetwork, pauses: Collection[str]) -> bool:
     return True
 
 
-def make_pass(folder: Folder, system: System) -> Pass:
-    """The pass of `folder.system`, with its adaptation and rescoring, or that of `folder.first_pass`."""
-    return _ngram_pass(folder, system) if folder.has_ngram else _network_pass(folder, system)
+def make_pass(bundle: Bundle, system: System) -> Pass:
+    """The pass of `bundle.system`, with its adaptation and rescoring, or that of `bundle.first_pass`."""
+    return _ngram_pass(bundle, system) if bundle.has_ngram else _network_pass(bundle, system)
 
 
-def _silence(folder: Folder, system: System) -> int | None:
+def _silence(bundle: Bundle, system: System) -> int | None:
     """The model of a long pause."""
     logical = system.hmms.logical
-    return next((logical[name] for name in ("sil", *folder.pauses) if name in logical), None)
+    return next((logical[name] for name in ("sil", *bundle.pauses) if name in logical), None)
 
 
-def _network_pass(folder: Folder, system: System) -> Pass:
+def _network_pass(bundle: Bundle, system: System) -> Pass:
     from hkutools.pipeline.decode import Search, prepare
     from hkutools.recogniser.transcribe.network_search import NOISE_LEAD, NetworkSearch
 
-    is_final, settings = system is folder.system, system.search
+    is_final, settings = system is bundle.system, system.search
     wanted = Search(
-        dictionary=folder.dictionary,
-        network=folder.network,
+        dictionary=bundle.dictionary,
+        network=bundle.graph,
         weights=settings.weights,
         beam=settings.beam,
         word_beam=settings.word_beam,
         max_models=settings.max_models,
-        adaptation=folder.adaptation if is_final else None,
+        adaptation=bundle.adaptation if is_final else None,
     )
     prepared = prepare(system.inputs(), wanted)
-    rescorer = _rescorer(folder, folder.kernel, prepared.mapped) if is_final and folder.kernel else None
-    search = NetworkSearch(prepared.job, folder.pauses, _silence(folder, system), rescorer)
+    rescorer = _rescorer(bundle, bundle.kernel, prepared.mapped) if is_final and bundle.kernel else None
+    search = NetworkSearch(prepared.job, bundle.pauses, _silence(bundle, system), rescorer)
     mapping = system.mapping.apply if system.mapping and prepared.mapped else None
     return Pass(system.features, mapping, lambda: search, NOISE_LEAD)
 
 
-def _rescorer(folder: Folder, machines: Machines, is_mapped: bool) -> Rescorer:
+def _rescorer(bundle: Bundle, machines: Machines, is_mapped: bool) -> Rescorer:
     from hkutools.training.kernels.rescore import batch_labels
     from hkutools.training.kernels.score_space import ScoreSpace
     from hkutools.training.kernels.segments import Spoken, Vocabulary
 
-    system = folder.system
-    vocabulary = Vocabulary.of(system.hmms, folder.dictionary, system.config, machines.words, machines.pauses)
-    vts = folder.adaptation.adapter(system.inputs()) if isinstance(folder.adaptation, Vts) else None
+    system = bundle.system
+    vocabulary = Vocabulary.of(system.hmms, bundle.dictionary, system.config, machines.words, machines.pauses)
+    vts = bundle.adaptation.adapter(system.inputs()) if isinstance(bundle.adaptation, Vts) else None
     space = ScoreSpace(vocabulary, Acoustics.of(system.hmms), system.search.beam, {}, vts)
     machines.check(space)
 
@@ -108,19 +108,19 @@ def _rescorer(folder: Folder, machines: Machines, is_mapped: bool) -> Rescorer:
         if system.mapping and not is_mapped:
             batch = system.mapping.apply(batch)
         known = [label for label in labels if label.name in vocabulary.classes]
-        return batch_labels((space, machines), batch, [Spoken(Transcript([known], folder.path, 0), None, [])])[0]
+        return batch_labels((space, machines), batch, [Spoken(Transcript([known], bundle.path, 0), None, [])])[0]
 
     return rescore
 
 
-def _ngram_pass(folder: Folder, system: System) -> Pass:
+def _ngram_pass(bundle: Bundle, system: System) -> Pass:
     from hkutools.pipeline.lm_decode import prepare
     from hkutools.recogniser.transcribe.ngram_search import NOISE_LEAD, NgramSearches
 
-    with _without_warnings_of(str(folder.lm_file)):
-        recogniser = prepare(system.inputs(), folder.dictionary_source, folder.language_model, system.search.scales)
+    with _without_warnings_of(str(bundle.lm_file)):
+        recogniser = prepare(system.inputs(), bundle.dictionary_source, bundle.language_model, system.search.scales)
     searches = NgramSearches(
-        recogniser, Acoustics.of(system.hmms), system.search.pruning, folder.pauses, _silence(folder, system)
+        recogniser, Acoustics.of(system.hmms), system.search.pruning, bundle.pauses, _silence(bundle, system)
     )
     mapping = system.mapping.apply if system.mapping else None
     return Pass(system.features, mapping, searches, NOISE_LEAD, works_ahead=True, release=searches.idle.clear)

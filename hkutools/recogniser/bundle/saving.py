@@ -18,30 +18,30 @@ from hkutools.formats.native.manifest import (
 from hkutools.formats.slf.networks import format_slf
 from hkutools.model.hmmset import HmmSet, Saving
 from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
-from hkutools.recogniser.bundle.folder import Folder, System
+from hkutools.recogniser.bundle.contents import Bundle, System
 from hkutools.recogniser.bundle.storage import write_stored
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.journal import read_consistent
 
 
-def manifest_of(folder: Folder) -> Manifest:
+def manifest_of(bundle: Bundle) -> Manifest:
     """The manifest, as yet without checksums."""
-    adaptation, speakers = folder.adaptation, folder.speaker_transform
+    adaptation, speakers = bundle.adaptation, bundle.speaker_transform
     return Manifest(
-        description=folder.description,
-        sample_rate=folder.sample_rate,
+        description=bundle.description,
+        sample_rate=bundle.sample_rate,
         coding="coding",
-        bottleneck="bottleneck" if folder.bottleneck_file else None,
+        bottleneck="bottleneck" if bundle.bottleneck_file else None,
         dictionary="dict",
-        network=None if folder.network_source is None else "net",
-        lm="lm" if folder.has_ngram else None,
-        pauses=folder.pauses,
-        system=_entry(folder.system, ""),
-        first_pass=_entry(folder.first_pass, "first-") if folder.first_pass else None,
+        network=None if bundle.graph_source is None else "net",
+        lm="lm" if bundle.has_ngram else None,
+        pauses=bundle.pauses,
+        system=_entry(bundle.system, ""),
+        first_pass=_entry(bundle.first_pass, "first-") if bundle.first_pass else None,
         speaker_transform=SpeakerEntry(speakers.iterations, Widths(**asdict(speakers.beam))) if speakers else None,
         online_mapping=OnlineEntry(**asdict(adaptation)) if isinstance(adaptation, OnlineMapping) else None,
         vts=VtsEntry(**asdict(adaptation)) if isinstance(adaptation, Vts) else None,
-        kernel="kernel" if folder.kernel_file else None,
+        kernel="kernel" if bundle.kernel_file else None,
     )
 
 
@@ -57,23 +57,23 @@ def _entry(system: System, prefix: str) -> SystemEntry:
     )
 
 
-def save(folder: Folder, path: PathLike) -> None:
+def save(bundle: Bundle, path: PathLike) -> None:
     """Write the folder, or with a `path` that ends in .zip an archive. Its dictionary must be a file."""
-    assert isinstance(folder.dictionary_source, str)
-    manifest = manifest_of(folder)
-    contents = {manifest.coding: format_config(folder.system.coding)}
-    contents |= _contents(folder.system, manifest.system)
-    if folder.first_pass and manifest.first_pass:
-        contents |= _contents(folder.first_pass, manifest.first_pass)
-    contents[manifest.dictionary] = read_expanded(folder.dictionary_source)
-    if manifest.network and (network := folder.network_source):
+    assert isinstance(bundle.dictionary_source, str)
+    manifest = manifest_of(bundle)
+    contents = {manifest.coding: format_config(bundle.system.coding)}
+    contents |= _contents(bundle.system, manifest.system)
+    if bundle.first_pass and manifest.first_pass:
+        contents |= _contents(bundle.first_pass, manifest.first_pass)
+    contents[manifest.dictionary] = read_expanded(bundle.dictionary_source)
+    if manifest.network and (network := bundle.graph_source):
         contents[manifest.network] = read_expanded(network) if isinstance(network, str) else format_slf(network)
-    if manifest.lm and folder.lm_file:
-        contents[manifest.lm] = read_expanded(folder.lm_file)
-    if manifest.kernel and folder.kernel_file:
-        contents[manifest.kernel] = read_expanded(folder.kernel_file)
-    if manifest.bottleneck and folder.bottleneck_file:
-        contents[manifest.bottleneck] = read_saved(folder.bottleneck_file)
+    if manifest.lm and bundle.lm_file:
+        contents[manifest.lm] = read_expanded(bundle.lm_file)
+    if manifest.kernel and bundle.kernel_file:
+        contents[manifest.kernel] = read_expanded(bundle.kernel_file)
+    if manifest.bottleneck and bundle.bottleneck_file:
+        contents[manifest.bottleneck] = read_saved(bundle.bottleneck_file)
     write_stored(path, manifest, contents)
 
 

@@ -12,7 +12,7 @@ from hkutools.formats.lexicon.word_index import WordIndex, as_index, folded
 from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.formats.text import read_text
 from hkutools.pipeline.grammar import compile_grammar
-from hkutools.recogniser.bundle.folder import Folder, System, holding
+from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.recogniser.bundle.words import covering, pronounce
 from hkutools.runtime.files import PathLike, is_stream
@@ -32,11 +32,11 @@ _SHORT_LEXICON = 100  # words. One with more is taken for a general lexicon, of 
 
 
 def with_task(
-    folder: Folder,
+    bundle: Bundle,
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
     lexicon: PathLike | WordIndex | None = None,
-) -> Folder:
+) -> Bundle:
     """The recogniser for a `grammar` (net-build's, or a network) or an n-gram, or else for its own words.
 
     Pronunciations come from `lexicon`, then from its own dictionary, and last from a guess.
@@ -45,17 +45,17 @@ def with_task(
         raise UsageError("give either a grammar or an n-gram")
     index = as_index(lexicon)
     if grammar is not None:
-        return _with_network(folder, _read_grammar(os.fspath(grammar), _has_probabilities(folder)), index)
+        return _with_network(bundle, _read_grammar(os.fspath(grammar), _has_probabilities(bundle)), index)
     if lm is not None:
-        return _with_ngram(folder, os.fspath(lm), index)
+        return _with_ngram(bundle, os.fspath(lm), index)
     if index is None:
-        return folder
-    return _with_network(folder, folder.network, index) if folder.network else _with_ngram(folder, None, index)
+        return bundle
+    return _with_network(bundle, bundle.graph, index) if bundle.graph else _with_ngram(bundle, None, index)
 
 
-def _has_probabilities(folder: Folder) -> bool:
+def _has_probabilities(bundle: Bundle) -> bool:
     """Whether its weights were tuned with words that each cost some log probability."""
-    return folder.network is None or bool(folder.network.arc_arrays()[2].any())
+    return bundle.graph is None or bool(bundle.graph.arc_arrays()[2].any())
 
 
 def _read_grammar(path: str, probabilities: bool) -> WordNetwork:
@@ -64,62 +64,62 @@ def _read_grammar(path: str, probabilities: bool) -> WordNetwork:
     return replace(compile_grammar(read_text(path), path, probabilities), path=path)
 
 
-def _with_network(folder: Folder, network: WordNetwork, lexicon: WordIndex | None) -> Folder:
+def _with_network(bundle: Bundle, network: WordNetwork, lexicon: WordIndex | None) -> Bundle:
     words = list(dict.fromkeys(word for word in network.words if word is not None))
-    pauses = _pause_entries(folder, words)
+    pauses = _pause_entries(bundle, words)
     if lexicon:
-        _warn_of_unused(folder, lexicon, words, network.path, is_users_grammar=network is not folder.network)
-    spoken = _spoken(folder, [word for word in words if word not in pauses], lexicon, network.path, required=True)
+        _warn_of_unused(bundle, lexicon, words, network.path, is_users_grammar=network is not bundle.graph)
+    spoken = _spoken(bundle, [word for word in words if word not in pauses], lexicon, network.path, required=True)
     # A grammar that is written for this very dictionary, pauses and all, is searched as decode would search it.
-    as_it_is = bool(pauses) and not (folder.has_ngram or lexicon) and folder.dictionary.words.keys() >= {*words}
+    as_it_is = bool(pauses) and not (bundle.has_ngram or lexicon) and bundle.dictionary.words.keys() >= {*words}
     # Kernels may turn a word into any other that they know.
-    if folder.kernel and not (as_it_is and spoken.keys() == {*folder.kernel.words}):
+    if bundle.kernel and not (as_it_is and spoken.keys() == {*bundle.kernel.words}):
         log.warning("the kernels are not used, as they need a grammar of the recogniser's own words and pauses")
-        folder = replace(folder, kernel_file=None)
+        bundle = replace(bundle, kernel_file=None)
     if as_it_is:
-        return replace(folder, network_source=network)
+        return replace(bundle, graph_source=network)
 
-    folder = covering(folder, (entry for entries in spoken.values() for entry in entries))
-    phones = folder.system.phones
+    bundle = covering(bundle, (entry for entries in spoken.values() for entry in entries))
+    phones = bundle.system.phones
     if SILENCE in phones.names:
         network = _between_silences(network, optional=not phones.cross_word)
         pauses[_EDGE] = [_silence(_EDGE)]
-    endings = _endings(folder.system)
+    endings = _endings(bundle.system)
     entries = {
         word: [entry._replace(phones=entry.phones + ending) for entry in own for ending in endings]
         for word, own in spoken.items()
     }
     contexts = {"FORCECXTEXP": "FT"[phones.has_contexts], "ALLOWXWRDEXP": "FT"[phones.cross_word]}
     return replace(
-        _retuned(folder, contexts),
-        dictionary_source=Dictionary(_sources(folder, lexicon), pauses | entries),
-        network_source=network,
+        _retuned(bundle, contexts),
+        dictionary_source=Dictionary(_sources(bundle, lexicon), pauses | entries),
+        graph_source=network,
         lm_file=None,
         pauses=tuple(pauses),
     )
 
 
-def _with_ngram(folder: Folder, path: str | None, lexicon: WordIndex | None) -> Folder:
+def _with_ngram(bundle: Bundle, path: str | None, lexicon: WordIndex | None) -> Bundle:
     """With no `path`, its own n-gram."""
-    if folder.adaptation or folder.kernel_file:
-        raise UsageError(f"{folder.path} adapts or rescores in a way that needs a network; give it a grammar")
-    scale = None if _has_probabilities(folder) else _USUAL_SCALE
+    if bundle.adaptation or bundle.kernel_file:
+        raise UsageError(f"{bundle.path} adapts or rescores in a way that needs a network; give it a grammar")
+    scale = None if _has_probabilities(bundle) else _USUAL_SCALE
     if path is not None:
-        folder = replace(folder, lm_file=path, network_source=None)
-    model = folder.language_model
+        bundle = replace(bundle, lm_file=path, graph_source=None)
+    model = bundle.language_model
     assert model is not None
-    config = folder.system.use
+    config = bundle.system.use
     own_marks = config.text("STARTWORD", "<s>"), config.text("ENDWORD", "</s>")
     start, end = next((pair for pair in (own_marks, *_MARKS) if {*pair} <= model.places.keys()), own_marks)
-    pauses = _pause_entries(folder, model.vocabulary) | {mark: [_silence(mark)] for mark in (start, end)}
+    pauses = _pause_entries(bundle, model.vocabulary) | {mark: [_silence(mark)] for mark in (start, end)}
     words = [word for word in model.vocabulary if word not in pauses and word not in _UNKNOWN_WORDS]
     if lexicon:
-        _warn_of_unused(folder, lexicon, words, model.path, is_users_grammar=False)
-    spoken = _spoken(folder, words, lexicon, model.path, required=False)
-    folder = covering(folder, (entry for entries in spoken.values() for entry in entries))
+        _warn_of_unused(bundle, lexicon, words, model.path, is_users_grammar=False)
+    spoken = _spoken(bundle, words, lexicon, model.path, required=False)
+    bundle = covering(bundle, (entry for entries in spoken.values() for entry in entries))
     changed = replace(
-        _retuned(folder, {"STARTWORD": start, "ENDWORD": end}, scale),
-        dictionary_source=Dictionary(_sources(folder, lexicon), pauses | spoken),
+        _retuned(bundle, {"STARTWORD": start, "ENDWORD": end}, scale),
+        dictionary_source=Dictionary(_sources(bundle, lexicon), pauses | spoken),
         pauses=tuple(pauses),
     )
     return holding(changed, language_model=model)
@@ -129,13 +129,13 @@ def _silence(word: str, model: str = SILENCE) -> Pronunciation:
     return Pronunciation(word, "", 1.0, (model,), 0)
 
 
-def _pause_entries(folder: Folder, words: Iterable[str]) -> Entries:
+def _pause_entries(bundle: Bundle, words: Iterable[str]) -> Entries:
     """Those of the words that are no speech. An English lexicon would take sil and sp for words to be said."""
-    models = folder.system.hmms.logical
+    models = bundle.system.hmms.logical
     entries = {}
     for word in words:
-        if word in folder.pauses:
-            entries[word] = folder.word_index.find(word)
+        if word in bundle.pauses:
+            entries[word] = bundle.word_index.find(word)
         elif word in _SILENT and SILENCE in models:
             entries[word] = [_silence(word)]
         elif word == SHORT_PAUSE and word in models:
@@ -143,15 +143,15 @@ def _pause_entries(folder: Folder, words: Iterable[str]) -> Entries:
     return entries
 
 
-def _spoken(folder: Folder, words: list[str], lexicon: WordIndex | None, task: str, required: bool) -> Entries:
+def _spoken(bundle: Bundle, words: list[str], lexicon: WordIndex | None, task: str, required: bool) -> Entries:
     """The words' pronunciations. All that have none are listed: in an error if they are `required`."""
-    found, guessed, missing, obstacle = pronounce(folder, words, lexicon)
+    found, guessed, missing, obstacle = pronounce(bundle, words, lexicon)
     if guessed:
         log.info("%s", located(f"the pronunciations of these words are guessed: {' '.join(guessed)}", task))
     if not missing:
         return found
-    if len(missing) <= _MOST_SHOWN and len(folder.word_index) <= 1000:
-        missing = [word + did_you_mean(word, folder.word_index) for word in missing]
+    if len(missing) <= _MOST_SHOWN and len(bundle.word_index) <= 1000:
+        missing = [word + did_you_mean(word, bundle.word_index) for word in missing]
     problem = f"these words have no pronunciation: {', '.join(missing)}; give them in a lexicon (--lexicon)"
     problem += f"; {obstacle}" if obstacle else ""
     if required or not found:
@@ -160,9 +160,9 @@ def _spoken(folder: Folder, words: list[str], lexicon: WordIndex | None, task: s
     return found
 
 
-def _warn_of_unused(folder: Folder, lexicon: WordIndex, words: list[str], task: str, is_users_grammar: bool) -> None:
+def _warn_of_unused(bundle: Bundle, lexicon: WordIndex, words: list[str], task: str, is_users_grammar: bool) -> None:
     """A lexicon adds no words to a task, though whoever types a short one often expects it to."""
-    no_speech = set(map(folded, (*folder.pauses, *_SILENT, SHORT_PAUSE, *_UNKNOWN_WORDS)))
+    no_speech = set(map(folded, (*bundle.pauses, *_SILENT, SHORT_PAUSE, *_UNKNOWN_WORDS)))
     spoken = set(map(folded, words)) - no_speech
     if spoken.isdisjoint(lexicon):
         log.warning("%s", located(f"it has no effect, as none of its words is in {task}; {_ADDING}", lexicon.path))
@@ -172,16 +172,16 @@ def _warn_of_unused(folder: Folder, lexicon: WordIndex, words: list[str], task: 
     unused = [word for word in lexicon if word not in spoken and word not in no_speech]
     if is_users_grammar:
         # One lexicon may serve several grammars, so only what looks like a misspelling is a mistake.
-        lacking = sorted(word for word in spoken.difference(lexicon) if word not in folder.word_index)
+        lacking = sorted(word for word in spoken.difference(lexicon) if word not in bundle.word_index)
         unused = [word + hint for word in unused if (hint := did_you_mean(word, lacking))]
     if unused:
         problem = f"these words cannot be recognised, as they are not in {task}: {', '.join(unused)}"
         log.warning("%s", located(f"{problem}; {_ADDING}", lexicon.path))
 
 
-def _sources(folder: Folder, lexicon: WordIndex | None) -> str:
+def _sources(bundle: Bundle, lexicon: WordIndex | None) -> str:
     """What to call the new dictionary in a message."""
-    own = f"the dictionary of {folder.path}"
+    own = f"the dictionary of {bundle.path}"
     return f"{lexicon.path} or {own}" if lexicon else own
 
 
@@ -204,7 +204,7 @@ def _between_silences(network: WordNetwork, optional: bool) -> WordNetwork:
     return WordNetwork([*network.words, None, _EDGE, _EDGE, None], arcs, start, end, network.path)
 
 
-def _retuned(folder: Folder, keys: Mapping[str, str], grammar_scale: float | None = None) -> Folder:
+def _retuned(bundle: Bundle, keys: Mapping[str, str], grammar_scale: float | None = None) -> Bundle:
     """The recogniser with these configuration keys in both passes, and perhaps another -s."""
 
     def changed(system: System) -> System:
@@ -213,4 +213,4 @@ def _retuned(folder: Folder, keys: Mapping[str, str], grammar_scale: float | Non
             search = replace(search, beam=search.beam.retried())  # a grammar can leave a narrow beam no way out
         return holding(replace(system, use=system.use.updated(**keys), search=search), hmms=system.hmms)
 
-    return replace(folder, system=changed(folder.system), first_pass=folder.first_pass and changed(folder.first_pass))
+    return replace(bundle, system=changed(bundle.system), first_pass=bundle.first_pass and changed(bundle.first_pass))

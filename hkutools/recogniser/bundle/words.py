@@ -12,7 +12,7 @@ from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.text import read_text
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.phone_names import phone_name
-from hkutools.recogniser.bundle.folder import Folder, System, holding
+from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import PAUSES, without_pause
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
@@ -34,7 +34,7 @@ class Pronounced(NamedTuple):
 
 
 def pronounce(
-    folder: Folder,
+    bundle: Bundle,
     words: Iterable[str],
     lexicon: PathLike | WordIndex | None = None,
     *,
@@ -48,9 +48,9 @@ def pronounce(
     words = list(dict.fromkeys(words))
     with many_objects():
         index = as_index(lexicon)
-        found = _from_lexicon(folder, words, index) if index else {}
+        found = _from_lexicon(bundle, words, index) if index else {}
         for word in words:
-            if word not in found and (entries := folder.word_index.find(word)):
+            if word not in found and (entries := bundle.word_index.find(word)):
                 found[word] = _renamed(word, entries)
     missing = [word for word in words if word not in found]
     if not (guess and missing):
@@ -58,9 +58,9 @@ def pronounce(
 
     from hkutools.language.guessing import guess_pronunciations
 
-    guesses = guess_pronunciations(missing, PlainLexicon(folder.word_index), voice)
+    guesses = guess_pronunciations(missing, PlainLexicon(bundle.word_index), voice)
     for word, phones in guesses.phones.items():
-        found[word] = [Pronunciation(word, word, 1.0, folder.system.phones.spelt(phones), 0)]
+        found[word] = [Pronunciation(word, word, 1.0, bundle.system.phones.spelt(phones), 0)]
     return Pronounced(found, list(guesses.phones), [word for word in missing if word not in found], guesses.obstacle)
 
 
@@ -84,9 +84,9 @@ def _renamed(word: str, entries: Iterable[Pronunciation]) -> list[Pronunciation]
     return list(distinct.values())
 
 
-def _from_lexicon(folder: Folder, words: Iterable[str], lexicon: WordIndex) -> dict[str, list[Pronunciation]]:
+def _from_lexicon(bundle: Bundle, words: Iterable[str], lexicon: WordIndex) -> dict[str, list[Pronunciation]]:
     """The words that the lexicon has. Every phone of theirs that has no model is reported at once."""
-    phones = folder.system.phones
+    phones = bundle.system.phones
     found = {}
     lacking: dict[str, Pronunciation] = {}
     for word in words:
@@ -128,14 +128,14 @@ class PlainLexicon(Mapping[str, list[tuple[str, ...]]]):
         return len(self._index)
 
 
-def covering(folder: Folder, pronunciations: Iterable[Pronunciation]) -> Folder:
+def covering(bundle: Bundle, pronunciations: Iterable[Pronunciation]) -> Bundle:
     """The recogniser with a model for each context that these words have in any order, if it has trees to make them."""
     words = {without_pause(entry.phones) for entry in pronunciations}
-    system = _covering(folder.system, words)
-    first_pass = folder.first_pass and _covering(folder.first_pass, words)
-    if system is folder.system and first_pass is folder.first_pass:
-        return folder
-    return replace(folder, system=system, first_pass=first_pass)
+    system = _covering(bundle.system, words)
+    first_pass = bundle.first_pass and _covering(bundle.first_pass, words)
+    if system is bundle.system and first_pass is bundle.first_pass:
+        return bundle
+    return replace(bundle, system=system, first_pass=first_pass)
 
 
 def _covering(system: System, words: Iterable[tuple[str, ...]]) -> System:

@@ -142,14 +142,14 @@ class System:
 
 
 @dataclass(eq=False)
-class Folder:
+class Bundle:
     """A whole recogniser. It has a network or an n-gram, and adapts in at most one way."""
 
     path: str
     sample_rate: int
     system: System
     dictionary_source: Dictionary | str  # a large one is quicker for the n-gram search by its path
-    network_source: WordNetwork | str | None = None
+    graph_source: WordNetwork | str | None = None
     lm_file: str | None = None
     pauses: tuple[str, ...] = ()  # words that are no speech
     first_pass: System | None = None
@@ -192,9 +192,9 @@ class Folder:
             return WordIndex.read(source) if isinstance(source, str) else WordIndex.of(source)
 
     @cached_property
-    def network(self) -> WordNetwork | None:
+    def graph(self) -> WordNetwork | None:
         """The word network, if it has one."""
-        source = self.network_source
+        source = self.graph_source
         return read_slf(source) if isinstance(source, str) else source
 
     @cached_property
@@ -234,15 +234,15 @@ class Folder:
         return self._coder.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
 
 
-def holding[Lazy: (System, Folder)](lazy: Lazy, **loaded: Any) -> Lazy:
-    """Give a `System` or a `Folder` parts that are in memory already, such as `hmms`, in place of their files."""
+def holding[Lazy: (System, Bundle)](lazy: Lazy, **loaded: Any) -> Lazy:
+    """Give a `System` or a `Bundle` parts that are in memory already, such as `hmms`, in place of their files."""
     for name, value in loaded.items():
         assert isinstance(getattr(type(lazy), name), cached_property), name
         setattr(lazy, name, value)
     return lazy
 
 
-def open_folder(path: PathLike) -> Folder:
+def open_bundle(path: PathLike) -> Bundle:
     """Open a recogniser folder, or a zip archive of one. Every file is checked against the manifest."""
     stored = read_stored(path)
     manifest = stored.manifest
@@ -254,12 +254,12 @@ def open_folder(path: PathLike) -> Folder:
     if manifest.vts:
         adaptation = Vts(**asdict(manifest.vts))
     speakers = manifest.speaker_transform
-    return Folder(
+    return Bundle(
         path=os.fspath(path),
         sample_rate=manifest.sample_rate,
         system=_system(stored, manifest.system, coding),
         dictionary_source=stored.path(manifest.dictionary),
-        network_source=manifest.network and stored.path(manifest.network),
+        graph_source=manifest.network and stored.path(manifest.network),
         lm_file=manifest.lm and stored.path(manifest.lm),
         pauses=manifest.pauses,
         first_pass=_system(stored, manifest.first_pass, coding) if manifest.first_pass else None,
