@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hkutools.cli import decode_adapt, decode_options, decode_transforms, decode_vts, options, speech
+from hkutools.cli import decode_adapt, decode_options, decode_transforms, decode_tune, decode_vts, options, speech
 from hkutools.cli.base import OptionalValue, command
 from hkutools.errors import log
 
@@ -45,7 +45,12 @@ _output = speech.together(
     decode_options.nbest(
         "Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
     ),
-    click.option("--ignore", multiple=True, metavar="WORD", help="With -n, a word that does not tell strings apart."),
+    click.option(
+        "--ignore",
+        multiple=True,
+        metavar="WORD",
+        help="A word that does not tell N-best strings apart, and that --tune does not score; may be repeated.",
+    ),
     click.option("-z", "--lattice-ext", metavar="EXT", help="With -n I, write lattices with this extension."),
     click.option(
         "-q",
@@ -81,6 +86,7 @@ _IDLE = {
 @_output
 @speech.search_weights
 @speech.pruning
+@decode_tune.options
 @speech.mapping_option()
 @decode_adapt.options
 @decode_transforms.options()
@@ -91,6 +97,7 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     """Recognise speech, or align it with its transcripts, as HVite does."""
     _check_task(values)
     _check_output(values)
+    _check_tuning(values)
     adaptation = _adaptation(values)
 
     from hkutools.pipeline import decode_output
@@ -99,7 +106,41 @@ def main(inputs: speech.Inputs, **values: Any) -> None:
     output = decode_options.output_settings(inputs, values)
     search = _search(values, adaptation)
     trace = _print if _traced(inputs) else None
-    decode_output.save(decode_output.formatted(inputs, search, prepare(inputs, search), output, trace), output)
+    if values["tune"] is None:
+        decode_output.save(decode_output.formatted(inputs, search, prepare(inputs, search), output, trace), output)
+        return
+
+    from hkutools.evaluation.tuning import table
+    from hkutools.formats.labels.dialects import LabelReading
+    from hkutools.formats.labels.store import LabelStore
+    from hkutools.pipeline.decode_tuning import tune
+
+    tuned = tune(
+        inputs,
+        search,
+        output,
+        LabelStore([values["tune"]], reading=LabelReading.from_config(inputs.config, inputs.label_format)),
+        scales=values["scales"] or [values["grammar_scale"]],
+        penalties=values["penalties"],
+        step=values["penalty_step"],
+        traced=trace is not None,
+    )
+    results = list(decode_output.with_paths(inputs, search, prepare(inputs, search), tuned.results, trace))
+    if output.mlf is not None or output.folder is not None:
+        decode_output.save(results, output)
+    click.echo("\n".join(table(tuned.trials, tuned.best)))
+
+
+def _check_tuning(values: dict[str, Any]) -> None:
+    if values["tune"] is None:
+        if any(map(speech.given, ("scales", "penalties", "penalty_step"))):
+            raise click.UsageError(
+                "--scales, --penalties and --penalty-step need the references; give them with --tune"
+            )
+    elif values["network"] is None:
+        raise click.UsageError("--tune needs -w, as a forced alignment has no word errors")
+    elif values["penalties"] and speech.given("penalty_step"):
+        raise click.UsageError("give either --penalties or --penalty-step")
 
 
 def _check_task(values: dict[str, Any]) -> None:
@@ -122,8 +163,8 @@ def _check_task(values: dict[str, Any]) -> None:
 
 def _check_output(values: dict[str, Any]) -> None:
     tokens, count = values["nbest"]
-    if values["ignore"] and count == 1:
-        raise click.UsageError("--ignore needs -n I N")
+    if values["ignore"] and count == 1 and values["tune"] is None:
+        raise click.UsageError("--ignore needs -n I N or --tune")
     if values["lattice_ext"] is None:
         if speech.given("lattice_fields"):
             log.warning("-q has no effect without -z")

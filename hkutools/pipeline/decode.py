@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hkutools.data.batch import Batch
+from hkutools.data.corpus import Corpus
 from hkutools.errors import HkuError, UsageError
 from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.lists.script import Source
@@ -113,9 +114,10 @@ def each_utterance[Wanted, Result](
     prepared: Prepared,
     function: Callable[[tuple[Recognition, Wanted], Batch, Sequence[Any]], list[Result]],
     wanted: Wanted,
+    corpus: Corpus | None = None,
 ) -> Iterator[Result]:
     """Have the workers call `function((job, wanted), batch, own)`, and yield its results for each utterance."""
-    corpus = inputs.corpus(mapped=prepared.mapped)
+    corpus = corpus or inputs.corpus(mapped=prepared.mapped)
     for results in corpus.map_with(function, (prepared.job, wanted), "decoding", prepared.own):
         yield from results
 
