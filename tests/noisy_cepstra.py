@@ -3,11 +3,11 @@
 import numpy as np
 from sampled import left_to_right, make_set, sample, write_task
 
-from hkutools.evaluation.scoring.alignment import count_errors
 from hkutools.features.reader import cepstral_matrix
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import Features, write_features
 from hkutools.formats.labels.store import read_mlf
+from hkutools.language.word_alignment import count_errors
 
 SETTINGS = {"NUMCHANS": 6, "NUMCEPS": 3, "CEPLIFTER": 4, "USEPOWER": "T"}
 CONFIG = Config.of(**SETTINGS)

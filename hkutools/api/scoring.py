@@ -8,9 +8,9 @@ from hkutools.api.listening import TimedWord
 from hkutools.api.recogniser import Word
 from hkutools.api.settings import as_names
 from hkutools.errors import HkuError
-from hkutools.evaluation.scoring.alignment import total
 from hkutools.evaluation.scoring.results import Matching
 from hkutools.formats.labels.store import LabelStore, Transcript
+from hkutools.language.word_alignment import total
 from hkutools.pipeline import score as stage
 
 

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.evaluation.results import Condition, Results, condition_of, lined_up, mean_weights, word_error_rate
-from hkutools.evaluation.scoring.alignment import Counts
+from hkutools.language.word_alignment import Counts
 
 
 def _named(counts: Mapping[str, Counts]) -> dict[str, Condition]:

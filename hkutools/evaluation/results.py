@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from hkutools.data.corpora.task import NEW_VOICES, PAUSES
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.evaluation.scoring.alignment import Counts, Pair, align, tally, total
 from hkutools.formats.labels.store import LabelStore, output_name, read_mlf
 from hkutools.formats.lists.script import read_script
 from hkutools.formats.text import read_lines, write_text
+from hkutools.language.word_alignment import Counts, Pair, align, tally, total
 from hkutools.runtime.files import is_stream
 
 HEADER = ("system", "test", "words", "sub", "del", "ins", "wer")

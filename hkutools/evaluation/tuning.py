@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.errors import HkuError, UsageError, log
-from hkutools.evaluation.scoring.alignment import Counts
+from hkutools.language.word_alignment import Counts
 
 MAX_SETTINGS = 10_000
 _CLEARLY_WORSE_PERCENT = 101  # of the fewest errors so far

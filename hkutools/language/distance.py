@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 
 def edit_distance(one: Sequence[str], other: Sequence[str]) -> int:
-    """The fewest substitutions, insertions and deletions that turn one into the other.
+    """Count the fewest substitutions, insertions and deletions that turn one into the other.
 
-    The alignment that `score` uses has HResults' costs, and can count more errors.
+    `word_alignment`, which `score` uses, has HResults' costs, and can count more errors.
     """
     row = list(range(len(other) + 1))
     for i, item in enumerate(one, 1):

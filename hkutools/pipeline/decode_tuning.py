@@ -6,8 +6,9 @@ from functools import partial
 from typing import NamedTuple
 
 from hkutools.evaluation import tuning
-from hkutools.evaluation.scoring.alignment import all_moves, check_size, count_moves, total
+from hkutools.evaluation.scoring.batch import all_moves
 from hkutools.formats.labels.store import LabelStore
+from hkutools.language.word_alignment import check_size, count_moves, total
 from hkutools.pipeline import decode_output
 from hkutools.pipeline.decode import Search, prepare
 from hkutools.pipeline.inputs import CACHE_MEGABYTES, Inputs

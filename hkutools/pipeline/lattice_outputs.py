@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hkutools.errors import UsageError, log
 from hkutools.formats.labels.dialects import READABLE_BY_HTK, LabelWriting
 from hkutools.formats.labels.store import Label, output_name, write_transcripts
-from hkutools.formats.labels.transcript import strip_context
+from hkutools.model.triphones import strip_context
 from hkutools.pipeline.lattices import Rescored
 from hkutools.runtime.files import write_bytes
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from hkutools.evaluation import tuning
-from hkutools.evaluation.scoring.alignment import Counts, total
 from hkutools.evaluation.scoring.results import Matching, Scorer
 from hkutools.formats.labels.store import LabelStore, Transcript
+from hkutools.language.word_alignment import Counts, total
 from hkutools.pipeline.lattices import Rescored
 
 

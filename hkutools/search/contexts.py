@@ -15,6 +15,7 @@ from hkutools.arrays import Ints
 from hkutools.formats.config.reader import Config
 from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.text import split_names
+from hkutools.model.triphones import split_triphone, triphone_name
 
 NO_CONTEXT = 0  # at the ends of the utterance
 FREE = -1
@@ -75,20 +76,6 @@ class ModelTable(NamedTuple):
     models: Ints  # (names,)
 
 
-def split_model_name(name: str) -> tuple[str, str, str]:
-    """The a, b and c of a-b+c. A context that is left out is ""."""
-    left, dash, rest = name.partition("-")
-    if not dash:
-        left, rest = "", name
-    centre, plus, right = rest.rpartition("+")
-    return (left, centre, right) if plus else (left, rest, "")
-
-
-def model_name(left: str, phone: str, right: str) -> str:
-    """The inverse of `split_model_name`."""
-    return (f"{left}-" if left else "") + phone + (f"+{right}" if right else "")
-
-
 class Contexts:
     """How one dictionary is expanded with one model list: not at all, within words, or across them."""
 
@@ -99,7 +86,7 @@ class Contexts:
         closed = phones <= logical.keys()
         wanted = expansion.allow and (expansion.forced or not closed)
         wanted = wanted or (expansion.force and not expansion.allow_cross_word)
-        parts = list(map(split_model_name, logical)) if wanted else []
+        parts = list(map(split_triphone, logical)) if wanted else []
         lefts = {left for left, _, _ in parts if left}
         rights = {right for _, _, right in parts if right}
         self.dependent = {centre for left, centre, right in parts if left or right}
@@ -108,7 +95,7 @@ class Contexts:
         self.names = ["", *sorted(lefts | rights)]  # by their numbers
         self.phones = sorted(phones.union(filter(None, expansion.pauses_added)))
         used = lefts | rights
-        centres = {phone: split_model_name(phone)[1] for phone in self.phones}
+        centres = {phone: split_triphone(phone)[1] for phone in self.phones}
         self._as_context = {phone: centre for phone, centre in centres.items() if centre in used}
         self.table: ModelTable | None = None  # only across words
         if expansion.allow_cross_word and used and (expansion.forced or not self._suffices_within_words(dictionary)):
@@ -124,7 +111,7 @@ class Contexts:
             if phone in self.dependent:
                 left = self._neighbour(reversed(phones[:i])) if self.uses_left else ""
                 right = self._neighbour(phones[i + 1 :]) if self.uses_right else ""
-                name = model_name(left, phone, right)
+                name = triphone_name(left, phone, right)
             names.append(phone if name not in self.logical and phone in self.logical else name)
         return names
 

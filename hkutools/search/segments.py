@@ -10,7 +10,8 @@ import numpy as np
 
 from hkutools.formats.labels.dialects import LabelWriting
 from hkutools.formats.labels.store import Label
-from hkutools.formats.labels.transcript import SEPARATOR, format_timed, strip_context
+from hkutools.formats.labels.transcript import SEPARATOR, format_timed
+from hkutools.model.triphones import strip_context
 from hkutools.search.graph.hypothesis import Hypothesis, Word, word_table
 from hkutools.search.graph.recognition import Searched
 from hkutools.search.results import model_segments, with_states

@@ -119,6 +119,18 @@ def test_occupancies_are_those_of_every_path_listed(lattice):
     assert found.log_posterior == pytest.approx(spoken - logsumexp(weights), abs=1e-4)
 
 
+def test_boosting_counts_a_phone_as_one_whatever_its_position_and_contexts(lattice):
+    def log_posterior(name_of):
+        hmms = replace(TASK.hmms, hmms=[replace(hmm, name=name_of(hmm.name)) for hmm in TASK.hmms.hmms])
+        return posteriors(lattice, state_mixtures(hmms), FRAMES, state_phones(hmms), CRITERION).log_posterior
+
+    # The task's models are a0, a1, a2, b0 and so on: three for each phone.
+    forms = {"0": "{}", "1": "{}_E", "2": "x_E-{}_B+y"}
+    marked = log_posterior(lambda name: forms[name[1]].format(name[0]) if name[1] in forms else name)
+    assert marked == log_posterior(lambda name: name.rstrip("012"))
+    assert marked != pytest.approx(log_posterior(str), abs=1e-3)
+
+
 def test_the_statistics_are_the_gradient_of_the_criterion(lattice, statistics_of):
     hmms, paths = TASK.hmms, arc_paths(lattice)
     numerator, denominator = statistics_of(hmms)[:2]

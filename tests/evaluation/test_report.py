@@ -14,7 +14,7 @@ from hkutools.evaluation.report.plots import snr_points
 from hkutools.evaluation.report.systems import System, read_systems
 from hkutools.evaluation.report.tables import MATRIX_WORDS, confusion_matrix
 from hkutools.evaluation.results import format_results, score_tests
-from hkutools.evaluation.scoring.alignment import Counts
+from hkutools.language.word_alignment import Counts
 
 TESTS = ("A_hum_5", "A_hum_15", "A_hum_-5", "C_wind_5", "clean")
 ODD = "_<b>$x^$&"

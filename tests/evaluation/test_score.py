@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from text_cases import mlf_text
 
 from hkutools.errors import HkuError
-from hkutools.evaluation.scoring import batch
-from hkutools.evaluation.scoring.alignment import Counts, align, count_errors, moves_of
+from hkutools.evaluation.scoring import vectorised
 from hkutools.evaluation.scoring.significance import paired_bootstrap, wer_interval
 from hkutools.formats.labels.store import LabelStore, Transcript
+from hkutools.language.word_alignment import Counts, align, count_errors, moves_of
 from hkutools.pipeline import score as stage
 
 DATA = Path(__file__).parent.parent / "data" / "scoring"
@@ -63,11 +63,11 @@ def test_hresults_saved_output(score, saved, options):
 
 @pytest.mark.parametrize("nist", [False, True])
 def test_batches_make_the_same_choices_as_single_alignments(nist, monkeypatch):
-    monkeypatch.setattr(batch, "_BATCH_CELLS", 5000)
+    monkeypatch.setattr(vectorised, "_BATCH_CELLS", 5000)
     random = Random(0)
     sizes = [*range(12)] * 30 + [90, 200]  # the gains of the longest overflow a byte
     strings = [[random.choices("abc", k=random.randint(size // 3, size)) for _ in "rt"] for size in sizes]
-    assert batch.batch_moves(strings, nist) == [moves_of(*pair, nist) for pair in strings]
+    assert vectorised.batch_moves(strings, nist) == [moves_of(*pair, nist) for pair in strings]
 
 
 def test_a_large_set_has_the_planted_errors():

@@ -116,7 +116,7 @@ def test_sil_grows_with_the_words_up_to_its_own_size(sizes, wanted):
 
 def test_the_mean_is_auroras():
     from hkutools.evaluation.results import mean_wer
-    from hkutools.evaluation.scoring.alignment import Counts
+    from hkutools.language.word_alignment import Counts
 
     rates = {"clean": 90, "A_x_-5": 90, "A_x_0": 10, "A_x_20": 20, "B_y_5": 30, "C_x_10": 60}
     assert mean_wer({name: Counts(100 - rate, rate) for name, rate in rates.items()}) == pytest.approx(30)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from hkutools.errors import HkuError
 from hkutools.evaluation.results import HEADER, NEW_VOICES_RESULTS, Recognised, coverages, mean_weights, mean_wer
-from hkutools.evaluation.scoring.alignment import Counts, Pair
 from hkutools.formats.labels.store import LabelStore, Transcript, output_name
 from hkutools.formats.text import read_lines
+from hkutools.language.word_alignment import Counts, Pair
 from hkutools.runtime.files import PathLike
 
 # A test set and the base name of an utterance in it. The base name stands for the string that was spoken.

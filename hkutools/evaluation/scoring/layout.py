@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hkutools.errors import log
-from hkutools.evaluation.scoring.alignment import Counts, total
 from hkutools.evaluation.scoring.results import Scored, by_speaker, confusions
 from hkutools.evaluation.scoring.significance import Comparison, Interval
+from hkutools.language.word_alignment import Counts, total
 
 _NIST_RULE = f"    |{'-' * 61}|"
 _NIST_COLUMNS = "|  Corr    Sub    Del    Ins    Err"

@@ -5,19 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, appearance, did_you_mean, log
-from hkutools.evaluation.scoring.alignment import (
-    DELETE,
-    HIT,
-    Counts,
-    Pair,
-    all_moves,
-    check_size,
-    count_moves,
-    pairs_of,
-)
+from hkutools.evaluation.scoring.batch import all_moves
 from hkutools.formats.labels.store import LabelStore, output_name
-from hkutools.formats.labels.transcript import Names, Transcript, strip_context
+from hkutools.formats.labels.transcript import Names, Transcript
 from hkutools.formats.lists.mask import masked
+from hkutools.language.word_alignment import DELETE, HIT, Counts, Pair, check_size, count_moves, pairs_of
+from hkutools.model.triphones import strip_context
 
 
 class Scored(NamedTuple):

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from hkutools.errors import HkuError
-from hkutools.evaluation.scoring.alignment import Counts
+from hkutools.language.word_alignment import Counts
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -4,9 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from hkutools.evaluation.scoring.alignment import Counts, total
 from hkutools.evaluation.scoring.results import Scored, by_speaker, confusions
 from hkutools.evaluation.scoring.significance import Comparison, Interval
+from hkutools.language.word_alignment import Counts, total
 
 FORMAT = "hku-score"
 VERSION = 1

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hkutools.errors import HkuError
 from hkutools.formats.grammar.syntax import Expression, Grammar
+from hkutools.model.triphones import split_triphone
 
 MAX_MEMBERS = 2000
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
@@ -59,8 +60,7 @@ def loop_members(loop: Expression, grammar: Grammar) -> list[Member]:
     contexts: dict[str, set[str] | None] = {"": None}
     members = []
     for word in words:
-        left, _, rest = word.name.partition("-") if "-" in word.name else ("", "", word.name)
-        centre, _, right = rest.partition("+")
+        left, centre, right = split_triphone(word.name, right_first=True)
         for name in {left, right} - contexts.keys():
             contexts[name] = _first_words(variables[name], grammar) if name in variables else {name}
         body = Expression("variable", word.line, centre) if centre in variables else word

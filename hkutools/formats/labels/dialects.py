@@ -16,10 +16,10 @@ from hkutools.formats.labels.transcript import (
     format_transcript,
     parse_transcript,
     plain_names,
-    strip_context,
     unmistakable,
 )
 from hkutools.formats.text import escape_name
+from hkutools.model.triphones import strip_context
 
 if TYPE_CHECKING:
     from hkutools.formats.config.reader import Config

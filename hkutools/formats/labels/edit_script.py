@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, did_you_mean, located, log
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.formats.text import read_lines, split_names
+from hkutools.model.triphones import strip_context
 from hkutools.runtime.files import PathLike
 
 

@@ -146,12 +146,6 @@ def _warn_once(path: str, problem: str) -> None:
     log.warning("%s: %s", path, problem)
 
 
-def strip_context(name: str) -> str:
-    """The b of a-b+c."""
-    centre = name.split("-", 1)[-1].rsplit("+", 1)[0]
-    return centre or name
-
-
 def format_transcript(alternatives: list[list[Label]], written: Callable[[str], str] | None = None) -> str:
     """A field that is None is left out. `written` is as for `format_label`."""
     return SEPARATOR.join("".join([format_label(label, written) for label in labels]) for labels in alternatives)

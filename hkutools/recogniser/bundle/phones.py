@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import product
 
 from hkutools.model import phone_names
-from hkutools.search.contexts import model_name, split_model_name
+from hkutools.model.triphones import split_triphone, triphone_name
 
 SILENCE = "sil"
 SHORT_PAUSE = "sp"
@@ -17,7 +17,7 @@ class PhoneSet:
     """`names` are the phones as the models call them, so with any marks of their position in the word."""
 
     def __init__(self, logical: Collection[str]) -> None:
-        parts = list(map(split_model_name, logical))
+        parts = list(map(split_triphone, logical))
         self.names = {centre for _, centre, _ in parts}
         self._dependent = {centre for left, centre, right in parts if left or right}
         self._lefts = {left for left, _, _ in parts if left}
@@ -61,7 +61,7 @@ class PhoneSet:
         rights = contexts if self._rights else set()
         triples = set(_triples({word for word in words if word}, self.cross_word))
         return {
-            model_name(left if left in lefts else "", centre, right if right in rights else "")
+            triphone_name(left if left in lefts else "", centre, right if right in rights else "")
             for left, centre, right in triples
             if centre in self._dependent
         }

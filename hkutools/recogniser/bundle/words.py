@@ -12,11 +12,11 @@ from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.text import read_text
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.phone_names import phone_name
+from hkutools.model.triphones import split_triphone
 from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import PAUSES, without_pause
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
-from hkutools.search.contexts import split_model_name
 
 if TYPE_CHECKING:
     from hkutools.training.editing.models.forest import Forest
@@ -66,7 +66,7 @@ def pronounce(
 
 def plain_phone(model: str) -> str:
     """The lexicon's own name for a model's phone: no contexts, no mark of its position, and no escapes."""
-    return phone_name(split_model_name(model)[1])
+    return phone_name(split_triphone(model)[1])
 
 
 def pause_words(dictionary: Dictionary) -> list[str]:

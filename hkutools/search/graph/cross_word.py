@@ -15,8 +15,9 @@ from hkutools.arrays import Bools, Floats, Ints
 from hkutools.errors import HkuError
 from hkutools.formats.lexicon.dictionary import Pronunciation
 from hkutools.formats.slf.networks import WordNetwork
+from hkutools.model.triphones import triphone_name
 from hkutools.runtime.compiled.jit import inner, kernel, signed
-from hkutools.search.contexts import FREE, NO_CONTEXT, model_name
+from hkutools.search.contexts import FREE, NO_CONTEXT
 from hkutools.search.graph.cross_word_models import Draft, Spelt, add_arc, add_copy, add_node, add_word, new_draft
 from hkutools.search.graph.lexicon import Lexicon
 from hkutools.search.graph.word_internal import MOST_NODES, Unsorted
@@ -89,7 +90,7 @@ def _attempt(network: WordNetwork, lexicon: Lexicon) -> tuple[Unsorted, dict[str
     expanded, missing = _expand(arrays, Spelt(*lexicon.spellings, table), MOST_NODES, MOST_ARCS)
     contexts, phones = lexicon.contexts.names, lexicon.contexts.phones
     return expanded, {
-        model_name(contexts[left], phones[phone], contexts[right]): lexicon.variants[index].pronunciation
+        triphone_name(contexts[left], phones[phone], contexts[right]): lexicon.variants[index].pronunciation
         for index, left, phone, right in missing.reshape(-1, 4).tolist()
     }
 

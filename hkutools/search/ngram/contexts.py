@@ -1,9 +1,11 @@
 """Which model stands for a phone between two others, in a set of triphones, biphones, monophones or a mixture."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, did_you_mean
+from hkutools.model.triphones import split_into_phones, split_triphone
 from hkutools.search.ngram.vocabulary import ANY_PAUSE, NO_PAUSE, SHORT_PAUSE, SILENCE, Vocabulary, listed
 
 NO_CONTEXT = 0
@@ -45,9 +47,9 @@ class Contexts:
     def _parts_of_names(self) -> NameParts:
         centres = self.logical.keys() & self.numbers.keys()
         used = set()
-        for name in self.logical.keys() - centres:
-            left, _, rest = name.rpartition("-")
-            centre, _, right = rest.partition("+")
+        is_ambiguous = any("-" in phone or "+" in phone for phone in self.phones)
+        split = partial(split_into_phones, phones=self.numbers) if is_ambiguous else split_triphone
+        for left, centre, right in map(split, self.logical.keys() - centres):
             if centre in self.numbers:
                 centres.add(centre)
                 used.add(left)

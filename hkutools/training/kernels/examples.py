@@ -10,7 +10,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
 from hkutools.data.transcripts import report_skipped
-from hkutools.evaluation.scoring.alignment import align
+from hkutools.language.word_alignment import align
 from hkutools.training.kernels.score_space import Scores, ScoreSpace
 from hkutools.training.kernels.segments import SILENCE, Segment, Spoken, aligned_segments, recognised_segments
 

@@ -9,8 +9,8 @@ from hkutools.arrays import Ints
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
 from hkutools.errors import log
-from hkutools.evaluation.scoring.alignment import count_errors
 from hkutools.formats.labels.store import Label
+from hkutools.language.word_alignment import count_errors
 from hkutools.training.kernels.decision import DECISIONS, PairScores, Rule, decide
 from hkutools.training.kernels.examples import Pairs, rivals
 from hkutools.training.kernels.machines import Machines

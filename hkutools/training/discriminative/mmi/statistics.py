@@ -10,6 +10,8 @@ from hkutools.arrays import Ints
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
 from hkutools.model.hmmset import HmmSet
+from hkutools.model.phone_names import phone_name
+from hkutools.model.triphones import strip_context
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.baum_welch.statistics import total
 from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, session_models
@@ -62,11 +64,15 @@ class Pass(NamedTuple):
 
 
 def state_phones(hmms: HmmSet) -> Ints:
-    """(states,) a number for the phone of each. A state that several phones share counts as the first one's."""
+    """Number the phone of each tied state, as (states,), so that boosting can tell a wrong phone from the right one.
+
+    Contexts and word positions are ignored: a-k+b and k_E are both k. A state that several phones share counts as
+    the first one's.
+    """
     numbers: dict[str, int] = {}
     phones = [0] * hmms.n_states
     for hmm in reversed(hmms.hmms):
-        phone = numbers.setdefault(hmm.name.rpartition("-")[2].partition("+")[0], len(numbers))
+        phone = numbers.setdefault(phone_name(strip_context(hmm.name)), len(numbers))
         for state in hmm.states:
             phones[state] = phone
     return np.array(phones, np.int32)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.formats.bulk_text.fields import Names, as_text
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.formats.text import encode_text, escape_name
+from hkutools.model.triphones import strip_context
 from hkutools.training.editing.dictionaries.merge import Merged, Usage
 from hkutools.training.editing.dictionaries.table import BATCH_ROWS, BOUNDARY, END, Phones, Table
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from hkutools.arrays import Bools, Ints
 from hkutools.errors import MOST_HINTS, HkuError, did_you_mean
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.formats.model_edits.trees import Branch, Patterns, Tree, format_trees, parse_trees
 from hkutools.model.names import Names
 from hkutools.model.parts import LinkedSet, Part
+from hkutools.model.triphones import strip_context
 
 
 class Planted(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.formats.model_edits.trees import Patterns
 from hkutools.model.parts import LinkedSet, Part
+from hkutools.model.triphones import split_triphone, strip_context
 from hkutools.training.editing.models.occupancy import Occupancies, log_likelihood, state_gaussians, sums_of
 
 MAX_PHONES = 2000
@@ -30,8 +30,11 @@ def make_questions(linked: LinkedSet, occupancies: Occupancies) -> dict[str, Pat
         list(_clusters(phones, np.array([_phone_sums(models[phone], place, occupancies) for phone in phones])))
         for place in (0.0, 0.5, 1.0)
     )
-    lefts = {name.split("-", 1)[0] for name in linked.models if "-" in name}
-    rights = {name.rsplit("+", 1)[1] for name in linked.models if "+" in name}
+    lefts, rights = set(), set()
+    for left, _, right in map(split_triphone, linked.models):
+        lefts.add(left)
+        rights.add(right)
+    lefts, rights = lefts - {""}, rights - {""}
     if not lefts and not rights:
         raise HkuError("no model has a context, as in a-b+c; make the triphones first, with CL")
     return _ask("left", "{}-*", middle + last, lefts) | _ask("right", "*+{}", middle + first, rights)

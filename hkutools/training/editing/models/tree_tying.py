@@ -7,10 +7,10 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, log
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.formats.model_edits.trees import Branch, Split, Tree
 from hkutools.model.items import Slot
 from hkutools.model.parts import Part, new_gaussian
+from hkutools.model.triphones import strip_context
 from hkutools.training.editing.models import tying
 from hkutools.training.editing.models.floors import variance_floor
 from hkutools.training.editing.models.forest import Forest, Planted

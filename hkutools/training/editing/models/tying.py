@@ -6,11 +6,11 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from hkutools.errors import MOST_HINTS, HkuError, did_you_mean
-from hkutools.formats.labels.transcript import strip_context
 from hkutools.model.hmmset import MIN_WEIGHT
 from hkutools.model.items import Slot
 from hkutools.model.order import table_order
 from hkutools.model.parts import LinkedSet, Part, check_growth, walk
+from hkutools.model.triphones import strip_context
 
 
 def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
