@@ -68,8 +68,6 @@ def main(
     form = form or by_extension.get(os.path.splitext(output or "")[1].lower(), "textgrid")
     if phones and form != "ctm":
         raise click.UsageError("--phones is for --format ctm; the other formats always have the phones")
-    if not many and output and os.path.realpath(output) in map(os.path.realpath, filter(None, (audio, text, lexicon))):
-        raise click.UsageError(f"-o would overwrite the input {output}")
 
     from hkutools.formats.text import write_text
     from hkutools.pipeline import align as stage

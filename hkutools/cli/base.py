@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from hkutools.cli.outputs import checked_outputs
 from hkutools.errors import HkuError, UsageError, log
 from hkutools.version import __version__
 
@@ -126,7 +127,10 @@ class Command(Guarded):
         if ctx.meta.get("hku.print_version"):
             click.echo(f"{self.name} (hkutools) {__version__}\n")
         try:
-            return super().invoke(ctx)
+            # Users' recipes build commands of their own on this class, and may rewrite what they please.
+            ours = getattr(self.callback, "__module__", "").startswith("hkutools.")
+            with checked_outputs(ctx) if ours else contextlib.nullcontext():
+                return super().invoke(ctx)
         except UsageError as error:
             raise click.UsageError(str(error), ctx) from None
         except HkuError as error:

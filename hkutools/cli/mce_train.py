@@ -127,12 +127,9 @@ def main(
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline import mce as stage
-    from hkutools.runtime.outputs import check_output_file, check_output_folder
     from hkutools.search.graph.expansion import Weights
     from hkutools.training.discriminative.mce.loss import Loss
 
-    check_output_folder(out_dir)
-    check_output_file(output)
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
     weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])

@@ -110,9 +110,7 @@ def main(inputs: speech.Inputs, transforms: Transforms, **values: Any) -> None:
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.language.loading import load_ngram
     from hkutools.pipeline import mmi as stage
-    from hkutools.runtime.outputs import check_output_folder
 
-    check_output_folder(values["out_dir"])
     competition = stage.Competition(
         dictionary=read_dictionary(values["dictionary_file"]),
         language_model=load_ngram(values["lm"]) if values["lm"] else None,

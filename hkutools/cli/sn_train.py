@@ -96,14 +96,11 @@ def main(
         raise click.UsageError("--classes, --min-frames and --prior have no meaning with --form identity")
 
     from hkutools.pipeline import normalise as stage
-    from hkutools.runtime.outputs import check_output_folder
     from hkutools.training.baum_welch.update import UpdateRules
 
     folder, extension = None, stage.EXTENSION
     if out_transforms:
         folder, extension = transform_options.folder_and_extension(out_transforms)
-    check_output_folder(out_dir)
-    check_output_folder(folder)
     wanted = stage.Normalisation(
         environments=stage.Hidden(environments, seed) if environments else Sessions(session_mask, session_table),
         update=UpdateRules(values["update"], values["min_examples"], values["min_variance"], values["weight_floor"]),

@@ -7,7 +7,7 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NoReturn
 
 import click
@@ -103,8 +103,6 @@ def main(
     sources = [] if is_live else gather(files, script)
     if output_format == "srt" and len(sources) > 1:
         raise click.UsageError("an SRT file holds one recording; run this for each")
-    if output is not None:
-        _check_output(output, [*(one.path for one in sources), script, grammar, lm, lexicon])
     bundle = open_bundle(recogniser)
     if (grammar, lm, lexicon) != (None, None, None):
         from hkutools.recogniser.bundle.task import with_task
@@ -127,17 +125,6 @@ def main(
             _print(printer.utterance(_LIVE, words))
     finally:
         _print(printer.closing())  # also after Ctrl-C, which is how a live stream usually ends
-
-
-def _check_output(output: str, inputs: Iterable[str | None]) -> None:
-    """`-o *.wav` makes the first recording the output, so audio is spared even if it is no input."""
-    from hkutools.formats.audio.blocks import describes_itself
-
-    if os.path.realpath(output) in map(os.path.realpath, filter(None, inputs)):
-        raise click.UsageError(f"-o would overwrite the input {output}")
-    with contextlib.suppress(HkuError):  # as it is missing or empty
-        if describes_itself(output):
-            raise click.UsageError(f"-o would overwrite the recording {output}")
 
 
 def _fail(failures: int, files: int) -> NoReturn:

@@ -9,6 +9,7 @@ from hkutools.data.batch import Batch, Expectation, Loading
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.features import HEADER_SIZE, Features
 from hkutools.formats.lists.script import Source
+from hkutools.runtime.overwrite_guard import register_inputs
 from hkutools.runtime.parallel.cache import Cache
 from hkutools.runtime.parallel.workers import Workers
 
@@ -73,6 +74,7 @@ class Corpus:
     batch_utterances: int = BATCH_UTTERANCES
 
     def __post_init__(self) -> None:
+        register_inputs(source.path for source in (*self.sources, *self.twins) if source.held is None)
         if self.expected is None and self.sources:
             self.expected = Expectation.of(self.reader, self.sources[0])
         self.loading = Loading(self.reader, self.expected, self.transform, self.twin_reader)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded
 from hkutools.runtime.files import PathLike, is_stream, read_bytes
+from hkutools.runtime.overwrite_guard import register_input
 
 # Given how many frames or samples a file has, the ones that are wanted. `range` itself wants them all.
 Span = Callable[[int], range]
@@ -45,6 +46,7 @@ Contents = bytes | memoryview | FileSlices
 @contextlib.contextmanager
 def sliced(path: PathLike) -> Iterator[Contents]:
     """The contents of a file. One that cannot be read in parts, such as a pipe or a gzipped file, is read whole."""
+    register_input(path)
     with contextlib.ExitStack() as resources:
         slices = None
         # If it cannot be opened, reading it whole names the cause.

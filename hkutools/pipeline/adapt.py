@@ -14,6 +14,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.pass_alignment import Alignment, Words, prepare
 from hkutools.runtime.files import write_bytes
+from hkutools.runtime.overwrite_guard import allow_update
 from hkutools.training.adaptation import mllr_config
 from hkutools.training.adaptation.applying import Effect
 from hkutools.training.adaptation.cmllr import ConstrainedRegression
@@ -149,14 +150,19 @@ def save(inputs: Inputs, adapting: Adapting, output: Output) -> Summary:
             waiting[name] = data
         if summary.fit.frames:
             for path in list(waiting):
-                write_bytes(os.path.join(folder, path), waiting.pop(path), durable=True)
+                _write_transform(os.path.join(folder, path), waiting.pop(path))
             if config.flag("SAVESPKRMODELS", False):
                 save_models(_session_models(adapting, outcome, name), folder or ".", byte_order is not None, name)
     summary.fit.report_skipped()
     if one_file:
         path = os.path.join(folder, os.path.basename(one_file)) if folder else one_file
-        write_bytes(path, b"".join(together), durable=True)
+        _write_transform(path, b"".join(together))
     return summary
+
+
+def _write_transform(path: str, data: bytes) -> None:
+    allow_update(path, "transforms")
+    write_bytes(path, data, durable=True)
 
 
 def _checked_name(adapting: Adapting, outcome: Outcome, extension: str | None) -> str:

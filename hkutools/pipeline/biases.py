@@ -9,6 +9,7 @@ from hkutools.data.corpus import Corpus
 from hkutools.data.transcripts import model_chains
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
+from hkutools.runtime.overwrite_guard import check_conversions
 from hkutools.search.beam import Beam
 from hkutools.training.baum_welch.shards import Sharing, checked_update
 from hkutools.training.baum_welch.statistics import Fit
@@ -89,6 +90,7 @@ def estimate_from_pairs(inputs: Inputs, min_frames: float) -> Mapping:
 def write_compensated(inputs: Inputs) -> None:
     """The inputs are pairs of a source and the file that its compensated features go to."""
     sources, targets = inputs.pairs()
+    check_conversions(([source.path], target.path) for source, target in zip(sources, targets, strict=True))
     export(inputs.corpus(sources), [target.path for target in targets])
 
 

@@ -13,6 +13,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.journal import write_together
+from hkutools.runtime.outputs import check_output_file
 from hkutools.training.editing.models.script import Edited, Settings, run_script
 
 
@@ -29,6 +30,9 @@ def edit_models(
         raise UsageError("give the edit script either as a file or as text")
     source = "the edit script" if script is None else os.fspath(script)
     edits = parse_edit_script(read_text(source) if text is None else text, source)
+    for edit in edits:
+        if edit.command in ("CO", "ST"):
+            check_output_file(edit.file)
     if config is not None:
         hmms = replace(hmms, saving=saving_settings(config))
     with many_objects():

@@ -18,6 +18,8 @@ from hkutools.formats.features import Features
 from hkutools.formats.labels.transcript import Label
 from hkutools.formats.lists.script import Copy, Source
 from hkutools.pipeline.excerpt import Excerpt, labels_between, shifted
+from hkutools.runtime.outputs import check_some_output_file
+from hkutools.runtime.overwrite_guard import check_conversions
 from hkutools.runtime.parallel.processes import Processes
 from hkutools.runtime.parallel.workers import OWN_STREAMS, Workers, split
 
@@ -65,6 +67,8 @@ def _convert_each(job: Extraction, sources: Sequence[Source]) -> list[Audio | Fe
 def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> list[Alternatives]:
     """Write every target that can be made, and return their labels. Any others are named, and an error is raised."""
     independent = _independent(copies)
+    check_conversions(([source.path for source in sources], target.path) for sources, target in copies)
+    check_some_output_file(target.path for _, target in copies)
     tasks = split(copies, FILES_PER_TASK) if independent else [copies]
     write = _write_in_groups if independent else _write_in_turn
     if workers.remote and not _repeatable(copies):

@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from hkutools.errors import HkuError
+from hkutools.runtime.overwrite_guard import check_not_input, check_not_recording, register_input, register_written
+from hkutools.runtime.recordings import file_head
 
 PathLike = str | os.PathLike[str]
 
@@ -23,7 +25,8 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The bytes of a file, as they are."""
+    """Read a whole file, and register it as an input of the running command."""
+    register_input(path)
     try:
         with open(path, "rb", buffering=0) as stream:
             return stream.read()
@@ -39,6 +42,7 @@ def read_bytes(path: PathLike) -> bytes:
 def atomic_writer(path: PathLike, durable: bool = False) -> Iterator[BinaryIO]:
     """Yield a stream whose bytes take the name `path` only if the block ends without error.
 
+    It never replaces an input of the running command, or a recording (see overwrite_guard.py).
     Missing folders are made. Devices and pipes, such as /dev/stdout, are written directly.
     A `durable` file is on the disk before it replaces the old one, so a power cut leaves one of the two.
     That costs milliseconds: it is for models and the like, not for each of thousands of feature files.
@@ -51,6 +55,9 @@ def atomic_writer(path: PathLike, durable: bool = False) -> Iterator[BinaryIO]:
             with open(target, "ab") as device:
                 yield device
             return
+        replacing = os.path.exists(target)
+        if replacing:
+            check_not_input(path)
         target = os.path.realpath(target) if os.path.islink(target) else target
         folder, name = os.path.split(target)
         if folder and not os.path.isdir(folder):
@@ -62,7 +69,11 @@ def atomic_writer(path: PathLike, durable: bool = False) -> Iterator[BinaryIO]:
                 yield stream
                 if durable:
                     sync_file(stream)
+            if replacing:
+                check_not_input(path)  # again, as the block may have read it
+                check_not_recording(os.fspath(path), *file_head(partial))
             os.replace(partial, target)
+            register_written(os.fspath(path))
             if durable:
                 sync_folder(folder)
         except BaseException:
@@ -103,6 +114,7 @@ def _write_new(target: str, data: bytes) -> bool:
             os.close(handle)
     except OSError, ValueError:
         return False
+    register_written(target)
     return True
 
 

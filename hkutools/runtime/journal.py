@@ -15,6 +15,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from hkutools.errors import HkuError, located, log
 from hkutools.runtime.files import is_stream, make_folder, read_bytes, sync_file, sync_folder, write_bytes
+from hkutools.runtime.overwrite_guard import Content, check_not_input, check_not_recording, register_input
+from hkutools.runtime.recordings import HEAD_BYTES
 
 PREVIOUS = ".hku-previous"
 _STAGING = ".hku-staging"
@@ -22,8 +24,9 @@ _STAGING = ".hku-staging"
 Contents = Iterable[tuple[str, bytes]]  # the names and bytes of a folder's files
 
 
-def read_consistent(path: str) -> bytes:
-    """Read a file as it was after the last save that finished."""
+def read_consistent(path: str, content: Content | None = None) -> bytes:
+    """Read a file as it was after the last save that finished. With its `content`, it may be updated in place."""
+    register_input(path, content)
     folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
     previous = os.path.join(folder, PREVIOUS, name)
     if not os.path.isfile(previous):
@@ -37,11 +40,15 @@ def read_consistent(path: str) -> bytes:
 
 def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] | None = None) -> None:
     """Write all the files or none. `streamed` gives more by folder, and holds one at a time in memory."""
-    folders = {os.path.realpath(folder): [contents] for folder, contents in (streamed or {}).items()}
+    streams = (streamed or {}).items()
+    folders: dict[str, list[Contents]] = {
+        os.path.realpath(name): [_checked(name, contents)] for name, contents in streams
+    }
     for path, data in files.items():
         if is_stream(path) or "\0" in os.fspath(path):
             write_bytes(path, data)
             continue
+        _check_replaceable(os.fspath(path), data)
         folder, name = os.path.split(os.path.realpath(path))
         folders.setdefault(folder, []).append([(name, data)])
     if len(files) == 1 and folders and not streamed and not os.path.isdir(os.path.join(folder, PREVIOUS)):
@@ -66,6 +73,18 @@ def write_together(files: Mapping[str, bytes], streamed: Mapping[str, Contents] 
                 sync_folder(folder)
     except OSError as error:
         raise HkuError(f"cannot write the models there: {error.strerror or error}", folder) from None
+
+
+def _check_replaceable(path: str, data: bytes) -> None:
+    if os.path.isfile(path):
+        check_not_input(path)
+        check_not_recording(path, data[:HEAD_BYTES], len(data))
+
+
+def _checked(folder: str, contents: Contents) -> Contents:
+    for name, data in contents:
+        _check_replaceable(os.path.join(folder, name), data)
+        yield name, data
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
-"""Checks that let a long stage stop at its start, if its results could not be saved at its end. They write nothing."""
+"""Checks that let a command stop before its work if its results could not be saved. They write nothing."""
 
 import os
+from collections.abc import Iterable
 
 from hkutools.errors import HkuError
 from hkutools.runtime.files import is_stream
@@ -18,11 +19,27 @@ def check_output_file(path: str | None) -> None:
         return
     if os.path.isdir(path) or path.endswith(os.sep):
         raise HkuError("cannot write it: this is a folder; name a file", path)
+    if "\0" in path:
+        raise HkuError(f"{path!r} cannot be a file name")
     if not is_stream(path):
         _check_folder(os.path.dirname(os.path.realpath(path)), path)
 
 
+def check_some_output_file(paths: Iterable[str]) -> None:
+    """Stop if none of these files could be written. This is for a command that goes on past one that fails."""
+    first_error = None
+    for path in paths:
+        try:
+            return check_output_file(path)
+        except HkuError as error:
+            first_error = first_error or error
+    if first_error:
+        raise first_error
+
+
 def _check_folder(folder: str, output: str) -> None:
+    if "\0" in folder:
+        raise HkuError(f"{folder!r} cannot be a folder's name")
     existing = os.path.realpath(folder)
     while not os.path.exists(existing):
         existing = os.path.dirname(existing)

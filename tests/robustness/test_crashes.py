@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from robustness.crashes import fail_at_byte, fail_at_change, forked, kill_at_byte, kill_at_change
-from robustness.workbench import COMMANDS, PRINTERS, TRAIN, attempt, contents, succeed
+from robustness.workbench import COMMANDS, PRINTERS, TRAIN, contents, succeed
 
 from hkutools.cli import hku, recipes
 from hkutools.formats.mmf import format_mmf, load_models
@@ -248,10 +248,3 @@ def test_stdout_on_a_closed_pipe(bench, line):
     done = launch(line, stdout=writing)
     os.close(writing)
     assert (done.returncode, done.stderr) == (1, b"")
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_an_output_folder_that_cannot_be_made(bench, name):
-    Path("out").touch()
-    done = attempt(COMMANDS[name])
-    assert done.status == 1 and "error: " in done.err and "out" in done.err

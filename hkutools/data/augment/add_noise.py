@@ -13,6 +13,7 @@ from hkutools.errors import HkuError, log
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_wav
 from hkutools.formats.lists.script import Source, write_script
 from hkutools.formats.text import write_rows
+from hkutools.runtime.overwrite_guard import check_not_input
 from hkutools.runtime.parallel.workers import Workers, split
 
 CLEAN = "clean"
@@ -89,6 +90,9 @@ def add_noise(sources: Sequence[Source], plan: Plan, workers: Workers) -> None:
         for condition in job.conditions:
             folders.setdefault(plan.folder_of(condition), []).append((job.name, condition))
     for folder in folders:
+        for name in _LISTS:
+            check_not_input(os.path.join(folder, name))
+    for folder in folders:
         for stale in filter(os.path.isfile, (os.path.join(folder, name) for name in _LISTS)):
             try:
                 os.unlink(stale)
@@ -125,6 +129,7 @@ def _jobs(sources: Sequence[Source], plan: Plan) -> list[_Job]:
         for path in (path for condition in jobs[name].conditions for path in plan.paths(name, condition)):
             if os.path.exists(path) and os.path.realpath(path) in inputs:
                 raise HkuError("this input would be overwritten; choose another output folder", path)
+            check_not_input(path)  # such as a noise; other machines may do the writing
     return list(jobs.values())
 
 

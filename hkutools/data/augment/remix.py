@@ -24,6 +24,7 @@ from hkutools.formats.audio.waveform import Audio, write_wav
 from hkutools.formats.config.reader import Config
 from hkutools.formats.lists.script import Source, read_pairs
 from hkutools.formats.text import read_lines, split_names, write_text
+from hkutools.runtime.overwrite_guard import check_not_input, register_inputs
 from hkutools.runtime.parallel.workers import Workers, split
 
 _TRIES = 50
@@ -112,6 +113,9 @@ def remix(task: str, folder: str, workers: Workers, variety: Variety | None = No
             # The last folder stays `train`, so that the task's transcripts still match.
             place = f"{folder}/{copy + 1}" if copy else folder
             draws.append(_Draw(twin, copy, f"{place}/train/{name}"))
+    register_inputs(source.path for source in (*noisy, *(clean for clean, _ in twins)))
+    for path in (f"{folder}/extract.scp", *(f"{draw.stem}.wav" for draw in draws)):
+        check_not_input(path)
     job = _Job(noisy, [source for source, _ in twins], variety, FeatureReader(Config()))
     for _ in workers.map(_remix_some, job, split(draws, 64), "remixing"):
         pass

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from hkutools.errors import HkuError
 from hkutools.formats.text import read_lines, write_text
 from hkutools.runtime.files import PathLike
+from hkutools.runtime.overwrite_guard import register_inputs
 
 if TYPE_CHECKING:
     from hkutools.formats.audio.waveform import Audio
@@ -119,6 +120,7 @@ def gather(arguments: Sequence[str], script: str | None) -> list[Source]:
     sources = [parse_source(argument) for argument in arguments] + (read_script(script) if script else [])
     if not sources:
         raise HkuError("the script lists no files" if script else "no input files; name some, or use -S", script)
+    register_inputs(source.path for source in sources)
     return sources
 
 

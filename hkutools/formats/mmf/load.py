@@ -16,6 +16,7 @@ from hkutools.formats.mmf.save import saving_settings
 from hkutools.model.hmmset import FLOOR_NAME, HmmSet
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.journal import read_consistent
+from hkutools.runtime.overwrite_guard import register_input
 
 
 def load_models(
@@ -41,6 +42,7 @@ def load_models(
                 raise HkuError("no model file was given; name one with -H")
             return replace(pools.to_set(pools.models, files), saving=saving_settings(config))
 
+        register_input(model_list, "model list")  # CO may rewrite it
         entries = read_model_list(model_list)
         single_files = []
         missing: dict[str, ListedModel] = {}
@@ -52,7 +54,7 @@ def load_models(
             if not os.path.isfile(path) or path in files:
                 missing[entry.physical] = entry
                 continue
-            parse_file(read_consistent(path), path, pools, entry.physical)
+            parse_file(read_consistent(path, "models"), path, pools, entry.physical)
             if ("h", entry.physical) not in pools.macros:
                 raise HkuError(f'expected the model "{entry.physical}" in this file; correct its ~h line', path)
             single_files.append(path)
@@ -76,7 +78,7 @@ def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, 
     single_files = []
     if ("h", name) not in pools.macros:
         before = len(pools.hmms)
-        parse_file(read_consistent(path), path, pools, name)
+        parse_file(read_consistent(path, "models"), path, pools, name)
         single_files.append(path)
         added = {hmm.name for hmm in pools.hmms[before:]}
         if len(added) != 1:
@@ -100,7 +102,7 @@ def parse_mmf(data: bytes, path: str) -> HmmSet:
 def read_variance_floor(path: str) -> Floats:
     """(size,) the floor in a vFloors file, or in any model file."""
     pools = Pools()
-    parse_file(read_consistent(path), path, pools)
+    parse_file(read_consistent(path, "models"), path, pools)
     if ("v", FLOOR_NAME) not in pools.macros:
         raise HkuError(f'there is no ~v "{FLOOR_NAME}" here; hmm-init -f writes one, to vFloors', path)
     floor: Floats = pools.variances.table(pools.size)[pools.macros["v", FLOOR_NAME].index]
@@ -120,7 +122,7 @@ def _read_files(mmfs: Sequence[str], pools: Pools) -> list[str]:
     """Parse each file, once however often it is named. Returns their paths."""
     files = list(dict.fromkeys(os.fspath(path) for path in mmfs))
     for path in files:
-        parse_file(read_consistent(path), path, pools)
+        parse_file(read_consistent(path, "models"), path, pools)
     return files
 
 

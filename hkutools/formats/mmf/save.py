@@ -9,6 +9,7 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.mmf.writer import Writer, all_macros
 from hkutools.model.hmmset import HmmSet, Macro, Saving
 from hkutools.runtime.journal import Contents, write_together
+from hkutools.runtime.overwrite_guard import allow_update
 
 
 def saving_settings(config: Config) -> Saving:
@@ -40,6 +41,8 @@ def save_models(
     contents of other files, to be written in the same step, and `streamed` likewise by folder.
     """
     files = _format_files(hmms, out_dir, binary or hmms.saving.binary, extension, single_file)
+    for path in files:
+        allow_update(path, "models")
     taken = {os.path.abspath(path) for path in files} if along_with else set()
     for path, data in (along_with or {}).items():
         if os.path.abspath(path) in taken:

@@ -18,7 +18,7 @@ class TransformScanner(Scanner):
     @classmethod
     def open(cls, path: str, macro: str | None = None) -> TransformScanner:
         """Start on a file. If it defines one `macro`, such as ~a, start after the header, which may be left out."""
-        scanner = cls(read_consistent(path), path)
+        scanner = cls(read_consistent(path, "transforms"), path)
         if macro and scanner.token.startswith("~"):
             scanner.expect(macro)
             scanner.name()

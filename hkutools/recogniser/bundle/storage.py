@@ -12,6 +12,7 @@ from hkutools.formats.native import manifest as manifests
 from hkutools.formats.native.manifest import Checksum, Manifest, format_manifest, parse_manifest
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.journal import PREVIOUS, write_together
+from hkutools.runtime.overwrite_guard import check_not_input, register_inputs
 
 _CHUNK = 2**20
 _REMEDY = "copy the recogniser again, or make it anew with hku pack"
@@ -48,6 +49,7 @@ def read_stored(path: PathLike) -> Stored:
         raise HkuError(f"cannot read it: {error.strerror or error}", error.filename or path) from None
     if problems := [f"{os.path.join(path, name)}: {fault}; {_REMEDY}" for name, fault in faults.items() if fault]:
         raise HkuError("\n".join(problems))
+    register_inputs([path, *map(stored.path, [manifests.NAME, *stored.manifest.files])])
     return stored
 
 
@@ -120,6 +122,8 @@ def write_stored(path: PathLike, manifest: Manifest, contents: Mapping[str, byte
         return
     _check_nothing_lost(path, files)
     outdated = _earlier_names(path) - files.keys()
+    for name in outdated:
+        check_not_input(os.path.join(path, name))
     write_together({}, {path: files.items()})
     for name in outdated:
         with contextlib.suppress(OSError):

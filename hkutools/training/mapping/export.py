@@ -11,6 +11,7 @@ from hkutools.errors import HkuError, log
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.features import Features
 from hkutools.runtime.files import is_stream, write_bytes
+from hkutools.runtime.overwrite_guard import check_not_recording
 
 
 def _save(reader: FeatureReader, batch: Batch, targets: Sequence[str]) -> None:
@@ -26,6 +27,8 @@ def export(corpus: Corpus, targets: Sequence[str]) -> None:
         raise HkuError(f"is the target of {count} sources; give each its own", target)
     read = {_place(source.path) for source in corpus.sources}
     aside = {place: _hidden(place, "mapped") for place in places if place in read and not is_stream(place)}
+    for place in aside:
+        check_not_recording(place)
     # While this file exists, every result is whole, and is either aside or in place.
     digest = hashlib.sha256(os.fsencode("\n".join(sorted(aside)))).hexdigest()[:16]
     marker = _hidden(min(aside, default=""), digest)

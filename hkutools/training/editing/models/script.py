@@ -16,6 +16,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.model.items import TYPE_NAMES, Slot, select
 from hkutools.model.names import is_pattern
 from hkutools.model.parts import LinkedSet
+from hkutools.runtime.overwrite_guard import Content, allow_update, register_input
 from hkutools.training.editing.models import floors, mixtures, tying
 from hkutools.training.editing.models.clustering import cluster_states
 from hkutools.training.editing.models.forest import Forest
@@ -163,7 +164,7 @@ class _Editor:
                 tying.compact(linked)
                 physical_names = {name: str(model.name) for name, model in linked.models.items()}
                 listing = format_model_list(physical_names)
-                self.result.files[edit.file] = gzipped(listing) if self.settings.gzip_lists else listing
+                self._save(edit.file, gzipped(listing) if self.settings.gzip_lists else listing, "model list")
 
     def _cluster(self, edit: Edit, slots: list[Slot]) -> None:
         match edit.command:
@@ -198,9 +199,9 @@ class _Editor:
                 elif edit.file:
                     self.occupancies.load(self.linked, edit.file)
             case "LT":
-                self.forest.load(self._text(edit.file), edit.file)
+                self.forest.load(self._text(edit.file, "trees"), edit.file)
             case "ST":
-                self.result.files[edit.file] = self.forest.file()
+                self._save(edit.file, self.forest.file(), "trees")
             case "RC":
                 apart = [slot.part for slot in slots]
                 mask = self.settings.id_mask
@@ -222,9 +223,16 @@ class _Editor:
             gap = "  " if by_tree else " "
             self.result.shown.append(f" {edit.command}: Stats {now}{gap}{{ {so_far} total }}")
 
-    def _text(self, path: str) -> str:
+    def _save(self, path: str, data: bytes, content: Content) -> None:
+        """Keep a file to be written with the models. As in HHEd, it may replace the one that was loaded."""
+        allow_update(path, content)
+        self.result.files[path] = data
+
+    def _text(self, path: str, content: Content) -> str:
         """A file's text, which an earlier command may have made."""
+        if path not in self.result.files:
+            register_input(path, content)
         return decode_text(self.result.files[path], path) if path in self.result.files else read_text(path)
 
     def _model_list(self, path: str) -> dict[str, str]:
-        return {entry.logical: entry.physical for entry in parse_model_list(self._text(path), path)}
+        return {entry.logical: entry.physical for entry in parse_model_list(self._text(path, "model list"), path)}
