@@ -15,8 +15,7 @@ from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.errors import HkuError, log
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.config.reader import Config
-from hkutools.formats.grammar.hparse import build_network
-from hkutools.formats.grammar.syntax import parse_grammar
+from hkutools.formats.grammar.reader import compile_grammar
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_dictionary
 from hkutools.formats.slf.networks import read_slf
 from hkutools.pipeline.decode import Decoded, Prepared, Search, decode, prepare
@@ -62,7 +61,7 @@ class Recogniser:
         dictionary: An HTK dictionary file; or a dict of each word's models, as in {"two": "t uw"}, with a list of
             such strings for a word with several pronunciations.
         network: An HTK word network file. With neither it nor `grammar`, the recogniser can only align.
-        grammar: The text of a grammar, as net-build takes it, in place of `network`.
+        grammar: The text of a grammar (JSGF, HParse's notation, or a phrase on each line), in place of `network`.
         mapping: Compensate every utterance with this. Give it if the models were trained through it.
         adapt: Fit the mapping to each utterance and decode again, as `decode --adapt` does.
         config: Configuration files, or a dict of their keys.
@@ -105,7 +104,7 @@ class Recogniser:
         self._config = as_config(config, "decode")
         word_network = None if network is None else read_slf(network)
         if grammar is not None:
-            word_network = build_network(parse_grammar(grammar, "the grammar"))
+            word_network = compile_grammar(grammar)
         self._search = Search(
             dictionary=_dictionary(dictionary),
             network=word_network,

@@ -11,11 +11,10 @@ from hkutools.features import choice
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE, Audio
 from hkutools.formats.config.reader import Config, read_config
+from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.lists.script import Source
-from hkutools.formats.text import read_text
 from hkutools.pipeline import decode, lm_decode
 from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
-from hkutools.pipeline.grammar import compile_grammar
 from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import portable
 from hkutools.recogniser.bundle.contents import (
@@ -78,7 +77,7 @@ def pack(inputs: Inputs, parts: Parts) -> Bundle:
         sample_rate=sample_rate,
         system=_system(inputs, parts, _coding(coding, sample_rate, bool(parts.coding)), _use(use)),
         dictionary_source=parts.dictionary,
-        graph_source=compile_grammar(read_text(parts.grammar), parts.grammar) if parts.grammar else parts.network,
+        graph_source=read_grammar(parts.grammar) if parts.grammar else parts.network,
         lm_file=parts.lm,
         first_pass=replace(first.system) if first else None,
         speaker_transform=parts.speaker_transform,

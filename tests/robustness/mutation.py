@@ -111,6 +111,8 @@ TARGETS = {
     "dictionary": Target("dict", "decode nbest align mce labels rescore dictionary"),
     "network": Target("net", "decode nbest mce sample"),
     "grammar": Target("grammar", "net"),
+    "JSGF grammar": Target("*.gram", "jsgf"),
+    "phrases": Target("phrases", "phrases"),
     "audio config": Target("audio.cfg", "extract"),
     "coding config": Target("coding.cfg", "pack"),
     "config": Target("cfg", "reest vts compensated apply"),

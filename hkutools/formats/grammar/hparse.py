@@ -1,4 +1,4 @@
-"""HParse grammars as word networks.
+"""Compile a parsed HParse grammar to a word network.
 
 This is Glushkov's (1961) construction, a node for each occurrence of a word, except that each set of first
 or last words is one null node. So the network grows only as the grammar does, and since null nodes lead from
@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from hkutools.errors import HkuError
+from hkutools.formats.grammar.graph import reachable
 from hkutools.formats.grammar.loops import ContextLoop, loop_members
 from hkutools.formats.grammar.network import MAX_EXPANSION, NULL, WordNetwork
 from hkutools.formats.grammar.syntax import Expression, Grammar
@@ -18,7 +19,7 @@ MAX_SCORED_ARCS = 1_000_000
 
 
 def build_network(grammar: Grammar, probabilities: bool = False) -> WordNetwork:
-    """With `probabilities`, all that may follow a word is equally likely; otherwise every score is 0."""
+    """Compile a grammar. With `probabilities`, a word's successors are equally likely; otherwise every score is 0."""
     builder = _Builder(grammar)
     builder.measure(grammar.main, ())
     start = builder.node(None)
@@ -43,7 +44,7 @@ def build_network(grammar: Grammar, probabilities: bool = False) -> WordNetwork:
 
 
 class _Fragment(NamedTuple):
-    """Every path from `first` to `last` passes a word. `optional` says that no words at all will do too."""
+    """The sub-network of one expression. Every path from `first` to `last` passes a word; `optional` allows none."""
 
     first: int
     last: int
@@ -51,7 +52,7 @@ class _Fragment(NamedTuple):
 
 
 class _Builder:
-    """A graph under construction, with the sets of nodes that come after and before each node."""
+    """A graph under construction, with each node's successors (`after`) and predecessors (`before`)."""
 
     def __init__(self, grammar: Grammar) -> None:
         self.grammar = grammar
@@ -157,7 +158,7 @@ class _Builder:
 
     def simplify(self, start: int, end: int) -> None:
         """Drop the nodes that are on no path, and the null nodes that save no arcs."""
-        useful = _reached(start, self.after) & _reached(end, self.before)
+        useful = reachable(start, self.after) & reachable(end, self.before)
         if not useful:
             raise self.error("the grammar accepts nothing; check the contexts of its << >> loop", self.grammar.main)
         for node in set(range(len(self.words))) - useful:
@@ -180,7 +181,7 @@ class _Builder:
         return sources, targets
 
     def plain_arcs(self) -> list[tuple[int, int, float]]:
-        """The arcs as they are, with no scores."""
+        """All arcs, each with the score 0."""
         return [(source, target, 0.0) for source, targets in enumerate(self.after) for target in sorted(targets)]
 
     def uniform_arcs(self, start: int, end: int) -> list[tuple[int, int, float]]:
@@ -208,12 +209,3 @@ class _Builder:
                 arcs += [(source, hub, 0.0) for source in sources]
             arcs += [(hub, follower, math.log(1 / len(followers))) for follower in followers]
         return arcs
-
-
-def _reached(origin: int, links: list[set[int]]) -> set[int]:
-    seen, pending = {origin}, [origin]
-    while pending:
-        new = links[pending.pop()] - seen
-        seen |= new
-        pending += new
-    return seen

@@ -1,4 +1,4 @@
-"""The << >> loops of HParse grammars, in which the contexts of `left-centre+right` say what may follow what."""
+"""HParse's context-dependent loops, << >>, in which the contexts of `left-centre+right` restrict the sequence."""
 
 from typing import NamedTuple
 
@@ -19,12 +19,12 @@ class Member(NamedTuple):
     body: Expression
 
     def may_precede(self, other: Member) -> bool:
-        """Whether each is in the other's context."""
+        """Whether `other` is in this member's right context, and this member in its left context."""
         return _allows(self.right, other) and _allows(other.left, self)
 
 
 class ContextLoop:
-    """A loop's members, and by their places those that may start it, finish it, and follow each member."""
+    """A loop's members, with the indices of those that may start it, finish it, and follow each member."""
 
     def __init__(self, loop: Expression, grammar: Grammar) -> None:
         listed = loop_members(loop, grammar)
@@ -37,7 +37,7 @@ class ContextLoop:
         self.followers = [{place for place, other in placed if member.may_precede(other)} for member in self.members]
 
     def skipping(self, places: set[int], optional: set[int]) -> set[int]:
-        """These members, and all that are reached from them by skipping optional ones."""
+        """The members `places`, and all that can be reached from them by skipping optional members."""
         reached = set(places)
         pending = reached & optional
         while pending and len(reached) < len(self.members):
@@ -52,7 +52,7 @@ def _allows(context: set[str] | None, member: Member) -> bool:
 
 
 def loop_members(loop: Expression, grammar: Grammar) -> list[Member]:
-    """All that a loop lists, TLOOP_BEGIN and TLOOP_END included. A context or a centre may name a variable."""
+    """The members of a loop, TLOOP_BEGIN and TLOOP_END included. A context or a centre may name a variable."""
     variables = grammar.variables
     words = _alternatives(loop.parts[0], grammar)
     if len(words) > MAX_MEMBERS:

@@ -1,4 +1,4 @@
-"""Word networks: what a recogniser may hear, as a graph that may have loops."""
+"""Word networks: graphs, which may have loops, of the word sequences that the decoder may recognise."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class ArcTable(Sequence[Arc]):
 
 @dataclass
 class WordNetwork:
-    """Words on nodes (None for !NULL); arcs are (from, to, natural-log LM score).
+    """A word network, with words on its nodes (None for !NULL) and arcs of (source, target, natural-log LM score).
 
     No arc enters `start` or leaves `end`, and either may hold a word. `lines` is each node's line, or empty.
     """

@@ -1,4 +1,4 @@
-"""The text of an HParse grammar as a tree."""
+"""Parser of HParse's grammar notation, an extended BNF."""
 
 import re
 from collections.abc import Container, Iterator
@@ -17,7 +17,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">", "<<": ">"}
 
 
 class Expression(NamedTuple):
-    """`kind` is word, variable, sequence, choice, or an opening bracket: [ { < or <<.
+    """A node of the syntax tree. `kind` is word, variable, sequence, choice, or an opening bracket: [ { < or <<.
 
     `output` is what follows a word's %, which matters only to HTK 1: "" for %%, and None if there is no %.
     """
@@ -30,7 +30,7 @@ class Expression(NamedTuple):
 
 
 class Grammar(NamedTuple):
-    """As in HParse, every use of a variable means its last definition."""
+    """A parsed grammar. As in HParse, every use of a variable means its last definition."""
 
     main: Expression
     variables: dict[str, Expression]
@@ -49,7 +49,7 @@ def parse_grammar(text: str, path: str) -> Grammar:
 
 
 def _tokens(text: str, path: str, variables: Container[str]) -> Iterator[_Token]:
-    """The tokens, one at a time, as `variables` grows."""
+    """Tokenise lazily, since how a name with $ is split depends on the `variables` that are defined so far."""
     at = 0
     line = last_line = 1
     name_end = -1
@@ -89,7 +89,7 @@ def _unescaped(text: str) -> str:
 
 
 class _Parser:
-    """Recursive descent, with a method for each rule."""
+    """A recursive-descent parser, with a method for each construct."""
 
     def __init__(self, text: str, path: str) -> None:
         self.path = path

@@ -12,7 +12,7 @@ _WORD = re.compile(r"(>?)[ \t]*([^ \t\f\v]+)")
 
 
 def read_word_pairs(path: PathLike) -> dict[str, list[str]]:
-    """Each word's followers, in the order of the file. Every follower has an entry of its own."""
+    """Map each word to the words that may follow it, in the order of the file. Every follower must have an entry."""
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), read_text(path))
     followers: dict[str, list[str]] = {}
     first_use: dict[str, int] = {}
