@@ -245,7 +245,7 @@ def _check_distinct(files: Iterable[File]) -> None:
     names: dict[str, str] = {}
     for name, path, _ in files:
         if path and not is_stream(path) and (other := names.setdefault(os.path.realpath(path), name)) != name:
-            raise UsageError(f"both {other} and {name} would be saved as {path}; give each a name of its own")
+            raise UsageError(f"both {other} and {name} would be saved as {path}; give them different names")
 
 
 def _named_inputs(line: CommandLine, outputs: Iterable[File]) -> Iterator[tuple[str, Content | None]]:
