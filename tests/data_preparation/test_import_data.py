@@ -7,7 +7,7 @@ from data_folders import load, paths, rows, save, tone, transcripts
 
 from hkutools.data.corpora.data_folder import DataFolder, Entry
 from hkutools.errors import HkuError
-from hkutools.formats.labels.store import read_mlf
+from hkutools.formats.labels.store import LabelStore, read_mlf
 
 EXPECTED = {"a": "grüß gott", "b_c": "yes, please"}
 TABLES = {
@@ -209,3 +209,31 @@ def test_an_interrupted_move_does_not_look_finished(monkeypatch):
     assert not Path("d/train.scp").exists()
     build(folder)
     assert folder.is_whole()
+
+
+def test_common_voice_as_it_is_published(run):
+    headings = "client_id path sentence_id sentence sentence_domain up_votes down_votes age gender accents segment"
+    sentences = ['"Yes, he said', '"No" is all.', 'so it ends"', '"""Bye,"" said Al."', "plain"]
+    lines = [headings.replace(" ", "\t")]
+    for number, sentence in enumerate(sentences):
+        save(f"cv/clips/c{number}.wav", tone(300, 1))
+        lines.append(f"s{number % 2}\tc{number}.wav\tf00\t{sentence}\t\t2\t0\t\t\t\t")
+    Path("cv/train.tsv").write_text("\n".join(lines) + "\n")
+    run("import-data", "--train", "cv/train.tsv", "d")
+    store = LabelStore(["d/train.mlf"])
+    assert [" ".join(store.names(f"c{n}.wav")) for n in range(5)] == [*sentences[:3], '"Bye," said Al.', "plain"]
+    assert Path("d/utt2spk").read_text().split()[:4] == ["c0", "s0", "c1", "s1"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'audio\ttext\tspeaker\nwav/a.wav\t"yes\nplease"\tann\n',
+        'audio\ttext\nwav/a.wav\t"yes\nplease"\n',
+        'audio\ttext\nwav/a.wav\t"yes\tplease"\n',
+    ],
+)
+def test_a_quoted_cell_of_a_spreadsheets_tsv_may_hold_a_tab_or_a_line_end(run, table):
+    Path("my/t.tsv").write_text(table)
+    run("import-data", "--train", "my/t.tsv", "d")
+    assert transcripts("d/train.mlf") == {"a": "yes please"}

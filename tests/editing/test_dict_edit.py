@@ -119,7 +119,6 @@ def test_more_phones_than_a_byte_can_number(edit, count):
     [
         ({"s": "# nothing"}, "s: the dictionary is empty"),
         ({"s": "a x|b 1.5 y"}, "s:2: the probability of b"),
-        ({"s": "a x|b\u00a0y"}, "s:2: this line has no-break"),
         ({"s": "a x||" + "b" * 256 + " y"}, "s:3: a name may have up to 255 bytes"),
         ({"s": "a \\000"}, "s:1: a name cannot hold"),
         ({"global_ded": "AS sp|XX"}, "global.ded:2: unknown command XX"),

@@ -233,7 +233,7 @@ def test_dictionary(save):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a 1.5 x", "d:1: the prob"), ("a\u00a0x", "d:1: .*no-break"), ("", "empty")],
+    [("a 1.5 x", "d:1: the prob"), ("", "empty")],
 )
 def test_broken_dictionaries(save, text, message):
     with pytest.raises(HkuError, match=message):

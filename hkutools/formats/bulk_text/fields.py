@@ -34,9 +34,10 @@ def spans(starts: Ints, lengths: Ints) -> Ints:
 class Fields:
     """Field n is `data[starts[n]:ends[n]]`. Line n + 1 has `counts[n]` fields, from number `firsts[n]` on."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, text: str | None = None) -> None:
+        """Split the file `path`, or its `text` if that has been read already."""
         self.path = os.fspath(path)
-        self.text = encode_text(read_text(path)).translate(_BLANKS)
+        self.text = encode_text(read_text(path) if text is None else text).translate(_BLANKS)
         # The padding lets a window of any field's width start at any field.
         self.data = np.frombuffer(bytearray().join([b"\n", self.text, b"\n", b" " * MAX_FIELD]), np.uint8)
         self._line_ends = np.flatnonzero(self.data == ord("\n"))
@@ -92,8 +93,8 @@ class Fields:
         """A view of the data in which an item starts at each byte."""
         return np.ndarray(len(self.data) - MAX_FIELD + 1, dtype, self.data.data, strides=(1,))
 
-    def unquote(self) -> None:
-        """Undo quotes and backslashes. That makes no line longer, so each is rewritten where it stands."""
+    def unquote(self, only: Ints | None = None) -> None:
+        """Undo quotes and backslashes in place, which makes no line longer. `only` limits that to these lines."""
         marked: list[Ints] = [np.flatnonzero(self.data == ord("\\"))] if b"\\" in self.text else []
         if b"'" in self.text or b'"' in self.text:
             marked.append(self.starts[self.start_with(slice(None), b"'\"")])
@@ -101,6 +102,8 @@ class Fields:
             return
         lines = np.unique(np.searchsorted(self._line_ends, np.concatenate(marked)) - 1)
         lines = lines[self.counts[lines] > 0]
+        if only is not None:
+            lines = np.intersect1d(lines, only)
         data, starts, ends = self.data.data, self.starts.data, self.ends.data
         for line, first, count in zip(*np.stack([lines, self.firsts[lines], self.counts[lines]]).tolist(), strict=True):
             at = starts[first]

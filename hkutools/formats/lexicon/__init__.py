@@ -1,1 +1,1 @@
-"""Pronunciation dictionaries and their edit scripts."""
+"""Pronunciation dictionaries and lexicons, word look-up, and HDMan's edit scripts."""

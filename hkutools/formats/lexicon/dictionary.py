@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.labels.transcript import NUMBER
-from hkutools.formats.text import read_lines, split_names, unicode_forms
+from hkutools.formats.lexicon.dialects import read_dictionary_text
+from hkutools.formats.text import numbered_lines, split_names, unicode_forms
 from hkutools.runtime.files import PathLike
 
 # Nearly every line of a large dictionary: plain ASCII with no quoting, output symbol or probability.
@@ -16,7 +17,7 @@ _PLAIN_ENTRY = re.compile(r"[A-Za-z][!-\[\]-~]*[ \t]+[A-Za-z][A-Za-z0-9_ ]*")
 
 
 class Pronunciation(NamedTuple):
-    """`output` is what a recogniser prints for the word; "" prints nothing. `phones` may be empty."""
+    """One dictionary entry. `output` is what a recogniser prints for the word, and may be "". `phones` may be empty."""
 
     word: str
     output: str
@@ -27,7 +28,7 @@ class Pronunciation(NamedTuple):
 
 @dataclass
 class Dictionary:
-    """Each word's pronunciations, and the file that they came from."""
+    """A pronunciation dictionary: each word's entries, and the file that they came from."""
 
     path: str
     words: dict[str, list[Pronunciation]]
@@ -38,9 +39,9 @@ class Dictionary:
 
 
 def read_dictionary(path: PathLike) -> Dictionary:
-    """Each word's pronunciations keep the order of the file, which need not be sorted."""
+    """Read a dictionary, which need not be sorted. Each word's pronunciations keep the order of the file."""
     words: dict[str, list[Pronunciation]] = {}
-    for line, text in read_lines(path):
+    for line, text in numbered_lines(read_dictionary_text(path).text):
         if _PLAIN_ENTRY.fullmatch(text):
             word, *phones = text.split()
             entry = Pronunciation(word, word, 1.0, tuple(map(sys.intern, phones)), line)
@@ -53,10 +54,8 @@ def read_dictionary(path: PathLike) -> Dictionary:
 
 
 def parse_pronunciation(fields: list[str], path: PathLike, line: int) -> Pronunciation:
-    """The entry with these fields. The output symbol and the probability may come in either order."""
+    """Parse the fields of one entry. The output symbol and the probability may come in either order."""
     word, *rest = fields
-    if not rest and ("\u00a0" in word or "\u3000" in word) and len(word.split()) > 1:
-        raise HkuError("this line has no-break or wide spaces; put plain spaces between its fields", path, line)
     output = probability = None
     while rest:
         if output is None and rest[0].startswith("[") and rest[0].endswith("]"):
@@ -74,7 +73,8 @@ def parse_pronunciation(fields: list[str], path: PathLike, line: int) -> Pronunc
 
 
 def _is_probability(fields: list[str]) -> bool:
-    """Whole-word models are often called 0 to 9, so the only whole number that counts is a 1 before phones."""
+    """Whether the first of the fields is a pronunciation probability."""
+    # Whole-word models are often called 0 to 9, so the only whole number that counts is a 1 before phones.
     if fields[0].isdigit():
         return fields[0] == "1" and len(fields) > 1
     return NUMBER.match(fields[0]) is not None

@@ -1,4 +1,4 @@
-"""Dictionary edit scripts: a command and its arguments on each line."""
+"""HDMan's dictionary edit scripts (.ded files): a command and its arguments on each line."""
 
 import os
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ _COMMANDS = {
 
 
 class Edit(NamedTuple):
-    """One command. Names are bytes, since a dictionary is sorted and laid out by its bytes."""
+    """One command of an edit script. Its arguments are bytes, since HDMan sorts and pads names by their bytes."""
 
     name: str
     arguments: tuple[bytes, ...]
@@ -44,7 +44,7 @@ class Edit(NamedTuple):
 
 @dataclass
 class DictionaryScript:
-    """The edits in order, and the declarations, which hold wherever they stand."""
+    """A parsed edit script: its edits in order, and its DC and IR declarations, which apply to the whole script."""
 
     path: str
     edits: list[Edit] = field(default_factory=list)
@@ -53,12 +53,12 @@ class DictionaryScript:
 
 
 def command_summary() -> str:
-    """What -Q prints."""
+    """A line of help for each edit command."""
     return "\n".join(f"{name} {usage:<9}  {meaning}" for name, (usage, meaning) in _COMMANDS.items())
 
 
 def read_dictionary_script(path: PathLike) -> DictionaryScript:
-    """Read a script. A context that is defined twice keeps its first meaning, as in HDMan."""
+    """Read an edit script. A context that is defined twice keeps its first meaning, as in HDMan."""
     script = DictionaryScript(os.fspath(path))
     for line, text in read_lines(path):
         fields = split_names(text)

@@ -1,4 +1,4 @@
-"""A dictionary as a source for editing: in any order, with comments, and perhaps in CMUdict's manner.
+"""A source dictionary for dict-edit (HDMan). It may be unsorted, have comments, or follow CMUdict's conventions.
 
 A source may have a million lines, of which few are wanted. So only the words are picked out at first.
 """
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hkutools.arrays import Bools, Ints
 from hkutools.errors import HkuError, log
 from hkutools.formats.bulk_text.fields import Fields, Names, as_text
+from hkutools.formats.lexicon.dialects import COMMENT_MARKS, read_dictionary_text
 from hkutools.formats.lexicon.dictionary import parse_pronunciation
 from hkutools.formats.lexicon.published import NUMBERED
 from hkutools.formats.text import encode_text
@@ -26,16 +27,16 @@ _NUMBER_STARTS = b"+-.0123456789"
 
 
 class SourceLayout(NamedTuple):
-    """How a source is read."""
+    """The options for reading a source dictionary."""
 
     comment_marks: str = "#"  # each of these characters starts a comment line
     header_lines: int = 0
     raw: bool = False  # quotes and backslashes mean nothing
-    cmu: bool | None = None  # None tells it from the content
+    cmu: bool | None = None  # whether it follows CMUdict's conventions; None decides by the content
 
 
 class Entries(NamedTuple):
-    """Parsed lines. An entry's phones are `phone_counts` fields of its source, from `first_phones` on."""
+    """Dictionary entries as parallel arrays. An entry's phones are `phone_counts` fields, from `first_phones` on."""
 
     words: Names
     outputs: Names
@@ -45,14 +46,14 @@ class Entries(NamedTuple):
 
 
 class DictionarySource(NamedTuple):
-    """`words` is sorted, and `lines` gives the index of the line that each stands on."""
+    """A source dictionary with unparsed entries. `words` is sorted, and `lines` has each one's line index."""
 
     fields: Fields
     words: Names
     lines: Ints
 
     def entries(self, wanted: Bools) -> Entries:
-        """Parse the lines of the words that are marked. The usual forms are taken together, and the rest singly."""
+        """Parse the entries of the `wanted` words. The usual forms are parsed as arrays, and the rest line by line."""
         fields, words, lines = self.fields, self.words, self.lines
         if not wanted.all():
             words, lines = words[wanted], lines[wanted]
@@ -86,7 +87,7 @@ class DictionarySource(NamedTuple):
 
 
 def replaced(names: Names, rows: Ints, new: Names) -> Names:
-    """`names` with new ones in these rows: a copy, made wider if need be."""
+    """A copy of `names` with `new` in these rows, widened if the new names are longer."""
     if not len(rows):
         return names
     names = names.astype(np.promote_types(names.dtype, new.dtype))
@@ -102,15 +103,16 @@ def in_case(names: Names, command: str) -> Names:
 
 def read_source(path: PathLike, layout: SourceLayout, case: str | None = None) -> DictionarySource:
     """Read a source. With the `case` UW or LW, the words are put in that case before they are sorted."""
-    fields = Fields(path)
+    marks = (*COMMENT_MARKS, *layout.comment_marks)
+    text, rewritten = read_dictionary_text(path, raw=layout.raw, comment_marks=marks)
+    fields = Fields(path, text)
     fields.counts[: layout.header_lines] = 0
     lines = np.flatnonzero(fields.counts)
     fields.counts[lines[fields.start_with(fields.firsts[lines], encode_text(layout.comment_marks))]] = 0
     cmu = _looks_like_cmudict(fields, case) if layout.cmu is None else layout.cmu
+    fields.unquote(np.array(rewritten, int) if cmu or layout.raw else None)
     if cmu:
         _drop_cmu_marks(fields)
-    elif not layout.raw:
-        fields.unquote()
     lines = np.flatnonzero(fields.counts)
     if not len(lines):
         raise HkuError("the dictionary is empty; write a word and its phones on each line", path)
@@ -139,7 +141,7 @@ def _cmu_comment_lines(fields: Fields) -> list[int]:
 
 
 def _variants(fields: Fields) -> dict[int, re.Match[bytes]]:
-    """The first fields that have the form WORD(2), by their numbers."""
+    """The headwords of the form WORD(2), by field index."""
     words = fields.firsts[fields.counts > 0]
     words = words[fields.end_with(words, b")")]
     matches = map(_VARIANT.fullmatch, fields.names(words).tolist())
@@ -157,7 +159,10 @@ def _drop_cmu_marks(fields: Fields) -> None:
 
 
 def _looks_like_cmudict(fields: Fields, case: str | None) -> bool:
-    """HDMan takes WORD(2) for a word of its own. A source that it reads properly must give the same here."""
+    """Whether a source follows CMUdict's conventions.
+
+    HDMan takes WORD(2) for a word of its own, so a source that HDMan can read is not taken for CMUdict.
+    """
     text = fields.text
     if b";" in text and _cmu_comment_lines(fields):
         return True

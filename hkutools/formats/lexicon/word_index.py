@@ -1,68 +1,72 @@
-"""A dictionary or lexicon from which few words are wanted: only their lines are parsed, and letter case is no bar."""
+"""An index of a dictionary or lexicon for case-insensitive look-up. A line is parsed only when its word is wanted."""
 
 import os
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 
-from hkutools.errors import HkuError, appearance
-from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, parse_pronunciation
-from hkutools.formats.lexicon.published import unnumbered, without_comment
-from hkutools.formats.text import read_text, split_names, unicode_forms
+from hkutools.errors import HkuError
+from hkutools.formats.lexicon.dialects import read_dictionary_text
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.formats.lexicon.published import CMU_COMMENT, parse_lexicon_line, unnumbered
+from hkutools.formats.lexicon.spelling import best_spellings, fold, loose_key
+from hkutools.formats.text import split_names
 from hkutools.runtime.files import PathLike
 
 
-def folded(word: str) -> str:
-    """What is left of a word when letter case, the form of its accents, and Latin-1 or UTF-8 do not count."""
-    return word.lower() if word.isascii() else unicodedata.normalize("NFC", appearance(word).casefold())
-
-
 class WordIndex(Mapping[str, list[Pronunciation]]):
-    """Each folded word's pronunciations, under any spelling."""
+    """Maps each folded word (see `fold`) to the pronunciations of all its spellings."""
 
     def __init__(self, path: str, lines: Mapping[str, list[int]], entry: Callable[[int], Pronunciation]) -> None:
-        """`lines` gives each folded word's places, and `entry` the pronunciation at one."""
+        """`lines` maps each folded word to the indices of its entries, and `entry` parses the entry at an index."""
         self.path = path
         self._lines = lines
         self._entry = entry
 
     @classmethod
-    def read(cls, path: PathLike) -> WordIndex:
-        """Index a file of HTK's dictionary lines, perhaps with CMUdict's comments and its `WORD(2)`."""
-        texts = read_text(path).split("\n")
+    def read(cls, path: PathLike, published: bool = False) -> WordIndex:
+        """Index a dictionary file, or with `published` a user's lexicon (see `read_dictionary_text`)."""
+        texts = read_dictionary_text(path, published=published).text.split("\n")
         lines: dict[str, list[int]] = {}
-        for place, text in enumerate(texts):
+        for index, text in enumerate(texts):
             word = text.partition(" ")[0]
             if not word.isalpha():
                 fields = split_names(text)
-                if not fields or fields[0].startswith(";;;"):
+                if not fields or fields[0].startswith(CMU_COMMENT):
                     continue
                 word = unnumbered(fields[0])
-            lines.setdefault(folded(word), []).append(place)
+            lines.setdefault(fold(word), []).append(index)
         if not lines:
             raise HkuError("it is empty; write a word and its phones on each line", path)
-
-        def entry(place: int) -> Pronunciation:
-            word, *fields = split_names(texts[place])
-            return parse_pronunciation([unnumbered(word), *without_comment(fields)], path, place + 1)
-
-        return cls(os.fspath(path), lines, entry)
+        return cls(os.fspath(path), lines, lambda index: parse_lexicon_line(texts[index], path, index + 1))
 
     @classmethod
     def of(cls, dictionary: Dictionary) -> WordIndex:
         """Index a dictionary that is in memory."""
         entries = [entry for own in dictionary.words.values() for entry in own]
         lines: dict[str, list[int]] = {}
-        for place, entry in enumerate(entries):
-            lines.setdefault(folded(entry.word), []).append(place)
+        for index, entry in enumerate(entries):
+            lines.setdefault(fold(entry.word), []).append(index)
         return cls(dictionary.path, lines, entries.__getitem__)
 
     def find(self, word: str) -> list[Pronunciation]:
-        """The pronunciations of the word as it is spelt, or failing that in any letter case. There may be none."""
-        entries = self.get(folded(word), [])
-        return [entry for entry in entries if entry.word in unicode_forms(word)] or entries
+        """The pronunciations of the word as it is spelt, or else of its closest other spellings. There may be none."""
+        key = loose_key(fold(word))
+        keys = [key, *self._by_loose_key.get(key, ())]
+        entries = [self._entry(index) for one in keys for index in self._lines.get(one, ())]
+        spellings = best_spellings(word, [entry.word for entry in entries]) if entries else []
+        return [entry for entry in entries if entry.word in spellings]
+
+    @cached_property
+    def _by_loose_key(self) -> dict[str, list[str]]:
+        """The keys that have vowel points or a dotless i, under their `loose_key`."""
+        keys: dict[str, list[str]] = {}
+        for key in self._lines:
+            if not key.isascii() and (loose := loose_key(key)) != key:
+                keys.setdefault(loose, []).append(key)
+        return keys
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
-        return [self._entry(place) for place in self._lines[word]]
+        return [self._entry(index) for index in self._lines[word]]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._lines)
@@ -72,5 +76,5 @@ class WordIndex(Mapping[str, list[Pronunciation]]):
 
 
 def as_index(lexicon: PathLike | WordIndex | None) -> WordIndex | None:
-    """A lexicon that was given as its file, as its index, or not at all."""
-    return WordIndex.read(lexicon) if isinstance(lexicon, str | os.PathLike) else lexicon
+    """Index a user's lexicon if it is given as a path. An index or None is returned as it is."""
+    return WordIndex.read(lexicon, published=True) if isinstance(lexicon, str | os.PathLike) else lexicon

@@ -1,4 +1,4 @@
-"""Tables of audio paths and transcripts, as spreadsheets, scripts and people write them."""
+"""Tables of audio paths and transcripts: CSV and TSV files, Common Voice's tables, and plain lists."""
 
 import csv
 import os
@@ -6,7 +6,7 @@ import re
 
 from hkutools.errors import HkuError, log
 from hkutools.formats.lists.listing import Listed, find_audio, parse_span
-from hkutools.formats.text import decode_text
+from hkutools.formats.text import decode_text, split_words
 from hkutools.runtime.files import read_bytes
 
 # Headings, in lower case and without blanks or punctuation.
@@ -36,7 +36,11 @@ COLUMNS = {
 _MEANING = {heading: column for column, headings in COLUMNS.items() for heading in headings}
 _DELIMITERS = "\t,;|"
 _MAX_TITLE_LINES = 20
-_NUMBERED = list[tuple[int, list[str]]]
+# Common Voice's tables name only the file, which lies in clips/, or for spontaneous speech in audios/.
+_AUDIO_SUBFOLDERS = ("clips", "audios")
+_QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
+
+type _Rows = list[tuple[int, list[str]]]  # each row's line number and cells
 
 
 def read_table(path: str) -> list[Listed]:
@@ -45,7 +49,7 @@ def read_table(path: str) -> list[Listed]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise HkuError("this is a spreadsheet's own file; save it as CSV", path)
     lines = decode_text(data, path).split("\n")
-    folders = [os.path.dirname(path), ""]
+    folders = [os.path.dirname(path), "", *(os.path.join(os.path.dirname(path), sub) for sub in _AUDIO_SUBFOLDERS)]
     columns, rows = _with_headings(lines, folders, path) or (["audio", "text"], _plain_rows(lines, folders, path))
     utterances = []
     for number, cells in rows:
@@ -63,19 +67,20 @@ def read_table(path: str) -> list[Listed]:
 def _utterance(row: dict[str, str], folders: list[str], path: str, line: int) -> Listed:
     def audio(column: str) -> str:
         name = row.get(column, "")
-        if found := find_audio(name, folders):
+        # The first Common Voice releases leave out the extension.
+        if found := find_audio(name, folders) or find_audio(f"{name}.mp3", folders):
             return found
         if re.search("[\udc80-\udcff]", name):
             raise HkuError(f"no audio file {name!r}, and the table is not UTF-8; save it as UTF-8", path, line)
-        raise HkuError(f"no audio file {name!r} in the table's folder or the working directory", path, line)
+        raise HkuError(f"no audio file {name!r} in the table's folder, its clips/ or the working directory", path, line)
 
     noisy, twin = audio("audio"), audio("clean") if row.get("clean") else None
     name = row.get("name") or os.path.splitext(os.path.basename(noisy))[0]
     span = parse_span(row.get("start", ""), row.get("end", ""), path, line)
-    return Listed(name, noisy, row["text"].split(), row.get("speaker"), row.get("condition"), twin, *span)
+    return Listed(name, noisy, split_words(row["text"]), row.get("speaker"), row.get("condition"), twin, *span)
 
 
-def _with_headings(lines: list[str], folders: list[str], path: str) -> tuple[list[str], _NUMBERED] | None:
+def _with_headings(lines: list[str], folders: list[str], path: str) -> tuple[list[str], _Rows] | None:
     for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for delimiter in _DELIMITERS + " ":
             headings = line.split() if delimiter == " " else line.split(delimiter)
@@ -95,8 +100,8 @@ def _with_headings(lines: list[str], folders: list[str], path: str) -> tuple[lis
     return None
 
 
-def _plain_rows(lines: list[str], folders: list[str], path: str) -> _NUMBERED:
-    """The delimiter is whichever ends the first path."""
+def _plain_rows(lines: list[str], folders: list[str], path: str) -> _Rows:
+    """The rows of a table with no headings. The delimiter is whichever one ends the first path."""
     kept = [(number, line.strip()) for number, line in enumerate(lines, 1) if _has_content(line)]
     if not kept:
         return []
@@ -119,7 +124,31 @@ def _has_content(line: str) -> bool:
     return bool(text) and not text.startswith(("# ", "sep="))
 
 
-def _cells(lines: list[str], skip: int, delimiter: str, path: str) -> _NUMBERED:
+def _unquoted_tsv(lines: list[str], skip: int) -> _Rows | None:
+    """The rows of a TSV file in which every line has all the cells, or None if a quoted cell holds a tab or newline.
+
+    In Common Voice a quotation mark is part of the sentence and may be unpaired, though some sentences are quoted as
+    in CSV. So a cell is unquoted only if the whole of it has that form.
+    """
+    rows = [(number, line.split("\t")) for number, line in enumerate(lines[skip:], skip + 1) if _has_content(line)]
+    width = lines[skip - 1].count("\t") + 1 if skip and "\t" in lines[skip - 1] else 2
+    for _, cells in rows:
+        opened = [at for at, cell in enumerate(cells) if cell.lstrip().startswith('"') and cell.count('"') % 2]
+        stops_in_a_quote = len(cells) - 1 in opened and len(cells) < width
+        if len(cells) < 2 or stops_in_a_quote or (opened and len(cells) > width):
+            return None
+    return [(number, [_unquoted(cell.strip()) for cell in cells]) for number, cells in rows]
+
+
+def _unquoted(cell: str) -> str:
+    quoted = _QUOTED_CELL.fullmatch(cell)
+    return quoted[1].replace('""', '"').strip() if quoted else cell
+
+
+def _cells(lines: list[str], skip: int, delimiter: str, path: str) -> _Rows:
+    """Split the lines after the first `skip` into cells."""
+    if delimiter == "\t" and (rows := _unquoted_tsv(lines, skip)):
+        return rows
     reader = csv.reader((f"{line}\n" for line in lines[skip:]), delimiter=delimiter, skipinitialspace=True)
     rows, number = [], skip + 1
     try:

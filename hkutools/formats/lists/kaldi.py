@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from hkutools.errors import HkuError
 from hkutools.formats.lists.listing import Listed, find_audio, parse_span
-from hkutools.formats.text import read_lines
+from hkutools.formats.text import read_lines, split_words
 
 
 def read_kaldi(folder: str) -> list[Listed]:
-    """The folder's utterances, in the order of its `text`."""
+    """Read a Kaldi data folder's utterances, in the order of its `text`."""
     wav_scp, text, segments, utt2spk = (os.path.join(folder, n) for n in ("wav.scp", "text", "segments", "utt2spk"))
     # Kaldi's paths are relative to its recipe, which by custom is two folders up.
     roots = ["", folder, os.path.join(folder, os.pardir, os.pardir)]
@@ -29,12 +29,12 @@ def read_kaldi(folder: str) -> list[Listed]:
         speaker = speakers.get(key, (0, None))[1]
         if speakers and not speaker:
             raise HkuError(f"no speaker for {key}; add one", utt2spk)
-        utterances.append(replace(spans[key], name=key, words=words.split(), speaker=speaker))
+        utterances.append(replace(spans[key], name=key, words=split_words(words), speaker=speaker))
     return utterances
 
 
 def _read_map(path: str) -> dict[str, tuple[int, str]]:
-    """Each line's key, with the line's number and the rest of it."""
+    """Map each line's first field to the line's number and the rest of its text."""
     entries: dict[str, tuple[int, str]] = {}
     for number, line in read_lines(path):
         key, *rest = line.split(None, 1) or [""]

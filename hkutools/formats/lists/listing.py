@@ -1,4 +1,4 @@
-"""An utterance as another corpus lists it: the common result of reading a table or a Kaldi folder."""
+"""An utterance of a corpus that is to be imported, as read from a table or a Kaldi data folder."""
 
 import math
 import os
@@ -10,7 +10,10 @@ from hkutools.errors import HkuError
 
 @dataclass(frozen=True)
 class Listed:
-    """`start` and `end` are in seconds, and hold for `twin`, the clean version, too."""
+    """One listed utterance: its audio file, its transcript, and what else the corpus says of it.
+
+    `twin` is the clean version of the audio, in stereo data. `start` and `end` are in seconds, and apply to both files.
+    """
 
     name: str
     audio: str
@@ -33,7 +36,7 @@ def find_audio(name: str, folders: Sequence[str]) -> str | None:
 
 
 def parse_span(start: str, end: str, path: str, line: int) -> tuple[float, float | None]:
-    """Times in seconds, with a decimal point or comma. An end that is empty or -1 is the file's."""
+    """Parse a segment's times in seconds, with a decimal point or comma. An empty end, or -1, is the file's end."""
     try:
         first, last = float(start.replace(",", ".") or 0), float(end.replace(",", ".") or -1)
     except ValueError:

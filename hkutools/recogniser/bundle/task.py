@@ -8,7 +8,8 @@ from dataclasses import replace
 from hkutools.errors import HkuError, UsageError, did_you_mean, located, log
 from hkutools.formats.compression import read_expanded
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
-from hkutools.formats.lexicon.word_index import WordIndex, as_index, folded
+from hkutools.formats.lexicon.spelling import fold
+from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.formats.text import read_text
 from hkutools.pipeline.grammar import compile_grammar
@@ -162,8 +163,8 @@ def _spoken(bundle: Bundle, words: list[str], lexicon: WordIndex | None, task: s
 
 def _warn_of_unused(bundle: Bundle, lexicon: WordIndex, words: list[str], task: str, is_users_grammar: bool) -> None:
     """A lexicon adds no words to a task, though whoever types a short one often expects it to."""
-    no_speech = set(map(folded, (*bundle.pauses, *_SILENT, SHORT_PAUSE, *_UNKNOWN_WORDS)))
-    spoken = set(map(folded, words)) - no_speech
+    no_speech = set(map(fold, (*bundle.pauses, *_SILENT, SHORT_PAUSE, *_UNKNOWN_WORDS)))
+    spoken = set(map(fold, words)) - no_speech
     if spoken.isdisjoint(lexicon):
         log.warning("%s", located(f"it has no effect, as none of its words is in {task}; {_ADDING}", lexicon.path))
         return
