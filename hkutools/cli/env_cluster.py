@@ -2,7 +2,7 @@
 
 import click
 
-from hkutools.cli import options, speech
+from hkutools.cli import metrics, options, speech
 from hkutools.cli.base import command
 from hkutools.errors import log
 from hkutools.training.mapping.settings import CLASSES, COMPONENTS, ROUNDS
@@ -37,7 +37,9 @@ from hkutools.training.mapping.settings import CLASSES, COMPONENTS, ROUNDS
 @click.option("--models", "model_list", metavar="LIST", help="With -H: see the features through their input transform.")
 @options.seed
 @speech.cache
+@metrics.option
 @speech.with_inputs
+@metrics.recording()
 def main(
     inputs: speech.Inputs,
     output: str,
@@ -62,10 +64,12 @@ def main(
 
     from hkutools.formats.lists.conditions import read_conditions
     from hkutools.pipeline import classes as stage
-    from hkutools.training.mapping.contents import describe_classes
+    from hkutools.training.mapping.contents import describe_classes, format_classes
 
     given = read_conditions(conditions, inputs.sources) if conditions else None
     known = read_conditions(describe, inputs.sources) if describe else given
     found = stage.find_classes(inputs, given or classes or CLASSES, components, seed, rounds, by_noise)
     stage.save(inputs, found, output, assignments)
-    click.echo("\n".join(describe_classes(found, inputs.sources, known)))
+    described = list(describe_classes(found, inputs.sources, known))
+    click.echo("\n".join(format_classes(described)))
+    metrics.record(*described)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from hkutools.cli import metrics
 from hkutools.formats.labels.store import output_name
 from hkutools.formats.lists.mask import masked
 
@@ -63,6 +64,7 @@ class Printer:
     def after_pass(self, fit: Fit) -> None:
         """A pass's lines. The last one's average waits for `saved`."""
         self.utterances(fit)
+        metrics.record_pass(fit)
         self.passes_left -= 1
         self._last = fit
         if self.passes_left:
@@ -80,6 +82,7 @@ class Printer:
     def adapted(self, fit: Fit) -> None:
         """The end of a run that estimated transforms."""
         self.utterances(fit)
+        metrics.record_pass(fit)
         click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e} ({fit.frames} frames)")
 
 

@@ -4,6 +4,7 @@ import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
+from hkutools.cli.hmm_reest import allow_unseen_option
 from hkutools.search.beam import Beam
 
 
@@ -28,9 +29,18 @@ from hkutools.search.beam import Beam
     show_default=True,
     help="The new variance floor, as a share of the global variance.",
 )
+@allow_unseen_option
 @speech.cache
 @speech.with_inputs
-def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, size: int | None, floor_scale: float) -> None:
+def main(
+    inputs: speech.Inputs,
+    out_dir: str,
+    binary: bool,
+    beam: Beam,
+    size: int | None,
+    floor_scale: float,
+    allow_unseen: tuple[str, ...],
+) -> None:
     """Learn the projection of the features that suits the models best (HLDA), and retrain them on its result.
 
     TARGETKIND is the models' kind, or that with further derivatives. The new models hold the matrix
@@ -39,4 +49,4 @@ def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, size: in
     from hkutools.formats.mmf import save_models
     from hkutools.pipeline.project import project
 
-    save_models(project(inputs, size, floor_scale, beam), out_dir, inputs.binary(binary))
+    save_models(project(inputs, size, floor_scale, beam, allow_unseen), out_dir, inputs.binary(binary))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hkutools.cli import options, shards, speech, transform_options
+from hkutools.cli import metrics, options, shards, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.errors import log
 from hkutools.pipeline.transforms import Transforms
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from hkutools.pipeline.pass_alignment import Alignment
 
 _OF_MAXIMUM_LIKELIHOOD = ("min_examples", "min_variance", "weight_floor")
-_OF_UPDATE = ("out_ext", "binary", "update", "stats", *_OF_MAXIMUM_LIKELIHOOD)
-_OF_MODELS = ("out_dir", "out_ext", "stats", "total", *_OF_MAXIMUM_LIKELIHOOD)
+_OF_UPDATE = ("allow_unseen", "out_ext", "binary", "update", "stats", *_OF_MAXIMUM_LIKELIHOOD)
+_OF_MODELS = ("allow_unseen", "out_dir", "out_ext", "stats", "total", *_OF_MAXIMUM_LIKELIHOOD)
 _OF_TRANSFORMS = ("out_transforms", "one_file", "max_utterances")
 
 min_examples_option = click.option(
@@ -27,6 +27,13 @@ min_examples_option = click.option(
     default=3,
     show_default=True,
     help="A model with fewer examples is left as it is.",
+)
+allow_unseen_option = click.option(
+    "--allow-unseen",
+    multiple=True,
+    metavar="PATTERN",
+    help="Give no warning if states of these models get no data, as sp does before it is in the transcripts."
+    " It takes * and ?, and may be repeated.",
 )
 
 
@@ -62,6 +69,7 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
     help="What to update: transitions, means, variances, weights; with p, by MAP. Or a, for adaptation transforms.",
 )
 @min_examples_option
+@allow_unseen_option
 @speech.floors
 @click.option(
     "-c",
@@ -89,8 +97,10 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @shards.options("HER")
 @speech.mapping_option()
 @speech.cache
+@metrics.option
 @transform_options.with_transforms
 @speech.with_inputs
+@metrics.recording()
 def main(
     inputs: speech.Inputs, transforms: Transforms, beam: Beam, occupancy_beam: float, single_pass: bool, **values: Any
 ) -> None:
@@ -131,7 +141,13 @@ def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, v
     from hkutools.training.baum_welch.update import UpdateRules
 
     flags, shard, out_dir = values["update"], values["shard"], values["out_dir"]
-    rules = UpdateRules(flags, values["min_examples"], values["min_variance"], values["weight_floor"])
+    rules = UpdateRules(
+        flags,
+        values["min_examples"],
+        values["min_variance"],
+        values["weight_floor"],
+        allow_unseen=values["allow_unseen"],
+    )
     printer = Printer(inputs, values["iterations"])
     printer.start(flags, shard, alignment)
     if shard is None:
@@ -143,7 +159,9 @@ def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, v
             settings |= {name: "given" for name in ("use_transforms", "parent_dir") if speech.given(name)}
         sharing = shards.sharing(inputs, shard, values["total"], alignment.beam, settings)
         if shard:
-            printer.utterances(stage.accumulate_shard(inputs, alignment, sharing, out_dir))
+            fit = stage.accumulate_shard(inputs, alignment, sharing, out_dir)
+            printer.utterances(fit)
+            metrics.record_pass(fit)
             return
         trained = stage.merge_shards(inputs, rules, sharing, printer.after_pass)
     stage.save(inputs, trained, out_dir, values["out_ext"], values["binary"], values["stats"])

@@ -1,8 +1,12 @@
 """mce-train: minimum classification error training."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import click
 
-from hkutools.cli import options, speech
+from hkutools.cli import metrics, options, speech
 from hkutools.cli.base import command
 from hkutools.errors import log
 from hkutools.search.beam import Beam
@@ -14,6 +18,9 @@ from hkutools.training.discriminative.mce.settings import (
     Schedule,
     parse_stages,
 )
+
+if TYPE_CHECKING:
+    from hkutools.training.discriminative.mce.training import Epoch
 
 _RATES = {"biases": "bias_rate", "means": "mean_rate", "variances": "variance_rate", "matrices": "matrix_rate"}
 
@@ -30,6 +37,14 @@ def _check_outputs(schedule: Schedule, mapped: bool, output: str | None, out_dir
     for name, rate in _RATES.items():
         if name not in schedule.trained and speech.given(rate):
             log.warning("--%s has no effect, as the %s are not trained; see --update", rate.replace("_", "-"), name)
+
+
+def _report(epoch: Epoch) -> None:
+    from hkutools.formats.native.metrics import EpochMetrics
+
+    click.echo(epoch)
+    trained, loss = "+".join(epoch.parameters), float(epoch.loss)
+    metrics.record(EpochMetrics(epoch.round, trained, epoch.number, loss, int(epoch.errors), int(epoch.utterances)))
 
 
 def _control(name: str, kind: click.ParamType, default: float, text: str) -> speech.Function:
@@ -93,7 +108,9 @@ def _control(name: str, kind: click.ParamType, default: float, text: str) -> spe
 @speech.beam
 @options.seed
 @speech.cache
+@metrics.option
 @speech.with_inputs
+@metrics.recording()
 def main(
     inputs: speech.Inputs,
     dictionary_file: str,
@@ -135,5 +152,5 @@ def main(
     weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])
     competition = stage.Competition(dictionary, read_slf(network), weights, beam)
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
-    system = stage.train_mce(inputs, competition, schedule, loss, seed, click.echo)
+    system = stage.train_mce(inputs, competition, schedule, loss, seed, _report)
     stage.save(inputs, system, out_dir, output, binary)

@@ -84,10 +84,9 @@ def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> N
 @click.option("--new-voices", "only_new", is_flag=True, help="Count only the speakers who are not in training.")
 def errors(task: Path, script: Path, mlf: Path, only_new: bool) -> None:
     """Print the word errors and the WER of MLF on the utterances of SCRIPT."""
-    from hkutools.evaluation.results import Recognised, new_voices, word_error_rate
-    from hkutools.formats.labels.store import LabelStore
+    from hkutools.evaluation.results import score_script, word_error_rate
 
-    counts = Recognised(mlf, LabelStore([task / "words.mlf"])).counts(script, new_voices(task) if only_new else None)
+    counts = score_script(task, script, mlf, only_new)
     click.echo("0 -" if only_new and not counts.words else f"{counts.errors} {word_error_rate(counts):.2f}")
 
 
@@ -119,7 +118,7 @@ def table(task: Path, systems: tuple[str, ...], output: str) -> None:
 def held_out(results: Path, pairs: tuple[str, ...], noise: str, snr: int) -> None:
     """Print the systems' WER by noise and SNR, and what rescoring gains on held-out conditions."""
     from hkutools.evaluation.held_out import held_out_tables
-    from hkutools.evaluation.report.systems import read_results
+    from hkutools.evaluation.results import read_results
 
     if not all("=" in pair for pair in pairs):
         raise click.UsageError("give each pair of systems as BASELINE=RESCORED")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hkutools.cli import options, shards, speech
+from hkutools.cli import metrics, options, shards, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
@@ -28,6 +28,7 @@ _WITH_STEREO = (
 
 def _report(fit: Fit) -> None:
     click.echo(f"Bias estimation complete - average log prob per frame = {fit.per_frame:e}")
+    metrics.record_pass(fit)
 
 
 @command("svm-estimate", "svm-estimate -C cfg -S train.scp -I train.mlf -H hmm/models --mapping map0 -o map1 hmmlist")
@@ -69,7 +70,9 @@ def _report(fit: Fit) -> None:
 @speech.label_files
 @speech.beam
 @speech.cache
+@metrics.option
 @speech.with_inputs
+@metrics.recording()
 def main(
     inputs: speech.Inputs,
     output: str | None,
@@ -91,6 +94,8 @@ def main(
     shards.check_usage(shard, total, iterations, of_update=("output", "min_frames", "form"))
     if speech.given("form") and function != "affine":
         raise click.UsageError("--form is that of the matrices, so it needs --function affine")
+    if (stereo or shard) and speech.given("metrics"):
+        raise click.UsageError("--metrics records the passes that update a mapping under HMMs; leave it out")
     if not shard and not output:
         raise click.UsageError("name the new mapping with -o")
     if not shard and out_dir:

@@ -1,20 +1,27 @@
-"""What rescoring gains on a noise and an SNR that it never saw: Gales and Longworth (2008), Tables 1 to 3."""
+"""The gain of kernel rescoring on a held-out noise and SNR, as in Tables 1 to 3 of Gales and Longworth (2008)."""
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 
-from hkutools.errors import HkuError, did_you_mean
-from hkutools.evaluation.results import Condition, Results, condition_of, lined_up, mean_weights, word_error_rate
+from hkutools.errors import HkuError, did_you_mean, log
+from hkutools.evaluation.results import (
+    NoiseCondition,
+    Results,
+    format_columns,
+    mean_weights,
+    parse_condition,
+    word_error_rate,
+)
 from hkutools.language.word_alignment import Counts
 
 
-def _named(counts: Mapping[str, Counts]) -> dict[str, Condition]:
+def _noisy_tests(counts: Mapping[str, Counts]) -> dict[str, NoiseCondition]:
     """The tests that count in the mean and are named SET_NOISE_SNR."""
-    return {test: condition for test in mean_weights(counts) if (condition := condition_of(test))}
+    return {test: condition for test in mean_weights(counts) if (condition := parse_condition(test))}
 
 
 def _by_noise(system: str, counts: Mapping[str, Counts]) -> str:
-    named = _named(counts)
+    named = _noisy_tests(counts)
     snrs = sorted({condition.snr for condition in named.values()}, reverse=True)
     groups: dict[str, list[str]] = {}
     for test, condition in named.items():
@@ -26,7 +33,7 @@ def _by_noise(system: str, counts: Mapping[str, Counts]) -> str:
     rows = [[f"{system}: WER in %", *(f"{snr} dB" for snr in snrs), "all"]]
     for name, tests in (groups | {"all": list(named)}).items():
         rows.append([name, *(rate([test for test in tests if named[test].snr == snr]) for snr in snrs), rate(tests)])
-    return lined_up(rows)
+    return format_columns(rows)
 
 
 def _rates(counts: Counts) -> list[float]:
@@ -37,7 +44,7 @@ def _rates(counts: Counts) -> list[float]:
 
 
 def held_out_tables(results: Results, pairs: Sequence[Sequence[str]], noise: str, snr: int) -> str:
-    """For each baseline and its rescored twin: WER by noise and SNR, then the kinds of error. Tests count alike."""
+    """Tables of WER by noise and SNR, and of the kinds of error, for each pair of a baseline and its rescoring."""
     systems = [system for pair in pairs for system in pair]
     for system in systems:
         if system not in results:
@@ -46,18 +53,21 @@ def held_out_tables(results: Results, pairs: Sequence[Sequence[str]], noise: str
     for before, after in pairs:
         if results[before].keys() != results[after].keys():
             raise HkuError(f"{before} and {after} cover different test sets, so they cannot be compared")
-        named = _named(results[before])
+        named = _noisy_tests(results[before])
         groups = {
             noise: [test for test, condition in named.items() if condition.noise == noise],
             f"{snr} dB": [test for test, condition in named.items() if condition.snr == snr],
             "all": list(mean_weights(results[before])),
         }
-        for name, tests in ((name, tests) for name, tests in groups.items() if tests):
+        for name, tests in groups.items():
+            if not tests:
+                log.warning("no test set of %s has the condition %s, so its rows are left out", before, name)
+                continue
             old, new = (
                 [*map(fmean, zip(*(_rates(results[s][t]) for t in tests), strict=True))] for s in (before, after)
             )
             change = f"{new[-1] / old[-1] - 1:+.1%}" if old[-1] else ""
             for system, rates, last in ((before, old, ""), (after, new, change)):
                 rows.append([f"{name}: {system}", str(len(tests)), *(f"{rate:.2f}" for rate in rates), last])
-    grids = [_by_noise(system, results[system]) for system in systems if _named(results[system])]
-    return "\n\n".join([*grids, f"The SVMs never saw {noise} or {snr} dB.\n{lined_up(rows)}"])
+    grids = [_by_noise(system, results[system]) for system in systems if _noisy_tests(results[system])]
+    return "\n\n".join([*grids, f"The SVMs never saw {noise} or {snr} dB.\n{format_columns(rows)}"])

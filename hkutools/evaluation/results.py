@@ -6,41 +6,41 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from hkutools.data.corpora.task import NEW_VOICES, PAUSES
-from hkutools.errors import HkuError, did_you_mean
-from hkutools.formats.labels.store import LabelStore, output_name, read_mlf
-from hkutools.formats.lists.script import read_script
+from hkutools.data.corpora.task import UNSEEN_SPEAKERS_LIST
+from hkutools.errors import HkuError, did_you_mean, log
+from hkutools.evaluation.hypotheses import Hypotheses, listed_names, task_utterances
+from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.text import read_lines, write_text
-from hkutools.language.word_alignment import Counts, Pair, align, tally, total
+from hkutools.language.word_alignment import Counts, tally, total
 from hkutools.runtime.files import is_stream
 
 HEADER = ("system", "test", "words", "sub", "del", "ins", "wer")
 SET_WEIGHTS = {"A": 2, "B": 2, "C": 1}
-NEW_VOICES_RESULTS = "new-voices.tsv"  # beside results.tsv, and in its form
+UNSEEN_SPEAKERS_RESULTS = "new-voices.tsv"  # beside results.tsv, and in its form
 
 Results = Mapping[str, Mapping[str, Counts]]  # each system's counts on each test set
 
 
-class Condition(NamedTuple):
-    """What a test set's name of the form SET_NOISE_SNR says."""
+class NoiseCondition(NamedTuple):
+    """The Aurora set, the noise and the SNR of a test set that is named SET_NOISE_SNR."""
 
     group: str
     noise: str
     snr: int
 
 
-def condition_of(test: str) -> Condition | None:
-    """The parts of a name such as A_babble_10."""
+def parse_condition(test: str) -> NoiseCondition | None:
+    """The parts of a test set's name such as A_babble_10, or None if it has another form."""
     match = re.fullmatch(r"([^_]+)_(.+)_(-?\d+)", test)
-    return Condition(match[1], match[2], int(match[3])) if match else None
+    return NoiseCondition(match[1], match[2], int(match[3])) if match else None
 
 
 def mean_weights(tests: Iterable[str]) -> dict[str, float]:
-    """Aurora's weights: 0 to 20 dB, with sets A, B and C as 2:2:1. Without such sets, all count alike."""
+    """Each test set's weight in Aurora's mean: 0 to 20 dB, with sets A, B and C as 2:2:1, or else all alike."""
     names = list(tests)
     groups: dict[str, list[str]] = {}
     for name in names:
-        condition = condition_of(name)
+        condition = parse_condition(name)
         if condition and condition.group in SET_WEIGHTS and 0 <= condition.snr <= 20:
             groups.setdefault(condition.group, []).append(name)
     if not groups:
@@ -50,7 +50,7 @@ def mean_weights(tests: Iterable[str]) -> dict[str, float]:
 
 
 def word_error_rate(counts: Counts) -> float:
-    """In per cent."""
+    """The word error rate in per cent."""
     return 100 * counts.errors / max(counts.words, 1)
 
 
@@ -59,38 +59,24 @@ def mean_wer(results: Mapping[str, Counts]) -> float:
     return sum(weight * word_error_rate(results[test]) for test, weight in mean_weights(results).items())
 
 
-class Recognised:
-    """A system's output against the references. An utterance that is missing counts as deleted."""
-
-    def __init__(self, mlf: Path, references: LabelStore) -> None:
-        self.references = references
-        self.words = {_key(name): found.names for name, found in read_mlf(mlf)}
-
-    def alignments(self, script: Path, among: Collection[str] | None = None) -> Iterator[tuple[str, list[Pair]]]:
-        """Each utterance's name and its words against the reference's; with `among`, of those names only."""
-        for source in read_script(script):
-            if among is not None and source.name not in among:
-                continue
-            said = [word for word in self.words.get(_key(source.name), []) if word not in PAUSES]
-            yield source.name, align(self.references.find(source.name).names, said)
-
-    def counts(self, script: Path, among: Collection[str] | None = None) -> Counts:
-        """The sum over `alignments`."""
-        return total(tally(pairs) for _, pairs in self.alignments(script, among))
-
-
-def new_voices(task: Path) -> set[str]:
+def unseen_speaker_utterances(task: Path) -> set[str]:
     """The names of the task's utterances whose speakers are not in training."""
-    path = task / NEW_VOICES
-    return {source.name for source in read_script(path)} if path.exists() else set()
+    path = task / UNSEEN_SPEAKERS_LIST
+    return set(listed_names(path)) if path.exists() else set()
 
 
-def _key(name: str) -> str:
-    return "/".join(output_name(name, None, "").split("/")[-2:])
+def score_script(task: Path, script: Path, mlf: Path, only_unseen_speakers: bool = False) -> Counts:
+    """The word errors of an MLF on the utterances of a script, against the task's references."""
+    names = listed_names(script)
+    hypotheses = Hypotheses(mlf, names, task_utterances(task))
+    hypotheses.warn_of_mismatches()
+    if only_unseen_speakers:
+        names = list(filter(unseen_speaker_utterances(task).__contains__, names))
+    return total(tally(pairs) for _, pairs in hypotheses.alignments(names, LabelStore([task / "words.mlf"])))
 
 
-def _covered(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
-    """All the test sets, unless a file NAME.sets beside NAME.mlf lists some."""
+def _covered_sets(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
+    """The scripts of the test sets that NAME.mlf covers: all, unless a file NAME.sets beside it lists some."""
     path, known = mlf.with_suffix(".sets"), [script.stem for script in scripts]
     if not path.exists():
         return list(scripts)
@@ -103,29 +89,34 @@ def _covered(mlf: Path, scripts: Sequence[Path]) -> list[Path]:
     return [script for script in scripts if script.stem in listed]
 
 
-class Scored(NamedTuple):
+class SystemScores(NamedTuple):
     """Each system's counts on each test set that it covers."""
 
-    everyone: dict[str, dict[str, Counts]]
-    new_voices: dict[str, dict[str, Counts]]  # of speakers who are not in training, where a test set has any
+    all_speakers: dict[str, dict[str, Counts]]
+    unseen_speakers: dict[str, dict[str, Counts]]  # of speakers who are not in training, where a test set has any
 
 
-def score_tests(task: Path, mlfs: Mapping[str, Path]) -> Scored:
+def score_tests(task: Path, mlfs: Mapping[str, Path]) -> SystemScores:
     """Score each system's MLF on the task's test sets."""
     references, scripts = LabelStore([task / "words.mlf"]), sorted((task / "test").glob("*.scp"))
     if not scripts:
         raise HkuError("no test sets; give the folder that `hku recipes lists` wrote", task / "test")
-    new_names = new_voices(task)
-    scored = Scored({}, {})
+    unseen, utterances = unseen_speaker_utterances(task), task_utterances(task)
+    members = {script: listed_names(script) for script in scripts}
+    scores = SystemScores({}, {})
     for system, mlf in mlfs.items():
-        output = Recognised(mlf, references)
-        for script in _covered(mlf, scripts):
-            tallies = [(name, tally(pairs)) for name, pairs in output.alignments(script)]
-            scored.everyone.setdefault(system, {})[script.stem] = total(counts for _, counts in tallies)
-            of_new = total(counts for name, counts in tallies if name in new_names)
-            if of_new.words:
-                scored.new_voices.setdefault(system, {})[script.stem] = of_new
-    return scored
+        covered = _covered_sets(mlf, scripts)
+        hypotheses = Hypotheses(mlf, [name for script in covered for name in members[script]], utterances)
+        hypotheses.warn_of_mismatches()
+        for script in covered:
+            tallies = [(name, tally(pairs)) for name, pairs in hypotheses.alignments(members[script], references)]
+            scores.all_speakers.setdefault(system, {})[script.stem] = total(counts for _, counts in tallies)
+            of_unseen = total(counts for name, counts in tallies if name in unseen)
+            if of_unseen.words:
+                scores.unseen_speakers.setdefault(system, {})[script.stem] = of_unseen
+        if not total(scores.all_speakers[system].values()).hits:
+            log.warning("%s: none of its words is right; check that it holds words, spelt as in the references", mlf)
+    return scores
 
 
 def format_results(results: Results) -> str:
@@ -139,50 +130,72 @@ def format_results(results: Results) -> str:
     return "".join("\t".join(map(str, row)) + "\n" for row in rows)
 
 
+def read_results(path: Path) -> dict[str, dict[str, Counts]]:
+    """Each system's counts on each test set, from a results.tsv."""
+    if not path.is_file():
+        raise HkuError("no such file; give the WORK folder of a recipe that has finished", path)
+    lines = read_lines(path)
+    if len(lines) < 2 or tuple(lines[0][1].lower().split()) != HEADER:
+        raise HkuError(f"expected the header `{' '.join(HEADER)}` and at least one row", path, 1)
+    results: dict[str, dict[str, Counts]] = {}
+    for number, line in lines[1:]:
+        fields = [text.strip() for text in line.split("\t")]
+        if len(fields) != len(HEADER) or not all(re.fullmatch(r"[0-9]{1,15}", text) for text in fields[2:6]):
+            raise HkuError("expected a system, a test set, four counts and a rate, with tabs between", path, number)
+        words, substitutions, deletions, insertions = map(int, fields[2:6])
+        if substitutions + deletions > words:
+            raise HkuError("there are more substitutions and deletions than words", path, number)
+        tests = results.setdefault(fields[0], {})
+        if fields[1] in tests:
+            raise HkuError(f"{fields[0]} has a second row for {fields[1]}; remove one", path, number)
+        tests[fields[1]] = Counts(words - substitutions - deletions, substitutions, deletions, insertions)
+    return results
+
+
 def write_results(task: Path, mlfs: Mapping[str, Path], path: Path) -> str:
-    """Score the systems, write results.tsv to `path` and the new voices' counts beside it, and return the summary."""
-    results, of_new_voices = score_tests(task, mlfs)
-    beside = path.with_name(NEW_VOICES_RESULTS)
+    """Score the systems, write results.tsv with the unseen speakers' counts beside it, and return the summary."""
+    results, of_unseen_speakers = score_tests(task, mlfs)
+    beside = path.with_name(UNSEEN_SPEAKERS_RESULTS)
     if path != beside and not is_stream(path):
-        if of_new_voices:
-            write_text(beside, format_results(of_new_voices))
+        if of_unseen_speakers:
+            write_text(beside, format_results(of_unseen_speakers))
         else:
             beside.unlink(missing_ok=True)  # an earlier run's would be taken for this one's
     write_text(path, format_results(results))
-    return summary(results, of_new_voices)
+    return summary(results, of_unseen_speakers)
 
 
-def coverages(covered: Sequence[Collection[str]]) -> Iterator[tuple[list[str], str]]:
-    """Each choice of test sets that some system covers, largest first, with a heading unless it is all of them."""
+def covered_set_groups(covered: Sequence[Collection[str]]) -> Iterator[tuple[list[str], str]]:
+    """Each distinct group of test sets that a system covers, largest first, with a heading unless it is all."""
     choices = {frozenset(tests): list(tests) for tests in covered}
     everything = len(frozenset().union(*choices))
     for tests in sorted(choices.values(), key=len, reverse=True):
         yield tests, f"On {len(tests)} of the {everything} test sets:" * (len(tests) < everything)
 
 
-def summary(results: Results, of_new_voices: Results | None = None) -> str:
-    """A table for each choice of test sets that some system covers, with every system that covers it."""
+def summary(results: Results, of_unseen_speakers: Results | None = None) -> str:
+    """The printed summary: a table of WERs for each group of test sets, with every system that covers the group."""
     tables = []
-    for tests, heading in coverages(list(results.values())):
+    for tests, heading in covered_set_groups(list(results.values())):
         able = {
             system: {t: counts[t] for t in tests} for system, counts in results.items() if counts.keys() >= {*tests}
         }
-        tables.append(f"{heading}\n" * bool(heading) + _table(able, of_new_voices or {}))
+        tables.append(f"{heading}\n" * bool(heading) + _table(able, of_unseen_speakers or {}))
     return "\n\n".join(tables)
 
 
 def summary_columns(tests: Collection[str], group_title: str = "{}") -> dict[str, list[str]]:
-    """The tests of each column: one for each test that is in no set, then one for each set's part in the mean."""
+    """Maps each column of the summary to its tests: one column for each ungrouped test, then each Aurora set."""
     counted = mean_weights(tests)
-    columns = {test: [test] for test in tests if not condition_of(test)}
+    columns = {test: [test] for test in tests if not parse_condition(test)}
     for test in tests:
-        if (condition := condition_of(test)) and test in counted:
+        if (condition := parse_condition(test)) and test in counted:
             columns.setdefault(group_title.format(condition.group), []).append(test)
     return columns
 
 
-def new_voice_columns(counts: Mapping[str, Counts], tests: Collection[str]) -> dict[str, float]:
-    """The WER of the speakers who are not in training, from their `counts`: when clean, and as the mean of `tests`."""
+def unseen_speaker_columns(counts: Mapping[str, Counts], tests: Collection[str]) -> dict[str, float]:
+    """The summary's columns for speakers who are not in training: their WER when clean, and their mean WER."""
     own = {test: counts[test] for test in tests if test in counts}
     if not own:
         return {}
@@ -190,26 +203,26 @@ def new_voice_columns(counts: Mapping[str, Counts], tests: Collection[str]) -> d
     return clean | {"new:mean": mean_wer(own)}
 
 
-def _table(results: Results, of_new_voices: Results) -> str:
-    """A row a system: its WER by set and for new voices, its mean, and that mean's change from the first system's.
+def _table(results: Results, of_unseen_speakers: Results) -> str:
+    """A table of each system's WER by set and for unseen speakers, its mean, and its change from the first system.
 
-    recipes/sn, and the copies that users have of it, take the mean from the end of each row.
+    Users' copies of the released recipes/sn and recipes/tables read these columns by position.
     """
     tests = list(next(iter(results.values())))
     columns = summary_columns(tests)
     first = mean_wer(next(iter(results.values())))
-    new = {system: new_voice_columns(of_new_voices.get(system, {}), tests) for system in results}
+    new = {system: unseen_speaker_columns(of_unseen_speakers.get(system, {}), tests) for system in results}
     rows = [["WER in %", *columns, *next(iter(new.values())), "mean", "change"]]
     for system, counts in results.items():
         rates = [fmean(word_error_rate(counts[test]) for test in members) for members in columns.values()]
         change = f"{mean_wer(counts) / first - 1:+.1%}" if first and len(rows) > 1 else ""
         rates += [*new[system].values(), mean_wer(counts)]
         rows.append([system, *(f"{rate:.2f}" for rate in rates), change])
-    return lined_up(rows)
+    return format_columns(rows)
 
 
-def lined_up(rows: Sequence[Sequence[str]]) -> str:
-    """The rows as text in columns: the first to the left, and the others to the right."""
+def format_columns(rows: Sequence[Sequence[str]]) -> str:
+    """The rows as aligned text. The first column is flush left, and the others flush right."""
     widths = [max(6, *map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
     return "\n".join(lines)

@@ -18,7 +18,9 @@ from hkutools.training.baum_welch.statistics import Moments, total
 from hkutools.training.baum_welch.update import UpdateRules, updated
 
 
-def project(inputs: Inputs, size: int | None, floor_scale: float, beam: Beam) -> HmmSet:
+def project(
+    inputs: Inputs, size: int | None, floor_scale: float, beam: Beam, allow_unseen: tuple[str, ...] = ()
+) -> HmmSet:
     """Models of `size` values, by default as many as now, with a floor of `floor_scale` times the new variance."""
     hmms = inputs.hmms
     corpus = inputs.corpus(expected=None)
@@ -36,8 +38,8 @@ def project(inputs: Inputs, size: int | None, floor_scale: float, beam: Beam) ->
     transform = InputTransform(corpus.expected.kind.minus("CK"), matrix)
     flat = _flat(replace(hmms, kind=transform.kind, input_transform=transform), statistics.moments, floor_scale)
     # The means move first, as a variance that Gaussians share is measured about their old means.
-    moved = updated(flat, statistics, UpdateRules("m", min_examples=0))
-    return updated(moved, statistics, UpdateRules("v", min_examples=0))
+    moved = updated(flat, statistics, UpdateRules("m", min_examples=0, allow_unseen=allow_unseen))
+    return updated(moved, statistics, UpdateRules("v", min_examples=0, allow_unseen=allow_unseen))
 
 
 def _check(hmms: HmmSet, corpus: Corpus, size: int) -> None:

@@ -8,11 +8,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from hkutools.evaluation.report import training
 from hkutools.evaluation.report.bootstrap import differences
 from hkutools.evaluation.report.plots import snr_points
 from hkutools.evaluation.report.systems import System, read_systems
 from hkutools.evaluation.report.tables import MATRIX_WORDS, confusion_matrix
+from hkutools.evaluation.report.training import TrainingHistory
 from hkutools.evaluation.results import format_results, score_tests
 from hkutools.language.word_alignment import Counts
 
@@ -40,7 +40,7 @@ def make_work(work, tests=TESTS, systems=("plain", ODD)):
         (work / name).parent.mkdir(parents=True, exist_ok=True)
         (work / name).write_bytes(text.encode("utf-8", "surrogateescape"))
     results = score_tests(work / "features", {system: work / f"test-{system}/test.mlf" for system in systems})
-    (work / "results.tsv").write_text(format_results(results.everyone))
+    (work / "results.tsv").write_text(format_results(results.all_speakers))
     return work
 
 
@@ -84,16 +84,16 @@ def test_without_matplotlib(run, tmp_path, monkeypatch):
 
 
 def test_rounds_are_in_numeric_order_within_each_configuration(tmp_path):
-    curves = {curve.name: curve for curve in training.likelihood_curves(make_work(tmp_path))}
+    curves = {curve.name: curve for curve in TrainingHistory(make_work(tmp_path)).likelihood_curves()}
     assert curves["joint"][1:] == ([-9, -8, -7, -6], [True, False, False, False]) and curves["svm2-1-5"].values == [-5]
-    assert training.loss_curves(tmp_path) == [("mce", [0.5, 0.25], [True, False])]
+    assert TrainingHistory(tmp_path).loss_curves() == [("mce", [0.5, 0.25], [True, False])]
 
 
 def test_an_epoch_is_marked_whichever_part_of_the_mapping_it_trained(tmp_path):
     stages = ["biases+means", "matrices", "means+variances"]
     (tmp_path / "log").mkdir()
     (tmp_path / "log/mce.log").write_text("".join(f"round 1 {stage} epoch 1: loss 0.5, string\n" for stage in stages))
-    assert training.loss_curves(tmp_path)[0].of_mapping == [True, True, False]
+    assert TrainingHistory(tmp_path).loss_curves()[0].updates_mapping == [True, True, False]
 
 
 def test_several_works_are_compared_where_their_strings_agree(run, tmp_path):

@@ -138,7 +138,8 @@ def test_a_state_with_no_data_keeps_its_parameters(run, folder):
         rb"0 0.8 0.2 0 0  0 0.5 0.3 0.2 0  0 0 0.6 0.4 0  0 0.2 0 0.4 0.4",
         b"0 0 1 0 0  0 0.5 0.5 0 0  0 0 0.6 0.4 0  0 0 0 0.6 0.4",
     )
-    assert "states with no data keep their parameters: sil[2]" in run(*TRAIN).err
+    assert "no data" not in run(*TRAIN, "--allow-unseen", "s?l").err
+    assert "states with no data keep their parameters: sil[2]" in run(*TRAIN, "--allow-unseen", "sp").err
     sets = (load_models([f"{at}/macros", f"{at}/hmmdefs"], "list") for at in (".", "out"))
     old, new = (h.means[h.component_mean[h.state_start[list(h.hmms[h.logical["sil"]].states)]]] for h in sets)
     assert np.allclose(old[0], new[0]) and not np.allclose(old[1], new[1])

@@ -21,7 +21,7 @@ from hkutools.formats.text import quote_name, write_text
 from hkutools.runtime.files import read_bytes
 
 PAUSES = ("sil", "sp")
-NEW_VOICES = "new-voices.scp"  # in a task: the utterances of speakers who are not in training
+UNSEEN_SPEAKERS_LIST = "new-voices.scp"  # in a task: the utterances of speakers who are not in training
 _HELD_OUT = 10  # without dev.scp, one training utterance in this many
 
 
@@ -160,7 +160,7 @@ def write_lists(sets: dict[str, list[Utterance]], folder: str, for_htk: bool) ->
     if all(one.speaker for one in sets["train"]):
         write("train.speakers", (f"{path(one)} {_safe(str(one.speaker))}" for one in sets["train"]))
     if strangers := _new_voices(sets):
-        write(NEW_VOICES, map(path, strangers))
+        write(UNSEEN_SPEAKERS_LIST, map(path, strangers))
     if twins := [(one, one.twin, path(one, f"{folder}-twins")) for one in sets["train"] if one.twin]:
         write("extract-twins.scp", (f"{_listed(audio)} {clean}" for _, audio, clean in twins))
         write("train_clean.scp", (clean for _, _, clean in twins))

@@ -1,4 +1,4 @@
-"""Intervals for the differences in weighted mean WER, from resampling the strings that were spoken."""
+"""Paired bootstrap confidence intervals for differences in mean WER (Bisani and Ney, 2004)."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,50 +17,53 @@ ALL_PAIRS_UP_TO = 5
 
 
 class Difference(NamedTuple):
-    """`system`'s mean WER less `against`'s, in points, with its 95% interval."""
+    """The 95% interval of `system`'s mean WER less that of `against`, in points."""
 
     system: System
     against: System
     low: float
     high: float
-    strings: int
+    utterances: int
 
 
 def resampled_means(systems: Sequence[System]) -> Floats:
-    """(systems, RESAMPLES). A string that is drawn brings its versions in all test sets and for all systems."""
+    """Each system's mean WER in each resample, shaped (systems, RESAMPLES).
+
+    An utterance that is drawn brings its noisy versions in all test sets, for all systems.
+    """
     weights = mean_weights(systems[0].counts)
-    strings = sorted({string for _, string in systems[0].words})
+    utterances = sorted({base for _, base in systems[0].words})
 
     def table(counts: Counter[Cell]) -> Floats:
-        return np.array([[counts.get((test, string), 0) for test in weights] for string in strings], float)
+        return np.array([[counts.get((test, base), 0) for test in weights] for base in utterances], float)
 
-    # (1 + systems, strings, test sets): the words, and then each system's errors.
+    # (1 + systems, utterances, test sets): the words, and then each system's errors.
     counts = np.stack([table(systems[0].words), *(table(system.errors) for system in systems)])
     totals = counts.sum(axis=1, keepdims=True)
     observed = totals[1:] / np.maximum(totals[0], 1)
     means = []
-    for sums in resampled_sums(counts, np.ones(len(strings)), RESAMPLES, seed=0):
+    for sums in resampled_sums(counts, np.ones(len(utterances)), RESAMPLES, seed=0):
         words, errors = sums[0], sums[1:]
-        # A small test set may get none of its strings, and then keeps its observed rate.
+        # A small test set may get none of its utterances, and then keeps its observed rate.
         rates = np.where(words > 0, errors / np.maximum(words, 1), observed)
         means.append(100 * rates @ np.array(list(weights.values())))
     return np.concatenate(means, axis=1)
 
 
 def differences(systems: Sequence[System]) -> list[Difference]:
-    """Compare the systems that were tested on the same strings: all pairs of a few, or each with the first and best."""
+    """Compare systems that share their utterances: all pairs of a few systems, or each with the first and best."""
     groups: dict[frozenset[tuple[Cell, int]], list[System]] = {}
     for system in systems:
         groups.setdefault(frozenset(system.words.items()), []).append(system)
     found = []
     for group in groups.values():
-        strings = len({string for _, string in group[0].words})
-        if len(group) < 2 or strings < 2:
+        utterances = len({base for _, base in group[0].words})
+        if len(group) < 2 or utterances < 2:
             continue
         means = resampled_means(group)
         best = int(np.argmin([system.mean for system in group]))
         for i, j in combinations(range(len(group)), 2):
             if len(group) <= ALL_PAIRS_UP_TO or i == 0 or best in (i, j):
                 low, high = percentile_bounds(means[j] - means[i], 0.95)
-                found.append(Difference(group[j], group[i], low, high, strings))
+                found.append(Difference(group[j], group[i], low, high, utterances))
     return found

@@ -1,4 +1,4 @@
-"""HTML in which whatever came from a user's files stays text."""
+"""HTML building blocks. They escape all text, so that nothing from a user's files becomes markup."""
 
 import html
 import re
@@ -19,7 +19,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\u
 
 
 class Cell(NamedTuple):
-    """`shade` runs from 0 (white) to 1."""
+    """A table cell. `shade` is the strength of its background, from 0 (white) to 1."""
 
     text: str
     shade: float = 0.0
@@ -27,7 +27,7 @@ class Cell(NamedTuple):
 
 
 def printable(name: str) -> str:
-    """Bytes that are not UTF-8, and control characters, are shown as escapes."""
+    """The name with its control characters, and any bytes that are not UTF-8, shown as escapes."""
     text = name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
@@ -47,7 +47,7 @@ def note(text: str) -> str:
     return element("p", text, ' class="note"')
 
 
-def folded(title: str, content: str, shown: bool) -> str:
+def collapsible(title: str, content: str, shown: bool) -> str:
     """HTML under a title that opens and closes it."""
     return f"<details{' open' if shown else ''}>{element('summary', title)}\n{content}</details>"
 

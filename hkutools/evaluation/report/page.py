@@ -1,4 +1,4 @@
-"""The report: its sections in order. One whose data is absent says so."""
+"""The HTML report and its sections. A section whose data are absent says so."""
 
 import base64
 import os
@@ -7,13 +7,14 @@ from functools import cached_property
 from pathlib import Path
 
 from hkutools.errors import HkuError
-from hkutools.evaluation.report import plots, tables, training
+from hkutools.evaluation.report import plots, tables
 from hkutools.evaluation.report.bootstrap import RESAMPLES, differences
-from hkutools.evaluation.report.markup import document, element, escaped, folded, note, table
+from hkutools.evaluation.report.markup import collapsible, document, element, escaped, note, table
 from hkutools.evaluation.report.systems import System, best_of, comparable, prefixes, read_systems
+from hkutools.evaluation.report.training import TrainingHistory
 
 _NO_CONDITIONS = "no test set is named SET_NOISE_SNR"
-# Each plot's title, its caption, and what is lacking if it cannot be drawn.
+# Each plot's title, its caption, and what is missing if it cannot be drawn.
 _PLOTS = {
     "snr": (
         "WER against SNR",
@@ -23,17 +24,17 @@ _PLOTS = {
     "likelihood": (
         "Likelihood in training",
         "Each point is measured before an update: of the mapping if it is open, and otherwise of the HMMs.",
-        "there is no log/biases-*.log or log/hmms-*.log",
+        "there is no biases-*/metrics.json or hmms-*/metrics.json",
     ),
     "mce": (
         "MCE loss by epoch",
         "Open points are epochs that trained the mapping, and the others trained the HMMs alone.",
-        "no log has MCE epochs",
+        "no stage's metrics.json has MCE epochs",
     ),
 }
 
 
-def _headed(heading: str, content: str) -> str:
+def _with_heading(heading: str, content: str) -> str:
     return f"{element('p', heading)}\n{content}" if heading else content
 
 
@@ -45,8 +46,13 @@ class Report:
 
     @cached_property
     def systems(self) -> list[System]:
-        """Those of all the folders."""
+        """The systems of all the WORK folders."""
         return [system for work in self.works for system in read_systems(*work)]
+
+    @cached_property
+    def histories(self) -> list[TrainingHistory]:
+        """The training metrics of each WORK folder."""
+        return [TrainingHistory(*work) for work in self.works]
 
     @cached_property
     def groups(self) -> list[tuple[str, list[System]]]:
@@ -54,7 +60,7 @@ class Report:
         return comparable(self.systems)
 
     def plot(self, name: str, form: str) -> bytes:
-        """One of snr, likelihood and mce, as svg or png."""
+        """The plot called `name` (snr, likelihood or mce), as the bytes of an svg or png file."""
         plots.require_matplotlib()
         drawing = self._drawing(name)
         if drawing is None:
@@ -75,10 +81,10 @@ class Report:
         if name == "snr":
             return plots.wer_by_snr(self.systems)
         if name == "likelihood":
-            curves = [curve for work in self.works for curve in training.likelihood_curves(*work)]
-            return plots.learning(curves, 0, "updates so far", "log likelihood per frame")
-        curves = [curve for work in self.works for curve in training.loss_curves(*work)]
-        return plots.learning(curves, 1, "epoch", "loss on the training set")
+            curves = [curve for history in self.histories for curve in history.likelihood_curves()]
+            return plots.learning_curves(curves, 0, "updates so far", "log likelihood per frame")
+        curves = [curve for history in self.histories for curve in history.loss_curves()]
+        return plots.learning_curves(curves, 1, "epoch", "loss on the training set")
 
     def _rates(self) -> Iterator[str]:
         yield element("h2", "Word error rate")
@@ -89,7 +95,7 @@ class Report:
             "Columns marked new count only the speakers who are not in training.",
         )
         for heading, systems in self.groups:
-            yield _headed(heading, tables.summary(systems))
+            yield _with_heading(heading, tables.summary(systems))
 
     def _differences(self) -> Iterator[str]:
         yield element("h2", "Differences between systems")
@@ -97,12 +103,12 @@ class Report:
             yield element(
                 "p",
                 f"The change in the mean WER, with a paired bootstrap interval from {RESAMPLES:,} resamples of the "
-                "strings. A string is drawn with all its noisy versions. The interval holds for these speakers and "
+                "utterances. Each is drawn with all its noisy versions. The interval holds for these speakers and "
                 "noises, and is not widened for the number of comparisons.",
             )
-            yield from (_headed(heading, tables.comparisons(pairs)) for heading, pairs in found)
+            yield from (_with_heading(heading, tables.comparisons(pairs)) for heading, pairs in found)
         else:
-            yield note("Left out: this needs the output of two systems on the same two or more strings.")
+            yield note("Left out: this needs the output of two systems on the same two or more utterances.")
         yield from (note(f"{s.name} is left out: {s.absent}.") for s in self.systems if s.absent)
 
     def _noises(self) -> Iterator[str]:
@@ -112,7 +118,7 @@ class Report:
             yield note(f"Left out: {_NO_CONDITIONS}.")
             return
         best = best_of([system for system, _ in found])
-        yield from (folded(system.name, rows, system is best) for system, rows in found)
+        yield from (collapsible(system.name, rows, system is best) for system, rows in found)
 
     def _figure(self, name: str, with_plots: bool) -> Iterator[str]:
         title, caption, lacking = _PLOTS[name]
@@ -129,22 +135,25 @@ class Report:
 
     def _classes(self) -> Iterator[str]:
         yield element("h2", "What each environment class holds")
-        found = [stage for work in self.works for stage in training.class_tables(*work).items()]
+        found = [stage for history in self.histories for stage in history.class_tables().items()]
         for index, (name, rows) in enumerate(found):
-            yield folded(name, table(["class", "utterances", "frames", "components", "holds"], rows, (0, 4)), not index)
+            cells = [list(map(str, row)) for row in rows]
+            yield collapsible(
+                name, table(["class", "utterances", "frames", "components", "holds"], cells, (0, 4)), not index
+            )
         if not found:
-            yield note("Left out: no stage has env-cluster's table in a file named contents.")
+            yield note("Left out: no stage's metrics.json has env-cluster's classes.")
 
     def _confusions(self) -> Iterator[str]:
         yield element("h2", "Confusion matrix")
         found = [system for system in self.systems if system.confusions]
         if not found:
-            yield note("Left out: no system's output is at hand.")
+            yield note("Left out: no system has a test.mlf that gives its results.")
             return
         yield element(
             "p",
-            "Words spoken (rows) and recognised (columns), over the tests that count in the mean. "
+            "Reference words (rows) and hypothesised words (columns), over the tests that count in the mean. "
             f"Beyond {tables.MATRIX_WORDS} words, those in the fewest errors are pooled, and only their errors shown.",
         )
         best = best_of(found)
-        yield from (folded(system.name, tables.confusion_matrix(system), system is best) for system in found)
+        yield from (collapsible(system.name, tables.confusion_matrix(system), system is best) for system in found)

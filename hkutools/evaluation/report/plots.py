@@ -10,7 +10,7 @@ from hkutools.errors import HkuError
 from hkutools.evaluation.report.markup import printable
 from hkutools.evaluation.report.systems import System
 from hkutools.evaluation.report.training import Curve
-from hkutools.evaluation.results import condition_of, word_error_rate
+from hkutools.evaluation.results import parse_condition, word_error_rate
 from hkutools.runtime.extras import install_advice
 
 # Draws on a matplotlib Figure, and returns a line for each name in the legend.
@@ -34,7 +34,7 @@ _SETTINGS = {
 
 
 def require_matplotlib() -> None:
-    """Stop, and say how to install it, if it is missing."""
+    """Raise an error that says how to install matplotlib, if it is missing."""
     try:
         import matplotlib  # noqa: F401
     except ImportError:
@@ -70,13 +70,13 @@ def _short(name: str) -> str:
     return text if len(text) <= _LONGEST_NAME else "…" + text[1 - _LONGEST_NAME :]
 
 
-def _look(index: int) -> dict[str, str]:
+def _line_style(index: int) -> dict[str, str]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
 
 
 def snr_points(systems: Sequence[System]) -> dict[str, dict[int, dict[int, float]]]:
-    """By panel, system and SNR, the mean WER. A point over only some of another system's tests is left out."""
-    conditions = [(i, c, t) for i, system in enumerate(systems) for t in system.counts if (c := condition_of(t))]
+    """The mean WER by panel, system and SNR. A system has no point where it lacks tests that another has."""
+    conditions = [(i, c, t) for i, system in enumerate(systems) for t in system.counts if (c := parse_condition(t))]
     apart = len({condition.group for _, condition, _ in conditions}) <= _MOST_PANELS
     places: dict[tuple[str, int], dict[int, set[str]]] = {}
     for index, condition, test in conditions:
@@ -92,7 +92,7 @@ def snr_points(systems: Sequence[System]) -> dict[str, dict[int, dict[int, float
 
 
 def wer_by_snr(systems: Sequence[System]) -> Drawing | None:
-    """A panel a set, or one for all if there are many; each point is the mean over its noises."""
+    """The plot of WER against SNR, with a panel for each Aurora set. Each point is the mean over the noises."""
     panels = snr_points(systems)
 
     def draw(figure: Any) -> dict[str, Any]:
@@ -101,7 +101,7 @@ def wer_by_snr(systems: Sequence[System]) -> Drawing | None:
         for axes, title in zip(row, sorted(panels), strict=True):
             for index, rates in sorted(panels[title].items()):
                 snrs = sorted(rates)
-                (lines[index],) = axes.plot(snrs, [rates[snr] for snr in snrs], marker="o", **_look(index))
+                (lines[index],) = axes.plot(snrs, [rates[snr] for snr in snrs], marker="o", **_line_style(index))
             ticks = sorted({snr for rates in panels[title].values() for snr in rates})
             axes.set(title=_short(title), xlabel="SNR (dB)", xticks=ticks)
         row[0].set(ylabel="WER (%)", ylim=(0, None))
@@ -110,16 +110,16 @@ def wer_by_snr(systems: Sequence[System]) -> Drawing | None:
     return draw if panels else None
 
 
-def learning(curves: Sequence[Curve], first: int, x_label: str, y_label: str) -> Drawing | None:
-    """Open markers are steps that updated the mapping."""
+def learning_curves(curves: Sequence[Curve], first: int, x_label: str, y_label: str) -> Drawing | None:
+    """A plot of learning curves, whose steps count from `first`. Open markers are steps that trained the mapping."""
 
     def draw(figure: Any) -> dict[str, Any]:
         axes, lines = figure.subplots(), {}
         for index, curve in enumerate(curves):
             steps = range(first, first + len(curve.values))
-            (lines[curve.name],) = axes.plot(steps, curve.values, marker="o", **_look(index))
-            marked = [at for at, is_open in enumerate(curve.of_mapping) if is_open]
-            axes.plot(steps, curve.values, "o", markevery=marked, mfc="white", ms=6, color=_look(index)["color"])
+            (lines[curve.name],) = axes.plot(steps, curve.values, marker="o", **_line_style(index))
+            marked = [at for at, is_open in enumerate(curve.updates_mapping) if is_open]
+            axes.plot(steps, curve.values, "o", markevery=marked, mfc="white", ms=6, color=_line_style(index)["color"])
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.locator_params(axis="x", integer=True)
         axes.ticklabel_format(axis="y", useOffset=False)

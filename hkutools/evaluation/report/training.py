@@ -1,63 +1,64 @@
-"""What a recipe's logs say about training: likelihoods, MCE losses and the environment classes."""
+"""The learning curves and environment classes of a WORK folder, from its stages' metrics files."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-from hkutools.formats.text import read_lines, read_text
+from hkutools.evaluation.report.released_logs import metrics_from_logs
+from hkutools.formats.native.metrics import ClassMetrics, EpochMetrics, PassMetrics, Row, read_metrics
 from hkutools.training.discriminative.mce.settings import MAPPING_PARAMETERS
 
-_NUMBER = r"(-?[0-9]{1,9}\.[0-9]+(?:e[-+]?[0-9]{1,2})?)"
-_LIKELIHOOD = re.compile(rf"average log prob per frame = {_NUMBER}$", re.MULTILINE)
-_EPOCH = re.compile(rf"^round [0-9]+ (\S+) epoch [0-9]+: loss {_NUMBER}", re.MULTILINE)
-_ROUND = re.compile(r"(biases|hmms)-(?:(.+)-)?([0-9]{1,9})")
-_CLASS = re.compile(r"(\S+) +([0-9]+) +([0-9]+) +([0-9]+) *(.*)")
+METRICS_FILE = "metrics.json"
+_JOINT_STAGE = re.compile(r"(?P<part>biases|hmms)-(?:(?P<system>.+)-)?(?P<round>[0-9]{1,9})")
 
 
 class Curve(NamedTuple):
-    """`of_mapping` marks the steps that updated the mapping."""
+    """A learning curve. `updates_mapping` marks the steps that trained the mapping."""
 
     name: str
     values: list[float]
-    of_mapping: list[bool]
+    updates_mapping: list[bool]
 
 
-def likelihood_curves(work: Path, prefix: str = "") -> list[Curve]:
-    """The likelihood before each update: of the baselines, and of each configuration over its rounds."""
-    curves = []
-    rounds: dict[str, list[tuple[int, str, list[float]]]] = {}
-    for path in sorted(work.glob("log/*.log")):
-        joint = _ROUND.fullmatch(path.stem)
-        if not (joint or path.stem.startswith("baseline")):
-            continue
-        values = [float(value) for value in _LIKELIHOOD.findall(read_text(path))]
-        if values and joint:
-            rounds.setdefault(joint[2] or "joint", []).append((int(joint[3]), joint[1], values))
-        elif values:
-            curves.append(Curve(prefix + path.stem, values, [False] * len(values)))
-    for name, stages in rounds.items():
-        steps = [(value, part == "biases") for _, part, values in sorted(stages) for value in values]
-        curves.append(Curve(prefix + name, [value for value, _ in steps], [biases for _, biases in steps]))
-    return curves if rounds else []
+class TrainingHistory:
+    """The metrics of each stage of a WORK folder. `prefix` goes before the names of its curves and tables."""
 
+    def __init__(self, work: Path, prefix: str = "") -> None:
+        self.prefix = prefix
+        stages = {path.parent.name: read_metrics(path) for path in work.glob(f"*/{METRICS_FILE}")}
+        self._stages: dict[str, list[Row]] = stages or metrics_from_logs(work)
 
-def loss_curves(work: Path, prefix: str = "") -> list[Curve]:
-    """The MCE loss of each epoch, for every stage that logs it."""
-    curves = []
-    for path in sorted(work.glob("log/*.log")):
-        if epochs := _EPOCH.findall(read_text(path)):
-            losses = [float(loss) for _, loss in epochs]
-            of_mapping = [not MAPPING_PARAMETERS.isdisjoint(trained.split("+")) for trained, _ in epochs]
-            curves.append(Curve(prefix + path.stem, losses, of_mapping))
-    return curves
+    def _rows[Kind: Row](self, kind: type[Kind]) -> dict[str, list[Kind]]:
+        """The rows of one kind, by stage, for the stages that have any."""
+        found = {stage: [row for row in rows if isinstance(row, kind)] for stage, rows in sorted(self._stages.items())}
+        return {stage: rows for stage, rows in found.items() if rows}
 
+    def likelihood_curves(self) -> list[Curve]:
+        """The log likelihood per frame before each update: of the baselines, and of each jointly trained system."""
+        curves = []
+        joint: dict[str, list[tuple[int, str, list[float]]]] = {}
+        for stage, passes in self._rows(PassMetrics).items():
+            values = [row.log_likelihood_per_frame for row in passes]
+            if named := _JOINT_STAGE.fullmatch(stage):
+                joint.setdefault(named["system"] or "joint", []).append((int(named["round"]), named["part"], values))
+            elif stage.startswith("baseline"):
+                curves.append(Curve(self.prefix + stage, values, [False] * len(values)))
+        for system, stages in joint.items():
+            steps = [(value, part == "biases") for _, part, values in sorted(stages) for value in values]
+            curves.append(Curve(self.prefix + system, [value for value, _ in steps], [biases for _, biases in steps]))
+        return curves if joint else []
 
-def class_tables(work: Path, prefix: str = "") -> dict[str, list[tuple[str, ...]]]:
-    """The rows that env-cluster printed, by stage."""
-    tables = {}
-    for path in sorted(work.glob("*/contents")):
-        if path.is_file():
-            tables[prefix + path.parent.name] = [
-                row.groups() for _, line in read_lines(path) if (row := _CLASS.fullmatch(line))
-            ]
-    return {name: rows for name, rows in tables.items() if rows}
+    def loss_curves(self) -> list[Curve]:
+        """The MCE loss of each epoch, for every stage that has epochs."""
+        return [
+            Curve(
+                self.prefix + stage,
+                [epoch.loss for epoch in epochs],
+                [not MAPPING_PARAMETERS.isdisjoint(epoch.parameters.split("+")) for epoch in epochs],
+            )
+            for stage, epochs in self._rows(EpochMetrics).items()
+        ]
+
+    def class_tables(self) -> dict[str, list[ClassMetrics]]:
+        """The environment classes of each stage that found some."""
+        return {self.prefix + stage: rows for stage, rows in self._rows(ClassMetrics).items()}

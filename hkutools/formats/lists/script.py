@@ -46,6 +46,12 @@ class Source:
             raise HkuError(f"{problem}, which count from 0", self.path)
         return range(self.first, count if self.last < 0 else self.last + 1)
 
+    @property
+    def text(self) -> str:
+        """The input as a script names it, which `parse_source` reads back."""
+        name = "" if self.name == self.path else f"{self.name}="
+        return name + self.path + ("" if self.first is None else f"[{self.first},{self.last}]")
+
 
 Copy = tuple[tuple[Source, ...], Source]
 
@@ -73,10 +79,12 @@ def parse_source(text: str) -> Source:
 
 def read_script(path: PathLike) -> list[Source]:
     """The inputs in a script. As in HTK, a line may hold several."""
-    sources = []
-    for number, line in read_lines(path):
-        sources += [_parse_at(name, path, number) for name in _file_names(line)]
-    return sources
+    return [source for row in read_rows(path) for source in row]
+
+
+def read_rows(path: PathLike) -> list[list[Source]]:
+    """The files on each line of a script."""
+    return [[_parse_at(name, path, number) for name in _file_names(line)] for number, line in read_lines(path)]
 
 
 def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
@@ -168,7 +176,12 @@ def _exists(text: str) -> bool:
 
 def write_script(path: PathLike, rows: Iterable[Sequence[str]]) -> None:
     """Write rows of file names. A script has quotes but, unlike other lists, no escapes."""
-    write_text(path, "".join(" ".join(map(_quote_path, row)) + "\n" for row in rows))
+    write_text(path, format_script(rows))
+
+
+def format_script(rows: Iterable[Sequence[str]]) -> str:
+    """The text of a script with these rows of file names."""
+    return "".join(" ".join(map(_quote_path, row)) + "\n" for row in rows)
 
 
 def _quote_path(path: str) -> str:

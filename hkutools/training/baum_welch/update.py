@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class UpdateRules:
     weight_floor: float = 0.0  # in units of MIN_WEIGHT
     floor_percentile: float = 0.0  # no variance ends below this percentile of its dimension
     map_frames: float = 20.0  # with the flag p, how many frames the old parameters count for
+    allow_unseen: tuple[str, ...] = ()  # patterns of the models whose states may get no data without a warning
 
     @property
     def prior(self) -> float:
@@ -44,6 +46,7 @@ class UpdateRules:
             weight_floor=_not_negative(config, "MIXWEIGHTFLOOR", 0.0),
             floor_percentile=percentile,
             map_frames=_not_negative(config, "MAPTAU", self.map_frames),
+            allow_unseen=self.allow_unseen,
         )
 
 
@@ -85,7 +88,8 @@ def update(hmms: HmmSet, statistics: Statistics, rules: UpdateRules) -> Update:
     moments, owner = statistics.moments, hmms.component_state
     state_occupancy = np.bincount(owner, moments.occupancy, hmms.n_states).astype(np.float64)
     if not rules.prior and (unseen := set(np.flatnonzero(state_occupancy <= 0).tolist())):
-        empty = (f"{hmm.name}[{j}]" for hmm in trained for j, state in enumerate(hmm.states, 2) if state in unseen)
+        checked = (hmm for hmm in trained if not any(fnmatchcase(hmm.name, name) for name in rules.allow_unseen))
+        empty = (f"{hmm.name}[{j}]" for hmm in checked for j, state in enumerate(hmm.states, 2) if state in unseen)
         _warn("states with no data keep their parameters", empty)
     live = np.zeros(hmms.n_states, bool)
     live[[state for hmm in trained for state in hmm.states]] = True
