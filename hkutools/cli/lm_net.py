@@ -19,10 +19,10 @@ from hkutools.cli.base import command
     nargs=2,
     default=("!NULL", "!NULL"),
     metavar="START END",
-    help="Put these words round a word loop or a word-pair grammar.",
+    help="Start and end a word loop or a word-pair grammar with these words.",
 )
-@click.option("-u", "--unknown", default="!NULL", show_default=True, metavar="WORD", help="The bigram's unknown word.")
-@click.option("-z", "--drop-unknown", is_flag=True, help="Leave the unknown word out.")
+@click.option("-u", "--unknown", default="!NULL", show_default=True, metavar="WORD", help="The bigram's word for OOVs.")
+@click.option("-z", "--drop-unknown", is_flag=True, help="Leave the word for OOVs out of the network.")
 @network_options.binary
 @options.config
 @options.script
@@ -50,6 +50,8 @@ def main(
         network_options.warn_if_given(["brackets"], "with -n, -m or -x")
     if not (back_off or matrix):
         network_options.warn_if_given(["sentence_marks", "unknown", "drop_unknown"], "without -n or -m")
+    elif sentence_marks[0] == sentence_marks[1]:
+        raise click.UsageError("-s needs two different words, as a network starts and ends at different nodes")
 
     from hkutools.formats.grammar.word_pairs import read_word_pairs
     from hkutools.formats.lexicon.dictionary import read_dictionary

@@ -8,11 +8,13 @@ from hkutools.cli.base import command
 
 @command("net-sample", "net-sample -l -n 200 net dict > prompts\nnet-sample -q -s -n 10000 net dict")
 @click.argument("files", nargs=-1, metavar="NETWORK DICTIONARY")
-@click.option("-n", "--count", type=options.COUNT, default=100, show_default=True, metavar="N", help="Sentences.")
+@click.option(
+    "-n", "--count", type=options.COUNT, default=100, show_default=True, metavar="N", help="Number of sentences."
+)
 @click.option("-l", "--numbered", is_flag=True, help="Number the sentences.")
 @click.option("-q", "--quiet", is_flag=True, help="Print no sentences.")
 @click.option("-s", "--statistics", is_flag=True, help="Print the network's size, entropy and sentence lengths.")
-@click.option("--seed", type=click.IntRange(min=0), help="Random seed.  [default: another in each run]")
+@click.option("--seed", type=click.IntRange(min=0), help="Random seed.  [default: different in each run]")
 @options.config
 @options.script
 def main(

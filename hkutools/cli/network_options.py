@@ -1,4 +1,4 @@
-"""What the commands for word networks and bigrams share."""
+"""Options that the commands for word networks and n-grams share."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ binary = click.option("-b", "--binary", is_flag=True, help="Write the network in
 
 
 def sentence_marks(start: str = "!ENTER", end: str = "!EXIT") -> Callable[..., Any]:
-    """-s, with these defaults."""
+    """The option -s, which names the sentence marks, with these defaults."""
     text = "The model's words for the start and the end of a sentence."
     return click.option(
         "-s", "--sentence-marks", nargs=2, default=(start, end), show_default=True, metavar="START END", help=text
@@ -18,7 +18,7 @@ def sentence_marks(start: str = "!ENTER", end: str = "!EXIT") -> Callable[..., A
 
 
 def two_files(files: Sequence[str], script: str | None, expected: str) -> list[str]:
-    """The two arguments, which a script may hold."""
+    """The command's two file arguments, from the command line or from its -S script."""
     from hkutools.formats.lists.script import read_script
 
     names = [*files, *(source.path for source in (read_script(script) if script else ()))]
@@ -28,7 +28,7 @@ def two_files(files: Sequence[str], script: str | None, expected: str) -> list[s
 
 
 def warn_if_given(names: Sequence[str], condition: str) -> None:
-    """Warn of those of these parameters that were given, since they have no effect under `condition`."""
+    """Warn that each of these options has no effect under `condition`, if the user gave it."""
     from hkutools.errors import log
 
     context = click.get_current_context()

@@ -13,7 +13,7 @@ from hkutools.language.label_counts import LabelCounts
 
 
 def back_off_bigram(counts: LabelCounts, threshold: int, discount: float, unigram_floor: float) -> BackOffBigram:
-    """Pairs seen more than `threshold` times give up `discount` each, which goes to the others by their unigrams."""
+    """Estimate a back-off bigram by absolute discounting. Only pairs seen more than `threshold` times are listed."""
     size = len(counts.labels)
     floored = np.maximum(counts.counts(), unigram_floor).astype(np.float32)
     floored[counts.start] = 0
@@ -27,16 +27,16 @@ def back_off_bigram(counts: LabelCounts, threshold: int, discount: float, unigra
     first, second = first[listed], second[listed]
     bigram = (count[listed].astype(np.float32) - np.float32(discount)) / totals[first]
 
-    spare = 1 - np.bincount(first, bigram, size)
+    left_over = 1 - np.bincount(first, bigram, size)
     unlisted_share = 1 - np.bincount(first, unigram[second], size)
     # After a word that every word has followed, that share is only rounding, and no weight can be right.
     can_back_off = (np.bincount(first, minlength=size) < np.count_nonzero(unigram)) & (unlisted_share > 0)
-    weight = np.divide(np.maximum(spare, 0), unlisted_share, out=np.zeros(size), where=can_back_off)
+    weight = np.divide(np.maximum(left_over, 0), unlisted_share, out=np.zeros(size), where=can_back_off)
     return BackOffBigram(counts.labels, unigram, weight, first, second, bigram)
 
 
 def matrix_bigram(counts: LabelCounts, floor: float) -> MatrixBigram:
-    """Relative frequencies, scaled so that every other word can have `floor`. An unseen word's row is uniform."""
+    """Estimate a matrix bigram: relative frequencies, floored at `floor`. An unseen word's row is uniform."""
     size = len(counts.labels)
     floor32 = np.float32(floor)
     first, second, count = counts.pairs()
@@ -46,16 +46,16 @@ def matrix_bigram(counts: LabelCounts, floor: float) -> MatrixBigram:
     above = count / totals[first] > floor32
     first, second, count = first[above], second[above], count[above]
 
-    spare = 1 - (np.float32(size - 1) * floor32 - np.bincount(first, minlength=size) * float(floor32))
-    if spare[totals > 0].min(initial=1) <= 0:
+    left_over = 1 - (np.float32(size - 1) * floor32 - np.bincount(first, minlength=size) * float(floor32))
+    if left_over[totals > 0].min(initial=1) <= 0:
         raise UsageError(f"a floor of {floor:g} for each of {size - 1} labels leaves no probability; lower -f")
-    bigram = count * (spare[first] / np.bincount(first, count, size)[first])
+    bigram = count * (left_over[first] / np.bincount(first, count, size)[first])
     others = np.where(totals > 0, floor32, 1 / max(size - 1, 1))
     return MatrixBigram(counts.labels, others, first, second, bigram)
 
 
 def training_entropy(counts: LabelCounts, bigram: BackOffBigram | MatrixBigram) -> float:
-    """The bits that the bigram needs for a word, on average over the words that may come before it."""
+    """The bigram's conditional entropy in bits a word, averaged over the histories by their unigram counts."""
     size = len(bigram.words)
 
     def row_sums(values: Floats) -> Floats:

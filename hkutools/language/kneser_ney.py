@@ -23,18 +23,18 @@ class _Level(NamedTuple):
 
 
 def kneser_ney(corpus: Corpus, order: int) -> NgramLists:
-    """A model that lists every n-gram of the text. The order is lower if no sentence is long enough."""
+    """Estimate a model that lists every n-gram of the text. The order is lower if no sentence is long enough."""
     levels = _count(corpus, order)
-    # Below the unigrams is the uniform distribution over all that can be said.
+    # Below the unigrams is the uniform distribution over every word but the start mark.
     lower: Floats = np.array([1 / (len(corpus.vocabulary) - 1)])
     log_probs, log_weights = [], []
     for length, level in enumerate(levels, 1):
         counts = _smoothing_counts(level, levels[length] if length < len(levels) else None)
-        taken = np.array([0, *discounts(counts, length)])[np.minimum(counts, 3)]
+        discount = np.array([0, *discounts(counts, length)])[np.minimum(counts, 3)]
         totals = np.bincount(level.history, counts, len(lower))
-        freed = np.bincount(level.history, taken, len(lower))
+        freed = np.bincount(level.history, discount, len(lower))
         weights = np.divide(freed, totals, out=np.ones(len(lower)), where=totals > 0)
-        lower = (counts - taken) / totals[level.history] + weights[level.history] * lower[level.suffix]
+        lower = (counts - discount) / totals[level.history] + weights[level.history] * lower[level.suffix]
         log_probs.append(np.log10(lower))
         log_weights.append(np.log10(weights))
     log_probs[0][START] = NEVER
@@ -44,11 +44,11 @@ def kneser_ney(corpus: Corpus, order: int) -> NgramLists:
 
 
 def discounts(counts: Ints, order: int) -> tuple[float, ...]:
-    """What is taken from counts of 1, of 2, and of 3 or more (Chen and Goodman, 1998, equation 26)."""
-    having = np.bincount(np.minimum(counts, 5), minlength=5).tolist()
-    if all(having[1:5]):
-        ratio = having[1] / (having[1] + 2 * having[2])
-        estimates = tuple(count - (count + 1) * ratio * having[count + 1] / having[count] for count in (1, 2, 3))
+    """The discounts for counts of 1, of 2, and of 3 or more (Chen and Goodman, 1998, equation 26)."""
+    n = np.bincount(np.minimum(counts, 5), minlength=5).tolist()  # n[c] n-grams have the count c
+    if all(n[1:5]):
+        ratio = n[1] / (n[1] + 2 * n[2])
+        estimates = tuple(count - (count + 1) * ratio * n[count + 1] / n[count] for count in (1, 2, 3))
         if min(estimates) > 0:
             log.debug("the discounts of %d-grams are %.3f, %.3f and %.3f", order, *estimates)
             return estimates
@@ -77,7 +77,7 @@ def _count(corpus: Corpus, order: int) -> list[_Level]:
 
 
 def _smoothing_counts(level: _Level, above: _Level | None) -> Ints:
-    """Below the highest order, an n-gram counts once for each word that has come before it, if any can."""
+    """Kneser-Ney's counts: continuation counts below the highest order, except for n-grams that start a sentence."""
     counts = level.occurrences.copy()
     if above is not None:
         extensions = np.bincount(above.suffix, minlength=len(counts))

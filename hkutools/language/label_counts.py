@@ -1,4 +1,4 @@
-"""How often each label of a list occurs, how long it lasts, and what follows it."""
+"""Counts, durations and bigram counts of labels, as HLStats gathers them."""
 
 from collections.abc import Iterable
 from itertools import repeat
@@ -11,11 +11,11 @@ from hkutools.formats.labels.runs import LabelRun
 from hkutools.formats.text import encode_text
 
 _MILLISECOND = 10_000  # in the units of labels
-_MOST_PENDING = 2**23  # pairs that wait to be counted
+_MAX_PENDING = 2**23  # pairs that wait to be counted
 
 
 class Pairs(NamedTuple):
-    """The distinct pairs of neighbours, sorted. A label that is not in the list is the one after the last."""
+    """Bigram counts, sorted by label ids. A label that is not in the list has the id after the last."""
 
     first: Ints
     second: Ints
@@ -23,7 +23,7 @@ class Pairs(NamedTuple):
 
 
 class LabelCounts:
-    """An accumulator. `labels` has the start mark first, the end mark last, and the rest sorted as bytes.
+    """An accumulator of label statistics. `labels` is the start mark, the others in byte order, and the end mark.
 
     Every transcript counts as having each mark once at its ends, whether or not it is written.
     """
@@ -31,9 +31,9 @@ class LabelCounts:
     def __init__(self, labels: Iterable[str], start: str, end: str, with_pairs: bool) -> None:
         others = sorted(set(labels) - {start, end}, key=encode_text)
         self.labels = list(dict.fromkeys([start, *others, end]))
-        self.places = {label: place for place, label in enumerate(self.labels)}
-        self.start = self.places[start]
-        self.end = self.places[end]
+        self.ids = {label: index for index, label in enumerate(self.labels)}
+        self.start = self.ids[start]
+        self.end = self.ids[end]
         self.transcripts = 0
         self.unlisted: dict[str, None] = {}  # in order of appearance
         size = len(self.labels) + 1
@@ -47,9 +47,9 @@ class LabelCounts:
         self._pending: list[Ints] = []
 
     def add(self, run: LabelRun) -> None:
-        """Count some transcripts."""
+        """Accumulate a batch of transcripts."""
         unlisted = len(self.labels)
-        label = np.fromiter(map(self.places.get, run.names, repeat(unlisted)), np.int64, len(run.names))
+        label = np.fromiter(map(self.ids.get, run.names, repeat(unlisted)), np.int64, len(run.names))
         self.unlisted.update(dict.fromkeys(run.names[at] for at in np.flatnonzero(label == unlisted).tolist()))
         lengths = np.array(run.lengths, np.int64)
         stops = np.cumsum(lengths)
@@ -75,7 +75,7 @@ class LabelCounts:
         first = np.insert(words, bounds[:-1], self.start)
         second = np.insert(words, bounds[1:], self.end)
         self._pending.append(first * len(self.inner_counts) + second)
-        if sum(map(len, self._pending)) > _MOST_PENDING:
+        if sum(map(len, self._pending)) > _MAX_PENDING:
             self._count_pending()
 
     def _count_pending(self) -> None:
@@ -90,14 +90,14 @@ class LabelCounts:
         self._pending = []
 
     def counts(self) -> Ints:
-        """(labels,): the occurrences of each, with those of the marks."""
+        """The count (labels,) of each label, including the sentence marks."""
         counts = self.inner_counts[:-1].copy()
         counts[self.start] += self.transcripts
         counts[self.end] += self.transcripts
         return counts
 
     def pairs(self) -> Pairs:
-        """The neighbours, among which marks within a transcript are passed over."""
+        """The bigram counts. Sentence marks inside a transcript are skipped."""
         self._count_pending()
         first, second = np.divmod(self._pair_keys, len(self.inner_counts))
         return Pairs(first, second, self._pair_counts)

@@ -1,4 +1,4 @@
-"""N-gram look-up for kernels. It stands apart so that the model itself needs no numba."""
+"""N-gram look-up for compiled kernels. It has its own module so that `NgramModel` does not import numba."""
 
 from hkutools.language.ngram import EMPTY_HISTORY, Trie
 from hkutools.runtime.compiled.jit import inline, signed

@@ -1,4 +1,4 @@
-"""Simple language models as word networks, with their nodes in the order that HBuild gives them."""
+"""Word networks of word loops, bigrams and word-pair grammars, with their nodes in HBuild's order."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ def _network(names: Sequence[str], arcs: ArcTable, start: int, end: int) -> Word
 
 
 def word_loop(words: Sequence[str], brackets: Marks) -> WordNetwork:
-    """One or more words in any order, all equally likely, between the brackets."""
+    """A word loop: one or more equally likely words, between the two words `brackets`."""
     names = [brackets[0], NULL, *words, NULL, brackets[1]]
     start, fork, join, end = 0, 1, len(names) - 2, len(names) - 1
     nodes = np.arange(fork + 1, join)
@@ -34,7 +34,7 @@ def word_loop(words: Sequence[str], brackets: Marks) -> WordNetwork:
 
 
 def back_off_network(bigram: NgramLists, marks: Marks, left_out: str | None, path: str) -> WordNetwork:
-    """An arc for each listed pair, and a null node through which any word may back off to any other."""
+    """The network of a back-off bigram: an arc for each listed pair, and a null node for backing off."""
     vocabulary, (unigrams, *higher) = bigram
     if any(len(ngrams.words) for ngrams in higher[1:]):
         remedy = "decode with lm-decode, or cut it to a bigram with lm-build --order 2"
@@ -60,7 +60,7 @@ def back_off_network(bigram: NgramLists, marks: Marks, left_out: str | None, pat
 
 
 def matrix_network(matrix: Matrix, marks: Marks, left_out: str | None, path: str) -> WordNetwork:
-    """An arc from each word to each other, but for the empty sentence."""
+    """The network of a matrix bigram: an arc for every pair of words, except the one for an empty sentence."""
     first, *inner, last = matrix.words
     if (first, last) != marks:
         problem = f"the first and last rows are {first} and {last}, not the sentence marks {' and '.join(marks)}"
@@ -78,7 +78,7 @@ def matrix_network(matrix: Matrix, marks: Marks, left_out: str | None, path: str
 
 
 def word_pair_network(followers: Mapping[str, Sequence[str]], brackets: Marks) -> WordNetwork:
-    """An arc for each pair, with a word's followers equally likely. Words that no sentence can hold are left out."""
+    """The network of a word-pair grammar, with equally likely successors. Words on no complete path are left out."""
     words = [word for word in reversed(list(followers)) if word != SENTENCE_END]
     end = len(words) + 1
     node = {word: place for place, word in enumerate(words, 1)}
@@ -99,7 +99,7 @@ def word_pair_network(followers: Mapping[str, Sequence[str]], brackets: Marks) -
 
 
 def _reachable(origin: int, source: Ints, target: Ints, nodes: int) -> Bools:
-    """Which nodes the arcs lead to from `origin`, itself included."""
+    """A mask of the nodes that can be reached from `origin`, itself included."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import breadth_first_order
 

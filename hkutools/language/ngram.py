@@ -1,8 +1,8 @@
 """A back-off n-gram model as a trie in a few arrays (Katz, 1987).
 
 Node 0 is the empty history, node 1 + w is the unigram of word w, and the higher orders follow, each sorted by
-parent and then by word. A *state* is the node of the longest end of a history that can still change a probability,
-so two histories with one state are alike for ever after. Logarithms are natural.
+parent and then by word. An LM *state* is the node of the longest suffix of a history that can still change a
+probability, so hypotheses with the same state can be recombined. Logarithms are natural.
 """
 
 import math
@@ -23,19 +23,19 @@ LN10 = math.log(10)
 
 
 class Trie(NamedTuple):
-    """The arrays that kernels take. Histories are the nodes below the highest order, and come first."""
+    """The trie's arrays, as kernels take them. Histories are the nodes below the highest order, and come first."""
 
     word: Ints  # (nodes,): the last word
     log_prob: Floats  # (nodes,): of that word after the others
-    next_state: Ints  # (nodes,): the state once this n-gram has been said
+    next_state: Ints  # (nodes,): the LM state after this n-gram
     first_child: Ints  # (histories + 1,)
     backoff: Floats  # (histories,)
-    shorter: Ints  # (histories,): the longest proper suffix that is a node
+    shorter: Ints  # (histories,): the history to back off to: the longest proper suffix that is a node
 
 
 @dataclass(frozen=True, eq=False)
 class NgramModel:
-    """An n-gram model. Words are known by their places in `vocabulary`.
+    """A back-off n-gram language model. A word's id is its index in `vocabulary`.
 
     >>> unigrams = Ngrams(np.array([[0], [1]]), np.log10([0.25, 0.75]), np.zeros(2))
     >>> model = NgramModel.from_lists(NgramLists(["no", "yes"], [unigrams]))
@@ -51,13 +51,13 @@ class NgramModel:
 
     @property
     def order(self) -> int:
-        """2 for a bigram, 3 for a trigram."""
+        """The model's order: 2 for a bigram, 3 for a trigram."""
         return len(self.order_starts) - 1
 
     @cached_property
     def places(self) -> dict[str, int]:
-        """Each word's place in the vocabulary."""
-        return {word: place for place, word in enumerate(self.vocabulary)}
+        """Maps each word to its id."""
+        return {word: index for index, word in enumerate(self.vocabulary)}
 
     def step(self, state: int, word: int) -> tuple[float, int]:
         """The log probability of `word` in `state`, and the state after it."""
@@ -73,12 +73,12 @@ class NgramModel:
         return total + float(trie.log_prob[1 + word]), int(trie.next_state[1 + word])
 
     def steps(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
-        """`step` for many pairs at once: (n,) and (n,) give (n,) and (n,)."""
+        """Vectorised `step`: the log probabilities (n,) and next states (n,) of `words` (n,) in `states` (n,)."""
         log_probs, nodes = _back_off(self.trie, self._keys, states, words)
         return log_probs, self.trie.next_state[nodes]
 
     def state_after(self, history: Sequence[int]) -> int:
-        """The state once these words have been said, the oldest first."""
+        """The LM state after a history of word ids, the oldest first."""
         state = EMPTY_HISTORY
         for word in history:
             state = self.step(state, word)[1]
@@ -86,7 +86,7 @@ class NgramModel:
 
     @cached_property
     def parents(self) -> Ints:
-        """(nodes,): each node's history. The root's is -1."""
+        """Each node's parent (nodes,), which is its history. The root's is -1."""
         children = np.diff(self.trie.first_child, prepend=0)
         return np.repeat(np.arange(-1, len(children) - 1, dtype=np.int32), children)
 
@@ -95,7 +95,7 @@ class NgramModel:
         return _key(self.parents, self.trie.word)
 
     def lists(self) -> NgramLists:
-        """The n-grams for `write_arpa`, sorted by their words' places; row i of order n is that order's i-th node."""
+        """The n-grams for `write_arpa`, sorted by word ids; row i of order n is that order's i-th node."""
         orders = []
         for order in range(1, self.order + 1):
             nodes: Ints = np.arange(self.order_starts[order - 1], self.order_starts[order])
@@ -129,12 +129,12 @@ class NgramModel:
 
 
 def _key(parents: Ints, words: Ints) -> Ints:
-    """A number that sorts as nodes do."""
+    """Pack each (parent, word) into one integer, which sorts in the order of the nodes."""
     return (parents.astype(np.int64) << 32) | words
 
 
 def _find(keys: Ints, wanted: Ints) -> Ints:
-    """The place of each wanted key among the sorted ones, or -1."""
+    """The index of each wanted key among the sorted ones, or -1."""
     if not len(keys):
         return np.full(len(wanted), -1)
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
@@ -164,7 +164,7 @@ def _sorted_nodes(lists: NgramLists, path: PathLike) -> tuple[Ints, Floats, Floa
     log_probs = [np.zeros(1, np.float32)]
     backoffs = [np.zeros(1, np.float32)]
     starts = [1]
-    # For each n-gram, the node of as many of its words as have been gone through.
+    # For each n-gram, the node of the prefix that has been processed so far.
     reached: list[Ints] = [np.zeros(len(ngrams.words), np.int64) for ngrams in lists.orders]
     for level, listed in enumerate(lists.orders):
         wanted = [_key(reached[n], lists.orders[n].words[:, level]) for n in range(level, len(reached))]

@@ -15,15 +15,15 @@ _BATCH = 2**16  # steps
 
 
 class Walks(NamedTuple):
-    """Whole walks, one after the other, each from the network's start to its end."""
+    """Complete random walks, concatenated. Each goes from the network's start node to its end node."""
 
     nodes: Ints
-    stops: Ints  # (walks,): the place in `nodes` after each
+    stops: Ints  # (walks,): where each ends in `nodes`
     cost: float  # minus the sum of the log probabilities of the choices made
 
 
 class _Choices(NamedTuple):
-    """The arcs, grouped by source. The end has one, to the start."""
+    """The network's arcs grouped by source, with an extra arc from the end node back to the start."""
 
     first: Ints  # (nodes + 1,)
     target: Ints  # (arcs,)
@@ -32,7 +32,7 @@ class _Choices(NamedTuple):
 
 
 def random_walks(network: WordNetwork, count: int, random: np.random.Generator) -> Iterator[Walks]:
-    """`count` walks, which take each arc with the probability that its score gives it among those of its source."""
+    """Yield `count` walks in batches. Each step draws an arc in proportion to the probability that its score gives."""
     choices = _choices(network)
     cumulative = np.cumsum(choices.weight)
     node = network.end

@@ -85,6 +85,6 @@ def count_tables(
         yield "\nPhysical Model Counts:"
         yield "       Label   PCount"
         rare = table_order((name for name, count in physical_counts.items() if count <= physical_limit), str)
-        for name in sorted(rare, key=lambda name: (physical_counts[name], -counts.places.get(name, -1))):
+        for name in sorted(rare, key=lambda name: (physical_counts[name], -counts.ids.get(name, -1))):
             yield f"{name:>12} {physical_counts[name]:8}"
     yield ""

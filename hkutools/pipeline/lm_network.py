@@ -1,8 +1,8 @@
-"""The stage of lm-net: a word list, a bigram or a word-pair grammar becomes a word network."""
+"""The stage of lm-net: build a word network from a word list, a bigram or a word-pair grammar."""
 
 from collections.abc import Mapping, Sequence
 
-from hkutools.errors import HkuError, UsageError, log
+from hkutools.errors import HkuError, log
 from hkutools.formats.config.reader import Config
 from hkutools.formats.grammar.network import NULL, WordNetwork
 from hkutools.formats.grammar.word_pairs import SENTENCE_END
@@ -20,7 +20,7 @@ NO_BRACKETS = (NULL, NULL)
 
 
 def loop_network(words: Dictionary, brackets: Marks = NO_BRACKETS) -> WordNetwork:
-    """Any string of the listed words, between the two brackets."""
+    """A loop of the listed words, between the two words `brackets`."""
     listed = [word for word in words.words if word != NULL]
     if not listed:
         raise HkuError(f"the word list has no word but {NULL}", words.path)
@@ -34,9 +34,7 @@ def bigram_network(
     left_out: str | None = None,
     name: str = "the bigram",
 ) -> WordNetwork:
-    """A bigram's network. All its words must be listed, but for the one that is `left_out`."""
-    if marks[0] == marks[1]:
-        raise UsageError("-s needs two different words, as a network starts and ends at different nodes")
+    """The network of a bigram, without the word `left_out`. Its other words must all be in `words`."""
     if isinstance(bigram, Matrix):
         network = networks.matrix_network(bigram, marks, left_out, name)
     else:
@@ -54,7 +52,7 @@ def pair_network(
 
 
 def flat_network(words: Dictionary, path: PathLike) -> Lattice:
-    """An SLF file with its sub-lattices expanded, and with its header."""
+    """Read an SLF file and expand its sub-lattices. The header is kept."""
     from hkutools.formats.slf.reader import read_lattice  # late, because nothing else here needs numba
 
     lattice = read_lattice(path)

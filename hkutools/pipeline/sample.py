@@ -12,7 +12,7 @@ from hkutools.language.vocabulary import check_words
 
 
 class Sampler:
-    """Draws sentences, and keeps count of them. Without a seed, each sampler draws others."""
+    """Draws random sentences from a word network, and keeps their statistics. Without a seed, every run differs."""
 
     def __init__(self, network: WordNetwork, dictionary: Dictionary, seed: int | None = None) -> None:
         check_words(network.words, dictionary, network.path)
@@ -27,7 +27,7 @@ class Sampler:
         self._cost = 0.0
 
     def sentences(self, count: int) -> Iterator[list[str]]:
-        """Batches of sentences, in which each word is its output symbol and a space."""
+        """Yield `count` sentences in batches. Each word is written as its output symbol and a space."""
         for walks in random_walks(self.network, count, self._random):
             self._count(walks)
             yield "".join(self._texts[walks.nodes].tolist()).split("\n")[:-1]
@@ -40,7 +40,7 @@ class Sampler:
         self._cost += walks.cost
 
     def summary(self) -> str:
-        """The lines of HSGen's -s, for the sentences drawn so far."""
+        """HSGen's report of the network's size, and of the entropy and lengths of the sentences drawn so far."""
         nodes = self.network.words
         lengths = np.flatnonzero(self._length_counts)
         sentences = int(self._length_counts.sum())

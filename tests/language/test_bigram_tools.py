@@ -46,7 +46,7 @@ def test_the_short_cut_reads_labels_as_the_parser_does(tmp_path, monkeypatch, od
 
 def test_counting_in_parts_changes_nothing(run, words, monkeypatch):
     run("label-stats", "-b", "whole", "list", "words", "words")
-    monkeypatch.setattr(label_counts, "_MOST_PENDING", 1)
+    monkeypatch.setattr(label_counts, "_MAX_PENDING", 1)
     monkeypatch.setattr(label_runs, "_BATCH", 1)
     run("label-stats", "-b", "parts", "list", "words", "words")
     assert Path("parts").read_text() == Path("whole").read_text()

@@ -10,8 +10,9 @@ from text_cases import mlf_text
 
 from hkutools.formats.lm.arpa import read_arpa
 from hkutools.language.corpus import Symbols
+from hkutools.language.estimation import ModelLimits, estimate, evaluate, shrink
 from hkutools.language.loading import load_ngram
-from hkutools.pipeline.ngrams import Design, estimate, evaluate, save, shrink
+from hkutools.pipeline.ngrams import save
 
 TINY = [["a"], ["a", "a", "a"], ["a b", "a b", "a b"], ["a b c d e"]]
 
@@ -76,7 +77,7 @@ class TextbookKneserNey:
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize("text", [random_text(0), *([line.split() for line in lines] for lines in TINY)])
 def test_the_model_is_the_textbook_one(text, order):
-    model, textbook = estimate(text, Design(order)), TextbookKneserNey(text, order)
+    model, textbook = estimate(text, ModelLimits(order)), TextbookKneserNey(text, order)
     assert textbook.estimated >= order - 1 or len(text) < 5
     random = Random(order)
     for words in [*text[:20], *(random.choices(textbook.words, k=5) for _ in range(20))]:
@@ -91,30 +92,30 @@ def test_the_model_is_the_textbook_one(text, order):
 @pytest.mark.parametrize(
     "design",
     [
-        Design(3, vocabulary=["w0", "w1", "w5", "unseen"]),
-        Design(3, most_words=3, closed=True),
-        Design(4, threshold=1e-3),
-        Design(3, most_words=2, most_ngrams=30),
-        Design(3, threshold=1),
-        Design(2),
+        ModelLimits(3, vocabulary=["w0", "w1", "w5", "unseen"]),
+        ModelLimits(3, max_words=3, closed=True),
+        ModelLimits(4, threshold=1e-3),
+        ModelLimits(3, max_words=2, max_ngrams=30),
+        ModelLimits(3, threshold=1),
+        ModelLimits(2),
     ],
 )
 def test_every_context_sums_to_one(design):
     check_sums(estimate(random_text(1), design))
-    check_sums(shrink(estimate(random_text(1), Design(4)), design))
+    check_sums(shrink(estimate(random_text(1), ModelLimits(4)), design))
 
 
 def test_a_vocabulary_for_a_text():
     text = [["a", "a", "b"], ["c", "a", "b"]]
-    assert estimate(text, Design()).vocabulary[2:] == ["a", "b", "c"]
-    assert estimate(text, Design(vocabulary=["z", "a"])).vocabulary[2:] == ["<unk>", "a", "z"]
-    assert estimate(text, Design(most_words=2, closed=True)).vocabulary[2:] == ["a", "b"]
-    assert estimate(text, Design(vocabulary=["b", "c", "z"], most_words=1)).vocabulary[2:] == ["<unk>", "b"]
+    assert estimate(text, ModelLimits()).vocabulary[2:] == ["a", "b", "c"]
+    assert estimate(text, ModelLimits(vocabulary=["z", "a"])).vocabulary[2:] == ["<unk>", "a", "z"]
+    assert estimate(text, ModelLimits(max_words=2, closed=True)).vocabulary[2:] == ["a", "b"]
+    assert estimate(text, ModelLimits(vocabulary=["b", "c", "z"], max_words=1)).vocabulary[2:] == ["<unk>", "b"]
 
 
 def test_a_smaller_vocabulary_keeps_the_odds_between_its_words():
-    whole = estimate(random_text(2), Design(3))
-    part = shrink(whole, Design(vocabulary=["w0", "w2", "w9"]))
+    whole = estimate(random_text(2), ModelLimits(3))
+    part = shrink(whole, ModelLimits(vocabulary=["w0", "w2", "w9"]))
     assert sayable(part) == ["</s>", "w0", "w2", "w9"]
     for history in itertools.product(["<s>", "w0", "w2", "w9"], ["w0", "w2", "w9"]):
         odds = [probability(whole, history, word) for word in sayable(part)]
@@ -124,7 +125,7 @@ def test_a_smaller_vocabulary_keeps_the_odds_between_its_words():
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_pruning_drops_what_brute_force_finds_cheapest(order):
-    model = estimate(random_text(3, words=8), Design(order))
+    model = estimate(random_text(3, words=8), ModelLimits(order))
     table = table_of(model)
 
     def relative_entropy(ngram):
@@ -140,29 +141,29 @@ def test_pruning_drops_what_brute_force_finds_cheapest(order):
     highest = [ngram for ngram in table if len(ngram) == order]
     expected = {ngram for ngram in highest if math.expm1(relative_entropy(ngram)) >= 3e-4}
     assert 5 < len(expected) < len(highest) - 5
-    kept = table_of(shrink(model, Design(threshold=3e-4)))
+    kept = table_of(shrink(model, ModelLimits(threshold=3e-4)))
     assert {ngram for ngram in kept if len(ngram) == order} == expected
     assert [kept[ngram][0] for ngram in expected] == pytest.approx([table[ngram][0] for ngram in expected], abs=1e-5)
-    assert len(table_of(shrink(model, Design(most_ngrams=25)))) == 25
+    assert len(table_of(shrink(model, ModelLimits(max_ngrams=25)))) == 25
 
 
 @pytest.mark.parametrize("closed", [False, True])
 def test_perplexity_follows_the_back_off_rule(closed):
-    model = estimate(random_text(4), Design(4, most_words=10, closed=closed))
+    model = estimate(random_text(4), ModelLimits(4, max_words=10, closed=closed))
     table, text = table_of(model), random_text(5, sentences=20)
     logs = []
     for words in text:
         padded = ["<s>", *(word if word in model.places else "<unk>" for word in words), "</s>"]
         logs += [backed_off(table, padded[:at], word) for at, word in enumerate(padded) if at and word != "<unk>"]
     fit = evaluate(model, text, Symbols())
-    assert fit.unknown == sum(word not in model.places for words in text for word in words) > 0
+    assert fit.oov == sum(word not in model.places for words in text for word in words) > 0
     assert fit.perplexity == pytest.approx(math.exp(-sum(logs) / len(logs)), rel=1e-5)
 
 
 def test_kenlm_reads_the_same_probabilities(tmp_path):
     kenlm = pytest.importorskip("kenlm")
     text = random_text(7, sentences=30, words=20)
-    for design in (Design(4, most_words=25), Design(3, most_words=25, threshold=1e-4)):
+    for design in (ModelLimits(4, max_words=25), ModelLimits(3, max_words=25, threshold=1e-4)):
         model = estimate(random_text(6), design)
         save(model, tmp_path / "lm")
         peer = kenlm.Model(str(tmp_path / "lm"))

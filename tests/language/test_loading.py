@@ -11,7 +11,7 @@ from ngram_cases import arpa_text, backed_off, random_ngrams
 from robustness.mutation import BINARY
 
 from hkutools.errors import HkuError
-from hkutools.language import compiled_copy, loading
+from hkutools.language import cache, loading
 from hkutools.language.loading import load_ngram
 
 WORDS = ["</s>", "<s>", "a", "b", "ç"]
@@ -111,7 +111,7 @@ def test_other_binary_forms_are_named(data, message):
 class TestCompiledCopy:
     @pytest.fixture(autouse=True)
     def table(self, monkeypatch):
-        monkeypatch.setattr(loading, "WORTH_A_COPY", 0)
+        monkeypatch.setattr(loading, "MIN_CACHED_BYTES", 0)
         table = table_with_suffixes(3)
         Path("lm").write_text(arpa_text(table), "utf-8")
         return table
@@ -147,7 +147,7 @@ class TestCompiledCopy:
         assert_follows(load_ngram("lm"), table)
 
     def test_old_copies_make_way(self, copies, monkeypatch):
-        monkeypatch.setattr(compiled_copy, "MOST_BYTES", 100)
+        monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 100)
         load_ngram("lm")
         (old,) = copies.iterdir()
         os.utime(old, (0, 0))
@@ -156,4 +156,32 @@ class TestCompiledCopy:
         assert len(list(copies.iterdir())) == 1 and not old.exists()
 
     def test_the_first_version_still_opens(self, table):
-        assert_follows(compiled_copy.read_copy(SAMPLE, "lm"), table)
+        assert_follows(cache.read_cached_model(SAMPLE, "lm"), table)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_iarpa_is_interpolated_with_its_lower_orders(order):
+    table = random_ngrams(Random(order), WORDS, order, share=0.5)
+    Path("lm").write_text("iARPA\n\n" + arpa_text(table), "utf-8")
+
+    def interpolated(history, word):
+        frequency = 10 ** table[*history, word][0] if (*history, word) in table else 0
+        if not history:
+            return frequency
+        return frequency + 10 ** table.get(history, (0, 0))[1] * interpolated(history[1:], word)
+
+    model, said, state = load_ngram("lm"), [], 0
+    for word in Random(0).choices(WORDS, k=200):
+        log_prob, state = model.step(state, model.places[word])
+        history = tuple(said[max(0, len(said) - order + 1) :])
+        assert log_prob == pytest.approx(math.log(interpolated(history, word)), abs=1e-4)
+        said.append(word)
+
+
+def test_irstlms_other_forms_are_refused_by_name():
+    Path("lm").write_text("qARPA 2 256 256\n\n" + arpa_text(table_with_suffixes(2)), "utf-8")
+    with pytest.raises(HkuError, match=r"lm:1: .*quantised form \(qARPA\)"):
+        load_ngram("lm")
+    Path("lm").write_bytes(b"blmt 2 5 9\n\0\0")
+    with pytest.raises(HkuError, match="IRSTLM's binary form"):
+        load_ngram("lm")

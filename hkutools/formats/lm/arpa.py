@@ -12,6 +12,7 @@ from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, located, log
 from hkutools.formats.bulk_text.spans import Spans, WordTable
 from hkutools.formats.compression import expanded
+from hkutools.formats.lm.iarpa import interpolated_to_back_off
 from hkutools.formats.text import decode_text, encode_text, unescape
 from hkutools.runtime.files import PathLike, atomic_writer, read_bytes
 
@@ -23,39 +24,41 @@ _CHUNK_LINES = 1 << 16
 _DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _HEADING = re.compile(rb"\n[ \t]*(\\[^\n]*)")
+_IRSTLM_VARIANT = re.compile(rb"^[ \t]*([iq])ARPA\b", re.MULTILINE | re.IGNORECASE)
 _HTK_ESCAPE = re.compile(r"""^\\['"]|\\[0-3][0-7][0-7]""")
-_OTHER_KINDS = {
+_OTHER_FORMATS = {
     "HTK's binary form, which is not read; convert it with LCopy -f text": re.compile(rb"\nngram \d~\d"),
     "KenLM's binary form, which is not read; give the ARPA file": re.compile(rb"\Ammap lm http"),
     "SRILM's binary form, which is not read; convert it with ngram -write-lm": re.compile(rb"\ASRILM_BINARY"),
     "Sphinx's old DMP form, which is not read; convert it with sphinx_lm_convert": re.compile(rb"Darpa Trigram LM\0"),
+    "IRSTLM's binary form, which is not read; convert it with compile-lm --text=yes": re.compile(rb"\AQ?blmtI? \d"),
 }
 
 
 class Ngrams(NamedTuple):
-    """The n-grams of one order, in any sequence, with logarithms to the base 10."""
+    """The n-grams of one order, not necessarily sorted, with logarithms to the base 10."""
 
-    words: Ints  # (count, order): places in the vocabulary, the oldest word first
+    words: Ints  # (count, order): word ids, which index the vocabulary; the oldest word is first
     log_probs: Floats  # (count,)
     backoffs: Floats  # (count,): 0 where there is none
 
 
 class NgramLists(NamedTuple):
-    """What an ARPA file holds. `orders[0]` has a unigram for each word of the vocabulary."""
+    """The contents of an ARPA file. `orders[0]` has a unigram for each word of the vocabulary."""
 
     vocabulary: list[str]
     orders: list[Ngrams]
 
 
 def read_arpa(path: PathLike) -> NgramLists:
-    """Read an ARPA file, plain or gzipped."""
+    """Read an ARPA or iARPA file, plain or gzipped."""
     return parse_arpa(read_bytes(path), path)
 
 
 def parse_arpa(data: bytes, path: PathLike) -> NgramLists:
-    """As `read_arpa`, for a file whose bytes are at hand."""
+    """Parse the bytes of an ARPA or iARPA file, plain or gzipped."""
     data = expanded(data, path)
-    for kind, sign in _OTHER_KINDS.items():
+    for kind, sign in _OTHER_FORMATS.items():
         if sign.search(data[:4096]):
             raise HkuError(f"this is {kind}", path)
     return _Reader(encode_text(decode_text(data, path)), path).read()
@@ -66,7 +69,7 @@ def _shown(field: bytes) -> str:
 
 
 def _word(field: bytes) -> str:
-    """Most writers leave words as they are. HTK escapes an opening quote and bytes outside ASCII."""
+    """Decode a word. HTK escapes an opening quote and bytes outside ASCII; other toolkits escape nothing."""
     word = field.decode("utf-8", "surrogateescape")
     return unescape(word) if "\\" in word and _HTK_ESCAPE.search(word) else word
 
@@ -79,7 +82,7 @@ def _number_or_nan(field: bytes) -> float:
 
 
 class _Fields(NamedTuple):
-    """Some of the fields in a chunk of text."""
+    """A selection of the whitespace-separated fields in a chunk of text."""
 
     chunk: bytes
     spans: Spans
@@ -94,12 +97,12 @@ class _Fields(NamedTuple):
 
 
 class _Reader:
-    """Takes a megabyte of lines at a time, so that arrays do the work and memory stays small."""
+    """An ARPA parser that works on a megabyte of lines at a time, with array operations, to bound its memory."""
 
     def __init__(self, text: bytes, path: PathLike) -> None:
         self.text = text
         self.path = path
-        self.places: dict[bytes, int] = {}
+        self.word_ids: dict[bytes, int] = {}
         self.table = WordTable([])
         self.warned = False
 
@@ -110,12 +113,16 @@ class _Reader:
         return HkuError(message, self.path, self.line_at(int(byte)))
 
     def read(self) -> NgramLists:
-        # One of these may hold an n-gram of the classes, which would pass for one of words.
+        # A class-based model may hold an n-gram of the classes, which would pass for one of words.
         if self.text[:20].startswith((b"Class-based LM", b"CLASS MODEL")):
             raise HkuError("class language models are not supported; give an n-gram of words", self.path, 1)
         start = _DATA.search(self.text)
         if start is None:
             raise HkuError("there is no line \\data\\, so this is not an ARPA language model", self.path)
+        variant = _IRSTLM_VARIANT.search(self.text, 0, start.start())
+        if variant and variant[1].lower() == b"q":
+            problem = "this is IRSTLM's quantised form (qARPA), which is not read; give the model before quantize-lm"
+            raise self.error(problem, variant.start())
         heading = self.heading_after(start.end())
         counts = self.counts(start.end(), heading.start())
         orders = []
@@ -130,12 +137,14 @@ class _Reader:
                 raise self.error(f"{problem}; restore the lost lines, or correct the header", heading.end())
             orders.append(ngrams)
             if order == 1:
-                self.table = WordTable(list(self.places))
+                self.table = WordTable(list(self.word_ids))
             heading = following
         self.expect(heading, "\\end\\")
-        if not self.places:
+        if not self.word_ids:
             raise HkuError("the language model has no words", self.path)
-        return NgramLists([_word(field) for field in self.places], orders)
+        return NgramLists(
+            [_word(field) for field in self.word_ids], interpolated_to_back_off(orders) if variant else orders
+        )
 
     def heading_after(self, byte: int) -> re.Match[bytes]:
         heading = _HEADING.search(self.text, byte)
@@ -187,7 +196,7 @@ class _Reader:
             wanted = f"a log probability, {order} word{'s' * (order > 1)} and perhaps a back-off weight"
             raise self.error(f"expected {wanted}, but this line has {widths[row]} fields", line_bytes[row])
         log_probs = self.numbers(fields.at(firsts), line_bytes, "log probability")
-        self.doubt_positive(log_probs, line_bytes)
+        self.warn_if_positive(log_probs, line_bytes)
         backoffs = np.zeros(len(firsts), np.float32)
         weighted = widths == order + 2
         backoffs[weighted] = self.numbers(
@@ -196,7 +205,7 @@ class _Reader:
         names = fields.at((firsts[:, None] + np.arange(1, order + 1)).ravel())
         if order == 1:
             self.declare(names.texts(), line_bytes)
-        return Ngrams(self.word_places(names, order, line_bytes), log_probs, backoffs)
+        return Ngrams(self.look_up_words(names, order, line_bytes), log_probs, backoffs)
 
     def numbers(self, fields: _Fields, line_bytes: Ints, what: str) -> Floats:
         values = fields.spans.decimals(fields.starts, fields.stops)
@@ -206,7 +215,7 @@ class _Reader:
             raise self.error(f"expected a {what}, but found {_shown(fields.at([row]).texts()[0])}", line_bytes[row])
         return np.where(values < -1000, NEVER, values).astype(np.float32)
 
-    def doubt_positive(self, log_probs: Floats, line_bytes: Ints) -> None:
+    def warn_if_positive(self, log_probs: Floats, line_bytes: Ints) -> None:
         rows = np.flatnonzero(log_probs > 0.001)
         if len(rows) and not self.warned:
             self.warned = True
@@ -215,14 +224,14 @@ class _Reader:
 
     def declare(self, names: list[bytes], line_bytes: Ints) -> None:
         for name, byte in zip(names, line_bytes, strict=True):
-            if name in self.places:
+            if name in self.word_ids:
                 raise self.error(f"the 1-gram {_shown(name)} is listed twice; keep one", byte)
-            self.places[name] = len(self.places)
+            self.word_ids[name] = len(self.word_ids)
 
-    def word_places(self, names: _Fields, order: int, line_bytes: Ints) -> Ints:
+    def look_up_words(self, names: _Fields, order: int, line_bytes: Ints) -> Ints:
         places = self.table.places(names.spans, names.starts, names.stops)
         missed = np.flatnonzero(places < 0)
-        places[missed] = [self.places.get(name, -1) for name in names.at(missed).texts()]
+        places[missed] = [self.word_ids.get(name, -1) for name in names.at(missed).texts()]
         for at in np.flatnonzero(places < 0)[:1]:
             word = _shown(names.at([at]).texts()[0])
             raise self.error(f"the word {word} is not among the 1-grams", line_bytes[at // order])
@@ -238,7 +247,7 @@ def _spelling(word: str, htk_quotes: bool) -> str:
 
 
 def format_arpa(lists: NgramLists, htk_quotes: bool = False) -> Iterator[str]:
-    """The text of an ARPA file, piece by piece, with the n-grams in the sequence given.
+    """The text of an ARPA file, piece by piece, with the n-grams in the order given.
 
     `htk_quotes` writes 'em as \\'em, which HTK needs and other readers take for another word.
     """

@@ -22,7 +22,7 @@ _BATCH = 12_000  # lines, or runs
 
 
 class BackOffBigram(NamedTuple):
-    """Plain probabilities. A pair that is not listed has its first word's weight times its second's unigram."""
+    """A back-off bigram, in linear probabilities. An unlisted pair (v, w) has `weight[v] * unigram[w]`."""
 
     words: list[str]
     unigram: Floats  # (words,)
@@ -33,7 +33,7 @@ class BackOffBigram(NamedTuple):
 
 
 class MatrixBigram(NamedTuple):
-    """A matrix by its exceptions. Nothing leads to the first word, and any other pair has its row's `others`."""
+    """A matrix bigram in sparse form. An unlisted pair (v, w) has `others[v]`, or 0 if w is the start mark."""
 
     words: list[str]
     others: Floats  # (words,)
@@ -43,14 +43,14 @@ class MatrixBigram(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """A matrix bigram in full. Its first word starts a sentence, and its last ends one."""
+    """A matrix bigram in dense form. Its first word starts a sentence, and its last ends one."""
 
     words: list[str]
     log_probs: Floats  # (words, words): a row for each first word; natural logs
 
 
 def write_bigram(path: PathLike, bigram: BackOffBigram | MatrixBigram, config: Config | None = None) -> None:
-    """Write either kind. The configuration may ask for gzip, or for words without HTK's escapes."""
+    """Write a back-off or matrix bigram. The configuration may ask for gzip, or for words without HTK's escapes."""
     config = config or Config()
     is_raw = config.flag("RAWMITFORMAT", False) and isinstance(bigram, BackOffBigram)
     names = [word if is_raw else escape_name(word, "\\", octal=False) for word in bigram.words]
@@ -60,7 +60,7 @@ def write_bigram(path: PathLike, bigram: BackOffBigram | MatrixBigram, config: C
 
 
 def _stored_logs(probabilities: Floats) -> Floats:
-    """Natural logs as HTK keeps them."""
+    """Natural logs in single precision, with LOG_ZERO for 0, as HTK stores them."""
     logs = np.full(len(probabilities), LOG_ZERO)
     return np.log(probabilities.astype(np.float64), out=logs, where=probabilities > 0).astype(np.float32)
 
@@ -91,7 +91,7 @@ def _arpa_text(bigram: BackOffBigram, names: list[str]) -> Iterator[bytes]:
 
 
 def _matrix_runs(bigram: MatrixBigram) -> tuple[Ints, Floats]:
-    """Where each run of like entries starts, counting along the rows, and its value."""
+    """Run-length encode the matrix: each run's start in row-major order, and its value."""
     size = len(bigram.words)
     listed = bigram.first * size + bigram.second
     row_starts = np.arange(size) * size

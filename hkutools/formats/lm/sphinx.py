@@ -21,12 +21,12 @@ _SPARE_BYTES = 8
 
 
 def parse_sphinx_lm(data: bytes, path: PathLike) -> NgramLists:
-    """The n-grams of a file whose bytes are at hand, and start with MAGIC."""
+    """Parse the bytes of a Sphinx binary n-gram, which must start with MAGIC."""
     return _Reader(data, path).read()
 
 
-class _Packed:
-    """Records of so many bits each."""
+class _PackedRecords:
+    """An array of bit-packed records of equal width, read one field at a time."""
 
     def __init__(self, data: Ints, width: int, count: int) -> None:
         # Eight bytes from every byte on: any field lies within one of these.
@@ -57,7 +57,7 @@ class _Reader:
         return np.frombuffer(self.data, kind, count, self.byte - size)
 
     def logs(self, values: Floats) -> Floats:
-        """To the base 10."""
+        """Convert Sphinx's logarithms to the base 10."""
         if not (values < 1e7).all():
             raise self.damaged("a probability is not a number, or is far above 1")
         return np.maximum(values * np.float32(math.log10(1.0001)), np.float32(NEVER))
@@ -74,7 +74,7 @@ class _Reader:
         orders = [Ngrams(words, self.logs(unigrams["log_prob"][:-1]), self.logs(unigrams["backoff"][:-1]))]
         first_child: Ints = unigrams["first_child"].astype(np.int64)
         for level in range(1, order):
-            # The header's count may be too high, and the pointers know better.
+            # The header's count may be too high, so the pointers decide.
             children = np.diff(first_child)
             count = int(first_child[-1])
             if first_child[0] or count > counts[level] or (children < 0).any():
@@ -84,7 +84,7 @@ class _Reader:
             pointer_bits = 0 if is_last else counts[level + 1].bit_length()
             width = word_bits + _VALUE_BITS * (1 if is_last else 2) + pointer_bits
             size = ((counts[level] + 1) * width + 7) // 8 + _SPARE_BYTES
-            records = _Packed(self.take("u1", size), width, count + 1)
+            records = _PackedRecords(self.take("u1", size), width, count + 1)
             word = records.field(word_bits)[:-1].astype(np.int32)
             if (word >= counts[0]).any():
                 raise self.damaged(f"a {level + 1}-gram has a word beyond the vocabulary")

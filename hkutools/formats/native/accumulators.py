@@ -12,10 +12,10 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.native.container import Sealed
+from hkutools.formats.native.container import Container
 from hkutools.runtime.files import read_bytes, write_bytes
 
-_FORMAT = Sealed("hku-accumulators", 1, "accumulators", "make this shard again")
+_FORMAT = Container("hku-accumulators", 1, "accumulators", "make this shard again")
 MAX_SHARDS = 10**6
 _MAX_COUNT = 2**48
 _MAX_VALUE = 1e100  # far above any sum of squares of float32, and safe to add up

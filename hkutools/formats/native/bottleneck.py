@@ -10,11 +10,11 @@ import numpy as np
 
 from hkutools.errors import HkuError
 from hkutools.formats.compression import expanded
-from hkutools.formats.native.container import Sealed
+from hkutools.formats.native.container import Container
 from hkutools.model.bottleneck import Bottleneck, Layer
 from hkutools.runtime.journal import read_consistent
 
-_FORMAT = Sealed("hku-bottleneck", 1, "bottleneck networks", "copy it again, or make it again with bottleneck-train")
+_FORMAT = Container("hku-bottleneck", 1, "bottleneck networks", "copy it again, or make it again with bottleneck-train")
 _LIMITS = {"size_in": 4096, "size_out": 4096, "taps": 31, "spacing": 30}  # a layer's fields, and their largest values
 _MOST_LAYERS = 32
 _LONGEST_PERIOD = 10**9
