@@ -12,7 +12,7 @@ from hkutools.errors import log
 
 if TYPE_CHECKING:
     from hkutools.search.beam import Beam
-    from hkutools.training.baum_welch.shards import Sharing
+    from hkutools.training.baum_welch.shards import ShardJob
 
 _MOST = 10**6  # that an accumulator file can count
 
@@ -60,7 +60,7 @@ def given_letters(names: Collection[str]) -> list[str]:
     return [param.opts[0] for param in params if param.name in names and speech.given(str(param.name))]
 
 
-def sharing(inputs: speech.Inputs, shard: int, total: int | None, beam: Beam, more: Mapping[str, object]) -> Sharing:
+def sharing(inputs: speech.Inputs, shard: int, total: int | None, beam: Beam, more: Mapping[str, object]) -> ShardJob:
     """`more` holds the other parameters that change the sums. The merge is held only to those that it is given."""
     from hkutools.pipeline import shards as stage
 

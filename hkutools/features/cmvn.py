@@ -9,7 +9,7 @@ from hkutools.arrays import Floats
 from hkutools.errors import HkuError, log
 from hkutools.formats.config.reader import Config
 from hkutools.formats.lists.mask import masked
-from hkutools.formats.transforms.cmvn import SpeakerNorm, read_speaker_norm, read_variance_scale, speaker_file
+from hkutools.formats.transforms.cmvn import CmvnStatistics, read_cmvn, read_variance_scale, speaker_file
 from hkutools.model.kind import Kind
 
 _KEPT_SPEAKERS = 4096
@@ -24,7 +24,7 @@ class SpeakerNormaliser:
         self.has_variances = bool(config.find("VARSCALEFN"))
         if config.find("VARSCALEDIR") and not self.has_variances:
             log.warning("%s", config.error("VARSCALEDIR", "no effect without VARSCALEFN, the variance to scale to"))
-        self._read = functools.lru_cache(_KEPT_SPEAKERS)(read_speaker_norm)
+        self._read = functools.lru_cache(_KEPT_SPEAKERS)(read_cmvn)
 
     def centred(self, frames: Floats, kind: Kind, name: str) -> Floats:
         """The frames less their speaker's mean, which may cover only the first values."""
@@ -58,7 +58,7 @@ class SpeakerNormaliser:
     def _target(self) -> Floats:
         return read_variance_scale(self.config.text("VARSCALEFN", ""))
 
-    def _norm(self, stem: str, name: str) -> tuple[str, SpeakerNorm]:
+    def _norm(self, stem: str, name: str) -> tuple[str, CmvnStatistics]:
         """The path and contents of the file that the keys which start with `stem` give for an utterance."""
         for key in (f"{stem}DIR", f"{stem}MASK"):
             if not self.config.find(key):

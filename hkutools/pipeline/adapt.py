@@ -16,12 +16,12 @@ from hkutools.pipeline.pass_alignment import Alignment, Words, prepare
 from hkutools.runtime.files import write_bytes
 from hkutools.runtime.overwrite_guard import allow_update
 from hkutools.training.adaptation import mllr_config
-from hkutools.training.adaptation.applying import Effect
+from hkutools.training.adaptation.applying import ResolvedCascade
 from hkutools.training.adaptation.cmllr import ConstrainedRegression
 from hkutools.training.adaptation.estimator import FORMS, MllrRules
-from hkutools.training.adaptation.mllr import Regression
+from hkutools.training.adaptation.mllr import MllrEstimator
 from hkutools.training.adaptation.mllr_sessions import Adaptation, Outcome, adapt_sessions
-from hkutools.training.adaptation.regression_tree import Tree, build_tree
+from hkutools.training.adaptation.regression_tree import RegressionTree, build_tree
 from hkutools.training.adaptation.sessions import file_name
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.baum_welch.statistics import Fit
@@ -57,7 +57,7 @@ class Estimation:
 class Adapting(NamedTuple):
     """The transforms are estimated as `outcomes` is read, so that they need not all be in memory."""
 
-    tree: Tree
+    tree: RegressionTree
     class_files: dict[str, bytes]  # by name, if the tree was built here
     parents: TransformFolders
     outcomes: Iterator[Outcome]
@@ -98,7 +98,7 @@ def adapt(inputs: Inputs, alignment: Alignment, estimation: Estimation, words: W
     if tree is None:
         tree = build_tree(inputs.hmms, estimation.classes or _default_classes(inputs.config, rules.kind, herest))
         class_files = tree.files(inputs.hmms)
-    estimator = (Regression if rules.kind == "MLLRMEAN" else ConstrainedRegression)(inputs.hmms, tree, rules)
+    estimator = (MllrEstimator if rules.kind == "MLLRMEAN" else ConstrainedRegression)(inputs.hmms, tree, rules)
     job = Adaptation(aligner, estimator, estimation.iterations)
     outcomes = adapt_sessions(job, corpus, names, utterances, estimation.most_utterances)
     return Adapting(tree, class_files, aligner.parents, outcomes)
@@ -177,7 +177,9 @@ def _checked_name(adapting: Adapting, outcome: Outcome, extension: str | None) -
 def _session_models(adapting: Adapting, outcome: Outcome, name: str) -> HmmSet:
     """The set adapted to one session, with the transform's name as the extension of its files."""
     hmms = adapting.parents.hmms
-    effect = Effect.of(hmms, [*outcome.parents, *((step, adapting.tree.classes) for step in outcome.transform.steps())])
+    effect = ResolvedCascade.of(
+        hmms, [*outcome.parents, *((step, adapting.tree.classes) for step in outcome.transform.steps())]
+    )
     files = {path: f"{os.path.splitext(path)[0]}.{name}" for path in hmms.files}
     return replace(
         effect.absorbed(hmms),

@@ -11,7 +11,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.runtime.overwrite_guard import check_conversions
 from hkutools.search.beam import Beam
-from hkutools.training.baum_welch.shards import Sharing, checked_update
+from hkutools.training.baum_welch.shards import ShardJob, checked_update
 from hkutools.training.baum_welch.statistics import Fit
 from hkutools.training.mapping import matrices, ml
 from hkutools.training.mapping.export import export
@@ -44,7 +44,7 @@ def estimate_biases(inputs: Inputs, how: Estimation, iterations: int, report: Ca
     return mapping
 
 
-def accumulate_shard(inputs: Inputs, how: Estimation, sharing: Sharing, folder: str | None) -> None:
+def accumulate_shard(inputs: Inputs, how: Estimation, sharing: ShardJob, folder: str | None) -> None:
     """Make one pass, and write its sums to SVMn.acc in `folder`."""
     chains = model_chains(inputs.sources, inputs.labels, inputs.hmms)
     corpus = inputs.corpus(mapped=False, cache_megabytes=0)
@@ -52,7 +52,7 @@ def accumulate_shard(inputs: Inputs, how: Estimation, sharing: Sharing, folder: 
     save_statistics(sharing, os.path.join(folder or "", f"SVM{sharing.number}.acc"), corpus.sources, statistics)
 
 
-def merge_shards(inputs: Inputs, how: Estimation, sharing: Sharing, report: Callable[[Fit], None]) -> Mapping:
+def merge_shards(inputs: Inputs, how: Estimation, sharing: ShardJob, report: Callable[[Fit], None]) -> Mapping:
     """Update the mapping from the shards' sums, whose files are the inputs."""
     # Unlike the other settings, the function also shapes the update, so its default must match too.
     sharing.settings["--function"] = how.function

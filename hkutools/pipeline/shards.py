@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from hkutools.pipeline.inputs import Inputs
-from hkutools.training.baum_welch.shards import MAPPING, MODELS, Sharing, feature_settings, models_digest
+from hkutools.training.baum_welch.shards import MAPPING, MODELS, ShardJob, feature_settings, models_digest
 from hkutools.training.mapping.shards import mapping_digest
 
 
-def sharing(inputs: Inputs, command: str, number: int, total: int | None, options: Mapping[str, str]) -> Sharing:
+def sharing(inputs: Inputs, command: str, number: int, total: int | None, options: Mapping[str, str]) -> ShardJob:
     """The part of shard `number`, or with 0 of the merge. `options` holds, by letter, whatever else changes the sums.
 
     Shards must agree in all their settings. The merge reads no speech, and is held only to those that it is given.
@@ -19,4 +19,4 @@ def sharing(inputs: Inputs, command: str, number: int, total: int | None, option
             settings["--labelling"] = "exact" if inputs.mapping.exact_labels else "fast"
     settings |= options
     features = feature_settings(inputs.config)  # the merge, too, reports a fault in its configuration
-    return Sharing(command, number, total or 0, settings | features if number else settings)
+    return ShardJob(command, number, total or 0, settings | features if number else settings)

@@ -6,13 +6,13 @@ from hkutools.data.batch import Batch
 from hkutools.errors import HkuError, UsageError, log
 from hkutools.formats.lists.mask import masked
 from hkutools.formats.text import write_text
-from hkutools.formats.transforms.cmvn import SpeakerNorm, format_speaker_norm, speaker_file
+from hkutools.formats.transforms.cmvn import CmvnStatistics, format_cmvn, speaker_file
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
 from hkutools.training.estimators.moments import Moments
 
 
-def speaker_norms(inputs: Inputs, mask: str, parts: str = "m") -> dict[str, SpeakerNorm]:
+def speaker_norms(inputs: Inputs, mask: str, parts: str = "m") -> dict[str, CmvnStatistics]:
     """The frame count (n), mean (m) and variance (v), as `parts` asks, of each speaker that `mask` finds."""
     if not parts or set(parts) - set("nmv"):
         raise UsageError(f"-q takes some of the letters n, m and v, not {parts!r}")
@@ -30,11 +30,13 @@ def speaker_norms(inputs: Inputs, mask: str, parts: str = "m") -> dict[str, Spea
     for speaker, moments in totals.items():
         (mean,), (variance,) = moments.gaussians()
         frames = int(moments.occupancy[0]) if "n" in parts else None
-        norms[speaker] = SpeakerNorm(kind, frames, mean if "m" in parts else None, variance if "v" in parts else None)
+        norms[speaker] = CmvnStatistics(
+            kind, frames, mean if "m" in parts else None, variance if "v" in parts else None
+        )
     return norms
 
 
-def save(norms: Mapping[str, SpeakerNorm], folder: str, path_mask: str | None = None) -> None:
+def save(norms: Mapping[str, CmvnStatistics], folder: str, path_mask: str | None = None) -> None:
     """Write a file for each speaker, in the subfolder that `path_mask` picks from the speaker's name."""
     owners: dict[str, str] = {}
     for speaker in norms:
@@ -42,7 +44,7 @@ def save(norms: Mapping[str, SpeakerNorm], folder: str, path_mask: str | None = 
         if owners.setdefault(path, speaker) != speaker:
             raise HkuError(f"both {owners[path]} and {speaker} would be saved here; change -k", path)
     for path, speaker in owners.items():
-        write_text(path, format_speaker_norm(norms[speaker]))
+        write_text(path, format_cmvn(norms[speaker]))
 
 
 def _masked(mask: str, name: str, option: str) -> str:

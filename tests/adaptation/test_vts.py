@@ -12,7 +12,7 @@ from hkutools.model.hmmset import Macro
 from hkutools.model.kind import Kind
 from hkutools.search.beam import NO_BEAM
 from hkutools.search.topology import topology
-from hkutools.training.adaptation.vts.estimation import fitted
+from hkutools.training.adaptation.vts.estimation import estimate_environment
 from hkutools.training.adaptation.vts.mismatch import Compensator, Environment, Mismatch, compensated_set
 
 NOISE, CHANNEL = np.array([2.0, -1, 1, 1]), np.array([1.5, -1, 0.5, 2])
@@ -56,7 +56,9 @@ def test_em_recovers_the_noise_and_channel_from_a_poor_start():
     names = ["a", "b", "sil", "c"] * 80  # the ends are mostly speech
     frames = with_noise(rng, sample(rng, hmms, names), NOISE - [0, 0, 0, 8], CHANNEL).astype(np.float32)
     compensator, chain = Compensator.of(hmms, Mismatch(DCT, 1)), np.array([hmms.logical[name] for name in names])
-    start, found = (fitted(compensator, topology(hmms), frames, chain, NO_BEAM, rounds) for rounds in (0, 6))
+    start, found = (
+        estimate_environment(compensator, topology(hmms), frames, chain, NO_BEAM, rounds) for rounds in (0, 6)
+    )
     assert start.noise[3] > -2 and start.spread.max() > 5
     np.testing.assert_allclose(found.noise, NOISE - [0, 0, 0, 8], atol=0.1)
     np.testing.assert_allclose(found.channel, CHANNEL, atol=0.15)

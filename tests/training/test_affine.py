@@ -11,9 +11,9 @@ from hkutools.training.estimators.affine import (
     AffineSums,
     Gaussians,
     coefficients,
+    estimate_cmllr,
     free_coefficients,
     matrix_of,
-    maximised,
 )
 
 SIZE = 4
@@ -55,7 +55,7 @@ def test_the_rows_reach_the_maximum_and_never_fall(blocks, finer, offset):
         packed[free] = values
         return log_likelihood(packed, blocks, frames, found, gaussians, index=1)
 
-    steps = [maximised(sums, 1, start, free, sweeps) for sweeps in (0, 1, 2, 3, 2000)]
+    steps = [estimate_cmllr(sums, 1, start, free, sweeps) for sweeps in (0, 1, 2, 3, 2000)]
     assert all(score(later[free]) > score(earlier[free]) - 1e-9 for earlier, later in pairwise(steps))
     assert (steps[-1][~free] == start[~free]).all()
     np.testing.assert_allclose(steps[-1][free], minimize(lambda values: -score(values), start[free]).x, atol=1e-4)
@@ -69,7 +69,7 @@ def test_a_planted_map_is_undone(mirror):
     matrix = (np.eye(SIZE) + rng.normal(0, 0.2, (SIZE, SIZE))) * [mirror, 1, 1, 1]
     sums = AffineSums.zeros(1, (SIZE,))
     sums.add_aligned((frames - 2) @ np.linalg.inv(matrix).T, found, gaussians)
-    packed = maximised(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool), 100)
+    packed = estimate_cmllr(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool), 100)
     np.testing.assert_allclose(packed, coefficients(matrix, 2, (SIZE,)), atol=0.04)
 
 
@@ -77,4 +77,4 @@ def test_a_planted_map_is_undone(mirror):
 def test_too_few_frames_give_no_map(count):
     sums = AffineSums.zeros(1, (SIZE,))
     sums.add_aligned(*aligned_frames(np.random.default_rng(2), count))
-    assert maximised(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool)) is None
+    assert estimate_cmllr(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool)) is None

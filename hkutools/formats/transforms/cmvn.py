@@ -16,7 +16,7 @@ _TOKEN = re.compile(r"<[^<>]*>|[^\s<]+|<")
 _LARGEST = 1e30
 
 
-class SpeakerNorm(NamedTuple):
+class CmvnStatistics(NamedTuple):
     """The contents of one speaker's file. Any part but the kind may be missing."""
 
     kind: Kind
@@ -33,7 +33,7 @@ def speaker_file(folder: str, subfolder: str | None, speaker: str) -> str:
     return os.path.join(folder, *parts)
 
 
-def format_speaker_norm(norm: SpeakerNorm) -> str:
+def format_cmvn(norm: CmvnStatistics) -> str:
     """The text that HCompV -c writes."""
     lines = [f"<CEPSNORM> <{norm.kind}>"]
     if norm.frames is not None:
@@ -44,7 +44,7 @@ def format_speaker_norm(norm: SpeakerNorm) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_speaker_norm(path: PathLike) -> SpeakerNorm:
+def read_cmvn(path: PathLike) -> CmvnStatistics:
     """The kind, mean and variance in a speaker's file."""
     tokens = _Tokens(path, "<CEPSNORM>")
     line, text = tokens.at(1, "the parameter kind")
@@ -52,7 +52,7 @@ def read_speaker_norm(path: PathLike) -> SpeakerNorm:
         kind = Kind.parse(text.strip("<>"))
     except HkuError as error:
         raise HkuError(str(error), path, line) from None
-    return SpeakerNorm(kind.minus("CK"), None, tokens.vector("<MEAN>"), tokens.vector("<VARIANCE>"))
+    return CmvnStatistics(kind.minus("CK"), None, tokens.vector("<MEAN>"), tokens.vector("<VARIANCE>"))
 
 
 def read_variance_scale(path: PathLike) -> Floats:

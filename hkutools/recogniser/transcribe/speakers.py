@@ -14,7 +14,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.adaptation.cmllr import ConstrainedRegression
-from hkutools.training.adaptation.estimator import MllrRules, Sums
+from hkutools.training.adaptation.estimator import MllrRules, TransformStatistics
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients
@@ -52,7 +52,7 @@ class Fitter:
 
     def transform(self, sums: AffineSums) -> Linear | None:
         """The transform that fits the statistics, if there are any."""
-        parts = self._estimator.transform(Sums(Moments.zeros(0, 0), sums)).transform.parts
+        parts = self._estimator.transform(TransformStatistics(Moments.zeros(0, 0), sums)).transform.parts
         return parts[0] if parts else None
 
 

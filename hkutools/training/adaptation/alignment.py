@@ -20,7 +20,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology, matrix_offsets, topology
 from hkutools.search.trellis.forward_backward import Occupancies, forward_backward
-from hkutools.training.adaptation.applying import Adapted
+from hkutools.training.adaptation.applying import AdaptedModels
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.baum_welch.statistics import Statistics, total
 from hkutools.training.baum_welch.two_models import Pairing
@@ -81,7 +81,9 @@ class Aligner:
             topology=self.topology if self.guide else topology(hmms),
         )
 
-    def align(self, batch: Batch, utterances: Sequence[Utterance], models: Adapted | None = None) -> Iterator[Aligned]:
+    def align(
+        self, batch: Batch, utterances: Sequence[Utterance], models: AdaptedModels | None = None
+    ) -> Iterator[Aligned]:
         """Align the batch, a run of utterances at a time. `models` takes the place of their input transforms."""
         for (session, parent), run in groupby(range(len(batch)), lambda u: (utterances[u].input, utterances[u].parent)):
             trained = models or _models(self.inputs, session)
@@ -93,7 +95,9 @@ class Aligner:
                 aligned = self._aligned(_part(batch, rows), transcripts, aligning, trained)
                 yield aligned if parent is None else self._through_parent(aligned, parent)
 
-    def _aligned(self, batch: Batch, transcripts: Sequence[Any], aligning: Adapted, trained: Adapted) -> Aligned:
+    def _aligned(
+        self, batch: Batch, transcripts: Sequence[Any], aligning: AdaptedModels, trained: AdaptedModels
+    ) -> Aligned:
         frames, chains = aligning.frames(batch.frames), transcripts
         if self.decoder:
             chains = _best_chains(self.decoder.with_mixtures(aligning.mixtures), frames, batch, transcripts)
@@ -114,7 +118,7 @@ class Aligner:
         return aligned._replace(found=replace(found, frame=frame), frames=frames)
 
 
-def _models(folders: TransformFolders, session: str | None) -> Adapted:
+def _models(folders: TransformFolders, session: str | None) -> AdaptedModels:
     return folders.unadapted if session is None else folders.of_session(session)
 
 

@@ -35,7 +35,7 @@ def _seen(frames: Floats, view: View) -> Floats:
 
 
 @dataclass(frozen=True)
-class Adapted:
+class AdaptedModels:
     """Adapted Gaussians, and the frames that they score.
 
     Where classes transform the features in different ways, the results are laid side by side and
@@ -56,7 +56,7 @@ class Adapted:
 
 
 @dataclass(frozen=True)
-class Effect:
+class ResolvedCascade:
     """A cascade, worked out for each component."""
 
     gaussians: tuple[Floats, Floats] | None  # the means and variances, (components, size) each, if they change
@@ -64,7 +64,7 @@ class Effect:
     view: Ints  # (components,) the one that each sees
 
     @classmethod
-    def of(cls, hmms: HmmSet, cascade: Iterable[tuple[Transform, Ints]]) -> Effect:
+    def of(cls, hmms: HmmSet, cascade: Iterable[tuple[Transform, Ints]]) -> ResolvedCascade:
         """Apply the transforms in turn."""
         gaussians = None
         views: list[View] = [()]
@@ -109,10 +109,12 @@ class Effect:
         return new
 
 
-def adapted(hmms: HmmSet, cascade: Cascade, path: str | None = None, plain: Mixtures | None = None) -> Adapted:
+def adapt_models(
+    hmms: HmmSet, cascade: Cascade, path: str | None = None, plain: Mixtures | None = None
+) -> AdaptedModels:
     """The set under a cascade from the file `path`. Giving its unadapted table as `plain` saves making that again."""
     with np.errstate(all="ignore"):
-        effect = Effect.of(hmms, cascade)
+        effect = ResolvedCascade.of(hmms, cascade)
         if effect.gaussians:
             table = mixtures(hmms.state_start, hmms.component_weight, *effect.gaussians)
             if not table.is_finite():
@@ -120,9 +122,9 @@ def adapted(hmms: HmmSet, cascade: Cascade, path: str | None = None, plain: Mixt
         else:
             table = plain or state_mixtures(hmms)
     if not effect.moves_features:
-        return Adapted(table)
+        return AdaptedModels(table)
     if len(effect.views) > MAX_VIEWS:
         problem = f"the features would be transformed in {len(effect.views)} ways, and the limit is {MAX_VIEWS}"
         raise HkuError(f"{problem}; use fewer classes", path)
     log_jacobians = [sum(np.linalg.slogdet(part.matrix)[1] for part in view) for view in effect.views]
-    return Adapted(table.in_views(effect.view, np.array(log_jacobians)), effect.views)
+    return AdaptedModels(table.in_views(effect.view, np.array(log_jacobians)), effect.views)

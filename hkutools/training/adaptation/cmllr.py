@@ -4,23 +4,23 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.search.trellis.forward_backward import Occupancies
-from hkutools.training.adaptation.estimator import Estimate, Estimator, Form, Sums
+from hkutools.training.adaptation.estimator import Form, TransformEstimate, TransformEstimator, TransformStatistics
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.baum_welch.update import pooled
-from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients, free_coefficients, maximised
+from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients, estimate_cmllr, free_coefficients
 
 
-class ConstrainedRegression(Estimator):
+class ConstrainedRegression(TransformEstimator):
     """CMLLR, which scores A o + b; or MLLRCOV, which scores A (o - μ) against a mean of zero."""
 
-    def sums(self, frames: Floats, found: Occupancies) -> Sums:
+    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
         """Each component's moments, and each base class's sums over the frames."""
         affine = AffineSums.zeros(len(self.leaves), self.blocks)
         gaussians = Gaussians(self.means, self.precisions, self.tree.classes)
         affine.add_aligned(frames, found, gaussians)
-        return Sums(self._moments(frames, found), affine)
+        return TransformStatistics(self._moments(frames, found), affine)
 
-    def transform(self, sums: Sums) -> Estimate:
+    def transform(self, sums: TransformStatistics) -> TransformEstimate:
         """The transform after the rules' number of sweeps."""
         assert sums.affine is not None
         occupancy, grams, targets = (
@@ -42,8 +42,8 @@ class ConstrainedRegression(Estimator):
                 own.targets += np.einsum("dij,dj->di", self.priors[node], identity + inherited)
             elif form is self.forms[0]:
                 # As HERest starts. That matters, as ten sweeps do not converge.
-                start = maximised(own, 0, identity, diagonal & form.free, sweeps=1)
-            found = None if start is None else maximised(own, 0, start, form.free, self.rules.sweeps)
+                start = estimate_cmllr(own, 0, identity, diagonal & form.free, sweeps=1)
+            found = None if start is None else estimate_cmllr(own, 0, start, form.free, self.rules.sweeps)
             return None if found is None else found - identity
 
         return self._cut(occupancy, solve)

@@ -13,7 +13,7 @@ from hkutools.features.qualifiers import natural_blocks
 from hkutools.formats.transforms.xform import Linear, Transform
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.search.trellis.forward_backward import Occupancies
-from hkutools.training.adaptation.regression_tree import Tree
+from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.baum_welch.update import pooled
 from hkutools.training.estimators.affine import SWEEPS, AffineSums, free_coefficients, matrix_of
@@ -51,7 +51,7 @@ class Form(NamedTuple):
         return int(self.free.sum(axis=1).max())
 
 
-class Estimate(NamedTuple):
+class TransformEstimate(NamedTuple):
     """A transform, with the tree's node and the form behind each of its parts."""
 
     transform: Transform
@@ -60,13 +60,13 @@ class Estimate(NamedTuple):
 
 
 @dataclass
-class Sums:
+class TransformStatistics:
     """A session's statistics. Only transforms of the features need `affine`."""
 
     moments: Moments
     affine: AffineSums | None = None
 
-    def add(self, other: Sums) -> None:
+    def add(self, other: TransformStatistics) -> None:
         """Add those of another batch."""
         self.moments.add(other.moments)
         if self.affine and other.affine:
@@ -83,10 +83,10 @@ class _Solved(NamedTuple):
 Solver = Callable[[int, Form, Floats], Floats | None]
 
 
-class Estimator(ABC):
+class TransformEstimator(ABC):
     """Estimates one kind of transform for one set. Coefficients are laid out as in training/affine.py."""
 
-    def __init__(self, hmms: HmmSet, tree: Tree, rules: MllrRules) -> None:
+    def __init__(self, hmms: HmmSet, tree: RegressionTree, rules: MllrRules) -> None:
         self.tree, self.rules = tree, rules
         self.means = hmms.means[hmms.component_mean]
         self.precisions = 1 / hmms.variances[hmms.component_variance]
@@ -105,14 +105,14 @@ class Estimator(ABC):
         self.priors = self._priors(hmms.component_weight) if rules.prior else None
 
     @abstractmethod
-    def sums(self, frames: Floats, found: Occupancies) -> Sums:
+    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
         """The statistics of some frames under their alignment."""
 
     @abstractmethod
-    def transform(self, sums: Sums) -> Estimate:
+    def transform(self, sums: TransformStatistics) -> TransformEstimate:
         """The transform that fits the statistics."""
 
-    def on[Own: Estimator](self: Own, means: Floats, variances: Floats) -> Own:
+    def on[Own: TransformEstimator](self: Own, means: Floats, variances: Floats) -> Own:
         """The estimator for Gaussians that a parent transform has moved."""
         moved = copy.copy(self)
         moved.means, moved.precisions = means, 1 / variances
@@ -157,7 +157,7 @@ class Estimator(ABC):
         priors: Floats = (grams - (1 - OFFSET_PRIOR) * centre) * (self.rules.prior / mass)[:, None, None, None]
         return priors
 
-    def _cut(self, frames: Floats, solve: Solver) -> Estimate:
+    def _cut(self, frames: Floats, solve: Solver) -> TransformEstimate:
         """Give each class the transform of the deepest node above it that has enough `frames`, or else none."""
         solved = {-1: _Solved(np.zeros(self.forms[0].free.shape), (1,) * sum(self.blocks), "")}
         owner: list[int] = []
@@ -182,7 +182,7 @@ class Estimator(ABC):
             of_class=[number.get(owner[leaf], -1) for leaf in self.leaves],
             from_tree=self.tree.named,
         )
-        return Estimate(transform, used, [solved[node].form for node in used])
+        return TransformEstimate(transform, used, [solved[node].form for node in used])
 
     def _linear(self, solved: _Solved) -> Linear:
         matrix = np.eye(len(solved.change)) + matrix_of(solved.change, self.blocks)

@@ -7,28 +7,34 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.transforms.xform import Linear, Transform
 from hkutools.search.trellis.forward_backward import Occupancies
-from hkutools.training.adaptation.estimator import OFFSET_PRIOR, Estimate, Estimator, Form, Sums
+from hkutools.training.adaptation.estimator import (
+    OFFSET_PRIOR,
+    Form,
+    TransformEstimate,
+    TransformEstimator,
+    TransformStatistics,
+)
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import free_inverses
 
 _LEAST_SCALE = 0.01
 
 
-class Regression(Estimator):
+class MllrEstimator(TransformEstimator):
     """MLLRMEAN, followed by MLLRVAR if the rules ask for it."""
 
-    def sums(self, frames: Floats, found: Occupancies) -> Sums:
+    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
         """Each component's moments."""
-        return Sums(self._moments(frames, found))
+        return TransformStatistics(self._moments(frames, found))
 
-    def transform(self, sums: Sums) -> Estimate:
+    def transform(self, sums: TransformStatistics) -> TransformEstimate:
         """The transform of the means; or that of the variances, with it as the parent."""
         moments = sums.moments
         rows = np.flatnonzero(moments.occupancy)
         estimate = self.estimate(rows, moments.occupancy[rows], moments.first[rows])
         return estimate._replace(transform=self._scales(moments, estimate)) if self.rules.variances else estimate
 
-    def estimate(self, rows: Ints, occupancy: Floats, first: Floats) -> Estimate:
+    def estimate(self, rows: Ints, occupancy: Floats, first: Floats) -> TransformEstimate:
         """The transform of the means, from the sums of 1 and x of the components `rows`."""
         means = self.means[rows]
         sums = self._over_gaussians(rows, means, occupancy, first - occupancy[:, None] * means)
@@ -46,7 +52,7 @@ class Regression(Estimator):
 
         return self._cut(self._node_sums(rows, occupancy), solve)
 
-    def _scales(self, moments: Moments, estimate: Estimate) -> Transform:
+    def _scales(self, moments: Moments, estimate: TransformEstimate) -> Transform:
         """A scale of the variances for each node with a transform, from all its Gaussians under that transform."""
         of_means, prior = estimate.transform, OFFSET_PRIOR * self.rules.prior
         parts = []

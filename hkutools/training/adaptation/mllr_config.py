@@ -9,7 +9,7 @@ from hkutools.formats.config.keys.training import ESTIMATED_KINDS, KEYS_BY_KIND
 from hkutools.formats.config.reader import Config
 from hkutools.formats.transforms.base_classes import Node
 from hkutools.training.adaptation.estimator import MllrRules
-from hkutools.training.adaptation.regression_tree import Tree
+from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.adaptation.transforms import TransformFolders
 
 _MOST_SWEEPS = 10_000
@@ -72,7 +72,7 @@ def wants_tree(config: Config, kind: str) -> bool:
     return any(config.text(key, "").upper() == "TREE" for key in keys)
 
 
-def configured_tree(config: Config, kind: str, folders: TransformFolders) -> Tree | None:
+def configured_tree(config: Config, kind: str, folders: TransformFolders) -> RegressionTree | None:
     """The tree of REGTREE, or the separate classes of BASECLASS or of the file `global`; None if there is neither."""
     tree_key = _key(config, "REGTREE", kind)
     if wants_tree(config, kind):
@@ -85,7 +85,7 @@ def configured_tree(config: Config, kind: str, folders: TransformFolders) -> Tre
     if not given and name not in folders.held.classes and not folders.path(name):
         return None
     classes, count = folders.classes(name)
-    return Tree([Node(classes=(index,)) for index in range(count)], classes, name)
+    return RegressionTree([Node(classes=(index,)) for index in range(count)], classes, name)
 
 
 def _including(name: str, folders: TransformFolders) -> TransformFolders:
@@ -95,10 +95,10 @@ def _including(name: str, folders: TransformFolders) -> TransformFolders:
     return replace(folders, folders=[os.path.dirname(name) or ".", *folders.folders])
 
 
-def _tree(name: str, folders: TransformFolders) -> Tree:
+def _tree(name: str, folders: TransformFolders) -> RegressionTree:
     base, nodes = folders.tree(name)
     place = folders.path(name) or name
     classes, count = folders.classes(base, place)
     if sorted(index for node in nodes for index in node.classes) != list(range(count)):
         raise HkuError(f"the leaves must hold each of the {count} classes of {base} once", place)
-    return Tree(nodes, classes, os.path.basename(base), named=True)
+    return RegressionTree(nodes, classes, os.path.basename(base), named=True)

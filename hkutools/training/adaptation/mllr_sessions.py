@@ -11,8 +11,8 @@ from hkutools.formats.lists.script import Source
 from hkutools.formats.transforms.xform import Transform
 from hkutools.runtime.parallel.workers import Workers
 from hkutools.training.adaptation.alignment import Aligner, Utterance
-from hkutools.training.adaptation.applying import Adapted, Cascade, adapted
-from hkutools.training.adaptation.estimator import Estimator, Sums
+from hkutools.training.adaptation.applying import AdaptedModels, Cascade, adapt_models
+from hkutools.training.adaptation.estimator import TransformEstimator, TransformStatistics
 from hkutools.training.adaptation.sessions import file_name, members
 from hkutools.training.baum_welch.statistics import Fit, total
 
@@ -24,7 +24,7 @@ class Adaptation:
     """How each session is adapted. Every pass after the first aligns with the last one's transform."""
 
     aligner: Aligner
-    estimator: Estimator
+    estimator: TransformEstimator
     passes: int = 1
 
 
@@ -47,12 +47,12 @@ class _Session(NamedTuple):
 
 class _Pass(NamedTuple):
     aligner: Aligner
-    estimator: Estimator
-    models: Adapted | None  # from the pass before
+    estimator: TransformEstimator
+    models: AdaptedModels | None  # from the pass before
 
 
 class _Counted(NamedTuple):
-    sums: Sums
+    sums: TransformStatistics
     fit: Fit
 
     def add(self, other: _Counted) -> None:
@@ -80,7 +80,7 @@ def _adapt(job: Adaptation, corpus: Corpus, session: _Session) -> Outcome:
         estimate = estimator.transform(counted.sums)
         if left:
             cascade = [*earlier, *((step, estimator.tree.classes) for step in estimate.transform.steps())]
-            models = adapted(aligner.hmms, cascade, session.name, aligner.inputs.unadapted.mixtures)
+            models = adapt_models(aligner.hmms, cascade, session.name, aligner.inputs.unadapted.mixtures)
     transform = estimate.transform
     if parent is not None:
         transform = transform.after(file_name(parent, aligner.parents.extension))

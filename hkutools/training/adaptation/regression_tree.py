@@ -15,7 +15,7 @@ _ROUNDS = 20
 
 
 @dataclass(frozen=True)
-class Tree:
+class RegressionTree:
     """Nodes over base classes, and the class of each component."""
 
     nodes: Sequence[Node]  # no node's children come before it; several roots are separate classes
@@ -65,7 +65,7 @@ def base_name(stem: str, classes: Ints) -> str:
     return f"{stem}-{zlib.crc32(classes.astype('<i4').tobytes()):08x}.base"
 
 
-def build_tree(hmms: HmmSet, leaves: int, whole_states: bool = False) -> Tree:
+def build_tree(hmms: HmmSet, leaves: int, whole_states: bool = False) -> RegressionTree:
     """Split the leaf with the widest scatter in two, until there are `leaves` or none can be split."""
     item = hmms.component_state if whole_states else hmms.component_gaussian
     weight = hmms.component_weight * (hmms.component_weight > MIN_WEIGHT)
@@ -87,7 +87,7 @@ def build_tree(hmms: HmmSet, leaves: int, whole_states: bool = False) -> Tree:
     for node, index in number.items():
         of_item[groups[node]] = index
     nodes = [Node(children[n]) if n in children else Node(classes=(number[n],)) for n in range(len(groups))]
-    return Tree(nodes, of_item[item], base_name("classes", of_item[item]))
+    return RegressionTree(nodes, of_item[item], base_name("classes", of_item[item]))
 
 
 def _scatter(points: Floats, mass: Floats) -> float:

@@ -15,7 +15,7 @@ from hkutools.formats.transforms.macros import TransformMacros
 from hkutools.formats.transforms.xform import MAX_PARENTS, Transform, read_transform
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import state_mixtures
-from hkutools.training.adaptation.applying import Adapted, Cascade, Effect, adapted
+from hkutools.training.adaptation.applying import AdaptedModels, Cascade, ResolvedCascade, adapt_models
 from hkutools.training.adaptation.sessions import file_name
 
 if TYPE_CHECKING:
@@ -48,9 +48,9 @@ class TransformFolders:
         return TransformFolders, (self.hmms, self.folders, self.extension, self.held, self.option)
 
     @functools.cached_property
-    def unadapted(self) -> Adapted:
+    def unadapted(self) -> AdaptedModels:
         """The set as it is."""
-        return Adapted(state_mixtures(self.hmms))
+        return AdaptedModels(state_mixtures(self.hmms))
 
     def path(self, name: str) -> str | None:
         """The file of this name in the first folder that has one."""
@@ -106,11 +106,11 @@ class TransformFolders:
         name = file_name(session, self.extension)
         return name if name in self.held.transforms else self.find(name)
 
-    def _adapted(self, session: str) -> Adapted:
-        return adapted(self.hmms, self.cascade(session), self.place(session), self.unadapted.mixtures)
+    def _adapted(self, session: str) -> AdaptedModels:
+        return adapt_models(self.hmms, self.cascade(session), self.place(session), self.unadapted.mixtures)
 
-    def _effect(self, session: str) -> Effect:
-        return Effect.of(self.hmms, self.cascade(session))
+    def _effect(self, session: str) -> ResolvedCascade:
+        return ResolvedCascade.of(self.hmms, self.cascade(session))
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class Merged(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sharing:
+class ShardJob:
     """One job's part. Shards must agree in all their settings, and with those that the merge has."""
 
     command: str
@@ -195,14 +195,16 @@ def checked_update() -> Iterator[None]:
         raise HkuError("the shards' sums give no finite update, so nothing was written; make them again") from None
 
 
-def save_statistics(sharing: Sharing, path: str, sources: Sequence[Source], statistics: Statistics, kind: Kind) -> None:
+def save_statistics(
+    sharing: ShardJob, path: str, sources: Sequence[Source], statistics: Statistics, kind: Kind
+) -> None:
     """`kind` is that of the new models, which single-pass retraining changes."""
     arrays = statistics.moments._asdict()
     arrays |= {"transitions": statistics.transitions, "examples": statistics.examples.astype(np.float64)}
     sharing.save(path, sources, arrays, statistics.fit, **{_KIND: str(kind)})
 
 
-def merge_statistics(sharing: Sharing, paths: Sequence[str], hmms: HmmSet) -> tuple[Statistics, Kind]:
+def merge_statistics(sharing: ShardJob, paths: Sequence[str], hmms: HmmSet) -> tuple[Statistics, Kind]:
     """The sum of hmm-reest's shards, and the kind of the new models."""
     rows = len(hmms.component_weight)
     shapes: dict[str, tuple[int, ...]] = {

@@ -159,7 +159,7 @@ def free_inverses(grams: Floats, free: Bools) -> Floats | None:
     return np.multiply(np.linalg.inv(systems), scales)
 
 
-def maximised(sums: AffineSums, index: int, start: Floats, free: Bools, sweeps: int = SWEEPS) -> Floats | None:
+def estimate_cmllr(sums: AffineSums, index: int, start: Floats, free: Bools, sweeps: int = SWEEPS) -> Floats | None:
     """The coefficients of one class after `sweeps` over the rows, none of which lowers the likelihood.
 
     Those that are not `free` keep their values from `start`. None if the class has too little data to fix the others.

@@ -13,7 +13,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.adaptation.vts.decoding import VtsAdapter
-from hkutools.training.adaptation.vts.estimation import fitted
+from hkutools.training.adaptation.vts.estimation import estimate_environment
 from hkutools.training.kernels.segments import Segment, Vocabulary
 
 _LEAST_OCCUPANCY = 1e-3
@@ -65,7 +65,7 @@ class ScoreSpace:
         shortest = self.plain.topology.shortest[pause].sum()
         chains = [self.vocabulary.chains[s.word] for s in recognised if s.word or s.end - s.start >= shortest]
         chain, compensator = np.concatenate(chains or [pause]), self.vts.compensator
-        environment = fitted(compensator, self.plain.topology, frames, chain, self.beam, self.vts.passes)
+        environment = estimate_environment(compensator, self.plain.topology, frames, chain, self.beam, self.vts.passes)
         return Acoustics(self.plain.topology, compensator.mixtures(environment))
 
     def scores(

@@ -24,7 +24,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.baum_welch.statistics import Fit, total
-from hkutools.training.estimators.affine import AffineSums, coefficients, free_coefficients, matrix_of, maximised
+from hkutools.training.estimators.affine import AffineSums, coefficients, estimate_cmllr, free_coefficients, matrix_of
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import LARGEST_ENTRY, Mapping
 
@@ -89,7 +89,7 @@ def updated(mapping: Mapping, statistics: MatrixStatistics, richest: str, min_fr
             if frames < min_frames * (1 + max(blocks)):
                 continue
             free = free_coefficients(whole, blocks, offset=True)
-            found = maximised(statistics.sums, environment, start, free, _SWEEPS)
+            found = estimate_cmllr(statistics.sums, environment, start, free, _SWEEPS)
             if found is not None and _usable(found):
                 matrices[environment] = matrix_of(found, whole)
                 biases[mapping.environments.components(environment)] += found[:, 0]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hkutools.formats.lists.script import Source
-from hkutools.training.baum_welch.shards import Sharing, digest
+from hkutools.training.baum_welch.shards import ShardJob, digest
 from hkutools.training.estimators.affine import AffineSums
 from hkutools.training.mapping.matrices import MatrixStatistics
 from hkutools.training.mapping.ml import BiasStatistics
@@ -20,7 +20,7 @@ def mapping_digest(mapping: Mapping) -> str:
 
 
 def save_statistics(
-    sharing: Sharing, path: str, sources: Sequence[Source], statistics: BiasStatistics | MatrixStatistics
+    sharing: ShardJob, path: str, sources: Sequence[Source], statistics: BiasStatistics | MatrixStatistics
 ) -> None:
     """Write one shard's sums, with the utterances that they came from."""
     if isinstance(statistics, MatrixStatistics):
@@ -32,7 +32,7 @@ def save_statistics(
     sharing.save(path, sources, arrays, statistics.fit)
 
 
-def merge_bias_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mapping, function: str) -> BiasStatistics:
+def merge_bias_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Mapping, function: str) -> BiasStatistics:
     """Check the shards' files against one another, and add up their sums."""
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if function == "exact" else 1
@@ -45,7 +45,7 @@ def merge_bias_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mappi
     return BiasStatistics(sums["frames"], sums["slope"], sums["curvature"], fit)
 
 
-def merge_matrix_statistics(sharing: Sharing, paths: Sequence[str], mapping: Mapping) -> MatrixStatistics:
+def merge_matrix_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Mapping) -> MatrixStatistics:
     """As `merge_bias_statistics`, for the function affine."""
     count, size = len(mapping.environments), mapping.size
     shapes: dict[str, tuple[int, ...]] = {

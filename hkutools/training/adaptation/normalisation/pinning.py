@@ -16,7 +16,7 @@ from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.training.adaptation.applying import transformed
 from hkutools.training.adaptation.normalisation.environment import Layout
 from hkutools.training.adaptation.normalisation.training import Normalised
-from hkutools.training.adaptation.regression_tree import Tree, base_name
+from hkutools.training.adaptation.regression_tree import RegressionTree, base_name
 from hkutools.training.adaptation.sessions import file_name
 
 SOURCE = "source.parent"
@@ -26,7 +26,7 @@ _WORST_CONDITION = 1e4  # files hold seven digits
 class Pinned:
     """The source as it is saved, in `hmms`, and the files that lead from it to each environment."""
 
-    def __init__(self, model: Normalised, tree: Tree, move: bool = True) -> None:
+    def __init__(self, model: Normalised, tree: RegressionTree, move: bool = True) -> None:
         """Without `move` the source stays where it is, as when its means were not trained."""
         self.model, self.tree, hmms = model, tree, model.hmms
         self.layout, self.live = Layout.of(hmms, tree.classes), hmms.component_weight > MIN_WEIGHT

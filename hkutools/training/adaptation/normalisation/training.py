@@ -14,11 +14,11 @@ from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.search.beam import Beam
 from hkutools.search.topology import topology
 from hkutools.training.adaptation.estimator import MllrRules
-from hkutools.training.adaptation.mllr import Regression
+from hkutools.training.adaptation.mllr import MllrEstimator
 from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
 from hkutools.training.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
 from hkutools.training.adaptation.normalisation.joint import JointSystem
-from hkutools.training.adaptation.regression_tree import Tree
+from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics
 from hkutools.training.baum_welch.update import UpdateRules, updated
 
@@ -30,7 +30,7 @@ _TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
 class Settings:
     """What stays the same from pass to pass."""
 
-    tree: Tree  # over whole states
+    tree: RegressionTree  # over whole states
     transforms: MllrRules | None  # None keeps the identity
     bias_frames: float  # that a bias needs; infinity keeps them at zero
     update: UpdateRules
@@ -48,7 +48,7 @@ class Normalised:
     fit: Fit  # of the last pass, before its update
 
 
-def untrained(hmms: HmmSet, tree: Tree, names: Sequence[str], assignments: Ints) -> Normalised:
+def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> Normalised:
     """The plain HMMs: every W is the identity and every bias zero."""
     live = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
     if len(np.unique(live)) < len(live):
@@ -124,7 +124,7 @@ class _Totals:
 def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout, settings: Settings) -> Normalised:
     """W, then the means with the biases, then the rest. Each step raises the auxiliary function."""
     hmms, rules = model.hmms, settings.update
-    regression = settings.transforms and Regression(hmms, settings.tree, settings.transforms)
+    regression = settings.transforms and MllrEstimator(hmms, settings.tree, settings.transforms)
     environments, utterances, frames = [], [], []
     for environment, (counts, share) in zip(model.environments, totals, strict=True):
         ledger.append(counts)
@@ -159,7 +159,7 @@ def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout
     )
 
 
-def _with_transform(old: Environment, counts: Counts, regression: Regression, layout: Layout) -> Environment:
+def _with_transform(old: Environment, counts: Counts, regression: MllrEstimator, layout: Layout) -> Environment:
     """Gong (1997), Eq. 25 to 27. The old W stays if it fits better, as it may when the cut moves or with a prior."""
     rows = counts.rows
     estimate = regression.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))

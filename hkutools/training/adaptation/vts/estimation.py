@@ -135,7 +135,7 @@ def aligned(
     return found, Evidence.of(compensator, np.flatnonzero(visited), moments)
 
 
-def fitted(
+def estimate_environment(
     compensator: Compensator, topology: Topology, frames: Floats, chain: Ints, beam: Beam, rounds: int
 ) -> Environment:
     """The environment of one utterance whose models are known."""

@@ -16,7 +16,7 @@ from hkutools.runtime.compiled.jit import fast_kernel
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology, topology
-from hkutools.training.adaptation.vts.estimation import Evidence, aligned, fitted, refined
+from hkutools.training.adaptation.vts.estimation import Evidence, aligned, estimate_environment, refined
 from hkutools.training.adaptation.vts.mismatch import Compensator, Environment, Mismatch, Noisy, as_rows, multiply
 from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics, total
 from hkutools.training.baum_welch.update import UpdateRules, pooled, updated
@@ -92,7 +92,7 @@ def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environmen
     log_likelihood = np.empty(len(batch))
     for u, (frames, (chain, environment)) in enumerate(zip(batch.utterances(), known, strict=True)):
         if environment is None:
-            environment = fitted(compensator, job.topology, frames, chain, job.beam, 1)
+            environment = estimate_environment(compensator, job.topology, frames, chain, job.beam, 1)
         acoustics = Acoustics(job.topology, compensator.mixtures(environment, chain))
         found, evidence = aligned(compensator, acoustics, frames, chain, job.beam)
         log_likelihood[u] = found.log_likelihood[0]

@@ -19,7 +19,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.ngram.recogniser import NgramRecogniser
 from hkutools.search.ngram.settings import Pruning
 from hkutools.search.topology import Topology, topology
-from hkutools.training.adaptation.applying import Adapted
+from hkutools.training.adaptation.applying import AdaptedModels
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.competitors import LatticeMaker
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner
@@ -42,7 +42,7 @@ def lattice_name(source: Source, words: Sequence[str], frames: int, shared: bool
     return f"{stem[:_LONGEST_STEM]}.{hashlib.sha256(identity.encode()).hexdigest()[:12]}.slat"
 
 
-def session_models(models: TransformFolders, session: str | None) -> Adapted:
+def session_models(models: TransformFolders, session: str | None) -> AdaptedModels:
     """The set under a session's transform, if there is one."""
     return models.unadapted if session is None else models.of_session(session)
 
