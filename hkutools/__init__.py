@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hkutools.api import (
         Alignment,
         Features,
+        FrontEnd,
         HkuError,
         Listener,
         Mapping,
@@ -33,6 +34,7 @@ moved.install()
 __all__ = [
     "Alignment",
     "Features",
+    "FrontEnd",
     "HkuError",
     "Listener",
     "Mapping",

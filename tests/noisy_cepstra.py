@@ -3,7 +3,7 @@
 import numpy as np
 from sampled import left_to_right, make_set, sample, write_task
 
-from hkutools.features.reader import cepstral_matrix
+from hkutools.features.registry import cepstral_front_end
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import Features, write_features
 from hkutools.formats.labels.store import read_mlf
@@ -11,7 +11,7 @@ from hkutools.language.word_alignment import count_errors
 
 SETTINGS = {"NUMCHANS": 6, "NUMCEPS": 3, "CEPLIFTER": 4, "USEPOWER": "T"}
 CONFIG = Config.of(**SETTINGS)
-DCT = cepstral_matrix(CONFIG)
+DCT = cepstral_front_end(CONFIG).cepstral_matrix()
 CEPSTRA = 4
 
 

@@ -1,6 +1,7 @@
 """The public Python API, which `import hkutools` hands out. See docs/api.md."""
 
 from hkutools.api.features import Features as Features
+from hkutools.api.features import FrontEnd as FrontEnd
 from hkutools.api.features import extract_features as extract_features
 from hkutools.api.features import read_features as read_features
 from hkutools.api.features import write_features as write_features

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hkutools.api.arguments import as_recording, require_path, require_range, require_type, wrong
 from hkutools.api.settings import Settings, as_config
 from hkutools.arrays import Floats
+from hkutools.features import front_end
 from hkutools.features.memory import held_audio, held_features
 from hkutools.features.reader import FeatureReader
 from hkutools.formats import features as feature_files
@@ -32,6 +33,36 @@ class Features(NamedTuple):
     data: Floats
     kind: str = "USER"
     period: int = 100000
+
+
+class FrontEnd(front_end.FrontEnd):
+    """The base class of your own front end, which makes features of the kind USER.
+
+    Register a subclass as an entry point of the group `hkutools.front_ends`. FRONTEND = NAME then selects it in every
+    command, and `hku pack` puts its files into the recogniser. Threads share one instance.
+
+    Args:
+        config: The configuration. Read it with `text`, `number`, `integer` and `flag`, which take a key and a default.
+
+    Attributes:
+        keys: The class's own configuration keys. Each begins with FRONTEND_.
+        file_keys: Its further keys, which name the files that it needs.
+        dimension: The number of values in a frame. It must be set.
+        frame_shift: In seconds; 0.01 by default.
+        right_context: How many later frames' audio can change a frame. By default it is infinite, and a stream then
+            waits for the end of each utterance.
+        sample_rate: If it is set, audio is resampled to this rate first.
+        bandwidth: The highest frequency that it uses, in Hz. Narrower audio draws a warning.
+        normalises_input: Whether it removes the utterance's mean before a nonlinear stage. The aligner allows for that.
+
+    Example:
+        >>> class LogEnergy(FrontEnd):
+        ...     dimension, right_context, sample_rate = 1, 0, 8000
+        ...
+        ...     def extract(self, audio):
+        ...         frames = audio.samples[: len(audio.samples) // 80 * 80].reshape(-1, 80)
+        ...         return numpy.log(1 + frames.var(axis=1, keepdims=True))
+    """
 
 
 def extract_features(samples: ArrayLike, rate: float, *, config: Settings) -> Features:

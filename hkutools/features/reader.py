@@ -1,4 +1,4 @@
-"""From a file of audio or of features to TARGETKIND, as on every load."""
+"""Reading audio or feature files as TARGETKIND, and writing them, as a configuration says."""
 
 import contextlib
 import threading
@@ -10,11 +10,11 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
-from hkutools.features import choice
-from hkutools.features.front_end import USUAL_PERIOD, FrontEnd, about
-from hkutools.features.front_ends.bottleneck import Coder, NetworkCoder
+from hkutools.features.front_end import FrontEnd, naming_file
 from hkutools.features.front_ends.htk import CONVERTIBLE, from_filter_bank
-from hkutools.features.target import TargetMaker
+from hkutools.features.kinds import configured_kind
+from hkutools.features.registry import front_end_types, make_front_end
+from hkutools.features.target import TargetMaker, configured_transform
 from hkutools.formats.audio.waveform import (
     TARGET_FORMATS,
     Audio,
@@ -39,7 +39,7 @@ _TIMING_COMMANDS = ("decode", "lm-decode", "kernel-rescore")
 
 
 class Joined(NamedTuple):
-    """Utterances laid end to end."""
+    """Several utterances' features, concatenated."""
 
     frames: Floats  # (frames, size) float32
     starts: Ints  # (utterances + 1,) offsets into `frames`
@@ -48,38 +48,54 @@ class Joined(NamedTuple):
 
 
 class FeatureReader:
-    """Threads may share one, and it can be pickled. `input_transform` is the models'; without it, MATTRANFN's holds."""
+    """Reads audio or feature files and converts them to TARGETKIND. Threads may share one, and it can be pickled.
+
+    `input_transform` is the models' own; without it, the transform of MATTRANFN applies.
+    """
 
     def __init__(self, config: Config, input_transform: InputTransform | None = None) -> None:
         self.config = config
-        self.input_transform = choice.input_transform(config, input_transform)
+        self.input_transform = configured_transform(config, input_transform)
         self.maker = TargetMaker(config, self.input_transform)
-        target = choice.configured_kind(config, "TARGETKIND")
-        choice.configured_kind(config, "SOURCEKIND")
+        target = configured_kind(config, "TARGETKIND")
+        configured_kind(config, "SOURCEKIND")
         self._target, self._target_base = target.minus("CK"), target.base
-        self._audio_target = choice.kind_from_audio(config)
+        self._front_end_type = front_end_types(config)[0]
+        self._audio_target = self._front_end_type.target_kind(config)
         self._audio_settings = replace(AudioSettings.from_config(config), lowest_rate=1)
         self._compressed = config.flag("SAVECOMPRESSED", False) or target.has("C")
         self._checksum = config.flag("SAVEWITHCRC", True) or target.has("K")
         self._order = "<" if config.flag("NATURALWRITEORDER", False) else ">"
         self._format = config.text("TARGETFORMAT", "HTK").upper()
-        self._forced_kind = choice.configured_kind(config, "FORCEPKIND")
+        self._forced_kind = configured_kind(config, "FORCEPKIND")
         self._gzips_audio, self._gzips_features = config.gzips("HWAVEOFILTER"), config.gzips("HPARMOFILTER")
-        self._network = NetworkCoder(config, _coder) if config.find("BOTTLENECK") else None
-        if config.find("APPENDKIND") and not self._network:
+        if config.find("APPENDKIND") and "APPENDKIND" not in self._front_end_type.keys:
             raise config.error("APPENDKIND", "it follows a network's features; set BOTTLENECK too, or remove the line")
-        self._front_end: FrontEnd | None = None
+        self._front_end: FrontEnd | HkuError | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Config, InputTransform | None]]:
         return FeatureReader, (self.config, self.input_transform)
 
+    @property
+    def front_end(self) -> FrontEnd:
+        """The front end. It is built on first use, since stored features need neither its keys nor its files."""
+        with self._lock:
+            if self._front_end is None:
+                try:
+                    self._front_end = make_front_end(self.config)
+                except HkuError as error:
+                    self._front_end = error  # so that a large damaged file is not read again for each utterance
+        if isinstance(self._front_end, HkuError):
+            raise self._front_end.with_traceback(None)
+        return self._front_end
+
     def read(self, source: Source) -> Features:
-        """At least one frame of TARGETKIND, all finite."""
+        """Read one utterance as TARGETKIND. It has at least one frame, and every value is finite."""
         return self._features(self.load(source)[0], source)
 
     def read_joined(self, sources: Sequence[Source], check: Callable[[Features, str], None]) -> Joined:
-        """As `read` for each. `check` is given features and their path, and must refuse any that differ in size.
+        """Read and concatenate utterances. `check(features, path)` must refuse any of the wrong size.
 
         Feature files of one kind are converted in one go, so that threads seldom wait.
         """
@@ -89,7 +105,7 @@ class FeatureReader:
         if uniform and not self._changes_base(alike[0]) and not self.maker.by_speaker:
             # Should this fail, the files are taken one by one below, and the message names the right one.
             with contextlib.suppress(HkuError):
-                joined = _end_to_end(alike)
+                joined = _concatenated(alike)
                 made = self.maker.make(replace(alike[0], data=joined.frames), self._target, sources[0], joined.starts)
                 check(made, sources[0].path)
                 return joined._replace(frames=made.data, kind=made.kind)
@@ -97,7 +113,7 @@ class FeatureReader:
         done += [self.read(source) for source in sources[len(done) :]]
         for features, source in zip(done, sources, strict=True):
             check(features, source.path)
-        return _end_to_end(done)
+        return _concatenated(done)
 
     def _load_until_audio(self, sources: Sequence[Source]) -> list[Audio | Features]:
         stored: list[Audio | Features] = []
@@ -120,7 +136,7 @@ class FeatureReader:
         return features
 
     def load(self, source: Source) -> tuple[Audio | Features, Header | None]:
-        """The file, or its segment, as it is stored; with the header if it holds features."""
+        """Load a file or its segment without converting it. A feature file comes with its header."""
         if isinstance(source.held, Audio):
             return with_period(source.held, self._audio_settings, source.path), None
         if source.held is not None:
@@ -154,18 +170,14 @@ class FeatureReader:
             if not len(stored.data):
                 raise HkuError("the file has no frames", path)
             if self._changes_base(stored):
-                stored = self._from_filter_bank(stored, path)
+                stored = self._with_new_base(stored, path)
             return self.maker.make(stored, self._target, source)
         target = self._audio_target
         if target.base == "WAVEFORM":
             return stored
-        if self._network:
-            return self.maker.make(self._network.from_audio(stored, path), target, source)
-        with self._lock:
-            if self._front_end is None:
-                self._front_end = choice.make_front_end(self.config, target)
-        with about(path):
-            statics, keep = self._front_end.analyse(stored)
+        front_end = self.front_end
+        with naming_file(path):
+            statics, keep = front_end.analyse(stored)
         if keep is not None and not keep.any():
             log.warning("%s", located("no speech was detected, so no frame is dropped", path))
         elif keep is not None:
@@ -175,20 +187,17 @@ class FeatureReader:
         return self.maker.make(statics, target, source)
 
     def _changes_base(self, stored: Features) -> bool:
-        """Whether these are to be taken as the outputs of a filter bank, and made into another kind."""
-        if self._network:
-            return stored.kind.base != "USER"
-        return (stored.kind.base, self._target_base) in CONVERTIBLE
+        """Whether stored features are an earlier stage of the analysis, such as FBANK on its way to MFCC."""
+        return self._front_end_type.takes_stored(stored.kind) or (stored.kind.base, self._target_base) in CONVERTIBLE
 
-    def _from_filter_bank(self, stored: Features, path: str) -> Features:
+    def _with_new_base(self, stored: Features, path: str) -> Features:
         require_finite(stored.data, path)
-        if self._network:
-            return self._network.from_stored(stored, path)
-        with about(path):
-            return from_filter_bank(stored, self._target, self.config)
+        front_end = self.front_end if self._front_end_type.takes_stored(stored.kind) else None
+        with naming_file(path):
+            return front_end.from_stored(stored) if front_end else from_filter_bank(stored, self._target, self.config)
 
     def _audio_order(self, path: PathLike) -> str:
-        """Unless NATURALWRITEORDER is set, headerless audio is written as it is read, which users' scripts rely on."""
+        """The byte order for audio. Headerless audio is written as it is read, unless NATURALWRITEORDER is set."""
         if self._format != "NOHEAD" or self.config.find("NATURALWRITEORDER"):
             return self._order
         if self._audio_settings.order != self._order:
@@ -197,7 +206,7 @@ class FeatureReader:
         return self._audio_settings.order
 
     def save(self, path: PathLike, item: Features | Audio) -> None:
-        """Write as TARGETFORMAT, the SAVE keys, NATURALWRITEORDER, FORCEPKIND and the output filters say."""
+        """Write a file as TARGETFORMAT, the SAVE keys, NATURALWRITEORDER, FORCEPKIND and the output filters say."""
         known = TARGET_FORMATS if isinstance(item, Audio) else ("HTK",)
         if self._format not in known:
             problem = f"this can be written as {', '.join(known)} only{did_you_mean(self._format, known)}"
@@ -212,20 +221,7 @@ class FeatureReader:
         write_bytes(path, gzipped(data) if gzip else data)
 
 
-def _coder(config: Config) -> Coder:
-    reader = FeatureReader(config)
-    return lambda audio, path: reader.read(Source(path, path, held=audio))
-
-
-def cepstral_matrix(config: Config) -> Floats:
-    """(cepstra, channels): the DCT and lifter that take log filter-bank outputs to c1, ..., cN, c0."""
-    target = choice.configured_kind(config, "TARGETKIND")
-    if target.base not in ("MFCC", "ANON"):
-        raise config.error("TARGETKIND", "only MFCC is a linear function of log filter-bank outputs")
-    return choice.make_front_end(config.updated(TARGETRATE=USUAL_PERIOD), Kind.parse("MFCC_0")).cepstral_matrix()
-
-
-def _end_to_end(utterances: Sequence[Features]) -> Joined:
+def _concatenated(utterances: Sequence[Features]) -> Joined:
     frames = np.concatenate([item.data for item in utterances])
     starts = np.cumsum([0, *(len(item.data) for item in utterances)], dtype=np.int64)
     return Joined(frames, starts, utterances[0].kind, [item.period for item in utterances])
@@ -233,7 +229,7 @@ def _end_to_end(utterances: Sequence[Features]) -> Joined:
 
 @contextlib.contextmanager
 def _turn() -> Iterator[None]:
-    """Threads that read small files at once trade the GIL at every system call, and end no sooner than in turn.
+    """Let threads read small files one at a time, since at once they only trade the GIL at every system call.
 
     The wait is short, so that slow disks are still read in parallel.
     """

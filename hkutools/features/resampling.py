@@ -59,3 +59,11 @@ class Resampler:
         self._waiting = self._waiting[len(windows) * self._inputs :]
         self._given += len(output)
         return output
+
+
+def resample(samples: Floats, rate: float, new_rate: float) -> Floats:
+    """A whole signal at another sample rate, with the type that it had."""
+    if rate == new_rate:
+        return samples
+    resampler = Resampler(rate, new_rate)
+    return np.concatenate([resampler.feed(samples), resampler.finish()], dtype=samples.dtype)

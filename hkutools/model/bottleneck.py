@@ -34,14 +34,14 @@ class Layer:
         return len(self.biases)
 
     @property
-    def reach(self) -> int:
-        """How many frames it looks ahead, and as many back."""
+    def context(self) -> int:
+        """Its right context in frames, which equals its left context."""
         return self.taps // 2 * self.spacing
 
     def tapped(self, frames: Floats, step: int = 1) -> list[Floats]:
         """For each tap, a view of the frames (..., time, values) that it sees at every `step`th place."""
-        places = frames.shape[-2] - 2 * self.reach
-        return [frames[..., first : first + places : step, :] for first in range(0, 2 * self.reach + 1, self.spacing)]
+        places = frames.shape[-2] - 2 * self.context
+        return [frames[..., first : first + places : step, :] for first in range(0, 2 * self.context + 1, self.spacing)]
 
     def affine(self, spliced: Floats) -> Floats:
         """(..., values out), from the taps' frames side by side."""
@@ -64,18 +64,18 @@ class Bottleneck:
         return self.layers[0].size_in
 
     @property
-    def reach(self) -> int:
-        """How many frames it looks ahead, and as many back."""
-        return sum(layer.reach for layer in self.layers)
+    def context(self) -> int:
+        """Its right context in frames, which equals its left context."""
+        return sum(layer.context for layer in self.layers)
 
     def apply(self, bands: Floats) -> Floats:
         """(frames, size) float32, from one utterance's log filter-bank outputs (frames, channels)."""
-        padded = np.pad(normalised(bands), ((self.reach, self.reach), (0, 0)), "edge")
-        runs = (padded[first : first + _RUN_FRAMES + 2 * self.reach] for first in range(0, len(bands), _RUN_FRAMES))
+        padded = np.pad(normalised(bands), ((self.context, self.context), (0, 0)), "edge")
+        runs = (padded[first : first + _RUN_FRAMES + 2 * self.context] for first in range(0, len(bands), _RUN_FRAMES))
         return np.concatenate([self._through(run) for run in runs])
 
     def _through(self, frames: Floats) -> Floats:
-        """The outputs for all but the `reach` frames at each end."""
+        """The outputs for all but the `context` frames at each end."""
         for depth, layer in enumerate(self.layers):
             taps = layer.tapped(frames)
             frames = layer.affine(np.concatenate(taps, axis=-1))

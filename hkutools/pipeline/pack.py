@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hkutools.errors import HkuError, UsageError, did_you_mean, log
-from hkutools.features import choice
+from hkutools.features import packing
 from hkutools.features.reader import FeatureReader
+from hkutools.features.target import configured_transform
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE, Audio
+from hkutools.formats.compression import expanded
 from hkutools.formats.config.reader import Config, read_config
 from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.lists.script import Source
@@ -26,9 +28,10 @@ from hkutools.recogniser.bundle.contents import (
     holding,
     open_bundle,
 )
-from hkutools.recogniser.bundle.saving import manifest_of, read_saved
+from hkutools.recogniser.bundle.saving import manifest_of
 from hkutools.recogniser.bundle.words import covering, pause_words, plant_trees
 from hkutools.runtime.files import is_stream
+from hkutools.runtime.journal import read_consistent
 
 _MOST_RECORDINGS = 20  # that are opened to find the sample rate
 
@@ -60,16 +63,12 @@ def pack(inputs: Inputs, parts: Parts) -> Bundle:
         raise UsageError("give exactly one of a network (-w), --grammar and --lm")
     use = inputs.config.for_command("lm-decode" if parts.lm else "decode")
     coding = read_config(parts.coding, "feat-extract") if parts.coding else use
-    bottleneck = coding.text("BOTTLENECK", None) or use.text("BOTTLENECK", None)
-    copied = (parts.dictionary, parts.network, parts.lm, parts.trees, parts.kernel, inputs.mapping_file, bottleneck)
-    for path in filter(None, copied):
+    coding = packing.extraction_config(coding, use)
+    front_end_files = packing.front_end_files(coding)
+    copied = (parts.dictionary, parts.network, parts.lm, parts.trees, parts.kernel, inputs.mapping_file)
+    for path in filter(None, (*copied, *front_end_files.values())):
         if is_stream(path):
             raise HkuError("this is read twice, to check it and to copy it, so it must be an ordinary file", path)
-    if bottleneck and not coding.find("BOTTLENECK"):
-        # Stored filter-bank outputs go through the network as they are loaded. A recogniser stores nothing.
-        coding = coding.updated(TARGETKIND="USER")
-    if use.find("APPENDKIND") and not coding.find("APPENDKIND"):
-        log.warning("%s", use.error("APPENDKIND", "it has no effect in -C, as it needs the audio; move it to --coding"))
     sample_rate = _sample_rate(coding, parts)
     first = open_bundle(parts.first_pass) if parts.first_pass else None
     bundle = Bundle(
@@ -83,7 +82,8 @@ def pack(inputs: Inputs, parts: Parts) -> Bundle:
         speaker_transform=parts.speaker_transform,
         adaptation=parts.adaptation,
         kernel_file=parts.kernel,
-        bottleneck_file=bottleneck,
+        front_end_files=front_end_files,
+        acoustic_scale=None if packing.suits_version_1(coding) else 1.0,
         description=parts.description,
         stored=first.stored if first else None,
     )
@@ -110,7 +110,7 @@ def _system(inputs: Inputs, parts: Parts, coding: Config, use: Config) -> System
         trees=parts.trees,
         search=parts.search,
     )
-    transform = choice.input_transform(inputs.config, inputs.hmms.input_transform)
+    transform = configured_transform(inputs.config, inputs.hmms.input_transform)
     return holding(system, hmms=replace(inputs.hmms, input_transform=transform), mapping=inputs.mapping)
 
 
@@ -144,16 +144,7 @@ def _commonest_rate(recordings: Sequence[Source], coding: Config) -> int:
 def _coding(config: Config, sample_rate: int, separate: bool) -> Config:
     """Unless the coding has configurations of its own, it stops short of what is added on loading."""
     check_rate(config, sample_rate)
-    coding = portable(config)
-    kind = choice.kind_from_audio(config)
-    if kind.base == "WAVEFORM":
-        raise coding.error("TARGETKIND", "a recogniser starts from audio; give feat-extract's configuration too")
-    if coding.flag("ETSIDROPFRAMES", False):
-        log.warning("%s", coding.error("ETSIDROPFRAMES", "a recogniser keeps every frame, so that its times are right"))
-    if not separate:
-        # ETSI's server makes the derivatives before it drops frames.
-        is_etsi_server = coding.flag("ETSISERVER", False) or coding.flag("ETSIDROPFRAMES", False)
-        coding = coding.updated(TARGETKIND=kind.minus("NZ" if is_etsi_server else "DATNZ"))
+    coding = portable(config if separate else packing.statics_config(config))
     period = str(1e7 / sample_rate).removesuffix(".0")
     return coding if coding.find("SOURCERATE") else coding.updated(SOURCERATE=period)
 
@@ -163,7 +154,7 @@ def _use(config: Config) -> Config:
         raise config.error("VARSCALEFN", "a new speaker has no file of variances; pack models that need none")
     if config.find("CMEANDIR"):
         log.warning("%s", config.error("CMEANDIR", "a new speaker has no file, so each utterance's own mean is used"))
-    return portable(config).without("SOURCERATE", "APPENDKIND")
+    return portable(packing.loading_config(config))
 
 
 def _check_first_pass(first: Bundle, bundle: Bundle) -> None:
@@ -171,8 +162,10 @@ def _check_first_pass(first: Bundle, bundle: Bundle) -> None:
         raise HkuError("a first pass may not adapt or rescore; pack it without that", first.path)
     ours, theirs = ({one.key: one.value for one in each.system.coding.settings} for each in (bundle, first))
     differing = sorted(key for key in ours.keys() | theirs.keys() if ours.get(key) != theirs.get(key))
-    if len({each.bottleneck_file and read_saved(each.bottleneck_file) for each in (bundle, first)}) > 1:
-        differing.append("BOTTLENECK")
+    for key in sorted(bundle.front_end_files.keys() | first.front_end_files.keys()):
+        paths = [each.front_end_files.get(key) for each in (bundle, first)]
+        if len({path and expanded(read_consistent(path), path) for path in paths}) > 1:
+            differing.append(key)
     if differing:
         raise HkuError(
             f"it codes audio with another {differing[0]}; both passes must store the same features", first.path
@@ -187,9 +180,6 @@ def _check_features(bundle: Bundle) -> None:
     """Take a second of noise all the way to the models."""
     noise = np.random.default_rng(0).normal(0, 1000, bundle.sample_rate).astype(np.float32)
     noise[: len(noise) // 2] /= 100  # so that ETSI's detector finds some speech
-    coding = bundle.system.coding
-    if choice.front_end_name(coding) == "HTK" and not coding.find("TARGETRATE"):
-        raise coding.error("TARGETRATE", "a recogniser starts from audio; give feat-extract's configuration too")
     statics = bundle.statics(noise, "the configuration")
     bundle.system.features(statics, "the configuration")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from hkutools.data.batch import check_magnitudes
 from hkutools.errors import HkuError, log
-from hkutools.features.front_end import integer
+from hkutools.features.settings import integer
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for

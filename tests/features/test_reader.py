@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from signals import buzz
 
 from hkutools.errors import HkuError
-from hkutools.features.reader import FeatureReader, cepstral_matrix
+from hkutools.features.reader import FeatureReader
+from hkutools.features.registry import cepstral_front_end
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import Features, write_features
 from hkutools.formats.lists.script import Source
@@ -95,7 +96,7 @@ def test_features_are_not_taken_for_headerless_audio(tmp_path):
 def test_the_cepstral_matrix_takes_fbank_to_mfcc(wav, front_end):
     keys = {"FRONTEND": front_end, "TARGETRATE": 100000, "NUMCHANS": 23}
     bank, cepstra = read(wav, TARGETKIND="FBANK", **keys), read(wav, TARGETKIND="MFCC_0", **keys)
-    np.testing.assert_allclose(bank @ cepstral_matrix(Config.of(**keys)).T, cepstra, atol=1e-3)
+    np.testing.assert_allclose(bank @ cepstral_front_end(Config.of(**keys)).cepstral_matrix().T, cepstra, atol=1e-3)
 
 
 def test_psf_gives_that_librarys_numbers(wav):
@@ -154,6 +155,7 @@ def test_files_read_together_equal_those_read_alone(tmp_path, wav, other):
     for frames in (1, 2, 30):
         store(tmp_path / str(frames), "MFCC_0", frames, 13)
     if other != "audio":
+        wav.unlink()
         store(wav, other, 7, 13 if other == "MFCC_0" else 26)
     reader = FeatureReader(Config.of(TARGETKIND="MFCC_0_D_A_Z", TARGETRATE=100000))
     sources = [Source(name, str(tmp_path / name)) for name in ("1", "30", "a.wav", "2")]

@@ -124,7 +124,10 @@ def test_random_grammars_give_each_sentence_its_best_derivation(probabilities):
 @pytest.mark.parametrize(
     ("rules", "expected"),
     [
-        ('public <a> = "New  York" | "a\\"b\\\\" | "+" | and/or | it\'s;', {"New York", 'a"b\\', "+", "and/or", "it's"}),
+        (
+            'public <a> = "New  York" | "a\\"b\\\\" | "+" | and/or | it\'s;',
+            {"New York", 'a"b\\', "+", "and/or", "it's"},
+        ),
         ("/** doc */ public <a> = a // b\n /* c; */ d {x; \\} | y} {z};", {"a d"}),
         ("public <a> = /3.14e3/ a | /8f/ b | / .1 / c | /0/ d;", {"a", "b", "c"}),
         ("public <a> = a <NULL> b | c <VOID> | <g.1+2=3>; <1+2=3> = public import;", {"a b", "public import"}),

@@ -31,7 +31,7 @@ def test_a_stretch_takes_its_neighbours_mean_before_a_rectifier(like):
     levels = np.random.default_rng(0).normal(0, 100, 810).astype("f4")
     levels[300:500] -= 400  # a long silence, which drags the mean down
     samples = np.repeat(levels, 80) + np.resize([0, 9], 64800)
-    with contextlib.closing(Sound("a", 8000, 80, code, has_network=True)) as sound:
+    with contextlib.closing(Sound("a", 8000, 80, code, normalises_input=True)) as sound:
         sound.read([samples])
         found = sound.features(Stretch(200, 600, like)).data[:, 0]
     assert found == pytest.approx(np.maximum(levels[200:600] - levels[slice(*like)].mean(), 0), abs=25)
@@ -65,14 +65,16 @@ def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monke
     searcher = aligner.prepare(text)
     samples = 32768 * packed.say_phones([packed.LEXICON[word] for word in ("back", "cab", "ab")])
 
-    def gains(leaving, has_network):
+    def gains(leaving, scale):
         monkeypatch.setattr(whole, "_LEAVING_COST", leaving)
-        sound = Sound("a", 16000, 160, lambda some: bundle.system.features(bundle.statics(some)), has_network)
+        sound = Sound("a", 16000, 160, lambda some: bundle.system.features(bundle.statics(some)))
         with contextlib.closing(sound):
             sound.read([samples])
-            path = whole.align(whole.Job(searcher, sound, aligner.vocabulary.sayings(text)), Workers(1))
+            path = whole.align(
+                whole.Job(replace(searcher, acoustic_scale=scale), sound, aligner.vocabulary.sayings(text)), Workers(1)
+            )
         return {step.token: step.gain for step in path if step.token is not None}
 
-    leaving = next(cost for cost in 2.0 ** np.arange(15, 0, -1) if 2 not in gains(cost, False))
-    plain, sharp = gains(leaving, False), gains(leaving, True)
+    leaving = next(cost for cost in 2.0 ** np.arange(15, 0, -1) if 2 not in gains(cost, 1))
+    plain, sharp = gains(leaving, 1), gains(leaving, 1 / 3)
     assert 2 in sharp and sharp[0] == pytest.approx(plain[0] / 3, rel=0.01)

@@ -78,7 +78,7 @@ def test_every_missing_or_changed_file_is_named(zipped):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "it has version 2, and this hkutools reads 1"),
+        ('"version": 1', '"version": 3', "it has version 3, and this hkutools reads 1 to 2"),
         ('"dict"', '"../dict"', "'../dict' is not a plain file name"),
         ('"dict"', '"/dict"', "'/dict' is not a plain file name"),
         ('"dict"', r'"..\\dict"', "is not a plain file name"),

@@ -13,11 +13,11 @@ from robustness.workbench import succeed
 from threadpoolctl import threadpool_limits
 
 import hkutools
+from hkutools.features.registry import make_front_end
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import read_features
 from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.mmf import load_models
-from hkutools.recogniser.bundle.contents import Bundle, System
 
 TRAIN = "bottleneck-train -C extract.cfg -C cfg -I train.mlf -H models --width 64 --size 5 hmmlist"
 CODING = "-C extract.cfg -C network.cfg"
@@ -220,7 +220,8 @@ def test_features_to_append_must_be_in_the_coding(do):
     assert "move it to --coding" in do(f"pack {configs} --rate 8000 -H new/models -w net -o rec dict hmmlist").err
 
 
-def test_a_network_beside_etsis_front_end_hears_the_whole_band():
-    system = System(Config().updated(FRONTEND="ETSI_ADVANCED"), Config(), "models", "list")
-    folders = (Bundle("rec", 16000, system, "dict", bottleneck_file=network) for network in (None, "network"))
-    assert [folder.hearing.bandwidth for folder in folders] == [4000, 8000]
+def test_a_network_beside_etsis_front_end_uses_the_whole_band(do):
+    alone = Config.of(FRONTEND="ETSI_ADVANCED")
+    tandem = alone.updated(BOTTLENECK="new/network", APPENDKIND="MFCC_0_D")
+    assert make_front_end(alone).bandwidth == 4000 and make_front_end(tandem).bandwidth > 8000
+    assert make_front_end(tandem).dimension == 5 + 26

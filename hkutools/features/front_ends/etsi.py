@@ -1,13 +1,12 @@
-"""The 8 kHz front-ends of ETSI ES 201 108 (basic) and ES 202 050 (advanced)."""
-
-from fractions import Fraction
+"""The 8 kHz front ends of ETSI ES 201 108 (basic) and ES 202 050 (advanced)."""
 
 import numpy as np
 
 from hkutools.arrays import Bools, Floats
 from hkutools.errors import HkuError
-from hkutools.features import front_end as base
+from hkutools.features import settings
 from hkutools.features.analysis.spectrum import CHUNK, band_sums, cosines, energies, frames_of, windowed
+from hkutools.features.front_end import Analysis, CepstralFrontEnd, require_samples
 from hkutools.features.front_ends.etsi_vad import speech_flags
 from hkutools.features.front_ends.etsi_waveform import emphasise_pulses
 from hkutools.features.front_ends.etsi_wiener import BLOCK, FFT_SIZE, FRAME, RATE, denoise, triangle_bins
@@ -20,7 +19,7 @@ from hkutools.runtime.compiled.jit import kernel
 CHANNELS, CEPSTRA, FRAME_PERIOD = 23, 12, 100000
 DELAY = 6  # blocks: two for each Wiener stage, and two to complete a frame
 _STANDARD = {
-    **base.NEUTRAL,
+    **settings.NEUTRAL,
     "TARGETRATE": FRAME_PERIOD,
     "WINDOWSIZE": 250000,
     "USEHAMMING": True,
@@ -35,7 +34,7 @@ _STANDARD = {
 
 
 def _mel_filters() -> Floats:
-    """(bins, channels). The triangles reach zero one bin beyond their neighbours' centres."""
+    """The mel filter bank (bins, channels). Its triangles reach zero one bin beyond their neighbours' centres."""
     edges = triangle_bins(64, CHANNELS + 2, FFT_SIZE)
     left, centre, right, bins = edges[:-2], edges[1:-1], edges[2:], np.arange(FFT_SIZE // 2 + 1)[:, None]
     return np.maximum(
@@ -48,59 +47,91 @@ _COSINES = cosines(CEPSTRA, CHANNELS)
 FLAT_CEPSTRUM = _COSINES[:CEPSTRA] @ np.log(_FILTERS.sum(axis=0))
 
 
-class BasicFrontEnd:
-    """ETSI ES 201 108."""
+class _EtsiFrontEnd(CepstralFrontEnd):
+    """What the two standards share: 12 cepstra from 23 mel channels of 8 kHz audio."""
 
-    def __init__(self, config: Config, target: Kind) -> None:
-        self.kind = base.static_kind(target, "ETSI_BASIC", ("MFCC",))
-        base.warn_of_fixed(config, "ETSI_BASIC", {**_STANDARD, "PREEMCOEF": 0.97})
-        self.use_power = config.flag("USEPOWER", False)
+    bases = ("MFCC",)
+    sample_rate = RATE
+    bandwidth = RATE / 2
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._columns = [True] * CEPSTRA + [self.kind.has("0"), self.kind.has("E")]
+        self.dimension = sum(self._columns)
 
     def cepstral_matrix(self) -> Floats:
-        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
+        """The DCT (cepstra, channels), from log filter-bank outputs to c1, ..., cN, c0."""
         return _COSINES.copy()
 
-    def analyse(self, audio: Audio) -> tuple[Features, None]:
-        """The statics. Every frame is kept."""
-        samples = _at_8_khz(audio)
-        base.require_samples(len(samples), FRAME)
-        signal = _remove_offset(samples, 0.999)
+    @classmethod
+    def _default_kind(cls, config: Config) -> str:
+        return "MFCC_E_0"
+
+    def _resampled(self, audio: Audio) -> Audio:
+        if audio.rate < 0.9995 * RATE:
+            raise HkuError(f"the ETSI front-ends need audio at {RATE} Hz or more, and this is at {audio.rate:g} Hz")
+        return super()._resampled(audio)
+
+
+class BasicFrontEnd(_EtsiFrontEnd):
+    """The MFCC front end of ETSI ES 201 108."""
+
+    name = "ETSI_BASIC"
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        settings.warn_of_fixed(config, self.name, {**_STANDARD, "PREEMCOEF": 0.97})
+        self.use_power = config.flag("USEPOWER", False)
+
+    def extract(self, audio: Audio) -> Floats:
+        """The static features (frames, dimension) of 8 kHz audio."""
+        require_samples(len(audio.samples), FRAME)
+        signal = _remove_offset(audio.samples.astype(np.float64), 0.999)
         frames, before = _frames_and_predecessors(signal)
         window = np.hamming(FRAME)
         chunks = [
             _terms(frames[i : i + CHUNK], before[i : i + CHUNK], 0.97, window, self.use_power, -50)
             for i in range(0, len(frames), CHUNK)
         ]
-        return _select(np.concatenate(chunks), self.kind), None
+        return np.concatenate(chunks)[:, self._columns]
 
 
-class AdvancedFrontEnd:
-    """ETSI ES 202 050, with its server stage if ETSISERVER is set."""
+class AdvancedFrontEnd(_EtsiFrontEnd):
+    """The noise-reducing front end of ETSI ES 202 050, with its server stage if ETSISERVER is set."""
 
-    def __init__(self, config: Config, target: Kind) -> None:
-        self.kind = base.static_kind(target, "ETSI_ADVANCED", ("MFCC",))
+    name = "ETSI_ADVANCED"
+    use_power = True
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
         self.server = config.flag("ETSISERVER", False)
-        self.drop = config.flag("ETSIDROPFRAMES", False)
+        self.drops_frames = config.flag("ETSIDROPFRAMES", False)
         fixed = {key: value for key, value in _STANDARD.items() if not key.startswith("ETSI")}
-        base.warn_of_fixed(config, "ETSI_ADVANCED", {**fixed, "PREEMCOEF": 0.9, "USEPOWER": True})
+        settings.warn_of_fixed(config, self.name, {**fixed, "PREEMCOEF": 0.9, "USEPOWER": True})
         if self.server and self.kind != Kind.parse("MFCC_E"):
-            raise HkuError(f"ETSISERVER merges c0 into the energy, so it cannot make {target}; use MFCC_E_D_A")
+            problem = f"ETSISERVER merges c0 into the energy, so it cannot make {self.target_kind(config)}"
+            raise HkuError(f"{problem}; use MFCC_E_D_A")
 
-    def cepstral_matrix(self) -> Floats:
-        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
-        return _COSINES.copy()
+    def extract(self, audio: Audio) -> Floats:
+        """The static features (frames, dimension), with no frame dropped."""
+        return self.analyse(audio).statics.data
 
-    def analyse(self, audio: Audio) -> tuple[Features, Bools | None]:
-        """The statics, and with ETSIDROPFRAMES which frames are speech."""
-        terms, speech = advanced_terms(_at_8_khz(audio))
+    def analyse(self, audio: Audio) -> Analysis:
+        """The static features, and with ETSIDROPFRAMES the VAD's decision for each frame."""
+        terms, speech = advanced_terms(self._resampled(audio).samples.astype(np.float64))
         if self.server:
             terms[:, -1] = 0.6 * terms[:, -2] / CHANNELS + 0.4 * terms[:, -1]
-        return _select(terms, self.kind), speech if self.drop else None
+        statics = Features(np.ascontiguousarray(terms[:, self._columns], np.float32), self.kind, FRAME_PERIOD)
+        return Analysis(statics, speech if self.drops_frames else None)
+
+    @classmethod
+    def _default_kind(cls, config: Config) -> str:
+        return "MFCC_E_D_A" if config.flag("ETSISERVER", False) else "MFCC_E_0"
 
 
 def advanced_terms(samples: Floats) -> tuple[Floats, Bools]:
-    """c1 to c12, c0 and the log energy of each frame of 8 kHz audio, and whether it is speech."""
-    base.require_samples(len(samples), (DELAY + 1) * BLOCK)
+    """Run the advanced front end on 8 kHz audio: c1 to c12, c0 and the log energy, and the VAD's decisions."""
+    require_samples(len(samples), (DELAY + 1) * BLOCK)
     blocks = samples[: len(samples) // BLOCK * BLOCK].reshape(-1, BLOCK)
     terms, speech = np.zeros((len(blocks) - DELAY, CEPSTRA + 2)), np.zeros(len(blocks) - DELAY, np.bool_)
     # The standard starts at the first block that is not all zeros; those before it give zero vectors.
@@ -118,25 +149,13 @@ def advanced_terms(samples: Floats) -> tuple[Floats, Bools]:
     return terms, speech
 
 
-def _at_8_khz(audio: Audio) -> Floats:
-    samples = audio.samples.astype(np.float64)
-    ratio = Fraction(RATE / audio.rate).limit_denominator(1000)
-    if ratio == 1 or not len(samples):
-        return samples
-    if ratio > 1:
-        raise HkuError(f"the ETSI front-ends need audio at {RATE} Hz or more, and this is at {audio.rate:g} Hz")
-    from scipy.signal import resample_poly
-
-    return np.ascontiguousarray(resample_poly(samples, ratio.numerator, ratio.denominator))
-
-
 def _frames_and_predecessors(signal: Floats) -> tuple[Floats, Floats]:
     frames = frames_of(np.append(0.0, signal), FRAME + 1, BLOCK)
     return frames[:, 1:], frames[:, 0]
 
 
 def _terms(frames: Floats, before: Floats, emphasis: float, window: Floats, power: bool, floor: float) -> Floats:
-    """c1 to c12, c0 and the log energy. `before` is the sample that precedes each frame."""
+    """Compute c1 to c12, c0 and the log energy of frames. `before` is the sample that precedes each frame."""
     emphasised = np.empty(frames.shape)
     emphasised[:, 0], emphasised[:, 1:] = before, frames[:, :-1]
     emphasised *= -emphasis
@@ -146,14 +165,9 @@ def _terms(frames: Floats, before: Floats, emphasis: float, window: Floats, powe
     return np.column_stack([cepstra, np.log(np.maximum(energies(frames), np.exp(-50)))])
 
 
-def _select(terms: Floats, kind: Kind) -> Features:
-    wanted = [True] * CEPSTRA + [kind.has("0"), kind.has("E")]
-    return Features(np.ascontiguousarray(terms[:, wanted], np.float32), kind, FRAME_PERIOD)
-
-
 @kernel
 def _remove_offset(samples: Floats, pole: float) -> Floats:
-    """`samples` (samples,) through a notch filter at 0 Hz."""
+    """Remove the DC offset of `samples` (samples,) with a notch filter at 0 Hz."""
     out = np.empty(len(samples))
     previous = state = 0.0
     for i in range(len(samples)):

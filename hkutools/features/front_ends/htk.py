@@ -7,12 +7,13 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.features import front_end as base
+from hkutools.features import settings
 from hkutools.features.analysis.framing import Framing, dithered
 from hkutools.features.analysis.linear_prediction import plp_cepstra, waveform_prediction
 from hkutools.features.analysis.spectrum import cosines, energies, filtered, lifter
-from hkutools.features.front_end import MAX_CHANNELS, MAX_FFT_SIZE
+from hkutools.features.front_end import USUAL_PERIOD, CepstralFrontEnd, require_samples
 from hkutools.features.qualifiers import block_width
+from hkutools.features.settings import MAX_CHANNELS, MAX_FFT_SIZE
 from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import Features
@@ -26,59 +27,69 @@ CONVERTIBLE = {("MELSPEC", "FBANK"), ("MELSPEC", "MFCC"), ("FBANK", "MFCC"), ("F
 
 @dataclass(frozen=True)
 class _Layout:
-    """What depends on the sample rate. `filters` is (bins, channels) and `centres` is in Hz."""
+    """The framing and filter bank for one sample rate. `filters` is (bins, channels) and `centres` is in Hz."""
 
     framing: Framing
     filters: Floats
     centres: Floats
 
 
-class HtkFrontEnd:
-    """HCopy's analysis."""
+class HtkFrontEnd(CepstralFrontEnd):
+    """The default front end, which gives the features of HTK's HCopy."""
 
-    def __init__(self, config: Config, target: Kind) -> None:
-        self.config = config
-        self.kind = base.static_kind(target, "HTK", ("MFCC", "FBANK", "MELSPEC", "PLP", *_PREDICTED))
-        base.warn_of_fixed(config, "HTK", {"ETSISERVER": False, "ETSIDROPFRAMES": False})
-        self.frame_period = base.duration(config, "TARGETRATE", 0)
-        self.window_size = base.duration(config, "WINDOWSIZE", 256000)
+    name = "HTK"
+    bases = ("MFCC", "FBANK", "MELSPEC", "PLP", *_PREDICTED)
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        settings.warn_of_fixed(config, "HTK", {"ETSISERVER": False, "ETSIDROPFRAMES": False})
+        self.frame_period = settings.duration(config, "TARGETRATE", 0)
+        self.frame_shift = self.frame_period / 1e7
+        self.bandwidth = settings.highest_frequency(config)
+        self.window_size = settings.duration(config, "WINDOWSIZE", 256000)
         self.zero_mean = config.flag("ZMEANSOURCE", False)
         self.use_power = config.flag("USEPOWER", False)
         self.raw_energy = config.flag("RAWENERGY", True)
         self.normalise = config.flag("ENORMALISE", True)
-        self.energy_scale = base.number(config, "ESCALE", 0.1, -1e3, 1e3)
-        self.energy_range = base.number(config, "SILFLOOR", 50, -1e6, 1e6) * math.log(10) / 10
-        self.dither = abs(base.number(config, "ADDDITHER", 0, -32768, 32768))
-        self.emphasis = base.number(config, "PREEMCOEF", 0.97, 0, 1)
-        self._read_orders(config, target.base)
+        self.energy_scale = settings.number(config, "ESCALE", 0.1, -1e3, 1e3)
+        self.energy_range = settings.number(config, "SILFLOOR", 50, -1e6, 1e6) * math.log(10) / 10
+        self.dither = abs(settings.number(config, "ADDDITHER", 0, -32768, 32768))
+        self.emphasis = settings.number(config, "PREEMCOEF", 0.97, 0, 1)
+        self._read_orders(config, self.kind.base)
+        sizes = {"FBANK": self.channels, "MELSPEC": self.channels, "LPC": self.lpc_order, "LPREFC": self.lpc_order}
+        self.dimension = sizes.get(self.kind.base, self.cepstra) + self.kind.has("0") + self.kind.has("E")
         self._transform = self.cepstral_matrix().T.astype(np.float32)
         self._layouts: dict[float, _Layout] = {}
 
+    @classmethod
+    def _default_kind(cls, config: Config) -> str:
+        return "WAVEFORM"
+
     def _read_orders(self, config: Config, kind: str) -> None:
-        """The sizes of the analysis. A key that this kind does not use may have any value."""
+        """Read the numbers of channels and coefficients. A key that this kind does not use may have any value."""
         self.channels, self.lpc_order, self.cepstra, self.compression = 2, 0, 1, 1.0
         if kind not in _PREDICTED:
-            self.channels = base.integer(config, "NUMCHANS", 20, 2, MAX_CHANNELS)
+            self.channels = settings.integer(config, "NUMCHANS", 20, 2, MAX_CHANNELS)
         if kind == "PLP":
-            self.compression = base.number(config, "COMPRESSFACT", 0.33, 1e-6, 1)
-            self.lpc_order = base.integer(config, "LPCORDER", 12, 1, 2 * self.channels + 1)
+            self.compression = settings.number(config, "COMPRESSFACT", 0.33, 1e-6, 1)
+            self.lpc_order = settings.integer(config, "LPCORDER", 12, 1, 2 * self.channels + 1)
         elif kind in _PREDICTED:
-            self.lpc_order = base.integer(config, "LPCORDER", 12, 1, MAX_CHANNELS)
+            self.lpc_order = settings.integer(config, "LPCORDER", 12, 1, MAX_CHANNELS)
         self.weights: Floats = np.ones(2)
         if kind in ("MFCC", "PLP", "LPCEPSTRA"):
-            self.cepstra = base.integer(config, "NUMCEPS", 12, 1, self.channels if kind == "MFCC" else MAX_CHANNELS)
-            self.weights = lifter(self.cepstra, base.integer(config, "CEPLIFTER", 22, 0, 10000))
+            self.cepstra = settings.integer(config, "NUMCEPS", 12, 1, self.channels if kind == "MFCC" else MAX_CHANNELS)
+            self.weights = lifter(self.cepstra, settings.integer(config, "CEPLIFTER", 22, 0, 10000))
         if kind in ("MFCC", "PLP"):
-            self.weights *= base.number(config, "CEPSCALE", 1, -1e6, 1e6)
+            self.weights *= settings.number(config, "CEPSCALE", 1, -1e6, 1e6)
 
     def cepstral_matrix(self) -> Floats:
-        """(cepstra, channels): from log filter-bank outputs to c1, ..., cN, c0."""
+        """The DCT and lifter (cepstra, channels), from log filter-bank outputs to c1, ..., cN, c0."""
         return math.sqrt(2 / self.channels) * self.weights[:, None] * cosines(self.cepstra, self.channels)
 
-    def analyse(self, audio: Audio) -> tuple[Features, None]:
-        """The statics. Every frame is kept."""
+    def extract(self, audio: Audio) -> Floats:
+        """The static features (frames, dimension), with any c0 and log energy last."""
         layout = self._layouts.get(audio.period) or self._layouts.setdefault(audio.period, self._layout(audio.period))
-        base.require_samples(len(audio.samples), len(layout.framing.window))
+        require_samples(len(audio.samples), len(layout.framing.window))
         samples = dithered(audio.samples, self.dither) if self.dither else audio.samples
         chunks = list(layout.framing.chunks(samples))
         values = np.concatenate([self._statics(chunk, layout) for chunk in chunks], dtype=np.float32)
@@ -87,10 +98,10 @@ class HtkFrontEnd:
             if self.normalise:
                 energy = 1 - self.energy_scale * np.minimum(energy.max() - energy, self.energy_range)
             values = np.column_stack([values, energy])
-        return Features(values, self.kind, int(self.frame_period)), None
+        return values
 
     def _statics(self, chunk: Floats, layout: _Layout) -> Floats:
-        """All but the energy, for one run of frames."""
+        """The static features of one chunk of frames, without the energy."""
         framing, power = layout.framing, self.use_power
         if self.kind.base in _PREDICTED:
             return self._predicted(framing.frames(chunk))
@@ -121,7 +132,7 @@ class HtkFrontEnd:
         config = self.config
         length, step = int(self.window_size / period), int(self.frame_period / period)
         size = (1 << (length - 1).bit_length()) * (2 if config.flag("DOUBLEFFT", False) else 1)
-        size = base.integer(config, "FFTSIZE", size, length, max(size, MAX_FFT_SIZE))
+        size = settings.integer(config, "FFTSIZE", size, length, max(size, MAX_FFT_SIZE))
         if length < 4 or step < 1 or size > MAX_FFT_SIZE:
             raise HkuError(f"WINDOWSIZE and TARGETRATE make frames of {length} samples every {step}; check their units")
         window = np.hamming(length) if config.flag("USEHAMMING", True) else np.ones(length)
@@ -133,7 +144,7 @@ class HtkFrontEnd:
         return _Layout(framing, filters.astype(np.float32), centres)
 
     def _filter_bank(self, rate: float, size: int) -> tuple[Floats, Floats]:
-        low = base.number(self.config, "LOFREQ", -1, -1e6, 1e6)
+        low = settings.number(self.config, "LOFREQ", -1, -1e6, 1e6)
         high = self.config.number("HIFREQ", -1)
         if high > rate / 2:
             raise self.config.error("HIFREQ", f"it cannot exceed half the sample rate, {rate / 2:g} Hz")
@@ -141,7 +152,7 @@ class HtkFrontEnd:
         if low + 1 > high:
             raise self.config.error("LOFREQ", f"it must be below the top of the band, {high:g} Hz")
         edges = np.linspace(_mel(low), _mel(high), self.channels + 2)
-        warp = base.number(self.config, "WARPFREQ", 1, 0.5, 2)
+        warp = settings.number(self.config, "WARPFREQ", 1, 0.5, 2)
         if warp != 1:
             edges = _mel(self._warped(_hertz(edges), warp))
         first, last = int(low * size / rate + 1.5), min(int(high * size / rate - 0.5), size // 2 - 1)
@@ -152,8 +163,8 @@ class HtkFrontEnd:
         return filters, _hertz(edges[1:-1])
 
     def _warped(self, hertz: Floats, warp: float) -> Floats:
-        """Vocal tract length normalisation: linear between two cut-offs, with the band's ends held."""
-        low, high = (base.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF"))
+        """Warp frequencies for VTLN: linearly between two cut-offs, with the ends of the band fixed."""
+        low, high = (settings.number(self.config, key, 0, 0, 1e6) for key in ("WARPLCUTOFF", "WARPUCUTOFF"))
         if not 0 < low <= high:
             raise self.config.error("WARPFREQ", "needs WARPLCUTOFF and WARPUCUTOFF, the first not above the second")
         low, high = (cut * 2 / (1 + 1 / warp) for cut in (low, high))
@@ -169,12 +180,12 @@ class HtkFrontEnd:
 
 
 def from_filter_bank(stored: Features, target: Kind, config: Config) -> Features:
-    """The statics of another base kind from stored MELSPEC or FBANK."""
+    """Convert stored MELSPEC or FBANK features to the static features of another base kind."""
     energy = stored.kind.has("E")
     if stored.kind.minus("EDATZ").code != Kind.parse(stored.kind.base).code or (target.has("E") and not energy):
         raise HkuError(f"cannot make TARGETKIND {target} from {stored.kind}; extract it from the audio")
     channels = block_width(stored.kind, stored.data.shape[1]) - energy
-    front_end = HtkFrontEnd(config.updated(NUMCHANS=channels, TARGETRATE=base.USUAL_PERIOD), target)
+    front_end = HtkFrontEnd(config.updated(NUMCHANS=channels, TARGETRATE=USUAL_PERIOD, TARGETKIND=target))
     values = stored.data[:, :channels]
     if stored.kind.base == "MELSPEC":
         values = np.log(np.maximum(values, 1))

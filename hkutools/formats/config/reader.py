@@ -251,7 +251,7 @@ def _warn_if_doubtful(setting: Setting, command: str | None) -> None:
         problem = f"unknown module {module} before {key}{did_you_mean(module, sorted(keys.MODULES))}"
     elif module and module not in keys.modules_of(command) and module not in keys.CHANNELS:
         return  # another tool's
-    elif key not in keys.KNOWN:
+    elif key not in keys.KNOWN and not key.startswith(keys.FRONT_END_PREFIX):
         problem = f"unknown key {key} has no effect{did_you_mean(key, sorted(keys.KNOWN))}"
     elif module in keys.TABLE and (readers := keys.prefixes(key, command)) and module not in readers:
         problem = f"{key} has no effect after {module}:, as in HTK; the prefix for it is {' or '.join(sorted(readers))}"

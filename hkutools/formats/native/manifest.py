@@ -1,4 +1,4 @@
-"""recogniser.json: which file of a recogniser folder plays which part, with its checksum, and how to search."""
+"""A recogniser's manifest, recogniser.json: each file's role and checksum, and the search's weights and beams."""
 
 import dataclasses
 import json
@@ -12,12 +12,14 @@ from hkutools.formats.text import decode_text
 
 NAME = "recogniser.json"
 FORMAT = "hkutools recogniser"
-VERSION = 1
+VERSION = 2  # which adds acoustic_scale and front_end_files
 MAX_BYTES = 2**20
+MIN_ACOUSTIC_SCALE = 1e-3
 
 # No folder, drive or leading dot, so that a name means a file beside the manifest on every system.
 _FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 _LARGEST = 1e15
+_VERSION_1_KEY = "BOTTLENECK"  # the only file of a front end in version 1, where it has a field of its own
 _EXPECTED = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 
 
@@ -27,7 +29,7 @@ def _within(low: float, high: float = _LARGEST, default: Any = dataclasses.MISSI
 
 @dataclass(frozen=True)
 class Checksum:
-    """What a file must be."""
+    """A file's size and SHA-256 digest."""
 
     bytes: int = _within(0)
     sha256: str = ""
@@ -44,7 +46,7 @@ class Widths:
 
 @dataclass(frozen=True)
 class SearchEntry:
-    """The decoders' -s, -p, -r, -t, -v and -u."""
+    """The weights and the pruning of a search."""
 
     grammar_scale: float = 1.0
     penalty: float = 0.0
@@ -56,7 +58,7 @@ class SearchEntry:
 
 @dataclass(frozen=True)
 class SystemEntry:
-    """The files of one set of models, and how to search with it."""
+    """The files of one acoustic model, and the settings of its search."""
 
     config: str
     models: str
@@ -67,7 +69,7 @@ class SystemEntry:
 
     @property
     def names(self) -> tuple[str | None, ...]:
-        """Its files."""
+        """The names of its files."""
         return self.config, self.models, self.list, self.mapping, self.trees
 
 
@@ -81,7 +83,7 @@ class SpeakerEntry:
 
 @dataclass(frozen=True)
 class OnlineEntry:
-    """decode's --adapt."""
+    """Settings for adapting the feature mapping to each utterance."""
 
     passes: int = _within(1, 100)
     prior: float = _within(0)
@@ -90,7 +92,7 @@ class OnlineEntry:
 
 @dataclass(frozen=True)
 class VtsEntry:
-    """decode's --vts."""
+    """Settings for VTS compensation of the models to each utterance's noise."""
 
     passes: int = _within(0, 100)
     exponent: float = _within(0.1, 2)
@@ -98,12 +100,13 @@ class VtsEntry:
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
-    """The fields have the names that they have in the file."""
+    """The contents of recogniser.json. The fields have the names that they have in the file."""
 
     description: str = ""
     sample_rate: int = _within(1000, 768000)
     coding: str  # the configuration that turns audio into stored features
-    bottleneck: str | None = None  # the neural network that ends the coding
+    front_end_files: dict[str, str] = field(default_factory=dict)  # by the configuration key that names each
+    acoustic_scale: float | None = _within(MIN_ACOUSTIC_SCALE, 1 / MIN_ACOUSTIC_SCALE, default=None)
     dictionary: str
     network: str | None = None
     lm: str | None = None
@@ -118,14 +121,14 @@ class Manifest:
 
     @property
     def names(self) -> list[str]:
-        """The files that play a part."""
-        names = [self.coding, self.dictionary, self.network, self.lm, self.kernel, self.bottleneck]
+        """The names of all the files that have a role."""
+        names = [self.coding, self.dictionary, self.network, self.lm, self.kernel, *self.front_end_files.values()]
         names += self.system.names
         names += self.first_pass.names if self.first_pass else ()
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def conflict(self) -> str | None:
-        """What makes the parts an impossible whole, if anything."""
+        """Why these parts cannot go together, or None if they can."""
         if (self.network is None) == (self.lm is None):
             return "a recogniser has either a network or an n-gram"
         if (self.first_pass is None) != (self.speaker_transform is None):
@@ -144,13 +147,17 @@ class Manifest:
 
 
 def format_manifest(manifest: Manifest) -> bytes:
-    """The file's bytes. What a recogniser lacks is left out."""
+    """Serialise a manifest, as the earliest version that can hold it. Parts that the recogniser lacks are left out."""
     fields = dataclasses.asdict(manifest, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
-    return json.dumps({"format": FORMAT, "version": VERSION, **fields}, indent=2).encode() + b"\n"
+    version = VERSION
+    if manifest.acoustic_scale is None and manifest.front_end_files.keys() <= {_VERSION_1_KEY}:
+        version = 1
+        fields |= {key.lower(): name for key, name in fields.pop("front_end_files").items()}
+    return json.dumps({"format": FORMAT, "version": version, **fields}, indent=2).encode() + b"\n"
 
 
 def parse_manifest(data: bytes, path: str) -> Manifest:
-    """The manifest, with every field checked. Each file that it names is a plain name, and has a checksum."""
+    """Parse a manifest and check every field. Each file must have a plain name and a checksum."""
     if len(data) > MAX_BYTES:
         raise HkuError(f"it is larger than {MAX_BYTES:,} bytes, so it is no recogniser's manifest", path)
     try:
@@ -163,8 +170,11 @@ def parse_manifest(data: bytes, path: str) -> Manifest:
     version = content.pop("version", None)
     if type(version) is not int:
         raise HkuError(f'its "version" must be a whole number, but is {json.dumps(version):.20}; correct it', path)
-    if version != VERSION:
-        raise HkuError(f"it has version {version!r:.20}, and this hkutools reads {VERSION}; upgrade hkutools", path)
+    if not 1 <= version <= VERSION:
+        problem = f"it has version {version!r:.20}, and this hkutools reads 1 to {VERSION}"
+        raise HkuError(f"{problem}; upgrade hkutools", path)
+    if version == 1 and (name := content.pop(_VERSION_1_KEY.lower(), None)) is not None:
+        content["front_end_files"] = {_VERSION_1_KEY: name}
     try:
         manifest: Manifest = _value(content, Manifest, "")
         _check(manifest)
@@ -184,7 +194,7 @@ def _check(manifest: Manifest) -> None:
 
 
 def _value(found: Any, kind: Any, place: str) -> Any:
-    """JSON's value as the annotation `kind` describes it. `place` is the field's dotted name."""
+    """Check and convert a JSON value by the type annotation `kind`. `place` is the field's dotted name."""
     arguments = typing.get_args(kind)
     if type(None) in arguments:
         return None if found is None else _value(found, arguments[0], place)
@@ -213,7 +223,7 @@ def _record(found: dict[str, Any], kind: Any, prefix: str) -> Any:
     for one in dataclasses.fields(kind):
         if one.name in found:
             values[one.name] = value = _value(found[one.name], annotations[one.name], prefix + one.name)
-            if "range" in one.metadata:
+            if "range" in one.metadata and value is not None:
                 low, high = one.metadata["range"]
                 if not low <= value <= high:
                     raise HkuError(f"{prefix}{one.name} must be from {low:g} to {high:g}, but is {value:g}")

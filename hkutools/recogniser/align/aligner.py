@@ -92,13 +92,13 @@ class Aligner:
     def _sound(self, source: Source) -> Iterator[Sound]:
         bundle, name = self._bundle, source.path
         system, rate = bundle.system, bundle.sample_rate
-        hop = int(system.coding.number("TARGETRATE", 1e5) * rate / 1e7 + 1e-6)
+        hop = int(bundle.front_end.frame_shift * rate + 1e-6)
         sound = Sound(
             name,
             rate,
             hop,
             lambda samples: system.features(bundle.statics(samples, name), name),
-            has_network=bundle.bottleneck_file is not None,
+            normalises_input=bundle.front_end.normalises_input,
         )
         with contextlib.closing(sound):
             sound.read(recording_blocks(source, bundle.hearing))

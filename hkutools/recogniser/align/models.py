@@ -8,6 +8,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.recogniser.align.fillers import count_as_silence, with_fillers
 from hkutools.recogniser.align.networks import filler_dictionary
 from hkutools.recogniser.align.search import Searcher
+from hkutools.recogniser.bundle.acoustic_scale import alignment_scale
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.search.acoustics import Acoustics
@@ -25,6 +26,7 @@ def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
     silence = _silence(bundle)
     hmms = with_fillers(bundle.system.hmms, silence)
     searcher = Searcher(Acoustics.of(hmms), _lexicon(bundle, hmms, entries, silence), bundle.system.mapping)
+    searcher = replace(searcher, acoustic_scale=alignment_scale(bundle, searcher.states_each))
     if bundle.speaker_transform:
         return replace(searcher, speaker=ConstrainedRegression(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
     if bundle.adaptation:

@@ -26,8 +26,6 @@ from hkutools.training.adaptation.cmllr import ConstrainedRegression
 from hkutools.training.mapping.model import Mapping
 
 _CHAIN_BEAM = Beam(200, 400, 1000)
-_PHONE_SHARPNESS, _WORD_SHARPNESS = 3.0, 6.0  # see `Searcher.sharpness`; from dev sets of LibriSpeech and the digits
-_MOST_PHONE_STATES = 5
 
 
 class Step(NamedTuple):
@@ -37,7 +35,7 @@ class Step(NamedTuple):
     phones: tuple[str, ...]
     start: int
     ends: tuple[int, ...]  # of each phone
-    gain: float  # the log likelihood over the filler's, divided by `Searcher.sharpness`
+    gain: float  # the log likelihood over the filler's, times the acoustic scale
 
     @property
     def end(self) -> int:
@@ -71,17 +69,12 @@ class Searcher:
     quick_adapter: Adapter | None = None  # needs no path, and applies any mapping itself
     adapter: Adapter | None = None  # likewise, but learns from a path
     speaker: ConstrainedRegression | None = None
+    acoustic_scale: float = 1.0
 
     @cached_property
     def states_each(self) -> float:
         """The usual number of states in a model: a few for phones, and many for whole words."""
         return float(np.percentile(np.diff(self.acoustics.topology.first), 75))
-
-    def sharpness(self, sound: Sound) -> float:
-        """How many times further apart the scores lie than with cepstra, for which costs and beams are given."""
-        if not sound.has_network:
-            return 1.0
-        return _PHONE_SHARPNESS if self.states_each <= _MOST_PHONE_STATES else _WORD_SHARPNESS
 
     def decoder(self, text: networks.TextNetwork) -> TextDecoder:
         """Expand a network into models."""
@@ -104,8 +97,7 @@ class Searcher:
         if best is None:
             return []
         steps = _steps(best, text.token_of, _filler_scores(decoder.acoustics, frames), stretches[0].start)
-        sharpness = self.sharpness(sound)
-        return [step._replace(gain=step.gain / sharpness) for step in steps]
+        return [step._replace(gain=step.gain * self.acoustic_scale) for step in steps]
 
 
 def _batch(sound: Sound, stretches: Sequence[Stretch]) -> Batch:

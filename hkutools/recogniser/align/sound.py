@@ -34,14 +34,14 @@ class Sound:
     """Frame t begins at the sample t * `hop`. Close it after use."""
 
     def __init__(
-        self, name: str, rate: int, hop: int, code: Callable[[Floats], Features], has_network: bool = False
+        self, name: str, rate: int, hop: int, code: Callable[[Floats], Features], normalises_input: bool = False
     ) -> None:
-        """`code` gives the features of some samples as one utterance, through a bottleneck network if `has_network`."""
+        """`code` gives the features of some samples as one utterance. `normalises_input` is the front end's."""
         self.name = name
         self._rate = rate
         self._hop = hop
         self._code = code
-        self.has_network = has_network
+        self._normalises_input = normalises_input
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._lock = threading.Lock()
         self._samples = 0
@@ -112,7 +112,9 @@ class Sound:
             return self._as_utterance(stretch.start, stretch.end)
         like_start, like_end = stretch.like
         start, end = min(stretch.start, like_start), max(stretch.end, like_end)
-        both = self._among_copies(start, end, stretch.like) if self.has_network else self._as_utterance(start, end)
+        both = (
+            self._among_copies(start, end, stretch.like) if self._normalises_input else self._as_utterance(start, end)
+        )
         # Taking off a mean shifts all frames alike, so those that are coded twice show by how much.
         shifts = self._as_utterance(like_start, like_end).data - both.data[like_start - start : like_end - start]
         return replace(both, data=both.data[stretch.start - start : stretch.end - start] + np.median(shifts, axis=0))

@@ -14,7 +14,7 @@ from hkutools.runtime.parallel.workers import Workers, available_cores
 
 _WINDOW_CHUNKS = 10  # are searched at a time for anchors
 _MOST_ROAMERS = 8  # searches for anchors at once, as each needs memory for the whole text
-# Costs and beams are multiplied by `Job.sharpness`.
+# Costs and beams are for cepstra, and are divided by the acoustic scale.
 _ROAMING_COST = 50.0  # see `roaming_network`
 _LEAVING_COST = 80.0  # see `Costs`
 _LONG_LEAVING_COST = 240.0  # minutes of other speech hold a good match for almost any few words
@@ -50,10 +50,9 @@ class Job:
         """All of both."""
         return Piece(0, self.sound.n_frames, range(len(self.text)))
 
-    @property
-    def sharpness(self) -> float:
-        """That of these models on this sound; see `Searcher.sharpness`."""
-        return self.searcher.sharpness(self.sound)
+    def unscaled(self, cost: float) -> float:
+        """A cost or beam that is given for cepstra, in these models' log-likelihoods."""
+        return cost / self.searcher.acoustic_scale
 
     def is_long(self, piece: Piece) -> bool:
         """Whether it is too long to be taken for one utterance."""
@@ -91,8 +90,8 @@ def align(job: Job, workers: Workers) -> list[Step]:
 
 
 def _anchors(job: Job, workers: Workers) -> list[Anchor]:
-    network = roaming_network(job.text, job.sharpness * _ROAMING_COST, job.searcher.lexicon.path)
-    roaming = job.searcher.decoder(network).within(job.sharpness * _ROAMING_BEAM)
+    network = roaming_network(job.text, job.unscaled(_ROAMING_COST), job.searcher.lexicon.path)
+    roaming = job.searcher.decoder(network).within(job.unscaled(_ROAMING_BEAM))
     chunks = job.sound.chunks(0, job.sound.n_frames)
     firsts = range(0, len(chunks), _WINDOW_CHUNKS)
     # A window ends in a pause, which would make a good anchor. So the next takes over a little earlier.
@@ -124,9 +123,9 @@ def _piece_path(job: Job, piece: Piece, may_cut: bool = True) -> list[Step]:
     """Align a piece. If that shows that it is no single utterance, align its parts."""
     leaving = _LONG_LEAVING_COST if job.is_long(piece) else _LEAVING_COST
     skipping = _TRUSTING_COST if job.trust_text else _SKIPPING_COST
-    costs = Costs(job.sharpness * leaving, job.sharpness * skipping * job.searcher.states_each)
+    costs = Costs(job.unscaled(leaving), job.unscaled(skipping) * job.searcher.states_each)
     network = forced_network(job.text, piece.tokens, costs, job.searcher.lexicon.path)
-    text = job.searcher.decoder(network).within(job.sharpness * _BEAM)
+    text = job.searcher.decoder(network).within(job.unscaled(_BEAM))
     if not job.is_long(piece):
         path = job.searcher.path(text, job.sound, [Stretch(piece.start, piece.end)], adapted=True)
         if not faults(piece, path, job.sound) and len(pieces.without_gaps(piece, path, job.sound)) == 1:
@@ -149,7 +148,7 @@ def _piece_path(job: Job, piece: Piece, may_cut: bool = True) -> list[Step]:
 def _careful_path(job: Job, piece: Piece, text: TextDecoder) -> list[Step]:
     """The path for a piece that has a fault. If it can, it prunes nothing, as no beam allows for a long skip."""
     is_small = len(piece.tokens) * (piece.end - piece.start) <= _MOST_VISITS
-    text = text.within(_BOUNDLESS_BEAM if is_small else job.sharpness * _WIDE_BEAM)
+    text = text.within(_BOUNDLESS_BEAM if is_small else job.unscaled(_WIDE_BEAM))
     ways = job.normalisations(piece)
     if not is_small or len(piece.tokens) > _MOST_TOKENS:
         ways = ways[-1:]

@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hkutools.arrays import Floats
 from hkutools.data.batch import Expectation, check_magnitudes
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.features.choice import front_end_name
+from hkutools.features.front_end import FrontEnd
+from hkutools.features.packing import packed_reader
 from hkutools.features.reader import FeatureReader
+from hkutools.features.registry import file_keys
 from hkutools.formats.audio.waveform import Audio, AudioSettings
-from hkutools.formats.config.reader import Config
+from hkutools.formats.config.reader import Config, Setting
 from hkutools.formats.features import Features
 from hkutools.formats.lexicon.dictionary import Dictionary, read_dictionary
 from hkutools.formats.lexicon.word_index import WordIndex
 from hkutools.formats.lists.model_list import read_physical_names
 from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import load_models
-from hkutools.formats.native.bottleneck import read_bottleneck
+from hkutools.formats.native import manifest as manifests
 from hkutools.formats.native.manifest import SearchEntry, SystemEntry, Widths
 from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.model.hmmset import HmmSet
@@ -42,8 +44,6 @@ if TYPE_CHECKING:
     from hkutools.search.graph.expansion import Weights
     from hkutools.training.kernels.machines import Machines
     from hkutools.training.mapping.model import Mapping
-
-_ETSI_BANDWIDTH = 4000.0
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,8 @@ class Bundle:
     speaker_transform: SpeakerTransform | None = None
     adaptation: OnlineMapping | Vts | None = None
     kernel_file: str | None = None
-    bottleneck_file: str | None = None
+    front_end_files: dict[str, str] = field(default_factory=dict)  # by the configuration key that names each
+    acoustic_scale: float | None = None  # see acoustic_scale.py; version 1 stores none
     description: str = ""
     stored: Stored | None = field(default=None, repr=False)  # keeps an archive's files in place
 
@@ -168,14 +169,8 @@ class Bundle:
     @property
     def hearing(self) -> Hearing:
         """The audio that it was made for."""
-        coding, nyquist = self.system.coding, self.sample_rate / 2
-        highest = coding.number("HIFREQ", -1)
-        if highest <= 0:
-            highest = nyquist
-        if front_end_name(coding).startswith("ETSI"):
-            # A network beside ETSI's front-end still takes HTK's filter bank.
-            highest = max(highest, _ETSI_BANDWIDTH) if self.bottleneck_file else _ETSI_BANDWIDTH
-        return Hearing(self.sample_rate, min(highest, nyquist), AudioSettings.from_config(coding))
+        bandwidth = min(self.front_end.bandwidth, self.sample_rate / 2)
+        return Hearing(self.sample_rate, bandwidth, AudioSettings.from_config(self.system.coding))
 
     @cached_property
     def dictionary(self) -> Dictionary:
@@ -219,19 +214,22 @@ class Bundle:
         return read_machines(self.kernel_file)
 
     @cached_property
-    def network_reach(self) -> int | None:
-        """How many frames its bottleneck network looks ahead, if it has one."""
-        return read_bottleneck(self.bottleneck_file).reach if self.bottleneck_file else None
+    def _audio_reader(self) -> FeatureReader:
+        return packed_reader(self.system.coding, self.front_end_files)
 
-    @cached_property
-    def _coder(self) -> FeatureReader:
-        # Times are counted in frames, so none may be dropped.
-        coding = self.system.coding.without("ETSIDROPFRAMES")
-        return FeatureReader(coding.updated(BOTTLENECK=self.bottleneck_file) if self.bottleneck_file else coding)
+    @property
+    def front_end(self) -> FrontEnd:
+        """The front end, which both passes share."""
+        return self._audio_reader.front_end
+
+    @property
+    def network_reach(self) -> Any:
+        """The right context of a front end that has files of its own; otherwise None."""
+        return self.front_end.right_context if self.front_end_files else None
 
     def statics(self, samples: Floats, name: str = "audio") -> Features:
         """The features that feat-extract would store. `samples` (n,) are float32 in 16-bit units, at `sample_rate`."""
-        return self._coder.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
+        return self._audio_reader.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
 
 
 def holding[Lazy: (System, Bundle)](lazy: Lazy, **loaded: Any) -> Lazy:
@@ -266,7 +264,8 @@ def open_bundle(path: PathLike) -> Bundle:
         speaker_transform=SpeakerTransform(speakers.iterations, _beam(speakers.beam)) if speakers else None,
         adaptation=adaptation,
         kernel_file=manifest.kernel and stored.path(manifest.kernel),
-        bottleneck_file=manifest.bottleneck and stored.path(manifest.bottleneck),
+        front_end_files=_front_end_files(stored, coding),
+        acoustic_scale=manifest.acoustic_scale,
         description=manifest.description,
         stored=stored,
     )
@@ -277,6 +276,15 @@ def check_rate(coding: Config, sample_rate: int) -> None:
     period = 1e7 / sample_rate
     if abs(coding.number("SOURCERATE", period) - period) > 1:
         raise coding.error("SOURCERATE", f"the recogniser is for {sample_rate} Hz, which is a period of {period:g}")
+
+
+def _front_end_files(stored: Stored, coding: Config) -> dict[str, str]:
+    files = stored.manifest.front_end_files
+    with_files = Config(coding.settings + tuple(Setting(None, key, name) for key, name in files.items()))
+    for key in sorted(files.keys() - file_keys(with_files)):
+        problem = f"its front end takes no file for {key:.40}; make the recogniser again with hku pack"
+        raise HkuError(problem, stored.path(manifests.NAME))
+    return {key: stored.path(name) for key, name in files.items()}
 
 
 def _system(stored: Stored, entry: SystemEntry, coding: Config) -> System:

@@ -1,5 +1,6 @@
 """Write a recogniser as a folder of ordinary HTK files, under fixed names."""
 
+import re
 from dataclasses import asdict, replace
 
 from hkutools.formats.compression import expanded, read_expanded
@@ -25,13 +26,14 @@ from hkutools.runtime.journal import read_consistent
 
 
 def manifest_of(bundle: Bundle) -> Manifest:
-    """The manifest, as yet without checksums."""
+    """The bundle's manifest, without the checksums."""
     adaptation, speakers = bundle.adaptation, bundle.speaker_transform
     return Manifest(
         description=bundle.description,
         sample_rate=bundle.sample_rate,
         coding="coding",
-        bottleneck="bottleneck" if bundle.bottleneck_file else None,
+        front_end_files={key: _packed_name(key, path) for key, path in bundle.front_end_files.items()},
+        acoustic_scale=bundle.acoustic_scale,
         dictionary="dict",
         network=None if bundle.graph_source is None else "net",
         lm="lm" if bundle.has_ngram else None,
@@ -43,6 +45,12 @@ def manifest_of(bundle: Bundle) -> Manifest:
         vts=VtsEntry(**asdict(adaptation)) if isinstance(adaptation, Vts) else None,
         kernel="kernel" if bundle.kernel_file else None,
     )
+
+
+def _packed_name(key: str, path: str) -> str:
+    """The name for a front end's file. It keeps its extension, which some libraries go by."""
+    extension = re.search(r"\.[A-Za-z0-9]{1,10}$", path)
+    return key.lower() + (extension[0] if extension else "")
 
 
 def _entry(system: System, prefix: str) -> SystemEntry:
@@ -72,14 +80,9 @@ def save(bundle: Bundle, path: PathLike) -> None:
         contents[manifest.lm] = read_expanded(bundle.lm_file)
     if manifest.kernel and bundle.kernel_file:
         contents[manifest.kernel] = read_expanded(bundle.kernel_file)
-    if manifest.bottleneck and bundle.bottleneck_file:
-        contents[manifest.bottleneck] = read_saved(bundle.bottleneck_file)
+    for key, name in manifest.front_end_files.items():
+        contents[name] = read_consistent(bundle.front_end_files[key])
     write_stored(path, manifest, contents)
-
-
-def read_saved(path: str) -> bytes:
-    """A file that is saved in one step with the models, in the version that goes with them."""
-    return expanded(read_consistent(path), path)
 
 
 def _contents(system: System, entry: SystemEntry) -> dict[str, bytes]:
@@ -90,13 +93,13 @@ def _contents(system: System, entry: SystemEntry) -> dict[str, bytes]:
         entry.list: format_model_list({name: hmms.hmms[index].name for name, index in hmms.logical.items()}),
     }
     if entry.mapping and system.mapping_file:
-        contents[entry.mapping] = read_saved(system.mapping_file)
+        contents[entry.mapping] = expanded(read_consistent(system.mapping_file), system.mapping_file)
     if entry.trees and system.trees:
         contents[entry.trees] = read_expanded(system.trees)
     return contents
 
 
 def _one_file(hmms: HmmSet) -> bytes:
-    """The models with their input transform, in binary form, which loads several times as fast as text."""
+    """The models and their input transform as one binary MMF, which loads several times as fast as text."""
     transform = hmms.input_transform and replace(hmms.input_transform, name=None)
     return format_mmf(replace(hmms, input_transform=transform, saving=Saving()), binary=True)

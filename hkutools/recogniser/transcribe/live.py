@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -106,6 +107,8 @@ class Stream:
 
     def _work_ahead(self) -> None:
         """Keep the search close behind the speaker, so that little is left to do at the pause."""
+        if math.isinf(self._listener.network_reach or 0):
+            return  # no frame is final until the utterance has ended
         if not self._last_pass.works_ahead or (piece := self._cutter.spoken()) is None:
             return
         due = self._begun.samples + _CATCH_UP * self._rate if self._begun else _HEAD_START * self._rate
@@ -114,7 +117,9 @@ class Stream:
         statics = self._listener.statics(piece.samples)
         begun = self._begun = self._begun or self._begin(piece, statics)
         features = self._last_pass.features(statics, begun.transform)
-        unsettled = _DERIVATIVE_REACH + (self._listener.network_reach or 0)
+        unsettled = _DERIVATIVE_REACH + math.ceil(self._listener.network_reach or 0)
+        if unsettled >= len(features.data):
+            return
         features = begun.extended(replace(features, data=features.data[:-unsettled]))
         begun.search.ahead(features)
         begun.samples, begun.frames = len(piece.samples), features.data

@@ -96,7 +96,7 @@ def _softmax_loss(scores: Floats, states: Ints) -> tuple[Gradient, Floats]:
 def _unspliced(layer: Layer, by_tap: Floats, passed: Floats | None) -> Floats:
     """The derivative by the layer's input. `passed` is that by its output, if the input was added to that."""
     count, places, _ = by_tap.shape
-    errors = np.zeros((count, places + 2 * layer.reach, layer.size_in), by_tap.dtype)
+    errors = np.zeros((count, places + 2 * layer.context, layer.size_in), by_tap.dtype)
     taps = layer.tapped(errors)
     for frames, part in zip(taps, np.split(by_tap, layer.taps, axis=-1), strict=True):
         frames += part

@@ -26,6 +26,8 @@ TABLE: dict[str, Rules] = {
 CHANNELS = ("HPARM1", "HPARM2")
 MODULES = frozenset([*TABLE, *CHANNELS, *other_tools.MODULES.split()])
 KNOWN = frozenset(other_tools.KEYS.split()).union(*TABLE.values())
+# The keys of a front end from another package begin with this.
+FRONT_END_PREFIX = "FRONTEND_"
 FILTERS = sorted(key for key in KNOWN if key.endswith("FILTER"))
 # The keys that change no result of any command.
 HARMLESS = KNOWN - {key for rules in TABLE.values() for key, rule in rules.items() if rule.status != Status.INERT}
@@ -45,6 +47,7 @@ def prefix_of(key: str, module: str) -> str:
 @functools.cache
 def prefixes(key: str, command: str | None) -> frozenset[str]:
     """The prefixes under which a key has an effect in a command; with no command, in any."""
+    key = "FRONTEND" if key.startswith(FRONT_END_PREFIX) else key
     modules = modules_of(command) if command in COMMAND_MODULES else TABLE
     readers = (module for module in modules if key in TABLE[module])
     return frozenset(prefix_of(key, module) for module in readers if TABLE[module][key].status != Status.INERT)

@@ -11,8 +11,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError
-from hkutools.features.choice import front_end_name
-from hkutools.features.reader import cepstral_matrix
+from hkutools.features.registry import cepstral_front_end
 from hkutools.formats.config.reader import Config
 from hkutools.model.hmmset import HmmSet, Macro
 from hkutools.model.scorer import Mixtures, mixtures, state_mixtures
@@ -118,15 +117,15 @@ class Mismatch:
                 "VTS needs the settings that made the features (NUMCHANS, CEPLIFTER, USEPOWER), and the configuration"
                 " has none; give feat-extract's configuration too, as the first -C"
             )
-        dct = cepstral_matrix(config)
+        front_end = cepstral_front_end(config)
+        dct = front_end.cepstral_matrix()
         cepstra = hmms.size / (1 + sum(map(kind.has, "DAT")))
         if len(dct) != cepstra:
             problem = f"the models have {cepstra - 1:g} cepstra and c0, but the configuration makes {len(dct) - 1}"
             raise HkuError(f"{problem}; set NUMCEPS as it was for the features", hmms.source)
         if np.linalg.matrix_rank(dct) < len(dct):
             raise HkuError("VTS cannot invert this DCT; use fewer cepstra (NUMCEPS) or another CEPLIFTER")
-        power = front_end_name(config) in ("PSF", "ETSI_ADVANCED") or config.flag("USEPOWER", False)
-        return cls(dct, exponent if power else 2 * exponent)
+        return cls(dct, exponent if front_end.use_power else 2 * exponent)
 
     def __call__(self, clean: Gaussians, environment: Environment) -> Noisy:
         noise, spread, channel = (part.astype(np.float32)[..., None] for part in environment)
