@@ -10,7 +10,7 @@ DATA ?= $(DIGITS)
 
 export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(PATH)
 
-.PHONY: help demo digits digits-data librispeech librispeech-noisy test test-slow test-all lint bench docs clean FORCE
+.PHONY: help demo digits digits-data librispeech librispeech-noisy test test-slow test-all test-htk lint bench docs clean FORCE
 
 help:
 	@echo 'make demo     train on synthetic speech, test, and transcribe a file, in about three minutes'
@@ -19,6 +19,7 @@ help:
 	@echo 'make librispeech   phone models on five hours of read English; takes CORPORA=DIR too'
 	@echo 'make librispeech-noisy   the same in noise, with the robust system'
 	@echo 'make test     run the quick tests; make test-all adds the slow ones, and bounds checks'
+	@echo 'make test-htk compare with the HTK that is on PATH, call by call'
 	@echo 'make lint     ruff, mypy, import-linter and shellcheck'
 	@echo 'make bench    speed and memory, beside HTK if it is on PATH; make librispeech bench adds large vocabularies'
 	@echo 'make table1   a table of the papers; also table3 and table4'
@@ -70,6 +71,11 @@ test-slow: install-test
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m 'not slow' tests/search
 
 test-all: test test-slow
+
+# Apart from the rest, since HTK has faults of its own. Each of those is a skip, with its reason.
+test-htk: install-test
+	@command -v HVite >/dev/null || { echo 'make test-htk needs HTK on PATH' >&2; exit 1; }
+	$(PYTEST) --htk -rfEs tests
 
 lint: install-lint
 	"$(VENV)/bin/ruff" check .

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 log = logging.getLogger("hkutools")
 
-# Of a message's unknown names, only so many get `did_you_mean`, which is slow where many names are known.
+# The most unknown names in one message that get a `did_you_mean` hint, which is slow for a large vocabulary.
 MOST_HINTS = 20
 
 
 class HkuError(Exception):
-    """Bad data. The text is one line: the file, the line or byte, the cause and the remedy."""
+    """An error in the user's input. Its text is one line: the file, the line or byte, the cause and the remedy."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class HkuError(Exception):
 
 
 class UsageError(HkuError):
-    """Settings that do not go together. A command shows its usage, and exits with status 2."""
+    """An invalid combination of settings. A command shows its usage, and exits with status 2."""
 
 
 def located(
@@ -51,7 +51,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     If a known name only looks the same, the text says how the two differ.
     """
     folded = {other.casefold(): other for other in known}
-    if twin := _unseen_difference(name, folded.values()):
+    if twin := _invisible_difference(name, folded.values()):
         return f" ({twin})"
     import difflib  # late, as every command imports this module
 
@@ -59,7 +59,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     return f" (did you mean {' or '.join(folded[c] for c in close)}?)" if close else ""
 
 
-def _unseen_difference(name: str, known: Iterable[str]) -> str | None:
+def _invisible_difference(name: str, known: Iterable[str]) -> str | None:
     looks = appearance(name)
     twin = next((other for other in known if other != name and appearance(other) == looks), None)
     if twin is None:
@@ -74,7 +74,7 @@ def _unseen_difference(name: str, known: Iterable[str]) -> str | None:
 
 
 def appearance(name: str) -> str:
-    """A name as it looks: with composed accents, without invisible characters, and if it is not UTF-8 as Latin-1."""
+    """Normalise a name to how it looks: NFC, without invisible characters, and read as Latin-1 if it is not UTF-8."""
     if name.isascii():
         return name
     if not _is_utf8(name):

@@ -1,11 +1,10 @@
 import importlib
-import shutil
-import subprocess
 from dataclasses import dataclass
 
 import numpy  # noqa: F401  (loads BLAS, for the controller to find)
 import pytest
 from hypothesis import HealthCheck, settings
+from live_htk import HtkError, run_htk, why_not_live
 from threadpoolctl import ThreadpoolController
 
 BLAS = ThreadpoolController()
@@ -43,17 +42,45 @@ def run(capfdbinary, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def htk(tmp_path):
-    """htk("HVite", ...) runs one of HTK's tools inside tmp_path; the test is skipped without HTK."""
-    if not shutil.which("HVite"):
-        pytest.skip("HTK is not on PATH")
+def htk_peer(tmp_path):
+    """htk_peer("HVite", ...) gives a tool's output, run inside tmp_path. If HTK fails, the test is skipped."""
+    if reason := why_not_live():
+        pytest.skip(reason)
+    return lambda *arguments: run_htk(arguments, tmp_path).stdout
+
+
+@pytest.fixture
+def htk(htk_peer):
+    """Like `htk_peer`, for files that we wrote. If HTK rejects one with a numbered error, that is our failure."""
 
     def call(*arguments):
-        done = subprocess.run([str(a) for a in arguments], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        try:
+            return htk_peer(*arguments)
+        except HtkError as error:
+            assert error.number is None, error
+            raise
 
     return call
+
+
+def pytest_addoption(parser):
+    parser.addoption("--htk", action="store_true", help="Run only the live comparisons with the HTK on PATH.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The tests that run HTK are kept apart, so that no other result depends on which HTK is on PATH."""
+    wanted = config.getoption("--htk")
+    config.hook.pytest_deselected(items=[item for item in items if ("htk_peer" in item.fixturenames) != wanted])
+    items[:] = [item for item in items if ("htk_peer" in item.fixturenames) == wanted]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A failure of HTK's own is a skip that names it."""
+    try:
+        return (yield)
+    except HtkError as error:
+        pytest.skip(str(error))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,12 +4,12 @@ To store HTK's results again, with HTK on PATH: PYTHONPATH=tests python -m netwo
 """
 
 import json
-import subprocess
 import tempfile
 from pathlib import Path
 from random import Random
 
 from lattice_cases import DICTIONARY, WORDS, random_lattice
+from live_htk import run_htk
 from ngram_cases import arpa_text, random_ngrams
 from text_cases import mlf_text, random_context_loop, random_expression
 from text_peer import call, outcome
@@ -175,9 +175,7 @@ def answered_by_htk(command, case):
     """The call, with HTK's outcome added."""
     program = [COUNTERPART[command]]
     with tempfile.TemporaryDirectory() as folder:
-        made = outcome(
-            case, Path(folder), lambda *more: subprocess.check_output([*program, *more], cwd=folder, text=True)
-        )
+        made = outcome(case, Path(folder), lambda *more: run_htk([*program, *more], folder).stdout)
     return case | {"expected": made}
 
 

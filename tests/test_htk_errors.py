@@ -1,11 +1,10 @@
 """The manual's table of HTK's error numbers. Each mistake is made, and the message must be the one in the table."""
 
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
+from live_htk import HtkError, run_htk
 from tiny_corpus import ROOT
 
 from hkutools.formats.features import Features, write_features
@@ -82,8 +81,13 @@ def test_our_message_is_the_tables(number, run, tmp_path):
     assert quoted[1] in outcome.err if quoted else not outcome.err
 
 
-@pytest.mark.skipif(not shutil.which("HVite"), reason="HTK is not on PATH")
+@pytest.mark.usefixtures("htk_peer")
 @pytest.mark.parametrize("number", MISTAKES)
 def test_htk_gives_the_tables_number(number, tmp_path):
-    done = subprocess.run(make_mistake(number, tmp_path), cwd=tmp_path, capture_output=True, text=True)
-    assert re.search(rf"\[[-+]{number}\]", done.stdout + done.stderr)
+    try:
+        printed = run_htk(make_mistake(number, tmp_path), tmp_path).stdout
+    except HtkError as error:
+        if error.number is None:
+            raise
+        printed = error.printed
+    assert re.search(rf"\[[-+]{number}\]", printed)

@@ -5,17 +5,17 @@ To store HTK's results again, with HTK on PATH: PYTHONPATH=tests python -m text_
 
 import json
 import re
-import subprocess
 import tempfile
 from pathlib import Path
 from random import Random
 
+from live_htk import HtkError, run_htk
 from text_cases import mlf_text, random_dictionary_case, random_edit_case, random_score_case
 
 DATA = Path(__file__).parent / "data" / "text"
 COUNTERPART = {"label-edit": "HLEd", "score": "HResults", "dict-edit": "HDMan"}
 STORED_SEEDS = 25
-NO_PHONES_LEFT = 1430 % 256  # HDMan's exit status is its error number
+NO_PHONES_LEFT = 1430  # HDMan's error number
 
 LEVELS = mlf_text([("*/u.lab", ["0 10 x-a+b -1.5 ONE", "10 20 b -2", "20 35 'é' -3 TWO", "///", "0 35 c -9 SIX"])])
 TIMIT = "0 2400 h#\n2400 3001 sh\n3001 5007 iy\n"
@@ -125,11 +125,11 @@ def stored(command):
     return [json.loads(line) for line in (DATA / f"{command}.jsonl").read_text().splitlines()]
 
 
-def run_htk(command, case):
+def htk_outcome(command, case):
     with tempfile.TemporaryDirectory() as folder:
 
         def run(*arguments):
-            printed = subprocess.check_output([COUNTERPART[command], *arguments], cwd=folder, text=True)
+            printed = run_htk([COUNTERPART[command], *arguments], folder).stdout
             return re.sub(r"(?m)^ WARNING \[-\d+\].*\n", "", printed)  # ours go to stderr
 
         return outcome(case, Path(folder), run)
@@ -140,15 +140,15 @@ def random_results(command, seeds):
     _, random_call = CALLS[command]
     for case in map(random_call, seeds):
         try:
-            yield case | {"expected": run_htk(command, case)}
-        except subprocess.CalledProcessError as error:
-            if error.returncode != NO_PHONES_LEFT:
+            yield case | {"expected": htk_outcome(command, case)}
+        except HtkError as error:
+            if error.number != NO_PHONES_LEFT:
                 raise
 
 
 def main():
     for command, (fixed_calls, _) in CALLS.items():
-        cases = [case | {"expected": run_htk(command, case)} for case in fixed_calls()]
+        cases = [case | {"expected": htk_outcome(command, case)} for case in fixed_calls()]
         cases += random_results(command, range(STORED_SEEDS))
         (DATA / f"{command}.jsonl").write_text("".join(json.dumps(case) + "\n" for case in cases))
 

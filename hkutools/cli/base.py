@@ -21,6 +21,11 @@ NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 SEPARATOR = "\0"
 
 
+def error_label(program: str | None) -> str:
+    """The word that marks a failure's line. Under the name of an HTK tool it is ERROR, which wrappers look for."""
+    return "ERROR" if re.fullmatch("H[A-Z][A-Za-z]+", program or "") else "error"
+
+
 class RunOption(click.Option):
     """An option whose value may be followed by up to `extra` more, as in `-t 250 150 1000`.
 
@@ -55,7 +60,8 @@ class Guarded(click.Command):
             with contextlib.suppress(OSError):
                 if not isinstance(error, BrokenPipeError):
                     place = f"{error.filename}: " if error.filename else "cannot write the results: "
-                    click.echo(f"{self.name}: error: {place}{error.strerror or error}", err=True)
+                    label = error_label(kwargs.get("prog_name"))
+                    click.echo(f"{self.name}: {label}: {place}{error.strerror or error}", err=True)
             if not error.filename:
                 # Or Python would try what is left in the buffer again as it exits.
                 with contextlib.suppress(OSError):
@@ -119,7 +125,7 @@ class Command(Guarded):
                 # Labels in other encodings leave as the bytes that came in.
                 stream.reconfigure(encoding="utf-8", errors="surrogateescape")
         handler = logging.StreamHandler(sys.stderr)
-        handler.setFormatter(_Formatter(str(self.name)))
+        handler.setFormatter(_Formatter(str(self.name), error_label(ctx.info_name)))
         log.addHandler(handler)
         log.setLevel(logging.DEBUG if ctx.meta.get("hku.trace") else logging.INFO)
         if ctx.meta.get("hku.print_command"):
@@ -148,12 +154,13 @@ class Command(Guarded):
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self, program: str) -> None:
+    def __init__(self, program: str, error: str) -> None:
         super().__init__()
         self.program = program
+        self.labels = {logging.WARNING: "warning: ", logging.ERROR: f"{error}: "}
 
     def format(self, record: logging.LogRecord) -> str:
-        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        level = self.labels.get(record.levelno, "")
         # Names come from users' files, and must not be able to drive the terminal.
         text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", lambda m: f"\\x{ord(m[0]):02x}", record.getMessage())
         return f"{self.program}: {level}{text}"

@@ -1,6 +1,6 @@
 """The notes that end a command's --help: its keys, files, limits and differences from HTK's tool.
 
-They are kept in notes/COMMAND.md, as Markdown that docs/commands.md takes as it is. Blank lines part its blocks:
+They are kept in notes/COMMAND.md, as Markdown that docs/commands.md takes as it is. Blank lines separate its blocks:
 headings, paragraphs, lists, tables, and examples that are fenced or indented. Links are relative to docs/.
 """
 
@@ -21,7 +21,7 @@ def notes_of(command: str) -> str:
 
 
 def write_notes(notes: str, formatter: click.HelpFormatter) -> None:
-    """Lay the Markdown out for a terminal."""
+    """Format Markdown notes for a terminal."""
     rest = notes.strip("\n")
     while found := _BLOCK.match(rest):
         block, rest = found[0], rest[found.end() :].lstrip("\n")
@@ -48,7 +48,7 @@ def _write_block(block: str, formatter: click.HelpFormatter) -> None:
 
 
 def _plain(text: str) -> str:
-    """Without emphasis, and with each link's page or command in brackets."""
+    """Strip Markdown's emphasis, and follow each link's text with its page or command in brackets."""
 
     def spelt_out(link: re.Match[str]) -> str:
         return f"{link[1]} (docs/{link[2]})" if link[2] else f"{link[1]} (hku {link[3]} --help)"
@@ -57,7 +57,7 @@ def _plain(text: str) -> str:
 
 
 def _definitions(table: str) -> list[tuple[str, str]]:
-    """Each row's first cell, and the rest of it. With over two columns, each cell gets its column's name."""
+    """Turn a Markdown table into (term, definition) pairs. With over two columns, each cell gets its column's name."""
     cells = [[cell.strip().replace("\\|", "|") for cell in _CELL_BORDER.split(row)[1:-1]] for row in table.split("\n")]
     names, _, *rows = cells
     if len(names) == 2:

@@ -51,7 +51,9 @@ COMMANDS = (
 )
 
 
-class _LateGroup(Guarded, click.Group):
+class _LazyGroup(Guarded, click.Group):
+    """A command group that imports a command's module only when the command is used."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -62,7 +64,7 @@ class _LateGroup(Guarded, click.Group):
         return found
 
 
-@click.group("hku", cls=_LateGroup, epilog="Example:\n\n\b\n  hku decode --help")
+@click.group("hku", cls=_LazyGroup, epilog="Example:\n\n\b\n  hku decode --help")
 @click.version_option(__version__, message="hku (hkutools) %(version)s")
 def main() -> None:
     """Train and run noise-robust GMM-HMM speech recognisers with HTK's files.

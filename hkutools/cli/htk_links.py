@@ -24,9 +24,20 @@ def main(folder: Path) -> None:
 
 
 def run_as(tool: str) -> None:
-    """What a link calls."""
+    """Run the counterpart of an HTK tool under that tool's name. This is what a link calls."""
     name, arguments = COUNTERPARTS[tool], sys.argv[1:]
     # Scripts call a tool with no arguments, or with -V alone, to see if it is there. HTK's tools then succeed.
     if set(arguments) <= {"-A", "-D", "-V"}:
         arguments = ["--version" if arguments else "--help"]
-    importlib.import_module(f"hkutools.cli.{name.replace('-', '_')}").main(arguments, prog_name=tool)
+    counterpart = importlib.import_module(f"hkutools.cli.{name.replace('-', '_')}").main
+    try:
+        sys.exit(counterpart(arguments, prog_name=tool, standalone_mode=False))
+    except click.ClickException as error:  # click's own line has "Error", which wrappers would miss
+        click.echo(f"{name}: ERROR: {error.format_message()}\nTry '{tool} --help' for help.", err=True)
+        sys.exit(error.exit_code)
+    except click.Abort:
+        click.echo(f"{name}: ERROR: interrupted", err=True)
+        sys.exit(130)
+    except Exception:
+        click.echo(f"{name}: ERROR: this is a bug in hkutools; please report it with the lines below", err=True)
+        raise

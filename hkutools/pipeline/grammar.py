@@ -5,7 +5,7 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.grammar.hparse import build_network
 from hkutools.formats.grammar.htk1 import Htk1Grammar
 from hkutools.formats.grammar.network import WordNetwork
-from hkutools.formats.grammar.reader import compile_grammar, read_grammar  # noqa: F401
+from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.grammar.syntax import parse_grammar
 from hkutools.formats.slf.networks import write_slf
 from hkutools.formats.text import read_text, write_rows

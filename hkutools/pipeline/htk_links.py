@@ -1,4 +1,4 @@
-"""The stage of `hku htk-links`: small programs that have the names of HTK's tools and run ours."""
+"""The stage of `hku htk-links`: write shell scripts that have the names of HTK's tools and run our commands."""
 
 import os
 import shlex
@@ -43,8 +43,10 @@ _HEAD = b"#!/bin/sh\n# Made by `hku htk-links`.\n"
 
 
 def write_links(folder: Path) -> None:
-    """Fill `folder`. Earlier links are replaced, but no other file is."""
-    programs = {tool: _running(tool) for tool in COUNTERPARTS} | {tool: _declining(tool) for tool in LACKING}
+    """Write a link for each of HTK's tools into `folder`. Earlier links are replaced, but no other file is."""
+    programs = {tool: _forwarding_script(tool) for tool in COUNTERPARTS} | {
+        tool: _refusing_script(tool) for tool in LACKING
+    }
     if foreign := [tool for tool in programs if _is_foreign(folder / tool)]:
         problem = (
             f"it holds {', '.join(foreign)}, which htk-links did not make; name a new folder, so that none is lost"
@@ -55,8 +57,8 @@ def write_links(folder: Path) -> None:
         (folder / tool).chmod(0o755)
 
 
-def _running(tool: str) -> str:
-    """It names this Python, and so works whether or not that is on PATH."""
+def _forwarding_script(tool: str) -> str:
+    """A script that runs a tool's counterpart. It names this interpreter, which need not be on PATH."""
     home = str(Path(__file__).resolve().parents[2])
     # With -c, Python would look for modules in the user's working directory first.
     code = (
@@ -66,8 +68,8 @@ def _running(tool: str) -> str:
     return f'exec {shlex.join([sys.executable, "-c", code])} "$@"'
 
 
-def _declining(tool: str) -> str:
-    message = f"{tool}: error: hkutools has no {tool}; {LACKING[tool]}. To use HTK's own, delete"
+def _refusing_script(tool: str) -> str:
+    message = f"{tool}: ERROR: hkutools has no {tool}; {LACKING[tool]}. To use HTK's own, delete"
     return f'echo {shlex.quote(message)} "$0" >&2\nexit 1'
 
 

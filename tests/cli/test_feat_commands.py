@@ -48,13 +48,13 @@ def test_stored_output_of_hcopy(run, name):
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100])
 @pytest.mark.parametrize("keys", LIVE)
-def test_live_hcopy(run, htk, keys, rate):
+def test_live_hcopy(run, htk_peer, keys, rate):
     prepare(keys, rate, stereo=rate == 44100)
     run("feat-extract", "-C", "cfg", "a.wav", "ours")
-    htk("HCopy", "-C", "cfg", "a.wav", "theirs")
+    htk_peer("HCopy", "-C", "cfg", "a.wav", "theirs")
     assert_same("ours", "theirs")
     Path("order").write_text("NATURALREADORDER=T\n" if "NATURAL" in keys else "")
-    htk("HCopy", "-C", "order", "ours", "copy")
+    htk_peer("HCopy", "-C", "order", "ours", "copy")
 
 
 @pytest.mark.parametrize(
@@ -68,12 +68,12 @@ def test_live_hcopy(run, htk, keys, rate):
         ("MELSPEC", "FBANK", "a.fea"),
     ],
 )
-def test_live_conversions(run, htk, stored, target, arguments):
+def test_live_conversions(run, htk_peer, stored, target, arguments):
     prepare(f"TARGETKIND={stored}")
-    htk("HCopy", "-C", "cfg", "a.wav", "a.fea")
+    htk_peer("HCopy", "-C", "cfg", "a.wav", "a.fea")
     Path("cfg").write_text(f"TARGETKIND={target}\n")
     run("feat-extract", "-C", "cfg", *arguments.split(), "ours")
-    htk("HCopy", "-C", "cfg", *arguments.split(), "theirs")
+    htk_peer("HCopy", "-C", "cfg", *arguments.split(), "theirs")
     assert_same("ours", "theirs")
 
 
@@ -90,11 +90,11 @@ def test_live_conversions(run, htk, stored, target, arguments):
         "-F WAV -r a.wav",
     ],
 )
-def test_live_hlist(run, htk, arguments):
+def test_live_hlist(run, htk_peer, arguments):
     prepare("TARGETKIND=MFCC_E_D_A")
     Path("load").write_text("TARGETKIND=MFCC_E_D_N\n")
-    htk("HCopy", "-C", "cfg", "a.wav", "a.fea")
-    assert run("feat-list", *arguments.split()).out == htk("HList", *arguments.split())
+    htk_peer("HCopy", "-C", "cfg", "a.wav", "a.fea")
+    assert run("feat-list", *arguments.split()).out == htk_peer("HList", *arguments.split())
 
 
 def test_listing(run):

@@ -43,3 +43,12 @@ def test_links_are_replaced_but_a_real_htk_is_not(run):
     Path("real/HVite").write_bytes(b"\x7fELF")
     assert "it holds HVite" in run("htk-links", "real", status=1).err
     assert os.listdir("real") == ["HVite"] and Path("real/HVite").read_bytes() == b"\x7fELF"
+
+
+def test_every_failure_has_the_word_that_wrappers_look_for(run):
+    run("htk-links", "my links")
+    failures = {("HParse", "absent", "net"): 1, ("HParse", "one"): 2, ("HParse", "-Z"): 2, ("HQuant", "x"): 1}
+    for command, status in failures.items():
+        done = call(*command)
+        assert done.returncode == status and ": ERROR: " in done.stderr, command
+    assert "ERROR" not in run("net-build", "absent", "net", status=1).err

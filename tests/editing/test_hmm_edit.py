@@ -52,10 +52,10 @@ def test_every_command_gives_htks_files(edit):
         "TI both {(b,sil)}",
     ],
 )
-def test_equals_hhed(edit, htk, script):
+def test_equals_hhed(edit, htk_peer, script):
     edit(script + "\n")
     os.mkdir("theirs")
-    htk("HHEd", *BOTH, "-M", "theirs", "edit.hed", "list")
+    htk_peer("HHEd", *BOTH, "-M", "theirs", "edit.hed", "list")
     for name in ("macros", "hmmdefs"):
         assert_same_text(f"out/{name}", f"theirs/{name}")
 

@@ -1,6 +1,7 @@
 """The text tools print and write what HTK's do, byte for byte."""
 
 import pytest
+from live_htk import compare_each
 from text_peer import CALLS, STORED_SEEDS, outcome, random_results, stored
 
 
@@ -17,10 +18,15 @@ def test_stored_results(ours, command):
         assert ours(command, case) == case["expected"], case
 
 
-@pytest.mark.usefixtures("htk")
+@pytest.mark.usefixtures("htk_peer")
 @pytest.mark.parametrize("command", CALLS)
 def test_more_random_calls_against_htk(ours, command):
-    cases = list(random_results(command, range(STORED_SEEDS, STORED_SEEDS + 80)))
-    assert len(cases) > 70
-    for case in cases:
-        assert ours(command, case) == case["expected"], case
+    compared = []
+
+    def compare(seed):
+        for case in random_results(command, [seed]):
+            assert ours(command, case) == case["expected"], case
+            compared.append(seed)
+
+    compare_each(range(STORED_SEEDS, STORED_SEEDS + 80), compare)
+    assert len(compared) > 70

@@ -246,3 +246,11 @@ def test_transcripts_in_memory_go_by_their_exact_names():
     assert store.find("timed").labels[0][:3] == ("a", 0, 10)
     with pytest.raises(HkuError, match=r"no transcript was given for timid \(did you mean timed"):
         store.find("timid")
+
+
+def test_a_pattern_that_htk_would_not_see_comes_last(save, caplog):
+    store = LabelStore([save("m", "#!MLF!#\nu.lab\nbare\n.\n'v.lab'\nbare\n.\nw.lab\nbare\n.\n\"v.*\"\nquoted\n.\n")])
+    assert store.names("w.mfc") == ["bare"] and not caplog.text
+    save("u.lab", "file\n")
+    assert store.names("u.mfc") == ["file"] and store.names("v.mfc") == ["quoted"]
+    assert "m:2: this pattern lacks its double quotes" in caplog.text

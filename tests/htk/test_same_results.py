@@ -1,6 +1,5 @@
 """decode against HVite and hmm-reest against HERest: on stored output, and live on other data."""
 
-import re
 import shutil
 
 import numpy as np
@@ -29,15 +28,10 @@ def test_stored(run, folder, name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_live(run, htk, folder, name):
+def test_live(run, htk_peer, folder, name):
     write_inputs(folder, seed=3)
     command, arguments = call(name)
-    try:
-        theirs = collect(folder, name, htk(COUNTERPART[command], *arguments))
-    except AssertionError as failure:
-        if re.search(r"\+8522.*have dur<=0", str(failure)):
-            pytest.skip("HVite 3.4.1's own bug: it stops with +8522 at a skipped model that is not called sp")
-        raise
+    theirs = collect(folder, name, htk_peer(COUNTERPART[command], *arguments))
     check(name, ours(run, folder, name), theirs)
 
 

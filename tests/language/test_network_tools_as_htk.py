@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from lattice_cases import scored_paths
+from live_htk import compare_each
 from network_peer import CALLS, STORED_SEEDS, answered_by_htk, stored
 from text_cases import language
 from text_peer import outcome
@@ -67,9 +68,9 @@ def test_stored_results(run, command):
         check(run, command, case)
 
 
-@pytest.mark.usefixtures("htk")
+@pytest.mark.usefixtures("htk_peer")
 @pytest.mark.parametrize("command", [command for command, (_, random_call) in CALLS.items() if random_call])
 def test_more_random_calls_against_htk(run, command):
     _, random_call = CALLS[command]
-    for seed in range(STORED_SEEDS, STORED_SEEDS + 60):
-        check(run, command, answered_by_htk(command, random_call(seed)))
+    seeds = range(STORED_SEEDS, STORED_SEEDS + 60)
+    compare_each(seeds, lambda seed: check(run, command, answered_by_htk(command, random_call(seed))))

@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -37,8 +36,23 @@ def an4(tmp_path_factory):
 
 @pytest.mark.slow
 def test_the_recipe(an4, tmp_path):
-    """With HTK at hand, the toolkits take turns."""
-    tools = "alternate" if shutil.which("HERest") else "ours"
+    check_recipe(an4, tmp_path, "ours")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("htk_peer")
+def test_the_toolkits_can_take_turns(an4, tmp_path):
+    try:
+        check_recipe(an4, tmp_path, "alternate")
+    except AssertionError:
+        try:
+            run_recipe("an4", an4, tmp_path / "alone", TOOLS="htk", **SMALL)
+        except AssertionError as failure:
+            pytest.skip(f"HTK fails on this recipe by itself: {str(failure)[-500:]}")
+        raise
+
+
+def check_recipe(an4, tmp_path, tools):
     run_recipe("an4", an4, tmp_path / "my work", TOOLS=tools, **SMALL)
     work = tmp_path / "my work"
     results = read_results(work)

@@ -45,9 +45,9 @@ def test_one_label_only(run, frames):
 
 
 @pytest.mark.parametrize("options", ["-m -f 0.01", "-v 2.0 -f 0.5 -o new", "-m -l sil -I labels"])
-def test_equals_hcompv(run, htk, frames, options):
+def test_equals_hcompv(run, htk_peer, frames, options):
     os.mkdir("theirs")
-    htk("HCompV", *options.split(), "-S", "train.scp", "-M", "theirs", "proto")
+    htk_peer("HCompV", *options.split(), "-S", "train.scp", "-M", "theirs", "proto")
     run("hmm-init", *options.split(), "-S", "train.scp", "-M", "ours", "proto")
     assert sorted(os.listdir("ours")) == sorted(os.listdir("theirs"))
     for name in os.listdir("theirs"):

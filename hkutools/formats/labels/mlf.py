@@ -23,13 +23,14 @@ _WILDCARD = re.compile(r"[*?]")
 
 
 class Entry(NamedTuple):
-    """A pattern with the text of its labels; or, if `arrow` is -> or =>, with a folder to search."""
+    """An MLF entry: a pattern with the text of its labels or, if `arrow` is -> or =>, with a folder to search."""
 
     pattern: str
     arrow: str
     text: str
     path: str
     line: int
+    is_quoted: bool = True  # HTK sees only the patterns that are in double quotes
 
     def parse(self, reading: LabelReading = AS_WRITTEN) -> Transcript:
         """The entry's transcript."""
@@ -46,7 +47,7 @@ def is_mlf(text: str) -> bool:
 
 
 def label_file_entry(text: str, path: str) -> Entry:
-    """One utterance's labels. An MLF would be misread as labels, so it is refused."""
+    """The entry for a label file's text. An MLF would be misread as labels, so it is refused."""
     if is_mlf(text):
         raise HkuError("this is a master label file, not one utterance's labels; load it with -I", path)
     if _STRAY_PATTERN.search(text):
@@ -57,37 +58,37 @@ def label_file_entry(text: str, path: str) -> Entry:
 
 
 def split_entries(text: str, path: str) -> list[Entry]:
-    """Find the entries of an MLF. Their labels stay text until they are wanted."""
+    """Split an MLF into its entries, whose labels are parsed only on demand."""
     if not is_mlf(text):
         raise HkuError(f"not a master label file: its first line must be {HEADER}", path, 1)
     entries = []
-    passed_over: list[tuple[int, str]] = []
+    skipped: list[tuple[int, str]] = []
     line = 1
     *closed, rest = _END_OF_ENTRY.split(text + "\n")
     for chunk in closed:
         if usual := _USUAL_ENTRY.fullmatch(chunk):
             entries.append(Entry(usual[1], "", usual[2] or "", path, line + 1))
         else:
-            entries += _entries_in(chunk, path, line, passed_over)
+            entries += _entries_in(chunk, path, line, skipped)
         line += 1 + chunk.count("\n")
-    for entry in _entries_in(rest, path, line, passed_over):
+    for entry in _entries_in(rest, path, line, skipped):
         if not entry.arrow:
             problem = f'the entry "{entry.pattern}" has no closing "." line; is the file cut short?'
             if not text.endswith("\n"):
                 raise HkuError(problem, path, entry.line)
             log.warning("%s", located(problem, path, entry.line))
         entries.append(entry)
-    if passed_over:
-        line, row = passed_over[0]
+    if skipped:
+        line, row = skipped[0]
         problem = f'expected a pattern such as "*/name.lab" alone on its line, found {row}'
         if not entries:
             raise HkuError(problem, path, line)
-        more = f", here and on {len(passed_over) - 1} more lines" if passed_over[1:] else ""
+        more = f", here and on {len(skipped) - 1} more lines" if skipped[1:] else ""
         log.warning("%s", located(f"{problem}; the other text is passed over{more}", path, line))
     return entries
 
 
-def _entries_in(chunk: str, path: str, first_line: int, passed_over: list[tuple[int, str]]) -> Iterator[Entry]:
+def _entries_in(chunk: str, path: str, first_line: int, skipped: list[tuple[int, str]]) -> Iterator[Entry]:
     """The entries up to a "." line: any number that name folders, and then perhaps one with labels."""
     rows = chunk.split("\n")
     for index, row in enumerate(map(str.strip, rows)):
@@ -97,17 +98,17 @@ def _entries_in(chunk: str, path: str, first_line: int, passed_over: list[tuple[
         match = _PATTERN_LINE.fullmatch(row)
         if not match or not (row[0] in "\"'" or (row[0] != "#" and re.search(r"[*?./]", row))):
             # HTK looks only for a pair of double quotes, so comments may stand between the entries.
-            passed_over.append((line, row))
+            skipped.append((line, row))
             if not (match := _AMID_OTHER_TEXT.fullmatch(row)):
                 continue
         elif match[2]:
-            yield Entry(_path_of(match[1]), match[2], _path_of(match[3]), path, line)
+            yield Entry(_path_of(match[1]), match[2], _path_of(match[3]), path, line, '"' in row)
             continue
         pattern, body = _path_of(match[1]), "\n".join(rows[index + 1 :])
         if '"' in body and (stray := _STRAY_PATTERN.search(body)):
             line += 1 + body.count("\n", 0, stray.start())
             raise HkuError(f'the entry "{pattern}" has no end; put a line with only "." before this', path, line)
-        yield Entry(pattern, "", body, path, line)
+        yield Entry(pattern, "", body, path, line, '"' in row)
         return
 
 
@@ -138,7 +139,7 @@ class PatternIndex:
         self._lengths = {len(piece) for piece in self._pieces}
 
     def matches(self, name: str) -> list[int]:
-        """The numbers of the patterns that match, in order."""
+        """The indices of the patterns that match a name, in the order of the file."""
         found = list(self._whole.get(name, ()))
         tail = name
         while tail:

@@ -24,9 +24,10 @@ def output_name(data_file_name: str, directory: str | None, extension: str) -> s
 
 
 class LabelStore:
-    """The transcripts that -I, -L and -X lead to. The first matching pattern wins; then the disk is tried.
+    """Looks up transcripts in MLFs and label files, as HTK does with -I, -L and -X.
 
-    With `mask`, which is LABFILEMASK, the letters under its % signs stand for a data file's name.
+    The first matching pattern wins, and then the label file. A pattern without double quotes, which HTK would not see,
+    comes last. With `mask`, which is LABFILEMASK, the letters under its % signs stand for a data file's name.
     """
 
     def __init__(
@@ -45,11 +46,12 @@ class LabelStore:
         self._entries = [entry for path in self.paths for entry in split_entries(read_text(path), path)]
         self._index = PatternIndex(entry.pattern for entry in self._entries)
         self._by_stem: dict[str, Entry] = {}
+        self._warned_of_quotes = False
 
     @staticmethod
     def of(transcripts: Mapping[str, Iterable[str | Label]]) -> LabelStore:
         """A store of transcripts in memory, each under the exact name of its utterance. It reads no file."""
-        return _HeldLabels(transcripts)
+        return _InMemoryLabels(transcripts)
 
     def label_name(self, data_file_name: PathLike) -> str:
         """The name under which a data file's transcript is looked for."""
@@ -65,7 +67,7 @@ class LabelStore:
         return self.load(self.label_name(data_file_name))
 
     def names(self, data_file_name: str) -> list[str]:
-        """`find(data_file_name).names`, but quicker."""
+        """The label names in a data file's transcript. This is quicker than `find`."""
         return self.load_names(self.label_name(data_file_name)).alternatives[0]
 
     def load(self, name: str) -> Transcript:
@@ -73,11 +75,11 @@ class LabelStore:
         return self._locate(name).parse(self.reading)
 
     def load_names(self, name: str) -> Names:
-        """Just the names in `load(name)`."""
+        """The label names in the transcript whose label file is called exactly `name`."""
         return self._locate(name).names(self.reading)
 
     def read(self, path: str) -> list[tuple[str, Transcript]]:
-        """The transcripts of `entries(path)`."""
+        """The named transcripts in a whole MLF, or in one label file."""
         return [(name, entry.parse(self.reading)) for name, entry in self.entries(path)]
 
     def entries(self, path: str) -> list[tuple[str, Entry]]:
@@ -92,20 +94,35 @@ class LabelStore:
         return [(path, self._locate(path))]
 
     def _locate(self, name: str) -> Entry:
-        """The entry of an MLF, or the label file, that answers to `name`."""
+        """The entry of an MLF, or the label file, for the label file name `name`."""
         tried: list[str] = []
         for spelling in unicode_forms(name):
-            for number in self._index.matches(spelling):
-                entry = self._entries[number]
-                if not entry.arrow:
-                    return entry
-                for path in _redirected(spelling, entry):
-                    if os.path.isfile(path):
-                        return label_file_entry(read_text(path), path)
-                    tried.append(path)
-            if os.path.isfile(spelling):
-                return label_file_entry(read_text(spelling), spelling)
+            matching = [self._entries[number] for number in self._index.matches(spelling)]
+            found = self._first_of([entry for entry in matching if entry.is_quoted], spelling, tried)
+            if found is None and os.path.isfile(spelling):
+                found = self._label_file(spelling)
+            unquoted = [entry for entry in matching if not entry.is_quoted]
+            if found and unquoted and not self._warned_of_quotes:
+                self._warned_of_quotes = True
+                problem = f"this pattern lacks its double quotes so, as in HTK, {name} is read from {found.path}"
+                log.warning("%s", located(f"{problem}; add them to use this entry", unquoted[0].path, unquoted[0].line))
+            if found := found or self._first_of(unquoted, spelling, tried):
+                return found
         raise HkuError(self._explain_missing(name, [*tried, name]))
+
+    def _first_of(self, entries: list[Entry], name: str, tried: list[str]) -> Entry | None:
+        """The first entry that holds labels or leads to a label file. Files that are missing are added to `tried`."""
+        for entry in entries:
+            if not entry.arrow:
+                return entry
+            for path in _redirected(name, entry):
+                if os.path.isfile(path):
+                    return self._label_file(path)
+                tried.append(path)
+        return None
+
+    def _label_file(self, path: str) -> Entry:
+        return label_file_entry(read_text(path), path)
 
     def _explain_missing(self, name: str, files: list[str]) -> str:
         message = f"no transcript for {name}: there is no file {' or '.join(files[-5:])}"
@@ -122,12 +139,14 @@ class LabelStore:
         return f'{message}; the patterns ({len(self._entries)}) look like "{self._entries[0].pattern}"'
 
 
-class _HeldLabels(LabelStore):
-    """Transcripts that were made in code."""
+class _InMemoryLabels(LabelStore):
+    """A store of transcripts that were given in memory, not in files."""
 
     def __init__(self, transcripts: Mapping[str, Iterable[str | Label]]) -> None:
         super().__init__([])
-        self._held = {name: Transcript.of(labels, f"the transcript of {name}") for name, labels in transcripts.items()}
+        self._transcripts = {
+            name: Transcript.of(labels, f"the transcript of {name}") for name, labels in transcripts.items()
+        }
 
     def label_name(self, data_file_name: PathLike) -> str:
         return os.fspath(data_file_name)
@@ -136,9 +155,9 @@ class _HeldLabels(LabelStore):
         return Names.of(self.load(name))
 
     def load(self, name: str) -> Transcript:
-        if name not in self._held:
-            raise HkuError(f"no transcript was given for {name}{did_you_mean(name, self._held)}")
-        return self._held[name]
+        if name not in self._transcripts:
+            raise HkuError(f"no transcript was given for {name}{did_you_mean(name, self._transcripts)}")
+        return self._transcripts[name]
 
 
 def _stem(name: str) -> str:
@@ -146,7 +165,7 @@ def _stem(name: str) -> str:
 
 
 def _redirected(name: str, entry: Entry) -> Iterator[str]:
-    """-> looks for the base name in a folder; => goes on to ever longer tails of the path."""
+    """The paths to try for a redirection: -> has the base name in a folder, and => ever longer tails of the path."""
     parts = name.split("/")
     for count in range(1, 2 if entry.arrow == "->" else len(parts) + 1):
         yield os.path.join(entry.text, *parts[-count:])
@@ -179,7 +198,7 @@ def write_transcripts(
 
 
 def write_formatted(entries: Iterable[tuple[str, str]], mlf: PathLike | None) -> None:
-    """As `write_transcripts`, for alternatives that are text already."""
+    """Stream (name, formatted labels) to one MLF or, if `mlf` is None, each to the label file of its name."""
     if mlf is None:
         written = set()
         for name, text in entries:

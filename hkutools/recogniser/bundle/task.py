@@ -7,12 +7,11 @@ from dataclasses import replace
 
 from hkutools.errors import HkuError, UsageError, did_you_mean, located, log
 from hkutools.formats.compression import read_expanded
+from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.formats.lexicon.spelling import fold
 from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.slf.networks import WordNetwork, read_slf
-from hkutools.formats.text import read_text
-from hkutools.pipeline.grammar import compile_grammar
 from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.recogniser.bundle.words import covering, pronounce
@@ -62,7 +61,7 @@ def _has_probabilities(bundle: Bundle) -> bool:
 def _read_grammar(path: str, probabilities: bool) -> WordNetwork:
     if not is_stream(path) and _SLF_SIZE.search(read_expanded(path)):
         return read_slf(path)
-    return replace(compile_grammar(read_text(path), path, probabilities), path=path)
+    return read_grammar(path, probabilities)
 
 
 def _with_network(bundle: Bundle, network: WordNetwork, lexicon: WordIndex | None) -> Bundle:

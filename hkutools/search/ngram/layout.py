@@ -16,7 +16,7 @@ import numpy as np
 from hkutools.arrays import Ints
 from hkutools.errors import log
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_dictionary
-from hkutools.language.compiled_copy import copy_path, read_parts, write_parts
+from hkutools.language.cache import cache_path, read_cached, write_cached
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.runtime.files import PathLike, is_stream, read_bytes
@@ -57,9 +57,9 @@ def lay_out(hmms: HmmSet, dictionary: Dictionary | PathLike, model: NgramModel, 
     facts = [__version__, sys.byteorder, marks, log_skip_pause(hmms)]
     facts += [model.vocabulary, hmms.logical]
     code = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in _MAKERS]
-    path = copy_path(json.dumps(facts).encode(), *code, data)
+    path = cache_path(json.dumps(facts).encode(), *code, data)
     paths = [os.fspath(dictionary), model.path]
-    if (stored := read_parts(path)) is not None:
+    if (stored := read_cached(path)) is not None:
         moved = dict(zip(stored[0]["paths"], paths, strict=True))
         for message in stored[0]["warnings"]:
             log.warning("%s", _with_paths(message, moved))
@@ -142,7 +142,7 @@ def _store(path: str, layout: Layout, warnings: list[str], paths: list[str]) -> 
         network.branches,
         *layout.tree,
     ]
-    write_parts(path, header, parts)
+    write_cached(path, header, parts)
 
 
 def _restored(hmms: HmmSet, path: str, header: dict[str, Any], parts: list[np.ndarray]) -> Layout:
