@@ -1,1 +1,1 @@
-"""The HMM set with its tying, and Gaussian scoring."""
+"""The acoustic model: the HMM set with its parameter tying, the names of its models, and Gaussian scoring."""

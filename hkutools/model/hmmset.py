@@ -1,4 +1,4 @@
-"""A set of HMMs as pools of arrays. Two things are tied when they hold the same index.
+"""The HMM set, stored as pools of parameter arrays. Two parameters are tied when they have the same index.
 
 model name -> Hmm -> states -> components -> Gaussian -> mean, variance
                   -> transition matrix
@@ -17,7 +17,7 @@ from hkutools.model.names import suits_set
 
 # HTK treats a component with a smaller weight as defunct.
 MIN_WEIGHT = 1e-5
-# The most that a state can have: binary model files count them in 16 bits.
+# The most mixture components that a state can have: binary model files count them in 16 bits.
 MAX_COMPONENTS = 32767
 # The name of the ~v macro that is the variance floor.
 FLOOR_NAME = "varFloor1"
@@ -25,7 +25,7 @@ FLOOR_NAME = "varFloor1"
 
 @dataclass(frozen=True, slots=True)
 class Hmm:
-    """One physical model: its emitting states, and a matrix that also covers entry and exit."""
+    """One physical model: its emitting states, and its transition matrix, which includes the entry and exit states."""
 
     name: str
     states: tuple[int, ...]
@@ -34,7 +34,7 @@ class Hmm:
 
 @dataclass(frozen=True, slots=True)
 class Macro:
-    """The name of one pool entry, and the file that it is written back to.
+    """An HTK macro: the name of one pool entry, and the file that it is written back to.
 
     `type` is the letter after the tilde and says which pool `index` points into: h `hmms`,
     s states, m Gaussians, u `means`, v `variances`, t `transitions`.
@@ -94,27 +94,27 @@ class HmmSet:
 
     @property
     def source(self) -> str:
-        """What to call the set in a message."""
+        """The set's name for messages: its first few files."""
         return ", ".join(self.files[:3]) or "the model set"
 
     @property
     def component_mean(self) -> Ints:
-        """(components,) rows of `means`."""
+        """Each mixture component's row of `means`, as (components,)."""
         return self.gaussian_mean[self.component_gaussian]
 
     @property
     def component_variance(self) -> Ints:
-        """(components,) rows of `variances`."""
+        """Each mixture component's row of `variances`, as (components,)."""
         return self.gaussian_variance[self.component_gaussian]
 
     @property
     def component_state(self) -> Ints:
-        """(components,) the state that owns each."""
+        """The state that owns each mixture component, as (components,)."""
         return np.repeat(np.arange(self.n_states), np.diff(self.state_start))
 
     @property
     def variance_floor(self) -> Floats | None:
-        """The ~v "varFloor1" macro, if the set has one."""
+        """The variance floor, which is the macro ~v "varFloor1", or None if the set has none."""
         for macro in self.macros:
             if macro.type == "v" and macro.name == FLOOR_NAME:
                 floor: Floats = self.variances[macro.index]
@@ -123,26 +123,26 @@ class HmmSet:
 
     @property
     def gconsts(self) -> Floats:
-        """(Gaussians,) log((2 pi)^size |covariance|), HTK's <GCONST>."""
+        """HTK's <GCONST> of each Gaussian, log((2 pi)^size |covariance|), as (Gaussians,)."""
         per_variance: Floats = np.log(self.variances).sum(axis=1) + self.size * np.log(2 * np.pi)
         return per_variance[self.gaussian_variance]
 
     def with_transform(self, transform: InputTransform) -> HmmSet:
-        """The set with `transform` as its input transform."""
+        """Return the set with `transform` as its input transform."""
         if not suits_set(transform.mask, self.set_id):
             problem = f"the input transform is for the sets {transform.mask}, but this set's id is {self.set_id}"
             raise HkuError(f"{problem}; change its <MMFIDMASK>", self.source)
         return dataclasses.replace(self, input_transform=transform)
 
     def gathered(self) -> HmmSet:
-        """The set with its one-model files merged into the last other file, or into newMacros."""
+        """Return the set with its one-model files merged into the last other file, or into newMacros."""
         single = set(self.single_files)
         files = [path for path in self.files if path not in single] or [self.saving.new_file]
         macros = [dataclasses.replace(m, file=files[-1]) if m.file in single else m for m in self.macros]
         return dataclasses.replace(self, macros=macros, files=files, single_files=[])
 
     def copy(self) -> HmmSet:
-        """A set whose parameters can be changed without touching this one's."""
+        """Return a copy whose parameters can be changed without touching this one's."""
         return dataclasses.replace(
             self,
             means=self.means.copy(),

@@ -1,4 +1,4 @@
-"""A matrix that belongs to a model set and is applied to every frame on its way to the models."""
+"""A model set's input transform: a linear feature transform, such as LDA or HLDA, applied to every frame."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class InputTransform:
     offset: Floats | None = None  # <OFFSET>: kept in the file, but never applied, as in HTK
 
     def apply(self, frames: Floats, path: str) -> Floats:
-        """(frames, values out) float32, from the frames of the file `path`."""
+        """Transform the frames of the file `path`, giving (frames, values out) in float32."""
         found, wanted = frames.shape[1], self.matrix.shape[1]
         if found != wanted:
             problem = f"the input transform takes {wanted} values of {self.kind}, but the features have {found}"

@@ -1,4 +1,4 @@
-"""Item lists, such as {(a,b*).state[2-4].mix}: patterns that pick parts out of a set."""
+"""HHEd's item lists, such as {(a,b*).state[2-4].mix}: patterns that select parts of a model set."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -32,25 +32,25 @@ class ItemSet:
 
 
 class Slot(NamedTuple):
-    """A place that holds a part: a logical name, or a position among another part's children."""
+    """A reference to a part, which tying can redirect: a logical name, or a position among another part's children."""
 
     holder: Any
     key: Any
-    model: Part  # the one in which it was found
+    model: Part  # the model in which it was found
 
     @property
     def part(self) -> Part:
-        """What the place holds now."""
+        """The part that the slot refers to now."""
         part: Part = self.holder[self.key]
         return part
 
     def put(self, part: Part) -> None:
-        """Replace what the place holds."""
+        """Make the slot refer to another part."""
         self.holder[self.key] = part
 
 
 def select(linked: LinkedSet, items: Sequence[ItemSet]) -> list[Slot]:
-    """Each place that matches, once. A whole mixture is given as its state.
+    """Return each slot that the item list matches, once. A whole mixture is given as its state.
 
     The order is HTK's, whose TI keeps the last: entry by entry, with the models of each entry backwards.
     For whole models it is the reverse of that.

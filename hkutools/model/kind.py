@@ -44,7 +44,7 @@ class Kind:
 
     @classmethod
     def parse(cls, text: str) -> Kind:
-        """The kind that a name such as MFCC_0_D stands for, in any letter case."""
+        """Parse a name such as MFCC_0_D, in any letter case."""
         base, *letters = text.upper().split("_")
         if base not in BASES:
             raise HkuError(f"unknown parameter kind {text}{did_you_mean(base, BASES)}")
@@ -55,7 +55,7 @@ class Kind:
 
     @property
     def base(self) -> str:
-        """The name without its qualifiers."""
+        """The base kind, such as MFCC: the name without its qualifiers."""
         index = self.code & _BASE_MASK
         return BASES[index] if index < len(BASES) else f"KIND{index}"
 
@@ -64,11 +64,11 @@ class Kind:
         return bool(self.code & QUALIFIERS[letter])
 
     def plus(self, letters: str) -> Kind:
-        """The kind with these qualifiers too."""
+        """Return the kind with these qualifiers added."""
         return Kind(self.code | sum(QUALIFIERS[letter] for letter in set(letters)))
 
     def minus(self, letters: str) -> Kind:
-        """The kind without these qualifiers."""
+        """Return the kind with these qualifiers removed."""
         return Kind(self.code & ~sum(QUALIFIERS[letter] for letter in set(letters)))
 
     def __str__(self) -> str:

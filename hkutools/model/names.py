@@ -1,4 +1,4 @@
-"""Model names: those of the pauses, and matching against patterns with * and ?."""
+"""Matching model names against HTK's wildcard patterns (* and ?), and the names of the pause models."""
 
 import fnmatch
 import re
@@ -12,14 +12,14 @@ PAUSE_MODELS = ("sil", "sp")
 
 
 class Names:
-    """A fixed list of names. Scripts use the same few patterns many times, so each is matched once."""
+    """A fixed list of names to match patterns against. Edit scripts repeat their patterns, so matches are cached."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = list(names)
         self._matches: dict[str, list[int]] = {}
 
     def positions(self, pattern: str) -> list[int]:
-        """Where the names that match are, in rising order."""
+        """Return the indices of the names that match, in rising order."""
         if pattern not in self._matches:
             longest = max(re.split(r"[*?]", pattern), key=len)
             matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
@@ -27,11 +27,11 @@ class Names:
         return self._matches[pattern]
 
     def matching(self, pattern: str) -> list[str]:
-        """The names that match, in order."""
+        """Return the names that match, in order."""
         return [self.names[position] for position in self.positions(pattern)]
 
     def answers(self, questions: Sequence[Sequence[str]]) -> Bools:
-        """(questions, names) whether a name matches any of a question's patterns."""
+        """Answer decision-tree questions, as (questions, names): whether the name matches any of the patterns."""
         patterns = {pattern for question in questions for pattern in question}
         columns = {pattern: np.array(self.positions(pattern), np.intp) for pattern in patterns}
         table = np.zeros((len(questions), len(self.names)), bool)

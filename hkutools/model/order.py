@@ -1,4 +1,4 @@
-"""The order in which HTK lists names, which decides the layout of its files and some results of its editor."""
+"""The hash-table order in which HTK lists macro names, which decides its files' layout and some results of HHEd."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -20,7 +20,7 @@ def table_order[T](items: Iterable[T], name: Callable[[T], str]) -> list[T]:
 
 
 def _buckets(names: Sequence[str]) -> Ints:
-    """Each name's signed bytes, read as the digits of a 32-bit number in base 31, modulo the table's size."""
+    """Hash each name: its signed bytes as the digits of a 32-bit number in base 31, modulo the table's size."""
     encoded = [name.encode("utf-8", "surrogateescape") or b"\0" for name in names]
     lengths = np.fromiter(map(len, encoded), np.intp, len(encoded))
     ends = np.cumsum(lengths)

@@ -1,4 +1,4 @@
-"""A model set as linked parts, which are easier to rearrange than pools. Tied parts are one object."""
+"""A model set as a graph of objects, for editing: easier to rearrange than arrays. Tied parts are one object."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,9 @@ _NO_VALUES = np.empty(0)
 
 @dataclass(eq=False, slots=True)
 class Part:
-    """`type` is a macro letter. Only a part with a name may be shared, and `values` never change in place.
+    """One node of the graph: a model, state, Gaussian, mean, variance or transition matrix.
+
+    `type` is its macro letter. Only a part with a name may be shared, and `values` never change in place.
 
     type  values   children
     h              the emitting states, then the transition matrix
@@ -34,24 +36,24 @@ class Part:
     file: str | None = None
 
     def clone(self) -> Part:
-        """A copy with no name. The macros inside it stay shared."""
+        """Return a copy with no name. The macros inside it stay shared."""
         children = [child if child.name else child.clone() for child in self.children]
         return Part(self.type, self.values, children)
 
 
 def new_gaussian(mean: Floats, variance: Floats) -> Part:
-    """A Gaussian that shares nothing."""
+    """Make a Gaussian whose mean and variance are not tied."""
     return Part("m", _NO_VALUES, [Part("u", mean), Part("v", variance)])
 
 
 def gaussian_rows(gaussians: Iterable[Part]) -> tuple[Floats, Floats]:
-    """The means and the variances, each (Gaussians, size)."""
+    """Stack the Gaussians' means and their variances, each as (Gaussians, size)."""
     pairs = [gaussian.children for gaussian in gaussians]
     return np.array([mean.values for mean, _ in pairs]), np.array([variance.values for _, variance in pairs])
 
 
 def walk(roots: Iterable[Part]) -> Iterator[Part]:
-    """Each part under `roots` once, the roots included."""
+    """Yield each part under `roots` once, the roots included."""
     seen: set[Part] = set()
     stack = list(roots)[::-1]
     while stack:
@@ -71,7 +73,7 @@ def check_growth(gaussians: int) -> None:
 
 
 class LinkedSet:
-    """A set that is being edited. `to_set` gives the result, and the original is never changed."""
+    """A model set that is being edited, as linked parts. `to_set` gives the result; the original never changes."""
 
     def __init__(self, hmms: HmmSet) -> None:
         self.original = hmms  # all but its parameters and names pass through to the result
@@ -87,19 +89,19 @@ class LinkedSet:
         self.names = Names(self.models)
 
     def physical(self) -> list[Part]:
-        """Each model once."""
+        """Return the physical models, each once."""
         return list(dict.fromkeys(self.models.values()))
 
     def states(self) -> list[Part]:
-        """Each state of the models once."""
+        """Return the models' distinct emitting states."""
         return list(dict.fromkeys(state for model in self.physical() for state in model.children[:-1]))
 
     def to_set(self) -> HmmSet:
-        """Back to pools."""
+        """Convert the edited set back into an HmmSet."""
         return self.numbered()[0]
 
     def numbered(self) -> tuple[HmmSet, dict[Part, int]]:
-        """The set as pools, and the index that each state has there."""
+        """Convert the set into an HmmSet, and also return each state's index in it."""
         files, single_files = self._place()
         models = self.physical()
         pools = self._pools(models)
@@ -128,7 +130,7 @@ class LinkedSet:
         return hmms, states
 
     def _pools(self, models: list[Part]) -> dict[str, dict[Part, int]]:
-        """For each type, the index of each part: first the macros, then the rest as they are met."""
+        """Number the parts of each type: first the macros, then the rest as they are met."""
         pools: dict[str, dict[Part, int]] = {}
 
         def number(letter: str, used: list[Part]) -> None:
@@ -155,28 +157,28 @@ class LinkedSet:
         files = self.macro_files
         parts = [*self.macros.values(), *self.physical()]
         rank = {path: number for number, path in enumerate(files)}
-        homeless = [part for part in parts if part.file not in rank]
-        settled = {(part.type, part.file) for part in parts if part.file in rank}
+        unplaced = [part for part in parts if part.file not in rank]
+        placed = {(part.type, part.file) for part in parts if part.file in rank}
         # As in HTK, a lone model that came from a file of its own goes back to one.
-        lone = len(homeless) == 1 and homeless[0].file in self.original.single_files
+        lone = len(unplaced) == 1 and unplaced[0].file in self.original.single_files
         keep_distinct = saving.keep_distinct or lone
         # HHEd also starts the macro file, if only for the options, once it has dropped a model; scripts count on it.
-        dropped = set(self.original.single_files) - {part.file for part in homeless}
-        if not files and (dropped or any(part.type != "h" or not keep_distinct for part in homeless)):
+        dropped = set(self.original.single_files) - {part.file for part in unplaced}
+        if not files and (dropped or any(part.type != "h" or not keep_distinct for part in unplaced)):
             files, rank = [saving.new_file], {saving.new_file: 0}
 
         # HTK's choice: the first file that holds states or models, and for a model the first that holds models.
-        homes = {
-            letters: min((rank[str(file)] for letter, file in settled if letter in letters), default=-1)
+        default_files = {
+            letters: min((rank[str(file)] for letter, file in placed if letter in letters), default=-1)
             for letters in ("h", "hsm")
         }
         single_files = []
-        for part in homeless:
+        for part in unplaced:
             if part.type == "h" and keep_distinct:
                 part.file = f"the model {part.name}"
                 single_files.append(part.file)
             else:
-                part.file = files[homes["h" if part.type == "h" else "hsm"]]
+                part.file = files[default_files["h" if part.type == "h" else "hsm"]]
 
         def pull_forward(part: Part, latest: int) -> None:
             for child in part.children:
@@ -194,7 +196,7 @@ class LinkedSet:
 
 
 def _link(hmms: HmmSet) -> dict[str, list[Part]]:
-    """For each type, a part for each entry of its pool."""
+    """Make a part for each entry of each pool, by macro letter."""
     macros: dict[str, list[Macro]] = {letter: [] for letter in "uvtmsh"}
     for macro in hmms.macros:
         macros[macro.type].append(macro)
@@ -206,7 +208,7 @@ def _link(hmms: HmmSet) -> dict[str, list[Part]]:
             made[macro.index].name, made[macro.index].file = macro.name, macro.file
 
     def uses(letter: str, indices: Ints) -> list[Part]:
-        """The part for each use of an entry. A shared entry with no name is copied, as it would be in a file."""
+        """Return the part for each use of an entry. A shared entry with no name is copied, as it would be in a file."""
         pool = parts[letter]
         used = [pool[index] for index in indices.tolist()]
         repeats = np.bincount(indices, minlength=len(pool)) > 1

@@ -12,18 +12,18 @@ _LEAST_EXAMPLES = 100  # for a phone to get models of its own at one position in
 
 
 def model_name(phone: str) -> str:
-    """A name that HTK's scripts and patterns take literally. `phone_name` undoes it."""
+    """Escape a phone into a name that HTK's scripts and patterns take literally. `phone_name` undoes it."""
     return re.sub(r"^[0-9]|^sp$|[^0-9A-Za-z\x80-\U0010ffff]", lambda m: "".join(f"_{ord(c):02x}" for c in m[0]), phone)
 
 
 def phone_name(model: str) -> str:
-    """The lexicon's phone, from the name of its model, with or without a position."""
+    """Return the lexicon's phone for a monophone's name, without its escapes and its word-position suffix."""
     plain = model[:-2] if model.endswith(_POSITIONS) else model
     return re.sub(r"_([0-9a-f]{2})", lambda match: chr(int(match[1], 16)), plain)
 
 
 def by_position(models: Sequence[str], known: Container[str]) -> tuple[str, ...]:
-    """A word's model names, each with the mark of its position if that name is `known`.
+    """Give each of a word's phones its word-position suffix (_B, _I, _E or _S), if that name is `known`.
 
     For a new word, `models` are its phones through `model_name`, and `known` the phones that the models have.
     """
@@ -32,7 +32,7 @@ def by_position(models: Sequence[str], known: Container[str]) -> tuple[str, ...]
 
 
 def choose_positions(spoken: Iterable[tuple[Sequence[str], int]]) -> set[str]:
-    """The marked names that deserve models, given each training word's model names and its count.
+    """Choose the position-dependent phones that get models, given each training word's phones and its count.
 
     Phones sound different at a word's edges. A phone's commonest position keeps the plain name, and so do rare ones.
     """

@@ -1,4 +1,4 @@
-"""Drop the pool entries of a set that nothing uses or names."""
+"""Removing the states, Gaussians and other parameters that no model uses and no macro names."""
 
 import dataclasses
 

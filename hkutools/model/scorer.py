@@ -1,4 +1,4 @@
-"""The Gaussian scorer: a list of mixtures on one block of 16 frames at a time.
+"""GMM log likelihoods, computed on demand for one block of 16 frames at a time.
 
 Time is the vector axis, so a search can ask for just the states that its beam keeps and still
 run at the speed of a matrix product. A search needs only this much:
@@ -68,7 +68,7 @@ class Mixtures(NamedTuple):
         return bool(np.isfinite(self.terms).all() and np.isfinite(self.offset).all())
 
     def copy(self) -> Mixtures:
-        """A table that `assign` can change without changing this one."""
+        """Return a copy that `assign` can change without changing this one."""
         return self._replace(terms=self.terms.copy(), offset=self.offset.copy())
 
     def assign(self, components: Ints, weights: Floats, means: Floats, variances: Floats) -> None:
@@ -78,9 +78,10 @@ class Mixtures(NamedTuple):
         self.offset[components] = changed.offset
 
     def in_views(self, view: Ints, log_jacobians: Floats) -> Mixtures:
-        """The table for frames that hold several views of one vector side by side.
+        """Return the table for CMLLR (fMLLR) with several regression classes.
 
-        Component c sees only view `view[c]`, and gains that view's entry of `log_jacobians`.
+        Each frame then holds several views side by side: the feature vector under each class's transform. Component c
+        is scored on view `view[c]`, and gains that view's entry of `log_jacobians`.
         """
         offset = self.offset + log_jacobians.astype(np.float32)[view]
         return self._replace(offset=offset, n_views=len(log_jacobians), view_of=view.astype(np.int64))
@@ -97,7 +98,7 @@ def mixtures(start: Ints, weights: Floats, means: Floats, variances: Floats) -> 
 
 
 def state_mixtures(hmms: HmmSet) -> Mixtures:
-    """The set's states, ready for scoring."""
+    """Prepare the GMMs of the set's tied states for scoring."""
     return mixtures(
         hmms.state_start,
         hmms.component_weight,
@@ -108,20 +109,20 @@ def state_mixtures(hmms: HmmSet) -> Mixtures:
 
 @inline
 def scale_and_shift(table: Mixtures, component: int, dimension: int) -> tuple[float, float]:
-    """The a and b for which a x + b = (x - mean) / (deviation √2), in one dimension of one Gaussian's own view."""
+    """Return the a and b for which a x + b = (x - mean) / (deviation √2), in one dimension of one Gaussian."""
     row = unsigned(component)
     return table.terms[row, unsigned(2 * dimension)], table.terms[row, unsigned(2 * dimension + 1)]
 
 
 class Emissions(NamedTuple):
-    """One utterance's log densities, worked out when first asked for."""
+    """A cache of one utterance's state log likelihoods, each computed when it is first needed."""
 
     mixtures: Mixtures
     slots: int
     blocks: Floats  # (blocks, size, LANES) the frames
     scores: Floats  # (slots * mixtures, LANES); block b uses slot b % slots
     held: Ints  # (slots * mixtures,) the block that each row of `scores` holds, or -1
-    requested: Ints  # (mixtures,) those that wait to be scored
+    requested: Ints  # (mixtures,) the mixtures that wait to be scored
     members: Ints  # the components of the mixtures being scored
     components: Floats  # (members, LANES) their scores
     work: Floats  # scratch
@@ -137,7 +138,7 @@ class Frame(NamedTuple):
 
 @inner
 def _aligned(count: int) -> Floats:
-    """Float32 storage that starts on a cache line, so that no vector straddles two."""
+    """Allocate float32 storage that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(count + LANES, np.float32)
     skip = (LANES - signed(raw.ctypes.data) // 4 % LANES) % LANES
     return raw[skip : skip + count]
@@ -145,7 +146,7 @@ def _aligned(count: int) -> Floats:
 
 @inner
 def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissions:
-    """Room for utterances of up to `most_frames`; a search that revisits frames keeps several blocks."""
+    """Allocate a cache for utterances of up to `most_frames`. A search that revisits frames keeps several blocks."""
     count, size = len(table.start) - 1, table.terms.shape[1] // 2 * table.n_views
     n_blocks = max(1, (most_frames + LANES - 1) // LANES)
     slots = max(1, min(n_blocks, kept_blocks, 2**21 // count))
@@ -168,7 +169,7 @@ def new_emissions(table: Mixtures, most_frames: int, kept_blocks: int) -> Emissi
 
 @hot
 def set_frames(emissions: Emissions, frames: Floats) -> None:
-    """Start on a new utterance: `frames` (frames, size), float32."""
+    """Load a new utterance, `frames` (frames, size) in float32, and empty the cache."""
     blocks, last = emissions.blocks, len(frames) - 1
     for block in range((last + LANES) // LANES):
         for lane in range(LANES):
@@ -181,7 +182,7 @@ def set_frames(emissions: Emissions, frames: Floats) -> None:
 
 @hot
 def _square(x: Any, terms: Floats, component: Any, column: Any, total: Any) -> Any:
-    """`total` + (a x + b)^2 in all LANES, for the a and b at `column` of a component."""
+    """Return `total` + (a x + b)^2 in all LANES, for the a and b at `column` of a component."""
     z = fma(x, splat(terms[component, column]), splat(terms[component, column + unsigned(1)]))
     return fma(z, z, total)
 
@@ -226,7 +227,7 @@ def _score_members(emissions: Emissions, count: int, block: int) -> None:
 
 @inline
 def _score_members_in_views(emissions: Emissions, count: int, block: int) -> None:
-    """As `_score_members`, where each Gaussian reads its own part of the frames."""
+    """Score the first `count` Gaussians of `emissions.members`, each on its own view of the frames."""
     table, blocks, members = emissions.mixtures, emissions.blocks, emissions.members
     size = table.terms.shape[1] // 2
     for row in range(0, count, 2):
@@ -243,7 +244,7 @@ def _score_members_in_views(emissions: Emissions, count: int, block: int) -> Non
 
 @inline
 def _sum_members(emissions: Emissions, begin: int, end: int, base: int) -> None:
-    """From the components' scores to those of the mixtures `requested[begin:end]`.
+    """Combine the components' scores, by log-sum-exp, into those of the mixtures `requested[begin:end]`.
 
     Each stage runs over them all, so that the processor never waits for one mixture's exp and log.
     """
@@ -299,7 +300,7 @@ def score_requested(emissions: Emissions, count: int, block: int) -> None:
 
 @inline
 def _first_row(emissions: Emissions, block: int) -> int:
-    """The row of `held` that belongs to mixture 0 in this block."""
+    """Return the row of `held` that belongs to mixture 0 in this block."""
     return 0 if emissions.slots == 1 else block % emissions.slots * (len(emissions.mixtures.start) - 1)
 
 
@@ -314,20 +315,20 @@ def request(emissions: Emissions, count: int, mixture: int, base: int, block: in
 
 @inline
 def frame_at(emissions: Emissions, t: int) -> Frame:
-    """The handle by which to ask for the scores of frame t."""
+    """Return the handle by which to ask for the scores of frame t."""
     block = t // LANES
     return Frame(block, t % LANES, _first_row(emissions, block))
 
 
 @inline
 def request_state(emissions: Emissions, count: int, frame: Frame, state: int) -> int:
-    """`request` a state for this frame. Follow with `score_requested(emissions, count, frame.block)`."""
+    """Queue a state to be scored on this frame. Follow with `score_requested(emissions, count, frame.block)`."""
     return request(emissions, count, signed(state), frame.base, frame.block)
 
 
 @inline
 def state_score(emissions: Emissions, frame: Frame, state: int) -> float:
-    """A state's log density for the frame, worked out now unless it is held."""
+    """Return a state's log likelihood for the frame, computing it unless it is cached."""
     row = unsigned(frame.base + signed(state))
     if emissions.held[row] != frame.block:
         _score_block(emissions, signed(state), frame.block)
@@ -336,7 +337,7 @@ def state_score(emissions: Emissions, frame: Frame, state: int) -> float:
 
 @inline
 def quad_scores(emissions: Emissions, frame: Frame, states: Ints, first: int) -> Any:
-    """The float32 log densities of the QUAD states from `states[first]` on. One that was not requested gives junk."""
+    """Gather the log likelihoods of QUAD states, from `states[first]` on. One that was not requested is undefined."""
     return gather_quad(emissions.scores, frame.base * LANES + frame.lane, states, first)
 
 
@@ -356,7 +357,7 @@ def _score_block(emissions: Emissions, mixture: int, block: int) -> int:
 def request_live(
     emissions: Emissions, count: int, frame: Frame, states: Ints, values: Floats, scored: Ints, at: int, floor: float
 ) -> int:
-    """`request_state` those of a model's `states` (n,) whose `values[at : at + n]` are above `floor`.
+    """Queue for scoring those of a model's `states` (n,) whose `values[at : at + n]` are above `floor`.
 
     Each sets its bit in `scored`, which is as long as `values`, at the index of the first value of its quad.
     """
@@ -377,7 +378,7 @@ def request_live(
 
 @hot
 def component_posteriors(emissions: Emissions, mixture: int, block: int) -> None:
-    """Work out each component's share of the mixture in a block, for `component_posterior` to read."""
+    """Compute the posteriors of a mixture's components in a block, for `component_posterior` to read."""
     out = emissions.components
     total = load(emissions.scores, _score_block(emissions, mixture, block) * LANES)
     for m in range(emissions.mixtures.start[mixture + 1] - emissions.mixtures.start[mixture]):
@@ -386,7 +387,7 @@ def component_posteriors(emissions: Emissions, mixture: int, block: int) -> None
 
 @inline
 def component_posterior(emissions: Emissions, member: int, lane: int) -> float:
-    """The share of the mixture's `member`-th component in one frame of the block, until something else is scored."""
+    """Read one component's posterior in one frame of the block. It is valid until something else is scored."""
     return emissions.components[member, lane]
 
 
@@ -405,7 +406,7 @@ def _score_frames(table: Mixtures, frames: Floats, mixture: int, scores: Floats,
 
 
 def score_frames(table: Mixtures, mixture: int, frames: Floats) -> tuple[Floats, Floats]:
-    """One mixture's log densities (frames,) and component posteriors (frames, components)."""
+    """Compute one mixture's log likelihoods (frames,) and component posteriors (frames, components)."""
     if frames.shape[1] != table.size:
         raise ValueError(f"found vectors of {frames.shape[1]} values, expected {table.size}")
     scores = np.empty(len(frames), np.float32)

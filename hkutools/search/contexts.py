@@ -1,4 +1,4 @@
-"""Which model stands for a phone between its neighbours, by the rules of Young et al. (2009), section 12.8.
+"""Context expansion of phones into biphones and triphones, by HNet's rules (Young et al., 2009, section 12.8).
 
 The model list tells three kinds of phone apart. A phone with a name such as a-b+c depends on its context. One that
 never occurs as a context, as is usual for sp, is context-free: its neighbours look through it. One such as sil is
@@ -18,12 +18,12 @@ from hkutools.formats.text import split_names
 from hkutools.model.triphones import split_triphone, triphone_name
 
 NO_CONTEXT = 0  # at the ends of the utterance
-FREE = -1
+FREE = -1  # a context-free phone, such as sp
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """HNet's keys for turning a dictionary's pronunciations into models."""
+    """HNet's configuration keys for expanding a dictionary's pronunciations into models."""
 
     allow: bool = True  # ALLOWCXTEXP
     force: bool = False  # FORCECXTEXP
@@ -38,7 +38,7 @@ class Expansion:
 
     @classmethod
     def from_config(cls, config: Config) -> Expansion:
-        """The settings of a configuration."""
+        """Read the keys from a configuration."""
         pauses = split_names(config.text("ADDSILPHONES", ""))
         return cls(
             allow=config.flag("ALLOWCXTEXP", True),
@@ -58,7 +58,7 @@ class Expansion:
         return self.force or self.left_only or self.right_only
 
     def pause_forms(self, phones: tuple[str, ...]) -> list[tuple[str, ...]]:
-        """A pronunciation with each of the pauses that ADDSILPHONES gives it."""
+        """Return a pronunciation with each of the final pauses that ADDSILPHONES gives it."""
         stem = phones[:-1] if phones and phones[-1] in self.pauses_removed else phones
         if not stem:
             return [phones]
@@ -66,18 +66,18 @@ class Expansion:
 
 
 class ModelTable(NamedTuple):
-    """The model list as arrays. Contexts are numbered from 1, and phones from 0."""
+    """The model list as arrays, for cross-word expansion. Contexts are numbered from 1, and phones from 0."""
 
     n_contexts: int  # including NO_CONTEXT
     as_left: Ints  # (phones,) the context that it is for the next phone, or FREE
-    as_right: Ints  # (phones,) likewise, for the phone before
+    as_right: Ints  # (phones,) the context that it is for the phone before, or FREE
     plain: Ints  # (phones,) the model with the phone's own name, or -1
     keys: Ints  # (names,) (phone * n_contexts + left) * n_contexts + right, sorted
     models: Ints  # (names,)
 
 
 class Contexts:
-    """How one dictionary is expanded with one model list: not at all, within words, or across them."""
+    """The context expansion of one dictionary with one model list: none, word-internal or cross-word."""
 
     def __init__(self, dictionary: Dictionary, logical: Mapping[str, int], expansion: Expansion) -> None:
         self.logical = logical
@@ -102,7 +102,7 @@ class Contexts:
             self.table = self._model_table(parts)
 
     def within_word(self, phones: Sequence[str]) -> Sequence[str]:
-        """The models' names, with no regard to other words. A name may be missing from the model list."""
+        """Expand a pronunciation into word-internal model names. A name may be missing from the model list."""
         if not self.dependent:
             return phones
         names = []

@@ -1,4 +1,4 @@
-"""State lattices: an utterance's reference and its competitors, each word aligned to states. The format is ours.
+"""State-level lattices for MMI: an utterance's reference and competitors, aligned to states, in our own format.
 
 Within gzip, the line `hku-state-lattice 1` and then little-endian 32-bit numbers: the models' tying, the counts of
 nodes, arcs, runs and reference arcs, and the arrays of `StateLattice` in order.
@@ -22,9 +22,10 @@ _HEADER_NUMBERS = 5
 
 
 class StateLattice(NamedTuple):
-    """Each arc is a word, as runs of frames in one state each. Paths go from the first node to the last.
+    """A denominator lattice with its numerator path, in which each arc is a word with a fixed state alignment.
 
-    Arcs are in the order of their targets. Scores are natural logs, in float32, and all else is int32.
+    An alignment is a list of runs of frames in one state. Paths go from the first node to the last, and arcs are in
+    the order of their targets. Scores are natural logs, in float32, and all else is int32.
     """
 
     times: Ints  # (nodes,) in frames, rising from 0
@@ -39,12 +40,12 @@ class StateLattice(NamedTuple):
 
     @property
     def n_frames(self) -> int:
-        """The length of the utterance."""
+        """The length of the utterance, in frames."""
         return int(self.times[-1])
 
 
 def state_lattice_bytes(lattice: StateLattice, tying: int) -> bytes:
-    """The contents of a file. `tying` is a checksum of whatever gives the states' numbers their meaning."""
+    """Serialise a lattice. `tying` is a checksum of whatever gives the states' numbers their meaning."""
     counts = [len(lattice.times), len(lattice.source), len(lattice.state), len(lattice.reference)]
     parts = [np.array([tying, *counts], "<u4")]
     parts += [array.astype("<f4" if name in _SCORES else "<i4") for name, array in lattice._asdict().items()]
@@ -53,7 +54,7 @@ def state_lattice_bytes(lattice: StateLattice, tying: int) -> bytes:
 
 
 def read_state_lattice(path: PathLike) -> tuple[StateLattice, int]:
-    """The lattice, and the `tying` that it was written with."""
+    """Read a lattice, and the checksum of the state tying that it was written with."""
     data = read_bytes(path)
     remedy = "delete it, and mmi-train will make it again"
     try:
@@ -90,7 +91,7 @@ def _parsed(body: bytes) -> tuple[StateLattice, int]:
 
 
 def _check(lattice: StateLattice) -> None:
-    """The kernels check no bounds, so all that they rely on is checked here."""
+    """Validate all that the compiled code relies on, since it checks no bounds."""
     times, source, target = lattice.times, lattice.source, lattice.target
     first_run, reference = lattice.first_run, lattice.reference
     if times[0] != 0 or (times[1:] < times[:-1]).any():

@@ -24,7 +24,7 @@ _BINARY_ARC = re.compile(rb"\nJ~.... S~", re.DOTALL)
 
 
 def _unquoted(value: str) -> str:
-    """A text value without its quotes and escapes."""
+    """Remove a text value's quotes and escapes."""
     quoted = re.fullmatch(_QUOTED, value) if value.startswith(("'", '"')) else None
     return unescape(quoted["inside"] if quoted else value)
 
@@ -39,9 +39,10 @@ def _contents(path: str) -> bytes:
 
 
 class Fields:
-    """A scanned file. Its rows are its lines, counted from 0, and each method takes the rows to look at.
+    """The name=value fields of a scanned SLF file.
 
-    The row `blank` has no fields. It follows the last line, or is the first that could not be scanned.
+    Its rows are its lines, counted from 0, and each method takes the rows to look at. The row `blank` has no fields.
+    It follows the last line, or is the first that could not be scanned.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -80,7 +81,7 @@ class Fields:
             raise self.error(f"expected name=value, found {found}; a grammar needs net-build first", self.blank)
 
     def error(self, message: str, row: int) -> HkuError:
-        """An error at a row's line."""
+        """Make an error that names a row's line."""
         return HkuError(message, self.path, int(row) + 1)
 
     def warn(self, message: str, row: int) -> None:
@@ -93,28 +94,28 @@ class Fields:
         return self._bytes[offset : self._bytes.index(b"\n", offset)].decode("utf-8", "surrogateescape")
 
     def named(self, row: int) -> dict[str, str]:
-        """The fields of a header line, by their whole names."""
+        """Return the fields of a header line, by their whole names."""
         found = _FIELD.finditer(self._line_from(self._starts[row]))
         return {field["name"]: _unquoted(field["value"]) for field in found if field["name"]}
 
     def has(self, letter: str, rows: Ints) -> Bools:
-        """Which rows have the field."""
+        """Return whether each row has the field."""
         return self._values[letter][rows] > 0
 
     def texts(self, letter: str, rows: Ints) -> list[str]:
-        """A field's values as they are written, and "" where it is missing."""
+        """Return a field's values as they are written, and "" where it is missing."""
         text = scanner.text_values(self._data, self._values[letter][rows]).tobytes()
         return text.decode("utf-8", "surrogateescape").split("\n")[:-1]
 
     def names(self, letter: str, rows: Ints) -> list[str]:
-        """A field's values without their quotes and escapes."""
+        """Return a field's values without their quotes and escapes."""
         texts = self.texts(letter, rows)
         if not _NEEDS_UNQUOTING.search("\n" + "\n".join(texts)):
             return texts
         return list(map(cache(_unquoted), texts))
 
     def number(self, name: str, text: str, row: int) -> float:
-        """One value as a number. Like HTK, this reads as far as it can, but it warns of what is left."""
+        """Parse one value as a number. Like HTK, this reads as far as it can, but it warns of what is left."""
         found = _NUMBER.match(text)
         if not found or abs(value := float(found[0])) > MAX_NUMBER:
             raise self.error(f"{name}={text[:40]} is not a number in range", row)
@@ -123,7 +124,7 @@ class Fields:
         return value
 
     def numbers(self, letter: str, rows: Ints, absent: float = 0.0) -> Floats:
-        """A field's values as numbers."""
+        """Parse a field's values as numbers."""
         offsets = self._values[letter][rows]
         numbers = scanner.plain_numbers(self._data, offsets, float(absent))
         unread = np.flatnonzero(np.isnan(numbers))
@@ -144,13 +145,13 @@ class Fields:
 
     @cached_property
     def _byte_order(self) -> str:
-        """The order in which the first arcs' binary numbers are smaller."""
+        """The byte order of binary fields: the one in which the first arcs' numbers are smaller."""
         offsets = np.concatenate([self._values[letter][self.arcs[:2]] for letter in "JSE"])
         offsets = offsets[self._data[offsets - 1] == scanner.BINARY]
         return min("><", key=lambda order: int(self._binary(offsets, order + "u4").max(initial=0)))
 
     def indices(self, letter: str, rows: Ints, size: int) -> Ints:
-        """A field that every row must have, as whole numbers below `size`."""
+        """Parse a field that every row must have, as whole numbers below `size`."""
         numbers = self.numbers(letter, rows, absent=-1)
         wrong = (numbers < 0) | (numbers >= size) | (numbers != np.floor(numbers))
         if wrong.any():

@@ -30,8 +30,9 @@ class LatticeHeader:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Each arc is a word that ends at its target's time. One node has no arc in, and one has no arc out.
+    """A word lattice, with all that an SLF file can hold.
 
+    Each arc is a word that ends at its target's time. One node has no arc in, and one has no arc out.
     Scores are natural logs, unscaled and without the penalty.
     """
 
@@ -52,7 +53,7 @@ class Lattice:
 
     @staticmethod
     def of_network(network: WordNetwork) -> Lattice:
-        """A network's words and LM scores, with all else zero."""
+        """Make a lattice of a word network's words and LM scores, with all else zero."""
         places: dict[str, int] = {}
         node_words = [NO_WORD if word is None else places.setdefault(word, len(places)) for word in network.words]
         source, target, score = network.arc_arrays()
@@ -82,7 +83,7 @@ class Lattice:
         return int(np.bincount(self.source, minlength=len(self.times)).argmin())
 
     def with_arcs(self, arcs: Ints) -> Lattice:
-        """The same nodes with these arcs, in this order. An arc may be named more than once."""
+        """Keep the nodes and select these arcs, in this order. An arc may be named more than once."""
         return replace(
             self,
             source=self.source[arcs],
@@ -96,7 +97,7 @@ class Lattice:
         )
 
     def with_nodes(self, nodes: Ints) -> Lattice:
-        """Just these nodes, numbered in this order, and the arcs between them."""
+        """Select these nodes, renumbered in this order, and the arcs between them."""
         number = np.full(len(self.times), -1, np.int32)
         number[nodes] = np.arange(len(nodes))
         moved = replace(self, times=self.times[nodes], source=number[self.source], target=number[self.target])
@@ -105,7 +106,7 @@ class Lattice:
         return moved.with_arcs(np.flatnonzero((moved.source >= 0) & (moved.target >= 0)))
 
     def node_labels(self) -> tuple[Ints, Ints]:
-        """For each node, the word and the variant of the last arc into it."""
+        """Return each node's word and variant, which are those of the last arc into it."""
         word = np.full(len(self.times), self.first_word, np.int32)
         variant = np.full(len(self.times), self.first_variant, np.int32)
         word[self.target] = self.word
@@ -113,7 +114,7 @@ class Lattice:
         return word, variant
 
     def with_one_word_a_node(self) -> Lattice:
-        """The same paths, with all arcs into a node carrying the same word and variant, as HTK needs.
+        """Rearrange the lattice so that all arcs into a node carry the same word and variant, as HTK needs.
 
         Where they differ, each word gets a node of its own, and a null arc from there to the old node.
         """
@@ -146,6 +147,6 @@ class Lattice:
 
 
 def alignment_text(segments: Iterable[tuple[str, float, float]]) -> str:
-    """An arc's models, each given as (name, seconds, log likelihood), in the form of SLF's d= field."""
+    """Format an arc's models, each given as (name, seconds, log likelihood), as SLF's d= field."""
     text = "".join(f"{name},{seconds:.2f},{score:.2f}:" for name, seconds, score in segments)
     return f":{text}" if text else ""

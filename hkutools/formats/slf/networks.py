@@ -1,6 +1,6 @@
-"""HTK's Standard Lattice Format (SLF), for word networks and for lattices.
+"""Reading and writing word networks in HTK's Standard Lattice Format (SLF).
 
-Word networks come and go through this module. For lattices there are `reader.read_lattice` and `writer.write_lattice`.
+For lattices there are `reader.read_lattice` and `writer.write_lattice`.
 """
 
 from hkutools.formats.compression import gzipped
@@ -13,7 +13,7 @@ __all__ = ["NULL", "WordNetwork", "format_slf", "read_slf", "write_slf"]
 
 
 def read_slf(path: PathLike) -> WordNetwork:
-    """Any SLF file as a word network. Words on arcs become nodes, and sub-lattices are expanded."""
+    """Read any SLF file as a word network. Words on arcs become nodes, and sub-lattices are expanded."""
     from hkutools.formats.slf.reader import read_network  # late, because writing needs no numba
 
     return read_network(path)
@@ -36,7 +36,7 @@ def _is_scored(net: WordNetwork) -> bool:
 
 
 def format_slf(net: WordNetwork) -> bytes:
-    """A network as text, with its LM scores if any is not zero."""
+    """Format a network as text, with its LM scores if any is not zero."""
     scored = _is_scored(net)
     lines = ["VERSION=1.0", f"N={len(net.words):<4} L={len(net.arcs):<5}"]
     lines += [f"I={i:<4} W={NULL if word is None else quote_name(word):<19} " for i, word in enumerate(net.words)]

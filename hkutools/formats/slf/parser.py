@@ -48,7 +48,7 @@ class _Heading:
 
 
 def parse_structure(fields: Fields) -> Structure:
-    """The main lattice of a file, which follows any sub-lattices."""
+    """Parse the main lattice of a file, which follows any sub-lattices."""
     parts: dict[str, Structure] = {}
     spare = MAX_EXPANSION
     first = 0

@@ -1,4 +1,4 @@
-"""An SLF file read as a lattice or as a word network."""
+"""Reading an SLF file, as a lattice or as a word network."""
 
 import math
 
@@ -16,7 +16,7 @@ MAX_SCORE = 1e6  # far larger ones swamp the acoustic scores, and N-best search 
 
 
 def read_lattice(path: PathLike) -> Lattice:
-    """A lattice, text or binary, with its words on nodes or on arcs."""
+    """Read a lattice, text or binary, with its words on nodes or on arcs."""
     file = _File(path)
     fields, structure = file.fields, file.structure
     if structure.header.time_scale == 0:
@@ -47,7 +47,7 @@ def read_lattice(path: PathLike) -> Lattice:
 
 
 def read_network(path: PathLike) -> WordNetwork:
-    """The words and LM scores of an SLF file. Arcs of probability 0 are left out."""
+    """Read the words and LM scores of an SLF file as a network. Arcs of probability 0 are left out."""
     file = _File(path)
     structure = file.structure
     scores = file.scores("l")
@@ -92,7 +92,7 @@ def _variants(fields: Fields, rows: Ints) -> Ints:
 
 
 class _File:
-    """What both readers need: the structure, the words of nodes and of arcs, and scores as natural logs."""
+    """A parsed SLF file, as both readers need it: its structure, its words, and its scores as natural logs."""
 
     def __init__(self, path: PathLike) -> None:
         self.fields = Fields(path)
@@ -104,7 +104,7 @@ class _File:
         self.arc_word[self.arc_word == self.node_word[self.structure.target]] = NO_WORD
 
     def _words(self, rows: Ints) -> tuple[list[str], Ints]:
-        """The distinct words of these rows, and each row's place among them."""
+        """Return the distinct words of these rows, and each row's index among them."""
         named = self.fields.has("W", rows)
         names = self.fields.names("W", rows[named])
         words = [name for name in dict.fromkeys(names) if name != NULL]
@@ -114,7 +114,7 @@ class _File:
         return words, word
 
     def scores(self, letter: str) -> Floats:
-        """One score of every arc: 0 where it is missing, and minus infinity for a probability of 0."""
+        """Read one score of every arc: 0 where it is missing, and minus infinity for a probability of 0."""
         rows = self.structure.arc_rows
         scores = self.fields.numbers(letter, rows)
         first = 0

@@ -24,7 +24,7 @@ def _is_space(byte: int) -> bool:
 
 @inline
 def _value_end(data: Ints, at: int) -> int:
-    """The offset after the text value that starts at `at`. A quote that is never closed is part of the value."""
+    """Return the offset after the text value that starts at `at`. A quote that is never closed is part of the value."""
     first = data[unsigned(at)]
     if first in (_QUOTE, _APOSTROPHE):
         end = at + 1
@@ -92,7 +92,7 @@ def find_fields(data: Ints, line_starts: Ints, values: Ints) -> tuple[int, int]:
 
 @kernel
 def plain_numbers(data: Ints, offsets: Ints, absent: float) -> Floats:
-    """The values at `offsets` (rows,), with `absent` for an offset of 0.
+    """Parse the numbers at `offsets` (rows,), with `absent` for an offset of 0.
 
     A decimal of up to 15 digits is one division of exact numbers, so it is rounded correctly. Any other gives NaN.
     """
@@ -126,7 +126,7 @@ def plain_numbers(data: Ints, offsets: Ints, absent: float) -> Floats:
 
 @kernel
 def text_values(data: Ints, offsets: Ints) -> Ints:
-    """The bytes of the text values at `offsets` (rows,), each followed by a newline. An offset of 0 gives none."""
+    """Gather the text values at `offsets` (rows,), each followed by a newline. An offset of 0 gives none."""
     size = len(offsets)
     for offset in offsets:
         if offset:

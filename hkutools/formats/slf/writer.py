@@ -1,4 +1,4 @@
-"""Lattices written as SLF, in HTK's layout."""
+"""Writing lattices as SLF, in HTK's layout."""
 
 import math
 import re
@@ -50,7 +50,7 @@ def write_lattice(path: PathLike, lattice: Lattice, fields: str = DEFAULT_FIELDS
 
 
 def lattice_bytes(lattice: Lattice, fields: str = DEFAULT_FIELDS, config: Config | None = None) -> bytes:
-    """What `write_lattice` would write."""
+    """Return the contents of the file that `write_lattice` would write."""
     return b"".join(_encoded(lattice, fields, config or Config()))
 
 
@@ -117,7 +117,7 @@ class _Lines:
         self.names = columns.strings([f"W={name:<19} " for name in names])
 
     def nodes(self, nodes: Ints) -> bytes:
-        """The lines of these nodes."""
+        """Format the lines of these nodes."""
         line = self._number("I", nodes, width=4)
         if "t" in self.fields:
             times = self.lattice.times[nodes] / self.lattice.header.time_scale
@@ -127,7 +127,7 @@ class _Lines:
         return columns.joined([*line, columns.constant("\n", len(nodes))])
 
     def arcs(self, arcs: Ints, first_number: int) -> bytes:
-        """The lines of these arcs, which are numbered in turn."""
+        """Format the lines of these arcs, which are numbered in turn."""
         lattice, header = self.lattice, self.lattice.header
         line = self._number("J", first_number + np.arange(len(arcs)), width=5)
         line += self._number("S", lattice.source[arcs], width=4)

@@ -1,4 +1,4 @@
-"""The backward half of forward-backward over a chain of models, with HERest's beam. See trellis.py."""
+"""The backward pass of forward-backward over a chain of models, with HERest's beam. See storage.py for the trellis."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _STEPS, _RANGE = 16, 20
 
 
 def _log_add_table() -> Floats:
-    """Quadratic pieces of log(1 + exp(-x)), good to 2e-7; zero from _RANGE on."""
+    """Tabulate quadratic pieces of log(1 + exp(-x)), good to 2e-7; zero from _RANGE on."""
     left = np.arange(_STEPS * _RANGE)
     a, b, c = (np.log1p(np.exp(-(left + part) / _STEPS)) for part in (0, 0.5, 1))
     return np.vstack([np.stack([a, 4 * b - 3 * a - c, 2 * (a + c) - 4 * b], axis=1), np.zeros(3)])
@@ -45,7 +45,7 @@ _TABLE = _log_add_table()
 
 @hot
 def _combine(a: float, b: float, best_path: bool) -> float:
-    """Two log probabilities as one: the larger if `best_path`, and otherwise the log of their sum."""
+    """Combine two log probabilities: their maximum if `best_path` (Viterbi), and otherwise their log-add."""
     larger = a if a > b else b
     if best_path:
         return larger
@@ -105,7 +105,7 @@ def _step_back(recursion: Recursion, trellis: Trellis, later: int, low: int, hig
 
 @hot
 def _score_live(recursion: Recursion, trellis: Trellis, t: int, low: int, high: int) -> None:
-    """Score, for the block of frame t, the states of models `low` to `high` that are alive in `trellis.beta`."""
+    """Score, for the block of frame t, the states of models `low` to `high` that are active in `trellis.beta`."""
     topology, emissions = recursion.topology, recursion.emissions
     frame, count = frame_at(emissions, t), signed(0)
     for q in range(low, high + 1):
@@ -119,7 +119,7 @@ def _score_live(recursion: Recursion, trellis: Trellis, t: int, low: int, high: 
 def _emit(recursion: Recursion, trellis: Trellis, t: int, now: int, low: int, high: int) -> bool:
     """Add frame t's scores to `trellis.beta` (width,), into row `now`, and note each model's best `beta`.
 
-    Returns whether a live state had no score, in which case the row is junk.
+    Returns whether an active state had no score, in which case the row must be computed again.
     """
     topology, emissions = recursion.topology, recursion.emissions
     origin, frame = now * trellis.rows.shape[1], frame_at(emissions, t)
@@ -144,7 +144,7 @@ def _emit(recursion: Recursion, trellis: Trellis, t: int, now: int, low: int, hi
 
 @inline
 def _enter(recursion: Recursion, trellis: Trellis, now: int, low: int, high: int) -> float:
-    """Fill in the entries of models `low` to `high` in row `now`, and return the best of their peaks."""
+    """Fill in the entry states of models `low` to `high` in row `now`, and return the best of their peaks."""
     topology, best_path = recursion.topology, recursion.best_path
     rows, column, row = trellis.rows, trellis.column, unsigned(now)
     best = LOG_ZERO
@@ -219,7 +219,7 @@ def fill_segment(recursion: Recursion, trellis: Trellis, part: int, beam: float)
 
 @hot
 def backward(recursion: Recursion, trellis: Trellis, beam: float) -> float:
-    """The log likelihood of the utterance, or LOG_ZERO. Leaves the first segment in `trellis.rows`."""
+    """Run the backward pass, and return the log likelihood or LOG_ZERO. The first segment stays in `trellis.rows`."""
     if len(trellis.chain) == 0 or trellis.earliest[-1] >= len(trellis.low):
         return LOG_ZERO
     segment, n_frames = len(trellis.rows) - 1, len(trellis.low) - 1

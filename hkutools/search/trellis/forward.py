@@ -1,7 +1,7 @@
-"""The forward half of forward-backward.
+"""The forward pass of forward-backward, which gives the state and component occupancies.
 
-The backward pass makes the posterior a Markov chain of its own. This pass pushes probability
-along that chain, and so visits only the few states that matter.
+Given the backward probabilities, the posterior over state sequences is itself a Markov chain. This pass propagates
+occupancy along that chain, in place of alphas, and so visits only the few states that matter.
 """
 
 import math
@@ -19,11 +19,11 @@ from hkutools.search.trellis.storage import Recursion, Trellis
 
 MIN_OCCUPANCY = math.exp(-10)  # as in HERest
 _NEGLIGIBLE = 1e-7  # a probability that is not passed on
-_NEGLIGIBLE_GAP = -18.0  # an arc this far below a state's best gets no share
+_NEGLIGIBLE_GAP = -18.0  # an arc current far below a state's best gets no share
 
 
 class OccupancyAccumulator(NamedTuple):
-    """What the forward pass adds up. The first three are as in `Occupancies`."""
+    """The statistics that the forward pass accumulates. The first three are as in `Occupancies`."""
 
     transitions: Floats  # (cells of all matrices,)
     position: Ints  # (frames,)
@@ -36,19 +36,19 @@ class OccupancyAccumulator(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """Entry i says that `component[i]` emitted `frame[i]` with probability `weight[i]`."""
+    """Sparse Gaussian posteriors: entry i says that `component[i]` emitted `frame[i]` with probability `weight[i]`."""
 
     frame: Ints
     component: Ints
     weight: Floats
 
     def first(self, count: int) -> Entries:
-        """The entries in use, without the spare room."""
+        """Return the first `count` entries, without the spare room."""
         return Entries(self.frame[:count], self.component[:count], self.weight[:count])
 
 
 class _Span(NamedTuple):
-    """Where a frame's occupancies lie."""
+    """The range of trellis columns in which a frame's occupancies are not zero."""
 
     first_model: int
     first_column: int
@@ -56,12 +56,12 @@ class _Span(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """The move on to one frame."""
+    """The vectors that one step of the forward recursion reads and writes."""
 
     t: int
     row: Floats  # (width,) the frame's backward scores
     before: Floats  # (width,) the occupancies of the frame before, which are used up
-    after: Floats  # (width,) those of this frame
+    after: Floats  # (width,) those of current frame
 
 
 class _Arcs(NamedTuple):
@@ -75,7 +75,7 @@ class _Arcs(NamedTuple):
 
 @inner
 def new_accumulator(topology: Topology, n_states: int, n_frames: int, min_occupancy: float) -> OccupancyAccumulator:
-    """An empty accumulator for a batch of `n_frames` in all."""
+    """Allocate an empty accumulator for a batch of `n_frames` in all."""
     return OccupancyAccumulator(
         transitions=np.zeros(len(topology.matrices)),
         position=np.zeros(n_frames, np.int32),
@@ -90,13 +90,13 @@ def new_accumulator(topology: Topology, n_states: int, n_frames: int, min_occupa
 
 @inner
 def new_entries(room: int) -> Entries:
-    """Unset entries, (room,) of each field."""
+    """Allocate `room` uninitialised entries."""
     return Entries(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
 
 
 @inner
 def _enlarged(entries: Entries, used: int, room: int) -> Entries:
-    """The first `used` entries, in arrays of (room,)."""
+    """Copy the first `used` entries into new arrays of (room,)."""
     larger = new_entries(room)
     for i in range(used):
         larger.frame[i] = entries.frame[i]
@@ -106,7 +106,7 @@ def _enlarged(entries: Entries, used: int, room: int) -> Entries:
 
 
 @inline
-def _share_out(recursion: Recursion, step: _Step, arcs: _Arcs, mass: float, counts: Floats) -> None:
+def _distribute(recursion: Recursion, step: _Step, arcs: _Arcs, mass: float, counts: Floats) -> None:
     """Divide one state's probability among its arcs, into `step.after` (width,) and `counts` (cells,)."""
     matrices, row, out = recursion.topology.matrices, step.row, step.after
     cell, entry = arcs.cell, arcs.entry
@@ -147,7 +147,7 @@ def _add_occupancy(sums: OccupancyAccumulator, state: int, t: int, mass: float) 
 
 
 @inline
-def _pass_on(
+def _propagate(
     recursion: Recursion, step: _Step, model: int, entry: int, begin: int, end: int, counts: Floats
 ) -> tuple[int, int]:
     """Share out the probability of a model's entry and of its columns `begin` to `end`. Returns the columns reached."""
@@ -165,7 +165,7 @@ def _pass_on(
                 cell=topology.cell[model] + i * matrix_size,
                 entry=entry,
             )
-            _share_out(recursion, step, arcs, mass, counts)
+            _distribute(recursion, step, arcs, mass, counts)
             reached, beyond = min(reached, arcs.first), max(beyond, arcs.end)
     return entry + reached, entry + min(beyond, matrix_size - 1)
 
@@ -196,19 +196,19 @@ def _step(
     while q < len(chain) and (column[q] <= span.last_column or after[column[q]] > 0):
         model, entry = chain[q], column[q]
         begin, end = max(entry + 1, span.first_column), min(column[q + 1], span.last_column + 1)
-        # The entry's probability arrives within this step, from the model before.
+        # The entry's probability arrives within current step, from the model before.
         peak = before[entry] = after[entry]
         after[entry] = 0.0
         for c in range(begin, end):
             peak = max(peak, before[unsigned(c)])
         # As in HERest, a model is dropped once all its occupancies are small, unless a live tee leads to it.
-        sheltered = alive and (entry < last_live or topology.tee[chain[q - 1]] > LOG_TINY)
-        alive = peak > sums.min_occupancy or sheltered
+        is_kept = alive and (entry < last_live or topology.tee[chain[q - 1]] > LOG_TINY)
+        alive = peak > sums.min_occupancy or is_kept
         if not alive:
             before[entry] = 0.0
         if (alive or strict) and trellis.low[t] - 1 <= q <= trellis.high[t]:
-            begin, end = _pass_on(recursion, step, model, entry, begin, end, sums.transitions)
-            if not alive:  # it keeps nothing, but what has just left it goes on
+            begin, end = _propagate(recursion, step, model, entry, begin, end, sums.transitions)
+            if not alive:  # it keeps nothing, but the probability that has just left it goes on
                 _clear(after, begin, end)
         else:
             before[entry] = 0.0
@@ -254,8 +254,8 @@ def _flush(
     return used
 
 
-class _Pass(NamedTuple):
-    """One utterance's forward pass."""
+class _ForwardPass(NamedTuple):
+    """The settings and the working vectors of one utterance's forward pass."""
 
     beam: float  # that of the backward pass
     offset: int  # the utterance's first frame in the batch
@@ -264,19 +264,19 @@ class _Pass(NamedTuple):
 
 @hot
 def _step_block(
-    recursion: Recursion, trellis: Trellis, this: _Pass, block: int, span: _Span, sums: OccupancyAccumulator
+    recursion: Recursion, trellis: Trellis, current: _ForwardPass, block: int, span: _Span, sums: OccupancyAccumulator
 ) -> _Span:
     """Step through one block of frames, computing each segment of backward scores again as it is reached."""
     segment = len(trellis.rows) - 1
     for t in range(block * LANES, min((block + 1) * LANES, len(trellis.low))):
         if t > 0 and t % segment == 0:
-            fill_segment(recursion, trellis, t // segment, this.beam)
+            fill_segment(recursion, trellis, t // segment, current.beam)
             # That pass ends before it clears the model just outside its first row's beam.
             low = trellis.low[t]
             for j in range(trellis.column[max(low - 1, 0)], trellis.column[low]):
                 trellis.rows[0, j] = LOG_ZERO
-        step = _Step(t=t, row=trellis.rows[t % segment], before=this.mass[1 - t % 2], after=this.mass[t % 2])
-        span = _step(recursion, trellis, step, span, sums, this.offset)
+        step = _Step(t=t, row=trellis.rows[t % segment], before=current.mass[1 - t % 2], after=current.mass[t % 2])
+        span = _step(recursion, trellis, step, span, sums, current.offset)
     return span
 
 
@@ -290,15 +290,15 @@ def forward(
     entries: Entries,
     used: int,
 ) -> tuple[Entries, int]:
-    """After a successful `backward` with this beam, append the utterance's entries; its frames start at `offset`.
+    """After a successful `backward` with current beam, append the utterance's entries; its frames start at `offset`.
 
     Returns the entries, which are new arrays if they had to grow, and how many are in use.
     """
-    this = _Pass(beam, offset, np.zeros((2, trellis.rows.shape[1])))
-    this.mass[0, 0] = 1.0
+    current = _ForwardPass(beam, offset, np.zeros((2, trellis.rows.shape[1])))
+    current.mass[0, 0] = 1.0
     span, start = _Span(signed(0), signed(0), signed(0)), recursion.emissions.mixtures.start
     for block in range((len(trellis.low) + LANES - 1) // LANES):
-        span = _step_block(recursion, trellis, this, block, span, sums)
+        span = _step_block(recursion, trellis, current, block, span, sums)
         needed = used + 1
         for k in range(sums.n_pending[0]):
             state = sums.pending_states[k]

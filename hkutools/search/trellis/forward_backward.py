@@ -1,4 +1,4 @@
-"""Forward-backward: which Gaussian emitted which frame, given each utterance's chain of models."""
+"""The forward-backward algorithm: Gaussian occupancies for each frame, given each utterance's chain of models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,10 @@ TRELLIS_CELLS = 2**23  # 64 MB; longer utterances are done in segments
 
 @dataclass
 class Occupancies:
-    """Entry i says that `component[i]` emitted row `frame[i]` with probability `weight[i]`."""
+    """The result of forward-backward on a batch: log likelihoods, Gaussian posteriors and transition counts.
+
+    Entry i says that `component[i]` emitted row `frame[i]` with probability `weight[i]`.
+    """
 
     log_likelihood: Floats  # (utterances,) -inf where there is no path
     entry_start: Ints  # (utterances + 1,) each utterance's entries are contiguous
@@ -37,12 +40,12 @@ class Occupancies:
 
     @property
     def aligned(self) -> Bools:
-        """(utterances,) whether each had a path."""
+        """Whether each utterance had a path, as (utterances,)."""
         found: Bools = np.isfinite(self.log_likelihood)
         return found
 
 
-class _Task(NamedTuple):
+class _BatchInputs(NamedTuple):
     """A batch and its settings, as the kernel takes them."""
 
     frames: Floats  # (frames, size)
@@ -59,20 +62,20 @@ class _Task(NamedTuple):
 
 @kernel
 def _run(
-    topology: Topology, table: Mixtures, task: _Task, log_likelihood: Floats, entry_start: Ints
+    topology: Topology, table: Mixtures, batch: _BatchInputs, log_likelihood: Floats, entry_start: Ints
 ) -> tuple[Entries, OccupancyAccumulator]:
     """Align every utterance, filling in `log_likelihood` (utterances,) and `entry_start` (utterances + 1,)."""
-    emissions = new_emissions(table, task.most_frames, signed(1))
-    recursion = Recursion(topology, emissions, task.best_path, task.progress)
-    sums = new_accumulator(topology, len(table.start) - 1, len(task.frames), task.min_occupancy)
-    entries, used = new_entries(12 * len(task.frames)), signed(0)
+    emissions = new_emissions(table, batch.most_frames, signed(1))
+    recursion = Recursion(topology, emissions, batch.best_path, batch.progress)
+    sums = new_accumulator(topology, len(table.start) - 1, len(batch.frames), batch.min_occupancy)
+    entries, used = new_entries(12 * len(batch.frames)), signed(0)
     for u in range(len(log_likelihood)):
-        first, end = task.starts[u], task.starts[u + 1]
-        chain = task.chains[task.chain_starts[u] : task.chain_starts[u + 1]]
-        set_frames(emissions, task.frames[first:end])
-        trellis = new_trellis(topology, chain, end - first, task.storage)
-        for beam in task.beams:
-            task.progress[0] = 2 * first
+        first, end = batch.starts[u], batch.starts[u + 1]
+        chain = batch.chains[batch.chain_starts[u] : batch.chain_starts[u + 1]]
+        set_frames(emissions, batch.frames[first:end])
+        trellis = new_trellis(topology, chain, end - first, batch.storage)
+        for beam in batch.beams:
+            batch.progress[0] = 2 * first
             total = backward(recursion, trellis, beam)
             if total > LOG_TINY:
                 log_likelihood[u] = total
@@ -93,7 +96,7 @@ def forward_backward(
 ) -> Occupancies:
     """Align each utterance, rows starts[u]:starts[u + 1] of `frames`, with its chain of models.
 
-    With `best_path` all the probability goes to the best state sequence.
+    With `best_path` this is Viterbi alignment: all the probability goes to the best state sequence.
     """
     frames, starts = acoustics.checked(frames, starts)
     joined = np.concatenate([np.empty(0, np.int64), *chains]).astype(np.int64)
@@ -108,7 +111,7 @@ def forward_backward(
         hint_at_beam(most_frames, cells // most_frames)
     log_likelihood = np.full(len(chains), -np.inf)
     entry_start = np.zeros(len(chains) + 1, np.int64)
-    task = _Task(
+    batch = _BatchInputs(
         frames=frames,
         starts=starts,
         most_frames=most_frames,
@@ -120,8 +123,8 @@ def forward_backward(
         storage=np.empty(min(cells, TRELLIS_CELLS)),
         progress=np.zeros(1, np.int64),
     )
-    with progress_bar(task.progress, most_frames, 2 * len(frames)):
-        entries, sums = _run(acoustics.topology, acoustics.mixtures, task, log_likelihood, entry_start)
+    with progress_bar(batch.progress, most_frames, 2 * len(frames)):
+        entries, sums = _run(acoustics.topology, acoustics.mixtures, batch, log_likelihood, entry_start)
     entries = entries.first(entry_start[-1])
     return Occupancies(
         log_likelihood=log_likelihood,

@@ -1,4 +1,4 @@
-"""The storage of forward-backward over a chain of models.
+"""The trellis of backward log probabilities for forward-backward over a chain of models.
 
 Row t holds, for each state, the log probability of frames t onwards given that the state emits
 frame t, and for each model the same given that it is entered just before frame t.
@@ -18,7 +18,7 @@ SLACK = LANES + 1  # spare columns, since a vector may run past the last
 
 
 class Recursion(NamedTuple):
-    """What stays the same from one chain to the next."""
+    """The models, state scores and mode that the recursions share from one utterance to the next."""
 
     topology: Topology
     emissions: Emissions
@@ -27,7 +27,9 @@ class Recursion(NamedTuple):
 
 
 class Trellis(NamedTuple):
-    """A long utterance keeps one segment of rows, and each segment's first row to redo the one before from.
+    """One utterance's backward log probabilities, with checkpoints so that a long one fits in memory.
+
+    One segment of rows is kept, and the first row of every segment, from which the one before can be recomputed.
 
     There is a column for each model's entry and for each of its states. The width is their number plus SLACK.
     """
