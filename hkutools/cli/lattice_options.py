@@ -1,4 +1,4 @@
-"""The values of lattice-rescore's options."""
+"""Option types and decorators for lattice-rescore."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ _MOST_VALUES = 10_000
 
 
 class _Numbers(click.ParamType):
-    """The numbers that a RunOption took."""
+    """The non-negative numbers that follow a RunOption, such as a beam and a lattice density."""
 
     name = "numbers"
 
@@ -42,10 +42,10 @@ class Values(click.ParamType):
 
 
 def pruning(letter: str, name: str, text: str) -> Callable[..., Any]:
-    """An option that takes a beam, and perhaps a number of arcs a second."""
+    """Make an option that takes a beam, and perhaps a number of arcs a second."""
     return click.option(letter, name, cls=RunOption, extra=1, type=_Numbers(), metavar="BEAM [ARCS]", help=text)
 
 
 def weight(letter: str, name: str, text: str) -> Callable[..., Any]:
-    """An option that scales one kind of score."""
+    """Make an option that scales one kind of score."""
     return click.option(letter, name, type=options.NON_NEGATIVE, default=1.0, show_default=True, metavar="F", help=text)

@@ -1,36 +1,28 @@
-"""Writing what lattice-rescore found."""
+"""Writing the results of lattice-rescore: best paths as labels, and lattices as SLF."""
 
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hkutools.errors import UsageError, log
+from hkutools.errors import log
 from hkutools.formats.labels.dialects import READABLE_BY_HTK, LabelWriting
 from hkutools.formats.labels.store import Label, output_name, write_transcripts
 from hkutools.model.triphones import strip_context
-from hkutools.pipeline.lattices import Rescored
 from hkutools.runtime.files import write_bytes
+from hkutools.search.lattice.rescoring import Rescored
 
-LABEL_FLAGS = "NCSTWMX"
 _FRAME = 100_000  # a lattice does not give its frame period, so N and C take the usual 10 ms
 
 
 class Destination(NamedTuple):
-    """HLRescore's -i, -l, -y, -X, -o and -P."""
+    """Where the labels and lattices go, and the form of the labels."""
 
     mlf: str | None = None
     directory: str | None = None
     label_extension: str = "rec"
     lattice_extension: str = "lat"
-    label_flags: str = ""
+    label_flags: str = ""  # HTK's output-format letters, such as T for no times
     writing: LabelWriting = READABLE_BY_HTK
-
-    def check(self, with_lattices: bool) -> None:
-        """Refuse settings that cannot be written."""
-        if unknown := sorted(set(self.label_flags) - set(LABEL_FLAGS)):
-            raise UsageError(f"-o has no letter {unknown[0]}; it has {LABEL_FLAGS}")
-        if with_lattices and self.directory == "*":
-            raise UsageError("-l '*' makes patterns for an MLF, but -w needs a folder for its lattices")
 
 
 def save(results: Iterable[Rescored], destination: Destination) -> None:

@@ -1,104 +1,29 @@
-"""The stage of lattice-rescore: each lattice is pruned, given a new language model, searched and written."""
+"""The stage of lattice-rescore: each utterance's lattice is read and rescored, in parallel."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from hkutools.arrays import Ints
-from hkutools.errors import UsageError, log
-from hkutools.formats.config.reader import Config
-from hkutools.formats.labels.store import Label, LabelStore, output_name
-from hkutools.formats.lexicon.dictionary import Dictionary
-from hkutools.formats.slf.lattice import NO_WORD, Lattice
+from hkutools.errors import log
+from hkutools.formats.labels.store import LabelStore, output_name
 from hkutools.formats.slf.reader import read_lattice
-from hkutools.formats.slf.writer import check_fields, lattice_bytes
 from hkutools.language.ngram import NgramModel
-from hkutools.language.vocabulary import check_words, some_words
+from hkutools.language.vocabulary import some_words
 from hkutools.runtime.parallel.workers import Workers, split
-from hkutools.search.lattice import amendments
-from hkutools.search.lattice.expansion import Boundaries, expand
-from hkutools.search.lattice.merging import merge
-from hkutools.search.lattice.paths import best_path, best_scores, sort_arcs
-from hkutools.search.lattice.pruning import prune
-from hkutools.search.lattice.statistics import Statistics, statistics
+from hkutools.search.lattice.rescoring import Outputs, Rescored, Rescoring, lattice_of_transcript, rescore
 
 _BATCH = 4  # lattices
-_SECOND = 10**7  # in the units of labels
-
-Setting = tuple[float, float]  # an LM scale and a penalty
-
-
-class Pruning(NamedTuple):
-    """A beam, and the most arcs a second; 0 is no limit."""
-
-    beam: float
-    arcs_per_second: float = 0.0
-
-
-@dataclass(frozen=True)
-class Rescoring:
-    """What is done to each lattice. The weights replace those in its header."""
-
-    dictionary: Dictionary
-    lm_scale: float = 1.0
-    penalty: float = 0.0
-    acoustic_scale: float = 1.0
-    pronunciation_scale: float = 1.0
-    dictionary_scores: bool = False  # take pronunciation scores from the dictionary
-    first_pruning: Pruning | None = None
-    model: NgramModel | amendments.WordPairs | None = None  # word pairs are for transcripts only
-    merging: str | None = None  # "f" or "b"
-    last_pruning: Pruning | None = None  # after the best path is found
-    config: Config = field(default_factory=Config)
-
-    @cached_property
-    def boundaries(self) -> Boundaries:
-        """The words that start and end a sentence. By default they are HTK's or, failing those, the model's."""
-        words = self.dictionary.words
-        lm_start = self.config.text("STARTLMWORD", "<s>")
-        lm_end = self.config.text("ENDLMWORD", "</s>")
-        start = self.config.text("STARTWORD", "!SENT_START" if "!SENT_START" in words else lm_start)
-        end = self.config.text("ENDWORD", "!SENT_END" if "!SENT_END" in words else lm_end)
-        return Boundaries(start, end, lm_start, lm_end)
-
-    @cached_property
-    def fillers(self) -> frozenset[str]:
-        """The words that print nothing, such as pauses and noises."""
-        return frozenset(word for word, entries in self.dictionary.words.items() if not entries[0].output)
-
-
-class Wanted(NamedTuple):
-    """The results to return for each lattice."""
-
-    best_path: bool = True
-    statistics: bool = False
-    lattice_fields: str | None = None  # the lattice as SLF, with these letters of -q
-    settings: Sequence[Setting] = ()  # the best words under each of these
-
-
-class Rescored(NamedTuple):
-    """One utterance's results. What was not wanted is None."""
-
-    name: str
-    labels: list[Label] | None
-    statistics: Statistics | None
-    slf: bytes | None
-    words_by_setting: list[tuple[str, ...]]
-    unknown_words: list[str]  # to the new language model
 
 
 class LatticeFiles(NamedTuple):
-    """Where -L and -X say that the lattices are."""
+    """The folder and the extension of the input lattices."""
 
     directory: str | None = None
     extension: str = "lat"
 
     def path(self, name: str) -> str:
-        """The lattice file of an utterance, which may have .gz added to its name."""
+        """Return the lattice file of an utterance, which may have .gz added to its name."""
         path = output_name(name, self.directory, self.extension)
         if os.path.exists(path):
             return path
@@ -106,22 +31,20 @@ class LatticeFiles(NamedTuple):
         return path_of_packed if os.path.exists(path_of_packed) else path
 
 
-class _Job(NamedTuple):
+class _RescoringJob(NamedTuple):
     source: LatticeFiles | LabelStore
     rescoring: Rescoring
-    wanted: Wanted
+    wanted: Outputs
 
 
 def rescore_all(
-    names: Sequence[str], source: LatticeFiles | LabelStore, rescoring: Rescoring, wanted: Wanted, workers: Workers
+    names: Sequence[str], source: LatticeFiles | LabelStore, rescoring: Rescoring, wanted: Outputs, workers: Workers
 ) -> Iterator[Rescored]:
     """Rescore each utterance's lattice or, if `source` holds transcripts, the lattice of its transcript."""
-    if wanted.lattice_fields is not None:
-        check_fields(wanted.lattice_fields)
-    if isinstance(rescoring.model, amendments.WordPairs) and not isinstance(source, LabelStore):
-        raise UsageError("-wn scores transcripts only; give them with -I, or give an n-gram with -n")
     unknown: dict[str, None] = {}
-    for batch in workers.map(_rescore_batch, _Job(source, rescoring, wanted), split(names, _BATCH), "rescoring"):
+    for batch in workers.map(
+        _rescore_batch, _RescoringJob(source, rescoring, wanted), split(names, _BATCH), "rescoring"
+    ):
         for result in batch:
             log.debug("File: %s", result.name)
             unknown.update(dict.fromkeys(result.unknown_words))
@@ -131,12 +54,12 @@ def rescore_all(
         log.warning("the language model lacks these words, so they are impossible: %s; %s", some_words(unknown), remedy)
 
 
-def _rescore_batch(job: _Job, names: Sequence[str]) -> list[Rescored]:
+def _rescore_batch(job: _RescoringJob, names: Sequence[str]) -> list[Rescored]:
     results = []
     for name in names:
         rescoring = job.rescoring
         if isinstance(job.source, LabelStore):
-            lattice = _transcript_lattice(name, job.source, rescoring)
+            lattice = lattice_of_transcript(name, job.source, rescoring)
             if not isinstance(rescoring.model, NgramModel):
                 # Only an n-gram's scores are weighted, as in HLRescore.
                 rescoring = replace(rescoring, lm_scale=1.0, penalty=0.0)
@@ -144,92 +67,3 @@ def _rescore_batch(job: _Job, names: Sequence[str]) -> list[Rescored]:
             lattice = read_lattice(job.source.path(name))
         results.append(rescore(name, lattice, rescoring, job.wanted))
     return results
-
-
-def _transcript_lattice(name: str, store: LabelStore, rescoring: Rescoring) -> Lattice:
-    words = store.names(name)
-    start, end = rescoring.boundaries.start, rescoring.boundaries.end
-    words = [start] * (words[:1] != [start]) + words + [end] * (words[-1:] != [end])
-    lattice = amendments.transcript_lattice(words, store.label_name(name))
-    return replace(lattice, header=replace(lattice.header, utterance=name, dictionary=rescoring.dictionary.path))
-
-
-def rescore(name: str, lattice: Lattice, rescoring: Rescoring, wanted: Wanted) -> Rescored:
-    """Rescore one lattice."""
-    lattice = _pruned(_prepared(lattice, rescoring), rescoring.first_pruning, rescoring.config)
-    unknown: list[str] = []
-    if isinstance(rescoring.model, NgramModel):
-        lattice, unknown = expand(lattice, rescoring.model, rescoring.boundaries, rescoring.fillers)
-    elif rescoring.model is not None:
-        lattice = rescoring.model.applied_to(lattice)
-    if rescoring.merging:
-        keep_acoustics = not rescoring.config.flag("COMPRESSMERGE", True)
-        lattice = merge(lattice, backward=rescoring.merging == "b", keep_acoustics=keep_acoustics)
-
-    labels = best_labels(lattice, rescoring.dictionary) if wanted.best_path else None
-    words_by_setting = _best_words(lattice, rescoring.dictionary, wanted.settings) if wanted.settings else []
-    lattice = _pruned(lattice, rescoring.last_pruning, rescoring.config)
-    slf = None if wanted.lattice_fields is None else _as_slf(lattice, wanted.lattice_fields, rescoring)
-    return Rescored(name, labels, statistics(lattice) if wanted.statistics else None, slf, words_by_setting, unknown)
-
-
-def _prepared(lattice: Lattice, rescoring: Rescoring) -> Lattice:
-    if rescoring.config.flag("FIXBADLATS", False):
-        lattice = amendments.with_end_word(lattice, rescoring.boundaries.end)
-    used = np.flatnonzero(np.bincount(lattice.word[lattice.word != NO_WORD]))
-    check_words(map(lattice.words.__getitem__, used.tolist()), rescoring.dictionary, lattice.path)
-    if rescoring.dictionary_scores:
-        lattice = amendments.with_dictionary_scores(lattice, rescoring.dictionary)
-    header = replace(
-        lattice.header,
-        lm_scale=rescoring.lm_scale,
-        penalty=rescoring.penalty,
-        acoustic_scale=rescoring.acoustic_scale,
-        pronunciation_scale=rescoring.pronunciation_scale,
-    )
-    return replace(lattice, header=header)
-
-
-def _pruned(lattice: Lattice, pruning: Pruning | None, config: Config) -> Lattice:
-    if pruning is None:
-        return lattice
-    return prune(lattice, pruning.beam, pruning.arcs_per_second, nodes_only=not config.flag("BEAMPRUNEARCS", True))
-
-
-def _as_slf(lattice: Lattice, fields: str, rescoring: Rescoring) -> bytes:
-    if rescoring.config.flag("SORTLATTICE", True) and not rescoring.merging:
-        # The writer sorts by time, and leaves the nodes of one time in this order.
-        through_node, _ = best_scores(lattice)
-        lattice = lattice.with_nodes(np.argsort(through_node.astype(np.float32), kind="stable"))
-    return lattice_bytes(lattice, fields, rescoring.config)
-
-
-def best_labels(lattice: Lattice, dictionary: Dictionary) -> list[Label]:
-    """The best path by the header's weights, with a label for each word that has an output symbol."""
-    arcs, scores = best_path(sort_arcs(lattice), lattice.header)
-    starts = (lattice.times[lattice.source[arcs]] * _SECOND).tolist()
-    ends = (lattice.times[lattice.target[arcs]] * _SECOND).tolist()
-    rows = zip(_outputs(lattice, arcs, dictionary), starts, ends, scores.tolist(), strict=True)
-    return [Label(output, round(start), round(end), score) for output, start, end, score in rows if output]
-
-
-def _best_words(lattice: Lattice, dictionary: Dictionary, settings: Iterable[Setting]) -> list[tuple[str, ...]]:
-    sorted_arcs = sort_arcs(lattice)
-    known: dict[bytes, tuple[str, ...]] = {}
-    found = []
-    for lm_scale, penalty in settings:
-        arcs, _ = best_path(sorted_arcs, replace(lattice.header, lm_scale=lm_scale, penalty=penalty))
-        if (key := arcs.tobytes()) not in known:
-            known[key] = tuple(filter(None, _outputs(lattice, arcs, dictionary)))
-        found.append(known[key])
-    return found
-
-
-def _outputs(lattice: Lattice, arcs: Ints, dictionary: Dictionary) -> Iterator[str]:
-    """What each arc prints. With no variant to say which pronunciation it is, that is the word itself."""
-    for word, variant in zip(lattice.word[arcs].tolist(), lattice.variant[arcs].tolist(), strict=True):
-        if word == NO_WORD:
-            yield ""
-            continue
-        entries = dictionary.find(lattice.words[word]) or []
-        yield entries[variant - 1].output if 1 <= variant <= len(entries) else lattice.words[word]

@@ -6,7 +6,7 @@ from hkutools.evaluation import tuning
 from hkutools.evaluation.scoring.results import Matching, Scorer
 from hkutools.formats.labels.store import LabelStore, Transcript
 from hkutools.language.word_alignment import Counts, total
-from hkutools.pipeline.lattices import Rescored
+from hkutools.search.lattice.rescoring import Rescored
 
 
 class Grid:

@@ -19,7 +19,7 @@ from hkutools.formats.slf.lattice import NO_WORD
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.slf.writer import write_lattice
 from hkutools.language.loading import load_ngram
-from hkutools.search.lattice.expansion import Boundaries, expand
+from hkutools.search.lattice.expansion import SentenceMarks, expand
 from hkutools.search.lattice.merging import merge
 from hkutools.search.lattice.paths import best_path, sort_arcs
 from hkutools.search.lattice.pruning import prune
@@ -65,7 +65,7 @@ def test_a_new_model_scores_every_path(lattices, tmp_path, order):
     (tmp_path / "lm").write_text(arpa_text(table))
     model = load_ngram(tmp_path / "lm")
     for lattice in lattices[:6]:
-        expanded, unknown = expand(lattice, model, Boundaries(), fillers={"'em"})
+        expanded, unknown = expand(lattice, model, SentenceMarks(), fillers={"'em"})
         rows = scored_paths(expanded)
         assert [row[:3] for row in rows] == [row[:3] for row in scored_paths(lattice)] and not unknown
         for words, _, _, score in rows:

@@ -47,14 +47,14 @@ def with_end_word(lattice: Lattice, end_word: str) -> Lattice:
 
 
 def transcript_lattice(words: Sequence[str], path: str) -> Lattice:
-    """The lattice with just this word string, between two null nodes."""
+    """Make the linear lattice of a word string, between two null nodes."""
     last = len(words) + 1
     arcs = [(node, node + 1, 0.0) for node in range(last)]
     return Lattice.of_network(WordNetwork([None, *words, None], arcs, 0, last, path))
 
 
 class WordPairs:
-    """The LM scores of the arcs that lead straight from one word to another in a network."""
+    """A word-pair grammar: the LM scores of a network's arcs that lead straight from one word to another."""
 
     def __init__(self, network: Lattice) -> None:
         self.path = network.path
@@ -66,7 +66,7 @@ class WordPairs:
             self._scores.setdefault(pair, set()).add(score)
 
     def applied_to(self, lattice: Lattice) -> Lattice:
-        """A `transcript_lattice` with these scores."""
+        """Give the arcs of a `transcript_lattice` this grammar's scores."""
         words = [lattice.words[word] for word in lattice.word[:-1].tolist()]
         language = np.zeros(len(lattice.word))
         for arc in range(1, len(words)):

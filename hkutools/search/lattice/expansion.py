@@ -1,4 +1,4 @@
-"""A lattice under a new n-gram model. Each node is split into one for each state of the model that reaches it."""
+"""Lattice expansion, for rescoring with a new n-gram: each node is split into one for each LM state that reaches it."""
 
 from collections.abc import Container
 from dataclasses import replace
@@ -15,12 +15,12 @@ from hkutools.language.ngram import EMPTY_HISTORY, NgramModel, Trie
 from hkutools.runtime.compiled.jit import inline, kernel, signed
 from hkutools.search.lattice.paths import SortedArcs, sort_arcs
 
-# In place of a word's number in the model: one that the model never sees, and one that it lacks.
-_PASSED_OVER, _UNKNOWN = -1, -2
+# In index of a word's number in the model: a null or filler word, and an OOV word.
+_SKIPPED, _OOV = -1, -2
 _NEW_ARC = np.dtype([("old", "i4"), ("source", "i4"), ("target", "i4"), ("log_prob", "f4")])
 
 
-class Boundaries(NamedTuple):
+class SentenceMarks(NamedTuple):
     """The words that start and end a sentence in lattices, and their names in the model."""
 
     start: str = "<s>"
@@ -30,26 +30,26 @@ class Boundaries(NamedTuple):
 
 
 def expand(
-    lattice: Lattice, model: NgramModel, boundaries: Boundaries, fillers: Container[str] = ()
+    lattice: Lattice, model: NgramModel, marks: SentenceMarks, fillers: Container[str] = ()
 ) -> tuple[Lattice, list[str]]:
-    """The same paths with the model's scores, and the words that it lacks, which get a probability of 0.
+    """Give the lattice's paths the model's LM scores. Also returns the OOV words, which get a probability of 0.
 
-    Those that are `fillers` cost nothing instead, and leave the history as it is.
+    OOV words that are `fillers` cost nothing instead, and leave the history as it is.
     """
-    in_model = {boundaries.start: boundaries.lm_start, boundaries.end: boundaries.lm_end}
+    in_model = {marks.start: marks.lm_start, marks.end: marks.lm_end}
     used, which = np.unique(lattice.word, return_inverse=True)
     names = [lattice.words[word] if word >= 0 else None for word in used.tolist()]
-    places = [
-        _PASSED_OVER
+    word_ids = [
+        _SKIPPED
         if name is None
-        else model.places.get(in_model.get(name, name), _PASSED_OVER if name in fillers else _UNKNOWN)
+        else model.places.get(in_model.get(name, name), _SKIPPED if name in fillers else _OOV)
         for name in names
     ]
-    is_start = np.array([name == boundaries.start for name in names], bool)
+    is_start = np.array([name == marks.start for name in names], bool)
 
     arcs = sort_arcs(lattice)
     which = which[arcs.number]
-    new_arcs, old_nodes = _split(arcs, np.array(places, np.int32)[which], is_start[which], model.trie)
+    new_arcs, old_nodes = _split(arcs, np.array(word_ids, np.int32)[which], is_start[which], model.trie)
     if not len(old_nodes):
         message = f"with this model the lattice grows to over {MAX_ARCS:,} arcs; prune it first with -t"
         raise HkuError(message, lattice.path or None)
@@ -61,15 +61,15 @@ def expand(
         language=new_arcs["log_prob"].copy(),
         header=replace(lattice.header, lm_name=model.path),
     )
-    return expanded, [name for name, place in zip(names, places, strict=True) if name and place == _UNKNOWN]
+    return expanded, [name for name, index in zip(names, word_ids, strict=True) if name and index == _OOV]
 
 
 @inline
 def _step(trie: Trie, state: int, word: int, is_start: bool) -> tuple[float, int]:
-    """A word's log probability, and the state after it. The sentence's start is certain."""
-    if word == _PASSED_OVER:
+    """Return a word's log probability and the next LM state. The sentence-start word has probability 1."""
+    if word == _SKIPPED:
         return 0.0, state
-    if word == _UNKNOWN:
+    if word == _OOV:
         return LOG_ZERO, EMPTY_HISTORY
     log_prob, after = ngram_step(trie, state, word)
     return 0.0 if is_start and state == EMPTY_HISTORY else log_prob, after
@@ -77,18 +77,18 @@ def _step(trie: Trie, state: int, word: int, is_start: bool) -> tuple[float, int
 
 @kernel
 def _with_room(array: np.ndarray, size: int) -> np.ndarray:
-    """`array` (n,), or a longer copy if it has fewer than `size` items."""
+    """Return `array` (n,), or a longer copy if it has fewer than `size` items."""
     if size <= len(array):
         return array
     longer = np.empty(2 * size, array.dtype)
-    for place in range(len(array)):
-        longer[place] = array[place]
+    for index in range(len(array)):
+        longer[index] = array[index]
     return longer
 
 
 @kernel
 def _split(arcs: SortedArcs, words: Ints, is_start: np.ndarray, trie: Trie) -> tuple[np.ndarray, Ints]:
-    """The new arcs (of type _NEW_ARC), and each new node's old one. There are no nodes if there are too many arcs.
+    """Return the new arcs (of _NEW_ARC) and each new node's old one, or nothing if there are too many arcs.
 
     `words` and `is_start` (arcs,) describe the sorted arcs. An old node's new ones have consecutive numbers.
     """

@@ -1,4 +1,4 @@
-"""A lattice as a compact word graph, without the copies of a word that differ in time, context or pronunciation."""
+"""Compressing a lattice into a word graph, by merging copies of a word that differ in time, context or variant."""
 
 from dataclasses import replace
 
@@ -32,7 +32,7 @@ def merge(lattice: Lattice, backward: bool = False, keep_acoustics: bool = False
 
 
 def _fold(near: Ints, far: Ints, kinds: Ints) -> Ints:
-    """For each node, the one that it becomes when all the far nodes of one kind at a near node are joined."""
+    """Merge, by union-find, all `far` nodes of one kind that share a `near` node. Returns each node's leader."""
     leader = list(range(len(kinds)))
 
     def find(node: int) -> int:

@@ -30,7 +30,7 @@ class SortedArcs(NamedTuple):
 
 
 def try_sorting(lattice: Lattice) -> SortedArcs | None:
-    """The sorted arcs, or None if the lattice has a loop."""
+    """Sort the arcs topologically, or return None if the lattice has a loop."""
     source = lattice.source.astype(np.int32)
     target = lattice.target.astype(np.int32)
     order = _topological_order(source, target, len(lattice.times))
@@ -51,7 +51,7 @@ def try_sorting(lattice: Lattice) -> SortedArcs | None:
 
 
 def sort_arcs(lattice: Lattice) -> SortedArcs:
-    """The sorted arcs of a lattice that must have no loop."""
+    """Sort the arcs topologically, and refuse a lattice that has a loop."""
     arcs = try_sorting(lattice)
     if arcs is None:
         raise HkuError("this has a loop, so it is a word network and no lattice; decode with it", lattice.path or None)
@@ -59,12 +59,12 @@ def sort_arcs(lattice: Lattice) -> SortedArcs:
 
 
 def best_path(arcs: SortedArcs, weights: LatticeHeader) -> tuple[Ints, Floats]:
-    """The numbers of the best path's arcs, and their weighted scores."""
+    """Return the numbers of the best path's arcs, and their weighted scores."""
     return _best_path(arcs, _scales(weights))
 
 
 def best_scores(lattice: Lattice) -> tuple[Floats, Floats]:
-    """The score of the best path through each node, and through each arc, by the header's weights."""
+    """Return the score of the best path through each node, and through each arc, by the header's weights."""
     return _best_scores(sort_arcs(lattice), _scales(lattice.header))
 
 
@@ -74,7 +74,7 @@ def _scales(weights: LatticeHeader) -> Floats:
 
 @kernel
 def _topological_order(source: Ints, target: Ints, nodes: int) -> Ints:
-    """The order of `SortedArcs` for arcs (arcs,), by Kahn's (1962) method. It leaves out all that follows a loop."""
+    """Order the arcs as `SortedArcs` needs, by Kahn's (1962) method. All that follows a loop is left out."""
     first_out, leaving = grouped(source, nodes)
     first_in, entering = grouped(target, nodes)
     waiting = np.empty(nodes, np.int32)
@@ -105,7 +105,7 @@ def _topological_order(source: Ints, target: Ints, nodes: int) -> Ints:
 
 @inline
 def _score(arcs: SortedArcs, arc: int, scales: Floats) -> float:
-    """An arc's weighted score. `scales` (4,) are those of `_scales`."""
+    """Return an arc's weighted score. `scales` (4,) are those of `_scales`."""
     acoustic, language, pronunciation, penalty = scales[0], scales[1], scales[2], scales[3]
     score = arcs.acoustic[arc] * acoustic + arcs.language[arc] * language + arcs.pronunciation[arc] * pronunciation
     return np.float64(score) + penalty * arcs.is_word[arc]
@@ -113,7 +113,7 @@ def _score(arcs: SortedArcs, arc: int, scales: Floats) -> float:
 
 @kernel
 def _forward(arcs: SortedArcs, scales: Floats) -> tuple[Floats, Ints]:
-    """The best score from the start to each node (nodes,), and the place of that path's last arc, or -1."""
+    """Return the best score from the start to each node (nodes,), and the index of that path's last arc, or -1."""
     forward = np.full(arcs.nodes, -np.inf)
     last_arc = np.full(arcs.nodes, -1, np.int32)
     forward[arcs.start] = 0.0
@@ -127,7 +127,7 @@ def _forward(arcs: SortedArcs, scales: Floats) -> tuple[Floats, Ints]:
 
 @kernel
 def _best_path(arcs: SortedArcs, scales: Floats) -> tuple[Ints, Floats]:
-    """As `best_path`: two arrays (length of the path,)."""
+    """Trace back the best path, and return its arcs' numbers and their scores."""
     _, last_arc = _forward(arcs, scales)
     numbers = np.empty(arcs.nodes, np.int32)
     scores = np.empty(arcs.nodes, np.float32)
@@ -143,7 +143,7 @@ def _best_path(arcs: SortedArcs, scales: Floats) -> tuple[Ints, Floats]:
 
 @kernel
 def _best_scores(arcs: SortedArcs, scales: Floats) -> tuple[Floats, Floats]:
-    """As `best_scores`: (nodes,) and (arcs,), in the lattice's own order."""
+    """Return the best score through each node (nodes,) and each arc (arcs,), in the lattice's own order."""
     forward, _ = _forward(arcs, scales)
     backward = np.full(arcs.nodes, -np.inf)
     backward[arcs.end] = 0.0

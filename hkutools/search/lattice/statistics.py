@@ -1,4 +1,4 @@
-"""The size of a lattice."""
+"""Lattice statistics: duration, density and the number of paths."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from hkutools.search.lattice.paths import SortedArcs, try_sorting
 
 
 class Statistics(NamedTuple):
-    """What HLRescore's -c gives."""
+    """The figures that HLRescore's -c gives for one lattice."""
 
     seconds: float
     nodes: int
@@ -22,7 +22,7 @@ class Statistics(NamedTuple):
     paths: float  # infinite if there is a loop
 
     def text(self) -> str:
-        """The lines that HLRescore prints."""
+        """Format the figures as HLRescore prints them."""
         rows = {
             "length[s]": f"{self.seconds:.2f}",
             "ArcsPerSec": f"{self.arcs / self.seconds if self.seconds else math.inf:.2f}",
@@ -52,7 +52,7 @@ def statistics(lattice: Lattice) -> Statistics:
 
 @kernel
 def _count_paths(arcs: SortedArcs) -> float:
-    """The number of paths from the start to the end."""
+    """Count the paths from the start to the end."""
     paths = np.zeros(arcs.nodes)
     paths[arcs.start] = 1.0
     for arc, target in enumerate(arcs.target):
