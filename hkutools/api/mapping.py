@@ -5,12 +5,13 @@ from collections.abc import Sequence, Sized
 
 import numpy as np
 
-from hkutools.api.arguments import as_count, require_path, require_range, require_type, require_whole
+from hkutools.api.arguments import as_count, require_path, require_range, require_whole
 from hkutools.api.features import Features, checked
 from hkutools.api.models import Models, require_models
 from hkutools.api.settings import Settings, Widths, as_beam, as_config
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
-from hkutools.api.stored import stored_mapping
+from hkutools.api.stored import MappingBase
+from hkutools.api.stored import require_mapping as require_mapping
 from hkutools.data.batch import Batch
 from hkutools.errors import HkuError
 from hkutools.formats.lists.script import Source
@@ -22,7 +23,7 @@ from hkutools.training.mapping.file import read_mapping, write_mapping
 from hkutools.training.mapping.settings import CLASSES, COMPONENTS
 
 
-class Mapping:
+class Mapping(MappingBase):
     """A correction of the features for each class of acoustic environment.
 
     Args:
@@ -41,11 +42,6 @@ class Mapping:
         mapping = cls.__new__(cls)
         mapping._take(result)
         return mapping
-
-    def _take(self, result: model.Mapping) -> None:
-        """Keep a step's result to write, and round it for the next step. Neither is ever changed in place."""
-        self._unrounded = result
-        self._mapping = stored_mapping(result)
 
     @classmethod
     def cluster(
@@ -152,8 +148,3 @@ class Mapping:
         """
         require_path(path=path)
         write_mapping(os.fspath(path), self._unrounded)
-
-
-def require_mapping(mapping: object) -> None:
-    """Stop unless the argument is a `Mapping` or None."""
-    require_type(Mapping | None, "a Mapping; load a file with Mapping(path)", mapping=mapping)

@@ -7,7 +7,6 @@ import os
 from collections import abc
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from hkutools.api.arguments import (
     as_count,
@@ -19,7 +18,7 @@ from hkutools.api.arguments import (
 )
 from hkutools.api.settings import Paths, Settings, Widths, as_beam, as_config, as_names, as_paths
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
-from hkutools.api.stored import stored_models
+from hkutools.api.stored import MappingBase, require_mapping, stored_models
 from hkutools.data.batch import check_magnitudes
 from hkutools.errors import HkuError, log
 from hkutools.formats.mmf import load_models, save_models
@@ -29,9 +28,6 @@ from hkutools.pipeline.flat_start import MAX_EMITTING_STATES, Design, FlatRules,
 from hkutools.pipeline.reestimate import Alignment, reestimate
 from hkutools.runtime.files import PathLike, write_bytes
 from hkutools.training.baum_welch.update import UpdateRules
-
-if TYPE_CHECKING:
-    from hkutools.api.mapping import Mapping
 
 
 class Models:
@@ -149,7 +145,7 @@ class Models:
         mlfs: Transcripts,
         *,
         config: Settings = (),
-        mapping: Mapping | None = None,
+        mapping: MappingBase | None = None,
         iterations: int = 1,
         beam: Widths = 0.0,
         update: str = "tmvw",
@@ -162,7 +158,7 @@ class Models:
             files: The utterances, as paths or `Features`.
             mlfs: Their transcripts: master label files, or a list of model names for each utterance.
             config: Configuration files, or a dict of their keys.
-            mapping: Train on the features as this mapping compensates them.
+            mapping: A `Mapping`; the models are trained on the features as it compensates them.
             iterations: Passes to make.
             beam: A width, or (width, step, limit) to widen it where no path survives. 0 is no beam.
             update: Of t, m, v and w: the transitions, means, variances and weights.
@@ -177,8 +173,6 @@ class Models:
             >>> curve[1] > curve[0]
             True
         """
-        from hkutools.api.mapping import require_mapping  # late, as that module imports this one
-
         require_mapping(mapping)
         require_range(min_examples=min_examples, iterations=iterations)
         require_type(abc.Collection, "some of the letters t, m, v and w", update=update)

@@ -1,17 +1,35 @@
-"""Parameters rounded as their text files would hold them.
+"""Rounds models and mappings to the precision of their text files.
 
-The commands hand their results on in files. Rounding likewise after each step gives a program the
-very numbers of the commands, even after MCE, which magnifies a difference in the last digit.
+The commands hand their results on in files. The API rounds in the same way after each step, so that a program gets
+exactly the commands' numbers, even after MCE training, which magnifies a difference in the last digit.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from hkutools.api.arguments import require_type
 from hkutools.arrays import Floats
 from hkutools.formats.mmf.numbers import format_text_rows
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.training.mapping.model import Environments, Mapping
+
+
+class MappingBase:
+    """The part of the public `Mapping` that `Models` needs. It is here so that the two need not import each other."""
+
+    _mapping: Mapping  # rounded, for the next step
+    _unrounded: Mapping  # for writing
+
+    def _take(self, result: Mapping) -> None:
+        """Keep a step's result to write, and round it for the next step. Neither is ever changed in place."""
+        self._unrounded = result
+        self._mapping = stored_mapping(result)
+
+
+def require_mapping(mapping: object) -> None:
+    """Stop unless the argument is a `Mapping` or None."""
+    require_type(MappingBase | None, "a Mapping; load a file with Mapping(path)", mapping=mapping)
 
 
 def stored_models(hmms: HmmSet) -> HmmSet:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hkutools.pipeline.inputs import Inputs
     from hkutools.pipeline.pass_alignment import Alignment
     from hkutools.pipeline.reestimate import Trained
-    from hkutools.training.baum_welch.statistics import Fit
+    from hkutools.training.baum_welch.statistics import PassLikelihood
 
 _UPDATED = {"t": "Transitions", "m": "Means", "v": "Variances", "a": "XForms", "w": "MixWeights"}
 
@@ -28,7 +28,7 @@ class Printer:
         self.inputs = inputs
         self.passes_left = passes
         self.tracing = _trace_flags(inputs) & 1
-        self._last: Fit
+        self._last: PassLikelihood
 
     def start(self, flags: str, shard: int | None, alignment: Alignment) -> None:
         """What is to be done, and to which models."""
@@ -48,7 +48,7 @@ class Printer:
         widths = (beam.width, beam.step, beam.limit) if beam.step else (beam.width,)
         click.echo(f"Pruning-On[{' '.join(f'{width:.1f}' for width in widths)}]" if beam.width else "Pruning-Off")
 
-    def utterances(self, fit: Fit) -> None:
+    def utterances(self, fit: PassLikelihood) -> None:
         """Each utterance's score."""
         lines, mask = [], self.inputs.config.text("LABFILEMASK", None)
         for name, score in fit.scores if self.tracing else ():
@@ -61,7 +61,7 @@ class Printer:
                 lines.append(f" WARNING [-7324]  StepBack: File {name} - bad data or over pruning\n")
         click.echo("".join(lines), nl=False)
 
-    def after_pass(self, fit: Fit) -> None:
+    def after_pass(self, fit: PassLikelihood) -> None:
         """A pass's lines. The last one's average waits for `saved`."""
         self.utterances(fit)
         metrics.record_pass(fit)
@@ -79,14 +79,14 @@ class Printer:
             click.echo(f"Saving hmm's to dir {folder or 'Current'}")
         _average(self._last)
 
-    def adapted(self, fit: Fit) -> None:
+    def adapted(self, fit: PassLikelihood) -> None:
         """The end of a run that estimated transforms."""
         self.utterances(fit)
         metrics.record_pass(fit)
         click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e} ({fit.frames} frames)")
 
 
-def _average(fit: Fit) -> None:
+def _average(fit: PassLikelihood) -> None:
     click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
     click.echo(f"     - total frames seen          = {fit.frames:e}")
 

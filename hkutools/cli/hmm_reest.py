@@ -9,7 +9,7 @@ import click
 from hkutools.cli import metrics, options, shards, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.errors import log
-from hkutools.pipeline.transforms import Transforms
+from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
@@ -102,7 +102,12 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @speech.with_inputs
 @metrics.recording()
 def main(
-    inputs: speech.Inputs, transforms: Transforms, beam: Beam, occupancy_beam: float, single_pass: bool, **values: Any
+    inputs: speech.Inputs,
+    transforms: InputTransforms,
+    beam: Beam,
+    occupancy_beam: float,
+    single_pass: bool,
+    **values: Any,
 ) -> None:
     """Re-estimate HMMs, or estimate transforms, from transcribed speech, as HERest does."""
     adapting = "a" in values["update"]

@@ -10,7 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from hkutools.formats.native.metrics import Row
-    from hkutools.training.baum_welch.statistics import Fit
+    from hkutools.training.baum_welch.statistics import PassLikelihood
 
 _FILE, _ROWS = "hku.metrics_file", "hku.metrics"
 
@@ -50,7 +50,7 @@ def record(*rows: Row) -> None:
     click.get_current_context().meta.get(_ROWS, []).extend(rows)
 
 
-def record_pass(fit: Fit) -> None:
+def record_pass(fit: PassLikelihood) -> None:
     """Add the likelihood of a pass of maximum likelihood training."""
     from hkutools.formats.native.metrics import PassMetrics
 

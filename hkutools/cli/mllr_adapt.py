@@ -8,7 +8,7 @@ import click
 
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
-from hkutools.pipeline.transforms import Transforms
+from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ _OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterat
 @speech.with_inputs
 def main(
     inputs: speech.Inputs,
-    transforms: Transforms,
+    transforms: InputTransforms,
     out_transforms: str,
     binary: bool,
     one_file: str | None,

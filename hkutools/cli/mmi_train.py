@@ -9,7 +9,7 @@ import click
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.errors import log
-from hkutools.pipeline.transforms import Transforms
+from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.ngram.settings import Pruning
 from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
 
@@ -102,7 +102,7 @@ def _report(iteration: int, progress: Progress) -> None:
 @speech.cache
 @transform_options.with_transforms
 @speech.with_inputs
-def main(inputs: speech.Inputs, transforms: Transforms, **values: Any) -> None:
+def main(inputs: speech.Inputs, transforms: InputTransforms, **values: Any) -> None:
     """Train phone models to tell transcripts of words from their competitors, by boosted MMI on lattices."""
     if not transforms.aligning and any(map(speech.given, ("session_mask", "session_table", "transform_dirs"))):
         log.warning("-J, -h and --sessions have no effect without -a")

@@ -12,10 +12,10 @@ from hkutools.cli.hmm_reest import min_examples_option
 from hkutools.pipeline.transforms import Sessions
 
 if TYPE_CHECKING:
-    from hkutools.training.baum_welch.statistics import Fit
+    from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
-def _report(number: int, fit: Fit) -> None:
+def _report(number: int, fit: PassLikelihood) -> None:
     click.echo(f"pass {number}: average log prob per frame = {fit.per_frame:e} over {fit.frames} frames")
 
 

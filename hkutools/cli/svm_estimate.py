@@ -11,7 +11,7 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.training.baum_welch.statistics import Fit
+    from hkutools.training.baum_welch.statistics import PassLikelihood
 
 _WITH_STEREO = (
     "stereo",
@@ -26,7 +26,7 @@ _WITH_STEREO = (
 )
 
 
-def _report(fit: Fit) -> None:
+def _report(fit: PassLikelihood) -> None:
     click.echo(f"Bias estimation complete - average log prob per frame = {fit.per_frame:e}")
     metrics.record_pass(fit)
 

@@ -8,7 +8,7 @@ import click
 
 from hkutools.cli import speech
 from hkutools.cli.base import SEPARATOR, RunOption
-from hkutools.pipeline.transforms import Sessions, Transforms
+from hkutools.pipeline.transforms import InputTransforms, Sessions
 
 FORMS = ("full", "block", "diagonal", "bias")
 
@@ -81,7 +81,7 @@ def with_transforms(function: speech.Function) -> speech.Function:
         parent_folder, parent_extension = folder_and_extension(parent) if parent else (None, None)
         aligning = values.pop("use_transforms")
         return function(
-            transforms=Transforms(named, folders, extension, aligning, parent_folder, parent_extension), **values
+            transforms=InputTransforms(named, folders, extension, aligning, parent_folder, parent_extension), **values
         )
 
     return collect

@@ -11,10 +11,10 @@ from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.training.baum_welch.statistics import Fit
+    from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
-def _report(fit: Fit) -> None:
+def _report(fit: PassLikelihood) -> None:
     click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
 
 

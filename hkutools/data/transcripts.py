@@ -63,7 +63,7 @@ def warn_of_empty(sources: Sequence[Source], store: LabelStore, transcripts: Seq
             log.warning("%s", located(problem, found.path, found.line))
 
 
-def model_chains(sources: Sequence[Source], store: LabelStore, hmms: HmmSet) -> list[Ints]:
+def model_sequences(sources: Sequence[Source], store: LabelStore, hmms: HmmSet) -> list[Ints]:
     """Each utterance's transcript as indices of `hmms.hmms`."""
     transcripts = checked_transcripts(sources, store, hmms.logical, "the model list")
     warn_of_empty(sources, store, transcripts)

@@ -24,7 +24,7 @@ from hkutools.training.adaptation.mllr_sessions import Adaptation, Outcome, adap
 from hkutools.training.adaptation.regression_tree import RegressionTree, build_tree
 from hkutools.training.adaptation.sessions import file_name
 from hkutools.training.adaptation.transforms import TransformFolders
-from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
 class _Defaults(NamedTuple):
@@ -75,7 +75,7 @@ class Output(NamedTuple):
 class Summary(NamedTuple):
     """How all the speech fitted in the last pass, and how many sessions got each form, or "no" form."""
 
-    fit: Fit
+    fit: PassLikelihood
     forms: Counter[str]
 
 
@@ -136,7 +136,7 @@ def save(inputs: Inputs, adapting: Adapting, output: Output) -> Summary:
     config, folder = inputs.config, output.folder or ""
     one_file = output.one_file or (None if config.flag("KEEPXFORMDISTINCT", True) else "TMF")
     byte_order = config.write_order if output.binary or config.flag("SAVEBINARY", False, "HMODEL") else None
-    summary = Summary(Fit(), Counter())
+    summary = Summary(PassLikelihood(), Counter())
     waiting, together = dict(adapting.class_files), []
     for outcome in adapting.outcomes:
         name = _checked_name(adapting, outcome, output.extension)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from hkutools.arrays import Ints
 from hkutools.data.corpus import Corpus
-from hkutools.data.transcripts import model_chains
+from hkutools.data.transcripts import model_sequences
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.runtime.overwrite_guard import check_conversions
 from hkutools.search.beam import Beam
 from hkutools.training.baum_welch.shards import ShardJob, checked_update
-from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.statistics import PassLikelihood
 from hkutools.training.mapping import matrices, ml
 from hkutools.training.mapping.export import export
 from hkutools.training.mapping.model import Mapping
@@ -31,10 +31,12 @@ class Estimation(NamedTuple):
     form: str = "full"
 
 
-def estimate_biases(inputs: Inputs, how: Estimation, iterations: int, report: Callable[[Fit], None]) -> Mapping:
+def estimate_biases(
+    inputs: Inputs, how: Estimation, iterations: int, report: Callable[[PassLikelihood], None]
+) -> Mapping:
     """Make `iterations` passes under the HMMs, and hand each one's fit to `report`."""
     mapping = _start(inputs)
-    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms)
+    chains = model_sequences(inputs.sources, inputs.labels, inputs.hmms)
     corpus = inputs.corpus(mapped=False, cache_megabytes=inputs.cache if iterations > 1 else 0)
     for _ in range(iterations):
         statistics = _collect(inputs.hmms, mapping, corpus, chains, how)
@@ -46,13 +48,15 @@ def estimate_biases(inputs: Inputs, how: Estimation, iterations: int, report: Ca
 
 def accumulate_shard(inputs: Inputs, how: Estimation, sharing: ShardJob, folder: str | None) -> None:
     """Make one pass, and write its sums to SVMn.acc in `folder`."""
-    chains = model_chains(inputs.sources, inputs.labels, inputs.hmms)
+    chains = model_sequences(inputs.sources, inputs.labels, inputs.hmms)
     corpus = inputs.corpus(mapped=False, cache_megabytes=0)
     statistics = _collect(inputs.hmms, _start(inputs), corpus, chains, how)
     save_statistics(sharing, os.path.join(folder or "", f"SVM{sharing.number}.acc"), corpus.sources, statistics)
 
 
-def merge_shards(inputs: Inputs, how: Estimation, sharing: ShardJob, report: Callable[[Fit], None]) -> Mapping:
+def merge_shards(
+    inputs: Inputs, how: Estimation, sharing: ShardJob, report: Callable[[PassLikelihood], None]
+) -> Mapping:
     """Update the mapping from the shards' sums, whose files are the inputs."""
     # Unlike the other settings, the function also shapes the update, so its default must match too.
     sharing.settings["--function"] = how.function

@@ -9,7 +9,7 @@ import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
 from hkutools.data.batch import Batch
-from hkutools.data.transcripts import model_chains
+from hkutools.data.transcripts import model_sequences
 from hkutools.errors import HkuError, log
 from hkutools.features.front_ends.bottleneck import filter_bank_config, require_filter_bank
 from hkutools.features.reader import FeatureReader
@@ -27,7 +27,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.baum_welch.hlda import best_states
-from hkutools.training.baum_welch.statistics import Fit, total
+from hkutools.training.baum_welch.statistics import PassLikelihood, total
 from hkutools.training.tandem.carrying import carried
 from hkutools.training.tandem.settings import Settings
 from hkutools.training.tandem.training import train
@@ -53,7 +53,7 @@ def train_bottleneck(inputs: Inputs, settings: Settings, beam: Beam) -> Trained:
     reader, hmms = FeatureReader(filter_bank_config(inputs.config)), inputs.hmms
     like = _filter_bank(reader, inputs.sources[0])
     corpus = inputs.corpus()
-    chains = model_chains(corpus.sources, inputs.labels, hmms)
+    chains = model_sequences(corpus.sources, inputs.labels, hmms)
     parts = list(corpus.map_with(_aligned, _Aligning(Acoustics.of(hmms), beam, reader, like), "aligning", chains))
     total(fit for _, fit in parts).report_skipped()
     utterances = [utterance for some, _ in parts for utterance in some]
@@ -87,7 +87,7 @@ def _filter_bank(reader: FeatureReader, source: Source) -> Features:
     return reader.read(replace(source, held=stored))
 
 
-def _aligned(job: _Aligning, batch: Batch, chains: Sequence[Ints]) -> tuple[list[Utterance], Fit]:
+def _aligned(job: _Aligning, batch: Batch, chains: Sequence[Ints]) -> tuple[list[Utterance], PassLikelihood]:
     found = forward_backward(job.acoustics, batch.frames, batch.starts, chains, job.beam, best_path=True)
     rows, known = best_states(found, job.acoustics)
     states = np.zeros(len(batch.frames), np.int32)
@@ -96,7 +96,7 @@ def _aligned(job: _Aligning, batch: Batch, chains: Sequence[Ints]) -> tuple[list
     for index in np.flatnonzero(found.aligned).tolist():
         own = states[batch.rows(index)]
         utterances.append(Utterance(_bands(job, batch.sources[index]), own))
-    return utterances, Fit.of(batch, found.log_likelihood)
+    return utterances, PassLikelihood.of(batch, found.log_likelihood)
 
 
 def _bands(job: _Aligning, source: Source) -> Floats:

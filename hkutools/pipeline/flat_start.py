@@ -66,7 +66,7 @@ def flat_start(inputs: Inputs, design: Design, rules: FlatRules) -> FlatStart:
         hmms = flat.flatten(prototype, mean if rules.update_means else None, variance)
     floor = rules.floor_scale * variance if rules.floor_scale else None
     if names and floor is not None:
-        return FlatStart(flat.with_floor(hmms, floor), None, frames)
+        return FlatStart(flat.with_variance_floor(hmms, floor), None, frames)
     return FlatStart(hmms, floor, frames)
 
 

@@ -19,7 +19,7 @@ from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline import lm_decode
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.transforms import NO_TRANSFORMS, Transforms
+from hkutools.pipeline.transforms import NO_TRANSFORMS, InputTransforms
 from hkutools.runtime.temporary import temporary_folder
 from hkutools.search.ngram.recogniser import NgramRecogniser
 from hkutools.search.ngram.settings import Pruning, Scales
@@ -50,7 +50,7 @@ class Training(NamedTuple):
     criterion: Criterion = Criterion()
     smoothing: Smoothing = Smoothing()
     iterations: int = ITERATIONS
-    transforms: Transforms = NO_TRANSFORMS
+    transforms: InputTransforms = NO_TRANSFORMS
 
 
 def train_mmi(
@@ -78,7 +78,7 @@ def _marks(inputs: Inputs) -> Symbols:
     return Symbols(inputs.config.text("STARTWORD", Symbols().start), inputs.config.text("ENDWORD", Symbols().end))
 
 
-def _sessions(inputs: Inputs, transforms: Transforms, models: TransformFolders) -> Sequence[str | None]:
+def _sessions(inputs: Inputs, transforms: InputTransforms, models: TransformFolders) -> Sequence[str | None]:
     """Each source's session. The scores and the statistics must go through the same transform of the features."""
     if transforms.parent_folder and not transforms.aligning:
         raise UsageError("-E needs -a -J with the same transforms, as the lattices are scored through them too")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hkutools.data.transcripts import model_chains
+from hkutools.data.transcripts import model_sequences
 from hkutools.errors import HkuError, log
 from hkutools.formats.lists.script import Source
 from hkutools.formats.mmf import save_models
@@ -22,7 +22,7 @@ from hkutools.training.adaptation.normalisation.seeding import first_guess
 from hkutools.training.adaptation.normalisation.training import BIAS_FRAMES, Normalised, Settings, train, untrained
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.adaptation.sessions import file_name
-from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.statistics import PassLikelihood
 from hkutools.training.baum_welch.update import UpdateRules
 
 EXTENSION: str | None = "sn"
@@ -60,7 +60,7 @@ class Trained(NamedTuple):
     extension: str | None
 
 
-def normalise(inputs: Inputs, wanted: Normalisation, report: Callable[[int, Fit], None]) -> Trained:
+def normalise(inputs: Inputs, wanted: Normalisation, report: Callable[[int, PassLikelihood], None]) -> Trained:
     """Train the source and the environments, and hand each pass's number and fit to `report`. Nothing is written."""
     hmms, sources, settings = inputs.hmms, inputs.sources, _settings(inputs, wanted)
     hidden = wanted.environments if isinstance(wanted.environments, Hidden) else None
@@ -75,7 +75,7 @@ def normalise(inputs: Inputs, wanted: Normalisation, report: Callable[[int, Fit]
     for name in (file_name(one, wanted.extension) for one in names):
         if name == SOURCE or name.endswith((".base", ".tree")):
             raise HkuError(f"{name} would be taken for a file that all transforms share; give -K another extension")
-    chains, corpus = model_chains(sources, inputs.labels, hmms), inputs.corpus(sources)
+    chains, corpus = model_sequences(sources, inputs.labels, hmms), inputs.corpus(sources)
     model = untrained(hmms, settings.tree, names, numbers)
     if hidden:
         guess = first_guess(hmms, corpus, chains, wanted.beam, hidden.environments, hidden.seed)

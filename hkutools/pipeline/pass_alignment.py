@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hkutools.arrays import Ints
 from hkutools.data.corpus import Corpus
-from hkutools.data.transcripts import model_chains
+from hkutools.data.transcripts import model_sequences
 from hkutools.errors import UsageError
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.config.reader import Config
@@ -17,7 +17,7 @@ from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.lists.script import Source
 from hkutools.formats.slf.networks import WordNetwork
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.transforms import NO_TRANSFORMS, Transforms
+from hkutools.pipeline.transforms import NO_TRANSFORMS, InputTransforms
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.graph.expansion import Weights
 from hkutools.search.topology import topology
@@ -41,7 +41,7 @@ class Alignment(NamedTuple):
     beam: Beam = NO_BEAM
     occupancy_beam: float | None = None
     single_pass: bool = False  # the inputs are pairs; align the first of each, and train on the second
-    transforms: Transforms = NO_TRANSFORMS
+    transforms: InputTransforms = NO_TRANSFORMS
 
     def beams(self, config: Config) -> tuple[Beam, float]:
         """The beam, and the smallest occupancy that counts."""
@@ -90,7 +90,7 @@ def prepare(inputs: Inputs, alignment: Alignment, words: Words | None = None) ->
         guide, transcripts = _guide(inputs, transforms, corpus.sources)
         guide.inputs.check(filter(None, input_sessions))
     else:
-        transcripts = model_chains(corpus.sources, inputs.labels, hmms)
+        transcripts = model_sequences(corpus.sources, inputs.labels, hmms)
     searched = topology(guide.inputs.hmms if guide else hmms)
     aligner = Aligner(folders, parents, searched, beam, min_occupancy, decoder, guide)
     utterances = [Utterance(*parts) for parts in zip(transcripts, input_sessions, parent_sessions, strict=True)]
@@ -114,7 +114,7 @@ def _has_aligning_set(config: Config) -> bool:
     return any(map(config.find, _ALIGNING_SET))
 
 
-def _guide(inputs: Inputs, transforms: Transforms, sources: Sequence[Source]) -> tuple[Guide, list[Ints]]:
+def _guide(inputs: Inputs, transforms: InputTransforms, sources: Sequence[Source]) -> tuple[Guide, list[Ints]]:
     """The second set of two-model re-estimation, and each utterance's chain of its models."""
     config = inputs.config
     second = replace(
@@ -124,7 +124,7 @@ def _guide(inputs: Inputs, transforms: Transforms, sources: Sequence[Source]) ->
         model_dir=config.text("ALIGNMODELDIR", None),
         model_ext=config.text("ALIGNMODELEXT", None),
     ).holding(config=config)
-    own, trained = (model_chains(sources, inputs.labels, hmms) for hmms in (second.hmms, inputs.hmms))
+    own, trained = (model_sequences(sources, inputs.labels, hmms) for hmms in (second.hmms, inputs.hmms))
     aligning, pairing, chains = paired(second.hmms, inputs.hmms, own, trained, config.flag("ALIGNCOMPLEVEL", False))
     return Guide(transforms.guide_folders(inputs, aligning), pairing), chains
 

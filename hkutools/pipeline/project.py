@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hkutools.data.corpus import Corpus
-from hkutools.data.transcripts import model_chains
+from hkutools.data.transcripts import model_sequences
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.input_transform import InputTransform
@@ -13,7 +13,7 @@ from hkutools.pipeline.inputs import Inputs
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.training.baum_welch import hlda
-from hkutools.training.baum_welch.flat_start import with_floor
+from hkutools.training.baum_welch.flat_start import with_variance_floor
 from hkutools.training.baum_welch.statistics import Moments, total
 from hkutools.training.baum_welch.update import UpdateRules, updated
 
@@ -27,7 +27,7 @@ def project(
     size = size or hmms.size
     _check(hmms, corpus, size)
     assert corpus.expected is not None
-    chains = model_chains(corpus.sources, inputs.labels, hmms)
+    chains = model_sequences(corpus.sources, inputs.labels, hmms)
     job = hlda.Pass(Acoustics.of(hmms), beam)
     scatter = total(corpus.map_with(hlda.batch_scatter, job, "covariances", chains))
     scatter.fit.report_skipped()
@@ -64,6 +64,6 @@ def _flat(hmms: HmmSet, moments: Moments, floor_scale: float) -> HmmSet:
     means, variances = np.repeat(mean, len(hmms.means), axis=0), np.repeat(variance, len(hmms.variances), axis=0)
     flat = replace(hmms, means=means, variances=variances)
     if flat.variance_floor is None:
-        return with_floor(flat, floor_scale * variance[0])
+        return with_variance_floor(flat, floor_scale * variance[0])
     flat.variance_floor[:] *= floor_scale
     return flat

@@ -19,7 +19,7 @@ from hkutools.pipeline.pass_alignment import Alignment as Alignment
 from hkutools.pipeline.pass_alignment import Prepared, prepare
 from hkutools.training.adaptation.alignment import collect
 from hkutools.training.baum_welch.shards import ShardJob, checked_update, merge_statistics, save_statistics
-from hkutools.training.baum_welch.statistics import Fit, Statistics
+from hkutools.training.baum_welch.statistics import PassLikelihood, Statistics
 from hkutools.training.baum_welch.update import UpdateRules, update
 
 
@@ -32,7 +32,7 @@ class Trained(NamedTuple):
 
 
 def reestimate(
-    inputs: Inputs, alignment: Alignment, rules: UpdateRules, iterations: int, report: Callable[[Fit], None]
+    inputs: Inputs, alignment: Alignment, rules: UpdateRules, iterations: int, report: Callable[[PassLikelihood], None]
 ) -> Trained:
     """Make `iterations` passes, and hand each one's fit to `report`. Nothing is written."""
     rules = _checked(inputs, rules)
@@ -49,7 +49,7 @@ def reestimate(
     return Trained(_for_features(hmms, corpus), statistics, floored)
 
 
-def accumulate_shard(inputs: Inputs, alignment: Alignment, sharing: ShardJob, folder: str | None) -> Fit:
+def accumulate_shard(inputs: Inputs, alignment: Alignment, sharing: ShardJob, folder: str | None) -> PassLikelihood:
     """Make one pass, and write its sums to HERn.acc in `folder`."""
     corpus, aligner, utterances = _prepare(inputs, alignment)
     statistics = collect(aligner, corpus, utterances)
@@ -58,7 +58,9 @@ def accumulate_shard(inputs: Inputs, alignment: Alignment, sharing: ShardJob, fo
     return statistics.fit.of_raw_features(inputs.hmms)
 
 
-def merge_shards(inputs: Inputs, rules: UpdateRules, sharing: ShardJob, report: Callable[[Fit], None]) -> Trained:
+def merge_shards(
+    inputs: Inputs, rules: UpdateRules, sharing: ShardJob, report: Callable[[PassLikelihood], None]
+) -> Trained:
     """Update the models from the shards' sums, whose files are the inputs."""
     rules = _checked(inputs, rules)
     statistics, kind = merge_statistics(sharing, [source.path for source in inputs.sources], inputs.hmms)

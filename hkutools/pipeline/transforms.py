@@ -37,7 +37,7 @@ class Sessions:
 
 
 @dataclass(frozen=True)
-class Transforms:
+class InputTransforms:
     """HERest's -J, -a and -E, with the sessions."""
 
     sessions: Sessions = Sessions()
@@ -90,7 +90,7 @@ class Transforms:
         )
 
 
-NO_TRANSFORMS = Transforms()
+NO_TRANSFORMS = InputTransforms()
 
 
 def loaded_macros(inputs: Inputs) -> TransformMacros:

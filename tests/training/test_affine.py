@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 from hkutools.training.estimators.affine import (
-    AffineSums,
+    CmllrStatistics,
     Gaussians,
     coefficients,
     estimate_cmllr,
@@ -45,7 +45,7 @@ def test_the_rows_reach_the_maximum_and_never_fall(blocks, finer, offset):
     rng = np.random.default_rng(0)
     frames, found, gaussians = aligned_frames(rng, 300, classes=2)
     frames = frames @ (np.eye(SIZE) + rng.normal(0, 0.2, (SIZE, SIZE))) + 1
-    sums = AffineSums.zeros(2, blocks)
+    sums = CmllrStatistics.zeros(2, blocks)
     sums.add_aligned(frames, found, gaussians)
     start = coefficients(np.eye(SIZE) + rng.normal(0, 0.1, (SIZE, SIZE)), 0.3, blocks)
     free = free_coefficients(blocks, finer, offset)
@@ -67,7 +67,7 @@ def test_a_planted_map_is_undone(mirror):
     frames, found, gaussians = aligned_frames(rng, 20000)
     found.weight = np.round(found.weight)
     matrix = (np.eye(SIZE) + rng.normal(0, 0.2, (SIZE, SIZE))) * [mirror, 1, 1, 1]
-    sums = AffineSums.zeros(1, (SIZE,))
+    sums = CmllrStatistics.zeros(1, (SIZE,))
     sums.add_aligned((frames - 2) @ np.linalg.inv(matrix).T, found, gaussians)
     packed = estimate_cmllr(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool), 100)
     np.testing.assert_allclose(packed, coefficients(matrix, 2, (SIZE,)), atol=0.04)
@@ -75,6 +75,6 @@ def test_a_planted_map_is_undone(mirror):
 
 @pytest.mark.parametrize("count", [0, SIZE])
 def test_too_few_frames_give_no_map(count):
-    sums = AffineSums.zeros(1, (SIZE,))
+    sums = CmllrStatistics.zeros(1, (SIZE,))
     sums.add_aligned(*aligned_frames(np.random.default_rng(2), count))
     assert estimate_cmllr(sums, 0, coefficients(np.eye(SIZE), 0, (SIZE,)), np.ones((SIZE, SIZE + 1), bool)) is None

@@ -11,7 +11,7 @@ from hkutools.formats.config.reader import read_config
 from hkutools.formats.lists.script import read_script
 from hkutools.formats.mmf import load_models
 from hkutools.training.baum_welch.hlda import Scatter, estimate
-from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
 def test_planted_directions_are_found_even_where_only_the_variances_differ():
@@ -22,7 +22,7 @@ def test_planted_directions_are_found_even_where_only_the_variances_differ():
     variances[:, :3] = np.exp(rng.normal(size=(states, 3)))
     mixing = rng.normal(size=(5, 5))
     second = [mixing @ (np.diag(v) + np.outer(m, m)) @ mixing.T for m, v in zip(means, variances, strict=True)]
-    sums = Scatter(np.full(states, frames), frames * means @ mixing.T, frames * np.array(second), Fit())
+    sums = Scatter(np.full(states, frames), frames * means @ mixing.T, frames * np.array(second), PassLikelihood())
     unmixed = np.abs(estimate(sums, 3) @ mixing)
     assert sorted(unmixed.argmax(axis=1)) == [0, 1, 2]
     assert (np.sort(unmixed, axis=1)[:, -2] < 0.02 * unmixed.max(axis=1)).all()

@@ -19,7 +19,7 @@ from hkutools.runtime.parallel.workers import Workers
 if TYPE_CHECKING:
     from hkutools.formats.transforms.xform import Linear
     from hkutools.recogniser.transcribe.speakers import Fitter, Voices
-    from hkutools.training.estimators.affine import AffineSums
+    from hkutools.training.estimators.affine import CmllrStatistics
 
 Utterance = list[TimedWord]
 
@@ -155,7 +155,7 @@ def _parts(listener: Listener, draft: _Draft) -> list[Piece]:
     return [Piece(piece.start + first, piece.samples[first:end]) for first, end in bounds]
 
 
-def _sums(second: SecondPass, task: tuple[_Draft, Linear | None]) -> AffineSums:
+def _sums(second: SecondPass, task: tuple[_Draft, Linear | None]) -> CmllrStatistics:
     draft, transform = task
     return second.fitter.sums(second.search.features(draft.statics), draft.found.models, transform)
 

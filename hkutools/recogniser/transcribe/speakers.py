@@ -17,7 +17,7 @@ from hkutools.training.adaptation.cmllr import ConstrainedRegression
 from hkutools.training.adaptation.estimator import MllrRules, TransformStatistics
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.baum_welch.statistics import Moments
-from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients
+from hkutools.training.estimators.affine import CmllrStatistics, Gaussians, coefficients
 
 _RULES = MllrRules("full", min_frames=0, prior=500, kind="CMLLR")
 _MOST_VOICES = 8
@@ -34,14 +34,14 @@ class Fitter:
         self._estimator = ConstrainedRegression(hmms, build_tree(hmms, 1), _RULES)
         self._gaussians = Gaussians(self._estimator.means, self._estimator.precisions, self._estimator.tree.classes)
 
-    def pooled(self, parts: Sequence[AffineSums]) -> AffineSums:
+    def pooled(self, parts: Sequence[CmllrStatistics]) -> CmllrStatistics:
         """The sum of some statistics."""
-        total = AffineSums.zeros(1, self._estimator.blocks)
+        total = CmllrStatistics.zeros(1, self._estimator.blocks)
         for part in parts:
             total.add(part)
         return total
 
-    def sums(self, features: Features, models: Sequence[str], transform: Linear | None) -> AffineSums:
+    def sums(self, features: Features, models: Sequence[str], transform: Linear | None) -> CmllrStatistics:
         """The statistics of an utterance that passes through these models, aligned through `transform`."""
         sums = self.pooled([])
         chain = np.array([self._logical[name] for name in models], np.int64)
@@ -50,13 +50,13 @@ class Fitter:
         sums.add_aligned(features.data, found, self._gaussians)
         return sums
 
-    def transform(self, sums: AffineSums) -> Linear | None:
+    def transform(self, sums: CmllrStatistics) -> Linear | None:
         """The transform that fits the statistics, if there are any."""
         parts = self._estimator.transform(TransformStatistics(Moments.zeros(0, 0), sums)).transform.parts
         return parts[0] if parts else None
 
 
-def gain(sums: AffineSums, transform: Linear) -> float:
+def gain(sums: CmllrStatistics, transform: Linear) -> float:
     """How far a transform raises the log likelihood of a frame, by the auxiliary function of training/affine.py."""
 
     def auxiliary(matrix: Floats, offset: Floats | float) -> float:
@@ -73,7 +73,7 @@ def gain(sums: AffineSums, transform: Linear) -> float:
 class Voice:
     """A speaker, as far as can be told."""
 
-    sums: AffineSums
+    sums: CmllrStatistics
     transform: Linear | None = None
 
 
@@ -84,18 +84,18 @@ class Voices:
         self._fitter = fitter
         self._known: list[Voice] = []
 
-    def match(self, sums: AffineSums) -> Voice | None:
+    def match(self, sums: CmllrStatistics) -> Voice | None:
         """The voice whose transform suits an utterance best, unless none suits it."""
         gains = {voice: gain(sums, voice.transform) for voice in self._known if voice.transform}
         best = max(gains, key=gains.__getitem__, default=None)
         return best if best is not None and gains[best] > 0 else None
 
-    def transform_for(self, sums: AffineSums) -> Linear | None:
+    def transform_for(self, sums: CmllrStatistics) -> Linear | None:
         """The transform for an utterance that has only begun. Nothing is kept of it."""
         voice = self.match(sums)
         return self._fitter.transform(sums if voice is None else self._fitter.pooled([voice.sums, sums]))
 
-    def add(self, sums: AffineSums) -> Voice:
+    def add(self, sums: CmllrStatistics) -> Voice:
         """Pool an utterance with its voice, which may be a new one, and fit that one's transform again."""
         voice = self.match(sums) or Voice(self._fitter.pooled([]))
         voice.sums.add(sums)
@@ -103,10 +103,10 @@ class Voices:
         self._known = [*(other for other in self._known if other is not voice), voice][-_MOST_VOICES:]
         return voice
 
-    def revise(self, changes: Sequence[tuple[Voice, AffineSums, AffineSums]]) -> None:
+    def revise(self, changes: Sequence[tuple[Voice, CmllrStatistics, CmllrStatistics]]) -> None:
         """Replace the old statistics of utterances with new ones, each given as (voice, old, new), and fit again."""
         for voice, old, new in changes:
-            voice.sums.add(AffineSums(old.blocks, -old.occupancy, -old.grams, -old.targets))
+            voice.sums.add(CmllrStatistics(old.blocks, -old.occupancy, -old.grams, -old.targets))
             voice.sums.add(new)
         for voice in {voice for voice, _, _ in changes}:
             voice.transform = self._fitter.transform(voice.sums)

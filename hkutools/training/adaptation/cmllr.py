@@ -7,7 +7,13 @@ from hkutools.search.trellis.forward_backward import Occupancies
 from hkutools.training.adaptation.estimator import Form, TransformEstimate, TransformEstimator, TransformStatistics
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.baum_welch.update import pooled
-from hkutools.training.estimators.affine import AffineSums, Gaussians, coefficients, estimate_cmllr, free_coefficients
+from hkutools.training.estimators.affine import (
+    CmllrStatistics,
+    Gaussians,
+    coefficients,
+    estimate_cmllr,
+    free_coefficients,
+)
 
 
 class ConstrainedRegression(TransformEstimator):
@@ -15,7 +21,7 @@ class ConstrainedRegression(TransformEstimator):
 
     def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
         """Each component's moments, and each base class's sums over the frames."""
-        affine = AffineSums.zeros(len(self.leaves), self.blocks)
+        affine = CmllrStatistics.zeros(len(self.leaves), self.blocks)
         gaussians = Gaussians(self.means, self.precisions, self.tree.classes)
         affine.add_aligned(frames, found, gaussians)
         return TransformStatistics(self._moments(frames, found), affine)
@@ -36,7 +42,7 @@ class ConstrainedRegression(TransformEstimator):
 
         def solve(node: int, form: Form, inherited: Floats) -> Floats | None:
             start: Floats | None = identity + inherited
-            own = AffineSums(self.blocks, occupancy[[node]], grams[[node]], targets[[node]])
+            own = CmllrStatistics(self.blocks, occupancy[[node]], grams[[node]], targets[[node]])
             if self.priors is not None:
                 own.grams += self.priors[node]
                 own.targets += np.einsum("dij,dj->di", self.priors[node], identity + inherited)

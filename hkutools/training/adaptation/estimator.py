@@ -16,7 +16,7 @@ from hkutools.search.trellis.forward_backward import Occupancies
 from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.baum_welch.update import pooled
-from hkutools.training.estimators.affine import SWEEPS, AffineSums, free_coefficients, matrix_of
+from hkutools.training.estimators.affine import SWEEPS, CmllrStatistics, free_coefficients, matrix_of
 
 FORMS = ("full", "block", "diagonal", "bias")
 OFFSET_PRIOR = 0.1  # an offset needs far less data than a matrix, and gets this share of the prior
@@ -64,7 +64,7 @@ class TransformStatistics:
     """A session's statistics. Only transforms of the features need `affine`."""
 
     moments: Moments
-    affine: AffineSums | None = None
+    affine: CmllrStatistics | None = None
 
     def add(self, other: TransformStatistics) -> None:
         """Add those of another batch."""
@@ -123,9 +123,9 @@ class TransformEstimator(ABC):
         moments.accumulate(frames, found.frame, found.component, found.weight)
         return moments
 
-    def _over_gaussians(self, rows: Ints, points: Floats, occupancy: Floats, pulls: Floats) -> AffineSums:
+    def _over_gaussians(self, rows: Ints, points: Floats, occupancy: Floats, pulls: Floats) -> CmllrStatistics:
         """The sums at each leaf, where each of the components `rows` has one point, an occupancy and a pull."""
-        sums = AffineSums.zeros(len(self.parents), self.blocks)
+        sums = CmllrStatistics.zeros(len(self.parents), self.blocks)
         leaf_of = self.leaf_of[rows]
         for leaf in np.unique(leaf_of).tolist():
             own = np.flatnonzero(leaf_of == leaf)

@@ -14,7 +14,7 @@ from hkutools.training.adaptation.alignment import Aligner, Utterance
 from hkutools.training.adaptation.applying import AdaptedModels, Cascade, adapt_models
 from hkutools.training.adaptation.estimator import TransformEstimator, TransformStatistics
 from hkutools.training.adaptation.sessions import file_name, members
-from hkutools.training.baum_welch.statistics import Fit, total
+from hkutools.training.baum_welch.statistics import PassLikelihood, total
 
 _CACHE_MEGABYTES = 64  # for one session's features between its passes
 
@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     session: str
     transform: Transform
     forms: list[str]  # of its parts
-    fit: Fit  # in the last pass, before its update
+    fit: PassLikelihood  # in the last pass, before its update
     parents: Cascade  # that it was estimated on top of
 
 
@@ -53,7 +53,7 @@ class _Pass(NamedTuple):
 
 class _Counted(NamedTuple):
     sums: TransformStatistics
-    fit: Fit
+    fit: PassLikelihood
 
     def add(self, other: _Counted) -> None:
         self.sums.add(other.sums)
@@ -62,7 +62,7 @@ class _Counted(NamedTuple):
 
 def _count(job: _Pass, batch: Batch, utterances: Sequence[Utterance]) -> _Counted:
     return total(
-        _Counted(job.estimator.sums(part.frames, part.found), Fit.of(part.batch, part.found.log_likelihood))
+        _Counted(job.estimator.sums(part.frames, part.found), PassLikelihood.of(part.batch, part.found.log_likelihood))
         for part in job.aligner.align(batch, utterances, job.models)
     )
 

@@ -116,7 +116,7 @@ def clone_prototype(prototype: HmmSet, physical_names: Mapping[str, str]) -> Hmm
     return linked.to_set()
 
 
-def with_floor(hmms: HmmSet, floor: Floats) -> HmmSet:
+def with_variance_floor(hmms: HmmSet, floor: Floats) -> HmmSet:
     """The set with `floor` as its varFloor1 macro."""
     macros = [macro for macro in hmms.macros if (macro.type, macro.name) != ("v", "varFloor1")]
     macros.append(Macro("v", "varFloor1", len(hmms.variances), hmms.files[0] if hmms.files else ""))

@@ -17,7 +17,7 @@ from hkutools.errors import HkuError
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import Occupancies, forward_backward
-from hkutools.training.baum_welch.statistics import Fit, Statistics
+from hkutools.training.baum_welch.statistics import PassLikelihood, Statistics
 
 _SWEEPS = 40
 _SMOOTHING = 100.0  # frames of the pooled covariance that each state's own is blended with
@@ -30,10 +30,10 @@ class Scatter:
     frames: Floats  # (states,)
     first: Floats  # (states, size)
     second: Floats  # (states, size, size)
-    fit: Fit
+    fit: PassLikelihood
 
     @classmethod
-    def of(cls, frames: Floats, states: Ints, count: int, fit: Fit) -> Scatter:
+    def of(cls, frames: Floats, states: Ints, count: int, fit: PassLikelihood) -> Scatter:
         """The sums of `count` states, from frames and the state of each."""
         occupancy, size = np.bincount(states, minlength=count), frames.shape[1]
         sums = cls(occupancy.astype(float), np.zeros((count, size)), np.zeros((count, size, size)), fit)
@@ -70,7 +70,7 @@ def batch_scatter(job: Pass, batch: Batch, chains: Sequence[Ints]) -> Scatter:
     found = job.align(batch, chains, best_path=True)
     rows, states = best_states(found, job.acoustics)
     count = len(job.acoustics.mixtures.start) - 1
-    return Scatter.of(batch.frames[rows], states, count, Fit.of(batch, found.log_likelihood))
+    return Scatter.of(batch.frames[rows], states, count, PassLikelihood.of(batch, found.log_likelihood))
 
 
 def best_states(found: Occupancies, acoustics: Acoustics) -> tuple[Ints, Ints]:

@@ -18,7 +18,7 @@ from hkutools.formats.native.accumulators import Accumulators, read_accumulators
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 from hkutools.search.topology import matrix_offsets
-from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics
+from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
 
 MODELS, MAPPING = "models", "mapping"  # the settings whose values are digests
 _KIND = "the kind of features to train on"
@@ -61,7 +61,7 @@ class Merged(NamedTuple):
     """The shards' sums, and the settings that they have in common."""
 
     arrays: dict[str, Floats]
-    fit: Fit
+    fit: PassLikelihood
     settings: dict[str, str]
 
 
@@ -74,7 +74,9 @@ class ShardJob:
     total: int  # 0 if unknown
     settings: dict[str, str]
 
-    def save(self, path: str, sources: Sequence[Source], arrays: dict[str, Floats], fit: Fit, **more: str) -> None:
+    def save(
+        self, path: str, sources: Sequence[Source], arrays: dict[str, Floats], fit: PassLikelihood, **more: str
+    ) -> None:
         """Also when no utterance had a path: only the merge can tell whether that leaves enough."""
         if fit.frames:
             fit.report_skipped()
@@ -97,7 +99,7 @@ class ShardJob:
         """Add up in the order of the shards' numbers, one file in memory at a time. Only `signed` may be negative."""
         ordered, settings = self._checked(paths)
         arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
-        fit = Fit()
+        fit = PassLikelihood()
         for path in ordered:
             shard = read_accumulators(path)
             fits = {name: array.shape for name, array in shard.arrays.items()} == shapes
@@ -105,7 +107,7 @@ class ShardJob:
                 raise HkuError("its sums cannot have come from these models; make this shard again", path)
             for name, array in shard.arrays.items():
                 arrays[name] += array
-            fit.add(Fit(shard.log_likelihood, shard.frames, len(shard.utterances), shard.skipped))
+            fit.add(PassLikelihood(shard.log_likelihood, shard.frames, len(shard.utterances), shard.skipped))
         fit.report_skipped()
         return Merged(arrays, fit, settings)
 

@@ -14,7 +14,7 @@ from hkutools.training.estimators.moments import Moments as Moments
 
 
 @dataclass
-class Fit:
+class PassLikelihood:
     """How well the utterances that had a path were explained, and the names of the others."""
 
     log_likelihood: float = 0.0
@@ -25,7 +25,7 @@ class Fit:
     scores: list[tuple[str, float]] = field(default_factory=list, compare=False, repr=False)
 
     @classmethod
-    def of(cls, batch: Batch, log_likelihood: Floats) -> Fit:
+    def of(cls, batch: Batch, log_likelihood: Floats) -> PassLikelihood:
         """The fit of a batch, from each utterance's log likelihood. The Jacobian of its mapping is added."""
         found, lengths = np.isfinite(log_likelihood), np.diff(batch.starts)
         if batch.log_jacobians is not None:
@@ -39,7 +39,7 @@ class Fit:
             scores=list(zip(names, (log_likelihood / np.maximum(lengths, 1)).tolist(), strict=True)),
         )
 
-    def add(self, other: Fit) -> None:
+    def add(self, other: PassLikelihood) -> None:
         """Add the fit of further utterances."""
         self.log_likelihood += other.log_likelihood
         self.frames += other.frames
@@ -52,7 +52,7 @@ class Fit:
         """The average log likelihood of a frame."""
         return self.log_likelihood / self.frames
 
-    def of_raw_features(self, hmms: HmmSet) -> Fit:
+    def of_raw_features(self, hmms: HmmSet) -> PassLikelihood:
         """With the Jacobian of the set's input transform, which HERest counts in what it prints."""
         if hmms.input_transform is None:
             return self
@@ -73,7 +73,7 @@ class Statistics:
     moments: Moments  # a row for each component
     transitions: Floats  # counts, laid out as Topology.matrices
     examples: Ints  # (models,) how often each stood in an aligned transcript
-    fit: Fit
+    fit: PassLikelihood
 
     @classmethod
     def of(
@@ -84,7 +84,7 @@ class Statistics:
         moments.accumulate(frames, found.frame, found.component, found.weight)
         used = [chain for chain, aligned in zip(chains, found.aligned, strict=True) if aligned]
         examples = np.bincount(np.concatenate([np.empty(0, np.int64), *used]), minlength=models)
-        return cls(moments, found.transitions, examples, Fit.of(batch, found.log_likelihood))
+        return cls(moments, found.transitions, examples, PassLikelihood.of(batch, found.log_likelihood))
 
     def add(self, other: Statistics) -> None:
         """Add the statistics of another batch."""

@@ -25,7 +25,7 @@ _LEAST_PIVOT = 1e-7  # of a system with a unit diagonal; below it the system cou
 
 
 @dataclass
-class AffineSums:
+class CmllrStatistics:
     """β, G and k of several classes, each of which is to get a map of its own."""
 
     blocks: tuple[int, ...]
@@ -34,12 +34,12 @@ class AffineSums:
     targets: Floats  # (classes, size, width)
 
     @classmethod
-    def zeros(cls, classes: int, blocks: tuple[int, ...]) -> AffineSums:
+    def zeros(cls, classes: int, blocks: tuple[int, ...]) -> CmllrStatistics:
         """Empty sums for matrices with diagonal blocks of these sizes."""
         shape = (classes, sum(blocks), 1 + max(blocks))
         return cls(blocks, np.zeros(classes), np.zeros((*shape, shape[-1])), np.zeros(shape))
 
-    def add(self, other: AffineSums) -> None:
+    def add(self, other: CmllrStatistics) -> None:
         """Add the sums of another batch."""
         self.occupancy += other.occupancy
         self.grams += other.grams
@@ -159,7 +159,9 @@ def free_inverses(grams: Floats, free: Bools) -> Floats | None:
     return np.multiply(np.linalg.inv(systems), scales)
 
 
-def estimate_cmllr(sums: AffineSums, index: int, start: Floats, free: Bools, sweeps: int = SWEEPS) -> Floats | None:
+def estimate_cmllr(
+    sums: CmllrStatistics, index: int, start: Floats, free: Bools, sweeps: int = SWEEPS
+) -> Floats | None:
     """The coefficients of one class after `sweeps` over the rows, none of which lowers the likelihood.
 
     Those that are not `free` keep their values from `start`. None if the class has too little data to fix the others.

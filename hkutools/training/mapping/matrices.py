@@ -23,8 +23,14 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
-from hkutools.training.baum_welch.statistics import Fit, total
-from hkutools.training.estimators.affine import AffineSums, coefficients, estimate_cmllr, free_coefficients, matrix_of
+from hkutools.training.baum_welch.statistics import PassLikelihood, total
+from hkutools.training.estimators.affine import (
+    CmllrStatistics,
+    coefficients,
+    estimate_cmllr,
+    free_coefficients,
+    matrix_of,
+)
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import LARGEST_ENTRY, Mapping
 
@@ -36,8 +42,8 @@ _SWEEPS = 20
 class MatrixStatistics:
     """The sums of each class's unmapped frames."""
 
-    sums: AffineSums
-    fit: Fit
+    sums: CmllrStatistics
+    fit: PassLikelihood
 
     def add(self, other: MatrixStatistics) -> None:
         """Add another's sums to these, in place."""
@@ -60,13 +66,13 @@ def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> Matri
         job.acoustics.mixtures, mapped.frames, found.frame, found.component, found.weight
     )
     occupancy = np.bincount(found.frame, found.weight, len(batch.frames))
-    sums = AffineSums.zeros(len(mapping.environments), (mapping.size,))
+    sums = CmllrStatistics.zeros(len(mapping.environments), (mapping.size,))
     for environment, rows, weights in shares:
         unbiased = mapped.frames[rows] - mapping.shift(environment, weights)
         pulls = slopes[rows] + precisions[rows] * unbiased.astype(np.float64)  # Σ ζ (μ - bias) / σ²
         points, point_weights = batch.frames[rows], precisions[rows].astype(np.float64)
         sums.add_points(environment, points, float(occupancy[rows].sum()), point_weights, pulls)
-    return MatrixStatistics(sums, Fit.of(mapped, found.log_likelihood))
+    return MatrixStatistics(sums, PassLikelihood.of(mapped, found.log_likelihood))
 
 
 def collect(hmms: HmmSet, mapping: Mapping, corpus: Corpus, chains: Sequence[Ints], beam: Beam) -> MatrixStatistics:

@@ -15,7 +15,7 @@ from hkutools.runtime.compiled.jit import fast_kernel
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
-from hkutools.training.baum_welch.statistics import Fit, total
+from hkutools.training.baum_welch.statistics import PassLikelihood, total
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import Mapping
 
@@ -30,7 +30,7 @@ class BiasStatistics:
     frames: Floats  # (components,)
     slope: Floats  # (components, size)
     curvature: Floats  # (components, 1, size); for `exact` (components, most in a class, size), the lower triangles
-    fit: Fit
+    fit: PassLikelihood
 
     def add(self, other: BiasStatistics) -> None:
         """Add another's sums to these, in place."""
@@ -95,7 +95,7 @@ def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> BiasS
     for share in shares:
         owned = mapping.environments.components(share.environment)
         _accumulate(share.weights, share.rows, slopes, precisions, mapping.soft, *(array[owned] for array in sums))
-    return BiasStatistics(*sums, Fit.of(mapped, found.log_likelihood))
+    return BiasStatistics(*sums, PassLikelihood.of(mapped, found.log_likelihood))
 
 
 def collect(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hkutools.formats.lists.script import Source
 from hkutools.training.baum_welch.shards import ShardJob, digest
-from hkutools.training.estimators.affine import AffineSums
+from hkutools.training.estimators.affine import CmllrStatistics
 from hkutools.training.mapping.matrices import MatrixStatistics
 from hkutools.training.mapping.ml import BiasStatistics
 from hkutools.training.mapping.model import Mapping
@@ -55,4 +55,4 @@ def merge_matrix_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Ma
     }
     sums, fit, _ = sharing.merge(paths, shapes, signed=["grams", "targets"])
     grams = sums["grams"].reshape(count, size, size + 1, size + 1)
-    return MatrixStatistics(AffineSums((size,), sums["frames"], grams, sums["targets"]), fit)
+    return MatrixStatistics(CmllrStatistics((size,), sums["frames"], grams, sums["targets"]), fit)

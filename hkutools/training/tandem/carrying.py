@@ -12,8 +12,8 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 from hkutools.runtime.parallel.workers import Workers, split
 from hkutools.training.baum_welch import hlda as projection
-from hkutools.training.baum_welch.flat_start import with_floor
-from hkutools.training.baum_welch.statistics import Fit
+from hkutools.training.baum_welch.flat_start import with_variance_floor
+from hkutools.training.baum_welch.statistics import PassLikelihood
 from hkutools.training.tandem.settings import Settings
 from hkutools.training.tandem.variation import Utterance, Variation
 
@@ -30,7 +30,9 @@ def carried(
     size = settings.size
     utterances = _sample(variation, np.random.default_rng([settings.seed, 1]))
     outputs = np.concatenate(list(Workers(jobs).map(_outputs, network, split(utterances, 16), "features")))
-    sums = projection.Scatter.of(outputs, np.concatenate([one.states for one in utterances]), hmms.n_states, Fit())
+    sums = projection.Scatter.of(
+        outputs, np.concatenate([one.states for one in utterances]), hmms.n_states, PassLikelihood()
+    )
     try:
         matrix = projection.estimate(sums, size)
     except HkuError:  # its advice is for features that the user chose
@@ -49,7 +51,7 @@ def carried(
     means = (first + prior * first.sum(axis=0)) / frames
     variances = (second + prior * second.sum(axis=0)) / frames - means**2
     models = _with_gaussians(hmms, means - matrix @ centre, np.maximum(variances, _FLOOR))
-    return replace(network, layers=(*network.layers[:-1], last)), with_floor(models, np.full(size, _FLOOR))
+    return replace(network, layers=(*network.layers[:-1], last)), with_variance_floor(models, np.full(size, _FLOOR))
 
 
 def _sample(variation: Variation, random: np.random.Generator) -> list[Utterance]:

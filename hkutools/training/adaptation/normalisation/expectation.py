@@ -16,7 +16,7 @@ from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology
 from hkutools.search.trellis.forward_backward import MIN_OCCUPANCY, Occupancies, forward_backward
 from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout
-from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics
+from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
 
 _NO_ENTRIES = 2.0  # no occupancy reaches this, so the forward pass stops at once and leaves just the likelihood
 
@@ -75,7 +75,7 @@ class _Collector:
     def shares(self, log_likelihood: Floats, likeliest: Ints) -> Shares:
         used = [chain for chain, found in zip(self.chains, np.isfinite(log_likelihood), strict=True) if found]
         examples = np.bincount(np.concatenate([np.empty(0, np.int64), *used]), minlength=len(self.job.hmms.hmms))
-        statistics = Statistics(self.moments, self.transitions, examples, Fit.of(self.batch, log_likelihood))
+        statistics = Statistics(self.moments, self.transitions, examples, PassLikelihood.of(self.batch, log_likelihood))
         return Shares(statistics, self.counts, likeliest)
 
 

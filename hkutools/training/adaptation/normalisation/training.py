@@ -19,7 +19,7 @@ from hkutools.training.adaptation.normalisation.environment import Counts, Envir
 from hkutools.training.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
 from hkutools.training.adaptation.normalisation.joint import JointSystem
 from hkutools.training.adaptation.regression_tree import RegressionTree
-from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics
+from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
 from hkutools.training.baum_welch.update import UpdateRules, updated
 
 BIAS_FRAMES = 50.0
@@ -45,7 +45,7 @@ class Normalised:
     environments: Sequence[Environment]
     assignments: Ints  # (utterances,) the given or the likeliest environment
     frames: Floats  # (environments,) in the last pass
-    fit: Fit  # of the last pass, before its update
+    fit: PassLikelihood  # of the last pass, before its update
 
 
 def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> Normalised:
@@ -57,7 +57,7 @@ def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignme
     identity = Transform("MLLRMEAN", tree.base, [], [-1] * tree.n_classes)
     biases = np.zeros((np.diff(hmms.state_start).max(), hmms.size))
     environments = [Environment(name, 1 / len(names), identity, biases) for name in names]
-    return Normalised(hmms, environments, assignments, np.zeros(len(names)), Fit())
+    return Normalised(hmms, environments, assignments, np.zeros(len(names)), PassLikelihood())
 
 
 def train(

@@ -18,7 +18,7 @@ from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology, topology
 from hkutools.training.adaptation.vts.estimation import Evidence, aligned, estimate_environment, refined
 from hkutools.training.adaptation.vts.mismatch import Compensator, Environment, Mismatch, Noisy, as_rows, multiply
-from hkutools.training.baum_welch.statistics import Fit, Moments, Statistics, total
+from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics, total
 from hkutools.training.baum_welch.update import UpdateRules, pooled, updated
 
 _DAMPING = 1.0  # frames that say that a Gaussian is where it was
@@ -87,7 +87,9 @@ class _Pass:
 def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environment | None]]) -> _Sums:
     compensator = job.compensator
     (blocks, cepstra, count), models = compensator.clean.means.shape, len(job.topology.tee)
-    plain = Statistics(Moments.zeros(count, 0), np.zeros(len(job.topology.matrices)), np.zeros(models, int), Fit())
+    plain = Statistics(
+        Moments.zeros(count, 0), np.zeros(len(job.topology.matrices)), np.zeros(models, int), PassLikelihood()
+    )
     sums = _Sums(plain, np.zeros((count, 3, blocks * cepstra)), np.zeros((count, blocks, cepstra, cepstra)), [])
     log_likelihood = np.empty(len(batch))
     for u, (frames, (chain, environment)) in enumerate(zip(batch.utterances(), known, strict=True)):
@@ -103,7 +105,7 @@ def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environmen
             plain.transitions += found.transitions
             plain.examples += np.bincount(chain, minlength=models)
         sums.environments.append(environment)
-    plain.fit = Fit.of(batch, log_likelihood)
+    plain.fit = PassLikelihood.of(batch, log_likelihood)
     return sums
 
 
@@ -143,7 +145,7 @@ def train_adaptively(
     iterations: int,
     beam: Beam,
     rules: UpdateRules,
-) -> Iterator[tuple[HmmSet, Fit]]:
+) -> Iterator[tuple[HmmSet, PassLikelihood]]:
     """Yield each pass's new set, and the fit of the one before it. Environments last from pass to pass."""
     environments: Sequence[Environment | None] = [None] * len(chains)
     for _ in range(iterations):

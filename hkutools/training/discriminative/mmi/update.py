@@ -4,7 +4,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
-from hkutools.training.baum_welch.statistics import Fit, Statistics
+from hkutools.training.baum_welch.statistics import PassLikelihood, Statistics
 from hkutools.training.baum_welch.update import UpdateRules, updated
 from hkutools.training.discriminative.mmi.settings import Smoothing
 from hkutools.training.discriminative.mmi.statistics import MmiStatistics
@@ -25,7 +25,7 @@ def extended_update(hmms: HmmSet, statistics: MmiStatistics, smoothing: Smoothin
     inertia = np.maximum(inertia, _LEAST_INERTIA) / smoothing.step
     moments.add(Moments(inertia, inertia[:, None] * means, inertia[:, None] * (variances + means**2)))
     # From here on it is the maximum-likelihood update, which knows about tying and floors.
-    smoothed = Statistics(moments, np.zeros(0), np.zeros(len(hmms.hmms), np.int64), Fit())
+    smoothed = Statistics(moments, np.zeros(0), np.zeros(len(hmms.hmms), np.int64), PassLikelihood())
     rules = UpdateRules(smoothing.flags.replace("w", ""), min_examples=0, min_variance=smoothing.min_variance)
     new = updated(hmms, smoothed, rules)
     if "w" in smoothing.flags:
