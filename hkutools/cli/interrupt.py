@@ -17,7 +17,7 @@ from typing import Any
 
 GRACE_SECONDS = 1.0
 # These are called from machine code, which does not expect an exception.
-_FRAGILE = ("numba", "llvmlite", "namedtuple_", "soundfile")
+_FRAGILE = ("numba", "llvmlite", "namedtuple_", "soundfile", "hkutools.formats.file_slices")
 
 
 class _Watcher:

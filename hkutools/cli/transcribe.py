@@ -20,7 +20,7 @@ from hkutools.formats.text import encode_text
 from hkutools.runtime.files import atomic_writer
 
 if TYPE_CHECKING:
-    from hkutools.formats.audio.blocks import Read
+    from hkutools.formats.audio.streams import Read
     from hkutools.recogniser.transcribe.files import Transcript
 
 Aside = Callable[[], contextlib.AbstractContextManager[object]]  # moves a progress bar out of the way
@@ -94,7 +94,7 @@ def main(
     output_format = output_format or (extension if extension in FORMATS else "text")
     read = _read_ahead() if is_live else None
 
-    from hkutools.formats.audio.blocks import RawFormat
+    from hkutools.formats.audio.streams import RawFormat
     from hkutools.formats.lists.script import gather
     from hkutools.pipeline.transcribe import Transcriber
     from hkutools.recogniser.bundle.contents import open_bundle

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.audio.containers import one_channel
+from hkutools.formats.audio.channels import Downmix
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE, Audio
 from hkutools.formats.features import Features, require_finite
 from hkutools.formats.lists.script import Source
@@ -39,7 +39,7 @@ def mono_samples(name: str, samples: ArrayLike) -> Floats:
     if not peak <= (_LOUDEST if real else 32768):
         raise HkuError(f"a sample has the size {peak:g}; give real numbers from -1 to 1, or 16-bit integers", name)
     scaled = values.astype(np.float32).reshape(len(values), -1) * np.float32(32768 if real else 1)
-    return one_channel(scaled, None)
+    return Downmix(None, name)(scaled)
 
 
 def held_features(name: str, frames: ArrayLike, kind: Kind, period: int) -> Source:

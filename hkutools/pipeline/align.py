@@ -1,11 +1,11 @@
 """hku align's files: recordings paired with their texts, the results, and what the user is told of them."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, UsageError, located, log
+from hkutools.formats.audio.folders import files_by_name, find_recordings
 from hkutools.formats.labels.aligned_text import AlignedText
 from hkutools.formats.labels.typed_text import read_typed
 from hkutools.formats.lists.script import Source
@@ -14,7 +14,6 @@ from hkutools.recogniser.align.doubts import MISMATCH, UNSPOKEN, UNTRANSCRIBED
 from hkutools.recogniser.align.typed_text import Token
 from hkutools.runtime.parallel.workers import Workers, available_cores
 
-_AUDIO = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".aif", ".aiff", ".au", ".caf", ".w64", ".sph", ".nist", ".raw")
 _TEXT = (".txt", ".lab")
 _MOST_LISTED = 30  # words in a message
 _MOST_QUOTED = 12
@@ -35,9 +34,7 @@ class Pair(NamedTuple):
 
 def find_pairs(audio_folder: str, text_folder: str) -> tuple[list[Pair], list[HkuError]]:
     """The recordings in a folder and below, each with the text of its name; and the errors of those with no pair."""
-    recordings, texts = _by_name(audio_folder, _AUDIO), _by_name(text_folder, _TEXT)
-    if not recordings:
-        raise HkuError(f"it holds no recordings; their names must end in {', '.join(_AUDIO)}", audio_folder)
+    recordings, texts = find_recordings(audio_folder), files_by_name(text_folder, _TEXT)
     pairs, errors = [], []
     for name, own in recordings.items():
         if name not in texts:
@@ -52,20 +49,6 @@ def find_pairs(audio_folder: str, text_folder: str) -> tuple[list[Pair], list[Hk
         if name not in recordings:
             log.warning("%s", located("no recording has its name, so it is left out", texts[name][0]))
     return pairs, errors
-
-
-def _by_name(folder: str, extensions: Sequence[str]) -> dict[str, list[str]]:
-    def unreadable(error: OSError) -> None:
-        raise HkuError(f"cannot read it: {error.strerror}", error.filename)
-
-    found = defaultdict(list)
-    for parent, folders, files in os.walk(folder, onerror=unreadable):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for path in (os.path.join(parent, name) for name in sorted(files) if not name.startswith(".")):
-            name, extension = os.path.splitext(os.path.relpath(path, folder))
-            if extension.lower() in extensions:
-                found[name].append(path)
-    return found
 
 
 def align_pairs(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hkutools.errors import HkuError
-from hkutools.formats.audio.blocks import RawFormat, Read, stream_blocks
+from hkutools.formats.audio.streams import RawFormat, Read, stream_blocks
 from hkutools.formats.lists.script import Source
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.passes import make_listener

@@ -15,7 +15,8 @@ from scipy.signal import resample_poly
 from hkutools.errors import HkuError, UsageError
 from hkutools.features.resampling import Resampler
 from hkutools.features.vad.voicing import Context, Verdict, voicing
-from hkutools.formats.audio.blocks import RawFormat, file_blocks, stream_blocks
+from hkutools.formats.audio.blocks import file_blocks
+from hkutools.formats.audio.streams import RawFormat, stream_blocks
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
 from hkutools.formats.labels.timed_words import TimedWord, cues, distinct_names, json_text, srt_cue
 from hkutools.formats.labels.transcription import Printer

@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from robustness.workbench import COMMANDS, checked
+from robustness.workbench import COMMANDS, MEDIA, checked
 
 from hkutools.formats.features import _checksum
 
@@ -98,6 +98,7 @@ TARGETS = {
     "wav": Target("a.wav", "extract noise import", BINARY),
     "sphere": Target("a.nist", "extract noise", TEXT, "a.wav"),
     "flac": Target("a.flac", "extract", BINARY, "a.wav"),
+    **{kind: Target(f"a.{kind}", "extract transcribe", BINARY, "a.wav") for kind in ("mp3", "ogg", "shn", *MEDIA)},
     "waveform": Target("a.htk", "extract noise", BINARY, "a.wav"),
     "models": Target("models", _MODELS + _MORE),
     "binary models": Target("binary", _MODELS + _MORE, BINARY, "models"),

@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import media
 import numpy as np
 import soundfile
 from noisy_cepstra import DCT, clean_set, with_noise, write_noisy_task
@@ -108,6 +109,7 @@ COMMANDS = {
 PRINTERS = ("list", "score", "sample", "errors", "held-out")  # these write only on stdout
 if not importlib.util.find_spec("sklearn"):
     del COMMANDS["kernel"], COMMANDS["rescore"]
+MEDIA = ("m4a", "aac", "webm", "wma", "ts", "avi") if importlib.util.find_spec("av") else ()
 
 _TEXTS = {
     "audio.cfg": "TARGETKIND = MFCC_E_D_Z\nTARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCHANS = 8\nNUMCEPS = 4\n"
@@ -205,6 +207,18 @@ def _mlf(utterances, words):
     return "#!MLF!#\n" + "".join("\n".join([f'"*/{name}.lab"', *words, ".\n"]) for name in utterances)
 
 
+def _write_compressed_audio():
+    """The tone in each compressed format. The MP3 and Ogg files are two joined ones."""
+    for extension in ("mp3", "ogg"):
+        soundfile.write(f"a.{extension}", tone(), 8000)
+        Path(f"a.{extension}").write_bytes(2 * Path(f"a.{extension}").read_bytes())
+    ranks = (600 * tone()[:, None]).astype(int)
+    header = media.sphere_header(len(ranks), 1, "ulaw,embedded-shorten-v2.00", 1)
+    Path("a.shn").write_bytes(header + media.shortened(ranks, 8))
+    for extension in MEDIA:
+        Path(f"a.{extension}").write_bytes(media.encoded(extension, tone(), 8000))
+
+
 def _build_recipe_folders():
     """A DATA folder, and as much of a WORK as the recipes' tables and the report read."""
     tests = _TEXTS["work/test-new/test.sets"].split()
@@ -228,6 +242,7 @@ def build():
     soundfile.write("noise.wav", rng.normal(0, 0.05, 2400), 8000, "PCM_16")
     for extension in ("wav", "nist", "flac"):
         soundfile.write(f"a.{extension}", tone(), 8000, "PCM_16")
+    _write_compressed_audio()
     Path("packed.cfg").write_text("SAVECOMPRESSED = T\nSAVEWITHCRC = T\n")
     Path("empty.hed").write_text("")
     for u in range(UTTERANCES):

@@ -1,122 +1,185 @@
-"""Audio files that say what they are: WAV, FLAC, NIST and whatever else soundfile reads."""
-
-from __future__ import annotations
+"""Decoding an audio or video container to one channel, with whichever decoder reads each part of it."""
 
 import contextlib
-import io
-import re
 import struct
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
-from hkutools.formats.audio.lengths import check_complete, find_chunks, require_bytes, warn_of_false_length
-from hkutools.formats.file_slices import Contents, FileSlices, Span
+from hkutools.formats.audio import ffmpeg, signatures, sndfile
+from hkutools.formats.audio.channels import Downmix
+from hkutools.formats.audio.lengths import (
+    check_complete,
+    find_chunks,
+    require_bytes,
+    require_samples,
+    warn_of_false_length,
+)
+from hkutools.formats.audio.parts import split_parts
+from hkutools.formats.audio.signatures import Container
+from hkutools.formats.audio.sndfile import BLOCK_VALUES, Block
+from hkutools.formats.audio.sphere import sphere_header
+from hkutools.formats.file_slices import Contents, Excerpt, Span
 from hkutools.runtime.files import PathLike
 
-if TYPE_CHECKING:
-    import soundfile
-
-MAX_SAMPLES = 1 << 29
-MAX_AMPLITUDE = 32768.0 * 32768.0
-MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"NIST_1A", b"fLaC", b"OggS", b"FORM", b".snd", b"caff", b"ID3")
-BLOCK_VALUES = 1 << 18
-_UNKNOWN_LENGTH = 1 << 62  # libsndfile counts more samples than this when a header gives none
-# The codings in which a seek gives the very samples that reading from the start would.
-_EXACT_SEEKS = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+MAX_SAMPLES = 1 << 29  # of a file that is decoded into memory
 
 
 class Decoded(NamedTuple):
-    """One channel in 16-bit units, its rate in Hz, the container's name, and how many channels it has."""
+    """Audio that has been reduced to one channel."""
 
-    samples: Floats
+    samples: Floats  # in 16-bit units
+    rate: int  # in Hz
+    format: str  # the container's name
+    channels: int  # in the file
+
+
+class _Pcm16(NamedTuple):
+    """The layout of a plain 16-bit WAV file."""
+
+    start: int  # the position of the first sample, in bytes
+    rows: int  # samples in each channel
     rate: int
-    format: str
     channels: int
 
-
-class _Shorts(NamedTuple):
-    """Where a plain 16-bit WAV file has its samples."""
-
-    start: int  # in bytes
-    rows: int
-    rate: int
-    channels: int
-
-    def read(self, data: Contents, rows: range, channel: int | None) -> Decoded:
+    def read(self, data: Contents, rows: range, downmix: Downmix) -> Decoded:
         values = read_shorts(data, self.start, rows, "<", self.channels)
-        return Decoded(one_channel(values.reshape(-1, self.channels), channel), self.rate, "WAV", self.channels)
+        return Decoded(downmix(values.reshape(-1, self.channels)), self.rate, "WAV", self.channels)
 
 
-def decode_container(data: Contents, path: PathLike, channel: int | None, span: Span) -> Decoded:
-    """The samples that `span` picks, of one channel or with None of their average."""
-    data, shorts = _checked(data, path)
-    if shorts:
-        return shorts.read(data, span(shorts.rows), channel)
-    with _opened(data, path) as sound:
-        if _seeks_exactly(sound):
-            rows = span(sound.frames)
-            if rows.start:
-                sound.seek(rows.start)
-            samples = _read(sound, len(rows), channel, path)
-            if len(samples) < len(rows):
-                _require_samples(sound.frames, rows.start + len(samples), path)
-        else:
-            samples = _read(sound, _UNKNOWN_LENGTH, channel, path)
-            rows = span(len(samples))
-            if len(rows) < len(samples):
-                samples = samples[rows.start : rows.stop].copy()  # a view would keep them all in memory
-        return Decoded(samples, max(sound.samplerate, 1), sound.format, sound.channels)
+def decode_container(data: Contents, container: Container, path: PathLike, channel: int | None, span: Span) -> Decoded:
+    """Decode the samples that `span` selects, from one channel or with None from their average."""
+    downmix = Downmix(channel, path)
+    if container is signatures.FLAC and _ends_in_first_part(data, span, path):
+        parts = [(data, container)]  # finding the others would mean reading the whole file
+    else:
+        parts = list(split_parts(data, container, path))
+    if len(parts) == 1 and _may_seek(*parts[0]):
+        part, container = parts[0]
+        part, pcm = _checked(part, container, path)
+        if pcm:
+            return pcm.read(part, span(pcm.rows), downmix)
+        with contextlib.suppress(sndfile.UnsupportedError), sndfile.opened(part, path) as sound:
+            if (length := sndfile.exact_length(sound)) is not None:
+                require_samples(_declared_samples(part, container), length, path)
+                return _concatenated(_mixed(sndfile.read_blocks(sound, path, span(length)), downmix), path)
+        blocks = _mixed(_decoded(part, container, path), downmix)
+    else:
+        blocks = _part_blocks(parts, downmix, path)
+    whole = _concatenated(at_first_rate(blocks, path), path)
+    rows = span(len(whole.samples))
+    if len(rows) < len(whole.samples):
+        return whole._replace(samples=whole.samples[rows.start : rows.stop].copy())  # a view would keep them all
+    return whole
 
 
-def container_blocks(data: Contents, path: PathLike, channel: int | None) -> Iterator[Decoded]:
-    """All that `decode_container` would give, in blocks of a bounded size."""
-    data, shorts = _checked(data, path)
-    if shorts:
-        step = max(1, BLOCK_VALUES // shorts.channels)
-        for first in range(0, shorts.rows, step):
-            yield shorts.read(data, range(first, min(first + step, shorts.rows)), channel)
-        return
-    with _opened(data, path) as sound:
-        total = 0
-        for samples in _blocks(sound, _UNKNOWN_LENGTH, channel, path):
-            total += len(samples)
-            yield Decoded(samples, max(sound.samplerate, 1), sound.format, sound.channels)
-        if _seeks_exactly(sound):
-            _require_samples(sound.frames, total, path)
+def container_blocks(data: Contents, container: Container, path: PathLike, channel: int | None) -> Iterator[Decoded]:
+    """Decode a whole file in blocks of a bounded size, none of them empty."""
+    blocks = at_first_rate(_part_blocks(split_parts(data, container, path), Downmix(channel, path), path), path)
+    return (block for block in blocks if len(block.samples))
 
 
-def _checked(data: Contents, path: PathLike) -> tuple[Contents, _Shorts | None]:
-    """The file, unless it is cut short, and its layout if it is plain 16-bit WAV."""
-    head = bytes(data[:1024])
-    if head.startswith(b"RIFF"):
-        return _scan_wav(data, path)
-    if head.startswith(b"NIST") and (packer := re.search(rb"shorten|shortpack", head)):
-        raise HkuError(f"NIST audio packed with {packer[0].decode()} is not supported; unpack it with sph2pipe", path)
-    check_complete(data, path)
-    return data, None
+def at_first_rate(blocks: Iterable[Decoded], path: PathLike) -> Iterator[Decoded]:
+    """Give all blocks the rate and description of the first, since the parts of a joined file may differ."""
+    first = None
+    for rate, alike in groupby(blocks, lambda block: block.rate):
+        if first is None:
+            first = next(alike)
+            yield first
+        samples: Iterable[Floats] = (block.samples for block in alike)  # noqa: B031
+        if rate != first.rate:
+            samples = ffmpeg.resampled(samples, rate, first.rate, path)
+        yield from (first._replace(samples=own) for own in samples)
 
 
 def read_shorts(data: Contents, start: int, rows: range, order: str, channels: int = 1) -> Floats:
-    """Some rows of the 16-bit samples that begin at byte `start`, flat and as float32."""
+    """Read some rows of the 16-bit samples that begin at byte `start`, as a flat float32 array."""
     body = data[start + 2 * channels * rows.start : start + 2 * channels * rows.stop]
     return np.frombuffer(body, order + "i2").astype(np.float32)
 
 
-def one_channel(samples: Floats, channel: int | None) -> Floats:
-    """Of (samples, channels), the given channel, or with None their average."""
-    if channel is not None or samples.shape[1] == 1:
-        return np.ascontiguousarray(samples[:, min(channel or 0, samples.shape[1] - 1)])
-    mean = samples.mean(axis=1)
-    # HTK averages 16-bit channels in whole numbers; finer samples keep their fractions.
-    return np.trunc(mean) if np.array_equal(samples, np.trunc(samples)) else mean
+def _may_seek(data: Contents, container: Container) -> bool:
+    """Whether a segment can perhaps be read without decoding what comes before it."""
+    if container is signatures.SPHERE:
+        return not sphere_header(data).compression
+    return container.is_native and container not in (signatures.MP3, signatures.OGG)
 
 
-def _scan_wav(data: Contents, path: PathLike) -> tuple[Contents, _Shorts | None]:
-    """As `_checked`. A file that soundfile must read is given a true length."""
+def _ends_in_first_part(data: Contents, span: Span, path: PathLike) -> bool:
+    """Whether `span` selects a segment that would be the same however many files were joined to the first."""
+    with contextlib.suppress(HkuError):
+        if span(1 << 61) == span(1 << 60):
+            with sndfile.opened(data, path) as sound:
+                return span(1 << 60).stop <= (sndfile.exact_length(sound) or 0)
+    return False
+
+
+def _part_blocks(parts: Iterable[tuple[Contents, Container]], downmix: Downmix, path: PathLike) -> Iterator[Decoded]:
+    for part, container in parts:
+        data, pcm = _checked(part, container, path)
+        if pcm:
+            step = max(1, BLOCK_VALUES // pcm.channels)
+            for first in range(0, max(pcm.rows, 1), step):
+                yield pcm.read(data, range(first, min(first + step, pcm.rows)), downmix)
+        else:
+            yield from _mixed(_decoded(data, container, path), downmix)
+
+
+def _mixed(blocks: Iterable[Block], downmix: Downmix) -> Iterator[Decoded]:
+    for samples, rate, name in blocks:
+        yield Decoded(downmix.from_full_scale(samples), rate, name, samples.shape[1])
+
+
+def _decoded(data: Contents, container: Container, path: PathLike) -> Iterator[Block]:
+    """Decode one part. It must have as many samples as a SPHERE header declares."""
+    total = 0
+    for block in _from_any_decoder(data, container, path):
+        total += len(block.samples)
+        yield block
+    require_samples(_declared_samples(data, container), total, path)
+
+
+def _from_any_decoder(data: Contents, container: Container, path: PathLike) -> Iterator[Block]:
+    """Decode with libsndfile if it knows the coding, and else with FFmpeg or our own shorten decoder."""
+    if container is signatures.SPHERE and (header := sphere_header(data)).compression:
+        if header.compression != "shorten":
+            raise HkuError(f"SPHERE packed with {header.compression} is not supported; unpack it with sph2pipe", path)
+        from hkutools.formats.audio.shorten import shorten_blocks  # late, as it needs numba
+
+        yield from (Block(samples, header.rate, "NIST") for samples in shorten_blocks(data, header.size, path))
+        return
+    if container.is_native:
+        try:
+            with sndfile.opened(data, path) as sound:
+                yield from sndfile.read_blocks(sound, path)
+                return
+        except sndfile.UnsupportedError as error:
+            if container in (signatures.FLAC, signatures.SPHERE):  # these have no other codings
+                raise
+            if not ffmpeg.is_installed():
+                problem = f"this {container.name} file is damaged or truncated, or else has an unusual coding"
+                raise ffmpeg.missing_extra(problem, path) from error
+    yield from ffmpeg.decode(data, container, path)
+
+
+def _declared_samples(data: Contents, container: Container) -> int:
+    return (sphere_header(data).samples or 0) if container is signatures.SPHERE else 0
+
+
+def _checked(data: Contents, container: Container, path: PathLike) -> tuple[Contents, _Pcm16 | None]:
+    """Refuse a truncated part. Return what to decode, with its layout if it is plain 16-bit WAV."""
+    if container is signatures.WAV and bytes(data[:4]) == b"RIFF":
+        return _checked_wav(data, path)
+    check_complete(data, path)
+    return data, None
+
+
+def _checked_wav(data: Contents, path: PathLike) -> tuple[Contents, _Pcm16 | None]:
+    """Do the work of `_checked` for a WAV file. One that was written to a pipe is given its true length."""
     chunks = find_chunks(data)
     if b"data" not in chunks:
         raise HkuError("truncated or damaged: this WAV file has no data chunk", path)
@@ -128,79 +191,27 @@ def _scan_wav(data: Contents, path: PathLike) -> tuple[Contents, _Shorts | None]
         if unclosed:
             warn_of_false_length(size, present, path)
         require_bytes(data, start, size, path)
-        size = min(present, 0xFFFFFFFF - start)
+        size = present
     at, length = chunks.get(b"fmt ", (0, 0))
     # Plain 16-bit WAV is most of every corpus, and opening it with soundfile costs more than its analysis.
     if length >= 16:
         coding, channels, rate, _, _, bits = struct.unpack("<HHIIHH", data[at : at + 16])
         if coding == 1 and bits == 16 and channels and rate:
-            return data, _Shorts(start, size // (2 * channels), rate, channels)
+            return data, _Pcm16(start, size // (2 * channels), rate, channels)
     if is_false:
-        parts = [b"RIFF", struct.pack("<I", start + size - 8), data[8 : start - 4], struct.pack("<I", size)]
-        data = memoryview(b"".join([*parts, data[start:]]))
+        if start + size > 0xFFFFFFFF:
+            raise HkuError("it has more than the 4 GiB that a WAV file can declare; convert it to FLAC", path)
+        fields = [b"RIFF", struct.pack("<I", start + size - 8), data[8 : start - 4], struct.pack("<I", size)]
+        data = Excerpt(data, [range(start, len(data))], b"".join(fields))
     return data, None
 
 
-@contextlib.contextmanager
-def _opened(data: Contents, path: PathLike) -> Iterator[soundfile.SoundFile]:
-    import soundfile
-
-    class Sound(soundfile.SoundFile):  # type: ignore[misc]
-        def seekable(self) -> bool:
-            """Or soundfile would seek after every read, which fails at the end of a FLAC of unknown length."""
-            return False
-
-    head = bytes(data[:1024])
-    declared = re.search(rb"sample_count -i (\d{1,18})", head) if head.startswith(b"NIST") else None
-    try:
-        with Sound(data.descriptor if isinstance(data, FileSlices) else _Buffer(data), closefd=False) as sound:
-            if declared and _seeks_exactly(sound):
-                _require_samples(int(declared[1]), sound.frames, path)
-            yield sound
-    except soundfile.LibsndfileError as error:
-        raise HkuError(f"cannot decode the audio, which may be truncated: {error.error_string}", path) from None
-
-
-def _seeks_exactly(sound: soundfile.SoundFile) -> bool:
-    return bool(sound.frames < _UNKNOWN_LENGTH and sound.subtype.startswith(_EXACT_SEEKS))
-
-
-def _require_samples(declared: int, present: int, path: PathLike) -> None:
-    if declared > present:
-        raise HkuError(f"truncated: it declares {declared} samples and has {present}", path)
-
-
-def _blocks(sound: soundfile.SoundFile, most: int, channel: int | None, path: PathLike) -> Iterator[Floats]:
-    """Up to `most` samples. Block by block, so that a false length allocates nothing."""
-    total = 0
-    step = max(1, BLOCK_VALUES // sound.channels)
-    while total < most and len(block := sound.read(min(step, most - total), "float32", always_2d=True)):
-        total += len(block)
-        yield in_short_units(block, channel, path)
-
-
-def in_short_units(block: Floats, channel: int | None, path: PathLike) -> Floats:
-    """`one_channel` in 16-bit units, of (samples, channels) whose full scale is 1."""
-    if not np.abs(block).max(initial=0) <= MAX_AMPLITUDE / 32768:
-        raise HkuError("the audio holds NaN, infinite or absurdly large samples", path)
-    return one_channel(block.astype(np.float32, copy=False) * np.float32(32768), channel)
-
-
-def _read(sound: soundfile.SoundFile, most: int, channel: int | None, path: PathLike) -> Floats:
-    blocks, total = [np.zeros(0, np.float32)], 0
-    for block in _blocks(sound, most, channel, path):
-        blocks.append(block)
-        total += len(block)
+def _concatenated(blocks: Iterable[Decoded], path: PathLike) -> Decoded:
+    """Join blocks of one rate, of which there is at least one."""
+    kept, total = [], 0
+    for block in blocks:
+        kept.append(block)
+        total += len(block.samples)
         if total > MAX_SAMPLES:
             raise HkuError(f"more than {MAX_SAMPLES} samples; cut the recording into parts", path)
-    return np.concatenate(blocks)
-
-
-class _Buffer(io.BytesIO):
-    """A damaged header can ask for any position, and an exception cannot pass through libsndfile."""
-
-    def seek(self, offset: int, whence: int = 0, /) -> int:
-        try:
-            return super().seek(offset, whence)
-        except ValueError, OverflowError:
-            return self.tell()
+    return kept[0]._replace(samples=np.concatenate([block.samples for block in kept]))

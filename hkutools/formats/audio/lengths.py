@@ -1,8 +1,8 @@
-"""Whether a container holds as much audio as it declares. libsndfile reads what there is, and says nothing."""
+"""Detecting truncated files, from the lengths that containers declare. Decoders silently read what there is."""
 
 import os
-import re
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
@@ -14,11 +14,12 @@ FALSE_LENGTH = 0x3FFF0000
 _LONGEST_OGG_PAGE = 27 + 255 + 255 * 255
 _LAST_OGG_PAGE = 4  # a flag
 _MOST_CHUNKS = 10000
-# After the name come flags that say which of the counts of frames and of bytes follow.
-_XING = re.compile(rb"(?:Xing|Info)\0\0\0(?:[\x03\x07\x0b\x0f]....|[\x02\x06\x0a\x0e])(....)", re.DOTALL)
+_MOST_BOXES = 1 << 20
+_MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
+_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
 
-class _Chunks(NamedTuple):
+class _ChunkLayout(NamedTuple):
     """How a container lays out its chunks: each has a name, a size and a body."""
 
     first: int  # where the first one starts
@@ -29,12 +30,13 @@ class _Chunks(NamedTuple):
 
 
 _LAYOUTS = {
-    b"RIFF": _Chunks(12, "<4sI", 2, b"data"),
-    b"RIFX": _Chunks(12, ">4sI", 2, b"data"),
-    b"RF64": _Chunks(12, "<4sI", 2, b"data"),
-    b"FORM": _Chunks(12, ">4sI", 2, b"SSND"),
-    b"caff": _Chunks(8, ">4sQ", 1, b"data"),
-    b"riff": _Chunks(40, "<4s12xQ", 8, b"data", size_includes_header=True),  # Wave64
+    b"RIFF": _ChunkLayout(12, "<4sI", 2, b"data"),
+    b"RIFX": _ChunkLayout(12, ">4sI", 2, b"data"),
+    b"RF64": _ChunkLayout(12, "<4sI", 2, b"data"),
+    b"BW64": _ChunkLayout(12, "<4sI", 2, b"data"),
+    b"FORM": _ChunkLayout(12, ">4sI", 2, b"SSND"),
+    b"caff": _ChunkLayout(8, ">4sQ", 1, b"data"),
+    b"riff": _ChunkLayout(40, "<4s12xQ", 8, b"data", size_includes_header=True),  # Wave64
 }
 
 
@@ -54,11 +56,28 @@ def find_chunks(data: Contents) -> dict[bytes, tuple[int, int]]:
     return found
 
 
+def mp4_boxes(data: Contents) -> Iterator[tuple[bytes, int, int]]:
+    """The name, start and declared size of each top-level box of an MP4 file."""
+    position = 0
+    for _ in range(_MOST_BOXES):
+        header = bytes(data[position : position + 16])
+        size, name = int.from_bytes(header[:4]), header[4:8]
+        if size == 1:  # the size has 64 bits
+            size = int.from_bytes(header[8:])
+        if size < 8 or not name.isalnum():  # 0 stands for the rest of the file
+            return
+        yield name, position, size
+        position += size
+
+
 def check_complete(data: Contents, path: PathLike) -> None:
-    """Refuse an AIFF, AU, CAF, MP3, Ogg or WAV file that was cut short."""
+    """Refuse a file that is shorter than its container declares. MP3 and SPHERE are checked as they are read."""
     magic = bytes(data[:4])
     if magic == b"OggS":
         _check_last_page(data, path)
+    elif (declared := _declared_file_size(data)) is not None:
+        if declared > len(data):
+            raise HkuError(f"truncated: it declares {declared} bytes and has {len(data)}; copy it again", path)
     elif magic == b".snd" and len(data) >= 12:
         start, size = struct.unpack(">II", data[4:12])
         require_bytes(data, start, size, path)
@@ -69,8 +88,33 @@ def check_complete(data: Contents, path: PathLike) -> None:
             at = chunks[b"ds64"][0] + 8
             size = int.from_bytes(data[at : at + 8], "little")
         require_bytes(data, start, size, path)
-    elif magic[:3] == b"ID3" or magic[:1] == b"\xff":
-        require_bytes(data, *_mp3_extent(data), path)
+
+
+def _declared_file_size(data: Contents) -> int | None:
+    """The size that an MP4, Matroska, AVI or ASF file declares, or 0 if it was streamed. None for other formats."""
+    head = bytes(data[:256])
+    if head[4:8] in (b"ftyp", b"moov"):
+        return max((start + size for name, start, size in mp4_boxes(data) if name in (b"mdat", b"moov")), default=0)
+    if head.startswith(b"RIFF") and head[8:12] == b"AVI ":
+        size = int.from_bytes(head[4:8], "little")
+        return 8 + size if size < 0xFFFFFFFF else 0
+    if head.startswith(b"\x1a\x45\xdf\xa3"):
+        before, _, number = head.partition(_MATROSKA_SEGMENT)
+        width = 9 - number[0].bit_length() if number else 0  # its leading zeros give its width
+        unknown = (1 << 7 * width) - 1
+        size = int.from_bytes(number[:width]) & unknown
+        return len(before) + len(_MATROSKA_SEGMENT) + width + size if size != unknown else 0
+    if head.startswith(b"\x30\x26\xb2\x75"):
+        properties = bytes(data[: 1 << 16]).partition(_ASF_FILE_PROPERTIES)[2]
+        is_broadcast = len(properties) <= 72 or properties[72] & 1
+        return 0 if is_broadcast else int.from_bytes(properties[24:32], "little")
+    return None
+
+
+def require_samples(declared: int, present: int, path: PathLike) -> None:
+    """Refuse a file that has fewer samples than it declares."""
+    if declared > present:
+        raise HkuError(f"truncated: it declares {declared} samples and has {present}", path)
 
 
 def require_bytes(data: Contents, start: int, size: int, path: PathLike) -> None:
@@ -83,7 +127,7 @@ def require_bytes(data: Contents, start: int, size: int, path: PathLike) -> None
 
 
 def warn_of_false_length(size: int, present: int, path: PathLike) -> None:
-    """Say that a file is read to its end, whatever it declares."""
+    """Warn that a file is read to its end, whatever length it declares."""
     text = f"the header declares {size} bytes of audio, as from a pipe; reading the {present} present"
     log.warning("%s", located(text, path))
 
@@ -97,18 +141,3 @@ def _check_last_page(data: Contents, path: PathLike) -> None:
         raise HkuError("truncated: it ends in the middle of an Ogg page", path)
     if not page[5] & _LAST_OGG_PAGE:
         log.warning("%s", located("its last Ogg page is not marked as the last, so it may be truncated", path))
-
-
-def _mp3_extent(data: Contents) -> tuple[int, int]:
-    """Where the frames start, and their bytes as a Xing or Info header gives them; 0 without one."""
-    start = 0
-    if bytes(data[:3]) == b"ID3":
-        for byte in bytes(data[6:10]):
-            start = start << 7 | byte & 0x7F
-        start += 10
-    found = _XING.search(bytes(data[start : start + 56]))
-    if not found:
-        return start, 0
-    size = int.from_bytes(found[1], "big")
-    # Some encoders count the tag too.
-    return (0 if size == len(data) else start), size

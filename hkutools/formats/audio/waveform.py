@@ -1,4 +1,4 @@
-"""Audio files as one channel of samples in 16-bit units: whatever soundfile reads, HTK's own, and headerless."""
+"""Reading and writing audio as one channel in 16-bit units: containers, HTK waveforms and headerless samples."""
 
 import contextlib
 import os
@@ -9,10 +9,11 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.errors import HkuError, did_you_mean, located, log
-from hkutools.formats.audio.containers import MAGIC, decode_container, read_shorts
+from hkutools.formats.audio import signatures
+from hkutools.formats.audio.containers import decode_container, read_shorts
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import HEADER_SIZE, Header, parse_header
-from hkutools.formats.file_slices import Contents, Span, whole
+from hkutools.formats.file_slices import Contents, Span, sliced
 from hkutools.runtime.files import PathLike, write_bytes
 
 MIN_RATE, MAX_RATE = 1000, 768000
@@ -25,7 +26,7 @@ _EARLY_TIMIT = {"TIMIT": 12, "OGI": 16}
 
 @dataclass(frozen=True)
 class Audio:
-    """`samples` is float32, with full scale at 32768; `period` is in units of 100 ns."""
+    """One channel of audio. `samples` is float32 with full scale at 32768; the sample `period` is in 100 ns."""
 
     samples: Floats
     period: float
@@ -34,13 +35,13 @@ class Audio:
 
     @property
     def rate(self) -> float:
-        """Samples a second."""
+        """The sample rate in Hz."""
         return 1e7 / self.period
 
 
 @dataclass(frozen=True)
 class AudioSettings:
-    """What a file's header does not say. `header_size` is None unless the audio is headerless."""
+    """The configured way to read audio files. `header_size` is None unless the audio is headerless."""
 
     period: float = 0.0
     channel: int | None = None
@@ -51,7 +52,7 @@ class AudioSettings:
     warned: set[object] = field(default_factory=set, compare=False)
 
     def warn_once(self, topic: object, text: str, path: PathLike) -> None:
-        """Warn of the first file only, as a whole corpus is usually alike."""
+        """Warn about `topic` for the first file only, since the files of a corpus are usually alike."""
         if topic not in self.warned:
             self.warned.add(topic)
             log.warning("%s", located(text, path))
@@ -79,48 +80,72 @@ class AudioSettings:
 
 
 def read_audio(path: PathLike, settings: AudioSettings | None = None) -> Audio:
-    """A whole audio file, plain or gzipped."""
-    found = decode_audio(whole(path), path, settings or AudioSettings())
+    """Read a whole audio file, plain or gzipped."""
+    with sliced(path) as data:
+        found = decode_audio(data, path, settings or AudioSettings())
     if isinstance(found, Header):
         raise HkuError("it holds features, and audio was expected", path)
     return found
 
 
+def detect_container(data: Contents, path: PathLike, settings: AudioSettings) -> signatures.Container | None:
+    """The container to decode a file as; None for an HTK file, for headerless audio, and for an unknown format."""
+    if settings.header_size is not None:
+        return None
+    if (container := signatures.by_signature(data)) or settings.format in _EARLY_TIMIT:
+        return container
+    with contextlib.suppress(HkuError):
+        if parse_header(data, path).file_size == len(data):
+            return None
+    if container := signatures.by_frames(data):
+        return container
+    with contextlib.suppress(HkuError):
+        parse_header(data, path)
+        return None
+    signatures.refuse_playlist(data, path)
+    start = bytes(data[:2])
+    return signatures.MP3 if start[:1] == b"\xff" and start[1:] >= b"\xe0" else None  # layer I, or free-format
+
+
 def decode_audio(data: Contents, path: PathLike, settings: AudioSettings, span: Span = range) -> Audio | Header:
-    """The samples that `span` picks from a file, or the header if it holds features. The content tells the format."""
-    start = bytes(data[:8])
-    has_magic = start.startswith(MAGIC)
-    if settings.header_size is not None or (settings.format in _EARLY_TIMIT and not has_magic):
+    """Decode the samples that `span` selects, or return the header of a feature file. The content tells the format."""
+    if container := detect_container(data, path, settings):
+        samples, rate, name, channels = decode_container(data, container, path, settings.channel, span)
+        return with_period(Audio(samples, 1e7 / rate, name, channels), settings, path)
+    if settings.header_size is not None or settings.format in _EARLY_TIMIT:
         # One configuration can then serve for extraction and training. Samples all but never pass this check.
         with contextlib.suppress(HkuError):
             header = parse_header(data, path)
             exact = header.file_size == len(data) and not header.doubt
             if exact and header.rows and header.period >= 1000 and not header.is_waveform:
                 return header
-        if settings.header_size == 0 and has_magic:
-            log.warning("%s", located(f"its header is read as samples, since SOURCEFORMAT = {settings.format}", path))
+        _check_headerless(data, path, settings)
         return with_period(_decode_plain(data, path, settings, span), settings, path)
-    if not has_magic:
-        try:
-            header = parse_header(data, path)
-        except HkuError:
-            if start[:1] != b"\xff" or start[1:2] < b"\xe0":  # not an MP3 with no tag either
-                raise
-        else:
-            if header.doubt:
-                settings.warn_once("header", header.doubt, path)
-            if not header.is_waveform:
-                return header
-            if header.row_bytes != 2:
-                raise HkuError(f"a waveform has 2 bytes a sample, and this declares {header.row_bytes}", path, byte=8)
-            samples = read_shorts(data, HEADER_SIZE, span(header.rows), header.order)
-            return with_period(Audio(samples, header.period), settings, path)
-    samples, rate, name, channels = decode_container(data, path, settings.channel, span)
-    return with_period(Audio(samples, 1e7 / rate, name, channels), settings, path)
+    header = parse_header(data, path)
+    if header.doubt:
+        settings.warn_once("header", header.doubt, path)
+    if not header.is_waveform:
+        return header
+    if header.row_bytes != 2:
+        raise HkuError(f"a waveform has 2 bytes a sample, and this declares {header.row_bytes}", path, byte=8)
+    return with_period(
+        Audio(read_shorts(data, HEADER_SIZE, span(header.rows), header.order), header.period), settings, path
+    )
+
+
+def _check_headerless(data: Contents, path: PathLike, settings: AudioSettings) -> None:
+    """Refuse to take compressed audio for samples. A PCM container's header is taken for them, as in HTK."""
+    container = signatures.by_signature(data) or signatures.by_frames(data, mid_frame=False)
+    if container is None or settings.header_size:
+        return
+    reason = f"SOURCEFORMAT = {settings.format}"
+    if not container.is_native or container in (signatures.MP3, signatures.OGG, signatures.FLAC):
+        raise HkuError(f"its format is {container.name}, but {reason} says that it has no header; remove that", path)
+    log.warning("%s", located(f"its header is read as samples, since {reason}", path))
 
 
 def _decode_plain(data: Contents, path: PathLike, settings: AudioSettings, span: Span) -> Audio:
-    """16-bit samples in a format that only SOURCEFORMAT can tell."""
+    """Decode 16-bit samples in a format that only SOURCEFORMAT identifies."""
     skipped = _EARLY_TIMIT[settings.format] if settings.header_size is None else settings.header_size
     count, period = max(len(data) - skipped, 0) // 2, settings.period
     if settings.header_size is None:
@@ -133,7 +158,7 @@ def _decode_plain(data: Contents, path: PathLike, settings: AudioSettings, span:
 
 
 def with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
-    """The audio at the period that SOURCERATE gives, if it gives one."""
+    """Check the sample period, and replace it with SOURCERATE if that is set."""
     period = settings.period or audio.period
     overruled = abs(period - audio.period) > 1 and audio.period
     # A low rate that goes against the header is nearly always a SOURCERATE in Hz.
@@ -150,7 +175,7 @@ def with_period(audio: Audio, settings: AudioSettings, path: PathLike) -> Audio:
 
 
 def encode_audio(audio: Audio, file_format: str, order: str) -> bytes:
-    """16-bit samples in one of TARGET_FORMATS."""
+    """Encode audio as the bytes of a 16-bit file in one of TARGET_FORMATS."""
     shorts = np.clip(np.rint(audio.samples), -32768, 32767)
     header = b""
     if file_format == "WAV":
@@ -163,7 +188,7 @@ def encode_audio(audio: Audio, file_format: str, order: str) -> bytes:
 
 
 def write_audio(path: PathLike, audio: Audio, file_format: str = "HTK", order: str = ">") -> None:
-    """Write what `encode_audio` gives."""
+    """Write audio as a 16-bit file in one of TARGET_FORMATS."""
     write_bytes(path, encode_audio(audio, file_format, order))
 
 
