@@ -17,8 +17,8 @@ from hkutools.runtime.files import write_bytes
 from hkutools.runtime.overwrite_guard import allow_update
 from hkutools.training.adaptation import mllr_config
 from hkutools.training.adaptation.applying import ResolvedCascade
-from hkutools.training.adaptation.cmllr import ConstrainedRegression
-from hkutools.training.adaptation.estimator import FORMS, MllrRules
+from hkutools.training.adaptation.cmllr import CmllrEstimator
+from hkutools.training.adaptation.estimator import FORMS, MllrSettings
 from hkutools.training.adaptation.mllr import MllrEstimator
 from hkutools.training.adaptation.mllr_sessions import Adaptation, Outcome, adapt_sessions
 from hkutools.training.adaptation.regression_tree import RegressionTree, build_tree
@@ -28,14 +28,14 @@ from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
 class _Defaults(NamedTuple):
-    rules: MllrRules
+    rules: MllrSettings
     classes: int
 
 
 # Ours, chosen on the digits' dev set. Simpler forms of CMLLR than blocks did more harm than good there.
 _DEFAULTS = {
-    "CMLLR": _Defaults(MllrRules("full", min_frames=700, prior=200, kind="CMLLR", simplest="block"), classes=1),
-    "MLLRMEAN": _Defaults(MllrRules("block", min_frames=700, prior=200), classes=8),
+    "CMLLR": _Defaults(MllrSettings("full", min_frames=700, prior=200, kind="CMLLR", simplest="block"), classes=1),
+    "MLLRMEAN": _Defaults(MllrSettings("block", min_frames=700, prior=200), classes=8),
 }
 
 
@@ -98,13 +98,13 @@ def adapt(inputs: Inputs, alignment: Alignment, estimation: Estimation, words: W
     if tree is None:
         tree = build_tree(inputs.hmms, estimation.classes or _default_classes(inputs.config, rules.kind, herest))
         class_files = tree.files(inputs.hmms)
-    estimator = (MllrEstimator if rules.kind == "MLLRMEAN" else ConstrainedRegression)(inputs.hmms, tree, rules)
+    estimator = (MllrEstimator if rules.kind == "MLLRMEAN" else CmllrEstimator)(inputs.hmms, tree, rules)
     job = Adaptation(aligner, estimator, estimation.iterations)
     outcomes = adapt_sessions(job, corpus, names, utterances, estimation.most_utterances)
     return Adapting(tree, class_files, aligner.parents, outcomes)
 
 
-def _rules(inputs: Inputs, estimation: Estimation, herest: bool) -> MllrRules:
+def _rules(inputs: Inputs, estimation: Estimation, herest: bool) -> MllrSettings:
     config = inputs.config
     variances = estimation.variances or config.flag("MLLRDIAGCOV", False)
     chosen = {name: getattr(estimation, name) for name in ("form", "min_frames", "prior")}

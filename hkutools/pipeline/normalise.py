@@ -16,7 +16,7 @@ from hkutools.formats.text import encode_text, quote_name
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.transforms import Sessions
 from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.normalisation.pinning import SOURCE, Pinned
 from hkutools.training.adaptation.normalisation.seeding import first_guess
 from hkutools.training.adaptation.normalisation.training import BIAS_FRAMES, Normalised, Settings, train, untrained
@@ -91,7 +91,7 @@ def normalise(inputs: Inputs, wanted: Normalisation, report: Callable[[int, Pass
 
 def _settings(inputs: Inputs, wanted: Normalisation) -> Settings:
     inputs.check_floor(wanted.update.min_variance)
-    rules = MllrRules(wanted.form, offset=False, min_frames=wanted.min_frames, prior=wanted.prior)
+    rules = MllrSettings(wanted.form, offset=False, min_frames=wanted.min_frames, prior=wanted.prior)
     return Settings(
         tree=build_tree(inputs.hmms, wanted.classes, whole_states=True),
         transforms=None if wanted.form == "identity" else rules,

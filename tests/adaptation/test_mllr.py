@@ -13,7 +13,7 @@ from hkutools.features.qualifiers import natural_blocks
 from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.transforms.xform import read_transform
 from hkutools.training.adaptation.applying import transformed
-from hkutools.training.adaptation.estimator import FORMS, MllrRules
+from hkutools.training.adaptation.estimator import FORMS, MllrSettings
 from hkutools.training.adaptation.mllr import MllrEstimator
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.adaptation.transforms import TransformFolders
@@ -30,7 +30,7 @@ def hmms():
 def estimate(hmms, targets, occupancy, classes=1, **rules):
     """The estimate from data whose means are `targets`, and the means that it gives."""
     tree, rows = build_tree(hmms, classes), np.flatnonzero(occupancy)
-    found = MllrEstimator(hmms, tree, MllrRules(**rules)).estimate(
+    found = MllrEstimator(hmms, tree, MllrSettings(**rules)).estimate(
         rows, occupancy[rows], (occupancy * targets.T).T[rows]
     )
     return found, transformed(hmms.means, found.transform.parts, np.array(found.transform.of_class)[tree.classes])

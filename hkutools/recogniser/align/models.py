@@ -14,11 +14,11 @@ from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.contexts import Expansion
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.training.adaptation.cmllr import ConstrainedRegression
-from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.cmllr import CmllrEstimator
+from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.regression_tree import build_tree
 
-_SPEAKER_RULES = MllrRules("full", min_frames=700, prior=200, kind="CMLLR", simplest="block")
+_SPEAKER_RULES = MllrSettings("full", min_frames=700, prior=200, kind="CMLLR", simplest="block")
 
 
 def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
@@ -28,7 +28,7 @@ def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
     searcher = Searcher(Acoustics.of(hmms), _lexicon(bundle, hmms, entries, silence), bundle.system.mapping)
     searcher = replace(searcher, acoustic_scale=alignment_scale(bundle, searcher.states_each))
     if bundle.speaker_transform:
-        return replace(searcher, speaker=ConstrainedRegression(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
+        return replace(searcher, speaker=CmllrEstimator(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
     if bundle.adaptation:
         inputs = bundle.system.inputs().holding(hmms=hmms)
         quick = replace(bundle.adaptation, passes=0).adapter(inputs)

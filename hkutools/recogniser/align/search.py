@@ -22,7 +22,7 @@ from hkutools.search.graph.hypothesis import Hypothesis
 from hkutools.search.graph.lexicon import Lexicon
 from hkutools.search.graph.recognition import Adapter
 from hkutools.search.trellis.forward_backward import forward_backward
-from hkutools.training.adaptation.cmllr import ConstrainedRegression
+from hkutools.training.adaptation.cmllr import CmllrEstimator
 from hkutools.training.mapping.model import Mapping
 
 _CHAIN_BEAM = Beam(200, 400, 1000)
@@ -68,7 +68,7 @@ class Searcher:
     mapping: Mapping | None = None
     quick_adapter: Adapter | None = None  # needs no path, and applies any mapping itself
     adapter: Adapter | None = None  # likewise, but learns from a path
-    speaker: ConstrainedRegression | None = None
+    speaker: CmllrEstimator | None = None
     acoustic_scale: float = 1.0
 
     @cached_property
@@ -112,7 +112,7 @@ def _best(decoder: Decoder, frames: Floats) -> Hypothesis | None:
     return decoder.recognise(frames, np.array([0, len(frames)]))[0]
 
 
-def _transformed(speaker: ConstrainedRegression, acoustics: Acoustics, frames: Floats, path: Hypothesis) -> Floats:
+def _transformed(speaker: CmllrEstimator, acoustics: Acoustics, frames: Floats, path: Hypothesis) -> Floats:
     """The frames through the CMLLR transform that suits their path. Filler, which may be music, has no say."""
     words = [word for word in path.words if word.name not in (FILLER, JUMP)]
     if not words:

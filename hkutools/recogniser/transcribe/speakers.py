@@ -13,13 +13,13 @@ from hkutools.recogniser.transcribe.passes import through
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
-from hkutools.training.adaptation.cmllr import ConstrainedRegression
-from hkutools.training.adaptation.estimator import MllrRules, TransformStatistics
+from hkutools.training.adaptation.cmllr import CmllrEstimator
+from hkutools.training.adaptation.estimator import MllrSettings, TransformStatistics
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import CmllrStatistics, Gaussians, coefficients
 
-_RULES = MllrRules("full", min_frames=0, prior=500, kind="CMLLR")
+_RULES = MllrSettings("full", min_frames=0, prior=500, kind="CMLLR")
 _MOST_VOICES = 8
 
 
@@ -31,7 +31,7 @@ class Fitter:
         self._logical = hmms.logical
         self._acoustics = acoustics
         self._beam = beam
-        self._estimator = ConstrainedRegression(hmms, build_tree(hmms, 1), _RULES)
+        self._estimator = CmllrEstimator(hmms, build_tree(hmms, 1), _RULES)
         self._gaussians = Gaussians(self._estimator.means, self._estimator.precisions, self._estimator.tree.classes)
 
     def pooled(self, parts: Sequence[CmllrStatistics]) -> CmllrStatistics:

@@ -16,7 +16,7 @@ from hkutools.training.estimators.affine import (
 )
 
 
-class ConstrainedRegression(TransformEstimator):
+class CmllrEstimator(TransformEstimator):
     """CMLLR, which scores A o + b; or MLLRCOV, which scores A (o - μ) against a mean of zero."""
 
     def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:

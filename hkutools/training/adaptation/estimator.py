@@ -23,7 +23,7 @@ OFFSET_PRIOR = 0.1  # an offset needs far less data than a matrix, and gets this
 
 
 @dataclass(frozen=True)
-class MllrRules:
+class MllrSettings:
     """What to estimate, and from how little data. The defaults are HERest's, but for `fall_back`."""
 
     form: str = "full"
@@ -86,7 +86,7 @@ Solver = Callable[[int, Form, Floats], Floats | None]
 class TransformEstimator(ABC):
     """Estimates one kind of transform for one set. Coefficients are laid out as in training/affine.py."""
 
-    def __init__(self, hmms: HmmSet, tree: RegressionTree, rules: MllrRules) -> None:
+    def __init__(self, hmms: HmmSet, tree: RegressionTree, rules: MllrSettings) -> None:
         self.tree, self.rules = tree, rules
         self.means = hmms.means[hmms.component_mean]
         self.precisions = 1 / hmms.variances[hmms.component_variance]

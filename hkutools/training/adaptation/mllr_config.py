@@ -8,7 +8,7 @@ from hkutools.errors import HkuError, log
 from hkutools.formats.config.keys.training import ESTIMATED_KINDS, KEYS_BY_KIND
 from hkutools.formats.config.reader import Config
 from hkutools.formats.transforms.base_classes import Node
-from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.adaptation.transforms import TransformFolders
 
@@ -38,13 +38,13 @@ def _key(config: Config, key: str, kind: str) -> str:
 
 def configured_sweeps(config: Config) -> int:
     """MAXXFORMITER."""
-    sweeps = config.integer("MAXXFORMITER", MllrRules.sweeps)
+    sweeps = config.integer("MAXXFORMITER", MllrSettings.sweeps)
     if not 0 <= sweeps <= _MOST_SWEEPS:
         raise config.error("MAXXFORMITER", f"expected a number from 0 to {_MOST_SWEEPS}")
     return sweeps
 
 
-def configured_rules(config: Config, kind: str, size: int) -> MllrRules:
+def configured_rules(config: Config, kind: str, size: int) -> MllrSettings:
     """HERest's rules for one kind of transform of vectors of `size` values."""
     threshold = config.number("SPLITTHRESH", 0.0)
     if threshold <= 0:  # to HERest, that means unset
@@ -52,7 +52,9 @@ def configured_rules(config: Config, kind: str, size: int) -> MllrRules:
     offset = config.flag("USEBIAS", kind != "MLLRCOV")
     if offset and kind == "MLLRCOV":
         raise config.error("USEBIAS", "MLLRCOV has no bias; set it to F")
-    rules = MllrRules(kind=kind, offset=offset, min_frames=threshold, fall_back=False, sweeps=configured_sweeps(config))
+    rules = MllrSettings(
+        kind=kind, offset=offset, min_frames=threshold, fall_back=False, sweeps=configured_sweeps(config)
+    )
     key = _key(config, "BLOCKSIZE", kind)
     if (text := config.text(key, None)) is None:
         return rules

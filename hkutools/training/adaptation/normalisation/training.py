@@ -13,7 +13,7 @@ from hkutools.formats.transforms.xform import Transform
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.search.beam import Beam
 from hkutools.search.topology import topology
-from hkutools.training.adaptation.estimator import MllrRules
+from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.mllr import MllrEstimator
 from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
 from hkutools.training.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
@@ -31,7 +31,7 @@ class Settings:
     """What stays the same from pass to pass."""
 
     tree: RegressionTree  # over whole states
-    transforms: MllrRules | None  # None keeps the identity
+    transforms: MllrSettings | None  # None keeps the identity
     bias_frames: float  # that a bias needs; infinity keeps them at zero
     update: UpdateRules
     beam: Beam
