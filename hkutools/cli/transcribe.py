@@ -1,4 +1,4 @@
-"""hku transcribe: the words of recordings, or of a live stream, by a finished recogniser."""
+"""hku transcribe: recognise recordings or a live stream with a packed recogniser."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import click
 from hkutools.cli import options
 from hkutools.cli.base import command
 from hkutools.errors import HkuError, log
-from hkutools.formats.labels.transcription import FORMATS, Printer
+from hkutools.formats.labels.transcription import FORMATS, TranscriptFormatter
 from hkutools.formats.text import encode_text
 from hkutools.runtime.files import atomic_writer
 
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from hkutools.formats.audio.streams import Read
     from hkutools.recogniser.transcribe.files import Transcript
 
-Aside = Callable[[], contextlib.AbstractContextManager[object]]  # moves a progress bar out of the way
+HideBar = Callable[[], contextlib.AbstractContextManager[object]]  # hides the progress bar while text is printed
 
 _EXAMPLE = (
-    "hku transcribe WORK/recogniser a.wav b.mp3\n"
+    "hku transcribe WORK/recogniser a.wav b.m4a\n"
     "hku transcribe WORK/recogniser talk.flac --format srt > talk.srt\n"
     "arecord -r 16000 -f S16_LE | hku transcribe WORK/recogniser -"
 )
@@ -43,23 +43,32 @@ _WAITING_CHUNKS = 1024
     "--format",
     "output_format",
     type=click.Choice(FORMATS, case_sensitive=False),
-    help="[default: by the extension of -o, or else text]",
+    help="The output format.  [default: by the extension of -o, or else text]",
 )
-@click.option("-o", "--output", metavar="FILE", help="Write this file, once it is whole, in place of stdout.")
-@click.option("--grammar", metavar="FILE", help="Recognise with this grammar or network instead.")
-@click.option("--lm", metavar="FILE", help="Recognise with this n-gram instead.")
-@click.option("--lexicon", metavar="FILE", help="Pronunciations, which win over the recogniser's own.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write to this file instead of stdout. It is replaced only at the end."
+)
+@click.option(
+    "--grammar", metavar="FILE", help="Recognise with this grammar or word network, not the recogniser's own."
+)
+@click.option("--lm", metavar="FILE", help="Recognise with this n-gram LM, not the recogniser's own.")
+@click.option("--lexicon", metavar="FILE", help="Pronunciations, which override the recogniser's own.")
 @click.option(
     "--pause",
     type=options.Finite(min=0.1, max=10),
     metavar="SECONDS",
-    help="Cut every recording, however short, where it is quiet for this long.",
+    help="End an utterance at every pause this long, even in a short recording.",
 )
-@click.option("--whole", is_flag=True, help="Take each file as one utterance, and as speech, whatever it holds.")
+@click.option("--whole", is_flag=True, help="Decode each file as one utterance, with no endpointing or VAD.")
 @click.option(
-    "--rate", type=click.IntRange(1000, 768000), metavar="HZ", help="Of raw samples on stdin.  [default: the models']"
+    "--rate",
+    type=click.IntRange(1000, 768000),
+    metavar="HZ",
+    help="Sample rate of raw audio on stdin.  [default: the models']",
 )
-@click.option("--channels", type=click.IntRange(1, 1024), metavar="N", help="Of raw samples on stdin.  [default: 1]")
+@click.option(
+    "--channels", type=click.IntRange(1, 1024), metavar="N", help="Channels of raw audio on stdin.  [default: 1]"
+)
 @options.jobs
 def main(
     recogniser: str,
@@ -76,10 +85,10 @@ def main(
     channels: int | None,
     jobs: int | None,
 ) -> None:
-    """Print the words of each AUDIO file, by the RECOGNISER that a recipe or hku pack left.
+    """Recognise each AUDIO file and print its words. A recipe or hku pack makes the RECOGNISER.
 
-    The audio may have any rate and number of channels, and any length. With - in place of the files, WAV or raw
-    16-bit little-endian samples are read from stdin, and each utterance is printed when it ends.
+    The audio may have any rate, number of channels and length, and may be the sound of a video. With - in place of
+    the files it is read from stdin. For WAV or raw 16-bit little-endian samples, each utterance is printed as it ends.
     """
     is_live = _LIVE in files
     if not files and script is None:
@@ -96,11 +105,14 @@ def main(
 
     from hkutools.formats.audio.streams import RawFormat
     from hkutools.formats.lists.script import gather
-    from hkutools.pipeline.transcribe import Transcriber
+    from hkutools.pipeline.transcribe import Transcriber, merged_by_name
     from hkutools.recogniser.bundle.contents import open_bundle
     from hkutools.recogniser.transcribe.files import Cutting
 
     sources = [] if is_live else gather(files, script)
+    formatter = TranscriptFormatter(output_format, [_LIVE] if is_live else [one.name for one in sources])
+    if output_format == "ctm":
+        sources = sorted(dict.fromkeys(sources), key=lambda source: formatter.sort_key(source.name))
     if output_format == "srt" and len(sources) > 1:
         raise click.UsageError("an SRT file holds one recording; run this for each")
     bundle = open_bundle(recogniser)
@@ -110,40 +122,41 @@ def main(
         bundle = with_task(bundle, grammar, lm, lexicon)
     transcriber = Transcriber(bundle)
     if read is None:
-        with _progress() as (advance, aside), _writer(output) as write:
+        with _progress() as (advance, hide_bar), _writer(output) as write:
             transcripts = transcriber.transcribe_all(sources, jobs, Cutting(pause, whole), advance)
-            failures = _write_all(transcripts, Printer(output_format, [one.name for one in sources]), write, aside)
+            if output_format == "ctm":
+                transcripts = merged_by_name(transcripts)
+            failures = _write_all(transcripts, formatter, write, hide_bar)
             if failures == len(sources):
                 _fail(failures, len(sources))  # here, so that an earlier output is kept
         if failures:
             _fail(failures, len(sources))
         return
-    printer = Printer(output_format, [_LIVE])
-    _print(printer.header() + printer.opening(_LIVE))
+    _print(formatter.header() + formatter.opening(_LIVE))
     try:
         for words in transcriber.listen(read, RawFormat(bundle.sample_rate, rate, channels), "stdin", pause):
-            _print(printer.utterance(_LIVE, words))
+            _print(formatter.utterance(_LIVE, words))
     finally:
-        _print(printer.closing())  # also after Ctrl-C, which is how a live stream usually ends
+        _print(formatter.closing())  # also after Ctrl-C, which is how a live stream usually ends
 
 
 def _fail(failures: int, files: int) -> NoReturn:
-    """Each bad file has been named already."""
+    """Exit with status 1. Each bad file has been reported already."""
     if files > 1:
         raise HkuError(f"{failures} of the {files} files could not be transcribed")
     click.get_current_context().exit(1)
 
 
 def _write_all(
-    transcripts: Iterator[Transcript], printer: Printer, write: Callable[[str], object], aside: Aside
+    transcripts: Iterator[Transcript], formatter: TranscriptFormatter, write: Callable[[str], object], hide_bar: HideBar
 ) -> int:
-    """Write each transcript, or name its bad file. Returns the number of those."""
-    write(printer.header())
+    """Write each transcript or report its error, and return the number of errors."""
+    write(formatter.header())
     failures = 0
     for transcript in transcripts:
-        with aside():
+        with hide_bar():
             if transcript.error is None:
-                write(printer.recording(transcript.source.name, transcript.utterances))
+                write(formatter.recording(transcript.source.name, transcript.utterances))
             else:
                 log.error("%s", transcript.error)
                 failures += 1
@@ -160,8 +173,8 @@ def _writer(output: str | None) -> Iterator[Callable[[str], object]]:
 
 
 @contextlib.contextmanager
-def _progress() -> Iterator[tuple[Callable[[float], object], Aside]]:
-    """What adds seconds of audio to a bar, and its `Aside`."""
+def _progress() -> Iterator[tuple[Callable[[float], object], HideBar]]:
+    """A progress bar on a terminal, as a function that adds seconds of audio and one that hides the bar."""
     if not sys.stderr.isatty():
         yield (lambda seconds: None), contextlib.nullcontext
         return

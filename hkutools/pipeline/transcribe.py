@@ -1,6 +1,7 @@
 """The stage of hku transcribe: the words of recordings and of live streams, by a finished recogniser."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
 from hkutools.errors import HkuError
 from hkutools.formats.audio.streams import RawFormat, Read, stream_blocks
@@ -49,3 +50,13 @@ class Transcriber:
         if stream is None:
             raise HkuError("no audio came", name)
         yield from stream.finish()
+
+
+def merged_by_name(transcripts: Iterable[Transcript]) -> Iterator[Transcript]:
+    """Merge neighbouring transcripts of one name, such as segments of a file, with their words in order of time."""
+    for _, group in groupby(transcripts, lambda transcript: transcript.source.name):
+        alike = list(group)
+        yield from (transcript for transcript in alike if transcript.error)
+        if good := [transcript for transcript in alike if not transcript.error]:
+            words = [word for transcript in good for utterance in transcript.utterances for word in utterance]
+            yield Transcript(good[0].source, [sorted(words, key=lambda word: word.start)] if words else [])

@@ -4,6 +4,7 @@ import io
 import itertools
 import json
 import os
+import re
 from pathlib import Path
 from random import Random
 
@@ -19,7 +20,7 @@ from hkutools.formats.audio.blocks import file_blocks
 from hkutools.formats.audio.streams import RawFormat, stream_blocks
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
 from hkutools.formats.labels.timed_words import TimedWord, cues, distinct_names, json_text, srt_cue
-from hkutools.formats.labels.transcription import Printer
+from hkutools.formats.labels.transcription import TranscriptFormatter
 from hkutools.formats.lists.script import Source
 from hkutools.recogniser.transcribe.confidence import Posteriors, Rivals
 from hkutools.recogniser.transcribe.recording import Hearing, recording_blocks
@@ -135,12 +136,24 @@ def test_doubtful_sound_counts_only_soon_after_speech():
 def test_names_and_subtitles():
     assert distinct_names(["x/a.wav", "y/a.wav", "b.wav", "b.mp3", "x/c.wav"]) == ["x/a", "y/a", "b.wav", "b.mp3", "c"]
     assert os.fsencode(json.loads(json_text(os.fsdecode(b"\xe9\n")).encode())) == b"\xe9\n"
-    assert srt_cue(2, [TimedWord("<i>-->", 3661.5, 3662)]) == "2\n01:01:01,500 --> 01:01:02,000\n&lt;i&gt;--&gt;\n\n"
+    assert srt_cue(2, [TimedWord("up", 3661.5, 3662)]) == "2\n01:01:01,500 --> 01:01:02,000\nup\n\n"
     words = [TimedWord("w", start, start + 0.9) for start in (0, 1, 2, 4, 5, 6, 7, 8)]
     assert list(cues(words)) == [words[:3], words[3:]]
 
 
+@pytest.mark.parametrize("text", ["<unk>", "<i>a</i>", "<font color=red>a", "a&amp;b", "a<br>b", "1:2:3,4 --> 1:2:4,5"])
+def test_a_player_shows_a_subtitle_as_its_text(text):
+    av = pytest.importorskip("av")
+    with av.open(io.BytesIO(srt_cue(1, [TimedWord(text, 1, 2)]).encode()), format="srt") as file:
+        (subtitle,) = (one for packet in file.demux() if packet.size for one in packet.decode())
+    assert subtitle.ass.decode().split(",", 8)[8].replace("\u2060", "") == text
+
+
+def test_a_subtitle_holds_no_style_codes():
+    assert not re.search(r"[{}]|\\[Nah]", srt_cue(1, [TimedWord(r"{\an8}a\Nb\h", 1, 2)]))
+
+
 def test_the_json_keeps_the_fields_of_version_1():
     stored = Path(__file__).parents[1] / "data/released/transcript-1.json"
-    made = json.loads(Printer("json", ["a.wav"]).recording("a.wav", [[TimedWord("up", 0.25, 0.5, 0.75)]]))
+    made = json.loads(TranscriptFormatter("json", ["a.wav"]).recording("a.wav", [[TimedWord("up", 0.25, 0.5, 0.75)]]))
     assert json.loads(stored.read_text()).items() <= made.items()

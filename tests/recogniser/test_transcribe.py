@@ -99,10 +99,18 @@ def test_names_stay_apart_and_whole_in_every_format(words, run):
     assert [line.split("\t")[0] for line in out["text"].splitlines()] == [*names[:2], 'odd%09"é.wav']
     assert [json.loads(line)["name"] for line in out["json"].splitlines()] == names
     rows = [line.split() for line in out["ctm"].splitlines()]
-    assert [row[0] for row in rows[::3]] == ["one/a%20b", "two/a%20b", 'odd%09"é'] and {*map(len, rows)} == {6}
+    assert [row[0] for row in rows[::3]] == ['odd%09"é', "one/a%20b", "two/a%20b"] and {*map(len, rows)} == {6}
     Path("out.mlf").write_text(out["mlf"])
     assert [LabelStore(["out.mlf"], None, "rec").names(f"/x/{name}") for name in names[:2]] == [SAID] * 2
     assert split_names(out["mlf"].splitlines()[-5]) == ['*/odd\t"é.rec']
+
+
+def test_ctm_is_sorted_by_name_and_then_by_time(words, run):
+    for name in ("b", "a b", "a!", "B"):
+        shutil.copy("a.wav", f"{name}.wav")
+    names = ["b.wav", "a b.wav", "a.wav", "a!.wav", "B.wav", "b.wav", "a.wav[0,5000]"]
+    rows = [line.split() for line in run("transcribe", "rec", *names, "--format", "ctm").out.splitlines()]
+    assert rows == sorted(rows, key=lambda row: (row[0], float(row[2]))) and [row[0] for row in rows].count("b") == 3
 
 
 def test_a_bad_file_is_named_and_the_rest_are_done(words, run):

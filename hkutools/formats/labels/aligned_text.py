@@ -1,4 +1,4 @@
-"""A text with the times of its words and phones, and its forms as a TextGrid, CTM and JSON."""
+"""The result of forced alignment: the times of words and phones, written as a TextGrid, CTM or JSON."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +24,7 @@ class AlignedWord:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A stretch that fits its text badly."""
+    """A stretch of the recording that fits its text badly, and is flagged in the output."""
 
     start: float
     end: float
@@ -34,37 +34,37 @@ class Doubt:
 
     @property
     def label(self) -> str:
-        """The cause and the words."""
+        """The cause and the words, as the label of an interval."""
         return f'{self.cause}: "{self.text}"' if self.text else self.cause
 
 
 @dataclass(frozen=True)
 class AlignedText:
-    """One recording, aligned. A word that was not spoken is missing from `words`, and stands in one of `doubts`."""
+    """The alignment of one recording. A word that was not spoken is not in `words`, but in one of `doubts`."""
 
     duration: float
     words: tuple[AlignedWord, ...]
     doubts: tuple[Doubt, ...]
-    guessed: dict[str, str]  # the words that the dictionary lacks, each with the phones that were guessed
-    unknown: tuple[str, ...]  # those with no guess
+    guessed: dict[str, str]  # maps OOV words to the phones that G2P gave them
+    unknown: tuple[str, ...]  # OOV words that got no pronunciation
 
     @property
     def phones(self) -> list[TimedWord]:
-        """Every word's phones in turn."""
+        """The phones of all the words, in order."""
         return [phone for word in self.words for phone in word.phones]
 
     def textgrid(self) -> str:
-        """A Praat TextGrid with the tiers words, phones and doubts."""
+        """Format it as a Praat TextGrid with the tiers words, phones and doubts."""
         doubts = [TimedWord(doubt.label, doubt.start, doubt.end) for doubt in self.doubts]
         return textgrid_text(self.duration, {"words": self._timed_words(), "phones": self.phones, "doubts": doubts})
 
     def ctm(self, recording: str, phones: bool = False) -> str:
-        """The words, or else the phones, as CTM. The doubts come first, as comments."""
+        """Format the words, or else the phones, as CTM. The doubts come first, as comments."""
         comments = (f";; {doubt.start:.3f} {doubt.end:.3f} {one_line(doubt.label)}\n" for doubt in self.doubts)
         return "".join(comments) + ctm_text(recording, self.phones if phones else self._timed_words())
 
     def json(self, recording: str) -> str:
-        """Everything, as one line of JSON."""
+        """Format all of it as one line of JSON."""
         content = {
             "format": FORMAT,
             "version": VERSION,
@@ -78,7 +78,7 @@ class AlignedText:
         return json_text(content) + "\n"
 
     def formatted(self, form: str, recording: str, phones: bool = False) -> str:
-        """One of the three forms by its name: textgrid, ctm or json."""
+        """Format it as `form` says: "textgrid", "ctm" or "json"."""
         if form == "ctm":
             return self.ctm(recording, phones)
         return self.json(recording) if form == "json" else self.textgrid()

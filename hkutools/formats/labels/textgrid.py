@@ -1,4 +1,4 @@
-"""Praat's TextGrid, in its long text form."""
+"""Writing Praat's TextGrid format, in its long text form."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -6,7 +6,7 @@ from hkutools.formats.labels.timed_words import TimedWord
 
 
 def textgrid_text(duration: float, tiers: Mapping[str, Iterable[TimedWord]]) -> str:
-    """Interval tiers by their names. Each one's labels are in order, last some time, and do not overlap."""
+    """Format named interval tiers. A tier's labels must be in order, have a duration, and not overlap."""
     extent = ["xmin = 0", f"xmax = {_seconds(duration)}"]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *extent]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
@@ -25,7 +25,7 @@ def textgrid_text(duration: float, tiers: Mapping[str, Iterable[TimedWord]]) -> 
 
 
 def _filled(labels: Iterable[TimedWord], duration: float) -> Iterator[TimedWord]:
-    """A tier covers the whole recording, so empty intervals go between the labels."""
+    """Add empty intervals between the labels, since a tier must cover the whole recording."""
     reached = 0.0
     for label in labels:
         if label.start > reached:
@@ -41,6 +41,6 @@ def _seconds(time: float) -> str:
 
 
 def _quoted(text: str) -> str:
-    """One byte that is not UTF-8 would make Praat take the whole file for Latin-1, so it is read as that here."""
+    """Quote a label. A byte that is not UTF-8 is converted from Latin-1, or Praat would take the file for that."""
     valid = "".join(chr(ord(char) - 0xDC00) if "\udc80" <= char <= "\udcff" else char for char in text)
     return '"' + valid.replace('"', '""') + '"'

@@ -1,4 +1,4 @@
-"""Words with their times, and the pieces of CTM, JSON and SRT that hold them."""
+"""Words with times in seconds, and how they are written in CTM, JSON and SRT."""
 
 import json
 import os
@@ -13,6 +13,10 @@ CUE_CHARACTERS = 84  # two lines of a subtitle
 # Whatever some reader takes for the end of a line or of a tab-separated field.
 _BREAKS = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f]|%(?=[0-9A-F]{2})|^;(?=;)")
+# Where a subtitle's text could be read as a tag, an entity, an escape such as \\N, or the arrow of a timing line.
+_SRT_MARKUP = re.compile(r"<|&(?=#?\w+;)|\\|--(?=>)")
+_WORD_JOINER = "\u2060"  # invisible
+_WIDE_BRACES = str.maketrans("{}", "\uff5b\uff5d")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
@@ -26,7 +30,7 @@ class TimedWord(NamedTuple):
 
 
 def distinct_names(paths: Sequence[str]) -> list[str]:
-    """Each path's base name without its extension, or as much more of it as tells it from the other paths."""
+    """Name each recording by its base name, with as many folders, and then the extension, as make it unique."""
     forms = {path: _name_forms(path) for path in paths}
     depth = dict.fromkeys(forms, 0)
     while True:
@@ -39,13 +43,13 @@ def distinct_names(paths: Sequence[str]) -> list[str]:
 
 
 def _name_forms(path: str) -> list[str]:
-    """Ever longer names for a path, of which the last is the path itself."""
+    """The candidate names for a path, from the shortest to the path itself."""
     parts = os.path.splitext(path)[0].split("/")
     return [*("/".join(parts[-count:]) for count in range(1, len(parts) + 1)), path]
 
 
 def one_line(text: str) -> str:
-    """The text with its tabs, line ends and other control characters as percent escapes."""
+    """Replace tabs, line ends and other control characters with percent escapes."""
     return _BREAKS.sub(_percent, text)
 
 
@@ -53,19 +57,24 @@ def _percent(match: re.Match[str]) -> str:
     return "".join(f"%{byte:02X}" for byte in match[0].encode())
 
 
+def ctm_field(text: str) -> str:
+    """Escape a name or word for CTM. The format has no quotes, so a blank becomes an escape such as %20."""
+    return _BLANKS.sub(_percent, text)
+
+
 def ctm_text(recording: str, words: Iterable[TimedWord]) -> str:
-    """The words as lines of NIST's CTM. It has no quotes, so a blank in a name becomes an escape such as %20."""
-    name = _BLANKS.sub(_percent, recording)
+    """Format one recording's words as lines of NIST's CTM."""
+    name = ctm_field(recording)
     lines = []
     for word in words:
         start, end = round(word.start, 3), round(word.end, 3)
         confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
-        lines.append(f"{name} 1 {start:.3f} {end - start:.3f} {_BLANKS.sub(_percent, word.text)}{confidence}\n")
+        lines.append(f"{name} 1 {start:.3f} {end - start:.3f} {ctm_field(word.text)}{confidence}\n")
     return "".join(lines)
 
 
 def json_text(value: object) -> str:
-    """One line of JSON in UTF-8. A byte that is not UTF-8 becomes the escape that Python's `os.fsencode` undoes."""
+    """Format a value as one line of JSON. A byte that is not UTF-8 gets the escape that `os.fsencode` undoes."""
     text = json.dumps(value, ensure_ascii=False, allow_nan=False)
     for pattern in (_NOT_UTF8, _BREAKS):
         text = pattern.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
@@ -73,7 +82,7 @@ def json_text(value: object) -> str:
 
 
 def cues(words: Sequence[TimedWord]) -> Iterator[Sequence[TimedWord]]:
-    """One utterance's words in runs that fit a subtitle, cut at the longest gaps near their middle."""
+    """Split an utterance into runs of words that each fit a subtitle, at the longest gaps near the middle."""
     characters = sum(len(word.text) + 1 for word in words) - 1
     if len(words) < 2 or (characters <= CUE_CHARACTERS and words[-1].end - words[0].start <= CUE_SECONDS):
         yield words
@@ -86,10 +95,13 @@ def cues(words: Sequence[TimedWord]) -> Iterator[Sequence[TimedWord]]:
 
 
 def srt_cue(number: int, words: Sequence[TimedWord]) -> str:
-    """One SubRip subtitle. Players hide what looks like a tag, so such text is written as entities."""
+    """Format one SubRip subtitle, whose text players show as it is and never take for markup.
+
+    SRT has no escapes. Players hide `<unk>` as a tag, and those built on FFmpeg show `&lt;` letter for letter. So an
+    invisible character breaks up anything like markup. Braces hide whatever they hold, and become full-width ones.
+    """
     text = one_line(" ".join(word.text for word in words))
-    text = re.sub(r"&(?=#?\w+;)", "&amp;", text)
-    text = text.replace("<", "&lt;").replace(">", "&gt;").replace("{\\", "&#123;\\")
+    text = _SRT_MARKUP.sub(lambda found: found[0] + _WORD_JOINER, text).translate(_WIDE_BRACES)
     return f"{number}\n{_srt_time(words[0].start)} --> {_srt_time(words[-1].end)}\n{text}\n\n"
 
 

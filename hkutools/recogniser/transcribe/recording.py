@@ -54,7 +54,7 @@ class Conversion:
 
     def _judge(self) -> None:
         self._unjudged = 0
-        if self._spectrum is not None and (edge := self._spectrum.edge(self._hearing.bandwidth)):
+        if self._spectrum is not None and (edge := self._spectrum.cutoff(self._hearing.bandwidth)):
             self._spectrum = None
             problem = f"its bandwidth is only about {round(edge, -2):g} Hz, as if it had been upsampled"
             self._hearing.settings.warn_once(("bandwidth", round(edge, -3)), self._too_narrow(problem), self._name)
