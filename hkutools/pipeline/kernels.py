@@ -43,7 +43,7 @@ class FirstPass(NamedTuple):
 class _Loaded(NamedTuple):
     space: ScoreSpace
     corpus: Corpus
-    spoken: list[Spoken]
+    utterances: list[Spoken]
 
 
 def train_kernels(
@@ -54,26 +54,26 @@ def train_kernels(
     known = first.dictionary.words
     pauses = list(dict.fromkeys(silence)) or (["sil", "sp"] if "sp" in known else ["sil"])
     words = sorted(word for word, entries in known.items() if word not in pauses and entries[0].phones)
-    space, corpus, spoken = _load(inputs, first, words, pauses, with_references=True)
-    chosen = confusable_pairs(spoken, space, pairs)
-    examples = collect_examples(space, corpus, spoken, chosen, mistakes)
+    space, corpus, utterances = _load(inputs, first, words, pauses, with_references=True)
+    chosen = confusable_pairs(utterances, space, pairs)
+    examples = collect_examples(space, corpus, utterances, chosen, mistakes)
     return train_machines(space, examples, chosen, settings)
 
 
 def tune_rule(inputs: Inputs, first: FirstPass, machines: Machines, fixed: Sequence[str]) -> tuple[Machines, int]:
     """The machines with the rule that best fits the transcripts, and its word errors. `fixed` settings are kept."""
-    space, corpus, spoken = _load(inputs, first, machines.words, machines.pauses, with_references=True)
+    space, corpus, utterances = _load(inputs, first, machines.words, machines.pauses, with_references=True)
     machines.check(space)
-    scores = rescore.collect_pair_scores(space, machines, corpus, spoken)
-    rule, errors = rescore.tuned(scores, [one.reference for one in spoken], machines.pairs, machines.rule, fixed)
+    scores = rescore.collect_pair_scores(space, machines, corpus, utterances)
+    rule, errors = rescore.tuned(scores, [one.reference for one in utterances], machines.pairs, machines.rule, fixed)
     return replace(machines, rule=rule), errors
 
 
 def corrected_labels(inputs: Inputs, first: FirstPass, machines: Machines) -> Iterator[tuple[Source, list[Label]]]:
     """Each utterance that the recogniser has an entry for, with its labels after rescoring."""
-    space, corpus, spoken = _load(inputs, first, machines.words, machines.pauses, with_references=False)
+    space, corpus, utterances = _load(inputs, first, machines.words, machines.pauses, with_references=False)
     machines.check(space)
-    return zip(corpus.sources, rescore.rescore(space, machines, corpus, spoken), strict=True)
+    return zip(corpus.sources, rescore.rescore(space, machines, corpus, utterances), strict=True)
 
 
 def _load(
@@ -96,9 +96,9 @@ def _load(
         said = checked_transcripts(sources, inputs.labels, vocabulary.lexicon.of_word, where)
         references = [[vocabulary.classes[word] for word in one if word not in pauses] for one in said]
 
-    spoken = [Spoken(*one) for one in zip(filter(None, found), conditions, references, strict=True)]
+    utterances = [Spoken(*one) for one in zip(filter(None, found), conditions, references, strict=True)]
     space = ScoreSpace(vocabulary, Acoustics.of(inputs.hmms), first.beam, models, first.vts)
-    return _Loaded(space, inputs.corpus(sources), spoken)
+    return _Loaded(space, inputs.corpus(sources), utterances)
 
 
 def _condition_models(inputs: Inputs, folder: str) -> Acoustics:

@@ -27,7 +27,7 @@ from hkutools.search.ngram.vocabulary import listed
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, lattice_name, make_lattices
 from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
-from hkutools.training.discriminative.mmi.statistics import Pass, Progress, state_phones
+from hkutools.training.discriminative.mmi.statistics import MmiPass, Progress, state_phones
 from hkutools.training.discriminative.mmi.training import train
 
 _CHECKED_FOR_MODELS = 10  # transcripts
@@ -65,7 +65,7 @@ def train_mmi(
         _make_missing(inputs, competition, training.criterion, models, lattices, utterances)
         used = _by_session(utterances, _with_lattices(inputs, lattices, utterances))
         corpus = inputs.corpus([inputs.sources[u] for u in used])
-        job = Pass(models, lattices, state_phones(inputs.hmms), training.criterion)
+        job = MmiPass(models, lattices, state_phones(inputs.hmms), training.criterion)
         return train(job, corpus, [utterances[u] for u in used], training.smoothing, training.iterations, report)
 
 

@@ -19,7 +19,7 @@ from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance
 from hkutools.training.discriminative.mmi.posteriors import posteriors
 from hkutools.training.discriminative.mmi.settings import Criterion, Smoothing
-from hkutools.training.discriminative.mmi.statistics import Pass, batch_statistics, state_phones
+from hkutools.training.discriminative.mmi.statistics import MmiPass, batch_statistics, state_phones
 from hkutools.training.discriminative.mmi.update import WEIGHT_TAU, extended_update
 
 SCALES = Scales(language=1.5, penalty=-0.5)
@@ -58,7 +58,7 @@ def statistics_of(lattice, tmp_path):
     batch = Batch([Source("u", "u")], FRAMES, np.array([0, len(FRAMES)]), TASK.hmms.kind, 100000)
 
     def collect(hmms, criterion=CRITERION):
-        job = Pass(TransformFolders(hmms, []), folder, state_phones(hmms), criterion, min_share=1e-9)
+        job = MmiPass(TransformFolders(hmms, []), folder, state_phones(hmms), criterion, min_share=1e-9)
         return batch_statistics(job, batch, [Utterance(WORDS, None, "u")])
 
     return collect
@@ -113,7 +113,7 @@ def test_occupancies_are_those_of_every_path_listed(lattice):
 
     found = posteriors(lattice, state_mixtures(TASK.hmms), FRAMES, state_phones(TASK.hmms), CRITERION)
     dense = np.zeros((len(FRAMES) + 16, TASK.hmms.n_states))
-    dense[found.tiles.frames, found.tiles.state[:, None]] = found.denominator
+    dense[found.blocks.frames, found.blocks.state[:, None]] = found.denominator
     np.testing.assert_allclose(dense[: len(FRAMES)], expected, atol=1e-5)
     spoken = weights[paths.index(lattice.reference.tolist())]
     assert found.log_posterior == pytest.approx(spoken - logsumexp(weights), abs=1e-4)

@@ -1,4 +1,4 @@
-"""From the pairs' scores to each segment's word."""
+"""The decision rule of kernel rescoring, which chooses each segment's word from the pairwise SVM scores."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ DECISIONS = ("vote", "sequence")
 
 
 class Rule(NamedTuple):
-    """β and ε are Gales and Longworth's (2008), section 4. The margins are ours."""
+    """The settings of the decision rule. β and ε are from Gales and Longworth (2008); the margins are ours."""
 
     decision: str = "vote"
     beta: float = 400.0
@@ -23,44 +23,47 @@ class Rule(NamedTuple):
 
 
 class PairScores(NamedTuple):
-    """A row for each segment and a column for each pair. Above zero favours the pair's first; NaN is not scored."""
+    """SVM scores and log-likelihood ratios, with a row for each segment and a column for each pair of classes.
+
+    A value above zero favours the first class of the pair. NaN marks a pair that was not scored.
+    """
 
     words: Ints  # (segments,) the recogniser's classes
-    machine: Floats
+    machine: Floats  # the SVM's score
     ratio: Floats  # of the log likelihoods
 
     @classmethod
     def joined(cls, parts: Sequence[PairScores]) -> PairScores:
-        """The parts laid end to end."""
+        """Concatenate the rows of several utterances."""
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 def decide(pair_scores: PairScores, pairs: Sequence[tuple[int, int]], rule: Rule) -> Ints:
-    """Each segment's class."""
-    lead = np.where(
+    """Choose each segment's class."""
+    score = np.where(
         np.abs(pair_scores.ratio) < rule.beta, pair_scores.machine + rule.epsilon * pair_scores.ratio, np.nan
     )
     first, second = np.array(pairs).T
     if rule.decision == "sequence":
         words = pair_scores.words.copy()
         for pair, (one, other) in enumerate(pairs):
-            to_one = (words == other) & (lead[:, pair] >= _margin(rule, other, one))
-            words[(words == one) & (-lead[:, pair] > _margin(rule, one, other))] = other
+            to_one = (words == other) & (score[:, pair] >= _margin(rule, other, one))
+            words[(words == one) & (-score[:, pair] > _margin(rule, one, other))] = other
             words[to_one] = one
         return words
 
-    # The challengers are the rivals that beat the recogniser's word. Each gets a vote for every
-    # other challenger that it beats, and its lead over the recogniser's word settles a tie.
-    gain = np.zeros((len(lead), max(first.max(), second.max(), pair_scores.words.max(initial=0)) + 1))
+    # The challengers are the competing classes that beat the recogniser's word. Each gets a vote for every
+    # other challenger that it beats, and its margin over the recogniser's word settles a tie.
+    gain = np.zeros((len(score), max(first.max(), second.max(), pair_scores.words.max(initial=0)) + 1))
     for pair, (one, other) in enumerate(pairs):
         for old, new, sign in ((other, one, 1), (one, other, -1)):
             rows = np.flatnonzero(pair_scores.words == old)
-            gain[rows, new] = np.fmax(sign * lead[rows, pair] - _margin(rule, old, new), 0)
+            gain[rows, new] = np.fmax(sign * score[rows, pair] - _margin(rule, old, new), 0)
     votes = gain / (1 + gain)
     for pair, (one, other) in enumerate(pairs):
         both = (gain[:, one] > 0) & (gain[:, other] > 0)
-        votes[:, one] += both & (lead[:, pair] > 0)
-        votes[:, other] += both & (lead[:, pair] < 0)
+        votes[:, one] += both & (score[:, pair] > 0)
+        votes[:, other] += both & (score[:, pair] < 0)
     return np.where(votes.any(axis=1), votes.argmax(axis=1), pair_scores.words)
 
 

@@ -17,7 +17,7 @@ _LARGEST = 1e15
 
 
 class Machine(NamedTuple):
-    """A linear SVM with the metric folded into its weights.
+    """A linear SVM for one pair of classes, with the score-space metric folded into its weights.
 
     Dimension 0 is the log likelihood ratio for each frame. The first class's derivatives follow, then the second's.
     """
@@ -28,7 +28,7 @@ class Machine(NamedTuple):
     bias: float
 
     def score(self, first: Scores, second: Scores, frames: int) -> float:
-        """Gales and Longworth (2008), Eq. 7."""
+        """Return the SVM's score for a segment (Gales and Longworth, 2008, Eq. 7)."""
         ratio = np.float32((first.log_likelihood - second.log_likelihood) / frames)
         point = np.concatenate([[ratio], first.derivatives.ravel(), second.derivatives.ravel()])
         return float(point[self.dimensions] @ self.weights) + self.bias
@@ -51,7 +51,7 @@ class Machines:
         return [machine.pair for machine in self.machines]
 
     def check(self, space: ScoreSpace) -> None:
-        """Stop unless the models have the sizes that the machines were trained with."""
+        """Raise an error unless the models have the sizes that the machines were trained with."""
         for word, components, width in zip(
             space.vocabulary.words, space.vocabulary.components, self.widths, strict=True
         ):

@@ -12,7 +12,7 @@ from hkutools.errors import log
 from hkutools.formats.labels.store import Label
 from hkutools.language.word_alignment import count_errors
 from hkutools.training.kernels.decision import DECISIONS, PairScores, Rule, decide
-from hkutools.training.kernels.examples import Pairs, rivals
+from hkutools.training.kernels.examples import Pairs, competitors
 from hkutools.training.kernels.machines import Machines
 from hkutools.training.kernels.score_space import ScoreSpace
 from hkutools.training.kernels.segments import SILENCE, Segment, Spoken, Vocabulary, recognised_segments
@@ -28,12 +28,15 @@ _CANDIDATES = {
 
 
 def _pair_scores(
-    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, spoken: Sequence[Spoken]
+    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, utterances: Sequence[Spoken]
 ) -> Iterator[tuple[list[Segment], PairScores]]:
-    """A vote needs only the rivals of the recogniser's word, but a sequence may lead to any pair."""
-    near = rivals(machines.pairs, len(space.vocabulary.words))
+    """Yield each utterance's segments and their pairwise scores.
+
+    A vote needs only the competitors of the recogniser's word, but a sequence of decisions needs `every_pair`.
+    """
+    near = competitors(machines.pairs, len(space.vocabulary.words))
     paired = sorted({word for pair in machines.pairs for word in pair})
-    for u, (frames, one) in enumerate(zip(batch.utterances(), spoken, strict=True)):
+    for u, (frames, one) in enumerate(zip(batch.utterances(), utterances, strict=True)):
         segments = recognised_segments(one.recognised, space.vocabulary, len(frames), batch.period_of(u))
         acoustics = space.acoustics(frames, segments, one.condition)
         scores = space.scores(acoustics, frames, segments, [paired if every_pair else near[s.word] for s in segments])
@@ -50,7 +53,7 @@ def _pair_scores(
 def _corrected(
     labels: Sequence[Label], segments: Sequence[Segment], words: Ints, vocabulary: Vocabulary, period: int
 ) -> list[Label]:
-    """A new label has no score, since the recogniser's would not be its own."""
+    """Replace the labels of the segments whose word has changed. A new label has no score."""
     result = list(labels)
     for segment, word in reversed(list(zip(segments, words, strict=True))):
         if word != segment.word:
@@ -60,16 +63,16 @@ def _corrected(
     return result
 
 
-def batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[list[Label]]:
-    """The corrected labels of each utterance of one batch."""
+def batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[Spoken]) -> list[list[Label]]:
+    """Rescore one batch, and return each utterance's corrected labels."""
     space, machines = job
     segments, parts = zip(
-        *_pair_scores(space, machines, machines.rule.decision == "sequence", batch, spoken), strict=True
+        *_pair_scores(space, machines, machines.rule.decision == "sequence", batch, utterances), strict=True
     )
     words = _split(decide(PairScores.joined(parts), machines.pairs, machines.rule), parts)
     return [
         _corrected(one.recognised.labels, cuts, chosen, space.vocabulary, batch.period_of(u))
-        for u, (one, cuts, chosen) in enumerate(zip(spoken, segments, words, strict=True))
+        for u, (one, cuts, chosen) in enumerate(zip(utterances, segments, words, strict=True))
     ]
 
 
@@ -77,26 +80,34 @@ def _split(words: Ints, parts: Sequence[PairScores]) -> list[Ints]:
     return np.split(words, np.cumsum([len(part.words) for part in parts])[:-1])
 
 
-def rescore(space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]) -> Iterator[list[Label]]:
-    """Each utterance's corrected labels."""
-    return (labels for part in corpus.map_with(batch_labels, (space, machines), "rescoring", spoken) for labels in part)
+def rescore(
+    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[Spoken]
+) -> Iterator[list[Label]]:
+    """Rescore a corpus, and yield each utterance's corrected labels."""
+    return (
+        labels for part in corpus.map_with(batch_labels, (space, machines), "rescoring", utterances) for labels in part
+    )
 
 
-def _batch_pair_scores(job: tuple[ScoreSpace, Machines], batch: Batch, spoken: Sequence[Spoken]) -> list[PairScores]:
-    return [pair_scores for _, pair_scores in _pair_scores(*job, True, batch, spoken)]
+def _batch_pair_scores(
+    job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[Spoken]
+) -> list[PairScores]:
+    return [pair_scores for _, pair_scores in _pair_scores(*job, True, batch, utterances)]
 
 
 def collect_pair_scores(
-    space: ScoreSpace, machines: Machines, corpus: Corpus, spoken: Sequence[Spoken]
+    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[Spoken]
 ) -> list[PairScores]:
-    """Each utterance's scores for the pairs of classes, from which a rule can be tuned."""
-    return [one for part in corpus.map_with(_batch_pair_scores, (space, machines), "scoring", spoken) for one in part]
+    """Compute each utterance's scores for the pairs of classes, from which a rule can be tuned."""
+    return [
+        one for part in corpus.map_with(_batch_pair_scores, (space, machines), "scoring", utterances) for one in part
+    ]
 
 
 def tuned(
     parts: Sequence[PairScores], references: Sequence[Sequence[int]], pairs: Pairs, start: Rule, fixed: Sequence[str]
 ) -> tuple[Rule, int]:
-    """The best rule that changing one setting at a time finds, and its word errors. Those in `fixed` are kept."""
+    """Tune the rule by coordinate descent, keeping the settings in `fixed`. Returns it with its word errors."""
     pair_scores, owner = PairScores.joined(parts), np.repeat(np.arange(len(parts)), [len(part.words) for part in parts])
     first = np.searchsorted(owner, np.arange(len(parts) + 1))
 

@@ -1,4 +1,4 @@
-"""The generative kernel's score space (Gales and Longworth, 2008), under models that fit the noise."""
+"""The generative kernel's score space (Gales and Longworth, 2008), under noise-compensated models."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _LEAST_OCCUPANCY = 1e-3
 
 
 class Scores(NamedTuple):
-    """One segment under one class's model."""
+    """A segment's log likelihood under one class's model, and its derivatives by the means (Fisher scores)."""
 
     log_likelihood: float
     derivatives: Floats  # (components of the class, size): by each mean, in standard deviations, for each frame
@@ -43,7 +43,7 @@ def _add_distances(
 
 @dataclass(frozen=True)
 class ScoreSpace:
-    """The models, and at most one way of compensating them: by condition, or by VTS for each utterance."""
+    """Computes score-space vectors. Its models may be compensated by condition, or by VTS for each utterance."""
 
     vocabulary: Vocabulary
     plain: Acoustics
@@ -53,11 +53,11 @@ class ScoreSpace:
 
     @property
     def size(self) -> int:
-        """The values in a frame."""
+        """The number of values in a frame."""
         return self.plain.mixtures.size
 
     def acoustics(self, frames: Floats, recognised: Sequence[Segment], condition: str | None) -> Acoustics:
-        """The models for one utterance: compensated by VTS, those of its condition, or the plain ones."""
+        """Return the models for one utterance: compensated by VTS, those of its condition, or the plain ones."""
         if self.vts is None:
             return self.plain if condition is None else self.by_condition[condition]
         # In training too the noise is fitted to the recogniser's words, so that the SVMs see what they will be given.
@@ -71,7 +71,7 @@ class ScoreSpace:
     def scores(
         self, acoustics: Acoustics, frames: Floats, segments: Sequence[Segment], wanted: Sequence[Iterable[int]]
     ) -> list[dict[int, Scores]]:
-        """Each segment's scores under those of its `wanted` classes that have a path through it: Eq. 4 and 5."""
+        """Score each segment under those of its `wanted` classes that have a path through it: Eq. 4 and 5."""
         chains, components = self.vocabulary.chains, self.vocabulary.components
         shortest = [acoustics.topology.shortest[chain].sum() for chain in chains]
         tasks = [(i, word) for i, s in enumerate(segments) for word in wanted[i] if s.end - s.start >= shortest[word]]

@@ -1,4 +1,4 @@
-"""Utterances cut into words and silences, from a recogniser's labels or by aligning a transcript."""
+"""Segmenting utterances into words and silences, from a recogniser's labels or by aligning a transcript."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ SILENCE = 0  # the class of every pause
 
 
 class Segment(NamedTuple):
-    """The frames from `start` up to `end`, and what was said or recognised there."""
+    """A word or a silence of the reference or the hypothesis, over the frames from `start` up to `end`."""
 
     word: int  # its class
     start: int
@@ -33,7 +33,7 @@ class Segment(NamedTuple):
 
 
 class Spoken(NamedTuple):
-    """What is known of an utterance."""
+    """An utterance's first-pass hypothesis, its noise condition and its reference."""
 
     recognised: Transcript
     condition: str | None
@@ -56,7 +56,7 @@ class Vocabulary:
     def of(
         cls, hmms: HmmSet, dictionary: Dictionary, config: Config, words: Sequence[str], pauses: Sequence[str]
     ) -> Vocabulary:
-        """`words` are those that are not `pauses`."""
+        """Build the classes: one for all the `pauses`, and one for each of the other `words`."""
         for word in (*pauses, *words):
             if word not in dictionary.words:
                 remedy = (
@@ -84,7 +84,7 @@ class Vocabulary:
 def read_recognised(
     mlf: str, sources: Sequence[Source], extension: str, vocabulary: Vocabulary
 ) -> list[Transcript | None]:
-    """Each source's timed words; None, with a warning, where the recogniser wrote nothing."""
+    """Read each source's hypothesis, with its times. It is None, with a warning, where the recogniser wrote nothing."""
     store, found, problems = LabelStore([mlf], None, extension), [], []
     for source in sources:
         try:
@@ -127,7 +127,7 @@ def _check(transcript: Transcript, vocabulary: Vocabulary) -> None:
 
 
 def _joined(words: Sequence[Segment], frames: int, labels: int) -> list[Segment]:
-    """The words, with one silence in each gap between them."""
+    """Fill each gap between the words with one segment of silence."""
     segments, time, label = [], 0, 0
     for word in [*words, Segment(SILENCE, frames, frames, range(labels, labels))]:
         if word.start > time:
@@ -139,7 +139,7 @@ def _joined(words: Sequence[Segment], frames: int, labels: int) -> list[Segment]
 
 
 def recognised_segments(transcript: Transcript, vocabulary: Vocabulary, frames: int, period: int) -> list[Segment]:
-    """The recogniser's labels as segments of an utterance of `frames` frames."""
+    """Turn the recogniser's labels into segments of an utterance of `frames` frames."""
     if not period:
         problem = "the features have a frame period of 0, so the labels' times mean nothing"
         raise HkuError(f"{problem}; set TARGETRATE", transcript.path)
@@ -160,7 +160,7 @@ def recognised_segments(transcript: Transcript, vocabulary: Vocabulary, frames: 
 def aligned_segments(
     words: Sequence[int], vocabulary: Vocabulary, acoustics: Acoustics, frames: Floats, beam: Beam
 ) -> list[Segment]:
-    """Force the words through the frames, with any one pause before and after each. Empty if there is no path."""
+    """Force-align the words, with an optional pause before and after each. Empty if there is no path."""
     nodes: list[str | None] = [None]
     arcs = []
     for name in [*(vocabulary.words[word] for word in words), None]:

@@ -26,7 +26,7 @@ class Settings(NamedTuple):
 
 
 def require_solver() -> Any:
-    """scikit-learn's LinearSVC, or an error that says how to install it."""
+    """Import scikit-learn's LinearSVC, or raise an error that says how to install it."""
     try:
         from sklearn.svm import LinearSVC
     except ImportError:
@@ -35,7 +35,7 @@ def require_solver() -> Any:
 
 
 def _points(examples: Sequence[Example], pair: tuple[int, int], widths: Sequence[int], size: int) -> Any:
-    """The examples' derivatives as a sparse matrix, the first class's and then the second's."""
+    """Stack the examples' derivatives into a sparse matrix, the first class's and then the second's."""
     from scipy.sparse import bsr_matrix
 
     shifts = 0, widths[pair[0]] // size
@@ -47,7 +47,7 @@ def _points(examples: Sequence[Example], pair: tuple[int, int], widths: Sequence
 
 
 def fisher_ratios(points: Any, first: Bools) -> Floats:
-    """Each column's squared distance between the two classes' means, over the sum of their variances."""
+    """Return each column's Fisher ratio: the squared distance of the two classes' means over their summed variances."""
     shares = np.array([first / first.sum(), ~first / (~first).sum()])
     means = shares @ points
     variances = shares @ points.power(2) - means**2

@@ -1,4 +1,4 @@
-"""Environment classes, found from the data or given. The method of finding them is ours.
+"""Clustering utterances into environment classes, and training a GMM for each. The clustering method is ours.
 
 Utterances are first grouped by k-means on their quietest frames, which are mostly noise. Then
 a GMM is trained for each group, and utterances move to the likeliest GMM until few do.
@@ -40,7 +40,7 @@ class Clustering:
 
 
 def _loudness(frames: Floats, kind: Kind) -> Floats:
-    """The energy or c0, or where there is neither the mean of the static values."""
+    """Return each frame's energy or c0 or, where there is neither, the mean of its static values."""
     suppressed = kind.has("N")
     static = (frames.shape[1] + suppressed) // (1 + order(kind)) - suppressed
     if kind.has("E") + kind.has("0") > suppressed:
@@ -50,7 +50,10 @@ def _loudness(frames: Floats, kind: Kind) -> Floats:
 
 
 def _description(frames: Floats, kind: Kind, by_noise: bool) -> Floats:
-    """The quietest quarter's mean and spread; or `by_noise`, the logs of its spread and of its gap to the loudest."""
+    """Describe an utterance for k-means, by the mean and standard deviation of its quietest quarter of frames.
+
+    With `by_noise`, the description is the logs of that deviation and of the gap in level to the loudest quarter.
+    """
     loudness, quarter = _loudness(frames, kind), (len(frames) + 3) // 4
     ranked = np.argsort(loudness, kind="stable")
     quiet = frames[ranked[:quarter]]
@@ -85,7 +88,7 @@ def _k_means(points: Floats, count: int, generator: np.random.Generator) -> Ints
 
 
 def _refill(labels: Ints, points: Floats, count: int) -> bool:
-    """Give each starved class half of the largest, cut across its widest direction."""
+    """Give each nearly empty class half of the largest one, split along its first principal component."""
     starved = np.flatnonzero(np.bincount(labels, minlength=count) < max(1, _STARVED * len(labels) / count))
     for environment in starved:
         members = np.flatnonzero(labels == np.bincount(labels).argmax())

@@ -1,4 +1,4 @@
-"""What each environment class holds, as a table."""
+"""A table that summarises the utterances in each environment class."""
 
 import os
 from collections import Counter

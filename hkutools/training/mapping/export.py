@@ -1,4 +1,4 @@
-"""Save a corpus's features as they come out of its mapping."""
+"""Writing a corpus's features after compensation by its mapping."""
 
 import hashlib
 import os
@@ -20,7 +20,10 @@ def _save(reader: FeatureReader, batch: Batch, targets: Sequence[str]) -> None:
 
 
 def export(corpus: Corpus, targets: Sequence[str]) -> None:
-    """Targets that are also sources are replaced only when all are made, so that no retry maps a file twice."""
+    """Write each utterance's compensated features to its target.
+
+    Targets that are also sources are replaced only when all are made, so that no retry maps a file twice.
+    """
     places = [target if is_stream(target) else _place(target) for target in targets]
     target, count = Counter(places).most_common(1)[0]
     if count > 1:

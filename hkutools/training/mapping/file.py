@@ -19,12 +19,12 @@ BIASES_VERSION, MATRICES_VERSION = 1, 2
 
 
 def write_mapping(path: str, mapping: Mapping) -> None:
-    """Replace the file in one step."""
+    """Write a mapping file, atomically."""
     write_together({path: format_mapping(mapping)})
 
 
 def format_mapping(mapping: Mapping) -> bytes:
-    """The mapping as an MMF: a model for each class, and a ~u macro for each bias and each row of a matrix."""
+    """Format the mapping as an MMF: a model for each class, and a ~u macro for each bias and each row of a matrix."""
     path = mapping.path
     classes, count = mapping.environments, len(mapping.biases)
     names = [f"env{e + 1}" for e in range(len(classes))]
@@ -101,7 +101,7 @@ def _row_names(class_name: str, size: int) -> list[str]:
 
 
 def _take_matrices(names: list[str], rows: dict[str, int], vectors: Floats, path: str) -> Floats:
-    """(classes, size, size). Their macros are removed from `rows`, which gives each macro's row of `vectors`."""
+    """Assemble the matrices (classes, size, size), and remove their macros from `rows`, which indexes `vectors`."""
     size = vectors.shape[1]
     wanted = [row for name in names for row in _row_names(name, size)]
     if missing := [row for row in wanted if row not in rows]:

@@ -17,14 +17,14 @@ _VARIANCE_FLOOR = 0.01
 
 
 @dataclass(frozen=True)
-class _Pass:
+class _EmPass:
     classes: Environments
     strides: Ints
     centre: Floats
 
 
-def _batch_moments(job: _Pass, batch: Batch, classes: Sequence[int]) -> Moments:
-    """Moments about `centre`, which keeps float32 products from cancelling."""
+def _batch_moments(job: _EmPass, batch: Batch, classes: Sequence[int]) -> Moments:
+    """Accumulate moments about `centre`, which keeps float32 products from cancelling."""
     moments = Moments.zeros(*job.classes.means.shape)
     labels = np.repeat(classes, np.diff(batch.starts))
     for environment in np.unique(classes).tolist():
@@ -47,7 +47,7 @@ class GmmTrainer:
     variance: Floats
 
     def grow(self, labels: Ints, components: int) -> Environments:
-        """Train from nothing, doubling each mixture until it has `components`."""
+        """Train from a flat start, doubling each mixture until it has `components`."""
         frames = np.bincount(labels, self.lengths)
         count = len(frames)
         targets = np.clip(frames // FRAMES_PER_COMPONENT, 1, components).astype(int)
@@ -64,19 +64,19 @@ class GmmTrainer:
         strides = np.maximum(1, frames // (sizes * _SAMPLE) * sample).astype(int)
         owner, centre = np.repeat(np.arange(len(classes)), sizes), self.mean.astype(np.float32)
         for _ in range(iterations):
-            job = _Pass(classes, strides, centre)
+            job = _EmPass(classes, strides, centre)
             moments = total(self.corpus.map_with(_batch_moments, job, "class GMMs", labels.tolist()))
             # A starved component stays where it is, with a weight that lets it recover.
             counts = np.maximum(moments.occupancy, 1.0)
             means = moments.first / counts[:, None]
             variances = np.maximum(moments.second / counts[:, None] - means**2, _VARIANCE_FLOOR * self.variance)
-            fed = (moments.occupancy >= 2)[:, None]
+            has_data = (moments.occupancy >= 2)[:, None]
             weights = np.maximum(counts / np.bincount(owner, counts)[owner], 3e-5)
             classes = Environments(
                 classes.start,
                 weights / np.bincount(owner, weights)[owner],
-                np.where(fed, means + centre, classes.means),
-                np.where(fed, variances, classes.variances),
+                np.where(has_data, means + centre, classes.means),
+                np.where(has_data, variances, classes.variances),
             )
         return classes
 

@@ -1,4 +1,4 @@
-"""Which environment class an utterance belongs to. The fast way of finding out is ours.
+"""Classifying utterances into environment classes by GMM likelihood. The fast method, which stops early, is ours.
 
 The utterance is dealt into interleaved blocks, so that each is a sample of the whole. The classes
 are scored a block at a time, and one is dropped once it trails the leader by several standard
@@ -20,7 +20,7 @@ _SMALL_SAMPLE = 8.0  # n frames widen the margin by this over n, as their spread
 
 @hot
 def _stride(blocks: int) -> int:
-    """A step that visits every block once, each far from those before it."""
+    """Choose a step that visits every block once, each far from those before it."""
     stride = int(0.382 * blocks) + 1
     while math.gcd(stride, blocks) > 1:
         stride += 1
@@ -84,7 +84,7 @@ def _label(table: Mixtures, frames: Floats, starts: Ints, exact: bool, labels: I
 
 
 def label_utterances(table: Mixtures, frames: Floats, starts: Ints, exact: bool = False) -> Ints:
-    """The class whose GMM gives each utterance the highest likelihood; without `exact`, very probably so."""
+    """Find the class whose GMM gives each utterance the highest likelihood. Unless `exact`, it may stop early."""
     labels = np.zeros(len(starts) - 1, np.int64)
     if len(table.start) > 2:
         _label(table, frames, starts, exact, labels)

@@ -5,7 +5,7 @@ Noise shrinks the range of the features, which no bias can undo. So frame y of c
     x = A_e y + Σ_k p(k|y,e) b_ek          log p(Y) = log p(X | HMMs) + T log |det A_e|
 
 An update moves A_e, and all of the class's biases by one common offset. With the biases taken from the Gaussians'
-means, that is the update of constrained MLLR (Gales, 1998), so the likelihood never falls.
+means, that is the update of constrained MLLR, or fMLLR (Gales, 1998), so the likelihood never falls.
 """
 
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ _SWEEPS = 20
 
 @dataclass
 class MatrixStatistics:
-    """The sums of each class's unmapped frames."""
+    """The CMLLR (fMLLR) statistics of each environment class, from its unmapped frames."""
 
     sums: CmllrStatistics
     fit: PassLikelihood
@@ -51,33 +51,33 @@ class MatrixStatistics:
         self.fit.add(other.fit)
 
 
-class _Pass(NamedTuple):
+class _MatrixPass(NamedTuple):
     acoustics: Acoustics
     mapping: Mapping
     beam: Beam
 
 
-def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> MatrixStatistics:
+def _batch_statistics(job: _MatrixPass, batch: Batch, chains: Sequence[Ints]) -> MatrixStatistics:
     mapping = job.mapping
-    shares = list(mapping.shares(batch))
-    mapped = mapping.apply(batch, shares)
+    by_class = list(mapping.by_class(batch))
+    mapped = mapping.apply(batch, by_class)
     found = forward_backward(job.acoustics, mapped.frames, batch.starts, chains, job.beam)
     slopes, precisions = frame_gradients(
         job.acoustics.mixtures, mapped.frames, found.frame, found.component, found.weight
     )
     occupancy = np.bincount(found.frame, found.weight, len(batch.frames))
     sums = CmllrStatistics.zeros(len(mapping.environments), (mapping.size,))
-    for environment, rows, weights in shares:
+    for environment, rows, weights in by_class:
         unbiased = mapped.frames[rows] - mapping.shift(environment, weights)
-        pulls = slopes[rows] + precisions[rows] * unbiased.astype(np.float64)  # Σ ζ (μ - bias) / σ²
+        linear_terms = slopes[rows] + precisions[rows] * unbiased.astype(np.float64)  # Σ ζ (μ - bias) / σ²
         points, point_weights = batch.frames[rows], precisions[rows].astype(np.float64)
-        sums.add_points(environment, points, float(occupancy[rows].sum()), point_weights, pulls)
+        sums.add_points(environment, points, float(occupancy[rows].sum()), point_weights, linear_terms)
     return MatrixStatistics(sums, PassLikelihood.of(mapped, found.log_likelihood))
 
 
 def collect(hmms: HmmSet, mapping: Mapping, corpus: Corpus, chains: Sequence[Ints], beam: Beam) -> MatrixStatistics:
-    """One pass over a corpus of unmapped features."""
-    return total(corpus.map_with(_batch_statistics, _Pass(Acoustics.of(hmms), mapping, beam), "matrices", chains))
+    """Accumulate the matrices' statistics in one pass over a corpus of unmapped features."""
+    return total(corpus.map_with(_batch_statistics, _MatrixPass(Acoustics.of(hmms), mapping, beam), "matrices", chains))
 
 
 def updated(mapping: Mapping, statistics: MatrixStatistics, richest: str, min_frames: float) -> Mapping:
@@ -88,7 +88,7 @@ def updated(mapping: Mapping, statistics: MatrixStatistics, richest: str, min_fr
     whole, biases = (mapping.size,), mapping.biases.copy()
     matrices = mapping.class_matrices.copy()
     forms = {name: blocks for name, blocks in _blocks(mapping).items() if FORMS.index(name) >= FORMS.index(richest)}
-    fallen = []
+    backed_off = []
     for environment, frames in enumerate(statistics.sums.occupancy):
         start, reached = coefficients(matrices[environment], 0.0, whole), "unchanged"
         for name, blocks in forms.items():
@@ -102,16 +102,16 @@ def updated(mapping: Mapping, statistics: MatrixStatistics, richest: str, min_fr
                 reached = name
                 break
         if reached != next(iter(forms)):
-            fallen.append(f"env{environment + 1} ({frames:.0f} frames) is {reached}")
-    if fallen:
+            backed_off.append(f"env{environment + 1} ({frames:.0f} frames) is {reached}")
+    if backed_off:
         log.warning(
-            "too little data for the whole matrix, so %s; fewer classes would each have more", ", ".join(fallen)
+            "too little data for the whole matrix, so %s; fewer classes would each have more", ", ".join(backed_off)
         )
     return replace(mapping, matrices=matrices, biases=biases)
 
 
 def _blocks(mapping: Mapping) -> dict[str, tuple[int, ...]]:
-    """The sizes of each form's diagonal blocks. "blocks" keeps the statics and each derivative apart."""
+    """Return the sizes of each form's diagonal blocks. "blocks" keeps the statics and each derivative apart."""
     size, blocks = mapping.size, natural_blocks(mapping.kind, mapping.size)
     if len(blocks) <= order(mapping.kind):  # projected to too few values to have a block for each order
         blocks = (size,)

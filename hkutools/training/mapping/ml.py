@@ -40,7 +40,7 @@ class BiasStatistics:
         self.fit.add(other.fit)
 
 
-class _Pass(NamedTuple):
+class _BiasPass(NamedTuple):
     acoustics: Acoustics
     mapping: Mapping
     beam: Beam
@@ -57,7 +57,7 @@ def _accumulate(
     slope: Floats,
     curvature: Floats,
 ) -> None:
-    """Eq. 8 and 9; with one-hot weights they become the two sums of Eq. 10.
+    """Accumulate the sums of Eq. 8 and 9; with one-hot weights they become the two sums of Eq. 10.
 
     weights: (rows, components) of one class. rows: (rows,) frames of the batch. slopes, precisions: (frames, size).
     The sums are `frames` (components,), `slope` (components, size) and `curvature` (components, columns, size),
@@ -82,27 +82,30 @@ def _accumulate(
                     curvature[k, column, d] += both * precisions[t, d]
 
 
-def _batch_statistics(job: _Pass, batch: Batch, chains: Sequence[Ints]) -> BiasStatistics:
+def _batch_statistics(job: _BiasPass, batch: Batch, chains: Sequence[Ints]) -> BiasStatistics:
     mapping = job.mapping
-    shares = list(mapping.shares(batch))
-    mapped = mapping.apply(batch, shares)
+    by_class = list(mapping.by_class(batch))
+    mapped = mapping.apply(batch, by_class)
     frames = mapped.frames
     found = forward_backward(job.acoustics, frames, batch.starts, chains, job.beam)
     slopes, precisions = frame_gradients(job.acoustics.mixtures, frames, found.frame, found.component, found.weight)
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if mapping.soft else 1
     sums = np.zeros(count), np.zeros((count, size)), np.zeros((count, columns, size))
-    for share in shares:
-        owned = mapping.environments.components(share.environment)
-        _accumulate(share.weights, share.rows, slopes, precisions, mapping.soft, *(array[owned] for array in sums))
+    for group in by_class:
+        owned = mapping.environments.components(group.environment)
+        _accumulate(group.weights, group.rows, slopes, precisions, mapping.soft, *(array[owned] for array in sums))
     return BiasStatistics(*sums, PassLikelihood.of(mapped, found.log_likelihood))
 
 
 def collect(
     hmms: HmmSet, mapping: Mapping, corpus: Corpus, chains: Sequence[Ints], function: str, beam: Beam
 ) -> BiasStatistics:
-    """One pass. svm1 aligns with the hard mapping, although it is applied as the soft one (section 3.2)."""
-    job = _Pass(Acoustics.of(hmms), replace(mapping, soft=function == "exact"), beam)
+    """Accumulate the biases' statistics in one pass over a corpus of unmapped features.
+
+    svm1 aligns with the hard mapping, although it is applied as the soft one (section 3.2).
+    """
+    job = _BiasPass(Acoustics.of(hmms), replace(mapping, soft=function == "exact"), beam)
     return total(corpus.map_with(_batch_statistics, job, "biases", chains))
 
 

@@ -1,4 +1,4 @@
-"""The mapping: for each environment class a GMM, a bias for each of its components, and perhaps a matrix."""
+"""A stochastic vector mapping: for each environment class a GMM, a bias for each Gaussian, and perhaps a matrix."""
 
 import hashlib
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ LARGEST_ENTRY = 1e8  # of a matrix, so that its products with features stay fini
 
 @dataclass(frozen=True)
 class Environments:
-    """Class e owns components start[e]:start[e + 1]."""
+    """The GMMs of the environment classes. Class e owns the components start[e]:start[e + 1]."""
 
     start: Ints
     weights: Floats  # (components,)
@@ -38,20 +38,20 @@ class Environments:
 
     @cached_property
     def digest(self) -> bytes:
-        """Tells these classes from any others, in any process."""
+        """A hash of the GMMs, which identifies them in any process."""
         arrays = self.start, self.weights, self.means, self.variances
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def components(self, environment: int) -> slice:
-        """The rows that belong to one class."""
+        """Return the rows that belong to one class."""
         return slice(self.start[environment], self.start[environment + 1])
 
     def posteriors(self, environment: int, frames: Floats) -> Floats:
-        """p(k|y,e) for each frame (Wu, Huo and Zhu, 2005, Eq. 2)."""
+        """Compute the component posteriors p(k|y,e) of each frame (Wu, Huo and Zhu, 2005, Eq. 2)."""
         return score_frames(self.table, environment, frames)[1]
 
 
-class Share(NamedTuple):
+class ClassFrames(NamedTuple):
     """The frames of a batch that belong to one class."""
 
     environment: int
@@ -78,16 +78,16 @@ class Mapping:
 
     @property
     def class_matrices(self) -> Floats:
-        """`matrices`, or a new identity for each class if there are none."""
+        """Each class's matrix, which is a new identity if the mapping has none."""
         return np.tile(np.eye(self.size), (len(self.environments), 1, 1)) if self.matrices is None else self.matrices
 
     @property
     def expectation(self) -> Expectation:
-        """The features that it was made for."""
+        """The kind and size of the features that the mapping was made for."""
         return Expectation(self.kind, self.size, self.path)
 
     def check_models(self, hmms: HmmSet) -> None:
-        """Stop unless the models describe the same features."""
+        """Raise an error unless the models describe the same features."""
         if (self.kind.minus("CK"), self.size) != (hmms.kind.minus("CK"), hmms.size):
             raise HkuError(
                 f"the mapping was made for {self.kind} with {self.size} values, but {hmms.source} has"
@@ -96,7 +96,7 @@ class Mapping:
             )
 
     def labels(self, batch: Batch) -> Ints:
-        """Each utterance's likeliest class, worked out on the first pass only."""
+        """Return each utterance's likeliest class. It is computed on the first pass only."""
         key = (self.environments.digest, self.exact_labels)
         if key not in batch.memo:
             batch.memo[key] = label_utterances(self.environments.table, batch.frames, batch.starts, self.exact_labels)
@@ -104,34 +104,34 @@ class Mapping:
         return labels
 
     def bias_weights(self, environment: int, frames: Floats) -> Floats:
-        """(frames, components): the mapping adds this times the class's biases."""
+        """Return the weight of each of the class's biases in each frame, as (frames, components)."""
         posteriors = self.environments.posteriors(environment, frames)
         return posteriors if self.soft else np.eye(posteriors.shape[1], dtype=np.float32)[posteriors.argmax(axis=1)]
 
-    def shares(self, batch: Batch) -> Iterator[Share]:
-        """For each class in the batch, its frames and their weights for its biases."""
+    def by_class(self, batch: Batch) -> Iterator[ClassFrames]:
+        """Yield, for each class in the batch, its frames and their weights for its biases."""
         labels = np.repeat(self.labels(batch), np.diff(batch.starts))
         for environment in np.unique(self.labels(batch)).tolist():
             rows = np.flatnonzero(labels == environment)
-            yield Share(environment, rows, self.bias_weights(environment, batch.frames[rows]))
+            yield ClassFrames(environment, rows, self.bias_weights(environment, batch.frames[rows]))
 
     def shift(self, environment: int, weights: Floats) -> Floats:
-        """What the mapping adds to frames with these `bias_weights`."""
+        """Return the offset that the mapping adds to frames with these `bias_weights`."""
         return weights @ self.biases[self.environments.components(environment)].astype(np.float32)
 
     def multiplied(self, environment: int, frames: Floats) -> Floats:
-        """One class's `frames` after its matrix, if it has one."""
+        """Apply one class's matrix, if it has one, to `frames`."""
         return frames if self.matrices is None else frames @ self.matrices[environment].T.astype(np.float32)
 
     def mapped(self, environment: int, frames: Floats, weights: Floats) -> Floats:
-        """The compensated form of one class's `frames`, whose `bias_weights` are `weights`."""
+        """Compensate one class's `frames`, whose `bias_weights` are `weights`."""
         return self.multiplied(environment, frames) + self.shift(environment, weights)
 
-    def apply(self, batch: Batch, shares: list[Share] | None = None) -> Batch:
-        """The batch with compensated frames."""
+    def apply(self, batch: Batch, by_class: list[ClassFrames] | None = None) -> Batch:
+        """Return the batch with compensated frames."""
         frames = batch.frames.copy()
-        for share in self.shares(batch) if shares is None else shares:
-            frames[share.rows] = self.mapped(share.environment, frames[share.rows], share.weights)
+        for group in self.by_class(batch) if by_class is None else by_class:
+            frames[group.rows] = self.mapped(group.environment, frames[group.rows], group.weights)
         if self.matrices is None:
             return replace(batch, frames=frames)
         return replace(batch, frames=frames, log_jacobians=np.linalg.slogdet(self.matrices)[1][self.labels(batch)])

@@ -19,9 +19,9 @@ from hkutools.training.mapping.model import Mapping
 
 
 def stretched(frames: Floats, slopes: Floats, precisions: Floats, prior: float, offset: bool) -> Floats:
-    """The frames that maximise the auxiliary function, given `frame_gradients` at the present ones.
+    """Scale each dimension so as to maximise the auxiliary function, given `frame_gradients` at `frames`.
 
-    `prior` is a number of imaginary frames that are best left as they are.
+    `prior` is the weight, in frames, of a MAP prior that favours no change.
     """
     count, weight = len(frames), precisions.sum(axis=0, dtype=np.float64)
     centre = (precisions * frames).sum(axis=0, dtype=np.float64) / weight
@@ -29,7 +29,7 @@ def stretched(frames: Floats, slopes: Floats, precisions: Floats, prior: float, 
     spread = (precisions * centred**2).sum(axis=0)
     # A dimension that never changes has no scale, and rounding errors must not give it one.
     varies = spread > 1e-8 * count
-    # Per frame, real or imaginary, Q(a) = log a + linear a - quadratic a^2 / 2.
+    # Per frame, real or of the prior, Q(a) = log a + linear a - quadratic a^2 / 2.
     quadratic = np.where(varies, spread / count, 1.0)
     linear = quadratic + ((slopes * centred).sum(axis=0) - prior) / (count + prior)
     scale = np.where(varies, (linear + np.sqrt(linear**2 + 4 * quadratic)) / (2 * quadratic), 1.0)
@@ -41,7 +41,7 @@ def stretched(frames: Floats, slopes: Floats, precisions: Floats, prior: float, 
 
 @dataclass(frozen=True)
 class OnlineAdaptation:
-    """An adapter for `Recognition`, over unmapped batches. Nothing carries from one utterance to the next."""
+    """Maps a batch for decoding, and adapts each utterance on its own by a diagonal CMLLR (fMLLR)."""
 
     mapping: Mapping
     passes: int = 2
@@ -53,7 +53,7 @@ class OnlineAdaptation:
             yield decoder, self.adapt(decoder, frames)
 
     def adapt(self, decoder: Decoder, frames: Floats) -> Floats:
-        """One utterance's mapped frames, fitted to what `decoder` makes of them. Without a path, they stay."""
+        """Adapt one utterance's mapped frames to their first-pass hypothesis. Without one, they stay as they are."""
         starts = np.array([0, len(frames)])
         for _ in range(self.passes):
             best = decoder.recognise(frames, starts)[0]

@@ -1,4 +1,4 @@
-"""A pass of svm-estimate split over separate jobs."""
+"""Accumulator files of the mapping's statistics, for a pass that is split over separate jobs."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from hkutools.training.mapping.model import Mapping
 
 
 def mapping_digest(mapping: Mapping) -> str:
-    """A fingerprint of the parameters, to tell whether two shards had the same mapping."""
+    """Hash the parameters, to tell whether two shards had the same mapping."""
     classes = mapping.environments
     parts = [mapping.soft, mapping.biases, classes.start, classes.weights, classes.means, classes.variances]
     return digest(*parts) if mapping.matrices is None else digest(*parts, mapping.matrices)
@@ -33,7 +33,7 @@ def save_statistics(
 
 
 def merge_bias_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Mapping, function: str) -> BiasStatistics:
-    """Check the shards' files against one another, and add up their sums."""
+    """Check the shards' files of bias statistics against one another, and add them up."""
     count, size = mapping.biases.shape
     columns = int(np.diff(mapping.environments.start).max()) if function == "exact" else 1
     shapes: dict[str, tuple[int, ...]] = {
@@ -46,7 +46,7 @@ def merge_bias_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Mapp
 
 
 def merge_matrix_statistics(sharing: ShardJob, paths: Sequence[str], mapping: Mapping) -> MatrixStatistics:
-    """As `merge_bias_statistics`, for the function affine."""
+    """Check the shards' files of matrix statistics against one another, and add them up."""
     count, size = len(mapping.environments), mapping.size
     shapes: dict[str, tuple[int, ...]] = {
         "frames": (count,),

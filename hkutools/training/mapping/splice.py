@@ -15,16 +15,16 @@ from hkutools.training.mapping.model import Mapping
 def _differences(mapping: Mapping, batch: Batch) -> Moments:
     assert batch.twins is not None
     sums = Moments.zeros(*mapping.biases.shape)
-    for share in mapping.shares(batch):
-        owned = mapping.environments.components(share.environment)
-        sums.occupancy[owned] = share.weights.sum(axis=0, dtype=np.float64)
-        noisy = mapping.multiplied(share.environment, batch.frames[share.rows])
-        sums.first[owned] = share.weights.T @ (batch.twins[share.rows] - noisy)
+    for group in mapping.by_class(batch):
+        owned = mapping.environments.components(group.environment)
+        sums.occupancy[owned] = group.weights.sum(axis=0, dtype=np.float64)
+        noisy = mapping.multiplied(group.environment, batch.frames[group.rows])
+        sums.first[owned] = group.weights.T @ (batch.twins[group.rows] - noisy)
     return sums
 
 
 def estimate_stereo(mapping: Mapping, corpus: Corpus, min_frames: float = MIN_FRAMES) -> Mapping:
-    """The corpus holds unmapped noisy features, with the clean ones as their twins."""
+    """Estimate the biases by MMSE from a corpus of unmapped noisy features, whose twins are the clean ones."""
     mapping = replace(mapping, soft=True)
     sums = total(corpus.map(_differences, mapping, "SPLICE"))
     free = sums.occupancy >= max(min_frames, 1e-6)

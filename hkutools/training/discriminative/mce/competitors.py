@@ -1,4 +1,4 @@
-"""The word strings that MCE weighs against each other: the reference and its N best competitors."""
+"""The hypotheses that MCE compares: the reference transcript and its N-best competitors."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from hkutools.search.graph.hypothesis import Hypothesis
 
 
 class Candidates(NamedTuple):
-    """One utterance's strings as chains of models; the first is the reference."""
+    """One utterance's reference and N-best competitors, as chains of models. The reference is first."""
 
     chains: Ints
     starts: Ints  # (strings + 1,) offsets into `chains`
-    language: Floats  # (strings,) grammar scores and penalties
+    language: Floats  # (strings,) scaled LM scores and insertion penalties
     distance: Floats  # (strings,) word errors against the reference
     frames: int
 
@@ -24,7 +24,7 @@ class Candidates(NamedTuple):
 def find_candidates(
     alternatives: Alternatives, frames: Floats, words: Sequence[str], count: int, ignored: Collection[str]
 ) -> Candidates | None:
-    """The transcript `words` and its `count` best competitors; None if the network has no path for it."""
+    """Align the transcript `words` and find its `count` best competitors. None if the network has no path for it."""
 
     def spoken(hypothesis: Hypothesis) -> list[str]:
         return [word.name for word in hypothesis.words if word.name not in ignored]

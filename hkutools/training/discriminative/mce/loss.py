@@ -24,8 +24,9 @@ _NEGLIGIBLE = 1e-4  # of a competitor's share, of a component's, and of l (1 - l
 
 @dataclass(frozen=True)
 class Loss:
-    """l = 1 / (1 + exp(-alpha d + beta)), where d is the competitors' eta-softened mean score less the reference's.
+    """The settings of the sigmoid loss, l = 1 / (1 + exp(-alpha d + beta)).
 
+    The misclassification measure d is the soft maximum of the competitors' scores, by `eta`, less the reference's.
     `margin` (ours) is added to a competitor's score for each word that it gets wrong.
     """
 
@@ -36,7 +37,10 @@ class Loss:
 
 
 class LossGradient(NamedTuple):
-    """The loss falls fastest when the log likelihood of each entry rises in proportion to its weight."""
+    """One utterance's loss, and its gradient as signed weights on pairs of a frame and a Gaussian.
+
+    The loss falls fastest when the log likelihood of each entry rises in proportion to its weight.
+    """
 
     loss: float
     wrong: bool  # whether a competitor outscored the reference
@@ -54,8 +58,8 @@ class _Strings(NamedTuple):
     storage: Floats  # (cells,) for the trellis
 
 
-class _Scored(NamedTuple):
-    """What the backward passes leave."""
+class _StringScores(NamedTuple):
+    """The strings' Viterbi scores, from the backward passes."""
 
     scores: Floats  # (strings,) with their margins, or -inf
     widths: Floats  # (strings,) the beam that each needed
@@ -64,13 +68,13 @@ class _Scored(NamedTuple):
 
 @inner
 def _trellis_of(topology: Topology, strings: _Strings, n: int) -> Trellis:
-    """An empty trellis for string n."""
+    """Lay out an empty trellis for string n."""
     chain = strings.chains[strings.starts[n] : strings.starts[n + 1]]
     return new_trellis(topology, chain, strings.n_frames, strings.storage)
 
 
 @inner
-def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> _Scored:
+def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> _StringScores:
     """Score every string with the first of `beams` (tries,) that leaves it a path."""
     count = len(strings.language)
     scores, widths = np.full(count, -np.inf), np.zeros(count)
@@ -82,12 +86,12 @@ def _string_scores(recursion: Recursion, strings: _Strings, beams: Floats) -> _S
                 scores[n] = total + strings.language[n] + strings.margin[n]
                 widths[n] = beam
                 break
-    return _Scored(scores, widths, trellis)
+    return _StringScores(scores, widths, trellis)
 
 
 @inner
 def _misclassification(scores: Floats, top: float, eta: float) -> tuple[float, Floats]:
-    """The measure d of `scores` (strings,), whose best competitor scores `top`, and minus its slope in each score."""
+    """Return the misclassification measure, and minus its derivative by each score. `top` is the best competitor's."""
     shares, total = np.ones(len(scores)), 0.0
     for n in range(1, len(scores)):
         shares[n] = math.exp(eta * (scores[n] - top))
@@ -99,9 +103,9 @@ def _misclassification(scores: Floats, top: float, eta: float) -> tuple[float, F
 
 @inner
 def _weighted_entries(
-    recursion: Recursion, strings: _Strings, scored: _Scored, shares: Floats, slope: float
+    recursion: Recursion, strings: _Strings, scored: _StringScores, shares: Floats, slope: float
 ) -> tuple[Entries, int]:
-    """The entries of each best path times `slope` and its one of `shares` (strings,), and their number."""
+    """Return each string's Viterbi posteriors, weighted by `slope` and its item of `shares`, and their number."""
     n_states = len(recursion.emissions.mixtures.start) - 1
     sums = new_accumulator(recursion.topology, n_states, strings.n_frames, _NEGLIGIBLE)
     entries, used = new_entries(8 * strings.n_frames), signed(0)
@@ -126,7 +130,7 @@ def _loss_gradient(
     beams: Floats,
     shape: tuple[float, float, float],
 ) -> tuple[float, bool, Entries, int]:
-    """The fields of LossGradient for `frames` (frames, size), and the entries in use. `shape` is (α, β, η)."""
+    """Compute the fields of LossGradient, and the number of entries in use. `shape` is (α, β, η)."""
     alpha, beta, eta = shape
     emissions = new_emissions(table, len(frames), len(frames))
     set_frames(emissions, frames)
@@ -164,16 +168,16 @@ def utterance_loss(
     return LossGradient(value, wrong, entries.first(used))
 
 
-class GaussianSlopes(NamedTuple):
-    """The downhill direction for the components that an utterance touches."""
+class GaussianGradients(NamedTuple):
+    """The negative gradient of the loss for the Gaussians that an utterance visits."""
 
     components: Ints
     means: Floats  # -dl/dmean, times the variance
     deviations: Floats  # -dl/d(log standard deviation)
 
 
-def gaussian_slopes(hmms: HmmSet, frames: Floats, entries: Entries) -> GaussianSlopes:
-    """Turn a LossGradient's entries for `frames` (frames, size) into directions for the Gaussians."""
+def gaussian_gradients(hmms: HmmSet, frames: Floats, entries: Entries) -> GaussianGradients:
+    """Turn a LossGradient's entries for `frames` (frames, size) into gradients for the Gaussians."""
     touched = np.bincount(entries.component) > 0
     components = np.flatnonzero(touched)
     moments = Moments.zeros(len(components), hmms.size)
@@ -181,4 +185,4 @@ def gaussian_slopes(hmms: HmmSet, frames: Floats, entries: Entries) -> GaussianS
     moments.accumulate(frames, entries.frame, row_of[entries.component], entries.weight)
     gaussians, weight = hmms.component_gaussian[components], moments.occupancy[:, None]
     means, variances = hmms.means[hmms.gaussian_mean[gaussians]], hmms.variances[hmms.gaussian_variance[gaussians]]
-    return GaussianSlopes(components, moments.first - weight * means, moments.scatter(means) / variances - weight)
+    return GaussianGradients(components, moments.first - weight * means, moments.scatter(means) / variances - weight)

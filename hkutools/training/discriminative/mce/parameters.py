@@ -1,4 +1,4 @@
-"""The parameters under MCE training: the step that one utterance asks of them, and taking it."""
+"""The parameters under MCE training, and their updates by generalised probabilistic descent (GPD)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,17 +12,17 @@ from hkutools.errors import HkuError
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.training.discriminative.mce.competitors import Candidates
-from hkutools.training.discriminative.mce.loss import Loss, gaussian_slopes, utterance_loss
+from hkutools.training.discriminative.mce.loss import Loss, gaussian_gradients, utterance_loss
 from hkutools.training.discriminative.mce.settings import MAPPING_PARAMETERS
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import Mapping
 
 _LONGEST_LOG_STEP = 0.1  # of a standard deviation's logarithm
-_RUNAWAY = 1e18
+_DIVERGED = 1e18
 
 
 class Step(NamedTuple):
-    """The scaled downhill direction for some rows of one kind of parameter. Rows may repeat."""
+    """The preconditioned negative gradient for some rows of one kind of parameter. Rows may repeat."""
 
     parameter: str
     rows: Ints
@@ -38,7 +38,7 @@ class BiasWeights(NamedTuple):
 
 @dataclass
 class Accumulator:
-    """What some utterances add up to."""
+    """The loss, the string errors and the summed steps of some utterances."""
 
     loss: float = 0.0
     errors: int = 0
@@ -64,7 +64,7 @@ def _copy(mapping: Mapping) -> Mapping:
 def _mapping_steps(
     mapping: Mapping, biases: BiasWeights, unmapped: Floats, slopes: Floats, parameters: Sequence[str]
 ) -> Iterator[Step]:
-    """`slopes` (frames, size) is the downhill direction for each mapped frame."""
+    """Yield the mapping's steps, from `slopes` (frames, size), the negative gradient by each mapped frame."""
     classes = mapping.environments
     rows = np.arange(classes.start[biases.environment], classes.start[biases.environment + 1])
     if "biases" in parameters:
@@ -79,7 +79,7 @@ def _mapping_steps(
 
 
 class System:
-    """HMMs and, if there is one, their mapping. They are copies, changed in place."""
+    """The HMMs and the optional mapping that MCE trains. They are copies, which are updated in place."""
 
     def __init__(self, hmms: HmmSet, mapping: Mapping | None, loss: Loss, beams: Sequence[float]) -> None:
         self.hmms = hmms.copy()
@@ -93,7 +93,7 @@ class System:
         self.floor = 0.01 * hmms.variances if floor is None else np.minimum(floor, hmms.variances)
 
     def values(self, parameter: str) -> Floats:
-        """The array that holds the biases, matrices, means or variances. A matrix is one row of it."""
+        """Return the array that holds the biases, matrices, means or variances. A matrix is one row of it."""
         if parameter == "matrices" and self.mapping is not None and self.mapping.matrices is not None:
             return self.mapping.matrices.reshape(len(self.mapping.matrices), -1)
         if parameter == "biases" and self.mapping is not None:
@@ -101,7 +101,7 @@ class System:
         return self.hmms.means if parameter == "means" else self.hmms.variances
 
     def bias_weights(self, batch: Batch) -> Sequence[BiasWeights | None]:
-        """For each utterance; None without a mapping."""
+        """Return each utterance's class and bias weights, or None for each if there is no mapping."""
         if self.mapping is None:
             return [None] * len(batch)
         return [
@@ -117,7 +117,7 @@ class System:
         parameters: Sequence[str],
         accumulator: Accumulator,
     ) -> list[Step]:
-        """What one utterance's unmapped `frames` ask of the `parameters`. Its loss is added to `accumulator`."""
+        """Compute the steps of the `parameters` for one utterance's unmapped `frames`, and accumulate its loss."""
         unmapped = frames
         if self.mapping and biases:
             frames = self.mapping.mapped(biases.environment, unmapped, biases.weights)
@@ -130,7 +130,7 @@ class System:
             slopes, _ = frame_gradients(self.acoustics.mixtures, frames, *outcome.entries)
             steps += _mapping_steps(self.mapping, biases, unmapped, slopes, parameters)
         if "means" in parameters or "variances" in parameters:
-            found = gaussian_slopes(self.hmms, frames, outcome.entries)
+            found = gaussian_gradients(self.hmms, frames, outcome.entries)
             for parameter, direction in (("means", found.means), ("variances", found.deviations)):
                 if parameter in parameters:
                     steps.append(Step(parameter, self.rows[parameter][found.components], direction))
@@ -149,7 +149,7 @@ class System:
             values[rows] = np.maximum(values[rows] * factors, self.floor[rows])
         else:
             values[rows] += change
-        if not np.abs(values[rows]).max() < _RUNAWAY:
+        if not np.abs(values[rows]).max() < _DIVERGED:
             raise HkuError(f"the {step.parameter} ran away, so nothing was written; lower their rate")
         if step.parameter not in MAPPING_PARAMETERS:
             changed = np.zeros(len(values), bool)

@@ -8,7 +8,7 @@ from hkutools.errors import UsageError
 # Each stage lists the parameters that it trains at once.
 Stages = tuple[tuple[str, ...], ...]
 
-# On the digits' dev set, this beats the paper's turns, which are the default.
+# On the digits' dev set, this beats the paper's alternating updates, which are the default.
 JOINT_UPDATE = "biases+means,biases+means"
 JOINT_BIAS_RATE = 0.2
 
@@ -26,7 +26,7 @@ class Rates(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each round finds fresh competitors, then runs `epochs` on each stage's parameters."""
+    """The training schedule: each round generates new N-best lists, then runs `epochs` on each stage's parameters."""
 
     stages: Stages
     rates: Rates

@@ -26,7 +26,7 @@ _Rate = Callable[[str, int], float]
 
 
 class Epoch(NamedTuple):
-    """How one pass over the training data went."""
+    """The loss and the string errors of one epoch of MCE training."""
 
     round: int
     parameters: tuple[str, ...]
@@ -78,7 +78,7 @@ def _batch_candidates(
 
 
 def _falling_rate(schedule: Schedule, epoch_frames: int, epochs_done: int) -> _Rate:
-    """Rates fall linearly with the frames seen, and reach zero as the stage ends."""
+    """Make the learning-rate schedule, which decays linearly with the frames seen, to zero as the stage ends."""
     first = schedule.rates._asdict()
 
     def rate(parameter: str, frames: int) -> float:
@@ -104,7 +104,7 @@ def _sequential_epoch(
 
 
 def _cached_bias_weights(system: System, plan: BatchPlan, batch: Batch) -> Sequence[BiasWeights | None]:
-    """They are the same in every epoch, so they take whatever room the features have left in the cache."""
+    """Return a batch's bias weights. They never change, so they are kept if the feature cache has room left."""
     key = plan.key + b"bias weights"
     found: Sequence[BiasWeights | None] | None = plan.cache.get(key)
     if found is None:

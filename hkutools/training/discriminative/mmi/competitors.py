@@ -1,4 +1,4 @@
-"""An utterance's state lattice: what the n-gram search finds, joined with the best path for its transcript."""
+"""Denominator lattices for MMI: the n-gram search's lattice, with the reference's forced alignment merged in."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from hkutools.search.ngram.findings import Findings
 from hkutools.search.ngram.recogniser import NgramRecogniser, Searcher
 from hkutools.search.ngram.settings import Pruning
 from hkutools.search.ngram.vocabulary import NO_PAUSE
-from hkutools.training.discriminative.mmi.reference import Form, ReferenceAligner, SpokenWord
+from hkutools.training.discriminative.mmi.reference import ReferenceAligner, ReferenceWord, WordInContext
 from hkutools.training.discriminative.mmi.word_alignment import Words, align_words
 
 
@@ -21,12 +21,12 @@ class _Arc(NamedTuple):
 
     target: int
     source: int
-    word: int  # its place in the language model
+    word: int  # its id in the language model
     models: tuple[int, ...]
 
 
-class _Boundary(NamedTuple):
-    """All that decides what may follow a word. Paths that agree in this can share a node."""
+class _NodeKey(NamedTuple):
+    """The key of a lattice node: all that decides what may follow a word. Paths with equal keys share a node."""
 
     time: int
     state: int  # of the language model
@@ -35,8 +35,8 @@ class _Boundary(NamedTuple):
     pause: str
 
 
-class _WordGraph:
-    """Nodes, and arcs with their log probabilities from the language model and from the dictionary."""
+class _LatticeBuilder:
+    """Collects the nodes and arcs of a lattice. Each arc has its LM and pronunciation log probabilities."""
 
     def __init__(self, recogniser: NgramRecogniser, aligner: ReferenceAligner, n_frames: int) -> None:
         self.recogniser = recogniser
@@ -44,10 +44,10 @@ class _WordGraph:
         self.times = [0, n_frames]
         self.end = 1
         self.arcs: dict[_Arc, tuple[float, float]] = {}
-        self.nodes: dict[_Boundary, int] = {}
+        self.nodes: dict[_NodeKey, int] = {}
 
     def add_competitors(self, found: Findings, joining: set[int]) -> None:
-        """Start from the search's words. The reference can join them at the times in `joining`."""
+        """Start from the search's lattice. The reference can join it at the times in `joining`."""
         vocabulary = self.recogniser.vocabulary
         self.times = found.boundaries["time"].tolist()
         self.end = len(self.times) - 1
@@ -55,15 +55,15 @@ class _WordGraph:
         junctions = [self.recogniser.junctions[node] for node in found.boundaries["node"].tolist()]
         words, log_probs = vocabulary.places[found.entry], vocabulary.log_probs[found.entry]
         columns = (found.source, found.target, found.entry, words, found.language, log_probs)
-        spelt: dict[Form, tuple[int, ...]] = {}
+        models_of: dict[WordInContext, tuple[int, ...]] = {}
         for source, target, entry, word, language, log_prob in zip(*(one.tolist() for one in columns), strict=True):
-            form = Form(entry, junctions[source].left, junctions[target].right, junctions[target].pause)
-            models = spelt.get(form) or spelt.setdefault(form, self.aligner.models(form))
+            form = WordInContext(entry, junctions[source].left, junctions[target].right, junctions[target].pause)
+            models = models_of.get(form) or models_of.setdefault(form, self.aligner.models(form))
             self.arcs[_Arc(target, source, word, models)] = language, log_prob
             if self.times[target] in joining:
-                self.nodes[_boundary(self.times[target], states[target], word, models, form.pause)] = target
+                self.nodes[_node_key(self.times[target], states[target], word, models, form.pause)] = target
 
-    def add_reference(self, spoken: Sequence[SpokenWord]) -> list[_Arc]:
+    def add_reference(self, spoken: Sequence[ReferenceWord]) -> list[_Arc]:
         """Add the reference, through the nodes and arcs that are there already where it can. Returns its arcs."""
         vocabulary = self.recogniser.vocabulary
         path: list[_Arc] = []
@@ -73,7 +73,7 @@ class _WordGraph:
             if path:  # the start of a sentence is given
                 language, state = self.recogniser.language_model.step(state, word)
             is_last = len(path) == len(spoken) - 1
-            target = self.end if is_last else self.nodes.get(_boundary(end, state, word, models, form.pause))
+            target = self.end if is_last else self.nodes.get(_node_key(end, state, word, models, form.pause))
             if target is None:
                 target = len(self.times)
                 self.times.append(end)
@@ -83,12 +83,12 @@ class _WordGraph:
         return path
 
 
-def _boundary(time: int, state: int, word: int, models: tuple[int, ...], pause: str) -> _Boundary:
-    return _Boundary(time, state, word, models[-1:] if pause == NO_PAUSE else models[-2:], pause)
+def _node_key(time: int, state: int, word: int, models: tuple[int, ...], pause: str) -> _NodeKey:
+    return _NodeKey(time, state, word, models[-1:] if pause == NO_PAUSE else models[-2:], pause)
 
 
 class LatticeMaker:
-    """Makes one utterance's lattice after another. Each thread needs its own."""
+    """Generates the state lattices of utterances, one after another. Each thread needs its own."""
 
     def __init__(self, recogniser: NgramRecogniser, aligner: ReferenceAligner, pruning: Pruning) -> None:
         self.recogniser = recogniser
@@ -96,27 +96,29 @@ class LatticeMaker:
         self.searcher = Searcher(recogniser, pruning, alternatives=True)
 
     def lattice(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> StateLattice | None:
-        """The lattice of `frames` (frames, size), or None if the transcript does not fit them.
+        """Generate the lattice of `frames` (frames, size), or None if the transcript does not fit them.
 
         If the search reaches no end of a sentence, the reference has no competitors.
         """
         spoken = self.aligner.align(acoustics, frames, transcript)
         if spoken is None or not np.diff([0, *(word.end for word in spoken)]).all():
             return None
-        graph = _WordGraph(self.recogniser, self.aligner, len(frames))
+        builder = _LatticeBuilder(self.recogniser, self.aligner, len(frames))
         trail = self.searcher.search(acoustics.mixtures, frames)
         if trail.complete:
             found = Findings(self.recogniser, trail, self.searcher.beams.lattice, acoustics.mixtures, frames)
-            graph.add_competitors(found, {word.end for word in spoken})
-        return _in_states(graph, graph.add_reference(spoken), acoustics, frames)
+            builder.add_competitors(found, {word.end for word in spoken})
+        return _state_lattice(builder, builder.add_reference(spoken), acoustics, frames)
 
 
-def _in_states(graph: _WordGraph, reference: list[_Arc], acoustics: Acoustics, frames: Floats) -> StateLattice:
-    """Put the nodes and arcs in order, and align each word."""
-    times = graph.times
+def _state_lattice(
+    builder: _LatticeBuilder, reference: list[_Arc], acoustics: Acoustics, frames: Floats
+) -> StateLattice:
+    """Sort the nodes and arcs by time, and align each word to states."""
+    times = builder.times
     order = np.argsort(times, kind="stable")
     node_numbers = np.argsort(order).astype(np.int32)
-    arcs = sorted(graph.arcs, key=lambda arc: (times[arc.target], arc.target))
+    arcs = sorted(builder.arcs, key=lambda arc: (times[arc.target], arc.target))
     # Many arcs differ only in their nodes, so each chain of models is aligned once between two times.
     stretches: dict[tuple[int, int, tuple[int, ...]], int] = {}
     stretch = np.array(
@@ -129,7 +131,7 @@ def _in_states(graph: _WordGraph, reference: list[_Arc], acoustics: Acoustics, f
     )
     sizes = np.diff(runs.first_run)[stretch]
     own_runs = _ranges(runs.first_run[stretch], sizes)
-    language, pronunciation = np.array([graph.arcs[arc] for arc in arcs]).T
+    language, pronunciation = np.array([builder.arcs[arc] for arc in arcs]).T
     arc_numbers = {arc: number for number, arc in enumerate(arcs)}
     return StateLattice(
         times=np.array(times, np.int32)[order],
@@ -145,6 +147,6 @@ def _in_states(graph: _WordGraph, reference: list[_Arc], acoustics: Acoustics, f
 
 
 def _ranges(firsts: Ints, sizes: Ints) -> Ints:
-    """The numbers of all the ranges, end to end."""
+    """Concatenate the ranges that start at `firsts` and have these `sizes`."""
     numbers: Ints = np.arange(sizes.sum()) + np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes)
     return numbers

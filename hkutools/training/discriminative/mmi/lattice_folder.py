@@ -28,22 +28,22 @@ _LONGEST_STEM = 50  # characters of an utterance's name that its lattice's name 
 
 
 class Utterance(NamedTuple):
-    """What training knows of an utterance besides its speech."""
+    """An utterance's transcript, its speaker or session, and the name of its lattice file."""
 
     words: Sequence[str]
-    session: str | None  # whose transform it goes through
+    session: str | None  # whose CMLLR (fMLLR) transform is applied to it
     lattice: str  # see `lattice_name`
 
 
 def lattice_name(source: Source, words: Sequence[str], frames: int, shared: bool) -> str:
-    """The name of an utterance's lattice. If `shared`, it is the same for copies that are in other folders."""
+    """Name an utterance's lattice file. If `shared`, it is the same for copies that are in other folders."""
     stem = os.path.splitext(os.path.basename(source.name))[0]
     identity = ascii([stem if shared else (source.name, source.first), list(words), frames])
     return f"{stem[:_LONGEST_STEM]}.{hashlib.sha256(identity.encode()).hexdigest()[:12]}.slat"
 
 
 def session_models(models: TransformFolders, session: str | None) -> AdaptedModels:
-    """The set under a session's transform, if there is one."""
+    """Return the models with a session's transform, or unadapted if there is no session."""
     return models.unadapted if session is None else models.of_session(session)
 
 
@@ -56,12 +56,12 @@ class LatticeFolder(NamedTuple):
 
     @classmethod
     def of(cls, path: str, hmms: HmmSet) -> LatticeFolder:
-        """The folder `path`, for these models."""
+        """Describe the folder `path`, with the checksum of these models' state tying."""
         states = np.array([state for hmm in hmms.hmms for state in (*hmm.states, -1)], "<i4")
         return cls(path, zlib.crc32(states.tobytes()), hmms.n_states)
 
     def file(self, utterance: Utterance) -> str:
-        """Where the utterance's lattice belongs."""
+        """Return the path of the utterance's lattice."""
         return os.path.join(self.path, utterance.lattice)
 
     def has(self, utterance: Utterance) -> bool:
@@ -69,7 +69,7 @@ class LatticeFolder(NamedTuple):
         return os.path.isfile(self.file(utterance))
 
     def read(self, utterance: Utterance, frames: int) -> StateLattice:
-        """The lattice of an utterance of so many frames."""
+        """Read an utterance's lattice, and check it against the state tying and the number of `frames`."""
         path = self.file(utterance)
         lattice, tying = read_state_lattice(path)
         if tying != self.tying or lattice.state.max() >= self.n_states:
@@ -80,7 +80,7 @@ class LatticeFolder(NamedTuple):
         return lattice
 
 
-class _Search(NamedTuple):
+class _LatticeGeneration(NamedTuple):
     recogniser: NgramRecogniser
     aligner: ReferenceAligner
     pruning: Pruning
@@ -98,7 +98,7 @@ def make_lattices(
     utterances: Sequence[Utterance],
 ) -> None:
     """Search the corpus, and write a lattice for each utterance whose transcript fits it."""
-    job = _Search(
+    job = _LatticeGeneration(
         recogniser, ReferenceAligner(recogniser, models.hmms), pruning, models, topology(models.hmms), folder.tying
     )
     batches = corpus.map_with(_batch_lattices, job, "lattices", utterances)
@@ -108,7 +108,7 @@ def make_lattices(
             write_bytes(folder.file(utterance), data)
 
 
-def _batch_lattices(job: _Search, batch: Batch, utterances: Sequence[Utterance]) -> list[bytes | None]:
+def _batch_lattices(job: _LatticeGeneration, batch: Batch, utterances: Sequence[Utterance]) -> list[bytes | None]:
     maker = LatticeMaker(job.recogniser, job.aligner, job.pruning)
     files = []
     for source, utterance, frames in zip(batch.sources, utterances, batch.utterances(), strict=True):

@@ -1,7 +1,7 @@
-"""The best path for a transcript, with the models and pauses that the n-gram search would allow it.
+"""The numerator of MMI: a transcript's forced alignment, with the models and pauses that the n-gram search allows.
 
-That search scores every state in every frame. So the few ways of saying the transcript are spelt out as models here,
-and searched as a word network, which is several times quicker.
+That search scores every state in every frame. So the transcript's pronunciations, contexts and pauses are expanded
+into a small word network here, which is several times quicker to search.
 """
 
 from collections import defaultdict
@@ -25,24 +25,24 @@ from hkutools.search.ngram.vocabulary import NO_PAUSE, SILENCE
 _BEAM = Beam(250.0, 500.0, 1250.0)
 
 
-class Form(NamedTuple):
-    """One way of saying a word: a pronunciation between two contexts, and the pause after it."""
+class WordInContext(NamedTuple):
+    """A word in context: one pronunciation, its left and right cross-word contexts, and the pause after it."""
 
-    entry: int  # its place in the vocabulary
+    entry: int  # its index among the vocabulary entries
     left: int
     right: int
     pause: str
 
 
-class SpokenWord(NamedTuple):
-    """A word of the best path."""
+class ReferenceWord(NamedTuple):
+    """A word of the reference's forced alignment."""
 
-    form: Form
+    form: WordInContext
     end: int  # the frame after its last
 
 
 class ReferenceAligner:
-    """It never changes, so threads may share it."""
+    """Force-aligns transcripts with cross-word models. It holds no state, so threads may share it."""
 
     def __init__(self, recogniser: NgramRecogniser, hmms: HmmSet) -> None:
         self.vocabulary = recogniser.vocabulary
@@ -54,39 +54,39 @@ class ReferenceAligner:
         for entry, word in enumerate(self.vocabulary.places.tolist()):
             self.entries_of_word[word].append(entry)
 
-    def models(self, form: Form) -> tuple[int, ...]:
-        """The models of the word and of its pause."""
+    def models(self, form: WordInContext) -> tuple[int, ...]:
+        """Return the models of a word in context, with that of its pause."""
         models = self.contexts.chain(self.vocabulary.entries[form.entry].phones, form.left, form.right)
         return models if form.pause == NO_PAUSE else (*models, self.contexts.logical[form.pause])
 
-    def align(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> list[SpokenWord] | None:
-        """The words between the two marks of a sentence, and those. None if they do not fit `frames` (frames, size)."""
-        forms, arcs = self._ways([self.places[word] for word in transcript])
+    def align(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> list[ReferenceWord] | None:
+        """Align the transcript, with the sentence-start and sentence-end words, or return None if it does not fit."""
+        forms, arcs = self._network([self.places[word] for word in transcript])
         names = [str(number) for number in range(len(forms))]
-        spellings = {name: [self._spelling(name, form)] for name, form in zip(names, forms, strict=True)}
-        lexicon = self.lexicon.of_words(Dictionary(self.vocabulary.path, spellings), names)
+        pronunciations = {name: [self._pronunciation(name, form)] for name, form in zip(names, forms, strict=True)}
+        lexicon = self.lexicon.of_words(Dictionary(self.vocabulary.path, pronunciations), names)
         network = WordNetwork(list(names), arcs, start=0, end=len(forms) - 1)
         decoder = Decoder.build(acoustics, lexicon, network, Weights(), Limits(_BEAM))
         (path,) = decoder.recognise(frames, np.array([0, len(frames)]))
-        return None if path is None else [SpokenWord(forms[int(word.name)], word.end) for word in path.words]
+        return None if path is None else [ReferenceWord(forms[int(word.name)], word.end) for word in path.words]
 
-    def _spelling(self, name: str, form: Form) -> Pronunciation:
+    def _pronunciation(self, name: str, form: WordInContext) -> Pronunciation:
         models = tuple(self.model_names[model] for model in self.models(form))
         return self.vocabulary.entries[form.entry].pronunciation._replace(word=name, phones=models)
 
-    def _ways(self, words: Sequence[int]) -> tuple[list[Form], list[Arc]]:
-        """Every form that each word can take, in order, and which may follow which."""
+    def _network(self, words: Sequence[int]) -> tuple[list[WordInContext], list[Arc]]:
+        """Build the alignment network: every form that each word can take, and the arcs between them."""
         silence = self.contexts.of_silence
-        forms = [Form(len(self.vocabulary.entries) - 1, silence, silence, NO_PAUSE)]
+        forms = [WordInContext(len(self.vocabulary.entries) - 1, silence, silence, NO_PAUSE)]
         arcs: list[Arc] = []
         # The forms that lead to each entry of the next word, by the left context that they give it.
         waiting = {(entry, silence): [0] for entry in self.entries_of_word[words[0]]}
         for following in [*(self.entries_of_word[word] for word in words[1:]), None]:
             leading: dict[tuple[int, int], list[int]] = defaultdict(list)
             for (entry, left), before in waiting.items():
-                numbers: dict[Form, int] = {}
+                numbers: dict[WordInContext, int] = {}
                 for right, pause, onward in self._endings(entry, following):
-                    form = Form(entry, left, right, pause)
+                    form = WordInContext(entry, left, right, pause)
                     if form not in numbers:
                         numbers[form] = len(forms)
                         arcs += [(source, len(forms), 0.0) for source in before]
@@ -94,10 +94,10 @@ class ReferenceAligner:
                     leading[onward].append(numbers[form])
             waiting = leading
         arcs += [(source, len(forms), 0.0) for source in waiting[0, silence]]
-        return [*forms, Form(0, silence, silence, NO_PAUSE)], arcs
+        return [*forms, WordInContext(0, silence, silence, NO_PAUSE)], arcs
 
     def _endings(self, entry: int, following: list[int] | None) -> Iterator[tuple[int, str, tuple[int, int]]]:
-        """Each right context and pause of an entry before those `following`, with the next entry and left context."""
+        """Yield each right context and pause of an entry before `following`, with the next entry and left context."""
         contexts, entries = self.contexts, self.vocabulary.entries
         silence = contexts.of_silence
         if following is None:

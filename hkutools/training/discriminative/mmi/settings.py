@@ -10,7 +10,7 @@ LATTICE_PRUNING = Pruning(beam=150.0, max_models=800, lattice_beam=150.0)
 
 @dataclass(frozen=True)
 class Criterion:
-    """What is maximised: the log posterior of each reference among its lattice's paths.
+    """The boosted MMI objective: the log posterior of each reference among its lattice's paths.
 
     A path's log weight is `acoustic_scale` times the score that the search would give it, plus `boost` for each frame
     in which its phone is not the reference's.
@@ -20,15 +20,15 @@ class Criterion:
     penalty: float = -10.0  # added for each word
     acoustic_scale: float = 0.03  # far below 1 / language_scale, or the models soon learn the training set by heart
     boost: float = 0.1
-    drop_below: float = 0.0  # a frame is left out if the lattice gives the reference's state a lower posterior
+    drop_below: float = 0.0  # frame dropping: a frame is left out if the reference's state has a lower posterior
 
 
 @dataclass(frozen=True)
 class Smoothing:
-    """What an extended Baum-Welch update changes, and how it is held back."""
+    """The settings of the extended Baum-Welch (EBW) update: what it changes, and how strongly it is smoothed."""
 
     flags: str = "mv"  # means, variances, weights
-    e: float = 2.0  # the old Gaussian counts for this many times the competitors' occupancy
-    tau: float = 50.0  # and for this many frames more
+    e: float = 2.0  # a Gaussian's smoothing constant D is this many times its denominator occupancy
+    tau: float = 50.0  # I-smoothing to the previous model: this many frames are added to D
     min_variance: float = 0.0  # used where the set has no varFloor1
-    step: float = 1.0  # all that the old parameters count for is divided by this
+    step: float = 1.0  # D is divided by this

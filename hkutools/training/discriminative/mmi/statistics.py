@@ -1,4 +1,4 @@
-"""A pass of MMI training over the corpus: the sums that the references and their competitors give each Gaussian."""
+"""Accumulating each Gaussian's numerator and denominator statistics, in one pass of MMI training over the corpus."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ from hkutools.training.discriminative.mmi.posteriors import posteriors
 from hkutools.training.discriminative.mmi.settings import Criterion
 from hkutools.training.estimators.moments import Moments
 
-MIN_SHARE = 1e-3  # of a frame, for a Gaussian's sums
+MIN_SHARE = 1e-3  # the smallest posterior of a Gaussian that is accumulated
 
 
 @dataclass
 class Progress:
-    """How the references fared in one pass."""
+    """The value of the criterion and the frame accuracy, summed over one pass."""
 
     log_posterior: float = 0.0
     frames: int = 0
@@ -40,7 +40,7 @@ class Progress:
 
 
 class MmiStatistics(NamedTuple):
-    """The moments have a row for each component. What the two would share in a frame is in neither."""
+    """The numerator and denominator statistics of each Gaussian. What they share in a frame is cancelled."""
 
     numerator: Moments
     denominator: Moments
@@ -53,8 +53,8 @@ class MmiStatistics(NamedTuple):
         self.progress.add(other.progress)
 
 
-class Pass(NamedTuple):
-    """Everything that a pass needs besides the speech."""
+class MmiPass(NamedTuple):
+    """The models, lattices and settings of one pass of MMI accumulation."""
 
     models: TransformFolders  # the set, with its sessions' transforms
     lattices: LatticeFolder
@@ -78,13 +78,13 @@ def state_phones(hmms: HmmSet) -> Ints:
     return np.array(phones, np.int32)
 
 
-def collect(job: Pass, corpus: Corpus, utterances: Sequence[Utterance]) -> MmiStatistics:
-    """One pass over the corpus, whose sources go with `utterances`."""
+def collect(job: MmiPass, corpus: Corpus, utterances: Sequence[Utterance]) -> MmiStatistics:
+    """Accumulate over the corpus, whose sources go with `utterances`."""
     return total(corpus.map_with(batch_statistics, job, "MMI", utterances))
 
 
-def batch_statistics(job: Pass, batch: Batch, utterances: Sequence[Utterance]) -> MmiStatistics:
-    """One batch's part of a pass."""
+def batch_statistics(job: MmiPass, batch: Batch, utterances: Sequence[Utterance]) -> MmiStatistics:
+    """Accumulate the statistics of one batch."""
     hmms = job.models.hmms
     shape = len(hmms.component_weight), hmms.size
     sums = MmiStatistics(Moments.zeros(*shape), Moments.zeros(*shape), Progress())
@@ -98,8 +98,8 @@ def batch_statistics(job: Pass, batch: Batch, utterances: Sequence[Utterance]) -
         # Where no likely path has the reference's state, the transcript is probably wrong (Veselý et al., 2013).
         is_dropped = found.reference_posterior < job.criterion.drop_below
         if is_dropped.any():
-            difference[is_dropped.take(found.tiles.frames, mode="clip")] = 0.0
-        frame, component, weight = found.tiles.shared_out(models.mixtures, frames, difference, job.min_share)
+            difference[is_dropped.take(found.blocks.frames, mode="clip")] = 0.0
+        frame, component, weight = found.blocks.component_posteriors(models.mixtures, frames, difference, job.min_share)
         if len(models.views) > 1:
             frame = (frame * len(models.views) + models.mixtures.view_of[component]).astype(np.int32)
         seen = frames.reshape(-1, hmms.size)

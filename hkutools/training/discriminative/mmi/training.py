@@ -1,4 +1,4 @@
-"""The iterations of MMI training on lattices that stay as they are."""
+"""The iterations of MMI training on fixed lattices."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,19 +8,19 @@ from hkutools.errors import log
 from hkutools.model.hmmset import HmmSet
 from hkutools.training.discriminative.mmi.lattice_folder import Utterance
 from hkutools.training.discriminative.mmi.settings import Smoothing
-from hkutools.training.discriminative.mmi.statistics import Pass, Progress, collect
+from hkutools.training.discriminative.mmi.statistics import MmiPass, Progress, collect
 from hkutools.training.discriminative.mmi.update import extended_update
 
 
 def train(
-    job: Pass,
+    job: MmiPass,
     corpus: Corpus,
     utterances: Sequence[Utterance],
     smoothing: Smoothing,
     iterations: int,
     report: Callable[[int, Progress], None],
 ) -> HmmSet:
-    """The models after so many passes, each of which is handed to `report`.
+    """Run `iterations` EBW updates, hand each one's figures to `report`, and return the new models.
 
     Nothing guarantees that an update raises the criterion. One that is found to have lowered it is made again
     from the best models so far, with half the step.

@@ -1,4 +1,4 @@
-"""The extended Baum-Welch update, with the constants and the I-smoothing of Povey et al. (2008)."""
+"""The extended Baum-Welch (EBW) update, with the constants and the I-smoothing of Povey et al. (2008)."""
 
 import numpy as np
 
@@ -10,20 +10,20 @@ from hkutools.training.discriminative.mmi.settings import Smoothing
 from hkutools.training.discriminative.mmi.statistics import MmiStatistics
 from hkutools.training.estimators.moments import Moments
 
-_LEAST_INERTIA = 1e-3  # frames; with it a Gaussian that has no data stays as it is
+_MIN_CONSTANT = 1e-3  # frames; with it a Gaussian that has no data stays as it is
 WEIGHT_TAU = 10.0  # frames of each state that the old weights count for
 _WEIGHT_STEPS = 50
 
 
 def extended_update(hmms: HmmSet, statistics: MmiStatistics, smoothing: Smoothing) -> HmmSet:
-    """A new set, under which the criterion should be higher."""
+    """Make one EBW update, and return a new set, under which the criterion should be higher."""
     numerator, denominator = statistics.numerator, statistics.denominator
     means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
     moments = Moments._make(mine - theirs for mine, theirs in zip(numerator, denominator, strict=True))
-    inertia = smoothing.e * denominator.occupancy + smoothing.tau
-    inertia = np.maximum(inertia, 2 * _least_inertia(moments, means, variances))
-    inertia = np.maximum(inertia, _LEAST_INERTIA) / smoothing.step
-    moments.add(Moments(inertia, inertia[:, None] * means, inertia[:, None] * (variances + means**2)))
+    constant = smoothing.e * denominator.occupancy + smoothing.tau
+    constant = np.maximum(constant, 2 * _min_constant(moments, means, variances))
+    constant = np.maximum(constant, _MIN_CONSTANT) / smoothing.step
+    moments.add(Moments(constant, constant[:, None] * means, constant[:, None] * (variances + means**2)))
     # From here on it is the maximum-likelihood update, which knows about tying and floors.
     smoothed = Statistics(moments, np.zeros(0), np.zeros(len(hmms.hmms), np.int64), PassLikelihood())
     rules = UpdateRules(smoothing.flags.replace("w", ""), min_examples=0, min_variance=smoothing.min_variance)
@@ -34,8 +34,8 @@ def extended_update(hmms: HmmSet, statistics: MmiStatistics, smoothing: Smoothin
     return new
 
 
-def _least_inertia(difference: Moments, means: Floats, variances: Floats) -> Floats:
-    """(components,) the frames of the old Gaussian above which every new variance is positive.
+def _min_constant(difference: Moments, means: Floats, variances: Floats) -> Floats:
+    """Return each Gaussian's smallest smoothing constant D that keeps all its new variances positive.
 
     With sums n, x and s about the old mean, that is the larger root D of (s + D variance)(n + D) = x^2.
     """
