@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import soundfile
 from timing import Cost, run
 
-from hkutools.data.corpora.task import Utterance, read_sets
+from hkutools.data.corpora.data_sets import Utterance, read_sets
 from hkutools.errors import HkuError
 from hkutools.formats.audio.waveform import read_audio, write_audio
 

@@ -21,14 +21,14 @@ MODULES = {
     "hkutools.corpus.importer": "hkutools.data.corpora.importer",
     "hkutools.corpus.level": "hkutools.data.augment.level",
     "hkutools.corpus.noise": "hkutools.data.augment.noise",
-    "hkutools.corpus.noisy_corpus": "hkutools.data.corpora.noisy_corpus",
+    "hkutools.corpus.noisy_corpus": "hkutools.data.corpora.released_noisy_corpus",
     "hkutools.corpus.parallel": "hkutools.runtime.parallel.workers",
     "hkutools.experiments.data_folder": "hkutools.data.corpora.data_folder",
     "hkutools.experiments.download": "hkutools.data.corpora.download",
     "hkutools.experiments.importer": "hkutools.data.corpora.importer",
-    "hkutools.experiments.noisy_corpus": "hkutools.data.corpora.noisy_corpus",
+    "hkutools.experiments.noisy_corpus": "hkutools.data.corpora.released_noisy_corpus",
     "hkutools.experiments.recorded_noise": "hkutools.data.corpora.recorded_noise",
-    "hkutools.experiments.task": "hkutools.data.corpora.task",
+    "hkutools.experiments.task": "hkutools.data.corpora.data_sets",
     "hkutools.formats.files": "hkutools.runtime.files",
     "hkutools.formats.listing": "hkutools.formats.lists.listing",
     "hkutools.formats.mlf": "hkutools.formats.labels.mlf",
@@ -42,6 +42,8 @@ MODULES = {
 
 # Maps an old module's name, where it has changed or gone elsewhere, to "module:name".
 NAMES = {
+    "hkutools.augment.generated_noise.generate": "hkutools.data.augment.generated_noise:synthetic_noise",
+    "hkutools.corpus.generated_noise.generate": "hkutools.data.augment.generated_noise:synthetic_noise",
     "hkutools.formats.audio.Audio": "hkutools.formats.audio.waveform:Audio",
     "hkutools.formats.audio.read_audio": "hkutools.formats.audio.waveform:read_audio",
     "hkutools.formats.audio.write_audio": "hkutools.formats.audio.waveform:write_audio",

@@ -38,7 +38,7 @@ def _snrs(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) ->
     multiple=True,
     callback=options.factors,
     metavar="FACTOR,...",
-    help="Play each file faster by one of these, from 0.5 to 2. Label times then no longer hold.",
+    help="Speed perturbation: play each file faster by one of these, from 0.5 to 2. Label times then no longer hold.",
 )
 @click.option(
     "--warp",
@@ -46,7 +46,7 @@ def _snrs(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) ->
     multiple=True,
     callback=options.factors,
     metavar="FACTOR,...",
-    help="Raise each file's formants by one of these, as a shorter vocal tract would. Pitch and timing stay.",
+    help="Vocal tract length perturbation (VTLP): scale each file's formants by one of these. Pitch and timing stay.",
 )
 @click.option(
     "--reverb",
@@ -83,9 +83,9 @@ def main(
     if bool(noises) != any(snr is not None for snr in snrs):
         raise click.UsageError("--snr has no number for --noise" if noises else "name a noise recording with --noise")
 
-    from hkutools.data.augment.add_noise import Plan, add_noise, read_noises
+    from hkutools.data.augment.add_noise import MixingPlan, add_noise, read_noises
     from hkutools.data.augment.channel import load_channel
-    from hkutools.data.augment.perturb import Perturbations, read_response
+    from hkutools.data.augment.perturb import Perturbations, read_impulse_response
     from hkutools.formats.audio.waveform import AudioSettings
     from hkutools.formats.lists.script import gather
     from hkutools.runtime.parallel.workers import Workers
@@ -93,8 +93,8 @@ def main(
     settings = AudioSettings.from_config(options.load_config(configs))
     sources = gather(files, script)
     taps = None if channel is None else load_channel(channel)
-    responses = [None if room == "none" else read_response(room, settings) for room in rooms or ["none"]]
-    plan = Plan(
+    responses = [None if room == "none" else read_impulse_response(room, settings) for room in rooms or ["none"]]
+    plan = MixingPlan(
         noises=read_noises(noises, settings),
         snrs=snrs,
         folder=out_dir,

@@ -1,4 +1,4 @@
-"""Operations on scripts (lists of files): subsets by transcript, speaker, condition or length, and changes of folder."""
+"""Subsets of scripts (lists of files) by transcript, speaker, condition or length, and changes of their folders."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from hkutools.data.corpora.task import PAUSES
+from hkutools.data.corpora.data_sets import PAUSES
 from hkutools.errors import HkuError, log
 from hkutools.formats.labels.store import LabelStore, output_name, read_mlf
 from hkutools.formats.lists.script import read_script

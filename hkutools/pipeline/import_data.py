@@ -22,7 +22,7 @@ def import_data(
     lower_case: bool = False,
     jobs: int | None = None,
 ) -> DataFolder:
-    """Fill the folder `data`. Without `rate`, all the audio must have the same one."""
+    """Fill the DATA folder `data`. Without `rate`, all the audio must have the same sample rate."""
     settings = AudioSettings.from_config(config)
 
     def read(path: str, channel: int | None = None) -> Audio:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from hkutools.cli.base import command
+from hkutools.corpora import command
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "digits"))
 import sources
@@ -19,7 +19,7 @@ def main(corpora: Path, mirror: str) -> None:
     """Download AN4 to CORPORA/an4, unless it is there."""
     an4 = sources.SOURCES["an4"]
     # Unlike the digits, this recipe needs the dictionary.
-    sources.download(corpora, mirror, {"an4": replace(an4, wanted=an4.wanted + r"|etc/an4\.dic")})
+    sources.download_speech(corpora, mirror, {"an4": replace(an4, wanted=an4.wanted + r"|etc/an4\.dic")})
 
 
 if __name__ == "__main__":

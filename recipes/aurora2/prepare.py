@@ -1,5 +1,6 @@
 """Build a DATA folder from the licensed Aurora2 discs. See docs/data.md."""
 
+import logging
 import os
 import re
 from dataclasses import replace
@@ -7,18 +8,15 @@ from pathlib import Path
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
-from hkutools.cli import options
-from hkutools.cli.base import command
-from hkutools.data.corpora.data_folder import DataFolder
-from hkutools.data.corpora.importer import import_corpus
-from hkutools.errors import HkuError, log
-from hkutools.formats.audio.waveform import Audio
-from hkutools.formats.lists.listing import Listed
-from hkutools.runtime.files import read_bytes
-from hkutools.runtime.parallel.workers import Workers
+from hkutools import HkuError
+from hkutools.corpora import DataFolder, Entry, command, import_recordings
 
-PERIOD = 1250
+log = logging.getLogger("hkutools")
+
+
+RATE = 8000
 WORDS = dict(
     zip(
         "ZO123456789",
@@ -41,11 +39,12 @@ Aurora2, converted to WAV by recipes/aurora2/prepare.py of hkutools from {discs}
 Training condition: {training}. The audio stays under the licence of the discs; do not pass it on.
 """
 
-Folders = dict[tuple[str, str], list[Listed]]
+Utterances = dict[str, Entry]  # by name
+Folders = dict[tuple[str, str], Utterances]
 
 
 def part_and_name(folder: Path) -> tuple[str, str]:
-    """TRAIN and N1_SNR20, say. Some copies keep the multi-condition folders in TRAIN/MULTI."""
+    """A folder's part and name, such as TRAIN and N1_SNR20. Some copies have a further level, TRAIN/MULTI."""
     *_, above, parent, name = ("", "", *(step.upper() for step in folder.parts))
     return (above if (above, parent) == ("TRAIN", "MULTI") else parent), name
 
@@ -56,7 +55,7 @@ def find_folders(discs: Path) -> Folders:
     def unreadable(error: OSError) -> None:
         raise HkuError(f"cannot read it: {error.strerror}", error.filename)
 
-    found: dict[tuple[str, str], dict[str, Listed]] = {}
+    found: Folders = {}
     seen = set()
     for folder, children, files in os.walk(discs.absolute(), onerror=unreadable, followlinks=True):
         if os.path.realpath(folder) in seen:
@@ -77,47 +76,48 @@ def find_folders(discs: Path) -> Folders:
                 raise HkuError("expected a name like FAC_13A.08: the speaker, the digits and the take", path)
             if match[1] in utterances:
                 raise HkuError(f"{utterances[match[1]].audio} is the same utterance; keep one copy of the discs", path)
-            utterances[match[1]] = Listed(match[1], path, [WORDS[digit] for digit in match[3]], match[2])
-    return {key: [found[key][name] for name in sorted(found[key])] for key in sorted(found)}
+            utterances[match[1]] = Entry(path, [WORDS[digit] for digit in match[3]], match[2])
+    return {key: dict(sorted(found[key].items())) for key in sorted(found)}
 
 
-def noise_and_snr(part: str, folder: str, example: Listed) -> tuple[str, str]:
+def noise_and_snr(part: str, folder: str, utterances: Utterances) -> tuple[str, str]:
     """The condition that a folder's name stands for."""
     match = _FOLDER.fullmatch(folder)
     number = int(match[1] or match[2] or 0) if match else 0
     if not match or not 1 <= number <= len(NOISES[part]):
+        example = next(iter(utterances.values()))
         raise HkuError(f"{part} has the subsets 1 to {len(NOISES[part])} only", os.path.dirname(example.audio))
     return NOISES[part][number - 1], str(int(match[3])) if match[3] else "clean"
 
 
-def multi_condition(folders: Folders) -> list[Listed]:
-    """Names get their folder's behind them, since they recur. The twins are in TRAIN/CLEAN."""
-    twins = {u.name: u.audio for u in folders.get(("TRAIN", "CLEAN"), [])}
-    train = []
+def multi_condition(folders: Folders) -> Utterances:
+    """The multi-condition training set, with its twins from TRAIN/CLEAN. Names recur, so each gets its folder's."""
+    twins = {name: u.audio for name, u in folders.get(("TRAIN", "CLEAN"), {}).items()}
+    train: Utterances = {}
     for (part, folder), utterances in folders.items():
         if (part, folder) == ("TRAIN", "MULTI"):  # with no folders inside, nothing tells the conditions
-            train += [replace(u, name=f"{u.name}_MULTI", twin=twins.get(u.name)) for u in utterances]
+            train |= {f"{name}_MULTI": replace(u, twin=twins.get(name)) for name, u in utterances.items()}
         elif part == "TRAIN" and folder != "CLEAN":
-            noise, snr = noise_and_snr(part, folder, utterances[0])
+            noise, snr = noise_and_snr(part, folder, utterances)
             condition = "clean" if snr == "clean" else f"{noise}_{snr}"
-            for u in utterances:
-                twin = twins.get(u.name, u.audio if snr == "clean" else None)
-                train.append(replace(u, name=f"{u.name}_{folder}", condition=condition, twin=twin))
+            for name, u in utterances.items():
+                twin = twins.get(name, u.audio if snr == "clean" else None)
+                train[f"{name}_{folder}"] = replace(u, condition=condition, twin=twin)
     return train
 
 
-def read_either_order(path: str) -> Audio:
+def read_either_order(path: str) -> tuple[NDArray[np.float32], int]:
     """Read headerless samples in the byte order that makes them smoother: swapped, sound is loud white noise."""
-    data = read_bytes(path)
+    data = Path(path).read_bytes()
     if not data or len(data) % 2:
         raise HkuError(f"{len(data)} bytes cannot be 16-bit audio; copy the file from the disc again", path)
     if data.startswith((b"RIFF", b"NIST_1A")):
         raise HkuError("it has a header, unlike the discs' files; use hku import-data for a converted copy", path)
     readings = (np.frombuffer(data, order).astype(np.float32) for order in (">i2", "<i2"))
-    return Audio(min(readings, key=lambda samples: float(np.abs(np.diff(samples)).sum())), PERIOD)
+    return (min(readings, key=lambda samples: float(np.abs(np.diff(samples)).sum())), RATE)
 
 
-@command("aurora2", "python recipes/aurora2/prepare.py /media/aurora2 data/aurora2")
+@command("aurora2", "python recipes/aurora2/prepare.py /media/aurora2 data/aurora2", jobs=True)
 @click.argument("discs", type=click.Path(path_type=Path))
 @click.argument("data")
 @click.option(
@@ -127,26 +127,24 @@ def read_either_order(path: str) -> Audio:
     show_default=True,
     help="The multi-condition or the clean training set.",
 )
-@options.jobs
 def main(discs: Path, data: str, training: str, jobs: int | None) -> None:
     """Build the folder DATA from DISCS, a folder that holds Aurora2's TRAIN, TESTA, TESTB and TESTC."""
     folders = find_folders(discs)
-    clean = [
-        replace(u, name=f"{u.name}_CLEAN", condition="clean", twin=u.audio) for u in folders.get(("TRAIN", "CLEAN"), [])
-    ]
+    originals = folders.get(("TRAIN", "CLEAN"), {})
+    clean = {f"{name}_CLEAN": replace(u, condition="clean", twin=u.audio) for name, u in originals.items()}
     sets = {"train": multi_condition(folders) if training == "multi" else clean}
     if not sets["train"]:
         wanted = "TRAIN/N1_SNR20" if training == "multi" else "TRAIN/CLEAN"
         raise HkuError(f"found no {training} training set, which has files such as {wanted}/FAC_13A.08", discs)
     for (part, folder), utterances in folders.items():
         if part != "TRAIN":
-            noise, snr = noise_and_snr(part, folder, utterances[0])
+            noise, snr = noise_and_snr(part, folder, utterances)
             sets[f"test/{part[-1]}_{noise}_{snr}"] = utterances
     if absent := sorted(NOISES.keys() - {part for part, _ in folders}):
         log.warning("%s: found no %s, so the mean error rate will not be Aurora's", discs, " or ".join(absent))
     readme = README.format(discs=discs.absolute(), training=training)
     data_folder = DataFolder(data, {"corpus": "aurora2", "training": training})
-    import_corpus(data_folder, sets, read_either_order, readme, Workers(jobs))
+    import_recordings(data_folder, sets, readme, read=read_either_order, jobs=jobs)
 
 
 if __name__ == "__main__":

@@ -6,11 +6,10 @@ import os
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hkutools.arrays import Floats, Ints
-from hkutools.errors import HkuError
-from hkutools.language.espeak import load_library
-from hkutools.runtime.extras import install_advice, pip_install_command
+from hkutools import HkuError
+from hkutools.corpora import load_espeak
 
 # Constants of the library's speak_lib.h.
 _SYNCHRONOUS = 2
@@ -21,23 +20,22 @@ _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctype
 
 
 class Synthesiser:
-    """The library carries state from one utterance to the next, so the order of the calls decides the samples."""
+    """A running eSpeak NG. It carries state between utterances, so the order of the calls decides the samples."""
 
     def __init__(self, library: ctypes.CDLL, seed: int) -> None:
         self._library = library
-        self._chunks: list[Ints] = []
+        self._chunks: list[NDArray[np.int16]] = []
         self._callback = _CALLBACK(self._collect)
         self.rate: int = library.espeak_Initialize(_SYNCHRONOUS, 2000, b".", _DO_NOT_EXIT)
         if self.rate <= 0:
-            reinstall = pip_install_command("--force-reinstall", "espeakng-loader")
-            raise HkuError(f"eSpeak NG did not start; run: {reinstall}")
+            raise HkuError("eSpeak NG did not start; reinstall the Python package espeakng-loader")
         library.espeak_SetSynthCallback(self._callback)
         library.espeak_ng_SetRandSeed(ctypes.c_long(seed % 2**31))
 
-    def say(self, text: str, voice: str, words_per_minute: int, pitch: int, pitch_range: int) -> Floats:
+    def say(self, text: str, voice: str, words_per_minute: int, pitch: int, pitch_range: int) -> NDArray[np.float64]:
         """Speak `text`, with no silence before or after it. Pitch and its range run from 0 to 100."""
         if self._library.espeak_SetVoiceByName(voice.encode()):
-            raise HkuError(f"eSpeak NG has no voice {voice}; run: {pip_install_command('-U', 'espeakng-loader')}")
+            raise HkuError(f"eSpeak NG has no voice {voice}; upgrade the Python package espeakng-loader")
         for parameter, value in ((_RATE, words_per_minute), (_PITCH, pitch), (_RANGE, pitch_range)):
             self._library.espeak_SetParameter(parameter, value, 0)
         self._chunks.clear()
@@ -58,7 +56,7 @@ class Synthesiser:
 @contextlib.contextmanager
 def synthesiser(seed: int) -> Iterator[Synthesiser]:
     """Start eSpeak NG. Inside the block the working directory is the library's data folder."""
-    library, data = load_library(f"the demo needs eSpeak NG; {install_advice('demo')}")
+    library, data = load_espeak()
     # The library cuts its data path off at about 160 bytes, so it gets a relative one.
     previous = os.getcwd()
     os.chdir(data)

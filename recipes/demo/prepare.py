@@ -1,23 +1,31 @@
 """Build a small DATA folder of synthetic digit strings in generated noise. See docs/data.md."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import click
 from espeak import Synthesiser, synthesiser
 
-from hkutools.cli import options
-from hkutools.cli.base import command
-from hkutools.data.augment.channel import resample
-from hkutools.data.augment.generated_noise import babble, generate
-from hkutools.data.augment.noise import random_for
-from hkutools.data.corpora.data_folder import DataFolder
-from hkutools.data.corpora.noisy_corpus import RATE, Condition, Renderer, String, set_names
-from hkutools.errors import log
-from hkutools.runtime.parallel.workers import Workers
+from hkutools.corpora import (
+    CleanUtterance,
+    Condition,
+    DataFolder,
+    NoisySetWriter,
+    babble,
+    command,
+    name_test_sets,
+    random_for,
+    resample,
+    synthetic_noise,
+)
+
+log = logging.getLogger("hkutools")
+
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
-RENDERING = 1
+AUDIO_VERSION = 1
 
+RATE = 8000
 DIGITS = ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 LONGEST_STRING = 7
 # What the babble's talkers say.
@@ -48,7 +56,7 @@ DEV = [
     Condition("traffic", 5),
     Condition("fan", 15, "muffled"),
 ]
-TESTS = set_names(
+TESTS = name_test_sets(
     {
         "A": [Condition(noise, snr) for noise in ("babble", "engine") for snr in (15, 10, 5)],
         "B": [Condition(noise, snr) for noise in ("gusts", "clatter") for snr in (15, 10, 5)],
@@ -66,7 +74,9 @@ It shows that the tools work. Its error rates say nothing about real speech; `ma
 """
 
 
-def speak(espeak: Synthesiser, part: str, label: str, vocabulary: Sequence[str], count: int, seed: int) -> list[String]:
+def speak(
+    espeak: Synthesiser, part: str, label: str, vocabulary: Sequence[str], count: int, seed: int
+) -> list[CleanUtterance]:
     strings = []
     for number in range(count):
         random = random_for(seed, part, label, str(number))
@@ -75,32 +85,34 @@ def speak(espeak: Synthesiser, part: str, label: str, vocabulary: Sequence[str],
         words = [vocabulary[i] for i in random.integers(len(vocabulary), size=random.integers(1, LONGEST_STRING + 1))]
         speed, pitch, pitch_range = random.integers((105, 30, 30), (155, 70, 80)).tolist()
         samples = espeak.say(" ".join(words), f"{accent}+{speaker}", speed, pitch, pitch_range)
-        strings.append(String(f"{part}{number:04}_{speaker}", speaker, words, [resample(samples, espeak.rate, RATE)]))
+        strings.append(
+            CleanUtterance(f"{part}{number:04}_{speaker}", speaker, words, [resample(samples, espeak.rate, RATE)])
+        )
     return strings
 
 
-def build(folder: DataFolder, sizes: Mapping[str, int], seed: int, workers: Workers) -> None:
+def build(folder: DataFolder, sizes: Mapping[str, int], seed: int, jobs: int | None) -> None:
     with synthesiser(seed) as espeak:
         strings = {part: speak(espeak, part, "digits", DIGITS, sizes[part], seed) for part in VOICES}
         chatter = {part: speak(espeak, part, "chatter", CHATTER, 30, seed) for part in VOICES}
 
-    def renderer(part: str) -> Renderer:
+    def writer(part: str) -> NoisySetWriter:
         kinds = {c.noise for c in CONDITIONS[part] if c.noise and c.noise != "babble"}
-        noises = {kind: generate(kind, 30, RATE, random_for(seed, kind, part)) for kind in kinds}
+        noises = {kind: synthetic_noise(kind, 30, RATE, random_for(seed, kind, part)) for kind in kinds}
         noises["babble"] = babble([s.pieces[0] for s in chatter[part]], 8, 30, RATE, random_for(seed, "babble", part))
-        return Renderer(folder, noises, seed, workers)
+        return NoisySetWriter(folder, noises, seed, jobs)
 
-    def dealt(part: str) -> dict[Condition, list[String]]:
+    def by_condition(part: str) -> dict[Condition, list[CleanUtterance]]:
         return {c: strings[part][index :: len(CONDITIONS[part])] for index, c in enumerate(CONDITIONS[part])}
 
-    train = renderer("train").divided("train", dealt("train"), twins=True)
-    dev = renderer("dev").divided("dev", dealt("dev"))
-    folder.add_lists(train, dev, renderer("test").repeated(strings["test"], TESTS), README)
+    train = writer("train").multi_condition("train", by_condition("train"), twins=True)
+    dev = writer("dev").multi_condition("dev", by_condition("dev"))
+    folder.add_lists(train, dev, writer("test").test_sets(strings["test"], TESTS), README)
     counts = len(train), len(dev), len(TESTS), sizes["test"]
     log.info("synthetic speech: %d training strings, %d dev strings, %d test sets of %d", *counts)
 
 
-@command("demo", "python recipes/demo/prepare.py data/demo")
+@command("demo", "python recipes/demo/prepare.py data/demo", jobs=True)
 @click.argument("data")
 @click.option(
     "--strings",
@@ -110,17 +122,16 @@ def build(folder: DataFolder, sizes: Mapping[str, int], seed: int, workers: Work
     metavar="N",
     help="Training strings. Dev gets a quarter as many, and each test set a twelfth.",
 )
-@options.seed
-@options.jobs
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Random seed.")
 def main(data: str, strings: int, seed: int, jobs: int | None) -> None:
     """Build the folder DATA: synthetic digit strings in generated noise."""
     sizes = {"train": strings, "dev": strings // 4, "test": strings // 12}
-    folder = DataFolder(data, {"corpus": "demo", "rendering": RENDERING, "seed": seed, "sizes": sizes})
+    folder = DataFolder(data, {"corpus": "demo", "rendering": AUDIO_VERSION, "seed": seed, "sizes": sizes})
     if folder.is_whole():
         log.info("%s is up to date", data)
         return
     with folder.building():
-        build(folder, sizes, seed, Workers(jobs))
+        build(folder, sizes, seed, jobs)
 
 
 if __name__ == "__main__":

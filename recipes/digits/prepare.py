@@ -1,27 +1,37 @@
 """Build a DATA folder of real connected digits in noise, shaped like Aurora2. See docs/data.md."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
+import numpy as np
 import sources
-from sources import Recording
+from numpy.typing import NDArray
+from sources import RATE, Recording
 
-from hkutools.arrays import Floats
-from hkutools.cli import options
-from hkutools.cli.base import command
-from hkutools.data.augment.generated_noise import GENERATORS, babble, generate
-from hkutools.data.augment.level import at_level
-from hkutools.data.augment.noise import random_for
-from hkutools.data.corpora.data_folder import DataFolder
-from hkutools.data.corpora.noisy_corpus import RATE, Condition, Renderer, String, set_names
-from hkutools.errors import HkuError, log
-from hkutools.runtime.parallel.workers import Workers
+from hkutools import HkuError
+from hkutools.corpora import (
+    CleanUtterance,
+    Condition,
+    DataFolder,
+    NoisySetWriter,
+    at_level,
+    babble,
+    command,
+    name_test_sets,
+    random_for,
+    read_noises,
+    synthetic_noise,
+)
+
+log = logging.getLogger("hkutools")
+
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
-RENDERING = 1
+AUDIO_VERSION = 1
 
 # Each part's share, from and to, of FSDD's takes, of AN4's speakers, and of each set A noise recording.
 TAKES = {"test": range(12), "dev": range(12, 20), "train": range(20, 50)}
@@ -33,6 +43,7 @@ PAUSE_SECONDS = 0.1
 
 SEEN = ("babble", "rain", "waves", "boat")
 UNSEEN = ("coffee-shop", "city", "train", "wind")
+SYNTHETIC = ("traffic", "engine", "clatter", "fan")
 SNRS = (20, 15, 10, 5, 0)
 TRAIN = [Condition(), *(Condition(noise, snr) for noise in SEEN for snr in SNRS[:-1])]
 DEV = [
@@ -42,7 +53,7 @@ DEV = [
     Condition("engine", 15), Condition("engine", 5, "muffled"), Condition("clatter", 15), Condition("clatter", 5),
     Condition("fan", 10), Condition("fan", 20, "muffled"),
 ]  # fmt: skip
-TESTS = set_names(
+TESTS = name_test_sets(
     {
         "A": [Condition(noise, snr) for noise in SEEN for snr in SNRS],
         "B": [Condition(noise, snr) for noise in UNSEEN for snr in SNRS],
@@ -70,18 +81,22 @@ The traffic, engine, clatter and fan noises of the dev set are generated.
 
 @dataclass(frozen=True)
 class Material:
-    """All that one of train, dev and test is made from."""
+    """The source recordings and the stretches of noise of one of train, dev and test."""
 
     digits: list[Recording]
     strings: list[Recording]
-    talkers: list[Recording]
+    babble_speech: list[Recording]
     stretches: dict[str, range]
 
 
 def divide(
-    fsdd: list[Recording], an4: list[Recording], noises: Mapping[str, Floats], seed: int, held_out: Sequence[str] = ()
+    fsdd: list[Recording],
+    an4: list[Recording],
+    noises: Mapping[str, NDArray[np.float64]],
+    seed: int,
+    held_out: Sequence[str] = (),
 ) -> dict[str, Material]:
-    """FSDD's `held_out` speakers are heard in dev and test, but not in training."""
+    """Partition the sources into train, dev and test. FSDD's `held_out` speakers are left out of training."""
     check_held_out(held_out, {r.speaker for r in fsdd})
     speakers = sorted({r.speaker for r in an4}, key=lambda name: random_for(seed, "speaker", name).random())
     vocabulary = {*sources.DIGITS, "oh"}
@@ -91,9 +106,9 @@ def divide(
         stretches = {name: _share(len(noises[name]), NOISE_SHARE[part]) for name in SEEN if name in noises}
         if part == "test":
             stretches |= {name: range(len(noises[name])) for name in UNSEEN}
-        heard = [r for r in fsdd if part != "train" or r.speaker not in held_out]
+        available = [r for r in fsdd if part != "train" or r.speaker not in held_out]
         parts[part] = Material(
-            [r for r in heard if int(r.name.rpartition("_")[2]) in takes],
+            [r for r in available if int(r.name.rpartition("_")[2]) in takes],
             [r for r in an4 if r.speaker in own and set(r.words) <= vocabulary],
             [r for r in an4 if r.speaker in own and not set(r.words) <= vocabulary],
             stretches,
@@ -115,11 +130,11 @@ def _share(count: int, bounds: tuple[float, float]) -> range:
 
 def check_apart(parts: Mapping[str, Material]) -> None:
     for name, part in parts.items():
-        if not (part.digits and part.strings and part.talkers):
+        if not (part.digits and part.strings and part.babble_speech):
             raise HkuError(f"the sources hold too little speech for the {name} set; fetch them again")
     for (first, a), (second, b) in itertools.combinations(parts.items(), 2):
         shared = {r.name for r in a.digits} & {r.name for r in b.digits}
-        shared |= {r.speaker for r in a.strings + a.talkers} & {r.speaker for r in b.strings + b.talkers}
+        shared |= {r.speaker for r in a.strings + a.babble_speech} & {r.speaker for r in b.strings + b.babble_speech}
         for noise in a.stretches.keys() & b.stretches.keys():
             if a.stretches[noise].start in b.stretches[noise] or b.stretches[noise].start in a.stretches[noise]:
                 shared.add(noise)
@@ -127,7 +142,7 @@ def check_apart(parts: Mapping[str, Material]) -> None:
             raise HkuError(f"{first} and {second} would share {min(shared)}")
 
 
-def fsdd_strings(digits: Sequence[Recording], seed: int, *key: str) -> list[String]:
+def fsdd_strings(digits: Sequence[Recording], seed: int, *key: str) -> list[CleanUtterance]:
     """Same-speaker strings, in random order, that use each recording once."""
     random = random_for(seed, "strings", *key)
     strings = []
@@ -137,23 +152,23 @@ def fsdd_strings(digits: Sequence[Recording], seed: int, *key: str) -> list[Stri
             length = random.integers(1, LONGEST_STRING + 1)
             chosen, left = left[:length], left[length:]
             strings.append(
-                String("", speaker, [r.words[0] for r in chosen], [r.samples for r in chosen], PAUSE_SECONDS)
+                CleanUtterance("", speaker, [r.words[0] for r in chosen], [r.samples for r in chosen], PAUSE_SECONDS)
             )
     return [strings[index] for index in random.permutation(len(strings))]
 
 
-def an4_strings(recordings: Sequence[Recording], seed: int, *key: str) -> list[String]:
+def an4_strings(recordings: Sequence[Recording], seed: int, *key: str) -> list[CleanUtterance]:
     order = random_for(seed, "an4", *key).permutation(len(recordings))
-    return [String("", r.speaker, r.words, [r.samples]) for r in (recordings[index] for index in order)]
+    return [CleanUtterance("", r.speaker, r.words, [r.samples]) for r in (recordings[index] for index in order)]
 
 
-def named(strings: Sequence[String], part: str, numbers: Iterator[int]) -> list[String]:
+def named(strings: Sequence[CleanUtterance], part: str, numbers: Iterator[int]) -> list[CleanUtterance]:
     return [replace(string, name=f"{part}{next(numbers):04}_{string.speaker}") for string in strings]
 
 
-def deal(
+def assign_strings(
     part: str, material: Material, conditions: Sequence[Condition], size: int, seed: int
-) -> dict[Condition, list[String]]:
+) -> dict[Condition, list[CleanUtterance]]:
     """Give each condition `size` strings, going through all the recordings again and again."""
     joined = (s for turn in itertools.count() for s in fsdd_strings(material.digits, seed, part, str(turn)))
     spoken = itertools.cycle(an4_strings(material.strings, seed, part))
@@ -171,7 +186,7 @@ def build(
     corpora: Path,
     sizes: Mapping[str, int],
     seed: int,
-    workers: Workers,
+    jobs: int | None,
     held_out: Sequence[str] = (),
 ) -> None:
     # One speaker's recordings differ by up to 30 dB, which the words of a spoken string do not.
@@ -179,43 +194,48 @@ def build(
         replace(r, samples=at_level(r.samples, RATE, random_for(seed, "level", r.name).uniform(-28, -24)))
         for r in sources.read_fsdd(corpora)
     ]
-    recorded = sources.read_noises(corpora)
+    recorded = read_noises(corpora, RATE)
     parts = divide(fsdd, sources.read_an4(corpora), recorded, seed, held_out)
     check_apart(parts)
 
-    def renderer(part: str, conditions: Sequence[Condition]) -> Renderer:
+    def writer(part: str, conditions: Sequence[Condition]) -> NoisySetWriter:
         noises = {name: recorded[name][span.start : span.stop] for name, span in parts[part].stretches.items()}
-        talk = [r.samples for r in parts[part].talkers]
+        talk = [r.samples for r in parts[part].babble_speech]
         noises["babble"] = babble(talk, 8, 120, RATE, random_for(seed, "babble", part))
-        for kind in GENERATORS.keys() & {c.noise for c in conditions}:
-            noises[kind] = generate(kind, 60, RATE, random_for(seed, kind, part))
-        return Renderer(folder, noises, seed, workers)
+        for kind in {*SYNTHETIC} & {c.noise for c in conditions}:
+            noises[kind] = synthetic_noise(kind, 60, RATE, random_for(seed, kind, part))
+        return NoisySetWriter(folder, noises, seed, jobs)
 
-    train = renderer("train", TRAIN).divided(
-        "train", deal("train", parts["train"], TRAIN, sizes["train"], seed), twins=True
+    train = writer("train", TRAIN).multi_condition(
+        "train", assign_strings("train", parts["train"], TRAIN, sizes["train"], seed), twins=True
     )
-    dev = renderer("dev", DEV).divided("dev", deal("dev", parts["dev"], DEV, sizes["dev"], seed))
+    dev = writer("dev", DEV).multi_condition("dev", assign_strings("dev", parts["dev"], DEV, sizes["dev"], seed))
     strings = fsdd_strings(parts["test"].digits, seed, "test") + an4_strings(parts["test"].strings, seed, "test")
-    tests = renderer("test", list(TESTS.values())).repeated(named(strings, "test", itertools.count()), TESTS)
+    tests = writer("test", list(TESTS.values())).test_sets(named(strings, "test", itertools.count()), TESTS)
     note = f"\nOf FSDD's speakers, these are held out of training: {', '.join(held_out)}.\n" if held_out else ""
     folder.add_lists(train, dev, tests, README + note)
     log.info("%d training strings, %d dev strings, %d test sets of %d", len(train), len(dev), len(tests), len(strings))
 
 
-@command("digits", "python recipes/digits/prepare.py data/digits")
+@command("digits", "python recipes/digits/prepare.py data/digits", jobs=True)
 @click.argument("data")
 @click.option("--corpora", metavar="DIR", help="Folder of fsdd, an4 and blanket.  [default: download to DATA/sources]")
 @click.option("--mirror", default=sources.GITHUB, show_default=True, metavar="URL", help="Where to download from.")
 @click.option(
     "--train-size",
-    type=options.COUNT,
+    type=click.IntRange(min=1),
     default=236,
     show_default=True,
     metavar="N",
     help="Strings in each training condition.",
 )
 @click.option(
-    "--dev-size", type=options.COUNT, default=100, show_default=True, metavar="N", help="Strings in each dev condition."
+    "--dev-size",
+    type=click.IntRange(min=1),
+    default=100,
+    show_default=True,
+    metavar="N",
+    help="Strings in each dev condition.",
 )
 @click.option(
     "--hold-out",
@@ -223,8 +243,7 @@ def build(
     metavar="SPEAKERS",
     help="Speakers of FSDD, such as george,theo, to leave out of training. Dev and test keep them.",
 )
-@options.seed
-@options.jobs
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Random seed.")
 def main(
     data: str,
     corpora: str | None,
@@ -238,7 +257,7 @@ def main(
     """Build the folder DATA: real connected digits in noise, shaped like Aurora2."""
     sizes = {"train": train_size, "dev": dev_size}
     held_out = sorted(set(hold_out.lower().replace(",", " ").split()))
-    settings = {"corpus": "digits", "rendering": RENDERING, "seed": seed, "sizes": sizes}
+    settings = {"corpus": "digits", "rendering": AUDIO_VERSION, "seed": seed, "sizes": sizes}
     folder = DataFolder(data, settings | ({"held_out": held_out} if held_out else {}))
     if folder.is_whole():
         log.info("%s is up to date", data)
@@ -246,7 +265,7 @@ def main(
     with folder.building():
         if not corpora:
             sources.download(folder.path / "sources", mirror)
-        build(folder, Path(corpora or folder.path / "sources"), sizes, seed, Workers(jobs), held_out)
+        build(folder, Path(corpora or folder.path / "sources"), sizes, seed, jobs, held_out)
 
 
 if __name__ == "__main__":

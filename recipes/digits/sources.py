@@ -1,21 +1,19 @@
-"""The three public sources of the digits corpus: fetching them, and reading them at 8 kHz."""
+"""Download the public sources of the digits corpus, and read their speech at 8 kHz."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import soundfile
+from numpy.typing import NDArray
 
-from hkutools.arrays import Floats
-from hkutools.data.augment.channel import resample
-from hkutools.data.corpora import recorded_noise
-from hkutools.data.corpora.download import fetch_archive
-from hkutools.data.corpora.noisy_corpus import RATE
-from hkutools.errors import HkuError
-from hkutools.formats.text import read_lines
+from hkutools import HkuError
+from hkutools.corpora import download_noises, fetch_archive, read_lines, resample
 
 GITHUB = "https://github.com"
+RATE = 8000
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -23,7 +21,7 @@ DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight"
 class Source:
     repository: str
     commit: str
-    wanted: str  # A pattern for the files to unpack. None of its matches can lead out of the folder.
+    wanted: str  # a regular expression for the files to unpack
 
 
 SOURCES = {
@@ -37,7 +35,6 @@ SOURCES = {
         "b567d132f43304e70a2b2eca6077f22255311812",
         r"LICENSE|etc/\w+\.transcription|wav/\w+/\w+/[\w-]+\.wav",
     ),
-    "blanket": Source(recorded_noise.REPOSITORY, recorded_noise.COMMIT, recorded_noise.WANTED),
 }
 
 
@@ -46,10 +43,16 @@ class Recording:
     name: str
     speaker: str
     words: tuple[str, ...]
-    samples: Floats
+    samples: NDArray[np.float64]
 
 
-def download(corpora: Path, mirror: str, sources: Mapping[str, Source] = SOURCES) -> None:
+def download(corpora: Path, mirror: str) -> None:
+    """Fetch the speech and the noises, where `corpora` lacks them."""
+    download_speech(corpora, mirror, SOURCES)
+    download_noises(corpora, mirror)
+
+
+def download_speech(corpora: Path, mirror: str, sources: Mapping[str, Source]) -> None:
     """Fetch each source that `corpora` lacks. Its folder appears only once it is complete."""
     for name, source in sources.items():
         if (corpora / name).is_dir():
@@ -83,11 +86,7 @@ def read_an4(corpora: Path) -> list[Recording]:
     return recordings
 
 
-def read_noises(corpora: Path) -> dict[str, Floats]:
-    return recorded_noise.read_noises(corpora, RATE)
-
-
-def _read(path: Path) -> Floats:
+def _read(path: Path) -> NDArray[np.float64]:
     try:
         channels, rate = soundfile.read(path, always_2d=True)
     except soundfile.SoundFileError:

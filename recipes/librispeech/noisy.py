@@ -4,17 +4,24 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from hkutools.arrays import Floats
-from hkutools.data.augment.generated_noise import GENERATORS, babble, generate
-from hkutools.data.augment.noise import Speech, mix, random_for
-from hkutools.data.corpora.data_folder import DataFolder, Entry
-from hkutools.data.corpora.recorded_noise import CREDIT
-from hkutools.errors import HkuError
-from hkutools.formats.audio.waveform import read_audio
-from hkutools.runtime.parallel.workers import Workers, split
+import numpy as np
+from numpy.typing import NDArray
+
+from hkutools import HkuError
+from hkutools.corpora import (
+    NOISE_CREDIT,
+    DataFolder,
+    Entry,
+    add_noise,
+    babble,
+    parallel_map,
+    random_for,
+    read_audio,
+    synthetic_noise,
+)
 
 # Raise this when a change here or in the library alters the audio, so that old folders are rebuilt.
-RENDERING = 1
+AUDIO_VERSION = 1
 RATE = 16000
 SEED = 0
 CLEAN = "clean"
@@ -23,7 +30,7 @@ UNSEEN = {"dev": ("traffic", "engine", "clatter", "fan"), "test": ("coffee-shop"
 SNRS = {"train": (10, 20), "dev": (5, 15), "test": (5, 15)}
 # Each part's share, from and to, of a seen noise's recording.
 NOISE_SHARE = {"train": (0, 0.55), "dev": (0.56, 0.74), "test": (0.75, 1)}
-SITTING = 5  # utterances that a speaker of dev or the tests says in one noise
+SESSION_UTTERANCES = 5  # utterances that a speaker of dev or the tests says in one noise
 BABBLE_UTTERANCES = 80
 
 README = f"""
@@ -31,7 +38,7 @@ A fifth of train is clean, and the rest is in {", ".join(SEEN)} at 10 to 20 dB. 
 utterance three times: clean, in one of those noises, and in an unseen one, at 5 to 15 dB. The three parts share no
 stretch of noise. Each one's babble is made of its own speakers, and dev's unseen noises are generated.
 
-{CREDIT}"""
+{NOISE_CREDIT}"""
 
 
 @dataclass(frozen=True)
@@ -40,11 +47,13 @@ class Part:
 
     name: str
     folder: DataFolder
-    noises: Mapping[str, Floats]
+    noises: Mapping[str, NDArray[np.float64]]
 
     @classmethod
-    def of(cls, name: str, folder: DataFolder, recorded: Mapping[str, Floats], talk: Sequence[Entry]) -> Part:
-        """`talk` is the speech that its babble is made of."""
+    def of(
+        cls, name: str, folder: DataFolder, recorded: Mapping[str, NDArray[np.float64]], talk: Sequence[Entry]
+    ) -> Part:
+        """The part called `name`, whose babble is mixed from the utterances of `talk`."""
         random = random_for(SEED, "babble", name)
         chosen = [_samples(talk[index]) for index in random.permutation(len(talk))[:BABBLE_UTTERANCES]]
         noises = {"babble": babble(chosen, 8, 120, RATE, random)}
@@ -52,51 +61,47 @@ class Part:
             start, stop = (round(share * len(recorded[noise])) for share in NOISE_SHARE[name])
             noises[noise] = recorded[noise][start:stop]
         for noise in UNSEEN.get(name, ()):
-            generated = noise in GENERATORS
-            noises[noise] = generate(noise, 60, RATE, random_for(SEED, noise, name)) if generated else recorded[noise]
+            generated = name == "dev"
+            noises[noise] = (
+                synthetic_noise(noise, 60, RATE, random_for(SEED, noise, name)) if generated else recorded[noise]
+            )
         return cls(name, folder, noises)
 
-    def render(self, place: str, entries: Sequence[Entry], workers: Workers) -> list[Entry]:
+    def write_audio(self, place: str, entries: Sequence[Entry], jobs: int | None) -> list[Entry]:
         """Mix each entry with the noise that its condition names, under audio/`place`."""
-        return [entry for some in workers.map(_render, (self, place), split(entries, 10), place) for entry in some]
+        return parallel_map(lambda entry: _mixed(self, place, entry), entries, place, jobs)
 
 
 def training_conditions(entries: Sequence[Entry]) -> list[Entry]:
-    """Each speaker's utterances, in random order, go round clean speech and the seen noises."""
+    """The entries with conditions: each speaker's utterances, shuffled, cycle through clean and the seen noises."""
     shuffled = sorted(entries, key=lambda entry: (entry.speaker, random_for(SEED, "order", entry.name).random()))
     conditions = dict(zip((entry.name for entry in shuffled), itertools.cycle((CLEAN, *SEEN))))
     return [replace(entry, condition=conditions[entry.name]) for entry in entries]
 
 
-def in_sittings(entries: Sequence[Entry], noises: Sequence[str]) -> list[Entry]:
-    """A speaker stays in one noise for SITTING utterances. Then the next noise takes its turn."""
+def in_sessions(entries: Sequence[Entry], noises: Sequence[str]) -> list[Entry]:
+    """The entries with conditions: a speaker stays in one noise for a session, and then the next noise follows."""
     placed, turns = [], itertools.cycle(noises)
     for _, spoken in itertools.groupby(entries, key=lambda entry: entry.speaker):
-        for sitting in split(list(spoken), SITTING):
+        for session in itertools.batched(spoken, SESSION_UTTERANCES, strict=False):
             noise = next(turns)
-            placed += [replace(entry, condition=noise) for entry in sitting]
+            placed += [replace(entry, condition=noise) for entry in session]
     return placed
 
 
-def _samples(entry: Entry) -> Floats:
-    audio = read_audio(entry.audio)
-    if round(audio.rate) != RATE:
-        raise HkuError(f"its sample rate is {audio.rate:g} Hz, not {RATE}; unpack the archive again", entry.audio)
-    return audio.samples.astype("f8")
-
-
-def _render(job: tuple[Part, str], entries: Sequence[Entry]) -> list[Entry]:
-    part, place = job
-    return [
-        replace(entry, twin=entry.audio) if entry.condition == CLEAN else _mixed(part, place, entry)
-        for entry in entries
-    ]
+def _samples(entry: Entry) -> NDArray[np.float64]:
+    samples, rate = read_audio(entry.audio)
+    if rate != RATE:
+        raise HkuError(f"its sample rate is {rate} Hz, not {RATE}; unpack the archive again", entry.audio)
+    return samples
 
 
 def _mixed(part: Part, place: str, entry: Entry) -> Entry:
+    if entry.condition == CLEAN:
+        return replace(entry, twin=entry.audio)
     random = random_for(SEED, place, entry.name)
-    speech, snr = Speech.measure(_samples(entry), RATE), random.uniform(*SNRS[part.name])
-    mixture = mix(speech, part.noises[str(entry.condition)], snr, random)
+    snr = random.uniform(*SNRS[part.name])
+    mixture = add_noise(_samples(entry), RATE, part.noises[str(entry.condition)], snr, random)
     # dev is one list, so its versions of an utterance need different names.
     name = f"{entry.name}-{entry.condition}" if part.name == "dev" else entry.name
     twin = entry.audio

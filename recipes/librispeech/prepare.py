@@ -1,5 +1,6 @@
 """Make a DATA folder of LibriSpeech's train-clean-5 and test-clean. The clean audio stays where it is."""
 
+import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -7,17 +8,19 @@ from pathlib import Path
 import click
 import noisy
 
-from hkutools.cli import options
-from hkutools.cli.base import command
-from hkutools.data.corpora.data_folder import DataFolder, Entry
-from hkutools.data.corpora.download import fetch_archive
-from hkutools.data.corpora.recorded_noise import GITHUB, download_noises, read_noises
-from hkutools.errors import HkuError, log
-from hkutools.formats.text import read_lines
-from hkutools.runtime.parallel.workers import Workers
+from hkutools import HkuError
+from hkutools.corpora import DataFolder, Entry, command, download_noises, fetch_archive, read_lines, read_noises
+
+log = logging.getLogger("hkutools")
+
 
 OPENSLR = "https://www.openslr.org/resources"
-RESOURCES = {"train-clean-5": 31, "test-clean": 12}
+GITHUB = "https://github.com"
+# The number of each part's resource at OpenSLR, and the MD5 that is published there.
+RESOURCES = {
+    "train-clean-5": (31, "5df7d4e78065366204ca6845bb08f490"),
+    "test-clean": (12, "32fa31d27d2e1cad72775fee3f4849a9"),
+}
 DEV_SPEAKERS = 8
 DEV_UTTERANCES = 10  # of each speaker
 TEST_UTTERANCES = 5
@@ -34,15 +37,16 @@ LibriSpeech is by Vassil Panayotov, Guoguo Chen, Daniel Povey and Sanjeev Khudan
 
 def download(corpora: Path, mirror: str) -> None:
     """Fetch each part that is missing, as corpora/PART/PART."""
-    for part, resource in RESOURCES.items():
+    for part, (resource, md5) in RESOURCES.items():
         if not (corpora / part).is_dir():
             url = f"{mirror.rstrip('/')}/{resource}/{part}.tar.gz"
             remedy = "unpack it in a folder DIR and give --corpora DIR (CORPORA=DIR with make)"
-            fetch_archive(url, rf"{part}/\d+/\d+/[\d-]+\.(flac|trans\.txt)", corpora / part, remedy)
+            wanted = rf"{part}/\d+/\d+/[\d-]+\.(flac|trans\.txt)"
+            fetch_archive(url, wanted, corpora / part, remedy, md5=md5, from_mirror=mirror != OPENSLR)
 
 
 def find_part(corpora: Path, part: str) -> Path:
-    """Archives unpack as LibriSpeech/PART, and people keep that in folders of several shapes."""
+    """The folder of a part. An archive unpacks as LibriSpeech/PART, which people keep in folders of several shapes."""
     for folder in (f"LibriSpeech/{part}", f"{part}/LibriSpeech/{part}", f"{part}/{part}", part):
         if any((corpora / folder).glob("*/*/*.trans.txt")):
             return corpora / folder
@@ -79,7 +83,7 @@ def read_parts(sources: Path) -> tuple[dict[str, list[Entry]], dict[str, list[En
     return used, spare
 
 
-def build_noisy(folder: DataFolder, sources: Path, workers: Workers) -> None:
+def build_noisy(folder: DataFolder, sources: Path, jobs: int | None) -> None:
     """Mix the sets with noise, and write their lists."""
     speech, spare = read_parts(sources)
     if not all(spare.values()):
@@ -90,10 +94,10 @@ def build_noisy(folder: DataFolder, sources: Path, workers: Workers) -> None:
     def versions(part: str) -> dict[str, list[Entry]]:
         sets = {noisy.CLEAN: [replace(entry, condition=noisy.CLEAN) for entry in speech[part]]}
         for name, noises in (("seen", noisy.SEEN), ("unseen", noisy.UNSEEN[part])):
-            sets[name] = parts[part].render(f"{part}/{name}", noisy.in_sittings(speech[part], noises), workers)
+            sets[name] = parts[part].write_audio(f"{part}/{name}", noisy.in_sessions(speech[part], noises), jobs)
         return sets
 
-    train = parts["train"].render("train", noisy.training_conditions(speech["train"]), workers)
+    train = parts["train"].write_audio("train", noisy.training_conditions(speech["train"]), jobs)
     dev = [entry for entries in versions("dev").values() for entry in entries]
     folder.add_lists(train, dev, versions("test"), README.replace("English", "English in noise", 1) + noisy.README)
     log.info("%d training utterances, %d dev utterances, 3 test sets of %d", len(train), len(dev), len(speech["test"]))
@@ -106,7 +110,7 @@ def build_clean(folder: DataFolder, sources: Path) -> None:
     log.info("%d training utterances, %d dev utterances, %d test utterances", len(train), len(dev), len(test))
 
 
-@command("librispeech", "python recipes/librispeech/prepare.py data/librispeech")
+@command("librispeech", "python recipes/librispeech/prepare.py data/librispeech", jobs=True)
 @click.argument("data")
 @click.option("--noisy", "in_noise", is_flag=True, help="Mix the speech with noise, in the manner of Aurora4.")
 @click.option(
@@ -115,13 +119,14 @@ def build_clean(folder: DataFolder, sources: Path) -> None:
     help="Folder that holds LibriSpeech/, and blanket/ for --noisy.  [default: download to DATA/sources]",
 )
 @click.option("--mirror", default=OPENSLR, show_default=True, metavar="URL", help="Where to download the speech from.")
-@click.option("--noise-mirror", default=GITHUB, show_default=True, metavar="URL", help="And the noises.")
-@options.jobs
+@click.option(
+    "--noise-mirror", default=GITHUB, show_default=True, metavar="URL", help="Where to download the noises from."
+)
 def main(data: str, in_noise: bool, corpora: str | None, mirror: str, noise_mirror: str, jobs: int | None) -> None:
     """Build the folder DATA: five hours of read English, and other speakers to test on."""
     sources = Path(os.path.abspath(corpora or os.path.join(data, "sources")))
     settings = {"corpus": "librispeech", "sources": str(sources)}
-    folder = DataFolder(data, settings | {"noise rendering": noisy.RENDERING} if in_noise else settings)
+    folder = DataFolder(data, settings | {"noise rendering": noisy.AUDIO_VERSION} if in_noise else settings)
     if folder.is_whole():
         log.info("%s is up to date", data)
         return
@@ -131,7 +136,7 @@ def main(data: str, in_noise: bool, corpora: str | None, mirror: str, noise_mirr
             if in_noise:
                 download_noises(sources, noise_mirror)
         if in_noise:
-            build_noisy(folder, sources, Workers(jobs))
+            build_noisy(folder, sources, jobs)
         else:
             build_clean(folder, sources)
 

@@ -5,7 +5,7 @@ import pytest
 from data_folders import audio_bytes, load, paths, rows, save, tone
 
 from hkutools.data.augment.channel import RESPONSES, read_taps, through_channel
-from hkutools.data.augment.generated_noise import GENERATORS, generate
+from hkutools.data.augment.generated_noise import GENERATORS, synthetic_noise
 from hkutools.data.augment.level import active_power
 from hkutools.formats.lists.script import read_pairs
 
@@ -56,7 +56,7 @@ def test_named_channels_have_their_response_and_no_delay(name, rate):
 
 @pytest.mark.parametrize("kind", GENERATORS)
 def test_generated_noise_is_finite_and_never_silent(kind):
-    noise = generate(kind, 2, 8000, np.random.default_rng(0))
+    noise = synthetic_noise(kind, 2, 8000, np.random.default_rng(0))
     assert np.isfinite(noise).all()
     assert noise.reshape(-1, 200).std(axis=1).min() > 50
 

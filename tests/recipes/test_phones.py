@@ -139,7 +139,7 @@ def test_librispeech_is_downloaded_and_split_by_speaker(tmp_path):
 
 def test_only_positions_with_enough_examples_get_models_of_their_own():
     lexicon = {"tat": [("t", "a", "t")], "at": [("a", "t")], "a": [("a",)], "unheard": [("t", "t", "a")]}
-    named = phone_task._by_position(lexicon, Counter(tat=300, at=100, a=99))
+    named = phone_task._with_word_positions(lexicon, Counter(tat=300, at=100, a=99))
     assert named == {
         "tat": [("t_B", "a", "t")],
         "at": [("a_B", "t")],

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from data_folders import audio_bytes, load, load_recipe, paths, prepare, rows, save, tone, transcripts
 
-from hkutools.data.corpora.recorded_noise import NOISES
+from hkutools.data.corpora import recorded_noise
 from hkutools.errors import HkuError
 
 digits = load_recipe("digits")
@@ -30,7 +30,7 @@ def corpora(tmp_path_factory):
     (root / "an4/etc").mkdir()
     (root / "an4/etc/an4_train.transcription").write_text("".join(lines[:8]))
     (root / "an4/etc/an4_test.transcription").write_text("".join(lines[8:]))
-    for name in NOISES:
+    for name in recorded_noise.NOISES:
         save(root / f"blanket/data/resources/sounds/{name}.ogg", np.random.default_rng(0).normal(0, 0.1, 16000))
     return root
 
@@ -91,11 +91,13 @@ def test_each_part_has_its_own_takes(data):
 
 
 def test_shared_material_is_noticed(corpora):
-    parts = digits.divide(sources.read_fsdd(corpora), sources.read_an4(corpora), sources.read_noises(corpora), 0)
+    parts = digits.divide(
+        sources.read_fsdd(corpora), sources.read_an4(corpora), recorded_noise.read_noises(corpora, 8000), 0
+    )
     digits.check_apart(parts)
     for leak in (
         {"digits": parts["train"].digits},
-        {"talkers": parts["train"].talkers},
+        {"babble_speech": parts["train"].babble_speech},
         {"stretches": {"boat": range(5, 9)}},
     ):
         with pytest.raises(HkuError, match="dev and train would share"):
@@ -110,8 +112,8 @@ def test_a_whole_folder_is_not_built_again(data, capsys):
 
 
 def test_downloaded_sources_give_the_same_bytes(corpora, data, tmp_path, capsys):
-    archives = []
-    for name, source in sources.SOURCES.items():
+    archives, blanket = [], sources.Source(recorded_noise.REPOSITORY, recorded_noise.COMMIT, "")
+    for name, source in (sources.SOURCES | {"blanket": blanket}).items():
         archives.append(tmp_path / f"mirror/{source.repository}/archive/{source.commit}.tar.gz")
         archives[-1].parent.mkdir(parents=True)
         with tarfile.open(archives[-1], "w:gz") as tar:

@@ -1,1 +1,1 @@
-"""Noise, channels and remixing."""
+"""Data augmentation: additive noise, channels, reverberation, and speed and vocal tract length perturbation."""

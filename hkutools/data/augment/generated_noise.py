@@ -1,4 +1,4 @@
-"""Noises made from random numbers, and babble made from speech."""
+"""Synthetic noises, and babble mixed from speech."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.data.augment.level import at_level
+from hkutools.errors import HkuError
 
 Random = np.random.Generator
 
@@ -24,7 +25,7 @@ def _drift(length: int, rate: int, random: Random, seconds: float) -> Floats:
     return np.interp(position, np.arange(len(knots)), knots)
 
 
-def _swell(length: int, rate: int, random: Random, seconds: float, depth_db: float) -> Floats:
+def _gain_drift(length: int, rate: int, random: Random, seconds: float, depth_db: float) -> Floats:
     return 10 ** (depth_db * _drift(length, rate, random, seconds) / 20)
 
 
@@ -37,7 +38,7 @@ def _harmonics(pitch: Floats, rate: int, random: Random, count: int) -> Floats:
 
 
 def _engine(length: int, rate: int, random: Random) -> Floats:
-    pitch = 70 * _swell(length, rate, random, 2.0, 1.0)
+    pitch = 70 * _gain_drift(length, rate, random, 2.0, 1.0)
     rumble = _coloured(length, rate, random, {0: 0, 300: 0, 1000: -12, 4000: -26})
     return _harmonics(pitch, rate, random, 20) + rumble
 
@@ -50,7 +51,7 @@ def _fan(length: int, rate: int, random: Random) -> Floats:
 def _traffic(length: int, rate: int, random: Random) -> Floats:
     motors = _coloured(length, rate, random, {0: 0, 250: 0, 800: -12, 4000: -32})
     tyres = _coloured(length, rate, random, {0: -12, 1000: 0, 2000: -9, 4000: -22})
-    return motors * _swell(length, rate, random, 1.0, 3) + tyres * _swell(length, rate, random, 1.5, 5)
+    return motors * _gain_drift(length, rate, random, 1.0, 3) + tyres * _gain_drift(length, rate, random, 1.5, 5)
 
 
 def _clatter(length: int, rate: int, random: Random) -> Floats:
@@ -64,12 +65,12 @@ def _clatter(length: int, rate: int, random: Random) -> Floats:
 
 
 def _hiss(length: int, rate: int, random: Random) -> Floats:
-    return _coloured(length, rate, random, {0: -6, 1500: 0, 4000: 0}) * _swell(length, rate, random, 0.5, 2)
+    return _coloured(length, rate, random, {0: -6, 1500: 0, 4000: 0}) * _gain_drift(length, rate, random, 0.5, 2)
 
 
 def _gusts(length: int, rate: int, random: Random) -> Floats:
     bands = (_coloured(length, rate, random, {f / 3: -20, f: 0, 2.5 * f: -25}) for f in (350, 800, 1900))
-    noise: Floats = np.sum([band * _swell(length, rate, random, 0.4, 5) for band in bands], axis=0)
+    noise: Floats = np.sum([band * _gain_drift(length, rate, random, 0.4, 5) for band in bands], axis=0)
     return noise
 
 
@@ -83,13 +84,15 @@ GENERATORS: dict[str, Callable[[int, int, Random], Floats]] = {
 }
 
 
-def generate(kind: str, seconds: int, rate: int, random: Random) -> Floats:
-    """Synthetic noise of one of the kinds in `GENERATORS`, on the scale of 16-bit samples."""
+def synthetic_noise(kind: str, seconds: int, rate: int, random: Random) -> Floats:
+    """Synthetic engine, fan, traffic, clatter, hiss or gusts, on the scale of 16-bit samples."""
+    if kind not in GENERATORS:
+        raise HkuError(f"there is no synthetic noise {kind}; choose from {', '.join(GENERATORS)}")
     return 1000 * GENERATORS[kind](seconds * rate, rate, random)
 
 
 def babble(utterances: Sequence[Floats], talkers: int, seconds: int, rate: int, random: Random) -> Floats:
-    """The sum of `talkers` streams, each a run of random utterances at the same active level."""
+    """Babble noise: the sum of `talkers` streams, each a run of random utterances at the same active level."""
     levelled = [at_level(samples - samples.mean(), rate, -26) for samples in utterances]
     longest = max(map(len, levelled))
     total = np.zeros(seconds * rate)

@@ -16,7 +16,7 @@ _DRAWS = 20
 
 
 def random_for(seed: int, *names: str) -> np.random.Generator:
-    """A generator that depends on the seed and the names alone, not on what was drawn before."""
+    """A random generator that depends on the seed and the names alone, not on what was drawn before."""
     digest = hashlib.sha256(encode_text("\0".join([str(seed), *names]))).digest()
     return np.random.default_rng(int.from_bytes(digest, "big"))
 
@@ -28,7 +28,7 @@ def condition_name(noise: str, snr: float) -> str:
 
 @dataclass(frozen=True)
 class Speech:
-    """An utterance after its channel, with its power while active."""
+    """An utterance after its channel filter, with its active speech power (ITU-T P.56)."""
 
     samples: Floats
     power: float
@@ -43,7 +43,7 @@ class Speech:
 
 @dataclass(frozen=True)
 class Mixture:
-    """`noisy - clean` is the added noise. Both were scaled by `gain`, which is 1 unless they would have clipped."""
+    """Noisy speech and its clean twin as 16-bit samples, both scaled by `gain`, which is 1 unless they would clip."""
 
     noisy: Ints
     clean: Ints
@@ -55,19 +55,21 @@ def mix(speech: Speech, noise: Floats, snr: float, random: np.random.Generator) 
     if not speech.power:
         raise HkuError("the audio is silent, so it has no signal-to-noise ratio; remove it from the list")
     for _ in range(_DRAWS):
-        stretch = _stretch(noise, len(speech.samples), random)
+        stretch = _random_stretch(noise, len(speech.samples), random)
         power = float(np.square(stretch).mean())
         if power > 1e-12:
-            return _fit(speech.samples + stretch * (speech.power / power / 10 ** (snr / 10)) ** 0.5, speech.samples)
+            return _quantised(
+                speech.samples + stretch * (speech.power / power / 10 ** (snr / 10)) ** 0.5, speech.samples
+            )
     raise HkuError(f"{_DRAWS} stretches of the noise were all silent; cut the silence out of the noise file")
 
 
 def unclipped(samples: Floats) -> Mixture:
-    """A mixture with no noise."""
-    return _fit(samples, samples)
+    """A mixture with no noise: the speech as 16-bit samples, attenuated if it would clip."""
+    return _quantised(samples, samples)
 
 
-def _stretch(noise: Floats, length: int, random: np.random.Generator) -> Floats:
+def _random_stretch(noise: Floats, length: int, random: np.random.Generator) -> Floats:
     if len(noise) > length:
         start = random.integers(len(noise) - length + 1)
         stretch = noise[start : start + length]
@@ -77,7 +79,7 @@ def _stretch(noise: Floats, length: int, random: np.random.Generator) -> Floats:
     return centred
 
 
-def _fit(noisy: Floats, clean: Floats) -> Mixture:
+def _quantised(noisy: Floats, clean: Floats) -> Mixture:
     peak = max(max(signal.max(initial=0), -signal.min(initial=0) - 1) for signal in (noisy, clean))
     gain = 1.0 if peak <= FULL_SCALE else FULL_SCALE / (float(peak) + 1)
     return Mixture(np.rint(noisy * gain).astype(np.int16), np.rint(clean * gain).astype(np.int16), gain)

@@ -1,4 +1,4 @@
-"""Speech as another speaker might say it, or in another room: its speed, its vocal tract, and reverberation."""
+"""Speed perturbation, vocal tract length perturbation (VTLP) and reverberation of waveforms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ LONGEST_RESPONSE_SECONDS = 30
 _WINDOW_SECONDS = 0.032
 _ENVELOPE_SECONDS = 0.0025  # of the cepstrum: less than the period of any voice below 400 Hz
 _EVEN_SHARE = 0.8  # of the band that is warped evenly; the rest is stretched so that the top stays in place
-_MOST_GAIN = 3.5  # in nepers, which is 30 dB
+_MAX_GAIN = 3.5  # in nepers, which is 30 dB
 
 
 def at_speed(samples: Floats, speed: float) -> Floats:
@@ -27,7 +27,7 @@ def at_speed(samples: Floats, speed: float) -> Floats:
 
 
 def with_warped_formants(samples: Floats, rate: int, warp: float) -> Floats:
-    """The formants at `warp` times their frequencies, as from a shorter vocal tract. Pitch, timing and power stay.
+    """VTLP: the signal with its formants at `warp` times their frequencies. Pitch, timing and power stay.
 
     The warp is piecewise linear, after Jaitly and Hinton, 2013. Here each frame is filtered by the ratio of its
     warped spectral envelope to its own.
@@ -47,7 +47,7 @@ def with_warped_formants(samples: Floats, rate: int, warp: float) -> Floats:
     origins = np.interp(frequencies, [0, knee, 1], [0, knee / warp, 1])
     phases = np.pi * np.arange(kept)[:, None]
     log_gains = 2 * cepstra @ (np.cos(phases * origins) - np.cos(phases * frequencies))
-    warped = istft((spectra * np.exp(log_gains.clip(-_MOST_GAIN, _MOST_GAIN))).T, **framing)[1]
+    warped = istft((spectra * np.exp(log_gains.clip(-_MAX_GAIN, _MAX_GAIN))).T, **framing)[1]
     return _at_power_of(samples, warped[: len(samples)])
 
 
@@ -65,7 +65,7 @@ def _at_power_of(original: Floats, changed: Floats) -> Floats:
     return changed * (float(original @ original) / energy) ** 0.5 if energy else changed
 
 
-def read_response(path: str, settings: AudioSettings) -> Audio:
+def read_impulse_response(path: str, settings: AudioSettings) -> Audio:
     """Read an impulse response from an audio file."""
     response = read_audio(path, settings)
     if not response.samples.any():
@@ -77,14 +77,14 @@ def read_response(path: str, settings: AudioSettings) -> Audio:
 
 @dataclass(frozen=True)
 class Perturbations:
-    """What each recording draws one of. A room is an impulse response, or None for no reverberation."""
+    """The speeds, warps and room impulse responses, of which each recording draws one. None is no reverberation."""
 
     speeds: Sequence[float] = (1.0,)
     warps: Sequence[float] = (1.0,)
     rooms: Sequence[Audio | None] = (None,)
 
-    def applied(self, samples: Floats, rate: int, seed: int, name: str) -> Floats:
-        """The recording called `name`, with the choices that its name and the seed give."""
+    def apply(self, samples: Floats, rate: int, seed: int, name: str) -> Floats:
+        """The perturbed samples. The random choices depend only on the seed and the recording's name."""
 
         def draw(what: str, count: int) -> int:
             return int(random_for(seed, what, name).integers(count))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Variety:
-    """How many new recordings to make, and how they differ from their twins. Each draws a length and a warp."""
+class RemixSettings:
+    """How many new recordings to make, and how they differ from their clean twins. Each draws a length and a warp."""
 
     copies: int = 1  # for each training utterance, on average
     snrs: tuple[float, float] = (-2.0, 12.0)  # the range, in dB

@@ -14,7 +14,7 @@ def warp_cutoffs(recording: Source, config: Config) -> dict[str, str]:
     """The band within which WARPFREQ scales the spectrum evenly, as configuration keys. It follows the sample rate."""
     audio = FeatureReader(config).load(recording)[0]
     if not isinstance(audio, Audio):
-        raise HkuError("it holds features, but warping needs the audio; list that", recording.path)
+        raise HkuError("it holds features, but audio is needed here; list the recordings", recording.path)
     return {"WARPLCUTOFF": "300", "WARPUCUTOFF": f"{0.4 * audio.rate:g}"}
 
 

@@ -1,1 +1,1 @@
-"""DATA folders, which the recipes take: importing, downloading and rendering corpora."""
+"""Corpus preparation: downloading and importing corpora as DATA folders, and the recipes' lists of them."""

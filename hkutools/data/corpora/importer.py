@@ -1,4 +1,4 @@
-"""Copy another corpus into a DATA folder, as 16-bit WAV files with names that tell them apart."""
+"""Copy another corpus into a DATA folder, as 16-bit WAV files with unique names."""
 
 import functools
 import os
@@ -30,8 +30,8 @@ def read_listing(path: str, lower_case: bool = False) -> list[Listed]:
     listed = read_kaldi(path) if os.path.isdir(path) else read_table(path)
     # An accent can be stored in two ways that look the same, and would make two words.
     listed = [replace(u, words=[normalize("NFC", w.lower() if lower_case else w) for w in u.words]) for u in listed]
-    if foreign := [u.name for u in listed if re.search("[\udc80-\udcff]", "".join(u.words))]:
-        log.warning("%s: the words of %s are not UTF-8; their bytes are kept as they are", path, foreign[0])
+    if not_utf8 := [u.name for u in listed if re.search("[\udc80-\udcff]", "".join(u.words))]:
+        log.warning("%s: the words of %s are not UTF-8; their bytes are kept as they are", path, not_utf8[0])
     if labels := sorted({word for u in listed for word in u.words if word in SILENCE_LABELS}):
         log.info("%s: removed the silence labels %s", path, " ".join(labels))
         listed = [replace(u, words=[word for word in u.words if word not in labels]) for u in listed]
@@ -48,32 +48,35 @@ def import_corpus(
     workers: Workers,
     rate: int | None = None,
 ) -> None:
-    """`sets` has train, and perhaps dev and test/NAME. Without `rate`, all the audio must have the same one.
+    """Copy the utterances of `sets` into a DATA folder, and write its lists.
 
+    `sets` has train, and perhaps dev and test/NAME. Without `rate`, all the audio must have the same sample rate.
     `read` takes a path and, only for an utterance that names one, a channel.
     """
-    _check(folder, sets)
-    shared = _Copying(folder, read, rate or round(read(sets["train"][0].audio).rate), rate is not None)
+    _check_sets(folder, sets)
+    shared = _CopySettings(folder, read, rate or round(read(sets["train"][0].audio).rate), rate is not None)
     with folder.building():
         entries = {}
-        for place, utterances in _with_unique_names(sets).items():
-            batches = [(place, batch) for batch in split(utterances, 100)]
-            copied = list(workers.map(_copy, shared, batches, place))
-            entries[place] = [entry for batch in copied for entry in batch.entries]
+        for set_name, utterances in _with_unique_names(sets).items():
+            batches = [(set_name, batch) for batch in split(utterances, 100)]
+            copied = list(workers.map(_copy_batch, shared, batches, set_name))
+            entries[set_name] = [entry for batch in copied for entry in batch.entries]
             if averaged := [path for batch in copied for path in batch.averaged]:
                 log.warning(
                     "%s: the channels of %d files were averaged (first: %s); "
                     "to take one, give -C a file with STEREOMODE = LEFT or RIGHT",
-                    place,
+                    set_name,
                     len(set(averaged)),
                     averaged[0],
                 )
         train, dev = entries.pop("train"), entries.pop("dev", [])
-        folder.add_lists(train, dev, {place.removeprefix("test/"): test for place, test in entries.items()}, readme)
+        folder.add_lists(
+            train, dev, {set_name.removeprefix("test/"): test for set_name, test in entries.items()}, readme
+        )
     log.info("%d training utterances, %d dev utterances, %d test sets", len(train), len(dev), len(entries))
 
 
-def _check(folder: DataFolder, sets: Mapping[str, Sequence[Listed]]) -> None:
+def _check_sets(folder: DataFolder, sets: Mapping[str, Sequence[Listed]]) -> None:
     everything = [u for utterances in sets.values() for u in utterances]
     own = os.path.join(os.path.realpath(folder.path), "audio", "")
     for path in sorted({path for u in everything for path in (u.audio, u.twin) if path}):
@@ -95,67 +98,68 @@ def _check(folder: DataFolder, sets: Mapping[str, Sequence[Listed]]) -> None:
         if spellings.setdefault(word.lower(), word) != word:
             log.warning("%s and %s count as two words; --lower-case makes them one", spellings[word.lower()], word)
             break
-    trained = {_place_in_audio(u) for u in sets["train"]}
-    for place, utterances in sets.items():
-        if place != "train" and (count := sum(_place_in_audio(u) in trained for u in utterances)):
-            log.warning("%d utterances of %s are in train too, which will flatter the results", count, place)
+    trained = {_audio_segment(u) for u in sets["train"]}
+    for set_name, utterances in sets.items():
+        if set_name != "train" and (count := sum(_audio_segment(u) in trained for u in utterances)):
+            log.warning("%d utterances of %s are in train too, which makes the error rates optimistic", count, set_name)
 
 
-def _place_in_audio(utterance: Listed) -> tuple[str, float, int | None]:
+def _audio_segment(utterance: Listed) -> tuple[str, float, int | None]:
     return os.path.normpath(utterance.audio), utterance.start, utterance.channel
 
 
-def _safe(name: str) -> str:
+def _safe_name(name: str) -> str:
     """A name that is one file name, and holds no wildcard of an MLF pattern."""
     safe = re.sub(r"[^\w+-]+", "_", name).strip("_").encode()[-MAX_NAME_BYTES:].decode(errors="ignore")
     return safe or "utterance"
 
 
 def _with_unique_names(sets: Mapping[str, Sequence[Listed]]) -> dict[str, list[Listed]]:
-    """Names that clash within a set get their folder's in front, and then a number behind if need be.
+    """The sets with unique utterance names.
 
+    Names that clash within a set get their folder's name in front, and then a number behind if need be.
     A name recurs only among the test sets, and only for the same speaker.
     """
     owners: dict[str, tuple[bool, str | None]] = {}
     renamed: dict[str, list[Listed]] = {}
-    for place, utterances in sets.items():
-        counts = Counter(_safe(u.name).casefold() for u in utterances)
+    for set_name, utterances in sets.items():
+        counts = Counter(_safe_name(u.name).casefold() for u in utterances)
         used: set[str] = set()
         tries: Counter[str] = Counter()
-        renamed[place] = []
+        renamed[set_name] = []
         for u in utterances:
-            name = stem = _safe(u.name)
+            name = stem = _safe_name(u.name)
             if counts[stem.casefold()] > 1:
-                name = stem = _safe(f"{os.path.basename(os.path.dirname(u.audio))}_{stem}")
-            owner = (place.startswith("test/"), u.speaker)
+                name = stem = _safe_name(f"{os.path.basename(os.path.dirname(u.audio))}_{stem}")
+            owner = (set_name.startswith("test/"), u.speaker)
             while (key := name.casefold()) in used or (key in owners and not (owner[0] and owners[key] == owner)):
                 tries[stem] += 1
                 name = f"{stem}-{tries[stem] + 1}"
             used.add(key)
             owners[key] = owner
-            renamed[place].append(replace(u, name=name))
-        changes = [(old.name, new.name) for old, new in zip(utterances, renamed[place], strict=True) if old != new]
+            renamed[set_name].append(replace(u, name=name))
+        changes = [(old.name, new.name) for old, new in zip(utterances, renamed[set_name], strict=True) if old != new]
         if changes:
-            log.info("%s: renamed %d utterances (first: %s to %s)", place, len(changes), *changes[0])
+            log.info("%s: renamed %d utterances (first: %s to %s)", set_name, len(changes), *changes[0])
     return renamed
 
 
 @dataclass(frozen=True)
-class _Copying:
+class _CopySettings:
     folder: DataFolder
     read: Callable[..., Audio]
     rate: int
     may_resample: bool
 
 
-class _Copied(NamedTuple):
+class _CopiedBatch(NamedTuple):
     entries: list[Entry]
     averaged: list[str]  # the files with several channels, of which none was chosen
 
 
-def _copy(shared: _Copying, batch: tuple[str, Sequence[Listed]]) -> _Copied:
-    place, utterances = batch
-    copied = _Copied([], [])
+def _copy_batch(shared: _CopySettings, batch: tuple[str, Sequence[Listed]]) -> _CopiedBatch:
+    set_name, utterances = batch
+    copied = _CopiedBatch([], [])
     # Segments of one recording, and of its twin, follow one another.
     read = functools.lru_cache(maxsize=2)(shared.read)
 
@@ -177,7 +181,7 @@ def _copy(shared: _Copying, batch: tuple[str, Sequence[Listed]]) -> _Copied:
         return shared.folder.add_audio(target, u.name, mixture.clean, shared.rate)
 
     for u in utterances:
-        twin = copy(u.twin, u, "train_clean") if u.twin and place == "train" else None
+        twin = copy(u.twin, u, "train_clean") if u.twin and set_name == "train" else None
         speaker, condition = (re.sub(r"\s+", "_", text) if text else None for text in (u.speaker, u.condition))
-        copied.entries.append(Entry(copy(u.audio, u, place), u.words, speaker, condition, twin))
+        copied.entries.append(Entry(copy(u.audio, u, set_name), u.words, speaker, condition, twin))
     return copied

@@ -1,4 +1,4 @@
-"""What a recipe for phone models needs beside a task's lists: dictionaries, phone lists, speakers and LM text."""
+"""Write a task for phone models: its lists, pronunciation dictionaries, phone and triphone lists, and LM text."""
 
 import os
 import re
@@ -7,13 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 
-from hkutools.data.corpora.task import Utterance, write_lines, write_lists, write_words
+from hkutools.data.augment.vtlp import warp_cutoffs
+from hkutools.data.corpora.data_sets import Utterance
+from hkutools.data.corpora.task import write_lines, write_lists, write_words
 from hkutools.errors import HkuError, log
-from hkutools.features.reader import FeatureReader
-from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.config.reader import read_config
 from hkutools.formats.lexicon.dictionary import Dictionary
-from hkutools.formats.lists.script import Source
 from hkutools.formats.text import quote_name
 from hkutools.model.phone_names import FIXED_PHONES, UNKNOWN_PHONE, by_position, choose_positions, model_name
 
@@ -30,24 +29,25 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     write_lists(sets, folder, for_htk=True)
     train = sets["train"]
     counts = Counter(word for one in train for word in one.words)
-    lexicon = _by_position(_lexicon(dictionary, counts), counts)
-    unknown = Counter({word: count for word, count in counts.items() if word not in lexicon})
-    _check_encoding(unknown, dictionary)
-    _report_unknown(unknown, counts, dictionary)
+    lexicon = _with_word_positions(_trainable_lexicon(dictionary, counts), counts)
+    oov = Counter({word: count for word, count in counts.items() if word not in lexicon})
+    _check_encoding(oov, dictionary)
+    _report_oov(oov, counts, dictionary)
 
     def write(name: str, lines: Iterable[str]) -> None:
         write_lines(os.path.join(folder, name), lines)
 
-    write("unknown-words", (f"{count} {quote_name(word)}" for word, count in unknown.most_common()))
-    trainable = [replace(one, words=[UNKNOWN_WORD if word in unknown else word for word in one.words]) for one in train]
+    write("unknown-words", (f"{count} {quote_name(word)}" for word, count in oov.most_common()))
+    trainable = [replace(one, words=[UNKNOWN_WORD if word in oov else word for word in one.words]) for one in train]
     write_words(trainable, os.path.join(folder, "train.mlf"), for_htk=True)
-    write("warp.cfg", _warp_settings(train[0].audio))
+    # Released recipes read warp.cfg. Making it also refuses a DATA folder that lists features in place of audio.
+    write("warp.cfg", (f"{key} = {value}" for key, value in warp_cutoffs(train[0].audio, read_config()).items()))
     write("lm-text", (" ".join(one.words) for one in train))
 
     # lm-decode puts the pauses in by itself. For alignment, each word may end in either.
-    write("dict", ["<s> [] sil", "</s> [] sil", *_entries(lexicon, [()])])
-    spoken = {word: lexicon[word] for word in counts if word in lexicon} | {UNKNOWN_WORD: [(UNKNOWN_PHONE,)]}
-    write("dict-train", ["<s> [] sil", *_entries(spoken, [("sp",), ("sil",)])])
+    write("dict", ["<s> [] sil", "</s> [] sil", *_dictionary_lines(lexicon, [()])])
+    for_training = {word: lexicon[word] for word in counts if word in lexicon} | {UNKNOWN_WORD: [(UNKNOWN_PHONE,)]}
+    write("dict-train", ["<s> [] sil", *_dictionary_lines(for_training, [("sp",), ("sil",)])])
 
     phones = sorted({phone for variants in lexicon.values() for one in variants for phone in one} - {*FIXED_PHONES})
     write("phones", phones)
@@ -55,16 +55,11 @@ def write_phone_task(sets: dict[str, list[Utterance]], dictionary: Dictionary, f
     write("triphones", [*_triphones(phones, lexicon), *FIXED_PHONES, "sp"])
 
 
-def _warp_settings(recording: Source) -> list[str]:
-    """The band within which WARPFREQ stretches the spectrum evenly. It follows the sample rate."""
-    audio = FeatureReader(read_config()).load(recording)[0]
-    if not isinstance(audio, Audio):
-        raise HkuError("it holds features, but the recipe needs audio", recording.path)
-    return ["WARPLCUTOFF = 300", f"WARPUCUTOFF = {0.4 * audio.rate:g}"]
-
-
 def _with_speakers(members: list[Utterance]) -> list[Utterance]:
-    """Without utt2spk, a name up to its first - or _ is the speaker, if that groups utterances and tells them apart."""
+    """The utterances, each with a speaker.
+
+    Without utt2spk that is the name up to its first - or _, if this makes several groups, and else the whole name.
+    """
     if all(one.speaker for one in members):
         return members
     names = [one.name.partition("/")[2] for one in members]
@@ -73,65 +68,66 @@ def _with_speakers(members: list[Utterance]) -> list[Utterance]:
     return [replace(one, speaker=speaker) for one, speaker in zip(members, speakers, strict=True)]
 
 
-def _lexicon(dictionary: Dictionary, training_words: Iterable[str]) -> Lexicon:
+def _trainable_lexicon(dictionary: Dictionary, training_words: Iterable[str]) -> Lexicon:
     """The pronunciations, as model names, whose phones all occur in the training words."""
     variants = {word: [entry.phones for entry in entries] for word, entries in dictionary.words.items()}
     for word in training_words:
         if entries := dictionary.find(word):  # which also matches another form of its accents
             variants[word] = [entry.phones for entry in entries]
-    heard = {phone for word in training_words for one in variants.get(word, ()) for phone in one}
-    names = {phone: model_name(phone) for phone in heard}
-    lexicon, unheard = {}, Counter[str]()
+    seen = {phone for word in training_words for one in variants.get(word, ()) for phone in one}
+    names = {phone: model_name(phone) for phone in seen}
+    lexicon, unseen = {}, Counter[str]()
     for word, own in variants.items():
-        usable = [tuple(map(names.__getitem__, one)) for one in own if one and heard.issuperset(one)]
+        usable = [tuple(map(names.__getitem__, one)) for one in own if one and seen.issuperset(one)]
         if len(usable) < len(own):
-            unheard.update({phone for one in own for phone in one} - heard)
+            unseen.update({phone for one in own for phone in one} - seen)
         if usable and word not in ("<s>", "</s>", UNKNOWN_WORD):
             lexicon[word] = list(dict.fromkeys(usable))
-    if unheard and heard:
-        phones = " ".join(sorted(unheard)[: 5 * _MOST_NAMED])
+    if unseen and seen:
+        phones = " ".join(sorted(unseen)[: 5 * _MOST_NAMED])
         log.warning(
             "%s: no training word has the phones %s, so pronunciations with them are left out", dictionary.path, phones
         )
     return lexicon
 
 
-def _by_position(lexicon: Lexicon, counts: Counter[str]) -> Lexicon:
-    """The lexicon with the positions marked that the training words have enough examples of."""
+def _with_word_positions(lexicon: Lexicon, counts: Counter[str]) -> Lexicon:
+    """The lexicon with word-position-dependent phones, for the positions that have enough training examples."""
     chosen = choose_positions((lexicon[word][0], count) for word, count in counts.items() if word in lexicon)
     return {word: [by_position(phones, chosen) for phones in variants] for word, variants in lexicon.items()}
 
 
-def _check_encoding(unknown: Iterable[str], dictionary: Dictionary) -> None:
-    """Words in a legacy encoding are kept as their bytes, so they cannot match the same words in UTF-8."""
+def _check_encoding(oov: Iterable[str], dictionary: Dictionary) -> None:
+    """Warn if words are out of vocabulary (OOV) only because the lexicon and the transcripts differ in encoding."""
 
     def in_utf8(words: Iterable[str]) -> set[bool]:
         return {not re.search("[\udc80-\udcff]", word) for word in words if not word.isascii()}
 
-    missing = in_utf8(unknown)
+    missing = in_utf8(oov)
     if missing and (listed := in_utf8(dictionary.words)) and missing.isdisjoint(listed):
         problem = "it is in another encoding than the transcripts, so some words do not match; save both as UTF-8"
         log.warning("%s: %s", dictionary.path, problem)
 
 
-def _report_unknown(unknown: Counter[str], counts: Counter[str], dictionary: Dictionary) -> None:
-    if not unknown:
+def _report_oov(oov: Counter[str], counts: Counter[str], dictionary: Dictionary) -> None:
+    if not oov:
         return
-    commonest = " ".join(word for word, _ in unknown.most_common(_MOST_NAMED))
-    share = unknown.total() / counts.total()
+    commonest = " ".join(word for word, _ in oov.most_common(_MOST_NAMED))
+    share = oov.total() / counts.total()
     if share > 0.5:
         folded = {word.casefold() for word in dictionary.words}
-        in_other_case = sum(count for word, count in unknown.items() if word.casefold() in folded)
-        remedy = (
-            "they differ in letter case, so give both the same" if 2 * in_other_case > unknown.total() else "add them"
-        )
+        in_other_case = sum(count for word, count in oov.items() if word.casefold() in folded)
+        remedy = "they differ in letter case, so give both the same" if 2 * in_other_case > oov.total() else "add them"
         raise HkuError(f"it lacks {share:.0%} of the words spoken, such as {commonest}; {remedy}", dictionary.path)
     log.info(
-        "%.1f%% of the words spoken are not in the lexicon, and train %s: %s", 100 * share, UNKNOWN_WORD, commonest
+        "%.1f%% of the words spoken are not in the lexicon (OOV), and train %s: %s",
+        100 * share,
+        UNKNOWN_WORD,
+        commonest,
     )
 
 
-def _entries(lexicon: Lexicon, endings: Sequence[tuple[str, ...]]) -> Iterable[str]:
+def _dictionary_lines(lexicon: Lexicon, endings: Sequence[tuple[str, ...]]) -> Iterable[str]:
     for word, variants in lexicon.items():
         name = quote_name(word)
         for ending, phones in product(endings, variants):
@@ -139,7 +135,7 @@ def _entries(lexicon: Lexicon, endings: Sequence[tuple[str, ...]]) -> Iterable[s
 
 
 def _triphones(phones: Sequence[str], lexicon: Lexicon) -> list[str]:
-    """Every triphone; or of a large phone set, those within and between the lexicon's words."""
+    """The names of all triphones; for a large phone set, only those within and between the lexicon's words."""
     contexts = [*phones, *FIXED_PHONES]
     triples: Iterable[tuple[str, ...]] = product(contexts, phones, contexts)
     if len(phones) * len(contexts) ** 2 > _MOST_TRIPHONES:

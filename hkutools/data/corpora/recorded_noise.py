@@ -1,4 +1,4 @@
-"""The noise recordings that the Blanket project collects: fetching and reading them."""
+"""Download and read the seven noise recordings of the Blanket project."""
 
 from pathlib import Path
 
@@ -23,15 +23,15 @@ WANTED = rf"SOUNDS_LICENSING\.md|{_SOUNDS}/({'|'.join(NOISES)})\.ogg"  # the fil
 _REMEDY = f"clone {GITHUB}/{REPOSITORY} as DIR/blanket and give --corpora DIR (CORPORA=DIR with make)"
 
 
-def download_noises(corpora: Path, mirror: str) -> None:
-    """Fetch the recordings as corpora/blanket, unless that is there."""
+def download_noises(corpora: Path, mirror: str = GITHUB) -> None:
+    """Download the noise recordings to corpora/blanket, unless that folder exists."""
     if not (corpora / "blanket").is_dir():
         url = f"{mirror.rstrip('/')}/{REPOSITORY}/archive/{COMMIT}.tar.gz"
         fetch_archive(url, WANTED, corpora / "blanket", _REMEDY)
 
 
 def read_noises(corpora: Path, rate: int) -> dict[str, Floats]:
-    """Each recording in one channel at `rate`, on the scale of 16-bit samples."""
+    """Each noise recording of corpora/blanket by name, in one channel at `rate`, on the scale of 16-bit samples."""
     noises = {}
     for name in NOISES:
         path = corpora / "blanket" / _SOUNDS / f"{name}.ogg"

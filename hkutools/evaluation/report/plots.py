@@ -33,12 +33,19 @@ _SETTINGS = {
 }
 
 
-def require_matplotlib() -> None:
-    """Raise an error that says how to install matplotlib, if it is missing."""
+def has_matplotlib() -> bool:
+    """Whether plots can be drawn."""
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise HkuError(f"plots need matplotlib; give --tables-only, or {install_advice('report')}") from None
+        return False
+    return True
+
+
+def require_matplotlib() -> None:
+    """Raise an error that says how to install matplotlib, if it is missing."""
+    if not has_matplotlib():
+        raise HkuError(f"plots need matplotlib; give --tables-only, or {install_advice('report')}")
 
 
 def render(drawing: Drawing, form: str = "svg") -> bytes:
