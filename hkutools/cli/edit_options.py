@@ -1,4 +1,4 @@
-"""The option that the script editors share."""
+"""The option -Q, which the commands that run edit scripts share."""
 
 import importlib
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import click
 
 
 def list_commands(module: str) -> Callable[[Any], Any]:
-    """-Q, which prints the `command_summary()` of a script reader's module. That is imported only then."""
+    """The option -Q, which imports a script reader's module and prints its `command_summary()`."""
 
     def print_summary(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
         if wanted:

@@ -12,16 +12,22 @@ INDEX = click.IntRange(min=0)
 @command("feat-list", "feat-list -h -e 2 one.mfc\nfeat-list -C train.cfg -r one.mfc > one.txt", REFUSED)
 @options.config
 @options.script
-@click.option("-F", "--source-format", metavar="FORMAT", help="In place of SOURCEFORMAT.")
-@click.option("-h", "--source-header", is_flag=True, help="Describe the file as it is stored.")
-@click.option("-t", "--target-header", is_flag=True, help="Describe it after conversion to TARGETKIND.")
-@click.option("-o", "--structure", is_flag=True, help="Name each value of a vector.")
+@click.option("-F", "--source-format", metavar="FORMAT", help="File format; overrides SOURCEFORMAT.")
+@click.option("-h", "--source-header", is_flag=True, help="Print the header of the file as it is stored.")
+@click.option("-t", "--target-header", is_flag=True, help="Print the header after conversion to TARGETKIND.")
+@click.option("-o", "--structure", is_flag=True, help="Print the name of each feature.")
 @click.option("-z", "--no-values", is_flag=True, help="Leave the values out.")
-@click.option("-r", "--raw", is_flag=True, help="Values alone, a frame a line, for other programs.")
+@click.option("-r", "--raw", is_flag=True, help="Print only the values, one frame on each line.")
 @click.option("-s", "--start", type=INDEX, default=0, metavar="N", help="First frame or sample, from 0.")
 @click.option("-e", "--end", type=INDEX, metavar="N", help="Last frame or sample.")
 @click.option(
-    "-i", "--per-line", type=click.IntRange(1, 10000), default=10, show_default=True, metavar="N", help="Values a line."
+    "-i",
+    "--per-line",
+    type=click.IntRange(1, 10000),
+    default=10,
+    show_default=True,
+    metavar="N",
+    help="Values per line.",
 )
 @click.option("-n", "--streams", type=int, default=1, metavar="1", help="Number of streams; only 1 is supported.")
 @click.argument("files", nargs=-1)
@@ -44,15 +50,14 @@ def main(
 
     With a configuration, the values are those of TARGETKIND, as every other command would load them.
     """
-    from hkutools.features.reader import FeatureReader
+    from hkutools.features.listing import Listing
     from hkutools.formats.lists.script import gather
-    from hkutools.pipeline.list_features import Listing, list_file
+    from hkutools.pipeline.list_features import list_features
 
     if streams != 1:
         raise click.UsageError("-n (several streams) is not supported")
     config = options.load_config(configs)
-    reader = FeatureReader(config.updated(SOURCEFORMAT=source_format) if source_format else config)
-    show = Listing(source_header, target_header, structure, not no_values, raw, start, end, per_line)
-    for source in gather(files, script):
-        for line in list_file(reader, source, show):
-            print(line)
+    config = config.updated(SOURCEFORMAT=source_format) if source_format else config
+    listing = Listing(source_header, target_header, structure, not no_values, raw, start, end, per_line)
+    for line in list_features(gather(files, script), config, listing):
+        print(line)

@@ -16,9 +16,14 @@ from hkutools.cli.edit_options import list_commands
 @click.argument("edit_script")
 @click.argument("label_files", nargs=-1)
 @click.option("-b", "--no-times", is_flag=True, help="Leave times out of the output.")
-@click.option("-d", "--dictionary", metavar="FILE", help="EX expands each word to its first pronunciation here.")
+@click.option("-d", "--dictionary", metavar="FILE", help="The dictionary whose first pronunciations EX uses.")
 @click.option(
-    "-g", "--min-gap", type=options.NON_NEGATIVE, default=50000, show_default=True, help="FG fills gaps over this."
+    "-g",
+    "--min-gap",
+    type=options.NON_NEGATIVE,
+    default=50000,
+    show_default=True,
+    help="FG fills longer gaps, in 100 ns.",
 )
 @click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF instead of separate label files.")
 @click.option("-l", "--out-label-dir", metavar="DIR", help="Folder of the output labels; '*' in an MLF matches any.")
@@ -64,14 +69,14 @@ def main(
     writing = LabelWriting.from_config(config, out_format)
     if strip_contexts:
         reading = replace(reading, strip_contexts=True)
-    words = read_dictionary(dictionary) if dictionary else None
+    words = read_dictionary(config.input_path("HDICTFILTER", dictionary)) if dictionary else None
     edits = read_label_script(edit_script)
     destination = stage.Destination(out_mlf, out_label_dir, label_ext, out_list, writing)
     files = [source.path for source in gather(label_files, script)]
     transcripts = stage.read_transcripts(files, LabelStore(mlfs, reading=reading), destination)
     edited = stage.edit_labels(edits, transcripts, words, min_gap, keep_times=not no_times)
     stage.save(edited, destination)
-    if edited.editor.found:
+    if edited.editor.find_counts:
         click.echo("Find Totals:")
-        for edit, count in reversed(edited.editor.found.items()):
+        for edit, count in reversed(edited.editor.find_counts.items()):
             click.echo("{:5d}  {}-{}+{}".format(count, *edit.arguments))

@@ -14,22 +14,22 @@ _TRACE_BIGRAM = 4
 @click.argument("label_files", nargs=-1)
 @click.option("-b", "--bigram", "out_bigram", metavar="FILE", help="Write a bigram, as a matrix unless -o is given.")
 @click.option("-o", "--back-off", is_flag=True, help="Make the bigram a back-off one, in ARPA form.")
-@click.option("-t", "--threshold", type=_LIMIT, default=0, metavar="N", help="With -o, list pairs seen over N times.")
+@click.option("-t", "--threshold", type=_LIMIT, default=0, metavar="N", help="With -o, the bigram count cutoff.")
 @click.option(
     "-u",
     "--unigram-floor",
     type=options.NON_NEGATIVE,
     default=1.0,
     show_default=True,
-    help="With -o, the least count of a word.",
+    help="With -o, the floor of unigram counts.",
 )
-@click.option("-f", "--floor", type=options.NON_NEGATIVE, default=0.0, help="The least probability in a matrix.")
+@click.option("-f", "--floor", type=options.NON_NEGATIVE, default=0.0, help="The floor of a matrix's probabilities.")
 @network_options.sentence_marks()
 @click.option("-c", "--logical", type=_LIMIT, metavar="N", help="Print the labels that occur up to N times.")
 @click.option("-p", "--physical", type=_LIMIT, metavar="N", help="Print the physical models that occur up to N times.")
 @click.option("-d", "--durations", is_flag=True, help="Print each label's mean, least and greatest duration in ms.")
 @click.option("-l", "--out-list", metavar="FILE", help="List the labels that occur.")
-@click.option("-h", "--hash-size", type=int, expose_value=False, metavar="N", help="Needed only by HLStats.")
+@click.option("-h", "--hash-size", type=int, expose_value=False, metavar="N", help="Accepted for HLStats; no effect.")
 @options.label_format
 @options.config
 @options.mlf
@@ -73,15 +73,17 @@ def main(
     from hkutools.formats.lists.script import gather
     from hkutools.formats.lm.bigram import write_bigram
     from hkutools.language.bigrams import training_entropy
+    from hkutools.language.label_tables import count_tables, duration_table
     from hkutools.pipeline import label_statistics as stage
 
     config = options.load_config(configs)
+    label_list = config.input_path("HMMLISTFILTER", label_list)
     physical_of = {entry.logical: entry.physical for entry in read_model_list(label_list)}
     store = LabelStore(mlfs, reading=LabelReading.from_config(config, label_format))
     runs = read_label_runs([source.path for source in gather(label_files, script)], store)
     counts = stage.count_labels(physical_of, runs, sentence_marks, with_pairs=bool(out_bigram))
     if durations:
-        click.echo("\n".join(stage.duration_table(counts)))
+        click.echo("\n".join(duration_table(counts)))
     if out_bigram:
         smoothing = stage.Smoothing(back_off, threshold, config.number("DISCOUNT", 0.5), unigram_floor, floor)
         bigram = stage.estimate_bigram(counts, smoothing)
@@ -92,4 +94,4 @@ def main(
     if out_list:
         stage.save_used_labels(counts, out_list)
     if counted:
-        click.echo("\n".join(stage.count_tables(counts, physical_of, logical, physical)))
+        click.echo("\n".join(count_tables(counts, physical_of, logical, physical)))

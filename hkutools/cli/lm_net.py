@@ -61,14 +61,17 @@ def main(
 
     word_list, out_network = network_options.two_files(files, script, "WORD_LIST and NETWORK")
     config = options.load_config(configs)
-    words = read_dictionary(word_list)
+    words = read_dictionary(config.input_path("HDICTFILTER", word_list))
     if sub_lattices:
-        stage.save(stage.flat_network(words, sub_lattices), out_network, binary, config)
+        lattice = stage.flat_network(words, config.input_path("HNETFILTER", sub_lattices))
+        stage.save(lattice, out_network, binary, config)
         return
     left_out = unknown if drop_unknown else None
     if back_off:
+        back_off = config.input_path("HLANGMODFILTER", back_off)
         network = stage.bigram_network(words, read_arpa(back_off), sentence_marks, left_out, back_off)
     elif matrix:
+        matrix = config.input_path("HLANGMODFILTER", matrix)
         network = stage.bigram_network(words, read_matrix(matrix), sentence_marks, left_out, matrix)
     elif word_pairs:
         network = stage.pair_network(words, read_word_pairs(word_pairs), brackets, word_pairs)

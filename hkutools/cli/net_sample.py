@@ -33,7 +33,8 @@ def main(
     from hkutools.pipeline.sample import Sampler
 
     network, dictionary = network_options.two_files(files, script, "NETWORK and DICTIONARY")
-    options.load_config(configs)
+    config = options.load_config(configs)
+    network, dictionary = config.input_path("HNETFILTER", network), config.input_path("HDICTFILTER", dictionary)
     sampler = Sampler(read_slf(network), read_dictionary(dictionary), seed)
     printed = 0
     for sentences in sampler.sentences(count):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @click.option("-a", "--sentence-name", default="SENT", metavar="TEXT", help="Print this in place of SENT.")
 @click.option("-b", "--word-name", default="WORD", metavar="TEXT", help="Print this in place of WORD.")
 @click.option("-c", "--ignore-case", is_flag=True, help="Compare labels in upper case.")
-@click.option("-d", "--best-of", type=options.COUNT, default=1, metavar="N", help="Score the best of N alternatives.")
+@click.option("-d", "--best-of", type=options.COUNT, default=1, metavar="N", help="Score the oracle of an N-best list.")
 @click.option(
     "-e", "--equate", nargs=2, multiple=True, metavar="CLASS LABEL", help="Read LABEL as CLASS; the class ??? drops it."
 )
@@ -58,77 +58,122 @@ if TYPE_CHECKING:
     help="Confidence level.",
 )
 @click.option(
-    "--resamples", type=click.IntRange(100, 10**7), default=10_000, show_default=True, metavar="N", help="Random draws."
+    "--resamples",
+    type=click.IntRange(100, 10**7),
+    default=10_000,
+    show_default=True,
+    metavar="N",
+    help="Bootstrap samples.",
 )
 @options.seed
-def main(label_list: str, recognised: tuple[str, ...], compare: str | None, **given: Any) -> None:
+def main(
+    label_list: str,
+    recognised: tuple[str, ...],
+    sentence_name: str,
+    word_name: str,
+    ignore_case: bool,
+    best_of: int,
+    equate: tuple[tuple[str, str], ...],
+    per_file: bool,
+    test_format: str | None,
+    nist_layout: bool,
+    speaker_mask: str | None,
+    max_files: int | None,
+    nist_costs: bool,
+    confusions: bool,
+    strip_contexts: bool,
+    alignments: bool,
+    null_class: str,
+    label_format: str | None,
+    configs: tuple[str, ...],
+    mlfs: tuple[str, ...],
+    label_dir: str | None,
+    script: str | None,
+    label_ext: str,
+    json: bool,
+    interval: bool,
+    compare: str | None,
+    group_mask: str | None,
+    level: float,
+    resamples: int,
+    seed: int,
+) -> None:
     """Count word errors against the references, as HResults does.
 
     RECOGNISED are MLFs or label files. LABEL_LIST, often the model list, orders the confusion matrix.
     """
-    from hkutools.evaluation.scoring.layout import Layout, describe_comparison, describe_interval
+    from hkutools.evaluation.scoring.layout import ResultsLayout, describe_comparison, describe_interval
     from hkutools.evaluation.scoring.results import Matching
     from hkutools.evaluation.scoring.summary import to_json
     from hkutools.formats.labels.store import LabelStore
     from hkutools.formats.lists.script import gather
     from hkutools.pipeline import score as stage
 
-    _check_usage(recognised, compare, given)
-    config = options.load_config(given["configs"])
+    if not recognised and not script:
+        raise click.UsageError("expected a label list and then the recognised labels, or -S")
+    if not interval and not compare:
+        _refuse_if_given(("group_mask", "level", "resamples", "seed"), "needs --interval or --compare")
+    if json:
+        _refuse_if_given(
+            ("nist_layout", "sentence_name", "word_name"), "changes the text layout, so it cannot go with --json"
+        )
+    config = options.load_config(configs)
     labels = stage.read_label_list(label_list)
-    files = [source.path for source in gather(recognised, given["script"])]
-    reading = _reading(config, given["label_format"], "REFLEVEL")
-    test_reading = _reading(config, given["test_format"] or given["label_format"], "TESTLEVEL")
-    references = LabelStore(given["mlfs"], given["label_dir"], given["label_ext"], reading)
+    files = [source.path for source in gather(recognised, script)]
+    reading = _reading(config, label_format, "REFLEVEL")
+    test_reading = _reading(config, test_format or label_format, "TESTLEVEL")
+    references = LabelStore(mlfs, label_dir, label_ext, reading)
     nist = config.flag("NISTSCORE", False)
     matching = Matching(
-        equivalences=given["equate"],
-        null_class=given["null_class"],
-        strip_contexts=given["strip_contexts"] or config.flag("STRIPCONTEXT", False),
-        ignore_case=given["ignore_case"] or config.flag("IGNORECASE", False),
-        nist_costs=given["nist_costs"] or nist,
-        best_of=given["best_of"],
+        equivalences=equate,
+        null_class=null_class,
+        strip_contexts=strip_contexts or config.flag("STRIPCONTEXT", False),
+        ignore_case=ignore_case or config.flag("IGNORECASE", False),
+        nist_costs=nist_costs or nist,
+        best_of=best_of,
     )
-    speaker_mask = config.text("SPEAKERMASK", None) if given["speaker_mask"] is None else given["speaker_mask"]
-    resampling = stage.Resampling(given["group_mask"], given["level"], given["resamples"], given["seed"])
-    limit = given["max_files"]
+    speaker_mask = config.text("SPEAKERMASK", None) if speaker_mask is None else speaker_mask
+    resampling = stage.Resampling(group_mask, level, resamples, seed)
 
-    results = stage.score(references, stage.read_recognised(files, references, test_reading, limit), matching)
-    interval = stage.interval(results, resampling) if given["interval"] else None
+    results = stage.score(references, stage.read_recognised(files, references, test_reading, max_files), matching)
+    bounds = stage.interval(results, resampling) if interval else None
     comparison = None
     if compare:
-        others = stage.score(references, stage.read_recognised([compare], references, test_reading, limit), matching)
+        others = stage.score(
+            references, stage.read_recognised([compare], references, test_reading, max_files), matching
+        )
         comparison = stage.compare(results, others, resampling)
 
-    if given["json"]:
-        click.echo(to_json(results, speaker_mask, given["alignments"], interval, comparison))
+    if json:
+        click.echo(to_json(results, speaker_mask, alignments, bounds, comparison))
         return
-    layout = Layout(
-        reference=given["mlfs"][-1] if given["mlfs"] else given["label_dir"] or "",
+    layout = ResultsLayout(
+        reference=mlfs[-1] if mlfs else label_dir or "",
         files=files,
-        sentence_name=_heading("sentence_name", config, "PHRASELABEL"),
-        word_name=_heading("word_name", config, "PHONELABEL"),
-        per_file=given["per_file"],
-        alignments=given["alignments"],
-        nist=given["nist_layout"] or nist,
+        sentence_name=sentence_name if _is_given("sentence_name") else config.text("PHRASELABEL", sentence_name),
+        word_name=word_name if _is_given("word_name") else config.text("PHONELABEL", word_name),
+        per_file=per_file,
+        alignments=alignments,
+        nist=nist_layout or nist,
         speaker_mask=speaker_mask,
-        labels=labels if given["confusions"] else None,
-        limit=limit,
+        labels=labels if confusions else None,
+        limit=max_files,
         heading_letters=config.integer("MAXWORDLEN", 5),
     )
     click.echo("\n".join(layout.lines(results)))
-    if interval:
-        click.echo(describe_interval(interval))
+    if bounds:
+        click.echo(describe_interval(bounds))
     if comparison and compare:
         click.echo(describe_comparison(comparison, compare))
 
 
-def _heading(option: str, config: Config, key: str) -> str:
-    """The option's value if the user gave one, or else the key's, or else the option's default."""
-    context = click.get_current_context()
-    value: str = context.params[option]
-    given = context.get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE
-    return value if given else config.text(key, value)
+def _is_given(parameter: str) -> bool:
+    return click.get_current_context().get_parameter_source(parameter) is click.core.ParameterSource.COMMANDLINE
+
+
+def _refuse_if_given(parameters: tuple[str, ...], reason: str) -> None:
+    for parameter in filter(_is_given, parameters):
+        raise click.UsageError(f"--{parameter.replace('_', '-')} {reason}")
 
 
 def _reading(config: Config, label_format: str | None, level_key: str) -> LabelReading:
@@ -138,14 +183,3 @@ def _reading(config: Config, label_format: str | None, level_key: str) -> LabelR
     # Unlike TRANSLEV, these keys count the levels from 0.
     level = config.integer(level_key, 0)
     return replace(reading, level=level + 1) if level > 0 else reading
-
-
-def _check_usage(recognised: tuple[str, ...], compare: str | None, given: dict[str, Any]) -> None:
-    if not recognised and not given["script"]:
-        raise click.UsageError("expected a label list and then the recognised labels, or -S")
-    source = click.get_current_context().get_parameter_source
-    changed = {name for name in given if source(name) is click.core.ParameterSource.COMMANDLINE}
-    if not given["interval"] and not compare and (idle := changed & {"group_mask", "level", "resamples", "seed"}):
-        raise click.UsageError(f"--{min(idle).replace('_', '-')} needs --interval or --compare")
-    if given["json"] and (idle := changed & {"nist_layout", "sentence_name", "word_name"}):
-        raise click.UsageError(f"--{min(idle).replace('_', '-')} changes the text layout, so it cannot go with --json")

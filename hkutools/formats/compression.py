@@ -1,4 +1,4 @@
-"""Gzipped files, known by their first bytes and not by their names."""
+"""Gzip compression. A gzipped file is recognised by its first bytes, and not by its name."""
 
 import io
 import re
@@ -16,7 +16,7 @@ _OTHER_ARCHIVES = re.compile(
 
 
 def expanded(data: bytes, path: PathLike, limit: int = MAX_EXPANDED) -> bytes:
-    """What `data` holds if it is gzipped, which may be up to `limit` bytes; otherwise `data` itself."""
+    """Decompress `data` if it is gzipped, to at most `limit` bytes. Other data is returned as it is."""
     if not data.startswith(_GZIP):
         if other := _OTHER_ARCHIVES.match(data):
             raise HkuError(f"this is packed with {other.lastgroup}; unpack it, or pack it with gzip", path)
@@ -44,7 +44,7 @@ def read_expanded(path: PathLike) -> bytes:
 
 
 def gzipped(data: bytes) -> bytes:
-    """`data` as a gzip file with no date in it, so that the same input gives the same bytes."""
+    """Compress `data` with gzip. No date is stored, so the same input gives the same bytes."""
     import gzip
 
     return gzip.compress(data, compresslevel=6, mtime=0)

@@ -24,7 +24,7 @@ _LONGEST_PERIOD = 10**6  # that HTK reads
 
 @dataclass(frozen=True)
 class Features:
-    """`data` is float32 (frames, size); `kind` has no _C or _K; `period` is in units of 100 ns."""
+    """An utterance's features. `data` is float32 (frames, size), `kind` has no _C or _K, and `period` is in 100 ns."""
 
     data: Floats
     kind: Kind
@@ -32,7 +32,7 @@ class Features:
 
 
 class Header(NamedTuple):
-    """The first 12 bytes. `rows` is the true count, even where the file gives another."""
+    """The 12-byte header of an HTK file. `rows` is the true count, even where the file gives another."""
 
     rows: int
     period: int
@@ -43,7 +43,7 @@ class Header(NamedTuple):
 
     @property
     def is_waveform(self) -> bool:
-        """Whether the file holds samples."""
+        """Whether the file holds audio samples, and not feature vectors."""
         return self.code & 0o77 == 0
 
     @property
@@ -69,15 +69,15 @@ def parse_header(data: Contents, path: PathLike) -> Header:
     if not plausible:
         raise HkuError("neither an HTK file nor a known audio format; for headerless audio set SOURCEFORMAT", path)
     for header in plausible:
-        if mended := _mended(header, size):
-            return mended
+        if repaired := _repaired(header, size):
+            return repaired
     header = min(plausible, key=lambda h: abs(h.file_size - size))
     cause = "truncated" if size < header.file_size else "longer than declared"
     raise HkuError(f"{cause}: its HTK header declares {header.file_size} bytes and it has {size}; make it again", path)
 
 
-def _mended(header: Header, size: int) -> Header | None:
-    """The header to read a file of `size` bytes by, if it is at odds with the file in a way that HTK lets pass."""
+def _repaired(header: Header, size: int) -> Header | None:
+    """Correct a header that disagrees with the file's `size` in a way that HTK tolerates. Otherwise return None."""
     spare = size - header.file_size
     if spare == 2:  # some writers leave the checksum in place and clear its flag
         return header
@@ -122,7 +122,7 @@ def decode_features(data: Contents, header: Header, path: PathLike, span: Span =
 
 
 def read_features(path: PathLike) -> Features:
-    """A feature file as it is stored. `FeatureReader` also converts to TARGETKIND."""
+    """Read a feature file as it is stored. `FeatureReader` also converts to TARGETKIND."""
     data = whole(path)
     header = parse_header(data, path)
     if header.doubt:
@@ -174,7 +174,7 @@ def _stored_kind(code: int) -> Kind | None:
 
 
 def _compress(values: Floats, order: str) -> bytes:
-    """Young et al. (2009), section 5.10: each column is stretched over the range of a short."""
+    """Compress frames by scaling each column to the range of a short (Young et al., 2009, section 5.10)."""
     high, low = values.max(axis=0).astype(np.float64), values.min(axis=0).astype(np.float64)
     flat = high - low < 1e-30
     span = np.where(flat, 1.0, high - low)
@@ -185,7 +185,7 @@ def _compress(values: Floats, order: str) -> bytes:
 
 
 def _checksum(body: bytes | memoryview, order: str) -> int:
-    """The shorts of the body, read as the digits of one number in base 65536, modulo 36897."""
+    """HTK's checksum (_K): the shorts of the body, read as the digits of one number in base 65536, modulo 36897."""
     digits = np.frombuffer(body, order + "u2")
     total = 0
     for start in range(0, len(digits), _CHECKSUM_BLOCK):

@@ -57,6 +57,7 @@ class Saving:
     global_options: bool = True  # SAVEGLOBOPTS: whether a file of one model starts with ~o
     input_transform: bool = True  # SAVEINPUTXFORM
     gzip: bool = False  # HMMDEFOFILTER
+    suffix: str = ""  # what that filter adds to each file's name, such as .gz
 
 
 @dataclass

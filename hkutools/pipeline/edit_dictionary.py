@@ -1,4 +1,4 @@
-"""The stage of dict-edit: one dictionary from several, through edit scripts."""
+"""The stage of dict-edit: merge and edit dictionaries."""
 
 import os
 from collections import Counter
@@ -10,6 +10,7 @@ import numpy as np
 
 from hkutools.errors import UsageError, did_you_mean, log
 from hkutools.formats.bulk_text.fields import as_text, read_names
+from hkutools.formats.config.reader import Config
 from hkutools.formats.lexicon.edit_script import DictionaryScript, read_dictionary_script
 from hkutools.formats.lexicon.source import DictionarySource, SourceLayout, read_source
 from hkutools.formats.text import encode_text, unicode_forms
@@ -22,15 +23,15 @@ from hkutools.training.editing.dictionaries.layout import (
     format_dictionary,
     format_log,
 )
-from hkutools.training.editing.dictionaries.merge import Merged, merge
+from hkutools.training.editing.dictionaries.merge import MergedDictionary, merge
 from hkutools.training.editing.dictionaries.table import among
 
-_MOST_NAMED = 20
+_MAX_NAMED = 20
 
 
 @dataclass(frozen=True)
-class Editing:
-    """HDMan's options for what is read, and how it is merged."""
+class MergeOptions:
+    """Options for reading and merging the source dictionaries."""
 
     script: str | None = None  # in place of global.ded
     script_dir: str | None = None
@@ -39,13 +40,14 @@ class Editing:
     boundary: str = "#"
     comment_marks: str = "#"
     header_lines: Mapping[int, int] = field(default_factory=dict)  # by the source's number, from 1
-    cmu: bool | None = None
+    cmu: bool | None = None  # whether the sources are in CMUdict's format; None detects it
+    config: Config = field(default_factory=Config)  # for HDICTFILTER
 
 
-class Edited(NamedTuple):
+class EditedDictionary(NamedTuple):
     """The new dictionary, with the names that its log needs."""
 
-    merged: Merged
+    merged: MergedDictionary
     sources: Sequence[str]
     absent_scripts: list[str]
 
@@ -60,33 +62,31 @@ class Outputs(NamedTuple):
     known_phones: str | None = None
 
 
-def edit_dictionary(sources: Sequence[str], editing: Editing) -> Edited:
+def edit_dictionary(sources: Sequence[str], options: MergeOptions) -> EditedDictionary:
     """Merge the sources, each through SOURCE.ded if there is one, and put the result through the global script."""
-    if beyond := [number for number in editing.header_lines if number > len(sources)]:
-        log.warning("-h has no effect for source %d, as there are only %d", beyond[0], len(sources))
-    paths = [editing.script or "global.ded", *(f"{source}.ded" for source in sources)]
-    if editing.script_dir:
-        paths = [os.path.join(editing.script_dir, os.path.basename(path)) for path in paths]
+    paths = [options.script or "global.ded", *(f"{source}.ded" for source in sources)]
+    if options.script_dir:
+        paths = [os.path.join(options.script_dir, os.path.basename(path)) for path in paths]
     absent = [path for path in paths if not os.path.exists(path)]
-    if editing.script and paths[0] in absent:
+    if options.script and paths[0] in absent:
         log.warning("there is no script %s, so no global edits are made", paths[0])
-    elif editing.script_dir and absent == paths:
-        log.warning("there is no script in %s, so no edits are made", editing.script_dir)
+    elif options.script_dir and absent == paths:
+        log.warning("there is no script in %s, so no edits are made", options.script_dir)
     script, *own = [DictionaryScript(path) if path in absent else read_dictionary_script(path) for path in paths]
-    loaded = [_read(path, number, own[number - 1], editing) for number, path in enumerate(sources, 1)]
-    word_list = read_names(editing.word_list) if editing.word_list else None
+    loaded = [_read(path, number, own[number - 1], options) for number, path in enumerate(sources, 1)]
+    word_list = read_names(options.word_list) if options.word_list else None
     merged = merge(
-        list(zip(loaded, own, strict=True)), script, word_list, encode_text(editing.boundary), editing.all_sources
+        list(zip(loaded, own, strict=True)), script, word_list, encode_text(options.boundary), options.all_sources
     )
     if merged.missing:
         _warn_of_missing(merged.missing, loaded)
     elif not merged.table:
         log.warning("the new dictionary has no words")
-    return Edited(merged, sources, absent)
+    return EditedDictionary(merged, sources, absent)
 
 
-def save(edited: Edited, outputs: Outputs, columns: Columns) -> None:
-    """Write the dictionary, the phone list and the log, as far as they are wanted."""
+def save(edited: EditedDictionary, outputs: Outputs, columns: Columns) -> None:
+    """Write the dictionary, the phone list and the log, if each is asked for."""
     merged = edited.merged
     known_phones = read_names(outputs.known_phones).tolist() if outputs.known_phones else []
     files: list[tuple[str, Iterable[bytes]]] = []
@@ -106,8 +106,6 @@ def save(edited: Edited, outputs: Outputs, columns: Columns) -> None:
     if outputs.log:
         names = LogNames(edited.absent_scripts, edited.sources, outputs.dictionary, outputs.write_dictionary)
         files.append((outputs.log, [format_log(merged, names, uses, known_phones)]))
-    elif outputs.known_phones:
-        log.warning("-p has no effect without -l")
     ordinary = [os.path.realpath(path) for path, _ in files if not is_stream(path)]
     if len(set(ordinary)) < len(ordinary):
         raise UsageError("the dictionary, the phone list and the log need different names")
@@ -116,10 +114,10 @@ def save(edited: Edited, outputs: Outputs, columns: Columns) -> None:
             stream.writelines(parts)
 
 
-def _read(path: str, number: int, script: DictionaryScript, editing: Editing) -> DictionarySource:
-    layout = SourceLayout(editing.comment_marks, editing.header_lines.get(number, 0), script.raw, editing.cmu)
+def _read(path: str, number: int, script: DictionaryScript, options: MergeOptions) -> DictionarySource:
+    layout = SourceLayout(options.comment_marks, options.header_lines.get(number, 0), script.raw, options.cmu)
     case = next((edit.name for edit in reversed(script.edits) if edit.name in ("LW", "UW")), None)
-    return read_source(path, layout, case)
+    return read_source(options.config.input_path("HDICTFILTER", path), layout, case)
 
 
 def _warn_of_missing(missing: list[bytes], sources: Sequence[DictionarySource]) -> None:
@@ -133,5 +131,8 @@ def _warn_of_missing(missing: list[bytes], sources: Sequence[DictionarySource]) 
 
 
 def _some(names: Sequence[bytes]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return " ".join(map(as_text, names[:_MOST_NAMED])) + more
+    more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
+    return " ".join(map(as_text, names[:_MAX_NAMED])) + more
+
+
+Editing = MergeOptions

@@ -1,4 +1,4 @@
-"""The stage of label-edit: an edit script applied to transcripts."""
+"""The stage of label-edit: apply an edit script to transcripts."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -23,8 +23,8 @@ class Destination(NamedTuple):
     writing: LabelWriting = READABLE_BY_HTK
 
 
-class Edited(NamedTuple):
-    """The transcripts are edited as they are taken. After the last, `editor` knows their labels and FI's counts."""
+class EditedLabels(NamedTuple):
+    """Lazily edited transcripts. Once all are consumed, `editor` has the labels used and the counts of FI."""
 
     transcripts: Iterator[tuple[str, list[list[Label]]]]
     editor: LabelEditor
@@ -51,16 +51,16 @@ def edit_labels(
     dictionary: Dictionary | None = None,
     min_gap: float = 50000.0,
     keep_times: bool = True,
-) -> Edited:
+) -> EditedLabels:
     """Apply the script to each named transcript. EX uses `dictionary`, and FG fills gaps over `min_gap`."""
     editor = LabelEditor(script, dictionary, min_gap, keep_times)
-    return Edited(editor.edit_all(transcripts), editor)
+    return EditedLabels(editor.edit_all(transcripts), editor)
 
 
-def save(edited: Edited, destination: Destination) -> None:
+def save(edited: EditedLabels, destination: Destination) -> None:
     """Write the transcripts, and the list of their labels if that is wanted."""
     # Separate files may replace their inputs, so none is written until all are edited.
     transcripts = edited.transcripts if destination.mlf else list(edited.transcripts)
     write_transcripts(transcripts, destination.mlf, destination.writing)
     if destination.label_list:
-        write_rows(destination.label_list, ([name] for name in edited.editor.written))
+        write_rows(destination.label_list, ([name] for name in edited.editor.labels_used))

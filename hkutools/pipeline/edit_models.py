@@ -47,7 +47,7 @@ def _settings(config: Config, drop_aliases: bool) -> Settings:
         trees_by_phone=config.flag("USEMODELNAME", True),
         apply_floor=config.flag("APPLYVFLOOR", True),
         id_mask=config.text("MMFIDMASK", "*"),
-        gzip_lists=config.gzips("HMMLISTOFILTER"),
+        config=config,
     )
 
 
@@ -65,7 +65,7 @@ def save(
     files = dict(edited.files)
     for path, data in edited.class_files.items():
         placed = os.path.join(folder, os.path.basename(path)) if folder else path
-        files[placed] = gzipped(data) if edited.hmms.saving.gzip else data
+        files[placed + edited.hmms.saving.suffix] = gzipped(data) if edited.hmms.saving.gzip else data
     if edited.class_files and not (edited.changed or single_file):
         write_together(files)
     else:

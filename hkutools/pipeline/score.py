@@ -1,11 +1,11 @@
-"""The stage of score: word errors against the references, and how far they can be trusted."""
+"""The stage of score: word error rates, with confidence intervals and significance tests."""
 
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, log
-from hkutools.evaluation.scoring.results import Matching, Scored, Scorer, groups_of, pair_up
+from hkutools.evaluation.scoring.results import Matching, Scorer, UtteranceScore, groups_of, pair_up
 from hkutools.evaluation.scoring.significance import RESAMPLES, Comparison, Interval, paired_bootstrap, wer_interval
 from hkutools.formats.labels.dialects import LabelReading
 from hkutools.formats.labels.mlf import HEADER
@@ -45,18 +45,18 @@ def read_recognised(
     return found
 
 
-def score(references: LabelStore, recognised: Recognised, matching: Matching | None = None) -> list[Scored]:
+def score(references: LabelStore, recognised: Recognised, matching: Matching | None = None) -> list[UtteranceScore]:
     """Align each recognised transcript with its reference. `alignment.total` adds up the results' counts."""
     return Scorer(references, matching).score_all(recognised)
 
 
-def interval(results: Sequence[Scored], resampling: Resampling) -> Interval:
+def interval(results: Sequence[UtteranceScore], resampling: Resampling) -> Interval:
     """A confidence interval for the word error rate."""
     mask, level, resamples, seed = resampling
     return wer_interval([result.counts for result in results], groups_of(results, mask), level, resamples, seed)
 
 
-def compare(results: Sequence[Scored], others: Sequence[Scored], resampling: Resampling) -> Comparison:
+def compare(results: Sequence[UtteranceScore], others: Sequence[UtteranceScore], resampling: Resampling) -> Comparison:
     """A paired test of two systems. An utterance that one of them lacks counts as deleted there."""
     mask, level, resamples, seed = resampling
     pairs = pair_up(results, others)

@@ -51,6 +51,6 @@ def test_decimals():
 def test_a_word_table_finds_most_words_and_never_a_wrong_one():
     fields = list(dict.fromkeys(random_fields(b"aaaaaab\xe9")))
     words = fields[::2]
-    places = WordTable(words).places(*spans_of(fields))
+    places = WordTable(words).ids(*spans_of(fields))
     assert all(words[place] == field for place, field in zip(places, fields, strict=True) if place >= 0)
     assert np.count_nonzero(places >= 0) > 0.9 * sum(len(word) <= 16 for word in words)

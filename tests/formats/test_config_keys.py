@@ -82,12 +82,16 @@ def test_byte_order(load):
     assert load("HWAVE: NATURALWRITEORDER = T", "hmm-reest").write_order == ">"
 
 
-@pytest.mark.parametrize("value", ["gunzip -c $", "/bin/zcat $", "gzip -d -c $", "gzip -cd < $", "gunzip<$"])
+@pytest.mark.parametrize(
+    "value", ["gunzip -c $", "/bin/zcat $", "gzip -d -c $", "gzip -cd < $", "gunzip<$", "gzip -d -c $.gz"]
+)
 def test_a_filter_that_gunzips_is_accepted(load, value):
     assert load(f"HDICTFILTER = '{value}'", "decode").text("HDICTFILTER", "") == value
 
 
-@pytest.mark.parametrize("value", ["gzip -c $", "zcat $ | sort", "xz -dc $", "zcat $ && touch made"])
+@pytest.mark.parametrize(
+    "value", ["gzip -c $", "zcat $ | sort", "xz -dc $", "zcat $.gz && touch made", "zcat $.gz;touch made"]
+)
 def test_any_other_filter_is_refused_and_not_run(load, value, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(HkuError, match="no setting is run as a command"):

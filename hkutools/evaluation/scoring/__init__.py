@@ -1,1 +1,1 @@
-"""Alignment of word strings, and error statistics."""
+"""Word error rates: alignment with references, reports and significance tests."""

@@ -1,4 +1,4 @@
-"""Results as text. Users' scripts parse HResults' layout, so it is kept to the column."""
+"""Format scoring results as text. Users' scripts parse HResults' layout, so it is kept to the column."""
 
 import os
 import struct
@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hkutools.errors import log
-from hkutools.evaluation.scoring.results import Scored, by_speaker, confusions
+from hkutools.evaluation.scoring.results import UtteranceScore, by_speaker, confusions
 from hkutools.evaluation.scoring.significance import Comparison, Interval
 from hkutools.language.word_alignment import Counts, total
 
@@ -18,8 +18,8 @@ _FILES_NAMED = 5
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What to print. `labels` orders the confusion matrix, and None leaves it out."""
+class ResultsLayout:
+    """The sections and headings of HResults' report. `labels` orders the confusion matrix, and None leaves it out."""
 
     reference: str
     files: Sequence[str]
@@ -33,8 +33,8 @@ class Layout:
     limit: int | None = None
     heading_letters: int = 5  # of each label, above its column of the confusion matrix
 
-    def lines(self, results: Sequence[Scored]) -> Iterator[str]:
-        """The whole report."""
+    def lines(self, results: Sequence[UtteranceScore]) -> Iterator[str]:
+        """Yield the lines of the report."""
         if self.per_file:
             if not self.nist:
                 yield " Sentence Scores ".center(66, "-") + "-"
@@ -84,7 +84,7 @@ class Layout:
             yield f"  Date: {date}"
             yield from (f"  {role:<4}: {_tail(name, 70)}" for role, name in named)
 
-    def _file(self, result: Scored) -> Iterator[str]:
+    def _file(self, result: UtteranceScore) -> Iterator[str]:
         name = result.name.rpartition("/")[2]
         if self.nist:
             yield _NIST_RULE
@@ -92,7 +92,9 @@ class Layout:
         else:
             yield f"{name}:  {_rates(result.counts)}, N={result.counts.words:3d}]"
 
-    def _totals(self, results: Sequence[Scored], speakers: dict[str, list[Scored]] | None) -> Iterator[str]:
+    def _totals(
+        self, results: Sequence[UtteranceScore], speakers: dict[str, list[UtteranceScore]] | None
+    ) -> Iterator[str]:
         if speakers is not None:
             yield self._rule("Speaker Results")
             yield "spkr: %Corr( %Acc )  [ Hits, Dels, Subs, Ins, #Words] %S.Corr [ #Sent ]"
@@ -114,7 +116,9 @@ class Layout:
             f" [H={hits}, D={deletions}, S={substitutions}, I={insertions}, N={counts.words}]"
         )
 
-    def _nist_totals(self, results: Sequence[Scored], speakers: dict[str, list[Scored]] | None) -> Iterator[str]:
+    def _nist_totals(
+        self, results: Sequence[UtteranceScore], speakers: dict[str, list[UtteranceScore]] | None
+    ) -> Iterator[str]:
         if speakers is None:
             yield _NIST_RULE.replace("-", "=")
             yield f"    |           # Snt {_NIST_COLUMNS}  S. Err |"
@@ -131,11 +135,11 @@ class Layout:
 
 
 def _percent(part: int, whole: int) -> float:
-    """In single precision, which decides how HResults rounds a final 5. Of nothing, 0."""
+    """A percentage in single precision, which decides how HResults rounds a final 5. It is 0 if `whole` is."""
     return float(struct.unpack("f", struct.pack("f", 100 * part / whole))[0]) if whole else 0.0
 
 
-def _summed(results: Sequence[Scored]) -> tuple[Counts, int]:
+def _summed(results: Sequence[UtteranceScore]) -> tuple[Counts, int]:
     """The counts, and the number of utterances without an error."""
     return total(result.counts for result in results), sum(not result.counts.errors for result in results)
 
@@ -157,24 +161,24 @@ def _nist_rates(counts: Counts) -> str:
     return " ".join(f"{rate:6.2f}" for rate in (*(_percent(count, counts.words) for count in counts), error))
 
 
-def _nist_row(name: str, results: Sequence[Scored]) -> str:
+def _nist_row(name: str, results: Sequence[UtteranceScore]) -> str:
     counts, right = _summed(results)
     wrong = _percent(len(results) - right, len(results))
     return f"    | {_tail(name, 7):>7} | {len(results):4d}  | {_nist_rates(counts)} {wrong:6.2f} |"
 
 
-def _aligned(result: Scored) -> Iterator[str]:
-    yield f"Aligned transcription: {result.reference} vs {result.name}"
+def _aligned(result: UtteranceScore) -> Iterator[str]:
+    yield f"Aligned transcription: {result.reference_name} vs {result.name}"
     pairs = result.pairs
     widths = [max(len(word or "") for word in pair) + 1 for pair in pairs]
     for side, title in enumerate((" LAB: ", " REC: ")):
         yield title + "".join((pair[side] or "").ljust(width) for pair, width in zip(pairs, widths, strict=True))
 
 
-def _matrix(results: Sequence[Scored], listed: Sequence[str], heading_letters: int) -> Iterator[str]:
+def _matrix(results: Sequence[UtteranceScore], listed: Sequence[str], heading_letters: int) -> Iterator[str]:
     cells = confusions(results)
-    spoken, recognised = {wanted for wanted, _ in cells}, {got for _, got in cells}
-    unlisted = sorted(word for word in (spoken | recognised).difference(listed) if word is not None)
+    reference_words, recognised = {word for word, _ in cells}, {word for _, word in cells}
+    unlisted = sorted(word for word in (reference_words | recognised).difference(listed) if word is not None)
     if unlisted:
         log.warning("the label list lacks %s; they come last in the matrix", " ".join(unlisted))
     labels = list(dict.fromkeys([*listed, *unlisted]))
@@ -185,7 +189,7 @@ def _matrix(results: Sequence[Scored], listed: Sequence[str], heading_letters: i
         yield f"     {letters}{' Del [ %c / %e]' if at == height - 1 else ''}"
     words = sum(result.counts.words for result in results)
     for label in labels:
-        if label in spoken:
+        if label in reference_words:
             row = Counter({column: cells[label, column] for column in columns})
             wrong = row.total() - row[label]
             rates = f" [{_percent(row[label], row.total()):4.1f}/{_percent(wrong, words):3.1f}]" if wrong else ""
@@ -195,12 +199,12 @@ def _matrix(results: Sequence[Scored], listed: Sequence[str], heading_letters: i
 
 
 def describe_interval(interval: Interval) -> str:
-    """The line of --interval."""
+    """Format a WER with its confidence interval."""
     return f"WER: {interval.value:.2f}, {_bounds(interval)}"
 
 
 def describe_comparison(comparison: Comparison, other: str) -> str:
-    """The lines of --compare, against the system called `other`."""
+    """Format a paired comparison with the system called `other`."""
     difference = comparison.difference
     return (
         f"PAIRED: WER {comparison.first:.2f} against {comparison.second:.2f} for {other}\n"
@@ -210,3 +214,6 @@ def describe_comparison(comparison: Comparison, other: str) -> str:
 
 def _bounds(interval: Interval) -> str:
     return f"{100 * interval.level:g}% interval {interval.low:.2f} to {interval.high:.2f} [N={interval.units}]"
+
+
+Layout = ResultsLayout

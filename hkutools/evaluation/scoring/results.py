@@ -1,4 +1,4 @@
-"""Scoring recognised transcripts against their references, utterance by utterance."""
+"""Score hypotheses against their references, utterance by utterance."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,21 +13,21 @@ from hkutools.language.word_alignment import DELETE, HIT, Counts, Pair, check_si
 from hkutools.model.triphones import strip_context
 
 
-class Scored(NamedTuple):
-    """One utterance. `reference` is the name that was looked up, and `source` the file and line that answered."""
+class UtteranceScore(NamedTuple):
+    """One utterance's hypothesis, aligned with its reference. `source` is the reference's file and line."""
 
     name: str
-    reference: str
+    reference_name: str
     source: tuple[str, int]
-    spoken: list[str]
-    recognised: list[str]
+    reference_words: list[str]
+    hypothesis: list[str]
     moves: bytes
     counts: Counts
 
     @property
     def pairs(self) -> list[Pair]:
-        """The alignment."""
-        return pairs_of(self.moves, self.spoken, self.recognised)
+        """The alignment, as pairs of a reference word and a hypothesis word."""
+        return pairs_of(self.moves, self.reference_words, self.hypothesis)
 
 
 class Matching(NamedTuple):
@@ -38,9 +38,9 @@ class Matching(NamedTuple):
     strip_contexts: bool = False
     ignore_case: bool = False
     nist_costs: bool = False
-    best_of: int = 1  # the best of so many alternatives is scored
+    best_of: int = 1  # the oracle among this many N-best hypotheses is scored
 
-    def normal(self, name: str) -> str | None:
+    def normalise(self, name: str) -> str | None:
         """The form in which a label is compared, or None if it is left out."""
         if self.strip_contexts:
             name = strip_context(name)
@@ -53,13 +53,13 @@ class Matching(NamedTuple):
 
 
 class _NormalForms(dict[str, str | None]):
-    """`Matching.normal` of each label so far."""
+    """A cache of `Matching.normalise`."""
 
     def __init__(self, matching: Matching) -> None:
         self.matching = matching
 
     def __missing__(self, name: str) -> str | None:
-        self[name] = self.matching.normal(name)
+        self[name] = self.matching.normalise(name)
         return self[name]
 
 
@@ -71,12 +71,12 @@ class Scorer:
         self.matching = matching or Matching()
         self._normal = _NormalForms(self.matching)
 
-    def score_all(self, recognised: Iterable[tuple[str, Transcript | Names]]) -> list[Scored]:
+    def score_all(self, recognised: Iterable[tuple[str, Transcript | Names]]) -> list[UtteranceScore]:
         """Score each named transcript."""
         utterances = [self._utterance(name, found) for name, found in recognised]
-        _warn_of_doubts(utterances)
+        _warn_of_suspect_input(utterances)
         _warn_of_lookalikes(utterances, [word for word in self._normal.values() if word is not None])
-        strings = [(one.spoken, words) for one in utterances for words in one.alternatives]
+        strings = [(one.reference_words, words) for one in utterances for words in one.alternatives]
         moves = iter(all_moves(strings, self.matching.nist_costs))
         return [one.best([next(moves) for _ in one.alternatives]) for one in utterances]
 
@@ -88,11 +88,11 @@ class Scorer:
         recognised = Names.of(found) if isinstance(found, Transcript) else found
         wanted = self.references.label_name(name)
         reference = self.references.load_names(wanted)
-        spoken = self._words(reference.alternatives[0])
+        reference_words = self._words(reference.alternatives[0])
         alternatives = [self._words(names) for names in recognised.alternatives[: self.matching.best_of]]
         try:
             for words in alternatives:
-                check_size(spoken, words)
+                check_size(reference_words, words)
         except HkuError as error:
             raise HkuError(str(error), recognised.path, recognised.line) from None
         source = (reference.path, reference.line)
@@ -100,7 +100,7 @@ class Scorer:
             name,
             wanted,
             source,
-            spoken,
+            reference_words,
             alternatives,
             is_own_reference=source == (recognised.path, recognised.line),
             is_empty=not recognised.alternatives[0],
@@ -108,30 +108,36 @@ class Scorer:
 
 
 class _Utterance(NamedTuple):
-    """A `Scored` before its alignment."""
+    """An utterance's normalised reference and N-best hypotheses, before alignment."""
 
     name: str
-    reference: str
+    reference_name: str
     source: tuple[str, int]
-    spoken: list[str]
+    reference_words: list[str]
     alternatives: list[list[str]]
     is_own_reference: bool
     is_empty: bool
 
-    def best(self, moves: list[bytes]) -> Scored:
-        """The result of the first alternative with the fewest errors, given the moves of each."""
+    def best(self, moves: list[bytes]) -> UtteranceScore:
+        """The oracle result: that of the first hypothesis with the fewest errors, given each one's alignment."""
         errors = [len(path) - path.count(HIT) for path in moves]
         at = errors.index(min(errors))
         recognised = self.alternatives[at]
-        return Scored(
-            self.name, self.reference, self.source, self.spoken, recognised, moves[at], count_moves(moves[at])
+        return UtteranceScore(
+            self.name,
+            self.reference_name,
+            self.source,
+            self.reference_words,
+            recognised,
+            moves[at],
+            count_moves(moves[at]),
         )
 
 
-def _warn_of_doubts(utterances: Sequence[_Utterance]) -> None:
+def _warn_of_suspect_input(utterances: Sequence[_Utterance]) -> None:
     if own := next((one for one in utterances if one.is_own_reference), None):
         log.warning("%s is its own reference; name the references with -I, -L or -X", own.source[0])
-    if empty := [one.name for one in utterances if one.is_empty and one.spoken]:
+    if empty := [one.name for one in utterances if one.is_empty and one.reference_words]:
         log.warning(
             "%d recognised transcripts, such as %s, are empty and count as deleted; HResults would leave them out",
             len(empty),
@@ -143,29 +149,29 @@ def _warn_of_lookalikes(utterances: Sequence[_Utterance], vocabulary: list[str])
     if all(map(str.isascii, vocabulary)):
         return
     recognised = set().union(*(words for one in utterances for words in one.alternatives))
-    spoken = set().union(*(one.spoken for one in utterances))
-    looks = {appearance(word): word for word in spoken}
-    for word in sorted(recognised - spoken):
+    reference_words = set().union(*(one.reference_words for one in utterances))
+    looks = {appearance(word): word for word in reference_words}
+    for word in sorted(recognised - reference_words):
         if twin := looks.get(appearance(word)):
             log.warning("%s counts as an error against the references%s", word, did_you_mean(word, [twin]))
             break
 
 
-def confusions(results: Iterable[Scored]) -> Counter[Pair]:
+def confusions(results: Iterable[UtteranceScore]) -> Counter[Pair]:
     """How often each (reference, recognised) pair was aligned, hits included."""
     return Counter(pair for result in results for pair in result.pairs)
 
 
-def by_speaker(results: Iterable[Scored], mask: str) -> dict[str, list[Scored]]:
+def by_speaker(results: Iterable[UtteranceScore], mask: str) -> dict[str, list[UtteranceScore]]:
     """The results of each speaker, sorted by name. Those that do not match the mask are left out."""
-    speakers: dict[str, list[Scored]] = {}
+    speakers: dict[str, list[UtteranceScore]] = {}
     for result in results:
         if (speaker := masked(mask, result.name)) is not None:
             speakers.setdefault(speaker, []).append(result)
     return dict(sorted(speakers.items()))
 
 
-def groups_of(results: Iterable[Scored], mask: str | None) -> list[str] | None:
+def groups_of(results: Iterable[UtteranceScore], mask: str | None) -> list[str] | None:
     """Each utterance's group for resampling, or None without a mask."""
     if mask is None:
         return None
@@ -177,7 +183,9 @@ def groups_of(results: Iterable[Scored], mask: str | None) -> list[str] | None:
     return groups
 
 
-def pair_up(ours: Sequence[Scored], theirs: Sequence[Scored]) -> list[tuple[Scored, Scored]]:
+def pair_up(
+    ours: Sequence[UtteranceScore], theirs: Sequence[UtteranceScore]
+) -> list[tuple[UtteranceScore, UtteranceScore]]:
     """Match two systems' utterances. One that a system lacks counts as wholly deleted there."""
     first, second = dict(_keyed(ours)), dict(_keyed(theirs))
     if first.keys().isdisjoint(second):
@@ -190,7 +198,7 @@ def pair_up(ours: Sequence[Scored], theirs: Sequence[Scored]) -> list[tuple[Scor
     return [(first.get(key) or _deleted(one), second.get(key) or _deleted(one)) for key, one in both.items()]
 
 
-def _keyed(results: Iterable[Scored]) -> Iterator[tuple[object, Scored]]:
+def _keyed(results: Iterable[UtteranceScore]) -> Iterator[tuple[object, UtteranceScore]]:
     # Folders and extensions differ between systems, and a base name may recur within one.
     seen: Counter[object] = Counter()
     for result in results:
@@ -199,6 +207,6 @@ def _keyed(results: Iterable[Scored]) -> Iterator[tuple[object, Scored]]:
         yield (key, seen[key]), result
 
 
-def _deleted(result: Scored) -> Scored:
-    moves = bytes([DELETE]) * len(result.spoken)
-    return result._replace(recognised=[], moves=moves, counts=count_moves(moves))
+def _deleted(result: UtteranceScore) -> UtteranceScore:
+    moves = bytes([DELETE]) * len(result.reference_words)
+    return result._replace(hypothesis=[], moves=moves, counts=count_moves(moves))

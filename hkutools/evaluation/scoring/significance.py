@@ -1,4 +1,4 @@
-"""How far a word error rate, or the difference between two, can be trusted.
+"""Bootstrap confidence intervals for a WER, and a paired significance test of two systems.
 
 Errors within an utterance are not independent, so whole utterances are resampled (Bisani and Ney, 2004).
 Utterances that share a group, such as one string in several noises, are resampled together.
@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """`difference` is the first system's WER less the second's, so below zero the first is better."""
+    """A paired comparison of two WERs. `difference` is the first less the second, so below 0 the first is better."""
 
     first: float
     second: float
@@ -64,12 +64,12 @@ def paired_bootstrap(
     words = int(units[:, 1].sum())
     rates = [100 * sum(counts.errors for counts in system) / words for system in (first, second)]
     return Comparison(
-        rates[0], rates[1], _bootstrap(units, level, resamples, seed), _swap_test(units[:, 0], resamples, seed)
+        rates[0], rates[1], _bootstrap(units, level, resamples, seed), _permutation_test(units[:, 0], resamples, seed)
     )
 
 
 def _pooled(rows: list[tuple[int, int]], groups: Sequence[Hashable] | None) -> NDArray:
-    """(units, 2): the errors and the words of each group."""
+    """Sum the errors and the reference words of each group, to (groups, 2)."""
     import numpy as np
 
     sums: dict[Hashable, tuple[int, int]] = {}
@@ -117,8 +117,8 @@ def _bootstrap(units: NDArray, level: float, resamples: int, seed: int) -> Inter
     return Interval(float(100 * errors / words), low, high, level, len(units))
 
 
-def _swap_test(differences: NDArray, resamples: int, seed: int) -> float:
-    """Two-sided: how often swapping the systems' outputs at random, unit by unit, gives as large a difference."""
+def _permutation_test(differences: NDArray, resamples: int, seed: int) -> float:
+    """The two-sided p-value of a paired permutation test, which swaps the systems' outputs at random in each unit."""
     import numpy as np
 
     random = np.random.default_rng([seed, 1])

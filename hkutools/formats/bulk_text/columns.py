@@ -1,6 +1,6 @@
-"""Millions of lines of printf-style text, made from arrays a column at a time.
+"""Vectorised printf: format millions of lines from arrays, one column at a time.
 
-A column is a (rows, width) array of bytes, in which a 0 marks a place that a shorter row leaves out.
+A column is a (rows, width) array of bytes, whose shorter rows are padded with bytes of 0.
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,13 @@ _SPACE, _ZERO, _POINT, _MINUS = np.frombuffer(b" 0.-", np.uint8)
 
 
 def constant(text: str, rows: int) -> Ints:
-    """The same text in every row."""
+    """A column with the same text in every row."""
     values = np.frombuffer(encode_text(text), np.uint8)
     return np.broadcast_to(values, (rows, len(values)))
 
 
 def strings(texts: Sequence[str]) -> Ints:
-    """A row for each text. Index the result to repeat them."""
+    """A column with a row for each text. Index the result to repeat rows."""
     encoded = [encode_text(text) for text in texts]
     lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
     column = np.zeros((len(encoded), lengths.max(initial=0)), np.uint8)
@@ -29,7 +29,7 @@ def strings(texts: Sequence[str]) -> Ints:
 
 
 def numbers(values: Floats | Ints, width: int = 0, decimals: int = 0) -> Ints:
-    """As printf's %-{width}.{decimals}f writes them. Rounding is exact for single precision."""
+    """A column of numbers, as printf's %-{width}.{decimals}f writes them. Rounding is exact for single precision."""
     scaled = np.rint(np.abs(values, dtype=np.float64) * 10**decimals)
     largest = scaled.max(initial=0)
     if not largest < 1e15:
@@ -56,7 +56,7 @@ def numbers(values: Floats | Ints, width: int = 0, decimals: int = 0) -> Ints:
 
 
 def raw(values: Floats | Ints) -> Ints:
-    """The values' own bytes. Each has 256 added, so that a byte of 0 is not left out."""
+    """A column of the values in binary. Each byte has 256 added, so that a 0 is not taken for padding."""
     return np.ascontiguousarray(values).view(np.uint8).reshape(len(values), values.itemsize).astype(np.uint16) + 256
 
 
@@ -66,7 +66,7 @@ def blanked(column: Ints, shown: Bools) -> Ints:
 
 
 def joined(columns: Sequence[Ints]) -> bytes:
-    """The rows one after the other, each made of its part of every column."""
+    """Join the columns side by side, and return the rows as bytes without their padding."""
     # Numbers are made a place at a time, so they are copied quickest that way round.
     table = np.empty((sum(column.shape[1] for column in columns), len(columns[0])), np.result_type(*columns))
     np.concatenate([column.T for column in columns], out=table)

@@ -19,12 +19,12 @@ _LOW_BYTES = np.array([256**count - 1 for count in range(_SHORT + 1)], np.uint64
 
 
 def as_text(name: bytes) -> str:
-    """A name as the other readers and the messages have it."""
+    """Decode a name as UTF-8, keeping other bytes as surrogate escapes."""
     return name.decode("utf-8", "surrogateescape")
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
-    """The ranges from each start, one after another."""
+    """The indices of the ranges [start, start + length), concatenated."""
     offsets = np.cumsum(lengths) - lengths
     indices = np.repeat(starts - offsets, lengths)
     indices += np.arange(len(indices))
@@ -32,7 +32,10 @@ def spans(starts: Ints, lengths: Ints) -> Ints:
 
 
 class Fields:
-    """Field n is `data[starts[n]:ends[n]]`. Line n + 1 has `counts[n]` fields, from number `firsts[n]` on."""
+    """A text file split at whitespace.
+
+    Field n is `data[starts[n]:ends[n]]`. Line n + 1 has `counts[n]` fields, from number `firsts[n]` on.
+    """
 
     def __init__(self, path: PathLike, text: str | None = None) -> None:
         """Split the file `path`, or its `text` if that has been read already."""
@@ -61,7 +64,7 @@ class Fields:
         return np.searchsorted(self.firsts, fields, side="right") - 1
 
     def name(self, field: int) -> bytes:
-        """One field."""
+        """The bytes of one field."""
         return self.data[self.starts[field] : self.ends[field]].tobytes()
 
     def line(self, index: int) -> list[str]:
@@ -70,7 +73,7 @@ class Fields:
         return [as_text(self.name(field)) for field in range(first, first + self.counts[index])]
 
     def names(self, fields: Ints, trim: int = 0) -> Names:
-        """Some fields, less `trim` bytes at each end."""
+        """These fields as an array of byte strings, less `trim` bytes at each end."""
         starts = self.starts[fields] + trim
         lengths = self.ends[fields] - trim - starts
         width = int(lengths.max(initial=1))

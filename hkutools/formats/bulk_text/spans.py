@@ -1,4 +1,4 @@
-"""Millions of numbers and words read from text without a Python object for each, and without numba.
+"""Vectorised parsing of numbers and words in text, with no Python object for each and without numba.
 
 A span is a pair of offsets. Its bytes are loaded eight at a time, as one little-endian integer.
 """
@@ -20,7 +20,7 @@ def _each_byte(value: int) -> np.uint64:
 
 
 class Spans:
-    """A text in which spans are read."""
+    """A text whose spans can be parsed as numbers or hashed as words."""
 
     def __init__(self, text: bytes) -> None:
         padded = bytes(_MARGIN) + text + bytes(_MARGIN)
@@ -65,7 +65,7 @@ class Spans:
 
 
 class WordTable:
-    """Finds most of a vocabulary's words. It misses the long ones, and a few that collide with another."""
+    """A hash table from words to their ids. It misses words of over 16 bytes, and a few that collide."""
 
     def __init__(self, words: Sequence[bytes]) -> None:
         lengths = np.array([*map(len, words), 0])  # an empty word fills the empty slots
@@ -80,9 +80,9 @@ class WordTable:
     def _slot(self, head: Ints, tail: Ints) -> Ints:
         return ((head * _SCRAMBLE + tail) * _SCRAMBLE >> self._shift).view(np.int64)
 
-    def places(self, spans: Spans, starts: Ints, stops: Ints) -> Ints:
-        """Each span's place in the vocabulary, or -1 if it was not found. The text must hold no NUL."""
+    def ids(self, spans: Spans, starts: Ints, stops: Ints) -> Ints:
+        """Each span's word id, or -1 if it was not found. The text must hold no NUL."""
         head, tail = spans.keys(starts, stops)
-        places = self._slots[self._slot(head, tail)]
-        is_found = (self._head[places] == head) & (self._tail[places] == tail) & (stops - starts <= _MARGIN)
-        return np.where(is_found, places, -1)
+        ids = self._slots[self._slot(head, tail)]
+        is_found = (self._head[ids] == head) & (self._tail[ids] == tail) & (stops - starts <= _MARGIN)
+        return np.where(is_found, ids, -1)

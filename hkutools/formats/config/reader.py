@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.config import keys
+from hkutools.formats.config.filters import GzipFilter
 from hkutools.formats.config.keys.rules import Rule, Status
 from hkutools.formats.text import encode_text, quote_name, read_lines, unescape
 from hkutools.runtime.files import PathLike
@@ -19,17 +20,13 @@ _SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(?:(["'])(.*?)\3|([^\s#]+
 _UNFINISHED = re.compile(r"\w+\s*(:\s*(\w+\s*)?)?=?")
 _OCTAL = re.compile(r"[-+]?0+[1-7][0-7]+")  # with one digit it reads the same either way
 _INCLUDE = re.compile(r"""#[ \t]*include\s+(?:(["'])(.+?)\1|(\S+))""")
-# The filter commands that mean gzip and nothing else. `$` stands for the file.
-_UNPACKERS = r"g?zcat|gunzip|gzip(?=.* (-[cfq]*d|--decompress))"
-_GUNZIP = re.compile(rf"(\S*/)?({_UNPACKERS})( +(-[cdfq]+|--stdout|--decompress))* *<? *\$")
-_GZIP = re.compile(r"(\S*/)?gzip( +(-[cfnq1-9]+|--stdout|--best|--fast))* *> *\$")
 _NATURAL_ORDER = "<" if sys.byteorder == "little" else ">"
 _FLAGS = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One line of a configuration; `module` is its prefix."""
+    """One `[MODULE:] KEY = VALUE` of a configuration, and where it was read."""
 
     module: str | None
     key: str
@@ -40,9 +37,9 @@ class Setting:
 
 @dataclass(frozen=True)
 class Config:
-    """Settings in the order in which they were read. One with a prefix wins, and then the last.
+    """An HTK configuration: its settings in the order read. One with a module prefix wins, and then the last.
 
-    A prefix applies if `config_keys` says that its module reads the key, and `command` uses that module.
+    A prefix applies if `keys.TABLE` says that its module reads the key, and `command` uses that module.
     A getter's `module`, such as "HPARM" or "HPARM HWAVE", narrows this further.
     """
 
@@ -55,16 +52,16 @@ class Config:
         return cls().updated(**values)
 
     def updated(self, **values: object) -> Config:
-        """With these values in place of the keys' old ones, whatever their prefixes."""
+        """A copy with these values in place of the keys' old ones, whatever their prefixes."""
         added = tuple(Setting(None, key.upper(), str(value)) for key, value in values.items())
         for setting in added:
-            _warn_if_doubtful(setting, self.command)
+            _warn_if_suspect(setting, self.command)
         replaced = {setting.key for setting in added}
         kept = tuple(setting for setting in self.settings if setting.key not in replaced)
         return Config(kept + added).for_command(self.command)
 
     def without(self, *dropped: str) -> Config:
-        """With no setting of these keys."""
+        """A copy without any setting of these keys."""
         return Config(tuple(setting for setting in self.settings if setting.key not in dropped), self.command)
 
     def for_command(self, command: str | None) -> Config:
@@ -103,7 +100,22 @@ class Config:
 
     def gzips(self, key: str) -> bool:
         """Whether an output filter, such as HNETOFILTER, asks for its files to be gzipped."""
-        return bool(_GZIP.fullmatch(self.text(key, "").strip()))
+        return self.filter(key) is not None
+
+    def filter(self, key: str) -> GzipFilter | None:
+        """The filter that a key such as HNETFILTER or HNETOFILTER sets, if any."""
+        command = self.text(key, None)
+        return None if command is None else GzipFilter.parse(command, is_output=key.endswith("OFILTER"))
+
+    def input_path(self, key: str, path: PathLike) -> str:
+        """The file to read for `path` under an input filter: net.gz for net, with HNETFILTER = 'gunzip -c $.gz'."""
+        found = self.filter(key)
+        return found.input_path(path) if found else os.fspath(path)
+
+    def output_path(self, key: str, path: PathLike) -> str:
+        """The file to write for `path` under an output filter: net.gz for net, with HNETOFILTER = 'gzip > $.gz'."""
+        found = self.filter(key)
+        return os.fspath(path) + (found.suffix if found else "")
 
     def error(self, key: str, problem: str, module: str | None = None) -> HkuError:
         """An error that points at the line that set `key`."""
@@ -113,12 +125,12 @@ class Config:
         return HkuError(f"{key} = {setting.value}: {problem}", setting.path, setting.line)
 
     def text[Default](self, key: str, default: Default, module: str | None = None) -> str | Default:
-        """The value as it is written."""
+        """The value of `key` as a string, or `default` if it is not set."""
         setting = self.find(key, module)
         return default if setting is None else setting.value
 
     def number[Default](self, key: str, default: Default, module: str | None = None) -> float | Default:
-        """The value as a finite number."""
+        """The value of `key` as a finite number."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -128,7 +140,7 @@ class Config:
         return value
 
     def integer[Default](self, key: str, default: Default, module: str | None = None) -> int | Default:
-        """The value as a whole number."""
+        """The value of `key` as a whole number."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -138,7 +150,7 @@ class Config:
         return int(value)
 
     def flag[Default](self, key: str, default: Default, module: str | None = None) -> bool | Default:
-        """The value as true or false."""
+        """The value of `key` as true or false."""
         setting = self.find(key, module)
         if setting is None:
             return default
@@ -165,17 +177,17 @@ def read_config(paths: Sequence[PathLike] = (), command: str | None = None) -> C
     # As in HTK, a filter may also be an environment variable, which wins.
     settings += [Setting("HSHELL", key, os.environ[key], "the environment") for key in keys.FILTERS if os.getenv(key)]
     for setting in {(s.module, s.key): s for s in settings}.values():
-        _warn_if_doubtful(setting, command)
+        _warn_if_suspect(setting, command)
     return Config(tuple(settings)).for_command(command)
 
 
 def read_lone_config(path: str) -> Config:
-    """One file and nothing else: the environment has no say, and #include is refused."""
+    """Read a single file in isolation: the environment is ignored, and #include is refused."""
     return Config(tuple(_settings(path, None)))
 
 
 def format_config(config: Config) -> bytes:
-    """The settings as a file."""
+    """Format the settings as a configuration file."""
     lines = []
     for setting in config.settings:
         prefix = f"{setting.module}: " if setting.module else ""
@@ -185,7 +197,7 @@ def format_config(config: Config) -> bytes:
 
 
 def _settings(path: str, included: list[str] | None) -> Iterator[Setting]:
-    """`included` gathers the files that #include has named. With None, it may name none."""
+    """Parse a file. `included` collects the files that #include names; if it is None, #include is refused."""
     for number, line in _statements(path):
         position = 0
         while position < len(line) and line[position] != "#":
@@ -206,7 +218,7 @@ def _settings(path: str, included: list[str] | None) -> Iterator[Setting]:
 
 
 def _statements(path: str) -> list[tuple[int, str]]:
-    """The numbered lines. As HTK takes no notice of line ends, a setting may go on in the next."""
+    """The file's lines with their numbers. As in HTK, a setting may continue on the next line."""
     statements: list[tuple[int, str]] = []
     for number, line in read_lines(path):
         line = line.strip()
@@ -235,16 +247,17 @@ def _included_file(include: re.Match[str], path: str, number: int) -> str | None
 def _check(setting: Setting, rule: Rule) -> None:
     value = setting.value
     if rule.status in (Status.GUNZIP, Status.GZIP):
-        pattern, example = (_GUNZIP, "gunzip -c $") if rule.status == Status.GUNZIP else (_GZIP, "gzip -c > $")
-        if not pattern.fullmatch(value.strip()):
+        is_output = rule.status == Status.GZIP
+        if GzipFilter.parse(value, is_output) is None:
+            example = "gzip -c > $.gz" if is_output else "gunzip -c $.gz"
             problem = f"no setting is run as a command, and only the likes of '{example}' are understood"
             raise HkuError(f"{setting.key} is not supported: {problem}; convert the files", setting.path, setting.line)
-    elif rule.status == Status.REFUSED and (rule.unless is None or _meaning(value) != _meaning(rule.unless)):
+    elif rule.status == Status.REFUSED and (rule.unless is None or _canonical(value) != _canonical(rule.unless)):
         problem = f"{setting.key} = {value} ({rule.note}) is not supported; remove the line"
         raise HkuError(problem, setting.path, setting.line)
 
 
-def _warn_if_doubtful(setting: Setting, command: str | None) -> None:
+def _warn_if_suspect(setting: Setting, command: str | None) -> None:
     """Warn of a misspelt name, of a prefix that keeps a key from the module that reads it, or of an octal number."""
     module, key = setting.module, setting.key
     if module and module not in keys.MODULES:
@@ -262,7 +275,7 @@ def _warn_if_doubtful(setting: Setting, command: str | None) -> None:
     log.warning("%s", located(problem, setting.path, setting.line))
 
 
-def _meaning(value: str) -> object:
+def _canonical(value: str) -> object:
     number = _number(value)
     return _FLAGS.get(value.upper(), value.upper()) if number is None else number
 

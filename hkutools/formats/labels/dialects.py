@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hkutools.errors import HkuError, UsageError, located, log
@@ -22,6 +22,7 @@ from hkutools.formats.text import escape_name
 from hkutools.model.triphones import strip_context
 
 if TYPE_CHECKING:
+    from hkutools.formats.config.filters import GzipFilter
     from hkutools.formats.config.reader import Config
 
 FORMATS = ("HTK", "TIMIT", "ESPS")
@@ -33,27 +34,29 @@ _ESPS_COLOUR = 121
 
 @dataclass(frozen=True)
 class LabelReading:
-    """What is done to each transcript as it is read. Alternatives and levels count from 1, and 0 keeps all."""
+    """Options for reading transcripts. Alternatives and levels count from 1, and 0 keeps all."""
 
     format: str = "HTK"
     strip_contexts: bool = False
     alternative: int = 0
     level: int = 0
     time_scale: float = 1.0  # 100 ns units in one unit of an HTK label file
+    file_filter: GzipFilter | None = field(default=None, compare=False)  # HLABELFILTER, which MLFs do not go through
 
     @classmethod
     def from_config(cls, config: Config, label_format: str | None = None) -> LabelReading:
-        """The configuration's settings. `label_format` is that of -G, and wins over SOURCELABEL."""
+        """Take the options from a configuration. `label_format` comes from -G, and overrides SOURCELABEL."""
         return cls(
             format=chosen_format(config, "SOURCELABEL", label_format),
             strip_contexts=config.flag("STRIPTRIPHONES", False, _MODULE),
             alternative=max(0, config.integer("TRANSALT", 0, _MODULE)),
             level=max(0, config.integer("TRANSLEV", 0, _MODULE)),
             time_scale=time_scale(config),
+            file_filter=config.filter("HLABELFILTER"),
         )
 
     def parse_names(self, text: str, path: str, line: int = 0) -> Names:
-        """The names that `parse` would give, but sooner."""
+        """Parse only a transcript's label names, which is quicker than `parse`."""
         is_usual = self.format == "HTK" and self.alternative <= 1 and self.level <= 1
         names = plain_names(text) if is_usual else None
         if names is None:
@@ -89,7 +92,7 @@ AS_WRITTEN = LabelReading()
 
 @dataclass(frozen=True)
 class LabelWriting:
-    """How transcripts are written. With the defaults, that is just `format_transcript`."""
+    """Options for writing transcripts. The defaults give the same text as `format_transcript`."""
 
     format: str = "HTK"
     quote: str | None = None  # LABELSQUOTE: ' or " round every name, or a backslash for no quotes at all
@@ -99,7 +102,7 @@ class LabelWriting:
 
     @classmethod
     def from_config(cls, config: Config, label_format: str | None = None) -> LabelWriting:
-        """The configuration's settings. `label_format` is that of -P, and wins over TARGETLABEL."""
+        """Take the options from a configuration. `label_format` comes from -P, and overrides TARGETLABEL."""
         quote = config.text("LABELSQUOTE", "", _MODULE)[:1]
         return cls(
             format=chosen_format(config, "TARGETLABEL", label_format),
@@ -154,7 +157,7 @@ def time_scale(config: Config) -> float:
 
 
 def depth(labels: list[Label]) -> int:
-    """The number of levels."""
+    """The number of label levels, such as 2 for phones with their words."""
     return 1 + max((len(label.aux) for label in labels), default=0)
 
 
@@ -162,14 +165,14 @@ def only_level(labels: list[Label], level: int) -> list[Label]:
     """The labels of one level. Each lasts until the next of that level starts."""
     if level == 1:
         return [label._replace(aux=()) for label in labels]
-    lifted: list[Label] = []
+    selected: list[Label] = []
     for label in labels:
         if len(label.aux) >= level - 1:
             name, score = label.aux[level - 2]
-            lifted.append(label._replace(name=name, score=score, aux=()))
-        elif lifted:
-            lifted[-1] = lifted[-1]._replace(end=label.end)
-    return lifted
+            selected.append(label._replace(name=name, score=score, aux=()))
+        elif selected:
+            selected[-1] = selected[-1]._replace(end=label.end)
+    return selected
 
 
 def without_contexts(label: Label) -> Label:
@@ -207,7 +210,7 @@ _Rows = Iterator[tuple[int, list[str]]]
 def _rows(text: str, line: int) -> _Rows:
     """The number and fields of each line that is neither blank nor a comment."""
     for number, row in enumerate(text.split("\n"), line + 1):
-        fields = [field for field in row.replace("\t", " ").split(" ") if field]
+        fields = list(filter(None, row.replace("\t", " ").split(" ")))
         if fields and not fields[0].startswith(";"):
             yield number, fields
 
@@ -244,7 +247,7 @@ def _three_fields(fields: list[str], expected: str, path: str, line: int) -> lis
     return fields[:3]
 
 
-def _time(field: str, unit: int, path: str, line: int) -> int:
-    if not NUMBER.match(field) or not 0 <= float(field) * unit < MAX_TIME:
-        raise HkuError(f"expected a time from 0 on, found {field}; is the label format right?", path, line)
-    return round(float(field) * unit)
+def _time(text: str, unit: int, path: str, line: int) -> int:
+    if not NUMBER.match(text) or not 0 <= float(text) * unit < MAX_TIME:
+        raise HkuError(f"expected a time from 0 on, found {text}; is the label format right?", path, line)
+    return round(float(text) * unit)

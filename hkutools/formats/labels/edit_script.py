@@ -1,4 +1,4 @@
-"""Label edit scripts: a command and its arguments on each line."""
+"""HLEd's label edit scripts: a command and its arguments on each line."""
 
 import os
 import re
@@ -20,7 +20,7 @@ class _Syntax(NamedTuple):
 
 _COMMANDS = {
     "CH": _Syntax("C", "X A Y B", "change Y to X between the contexts A and B"),
-    "DC": _Syntax("X", "A B ...", "call the labels B ... the context A"),
+    "DC": _Syntax("X", "A B ...", "define the context A as the labels B ..."),
     "DE": _Syntax("D", "A ...", "delete these labels"),
     "DL": _Syntax("", "[N]", "delete the current level, or level N"),
     "EX": _Syntax("E", "", "expand words with the dictionary, or else A_B to A B"),
@@ -41,12 +41,12 @@ _COMMANDS = {
     "WB": _Syntax("W", "X", "stop contexts at X, and give it none"),
 }
 _BY_LETTER = {syntax.letter: name for name, syntax in _COMMANDS.items() if syntax.letter}
-# These take just so many arguments, so a comment or another command may follow on the line.
+# These take a fixed number of arguments, so a comment or another command may follow on the line.
 _SELF_CONTAINED = {"EX": 0, "IT": 0, "SO": 0, "SP": 0, "NB": 1, "SB": 1, "WB": 1}
 
 
 class Edit(NamedTuple):
-    """One command. Names match if their `key` does. `left` and `right` are a CH's or FI's contexts; None is any."""
+    """One edit command. Labels are compared by `key`. `left` and `right` are CH's or FI's contexts; None is any."""
 
     name: str
     arguments: tuple[str, ...]
@@ -58,7 +58,7 @@ class Edit(NamedTuple):
 
 @dataclass
 class LabelScript:
-    """The edits in order, and the declarations, which hold wherever they stand."""
+    """A parsed script: its edits in order, and its declarations (WB, NB, SB, SP), which apply throughout."""
 
     path: str
     edits: list[Edit] = field(default_factory=list)
@@ -69,7 +69,7 @@ class LabelScript:
 
 
 def command_summary() -> str:
-    """What -Q prints."""
+    """A table of the edit commands, for the help."""
     return "\n".join(f"{name} {syntax.arguments:<9} {syntax.meaning}" for name, syntax in _COMMANDS.items())
 
 

@@ -27,7 +27,7 @@ _NEWLINE, _SPACE, _QUOTE, _STOP = b'\n ".'
 
 
 class LabelRun(NamedTuple):
-    """The first level of the first alternative of some transcripts, end to end."""
+    """A batch of transcripts as flat lists: the first level of each one's first alternative, concatenated."""
 
     names: list[str]
     lengths: list[int]  # of each transcript
@@ -35,7 +35,7 @@ class LabelRun(NamedTuple):
 
     @staticmethod
     def of(transcripts: Iterable[Transcript]) -> LabelRun:
-        """The run of transcripts that have been parsed."""
+        """Flatten transcripts that have been parsed."""
         lists = [transcript.labels for transcript in transcripts]
         labels = [label for one in lists for label in one]
         durations = [0 if label.start is None or label.end is None else label.end - label.start for label in labels]
@@ -74,7 +74,7 @@ def label_runs(entries: Iterable[Entry], reading: LabelReading = AS_WRITTEN) -> 
 
 
 def _plain_runs(mlf: bytes) -> Iterator[LabelRun | None]:
-    """The `_plain_run` of each chunk of a file, up to a None if the rest needs parsing."""
+    """Parse an MLF in chunks by the fast path. None means that the rest needs the general parser."""
     if not mlf.startswith(_HEADER):
         yield None
         return
@@ -87,7 +87,7 @@ def _plain_runs(mlf: bytes) -> Iterator[LabelRun | None]:
 
 
 def _plain_run(text: bytes) -> LabelRun | None:
-    """A short cut for MLF entries whose labels are all a bare name, or all start with two times and a name."""
+    """Vectorised parsing of MLF entries whose labels are all a bare name, or all start with two times and a name."""
     if not text.endswith(_ENTRY_END) or any(byte in text for byte in _NEEDS_PARSING):
         return None
     if not text.isascii() and codecs.BOM_UTF8 in text:

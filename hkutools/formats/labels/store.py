@@ -84,13 +84,14 @@ class LabelStore:
 
     def entries(self, path: str) -> list[tuple[str, Entry]]:
         """The named entries that a command's argument stands for: a whole MLF, or one label file."""
-        if os.path.exists(path) or not self.paths:
-            text = read_text(path)
+        file = self._filtered(path)
+        if os.path.exists(file) or not self.paths:
+            text = read_text(file)
             if is_mlf(text):
                 # HTK opens an entry under its pattern less the leading */, and prints that name.
-                return [(entry.pattern.removeprefix("*/"), entry) for entry in _with_labels(text, path)]
+                return [(entry.pattern.removeprefix("*/"), entry) for entry in _with_labels(text, file)]
             if not self._index.matches(path):
-                return [(path, label_file_entry(text, path))]
+                return [(path, label_file_entry(text, file))]
         return [(path, self._locate(path))]
 
     def _locate(self, name: str) -> Entry:
@@ -99,8 +100,7 @@ class LabelStore:
         for spelling in unicode_forms(name):
             matching = [self._entries[number] for number in self._index.matches(spelling)]
             found = self._first_of([entry for entry in matching if entry.is_quoted], spelling, tried)
-            if found is None and os.path.isfile(spelling):
-                found = self._label_file(spelling)
+            found = found or self._label_file(spelling)
             unquoted = [entry for entry in matching if not entry.is_quoted]
             if found and unquoted and not self._warned_of_quotes:
                 self._warned_of_quotes = True
@@ -116,13 +116,17 @@ class LabelStore:
             if not entry.arrow:
                 return entry
             for path in _redirected(name, entry):
-                if os.path.isfile(path):
-                    return self._label_file(path)
+                if found := self._label_file(path):
+                    return found
                 tried.append(path)
         return None
 
-    def _label_file(self, path: str) -> Entry:
-        return label_file_entry(read_text(path), path)
+    def _label_file(self, path: str) -> Entry | None:
+        path = self._filtered(path)
+        return label_file_entry(read_text(path), path) if os.path.isfile(path) else None
+
+    def _filtered(self, path: str) -> str:
+        return self.reading.file_filter.input_path(path) if self.reading.file_filter else path
 
     def _explain_missing(self, name: str, files: list[str]) -> str:
         message = f"no transcript for {name}: there is no file {' or '.join(files[-5:])}"

@@ -15,7 +15,7 @@ MAX_TIME = 2**63
 _NUMBER_START = frozenset("0123456789+-.")
 # A reader takes such a name for a separator or the end of the entry, unless it is quoted.
 _LOOKS_LIKE_SYNTAX = re.compile(r"\.\Z|///|#!MLF!#")
-# What a recogniser writes, which is worth a short cut.
+# A line as a recogniser writes it, which gets a fast path.
 _TIMED = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) ([^-\s]\S*)(?: (-?[0-9]{1,18}\.[0-9]+))?")
 _NAME_AFTER_TIMES = re.compile(r"\n[0-9]{1,18} [0-9]{1,18} ([^- \n][^ \n]*)")
 _OPENING_QUOTE = re.compile(r"(?<!\S)'")
@@ -44,7 +44,7 @@ class Transcript(NamedTuple):
 
     @classmethod
     def of(cls, labels: Iterable[str | Label], name: str = "the transcript") -> Transcript:
-        """A transcript made in code. Messages call it `name`, and give a label's position as its line."""
+        """Make a transcript from labels or names. Messages call it `name`, and give a label's position as its line."""
         if isinstance(labels, str):
             labels = split_names(labels)
         made = [Label(label) if isinstance(label, str) else label for label in labels]
@@ -52,7 +52,7 @@ class Transcript(NamedTuple):
 
     @property
     def labels(self) -> list[Label]:
-        """The first alternative."""
+        """The labels of the first alternative."""
         return self.alternatives[0]
 
     @property
@@ -147,27 +147,27 @@ def _warn_once(path: str, problem: str) -> None:
 
 
 def format_transcript(alternatives: list[list[Label]], written: Callable[[str], str] | None = None) -> str:
-    """A field that is None is left out. `written` is as for `format_label`."""
+    """Format a transcript's alternatives, leaving out fields that are None. `written` quotes a name."""
     return SEPARATOR.join("".join([format_label(label, written) for label in labels]) for labels in alternatives)
 
 
 def format_timed(
     names: Iterable[str], starts: Iterable[int], ends: Iterable[int], scores: Iterable[float]
 ) -> Iterator[str]:
-    """The lines of many labels that have these fields and no others."""
+    """Format many labels that each have two times, a name and a score."""
     return map(_TIMED_LINE.__mod__, zip(starts, ends, map(_written, names), scores, strict=True))
 
 
 @functools.lru_cache(maxsize=2**16)
 def _written(name: str) -> str:
-    """A name where a number could only be a name too, as after both times."""
+    """Quote a name for a position where a bare number is read as a name, as it is after both times."""
     negative = name.startswith("-") and NUMBER.match(name) is not None
     return quote_name(name, always=negative or _LOOKS_LIKE_SYNTAX.match(name) is not None)
 
 
 @functools.lru_cache(maxsize=2**16)
 def unmistakable(name: str) -> str:
-    """A name that is read back as one wherever it stands, also by HTK, which takes any bare number for a time."""
+    """Quote a name so that it is a name in any position, also to HTK, which takes any bare number for a time."""
     return quote_name(name, always=True) if NUMBER.match(name) else _written(name)
 
 

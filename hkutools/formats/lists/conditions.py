@@ -13,7 +13,7 @@ def _stem(name: str) -> str:
 
 
 def read_conditions(path: str, sources: Sequence[Source]) -> list[str]:
-    """Each source's value. A line's utterance is a source's name, or its base name with any extension or none."""
+    """Look up each source's value. The table names a source in full, or by its base name with any extension or none."""
     exact: dict[str, tuple[str, int]] = {}
     by_stem: dict[str, set[str]] = {}
     for number, line in read_lines(path):

@@ -23,12 +23,12 @@ class ListedModel(NamedTuple):
 
 
 def read_model_list(path: PathLike) -> list[ListedModel]:
-    """The entries in the file's order, each logical name once."""
+    """Read a model list's entries in the file's order, each logical name once."""
     return parse_model_list(read_text(path), path)
 
 
 def read_physical_names(path: PathLike) -> dict[str, str]:
-    """Each logical name's physical one. For a long, faultless list this is several times as quick as its entries."""
+    """Map each logical name to its physical one. For a long list this is much quicker than `read_model_list`."""
     text = read_text(path)
     if _PLAIN_TEXT.fullmatch(text):
         rows = list(filter(None, map(str.split, text.split("\n"))))
@@ -39,7 +39,7 @@ def read_physical_names(path: PathLike) -> dict[str, str]:
 
 
 def parse_model_list(text: str, path: PathLike) -> list[ListedModel]:
-    """As `read_model_list`, from the file's text."""
+    """Parse the text of a model list."""
     entries: dict[str, ListedModel] = {}
     split: Callable[[str], list[str]] = str.split if _PLAIN_TEXT.fullmatch(text) else split_names
     for number, line in enumerate(text.split("\n"), 1):
@@ -62,7 +62,7 @@ def parse_model_list(text: str, path: PathLike) -> list[ListedModel]:
 
 
 def format_model_list(physical_names: Mapping[str, str]) -> bytes:
-    """A list that gives each logical name its physical name."""
+    """Format a model list from a map of logical to physical names."""
     all_names = "".join(physical_names) + "".join(physical_names.values())
     spell: Callable[[str], str] = str if _PLAIN_NAME.fullmatch(all_names) else quote_name
     lines = (spell(name) if name == same else f"{spell(name)} {spell(same)}" for name, same in physical_names.items())

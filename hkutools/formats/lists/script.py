@@ -25,10 +25,10 @@ _MAX_WORDS = 32  # in one unquoted path
 
 @dataclass(frozen=True)
 class Source:
-    """An input. Labels are looked up by `name`; `first` and `last` count frames or samples, inclusively.
+    """An input file, or a segment of one. Labels are looked up by `name`.
 
-    A `last` of -1 stands for the end of the file.
-    `held` takes the place of a file's contents (see frontend/memory.py), and `path` is then only for messages.
+    `first` and `last` count frames or samples, inclusively, and a `last` of -1 stands for the end of the file.
+    `held` takes the place of a file's contents (see features/memory.py), and `path` is then only for messages.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Source:
     held: Audio | Features | None = field(default=None, compare=False, repr=False)
 
     def span(self, count: int) -> range:
-        """Which of its file's `count` frames or samples it stands for."""
+        """The range that the segment covers in a file of `count` frames or samples."""
         if self.first is None or self.last is None:
             return range(count)
         if max(self.first, self.last) >= count:
@@ -78,7 +78,7 @@ def parse_source(text: str) -> Source:
 
 
 def read_script(path: PathLike) -> list[Source]:
-    """The inputs in a script. As in HTK, a line may hold several."""
+    """Read the inputs in a script. As in HTK, a line may hold several."""
     return [source for row in read_rows(path) for source in row]
 
 
@@ -88,7 +88,7 @@ def read_rows(path: PathLike) -> list[list[Source]]:
 
 
 def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
-    """The pairs in a script. The second of a pair may be an output, so it need not exist."""
+    """Read the pairs of files in a script. The second of a pair may be an output, so it need not exist."""
     copies = read_copies(path)
     if any(len(sources) > 1 for sources, _ in copies):
         raise HkuError("only feat-extract can join files with +; give two file names a line", path)
@@ -96,7 +96,7 @@ def read_pairs(path: PathLike) -> list[tuple[Source, Source]]:
 
 
 def read_copies(path: PathLike) -> list[Copy]:
-    """Lines of `source [+ source ...] target`."""
+    """Read a script with lines of `source [+ source ...] target`."""
     lines = [(number, _pair_names(line)) for number, line in read_lines(path)]
     # HTK takes no notice of line ends, so one name on each line also makes pairs. If the names are
     # all of one type, it is a plain list given by mistake, and every other file would be overwritten.
@@ -124,7 +124,7 @@ def group_copies(files: Sequence[Source], path: PathLike | None = None) -> list[
 
 
 def gather(arguments: Sequence[str], script: str | None) -> list[Source]:
-    """The files on the command line, and then the script's."""
+    """A command's inputs: the files on its command line, and then those in its script."""
     sources = [parse_source(argument) for argument in arguments] + (read_script(script) if script else [])
     if not sources:
         raise HkuError("the script lists no files" if script else "no input files; name some, or use -S", script)

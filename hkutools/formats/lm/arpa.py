@@ -89,8 +89,8 @@ class _Fields(NamedTuple):
     starts: Ints
     stops: Ints
 
-    def at(self, places: Ints | list[int]) -> _Fields:
-        return self._replace(starts=self.starts[places], stops=self.stops[places])
+    def at(self, rows: Ints | list[int]) -> _Fields:
+        return self._replace(starts=self.starts[rows], stops=self.stops[rows])
 
     def texts(self) -> list[bytes]:
         return [self.chunk[start:stop] for start, stop in zip(self.starts.tolist(), self.stops.tolist(), strict=True)]
@@ -229,13 +229,13 @@ class _Reader:
             self.word_ids[name] = len(self.word_ids)
 
     def look_up_words(self, names: _Fields, order: int, line_bytes: Ints) -> Ints:
-        places = self.table.places(names.spans, names.starts, names.stops)
-        missed = np.flatnonzero(places < 0)
-        places[missed] = [self.word_ids.get(name, -1) for name in names.at(missed).texts()]
-        for at in np.flatnonzero(places < 0)[:1]:
+        ids = self.table.ids(names.spans, names.starts, names.stops)
+        missed = np.flatnonzero(ids < 0)
+        ids[missed] = [self.word_ids.get(name, -1) for name in names.at(missed).texts()]
+        for at in np.flatnonzero(ids < 0)[:1]:
             word = _shown(names.at([at]).texts()[0])
             raise self.error(f"the word {word} is not among the 1-grams", line_bytes[at // order])
-        return places.reshape(-1, order)
+        return ids.reshape(-1, order)
 
 
 def _spelling(word: str, htk_quotes: bool) -> str:

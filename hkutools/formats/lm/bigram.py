@@ -56,6 +56,7 @@ def write_bigram(path: PathLike, bigram: BackOffBigram | MatrixBigram, config: C
     names = [word if is_raw else escape_name(word, "\\", octal=False) for word in bigram.words]
     pieces = _matrix_text(bigram, names) if isinstance(bigram, MatrixBigram) else _arpa_text(bigram, names)
     data = b"".join(pieces)
+    path = config.output_path("HLANGMODOFILTER", path)
     write_bytes(path, gzipped(data) if config.gzips("HLANGMODOFILTER") else data)
 
 

@@ -36,12 +36,13 @@ def load_models(
     config = config or Config()
     pools = _new_pools(config, transform_folders=transform_folders, allow_blank=allow_blank)
     with many_objects():
-        files = _read_files(mmfs, pools)
+        files = _read_files(mmfs, pools, config)
         if model_list is None:
             if not files:
                 raise HkuError("no model file was given; name one with -H")
             return replace(pools.to_set(pools.models, files), saving=saving_settings(config))
 
+        model_list = config.input_path("HMMLISTFILTER", model_list)
         register_input(model_list, "model list")  # CO may rewrite it
         entries = read_model_list(model_list)
         single_files = []
@@ -51,10 +52,10 @@ def load_models(
             if ("h", entry.physical) in pools.macros or entry.physical in missing:
                 continue
             path = os.path.join(directory or "", entry.physical + (f".{extension}" if extension else ""))
-            if not os.path.isfile(path) or path in files:
+            if not os.path.isfile(config.input_path("HMMDEFFILTER", path)) or path in files:
                 missing[entry.physical] = entry
                 continue
-            parse_file(read_consistent(path, "models"), path, pools, entry.physical)
+            parse_file(_contents(path, config), path, pools, entry.physical)
             if ("h", entry.physical) not in pools.macros:
                 raise HkuError(f'expected the model "{entry.physical}" in this file; correct its ~h line', path)
             single_files.append(path)
@@ -73,12 +74,12 @@ def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, 
     """One model, named after `path`: from the macro files if they have it, and otherwise from that file."""
     config = config or Config()
     pools = _new_pools(config, prototype=True)
-    files = _read_files(mmfs, pools)
+    files = _read_files(mmfs, pools, config)
     name = os.path.splitext(os.path.basename(path))[0]
     single_files = []
     if ("h", name) not in pools.macros:
         before = len(pools.hmms)
-        parse_file(read_consistent(path, "models"), path, pools, name)
+        parse_file(_contents(path, config), path, pools, name)
         single_files.append(path)
         added = {hmm.name for hmm in pools.hmms[before:]}
         if len(added) != 1:
@@ -118,11 +119,16 @@ def _new_pools(config: Config, **settings: Any) -> Pools:
     return pools
 
 
-def _read_files(mmfs: Sequence[str], pools: Pools) -> list[str]:
+def _contents(path: str, config: Config) -> bytes:
+    """Read a model file. It keeps its own name even if a filter adds .gz, so that it is saved under that name."""
+    return read_consistent(config.input_path("HMMDEFFILTER", path), "models")
+
+
+def _read_files(mmfs: Sequence[str], pools: Pools, config: Config) -> list[str]:
     """Parse each file, once however often it is named. Returns their paths."""
     files = list(dict.fromkeys(os.fspath(path) for path in mmfs))
     for path in files:
-        parse_file(read_consistent(path, "models"), path, pools)
+        parse_file(_contents(path, config), path, pools)
     return files
 
 

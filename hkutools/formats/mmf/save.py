@@ -22,6 +22,7 @@ def saving_settings(config: Config) -> Saving:
         global_options=config.flag("SAVEGLOBOPTS", True),
         input_transform=config.flag("SAVEINPUTXFORM", True),
         gzip=config.gzips("HMMDEFOFILTER"),
+        suffix=config.output_path("HMMDEFOFILTER", ""),
     )
 
 
@@ -78,5 +79,5 @@ def _format_files(
             other = sources[os.path.normpath(path)]
             raise HkuError(f"both {other} and {source} would be saved here; rename one of them", path)
         data = writer.model_file(macros) if source in own_files else writer.macro_file(macros)
-        files[path] = gzipped(data) if hmms.saving.gzip else data
+        files[path + hmms.saving.suffix] = gzipped(data) if hmms.saving.gzip else data
     return files

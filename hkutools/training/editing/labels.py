@@ -1,4 +1,4 @@
-"""Applying an edit script to transcripts."""
+"""The label editor, which applies an HLEd script to transcripts."""
 
 import itertools
 from collections import Counter
@@ -12,12 +12,12 @@ from hkutools.formats.lexicon.dictionary import Dictionary
 
 MAX_LABELS = 1_000_000  # in one transcript; repeated EX and TC lines multiply its size
 MAX_NAME = 10_000
-# Keeps the place of a level that has no label here, below one that has.
-_HOLE = ("", None)
+# A placeholder for a level that has no label at a position where a higher level has one.
+_NO_LABEL = ("", None)
 
 
 class LabelEditor:
-    """Edits transcripts one by one, and gathers the labels it wrote and the counts of FI."""
+    """Edits transcripts one by one, and records the labels that they use and the counts of each FI command."""
 
     def __init__(
         self,
@@ -30,8 +30,8 @@ class LabelEditor:
         self.dictionary = dictionary
         self.min_gap = min_gap
         self.keep_times = keep_times
-        self.written: dict[str, None] = {}  # in order of first use
-        self.found = Counter({edit: 0 for edit in script.edits if edit.name == "FI"})
+        self.labels_used: dict[str, None] = {}  # in order of first use
+        self.find_counts = Counter({edit: 0 for edit in script.edits if edit.name == "FI"})
         self._missing: dict[str, str] = {}
         self._warned: set[int] = set()
         # A run of CH lines is one step, as each sees the labels from before the run.
@@ -42,7 +42,7 @@ class LabelEditor:
         """Edit every transcript. Words that the dictionary lacks are reported together, at the end."""
         for name, transcript in entries:
             lists = [edited for labels in transcript.alternatives for edited in self._edit(labels, transcript)]
-            self.written.update((label.name, None) for labels in lists for label in labels)
+            self.labels_used.update((label.name, None) for labels in lists for label in labels)
             if not self._missing:
                 yield name, [_for_output(labels, self.keep_times) for labels in lists]
         if self._missing and self.dictionary is not None:
@@ -72,10 +72,10 @@ class LabelEditor:
             elif edit.name in ("EX", "FG", "IS", "SO"):
                 raise self._error(edit, f"{edit.name} works only on level 1; put ML 1 before it", source)
             else:
-                labels = _with_level(labels, level, self._apply(step, _level(labels, level), source))
+                labels = _with_level(labels, level, self._apply(step, _extract_level(labels, level), source))
         if not self.script.splits_levels:
             return [labels]
-        levels = [labels, *(_level(labels, number) for number in range(2, depth(labels) + 1))]
+        levels = [labels, *(_extract_level(labels, number) for number in range(2, depth(labels) + 1))]
         return [[label._replace(aux=()) for label in level] for level in levels if level] or [[]]
 
     def _apply(self, step: list[Edit], labels: list[Label], source: Transcript) -> list[Label]:
@@ -83,7 +83,7 @@ class LabelEditor:
         arguments, key = edit.arguments, edit.key
         match edit.name:
             case "CH":
-                names = {at: change.arguments[0] for change in step for at in self._places(change, labels)}
+                names = {at: change.arguments[0] for change in step for at in self._matches(change, labels)}
                 return [x._replace(name=names[at]) if at in names else x for at, x in enumerate(labels)]
             case "DE":
                 return [label for label in labels if key(label.name) not in map(key, arguments)]
@@ -92,7 +92,7 @@ class LabelEditor:
             case "FG":
                 return _fill_gaps(labels, arguments[0], self.min_gap)
             case "FI":
-                self.found[edit] += len(self._places(edit, labels))
+                self.find_counts[edit] += len(self._matches(edit, labels))
                 return labels
             case "IS":
                 start, end = labels[0].start, labels[-1].end
@@ -109,8 +109,8 @@ class LabelEditor:
                     raise self._error(edit, f"a label is longer than {MAX_NAME:,} characters", source)
                 return self._add_contexts(edit, labels)
 
-    def _places(self, edit: Edit, labels: list[Label]) -> list[int]:
-        """Where the label of a CH or FI stands between its contexts."""
+    def _matches(self, edit: Edit, labels: list[Label]) -> list[int]:
+        """The indices at which the label of a CH or FI command occurs in its left and right contexts."""
         names = [edit.key(label.name) for label in labels]
         outside = self.script.sentence_boundary and edit.key(self.script.sentence_boundary)
         around = [outside, *names, outside]
@@ -139,7 +139,7 @@ class LabelEditor:
 
     def _add_contexts(self, edit: Edit, labels: list[Label]) -> list[Label]:
         names = [label.name for label in labels]
-        lefts, rights = self._previous(names), self._previous(names[::-1])[::-1]
+        lefts, rights = self._left_contexts(names), self._left_contexts(names[::-1])[::-1]
         if edit.arguments:
             outside = [None if name in self.script.boundaries else name for name in edit.arguments]
             lefts[0] = outside[0]
@@ -155,8 +155,8 @@ class LabelEditor:
             edited.append(label if keep else Label(before + label.name + after, *label[1:]))
         return edited
 
-    def _previous(self, names: list[str]) -> list[str | None]:
-        """The context that each name has on the side from which `names` run."""
+    def _left_contexts(self, names: list[str]) -> list[str | None]:
+        """Each name's left context, or None at a word boundary. For right contexts, reverse the names."""
         contexts: list[str | None] = []
         context = None
         for name in names:
@@ -208,35 +208,37 @@ def _merge(labels: list[Label], name: str, sequence: tuple[str, ...]) -> list[La
     return merged
 
 
-def _level(labels: list[Label], level: int) -> list[Label]:
-    """A higher level as a list of its own, with the levels above it. `line` is the index of the label below."""
-    starts = [at for at, x in enumerate(labels) if len(x.aux) > level - 2 and x.aux[level - 2] != _HOLE]
-    lifted = []
+def _extract_level(labels: list[Label], level: int) -> list[Label]:
+    """Extract a higher level as a list of its own, with the levels above it. `line` is the index of the label below."""
+    starts = [at for at, x in enumerate(labels) if len(x.aux) > level - 2 and x.aux[level - 2] != _NO_LABEL]
+    extracted = []
     for at, stop in itertools.pairwise([*starts, len(labels)]):
         (name, score), *above = labels[at].aux[level - 2 :]
         # A gap that FG has labelled, and which has no line, is no part of the word before it.
         end = next((label.end for label in labels[at:stop][::-1] if label.line), labels[at].end)
-        lifted.append(Label(name, labels[at].start, end, score, tuple(above), at))
-    return lifted
+        extracted.append(Label(name, labels[at].start, end, score, tuple(above), at))
+    return extracted
 
 
 def _with_level(labels: list[Label], level: int, edited: list[Label]) -> list[Label]:
-    """Put back a list that `_level` took out."""
+    """Put back a list that `_extract_level` took out."""
     new = {label.line: (label.name, label.score) for label in edited}
     return [
-        x._replace(aux=(*x.aux[: level - 2], new.get(at, _HOLE), *x.aux[level - 1 :])) if len(x.aux) > level - 2 else x
+        x._replace(aux=(*x.aux[: level - 2], new.get(at, _NO_LABEL), *x.aux[level - 1 :]))
+        if len(x.aux) > level - 2
+        else x
         for at, x in enumerate(labels)
     ]
 
 
 def _without_level(labels: list[Label], level: int) -> list[Label]:
     if level == 1:
-        return [label._replace(line=labels[label.line].line) for label in _level(labels, 2)]
+        return [label._replace(line=labels[label.line].line) for label in _extract_level(labels, 2)]
     return [x._replace(aux=x.aux[: level - 2] + x.aux[level - 1 :]) for x in labels]
 
 
 def _for_output(labels: list[Label], keep_times: bool) -> list[Label]:
-    """A level has a column of scores if any of them is not zero."""
+    """Choose the fields to write. As in HLEd, a level gets scores only if one of them is not zero."""
     scored = any(label.score for label in labels)
     scored_above = {at for label in labels for at, (_, score) in enumerate(label.aux) if score}
     return [

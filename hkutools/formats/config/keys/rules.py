@@ -1,11 +1,11 @@
-"""What can be said of a configuration key: it is honoured, it has no effect, or it is refused by name."""
+"""The rules for configuration keys: each is honoured, has no effect, or is refused by name."""
 
 import enum
 from typing import NamedTuple
 
 
 class Status(enum.Enum):
-    """What a key does here."""
+    """How hkutools treats a configuration key."""
 
     HONOURED = "honoured"
     INERT = "no effect"
@@ -48,10 +48,10 @@ def refused_in_use(keys: str, meaning: str) -> Rules:
 
 
 def input_filter(key: str) -> Rules:
-    """The filter of files whose reader knows gzip by its content."""
+    """An input filter. Its files are found through `Config.input_path`, and their readers detect gzip."""
     return {key: Rule(Status.GUNZIP)}
 
 
 def output_filter(key: str) -> Rules:
-    """The filter of files whose writer asks `Config.gzips`."""
+    """An output filter. The writer of its files calls `Config.gzips` and `Config.output_path`."""
     return {key: Rule(Status.GZIP)}

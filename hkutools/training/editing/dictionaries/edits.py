@@ -1,4 +1,4 @@
-"""Applying an edit script to a table of pronunciations."""
+"""The dictionary editor, which applies an HDMan script to a table of pronunciations."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -10,24 +10,24 @@ from hkutools.errors import HkuError, located, log
 from hkutools.formats.lexicon.edit_script import DictionaryScript, Edit
 from hkutools.formats.lexicon.source import in_case, replaced
 from hkutools.training.editing.dictionaries import phones as change
-from hkutools.training.editing.dictionaries.table import BOUNDARY, END, Alphabet, Phones, Table, among
+from hkutools.training.editing.dictionaries.table import BOUNDARY, END, Phones, PhoneSet, PronunciationTable, among
 
 MAX_GROWTH = 100  # times the size before the script; repeated AS and SP lines multiply it
-MAX_PHONES = 2**20  # different ones, so that three of their numbers fit in one
-_ROOM = 10**6  # phones, which a dictionary may have in any case
+MAX_PHONES = 2**20  # distinct phones, so that a triphone's three ids fit in one integer
+_MIN_SIZE_LIMIT = 10**6  # phones, which even a small dictionary may grow to
 
 
 class DictionaryEditor:
-    """Takes a table through a script. The table that it is given is used up."""
+    """Applies an edit script to a table, whose arrays it may overwrite."""
 
-    def __init__(self, table: Table, script: DictionaryScript, alphabet: Alphabet) -> None:
+    def __init__(self, table: PronunciationTable, script: DictionaryScript, phone_set: PhoneSet) -> None:
         self.table = table
         self.script = script
-        self.alphabet = alphabet
+        self.phone_set = phone_set
         self.deleted_by_source = 0  # what DS has deleted, for the log
-        self._max_size = _ROOM + MAX_GROWTH * len(table.phones)
+        self._max_size = _MIN_SIZE_LIMIT + MAX_GROWTH * len(table.phones)
 
-    def run(self) -> Table:
+    def run(self) -> PronunciationTable:
         """Apply every edit, in order."""
         # A script may delete hundreds of words, and a run of such lines copies the table only once.
         for deletes, edits in itertools.groupby(self.script.edits, lambda edit: edit.name in ("DD", "DW")):
@@ -45,11 +45,11 @@ class DictionaryEditor:
         table = self.table
         match edit.name:
             case "AS":
-                self._append_silences(self.alphabet.numbers(edit.arguments))
+                self._append_silences(self.phone_set.ids(edit.arguments))
             case "DS":
                 self._delete_from_source(edit.arguments)
             case "FW":
-                self._give_own_phones(self._rows_of(edit.arguments))
+                self._make_phones_word_specific(self._rows_of(edit.arguments))
             case "LW" | "UW":
                 table.words = in_case(table.words, edit.name)
             case "RW":
@@ -60,12 +60,12 @@ class DictionaryEditor:
                 table.phones = self._changed_phones(edit, table.phones)
 
     def _changed_phones(self, edit: Edit, phones: Phones) -> Phones:
-        alphabet = self.alphabet
+        phone_set = self.phone_set
         if edit.name in _RENAMINGS:
-            renamed = alphabet.numbers(map(_RENAMINGS[edit.name], alphabet.names[BOUNDARY:]))
-            return alphabet.fitted(np.insert(renamed, 0, END))[phones]
-        named = alphabet.numbers(edit.arguments)
-        phones = alphabet.fitted(phones)
+            renamed = phone_set.ids(map(_RENAMINGS[edit.name], phone_set.names[BOUNDARY:]))
+            return phone_set.narrowed(np.insert(renamed, 0, END))[phones]
+        named = phone_set.ids(edit.arguments)
+        phones = phone_set.narrowed(phones)
         match edit.name:
             case "CR":
                 left, right = map(self._context, edit.arguments[1::2])
@@ -81,12 +81,12 @@ class DictionaryEditor:
                 self._check_size(len(phones) + int(np.count_nonzero(phones == named[0])) * (len(named) - 2))
                 return change.split(phones, named[0], named[1:])
             case _:
-                if len(alphabet.names) > MAX_PHONES:
+                if len(phone_set.names) > MAX_PHONES:
                     raise HkuError(f"contexts cannot be added to more than {MAX_PHONES:,} different phones")
                 outside = named if len(named) else np.array([BOUNDARY], np.int32)
                 before = None if edit.name == "RC" else outside[:1]
                 after = None if edit.name == "LC" else outside[-1:]
-                return change.in_context(phones, alphabet, before, after)
+                return change.in_context(phones, phone_set, before, after)
 
     def _check_size(self, size: int) -> None:
         if size > self._max_size:
@@ -96,7 +96,7 @@ class DictionaryEditor:
         """The phones that a context of CR stands for. None is any."""
         if name == b"*" and name not in self.script.contexts:
             return None
-        return self.alphabet.numbers(self.script.contexts.get(name, [name]))
+        return self.phone_set.ids(self.script.contexts.get(name, [name]))
 
     def _rows_of(self, words: Sequence[bytes]) -> Ints:
         table, wanted = self.table, np.array(words, bytes)
@@ -105,15 +105,15 @@ class DictionaryEditor:
 
     def _append_silences(self, silences: Phones) -> None:
         count = len(self.table)
-        self.table.phones = self.alphabet.fitted(self.table.phones)
+        self.table.phones = self.phone_set.narrowed(self.table.phones)
         self._check_size(len(silences) * (len(self.table.phones) + count))
         chosen = np.full(count, silences[0])
         if len(silences) > 1:
             # HDMan puts the copies after all of a word's originals, starting with those of the last.
             rows = np.concatenate([np.arange(count), np.repeat(np.arange(count)[::-1], len(silences) - 1)])
-            order = np.argsort(self.table.word_numbers()[rows], kind="stable")
+            order = np.argsort(self.table.word_ids()[rows], kind="stable")
             chosen = np.concatenate([chosen, np.tile(silences[1:], count)])[order]
-            self.table = self.table.taken(rows[order])
+            self.table = self.table.take(rows[order])
         starts, ends = self.table.bounds()
         filled = ends > starts
         self.table.phones[ends[filled] - 1] = chosen[filled]
@@ -128,7 +128,7 @@ class DictionaryEditor:
             if edit.name == "DW":
                 deleted[self._rows_of(edit.arguments)] = True
                 continue
-            wanted = self.alphabet.numbers(edit.arguments[1:])
+            wanted = self.phone_set.ids(edit.arguments[1:])
             rows = self._rows_of(edit.arguments[:1])
             for _, own in itertools.groupby(rows[~deleted[rows]], table.keys.__getitem__):
                 for row in own:
@@ -142,7 +142,7 @@ class DictionaryEditor:
 
     def _delete_from_source(self, sources: tuple[bytes, ...]) -> None:
         table = self.table
-        numbers = table.word_numbers()
+        numbers = table.word_ids()
         is_named = np.array([name in sources for name in table.source_names])
         eligible = is_named[table.sources] & (np.bincount(numbers)[numbers] > 1)
         # HDMan passes over the pronunciation after each one that it deletes, so a word never loses all.
@@ -152,13 +152,13 @@ class DictionaryEditor:
         self.table = table.without(deleted)
         self.deleted_by_source += int(deleted.sum())
 
-    def _give_own_phones(self, rows: Ints) -> None:
+    def _make_phones_word_specific(self, rows: Ints) -> None:
         starts, ends = self.table.bounds()
         for row in rows:
             inner = np.arange(starts[row] + 1, ends[row] - 1)
             prefix = self.table.words[row] + b"."
-            own = self.alphabet.numbers([prefix + self.alphabet.names[phone] for phone in self.table.phones[inner]])
-            self.table.phones = self.alphabet.fitted(self.table.phones)
+            own = self.phone_set.ids([prefix + self.phone_set.names[phone] for phone in self.table.phones[inner]])
+            self.table.phones = self.phone_set.narrowed(self.table.phones)
             self.table.phones[inner] = own
 
 

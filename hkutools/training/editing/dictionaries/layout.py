@@ -1,4 +1,4 @@
-"""The new dictionary, its phone list and the log, laid out as HDMan's are."""
+"""Format a merged dictionary, its phone list and its log as HDMan does."""
 
 import operator
 import os
@@ -12,8 +12,8 @@ import numpy as np
 from hkutools.formats.bulk_text.fields import Names, as_text
 from hkutools.formats.text import encode_text, escape_name
 from hkutools.model.triphones import strip_context
-from hkutools.training.editing.dictionaries.merge import Merged, Usage
-from hkutools.training.editing.dictionaries.table import BATCH_ROWS, BOUNDARY, END, Phones, Table
+from hkutools.training.editing.dictionaries.merge import MergedDictionary, Usage
+from hkutools.training.editing.dictionaries.table import BATCH_ROWS, BOUNDARY, END, Phones, PronunciationTable
 
 _NEEDS_ESCAPE = re.compile(rb"""^["']|[^!-[\]-~]""")
 _BATCH_BYTES = 2**24
@@ -21,7 +21,7 @@ _BATCH_PHONES = 2**16
 
 
 class Columns(NamedTuple):
-    """What a line has besides its word and phones, and whether bytes above 127 are written in octal."""
+    """The optional columns of a dictionary, and whether bytes above 127 are written as octal escapes."""
 
     outputs: bool = False
     probabilities: bool = False
@@ -45,12 +45,12 @@ def _all_escaped(names: Names, octal: bool) -> list[bytes]:
     return written
 
 
-def format_dictionary(merged: Merged, columns: Columns) -> Iterator[bytes]:
-    """The dictionary's file, in parts. A part's phones are spelt out as a template for its other columns."""
+def format_dictionary(merged: MergedDictionary, columns: Columns) -> Iterator[bytes]:
+    """Yield the dictionary's bytes in batches. A batch's phones become a % template for its other columns."""
     starts, ends = merged.table.bounds()
     head = b"%-15s" + b" %-15s" * columns.outputs + b" %8.6f" * columns.probabilities
     tail = b"   [%s]" * columns.sources + b"\n"
-    names = [b" " + escaped(name, columns.octal).replace(b"%", b"%%") for name in merged.alphabet.names]
+    names = [b" " + escaped(name, columns.octal).replace(b"%", b"%%") for name in merged.phone_set.names]
     names[END] = b"\n"
     # Padding with NULs gives the names one width, so that numpy can look them up.
     spellings = np.array(names)
@@ -61,12 +61,12 @@ def format_dictionary(merged: Merged, columns: Columns) -> Iterator[bytes]:
         part = merged.table.with_rows(rows, merged.table.phones[starts[start] : ends[rows[-1]] + 1])
         part = part.without(starts[rows] == ends[rows])  # DP has deleted even the boundaries
         if part:
-            spelt = spellings.take(_spoken_phones(part)[:-1]).tobytes().translate(None, b"\0")
+            spelt = spellings.take(_inner_phones(part)[:-1]).tobytes().translate(None, b"\0")
             yield (head + spelt.replace(b"\n", tail + head) + tail) % _other_columns(part, columns)
 
 
-def _other_columns(table: Table, columns: Columns) -> tuple[object, ...]:
-    """All but the phones, row after row."""
+def _other_columns(table: PronunciationTable, columns: Columns) -> tuple[object, ...]:
+    """The values of every column but the phones, in row-major order."""
     fields: list[list[bytes] | list[float]] = [_all_escaped(table.words, columns.octal)]
     if columns.outputs:
         fields.append([b"[%s]" % output for output in _all_escaped(table.outputs, columns.octal)])
@@ -80,7 +80,7 @@ def _other_columns(table: Table, columns: Columns) -> tuple[object, ...]:
     return tuple(values)
 
 
-def _spoken_phones(table: Table) -> Phones:
+def _inner_phones(table: PronunciationTable) -> Phones:
     """The table's phones, less the boundaries at the ends of the rows."""
     starts, ends = table.bounds()
     return np.delete(table.phones, np.concatenate([at[table.phones[at] == BOUNDARY] for at in (starts, ends - 1)]))
@@ -94,17 +94,17 @@ class PhoneCounts(NamedTuple):
     uses: Counter[bytes]  # with contexts stripped
 
 
-def count_phones(merged: Merged) -> PhoneCounts:
-    """Go through the new dictionary's phones."""
+def count_phones(merged: MergedDictionary) -> PhoneCounts:
+    """Count the uses of each phone in a merged dictionary."""
     counts = PhoneCounts([], [], Counter())
-    phones = _spoken_phones(merged.table)
-    uses = np.zeros(len(merged.alphabet.names), np.int64)
+    phones = _inner_phones(merged.table)
+    uses = np.zeros(len(merged.phone_set.names), np.int64)
     in_order: list[int] = []
     for batch in np.split(phones, range(_BATCH_PHONES, len(phones), _BATCH_PHONES)):
         in_order += dict.fromkeys(batch[uses[batch] == 0].tolist())
         uses += np.bincount(batch, minlength=len(uses))
     for phone in filter(END.__ne__, in_order):
-        name = merged.alphabet.names[phone]
+        name = merged.phone_set.names[phone]
         (counts.unlisted if name in counts.uses else counts.listed).append(name)
         counts.uses[encode_text(strip_context(as_text(name)))] += int(uses[phone])
     return counts
@@ -119,8 +119,8 @@ class LogNames(NamedTuple):
     is_written: bool
 
 
-def format_log(merged: Merged, names: LogNames, uses: Counter[bytes], known_phones: Sequence[bytes]) -> bytes:
-    """The log of -l. `known_phones` are those of -p."""
+def format_log(merged: MergedDictionary, names: LogNames, uses: Counter[bytes], known_phones: Sequence[bytes]) -> bytes:
+    """Format HDMan's log. The uses of `known_phones` are listed apart from those of new phones."""
     lines = [b"WARNING: no script file " + encode_text(path) for path in names.absent_scripts]
     remarks = [(word, word) for word in merged.logged_missing]
     if remarks:
@@ -143,7 +143,7 @@ def format_log(merged: Merged, names: LogNames, uses: Counter[bytes], known_phon
     return b"\n".join([*lines, b""])
 
 
-def _boundary_warnings(merged: Merged) -> Iterator[tuple[bytes, bytes]]:
+def _boundary_warnings(merged: MergedDictionary) -> Iterator[tuple[bytes, bytes]]:
     """The key of each pronunciation whose boundary an edit has taken away, and a line that says so."""
     table = merged.table
     starts, ends = table.bounds()

@@ -3,13 +3,13 @@
 import numpy as np
 
 from hkutools.arrays import Bools, Ints
-from hkutools.training.editing.dictionaries.table import BOUNDARY, END, Alphabet, Phones
+from hkutools.training.editing.dictionaries.table import BOUNDARY, END, Phones, PhoneSet
 
 _MAX_DENSE = 2**24  # cells in a table of all triples of phones
 
 
 def is_one_of(phones: Phones, wanted: Phones) -> Bools:
-    """Whether each phone is among a few."""
+    """A mask of the phones that are among the few `wanted`."""
     marks = np.zeros(len(phones), bool)
     for phone in wanted:
         marks |= phones == phone
@@ -17,72 +17,73 @@ def is_one_of(phones: Phones, wanted: Phones) -> Bools:
 
 
 def merged(phones: Phones, new: int, sequence: Phones) -> Phones:
-    """MP. Of two places that overlap, the first is merged."""
-    places = np.flatnonzero(phones == sequence[0])
+    """Merge each `sequence` of phones into the phone `new` (MP). Of two matches that overlap, the first wins."""
+    positions = np.flatnonzero(phones == sequence[0])
     # A match never runs past the last phone, since that is an END.
     for offset, phone in enumerate(sequence[1:], 1):
-        places = places[phones[places + offset] == phone]
-    if not len(places):
+        positions = positions[phones[positions + offset] == phone]
+    if not len(positions):
         return phones
-    if np.any(np.diff(places) < len(sequence)):
+    if np.any(np.diff(positions) < len(sequence)):
         apart = [-len(sequence)]
-        for place in places.tolist():
-            if place >= apart[-1] + len(sequence):
-                apart.append(place)
-        places = np.array(apart[1:])
-    phones[places] = new
-    return np.delete(phones, places[:, None] + np.arange(1, len(sequence)))
+        for position in positions.tolist():
+            if position >= apart[-1] + len(sequence):
+                apart.append(position)
+        positions = np.array(apart[1:])
+    phones[positions] = new
+    return np.delete(phones, positions[:, None] + np.arange(1, len(sequence)))
 
 
 def split(phones: Phones, old: int, sequence: Phones) -> Phones:
-    """SP. Each `old` phone becomes the whole `sequence`."""
-    places = np.flatnonzero(phones == old)
-    phones[places] = sequence[-1]
-    return np.insert(phones, np.repeat(places, len(sequence) - 1), np.tile(sequence[:-1], len(places)))
+    """Split each phone `old` into the phones of `sequence` (SP)."""
+    positions = np.flatnonzero(phones == old)
+    phones[positions] = sequence[-1]
+    return np.insert(phones, np.repeat(positions, len(sequence) - 1), np.tile(sequence[:-1], len(positions)))
 
 
 def replaced_in_context(phones: Phones, new: int, old: int, left: Phones | None, right: Phones | None) -> Phones:
-    """CR. A context of None is any. The phones at a row's two ends are contexts only."""
-    places = np.flatnonzero(phones == old)
-    places = places[(phones[places - 1] != END) & (phones[places + 1] != END)]
+    """Replace `old` by `new` between contexts (CR). None is any context. A row's end phones are never replaced."""
+    positions = np.flatnonzero(phones == old)
+    positions = positions[(phones[positions - 1] != END) & (phones[positions + 1] != END)]
     if right is not None:
-        places = places[is_one_of(phones[places + 1], right)]
+        positions = positions[is_one_of(phones[positions + 1], right)]
     if left is None:
-        phones[places] = new
+        phones[positions] = new
         return phones
     # The work goes from left to right, so a phone that has just been replaced is the next one's context.
-    waits = phones[places - 1] == old
-    at_once = places[~waits]
-    phones[at_once[is_one_of(phones[at_once - 1], left)]] = new
+    follows_old = phones[positions - 1] == old
+    independent = positions[~follows_old]
+    phones[independent[is_one_of(phones[independent - 1], left)]] = new
     contexts = set(left.tolist())
-    for place in places[waits].tolist():
-        if phones[place - 1] in contexts:
-            phones[place] = new
+    for position in positions[follows_old].tolist():
+        if phones[position - 1] in contexts:
+            phones[position] = new
     return phones
 
 
-def in_context(phones: Phones, alphabet: Alphabet, before: Phones | None, after: Phones | None) -> Phones:
-    """LC, RC and TC. `before` is the left context of a row's first phone, or None for no left contexts at all.
+def in_context(phones: Phones, phone_set: PhoneSet, before: Phones | None, after: Phones | None) -> Phones:
+    """Convert phones to biphones or triphones (LC, RC and TC). A word boundary is no context, and gets none.
 
-    `after` is likewise on the right. A word boundary is no context, and gets none.
+    `before` is the left context of a row's first phone, and `after` the right context of its last.
+    None means that no contexts are added on that side.
     """
-    size = len(alphabet.names)
+    size = len(phone_set.names)
     is_end = phones == END
     is_outer = np.roll(is_end, 1) | np.roll(is_end, -1) | is_end
 
     def contexts(outside: Phones | None, shift: int) -> Phones:
         if outside is None:
             return np.full(1, BOUNDARY, np.int32)
-        return np.roll(np.where(is_outer, alphabet.fitted(outside), phones), shift)[~is_outer]
+        return np.roll(np.where(is_outer, phone_set.narrowed(outside), phones), shift)[~is_outer]
 
     triples = phones[~is_outer].astype(np.int32 if size**3 < 2**31 else np.int64)
     for side in (contexts(before, 1), contexts(after, -1)):
         triples *= size
         triples += side
     distinct, which = _distinct(triples, size**3)
-    names = [_triphone(alphabet, *triple) for triple in np.stack(np.unravel_index(distinct, [size] * 3), 1).tolist()]
-    numbers = alphabet.fitted(alphabet.numbers(names))
-    phones = alphabet.fitted(phones)
+    names = [_triphone(phone_set, *triple) for triple in np.stack(np.unravel_index(distinct, [size] * 3), 1).tolist()]
+    numbers = phone_set.narrowed(phone_set.ids(names))
+    phones = phone_set.narrowed(phones)
     phones[~is_outer] = numbers[which]
     return phones
 
@@ -98,8 +99,8 @@ def _distinct(values: Ints, limit: int) -> tuple[Ints, Ints | Phones]:
     return distinct, indices[values]
 
 
-def _triphone(alphabet: Alphabet, centre: int, left: int, right: int) -> bytes:
-    names = alphabet.names
+def _triphone(phone_set: PhoneSet, centre: int, left: int, right: int) -> bytes:
+    names = phone_set.names
     prefix = b"" if BOUNDARY in (centre, left) else names[left] + b"-"
     suffix = b"" if BOUNDARY in (centre, right) else b"+" + names[right]
     return prefix + names[centre] + suffix

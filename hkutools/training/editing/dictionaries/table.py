@@ -13,7 +13,7 @@ from hkutools.formats.bulk_text.fields import Fields, Names, spans
 from hkutools.formats.lexicon.source import DictionarySource
 from hkutools.formats.text import encode_text
 
-Phones = Ints  # numbers from an Alphabet
+Phones = Ints  # phone ids from a PhoneSet
 END = 0  # follows each pronunciation
 BOUNDARY = 1  # the word boundary symbol
 MAX_NAME = 10_000
@@ -22,8 +22,8 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio (Knuth, 19
 _SLOT_BITS = 14
 
 
-class Alphabet(dict[bytes, int]):
-    """The number of each phone's name. A new name gets the next one."""
+class PhoneSet(dict[bytes, int]):
+    """Maps each phone's name to its id. A new name gets the next id."""
 
     def __init__(self, boundary: bytes) -> None:
         super().__init__({boundary: BOUNDARY})
@@ -36,32 +36,32 @@ class Alphabet(dict[bytes, int]):
         self.names.append(name)
         return self[name]
 
-    def numbers(self, names: Iterable[bytes]) -> Phones:
-        """The numbers of some phones."""
+    def ids(self, names: Iterable[bytes]) -> Phones:
+        """The ids of these phone names."""
         return np.fromiter(map(self.__getitem__, names), np.int32)
 
-    def fitted(self, phones: Phones) -> Phones:
-        """The phones in the smallest type that holds every number so far. Most dictionaries need only a byte."""
+    def narrowed(self, phones: Phones) -> Phones:
+        """Cast phone ids to the narrowest integer type that holds every id so far, which is usually one byte."""
         return phones.astype(np.min_scalar_type(len(self.names)), copy=False)
 
-    def numbers_of_fields(self, fields: Fields, wanted: Ints) -> Phones:
-        """As `numbers`, but each short name is looked up only once, through a hash table."""
+    def ids_of_fields(self, fields: Fields, wanted: Ints) -> Phones:
+        """The phone ids of a file's fields. Each short name is looked up only once, through a hash table."""
         packed = fields.as_numbers(wanted)
         slots = ((packed * _MIXER) >> np.uint64(64 - _SLOT_BITS)).view(np.int64)
         owners = np.zeros(2**_SLOT_BITS, "<u8")
         owners[slots] = packed
         used = np.flatnonzero(owners)
         in_slot = np.zeros(len(owners), np.int32)
-        in_slot[used] = self.numbers(owners[used].view("S8").tolist())
+        in_slot[used] = self.ids(owners[used].view("S8").tolist())
         phones = in_slot[slots]
         others = np.flatnonzero((owners[slots] != packed) | (packed == 0))
-        phones[others] = self.numbers(fields.names(wanted[others]).tolist())
+        phones[others] = self.ids(fields.names(wanted[others]).tolist())
         return phones
 
 
 @dataclass
-class Table:
-    """One row for each pronunciation, sorted by `keys`, which are the words as they were read.
+class PronunciationTable:
+    """A dictionary with one row for each pronunciation, sorted by `keys`, which are the words as they were read.
 
     `phones` holds all the rows' phones, with END after each row's. A row starts and ends with BOUNDARY,
     unless an edit has changed that. `sources` are indices of `source_names`.
@@ -87,12 +87,12 @@ class Table:
         """Whether each row is the first of its word."""
         return starts_run(self.keys)
 
-    def word_numbers(self) -> Ints:
-        """The number of each row's word."""
+    def word_ids(self) -> Ints:
+        """The id of each row's word, counting distinct keys from 0."""
         return np.cumsum(self.is_first()) - 1
 
-    def taken(self, rows: Ints) -> Table:
-        """These rows, in this order. A row may recur."""
+    def take(self, rows: Ints) -> PronunciationTable:
+        """A table of these rows, in this order. A row may recur."""
         starts, ends = self.bounds()
         lengths = ends + 1 - starts
         phones = np.empty(lengths[rows].sum(), self.phones.dtype)
@@ -104,17 +104,17 @@ class Table:
             filled += len(part)
         return self.with_rows(rows, phones)
 
-    def without(self, deleted: Bools) -> Table:
-        """The rows that are not marked."""
+    def without(self, deleted: Bools) -> PronunciationTable:
+        """A table without the rows that the mask marks."""
         if not deleted.any():
             return self
         starts, ends = (bound[deleted] for bound in self.bounds())
         return self.with_rows(np.flatnonzero(~deleted), np.delete(self.phones, spans(starts, ends + 1 - starts)))
 
-    def with_rows(self, rows: Ints, phones: Phones) -> Table:
-        """As `taken`, when the rows' phones are at hand."""
+    def with_rows(self, rows: Ints, phones: Phones) -> PronunciationTable:
+        """A table of these rows, given their phones."""
         keys = self.keys.take(rows)
-        return Table(
+        return PronunciationTable(
             keys=keys,
             words=keys if self.words is self.keys else self.words.take(rows),
             outputs=keys if self.outputs is self.keys else self.outputs.take(rows),
@@ -124,17 +124,17 @@ class Table:
             phones=phones,
         )
 
-    def unified(self) -> Table:
+    def with_first_spellings(self) -> PronunciationTable:
         """The table with each word spelt, and printed, as in its first row."""
         if self.words is self.keys and self.outputs is self.keys:
             return self
-        first = np.flatnonzero(self.is_first())[self.word_numbers()]
+        first = np.flatnonzero(self.is_first())[self.word_ids()]
         words = self.keys if self.words is self.keys else self.words[first]
         return replace(self, words=words, outputs=self.outputs[first])
 
-    def repeats(self) -> Bools:
+    def duplicates(self) -> Bools:
         """Whether each row repeats an earlier pronunciation of its word. As in HDMan, the two ends do not count."""
-        numbers = self.word_numbers()
+        numbers = self.word_ids()
         starts, ends = self.bounds()
         # Only rows of one word that agree in a checksum need be compared.
         rows = np.flatnonzero(np.bincount(numbers)[numbers] > 1)
@@ -161,7 +161,7 @@ class Table:
 
 
 def _may_recur(sums: NDArray[np.uint64]) -> Bools:
-    """Marks every number that occurs twice, and a few more that have the same leading bits as one."""
+    """A mask of the checksums that occur twice. It may also mark a few that only share their leading bits."""
     ordered = np.sort(sums)
     bits = min(24, len(sums).bit_length() + 4)
     shift = np.uint64(64 - bits)
@@ -186,8 +186,8 @@ def among(ordered: Names, wanted: Names) -> Bools:
     return marks
 
 
-def make_table(source: DictionarySource, wanted: Bools, alphabet: Alphabet) -> Table:
-    """The table of a source's marked entries."""
+def make_table(source: DictionarySource, wanted: Bools, phone_set: PhoneSet) -> PronunciationTable:
+    """Make a table of the entries of a source that the mask `wanted` marks."""
     entries = source.entries(wanted)
     # A row has its two boundaries and its END besides.
     ends = np.cumsum(entries.phone_counts + 3) - 1
@@ -196,10 +196,10 @@ def make_table(source: DictionarySource, wanted: Bools, alphabet: Alphabet) -> T
     for start in range(0, len(ends), BATCH_ROWS):
         rows = slice(start, start + BATCH_ROWS)
         counts = entries.phone_counts[rows]
-        numbers = alphabet.numbers_of_fields(source.fields, spans(entries.first_phones[rows], counts))
-        phones = alphabet.fitted(phones)
+        numbers = phone_set.ids_of_fields(source.fields, spans(entries.first_phones[rows], counts))
+        phones = phone_set.narrowed(phones)
         phones[spans(ends[rows] - 1 - counts, counts)] = numbers
-    return Table(
+    return PronunciationTable(
         keys=entries.words,
         words=entries.words,
         outputs=entries.outputs,
@@ -207,17 +207,17 @@ def make_table(source: DictionarySource, wanted: Bools, alphabet: Alphabet) -> T
         sources=np.zeros(len(entries.words), np.int32),
         source_names=[encode_text(os.path.basename(source.fields.path))],
         phones=phones,
-    ).unified()
+    ).with_first_spellings()
 
 
-def joined(tables: Sequence[Table]) -> Table:
-    """One table from those of single sources. A word's rows keep the order of the sources."""
+def joined(tables: Sequence[PronunciationTable]) -> PronunciationTable:
+    """Merge the tables of single sources. A word's rows keep the order of the sources."""
     if len(tables) == 1:
         return tables[0]
     keys = np.concatenate([table.keys for table in tables])
     words_are_keys = all(table.words is table.keys for table in tables)
     outputs_are_keys = all(table.outputs is table.keys for table in tables)
-    whole = Table(
+    whole = PronunciationTable(
         keys=keys,
         words=keys if words_are_keys else np.concatenate([table.words for table in tables]),
         outputs=keys if outputs_are_keys else np.concatenate([table.outputs for table in tables]),
@@ -226,4 +226,4 @@ def joined(tables: Sequence[Table]) -> Table:
         source_names=[table.source_names[0] for table in tables],
         phones=np.concatenate([table.phones for table in tables]),
     )
-    return whole.taken(np.argsort(keys, kind="stable")).unified()
+    return whole.take(np.argsort(keys, kind="stable")).with_first_spellings()

@@ -8,6 +8,7 @@ import numpy as np
 
 from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.formats.compression import gzipped
+from hkutools.formats.config.reader import Config
 from hkutools.formats.lists.model_list import format_model_list, parse_model_list
 from hkutools.formats.mmf import read_input_transform, read_variance_floor
 from hkutools.formats.model_edits.script import Edit
@@ -41,7 +42,7 @@ class Settings:
     trees_by_phone: bool = True  # USEMODELNAME
     apply_floor: bool = True  # APPLYVFLOOR
     id_mask: str = "*"  # MMFIDMASK
-    gzip_lists: bool = False  # HMMLISTOFILTER
+    config: Config = field(default_factory=Config)  # for the filters of model lists
 
 
 @dataclass
@@ -164,7 +165,9 @@ class _Editor:
                 tying.compact(linked)
                 physical_names = {name: str(model.name) for name, model in linked.models.items()}
                 listing = format_model_list(physical_names)
-                self._save(edit.file, gzipped(listing) if self.settings.gzip_lists else listing, "model list")
+                config = self.settings.config
+                listing = gzipped(listing) if config.gzips("HMMLISTOFILTER") else listing
+                self._save(config.output_path("HMMLISTOFILTER", edit.file), listing, "model list")
 
     def _cluster(self, edit: Edit, slots: list[Slot]) -> None:
         match edit.command:
@@ -235,4 +238,5 @@ class _Editor:
         return decode_text(self.result.files[path], path) if path in self.result.files else read_text(path)
 
     def _model_list(self, path: str) -> dict[str, str]:
+        path = self.settings.config.input_path("HMMLISTFILTER", path)
         return {entry.logical: entry.physical for entry in parse_model_list(self._text(path, "model list"), path)}
