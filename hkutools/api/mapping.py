@@ -15,10 +15,11 @@ from hkutools.api.stored import require_mapping as require_mapping
 from hkutools.data.batch import Batch
 from hkutools.errors import HkuError
 from hkutools.formats.lists.script import Source
-from hkutools.pipeline.biases import Estimation, estimate_biases
+from hkutools.pipeline.biases import estimate_biases
 from hkutools.pipeline.classes import find_classes
 from hkutools.runtime.files import PathLike
 from hkutools.training.mapping import model
+from hkutools.training.mapping.estimation import MappingEstimator
 from hkutools.training.mapping.file import read_mapping, write_mapping
 from hkutools.training.mapping.settings import CLASSES, COMPONENTS
 
@@ -116,7 +117,7 @@ class Mapping(MappingBase):
         iterations = as_count("iterations", iterations, 1)
         self._mapping.check_models(models._set)
         curve: list[float] = []
-        how = Estimation(function, as_beam(beam))
+        how = MappingEstimator(function, as_beam(beam))
         with stage_inputs(utterances, transcripts, as_config(config, "svm-estimate"), jobs) as inputs:
             inputs.holding(hmms=models._set, mapping=self._mapping)
             trained = estimate_biases(inputs, how, iterations, lambda fit: curve.append(fit.per_frame))

@@ -1,4 +1,4 @@
-"""env-cluster: environment classes and their GMMs."""
+"""env-cluster: cluster utterances into environment classes, and train a GMM for each."""
 
 import click
 
@@ -12,7 +12,7 @@ from hkutools.training.mapping.settings import CLASSES, COMPONENTS, ROUNDS
 @click.argument("files", nargs=-1)
 @click.option("-o", "--output", required=True, metavar="FILE", help="The new mapping, with zero biases.")
 @click.option("--classes", type=options.COUNT, metavar="E", help=f"Classes to find.  [default: {CLASSES}]")
-@click.option("--conditions", metavar="FILE", help="Known classes instead: an utterance and its condition a line.")
+@click.option("--conditions", metavar="FILE", help="Use known classes: each line has an utterance and its condition.")
 @click.option(
     "--components",
     type=click.IntRange(1, 4096),
@@ -29,12 +29,12 @@ from hkutools.training.mapping.settings import CLASSES, COMPONENTS, ROUNDS
 @click.option(
     "--rounds",
     type=click.IntRange(0, 100),
-    help=f"The most times to move each utterance to its likeliest class.  [default: {ROUNDS}; with --by-noise, 0]",
+    help=f"Most rounds of reassigning each utterance to its likeliest class.  [default: {ROUNDS}; with --by-noise, 0]",
 )
-@click.option("--describe", metavar="FILE", help="Conditions or speakers, only used to say what each class holds.")
+@click.option("--describe", metavar="FILE", help="Each utterance's condition or speaker, for the summary only.")
 @click.option("--assignments", metavar="FILE", help="Write each utterance's class.")
 @options.mmf
-@click.option("--models", "model_list", metavar="LIST", help="With -H: see the features through their input transform.")
+@click.option("--models", "model_list", metavar="LIST", help="With -H: apply these models' input transform first.")
 @options.seed
 @speech.cache
 @metrics.option

@@ -1,4 +1,4 @@
-"""svm-apply: compensated feature files."""
+"""svm-apply: write feature files compensated by a stochastic vector mapping."""
 
 import click
 

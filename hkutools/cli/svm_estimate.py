@@ -1,4 +1,4 @@
-"""svm-estimate: the biases and matrices of a mapping."""
+"""svm-estimate: estimate the biases and matrices of a stochastic vector mapping."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def _report(fit: PassLikelihood) -> None:
 @speech.mapping_option("The mapping to start from.", required=True)
 @click.option("-o", "--output", metavar="FILE", help="The new mapping.  [required, except with -p N]")
 @click.option(
-    "--stereo", metavar="FILE", help="SPLICE, which needs no HMMs: a clean file and its noisy twin on each line."
+    "--stereo", metavar="FILE", help="Estimate by SPLICE, without HMMs, from this list of clean and noisy pairs."
 )
 @click.option(
     "--function",
@@ -53,10 +53,10 @@ def _report(fit: PassLikelihood) -> None:
     type=click.Choice(["full", "blocks", "diagonal"]),
     default="full",
     show_default=True,
-    help="The matrices of --function affine. blocks keeps the statics and each derivative apart."
+    help="Structure of the matrices of --function affine. blocks keeps the statics and each derivative apart."
     " A class with too little data for one form gets the next, or is left as it was.",
 )
-@click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="NB", help="Passes to make.")
+@click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="NB", help="EM iterations.")
 @click.option(
     "--min-frames",
     type=options.NON_NEGATIVE,
@@ -65,7 +65,7 @@ def _report(fit: PassLikelihood) -> None:
     help="A component with fewer frames keeps its bias. A matrix needs this many for each value in its row.",
 )
 @shards.options("SVM")
-@click.option("-M", "--out-dir", metavar="DIR", help="With -p N, the folder for the sums.")
+@click.option("-M", "--out-dir", metavar="DIR", help="With -p N, the folder for the accumulators.")
 @speech.model_files
 @speech.label_files
 @speech.beam
@@ -93,7 +93,7 @@ def main(
         raise click.UsageError("name the model list, or give --stereo")
     shards.check_usage(shard, total, iterations, of_update=("output", "min_frames", "form"))
     if speech.given("form") and function != "affine":
-        raise click.UsageError("--form is that of the matrices, so it needs --function affine")
+        raise click.UsageError("--form sets the structure of the matrices, so it needs --function affine")
     if (stereo or shard) and speech.given("metrics"):
         raise click.UsageError("--metrics records the passes that update a mapping under HMMs; leave it out")
     if not shard and not output:
@@ -102,18 +102,21 @@ def main(
         raise click.UsageError("-M is the folder for a shard's sums, so it needs -p N with N above 0")
 
     from hkutools.pipeline import biases as stage
+    from hkutools.training.mapping.estimation import MappingEstimator
     from hkutools.training.mapping.file import write_mapping
 
-    how = stage.Estimation(function, beam, min_frames, form)
+    estimator = MappingEstimator(function, beam, min_frames, form)
     if stereo:
         inputs.script = stereo
         mapping = stage.estimate_from_pairs(inputs, min_frames)
     elif shard is None:
-        mapping = stage.estimate_biases(inputs, how, iterations, _report)
+        mapping = stage.estimate_biases(inputs, estimator, iterations, _report)
     else:
         sharing = shards.sharing(inputs, shard, total, beam, {"function": function})
         if shard > 0:
-            stage.accumulate_shard(inputs, how, sharing, out_dir)
+            stage.accumulate_shard(inputs, estimator, sharing, out_dir)
             return
-        mapping = stage.merge_shards(inputs, how, sharing, _report)
+        # Unlike the other settings, the function also shapes the update, so its default must match too.
+        sharing.settings["--function"] = function
+        mapping = stage.merge_shards(inputs, estimator, sharing, _report)
     write_mapping(str(output), mapping)

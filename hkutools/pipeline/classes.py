@@ -1,4 +1,4 @@
-"""The stage of env-cluster: environment classes, as a mapping with zero biases."""
+"""The stage of env-cluster: it finds environment classes, and writes them as a mapping with zero biases."""
 
 from collections.abc import Sequence
 

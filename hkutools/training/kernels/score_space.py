@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.errors import HkuError
+from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import Mixtures, scale_and_shift
 from hkutools.runtime.compiled.jit import fast_kernel
 from hkutools.search.acoustics import Acoustics
@@ -24,6 +26,19 @@ class Scores(NamedTuple):
 
     log_likelihood: float
     derivatives: Floats  # (components of the class, size): by each mean, in standard deviations, for each frame
+
+
+def check_same_structure(compensated: HmmSet, base: HmmSet) -> None:
+    """Raise an error unless a compensated set has the models, states and features of `base`, and so its score space."""
+    alike = (
+        [hmm.states for hmm in compensated.hmms] == [hmm.states for hmm in base.hmms]
+        and compensated.logical == base.logical
+        and np.array_equal(compensated.state_start, base.state_start)
+        and (compensated.kind, compensated.size) == (base.kind, base.size)
+    )
+    if not alike:
+        problem = f"has other states, Gaussians or features than {base.source}"
+        raise HkuError(f"{problem}; compensate that set", compensated.source)
 
 
 @fast_kernel

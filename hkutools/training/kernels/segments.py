@@ -81,6 +81,13 @@ class Vocabulary:
         return cls(names, tuple(pauses), outputs, classes, [np.array(v.models) for v in first], components, lexicon)
 
 
+def words_and_pauses(dictionary: Dictionary, silence: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Divide a dictionary into the words to classify and the pauses, which are `silence` or else sil and sp."""
+    known = dictionary.words
+    pauses = list(dict.fromkeys(silence)) or (["sil", "sp"] if "sp" in known else ["sil"])
+    return sorted(word for word, entries in known.items() if word not in pauses and entries[0].phones), pauses
+
+
 def read_recognised(
     mlf: str, sources: Sequence[Source], extension: str, vocabulary: Vocabulary
 ) -> list[Transcript | None]:

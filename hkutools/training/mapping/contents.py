@@ -14,7 +14,7 @@ from hkutools.training.mapping.clustering import Clustering
 def describe_classes(
     found: Clustering, sources: Sequence[Source], conditions: Sequence[str] | None
 ) -> Iterator[ClassMetrics]:
-    """A row for each class: its commonest conditions if they are known, and otherwise some of its utterances."""
+    """Yield a row for each class: its commonest conditions if they are known, and otherwise some of its utterances."""
     for environment, size in enumerate(np.diff(found.mapping.environments.start)):
         members = np.flatnonzero(found.labels == environment)
         if conditions is None:
@@ -29,7 +29,7 @@ def describe_classes(
 
 
 def format_classes(classes: Sequence[ClassMetrics]) -> Iterator[str]:
-    """The lines of the table of classes."""
+    """Yield the lines of the table of classes."""
     yield "class  utterances    frames  components  holds"
     for name, utterances, frames, components, holds in classes:
         yield f"{name:6} {utterances:10d} {frames:9d} {components:11d}  {holds}"
