@@ -24,9 +24,11 @@ from hkutools.errors import HkuError, log
 from hkutools.formats.mmf import load_models, save_models
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.edit_models import edit_models
-from hkutools.pipeline.flat_start import MAX_EMITTING_STATES, Design, FlatRules, flat_start
-from hkutools.pipeline.reestimate import Alignment, reestimate
+from hkutools.pipeline.flat_start import flat_start
+from hkutools.pipeline.pass_alignment import AlignmentSettings
+from hkutools.pipeline.reestimate import reestimate
 from hkutools.runtime.files import PathLike, write_bytes
+from hkutools.training.baum_welch.flat_start import MAX_EMITTING_STATES, FlatStartSettings, ModelDesign
 from hkutools.training.baum_welch.update import UpdateRules
 
 
@@ -86,9 +88,9 @@ class Models:
         counts = {f"states[{name!r}]": count for name, count in states.items()}
         require_whole(**counts)
         require_range(1, MAX_EMITTING_STATES, **counts)
-        design = Design(names={name: name for name in as_names("states", states)}, states=states)
+        design = ModelDesign(names={name: name for name in as_names("states", states)}, states=states)
         with stage_inputs(utterances, None, as_config(config, "hmm-init"), jobs) as inputs:
-            return cls._from_step(flat_start(inputs, design, FlatRules(floor_scale=floor)).hmms)
+            return cls._from_step(flat_start(inputs, design, FlatStartSettings(floor_scale=floor)).hmms)
 
     @property
     def names(self) -> list[str]:
@@ -184,7 +186,7 @@ class Models:
         iterations = as_count("iterations", iterations, 1)
         if mapping:
             mapping._mapping.check_models(self._set)
-        alignment, rules = Alignment(as_beam(beam)), UpdateRules(update, min_examples)
+        alignment, rules = AlignmentSettings(as_beam(beam)), UpdateRules(update, min_examples)
         with stage_inputs(files, mlfs, as_config(config, "hmm-reest"), jobs) as inputs:
             inputs.holding(hmms=self._set, mapping=mapping._mapping if mapping else None)
             trained = reestimate(inputs, alignment, rules, iterations, lambda fit: curve.append(fit.per_frame))

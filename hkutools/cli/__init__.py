@@ -1,4 +1,4 @@
-"""One module per command: options, load, one library call, write."""
+"""The command line. Each command is a module that parses its options, calls a stage and prints the results."""
 
 import atexit
 import gc

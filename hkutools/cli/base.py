@@ -1,4 +1,4 @@
-"""What every command shares: HTK's way with arguments, diagnostics and exit statuses."""
+"""The base of every command: HTK's way of parsing arguments, diagnostics on stderr, and exit statuses."""
 
 import contextlib
 import io
@@ -46,7 +46,7 @@ class OptionalValue(click.Option):
 
 
 class Guarded(click.Command):
-    """Turns a failure of the system, such as a full disk under stdout, into one line."""
+    """A click command that reports an operating-system error, such as a full disk under stdout, in one line."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         """Run the command and flush its output, so that a failure to write is caught too."""
@@ -80,7 +80,7 @@ class Command(Guarded):
         self.params += [option for option in _standard_options() if option.opts[0] not in own]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Refuse the letters that we lack, and join the values of each `RunOption`, before click parses them."""
+        """Refuse the HTK flags that are not supported, and join each `RunOption`'s values, before click parses."""
         ctx.meta["hku.arguments"] = list(args)
         options = {name: p for p in self.params if isinstance(p, click.Option) for name in p.opts}
         joined: list[str] = []
@@ -111,7 +111,7 @@ class Command(Guarded):
         return super().parse_args(ctx, joined)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """After the example come the command's notes, but only if the help was asked for with --help."""
+        """Write the example, and after it the command's notes if the help was asked for with --help."""
         super().format_epilog(ctx, formatter)
         if "--help" in ctx.meta.get("hku.arguments", ()):
             from hkutools.cli.help_notes import notes_of, write_notes

@@ -1,4 +1,4 @@
-"""What hmm-reest prints. With -T 1 that is HERest's trace, whose lines scripts read."""
+"""Prints hmm-reest's progress. With -T 1 that is HERest's trace, whose lines users' scripts read."""
 
 from __future__ import annotations
 
@@ -11,17 +11,18 @@ import click
 from hkutools.cli import metrics
 from hkutools.formats.labels.store import output_name
 from hkutools.formats.lists.mask import masked
+from hkutools.training.baum_welch.pruning import configured_beam
 
 if TYPE_CHECKING:
     from hkutools.pipeline.inputs import Inputs
-    from hkutools.pipeline.pass_alignment import Alignment
-    from hkutools.pipeline.reestimate import Trained
+    from hkutools.pipeline.pass_alignment import AlignmentSettings
+    from hkutools.training.adaptation.embedded import Reestimated
     from hkutools.training.baum_welch.statistics import PassLikelihood
 
 _UPDATED = {"t": "Transitions", "m": "Means", "v": "Variances", "a": "XForms", "w": "MixWeights"}
 
 
-class Printer:
+class HerestTrace:
     """Prints the lines of one run, in HERest's order."""
 
     def __init__(self, inputs: Inputs, passes: int = 1) -> None:
@@ -30,8 +31,8 @@ class Printer:
         self.tracing = _trace_flags(inputs) & 1
         self._last: PassLikelihood
 
-    def start(self, flags: str, shard: int | None, alignment: Alignment) -> None:
-        """What is to be done, and to which models."""
+    def start(self, flags: str, shard: int | None, alignment: AlignmentSettings) -> None:
+        """Print which parameters are to be updated, the size of the model set, and the beam."""
         if not self.tracing:
             return
         hmms = self.inputs.hmms
@@ -44,14 +45,14 @@ class Printer:
         click.echo(f"{len(hmms.logical)} Logical/{len(hmms.hmms)} Physical Models Loaded, VecSize={hmms.size}")
         if self.inputs.mmfs:
             click.echo(f"{len(self.inputs.mmfs)} MMF input files")
-        beam = alignment.beams(self.inputs.config)[0]
+        beam = configured_beam(self.inputs.config, alignment.beam)
         widths = (beam.width, beam.step, beam.limit) if beam.step else (beam.width,)
         click.echo(f"Pruning-On[{' '.join(f'{width:.1f}' for width in widths)}]" if beam.width else "Pruning-Off")
 
-    def utterances(self, fit: PassLikelihood) -> None:
-        """Each utterance's score."""
+    def utterances(self, likelihood: PassLikelihood) -> None:
+        """Print each utterance's log likelihood per frame."""
         lines, mask = [], self.inputs.config.text("LABFILEMASK", None)
-        for name, score in fit.scores if self.tracing else ():
+        for name, score in likelihood.scores if self.tracing else ():
             name = name if mask is None else masked(mask, name) or name
             label = output_name(name, "", self.inputs.label_ext)
             lines.append(f" Processing Data: {os.path.basename(name)}; Label {label}\n")
@@ -61,17 +62,17 @@ class Printer:
                 lines.append(f" WARNING [-7324]  StepBack: File {name} - bad data or over pruning\n")
         click.echo("".join(lines), nl=False)
 
-    def after_pass(self, fit: PassLikelihood) -> None:
-        """A pass's lines. The last one's average waits for `saved`."""
-        self.utterances(fit)
-        metrics.record_pass(fit)
+    def after_pass(self, likelihood: PassLikelihood) -> None:
+        """Print the lines of one pass. The last pass's average is left for `saved`."""
+        self.utterances(likelihood)
+        metrics.record_pass(likelihood)
         self.passes_left -= 1
-        self._last = fit
+        self._last = likelihood
         if self.passes_left:
-            _average(fit)
+            _average(likelihood)
 
-    def saved(self, trained: Trained, flags: str, folder: str | None) -> None:
-        """The end of a run that updated the models."""
+    def saved(self, trained: Reestimated, flags: str, folder: str | None) -> None:
+        """Print the last lines of a run that updated the models."""
         if self.tracing:
             if "p" not in flags and (floored := trained.floored.sum()):
                 gaussians = trained.floored.any(axis=1).sum()
@@ -79,20 +80,21 @@ class Printer:
             click.echo(f"Saving hmm's to dir {folder or 'Current'}")
         _average(self._last)
 
-    def adapted(self, fit: PassLikelihood) -> None:
-        """The end of a run that estimated transforms."""
-        self.utterances(fit)
-        metrics.record_pass(fit)
-        click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e} ({fit.frames} frames)")
+    def adapted(self, likelihood: PassLikelihood) -> None:
+        """Print the last lines of a run that estimated transforms."""
+        self.utterances(likelihood)
+        metrics.record_pass(likelihood)
+        average = f"{likelihood.per_frame:e} ({likelihood.frames} frames)"
+        click.echo(f"Reestimation complete - average log prob per frame = {average}")
 
 
-def _average(fit: PassLikelihood) -> None:
-    click.echo(f"Reestimation complete - average log prob per frame = {fit.per_frame:e}")
-    click.echo(f"     - total frames seen          = {fit.frames:e}")
+def _average(likelihood: PassLikelihood) -> None:
+    click.echo(f"Reestimation complete - average log prob per frame = {likelihood.per_frame:e}")
+    click.echo(f"     - total frames seen          = {likelihood.frames:e}")
 
 
 def _trace_flags(inputs: Inputs) -> int:
-    """-T, or else HERest's TRACE."""
+    """The trace level: that of -T, or else HERest's configuration key TRACE."""
     if flags := click.get_current_context().meta.get("hku.trace"):
         return int(flags)
     values = {one.module: one.value for one in inputs.config.settings if one.key == "TRACE"}

@@ -1,4 +1,4 @@
-"""hmm-bootstrap: one model's first parameters, by Viterbi training."""
+"""hmm-bootstrap: initialises one model by uniform segmentation and Viterbi training."""
 
 from __future__ import annotations
 
@@ -19,14 +19,19 @@ if TYPE_CHECKING:
 @isolated.model_and_data
 @isolated.iterations_option(fewest=0)
 @click.option("-o", "--out-name", metavar="NAME", help="Name of the new model and its file.")
-@click.option("-n", "--no-segmentation", is_flag=True, help="Start from the model's own parameters.")
+@click.option(
+    "-n",
+    "--no-segmentation",
+    is_flag=True,
+    help="Skip the uniform segmentation, and start from the model's own parameters.",
+)
 @click.option(
     "-v",
     "--min-variance",
     type=options.NON_NEGATIVE,
     default=0.01,
     show_default=True,
-    help="Variance floor for a set that has no varFloor1.",
+    help="Variance floor, for a model that has no varFloor1 macro.",
 )
 @click.option("-w", "--weight-floor", type=options.NON_NEGATIVE, default=0.0, help="Only discrete models use it.")
 @speech.with_inputs
@@ -45,10 +50,10 @@ def main(
     min_variance: float,
     weight_floor: float,
 ) -> None:
-    """Estimate one model from examples of it, as HInit does.
+    """Initialise one model from isolated examples of it by Viterbi training, as HInit does.
 
     Each example is cut evenly among the prototype's states, and each state's frames are clustered into its
-    Gaussians. Viterbi alignment then improves the model until it settles. -T 1 prints each pass.
+    Gaussians. Viterbi alignment then improves the model until it converges. -T 1 prints each pass.
     """
     from hkutools.pipeline import train_isolated as stage
     from hkutools.pipeline.prototype import load_model, save_model
@@ -62,7 +67,7 @@ def main(
     if speech.given("min_variance"):
         inputs.holding(hmms=prototype).check_floor(min_variance)
     trace(f"{'Updating' if no_segmentation else 'Initialising'}  HMM {model_file} . . . ")
-    selection = stage.Selection(label, min_examples, keep_short=no_segmentation and not label)
+    selection = stage.ExampleSelection(label, min_examples, keep_short=no_segmentation and not label)
     examples = stage.select_examples(inputs, prototype, selection)
     trace(f"{len(examples.lengths)} Observation Sequences Loaded\nStarting Estimation Process")
     passes: list[Progress] = []

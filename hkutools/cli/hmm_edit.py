@@ -1,4 +1,4 @@
-"""hmm-edit: HHEd's counterpart."""
+"""hmm-edit: edits a model set with a script, as HHEd does."""
 
 import click
 
@@ -21,7 +21,7 @@ from hkutools.cli.base import command
 @options.out_dir
 @click.option("-o", "--out-ext", metavar="EXT", help="Extension of new one-model files (KEEPDISTINCT = T).")
 @click.option("-w", "--out-mmf", metavar="FILE", help="Write the whole set to this one file.")
-@click.option("-z", "--drop-aliases", is_flag=True, help="Know each model by its physical name only.")
+@click.option("-z", "--drop-aliases", is_flag=True, help="Drop the logical names, and keep the physical ones.")
 @options.binary
 def main(
     arguments: tuple[str, ...],
@@ -40,8 +40,8 @@ def main(
     """Edit a set of models with a script, as HHEd does. With neither -M nor -w, the files are overwritten.
 
     \b
-    MU n ITEMS       split components until each mixture has n; with +n, n more
-    MD n ITEMS       merge components until each mixture has n
+    MU n ITEMS       mix up: split components until each mixture has n; with +n, n more
+    MD n ITEMS       mix down: merge components until each mixture has n
     PS n power [k]   n components a state on average, by a power of its occupancy
     AT i j p ITEMS   add a transition from state i to state j, with probability p
     RT i j ITEMS     remove a transition
@@ -61,7 +61,7 @@ def main(
     LT file          load them
     TC f name ITEMS  tie states in clusters no wider than f
     NC n name ITEMS  tie states in n clusters
-    RC n name        write a regression tree with n leaves; any ITEMS are kept apart
+    RC n name        write a regression class tree with n leaves; any ITEMS are kept apart
     FA f             set the variance floor to f times the average variance
     FV file          load the variance floor
     XF file          set the input transform

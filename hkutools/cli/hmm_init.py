@@ -1,4 +1,4 @@
-"""hmm-init: a flat start, from a prototype or from numbers of states; or each speaker's mean and variance."""
+"""hmm-init: a flat start, from a prototype or from numbers of states; or per-speaker CMVN statistics."""
 
 import re
 
@@ -9,14 +9,14 @@ from hkutools.cli.base import command
 from hkutools.cli.trace import trace
 from hkutools.errors import log
 
-_WITH_SPEAKERS = (
+_FOR_CMVN = (
     *("speaker_dir", "speaker_mask", "path_mask", "parts"),
     *("files", "configs", "script", "source_format", "jobs", "scheduler"),
 )
 
 
 def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, int]:
-    from hkutools.pipeline.flat_start import MAX_EMITTING_STATES
+    from hkutools.training.baum_welch.flat_start import MAX_EMITTING_STATES
 
     counts = {}
     for value in values:
@@ -48,7 +48,7 @@ def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str,
     default=0.0,
     help="Make a variance floor of this times the global variance: the file vFloors, or with --models a macro.",
 )
-@click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0, help="Raise smaller variances to this.")
+@click.option("-v", "--min-variance", type=options.NON_NEGATIVE, default=0.0, help="Minimum variance.")
 @click.option("-l", "--label", metavar="NAME", help="Use only the segments with this label.")
 @speech.label_files
 @click.option("--models", "names_file", metavar="LIST", help="Make every model of this list, in the one file `models`.")
@@ -59,7 +59,7 @@ def _parse_states(ctx: click.Context, param: click.Parameter, values: tuple[str,
     metavar="[NAME=]N",
     help="With --models, in place of a prototype: the emitting states of every model, or of one.",
 )
-@click.option("-c", "--speaker-dir", metavar="DIR", help="In place of models, write a file for each speaker here.")
+@click.option("-c", "--speaker-dir", metavar="DIR", help="Write per-speaker CMVN statistics here, and no models.")
 @click.option("-k", "--speaker-mask", metavar="MASK", help="With -c: its % signs mark the speaker in a file's name.")
 @click.option("-p", "--path-mask", metavar="MASK", help="With -c: its % signs mark a subfolder in a speaker's name.")
 @click.option(
@@ -90,10 +90,11 @@ def main(
 ) -> None:
     """Give a prototype the global variance and mean of the data, as HCompV does, or make a whole flat-start set.
 
-    With -c, measure each speaker instead, for the keys CMEANDIR and VARSCALEDIR.
+    With -c, write each speaker's statistics for cepstral mean and variance normalisation (CMVN) instead, for the
+    keys CMEANDIR and VARSCALEDIR.
     """
     if speaker_dir is not None:
-        _measure_speakers(inputs, speaker_dir, speaker_mask, path_mask, parts)
+        _write_cmvn(inputs, speaker_dir, speaker_mask, path_mask, parts)
         return
     if states and (inputs.mmfs or not names_file):
         raise click.UsageError("--states needs --models, and takes the place of a prototype and of -H")
@@ -104,8 +105,9 @@ def main(
     isolated.check_labels(label)
 
     from hkutools.formats.lists.model_list import read_model_list
-    from hkutools.pipeline import flat_start as stage
+    from hkutools.pipeline.flat_start import flat_start
     from hkutools.pipeline.prototype import load_model
+    from hkutools.training.baum_welch.flat_start import FlatStartSettings, ModelDesign, save_flat_start
 
     names = {entry.logical: entry.physical for entry in read_model_list(names_file)} if names_file else {}
     prototype = None
@@ -115,21 +117,24 @@ def main(
     if not speech.given("min_variance"):
         min_variance = max(inputs.config.number("MINVARFLOOR", 0.0), 0.0)
     update_means = update_means or inputs.config.flag("UPDATEMEANS", False)
-    design = stage.Design(prototype, names, states, str(names_file))
-    start = stage.flat_start(inputs, design, stage.FlatRules(update_means, floor_scale, min_variance, label))
+    design = ModelDesign(prototype, names, states, str(names_file))
+    start = flat_start(inputs, design, FlatStartSettings(update_means, floor_scale, min_variance, label))
     trace(f"{start.frames} speech frames accumulated")
-    stage.save(inputs, start, out_dir, binary, (out_name or "models") if names else None)
+    save_flat_start(start, out_dir, inputs.binary(binary), (out_name or "models") if names else None)
     trace(f"Output written to directory {out_dir or './'}")
 
 
-def _measure_speakers(inputs: speech.Inputs, folder: str, mask: str | None, path_mask: str | None, parts: str) -> None:
+def _write_cmvn(inputs: speech.Inputs, folder: str, mask: str | None, path_mask: str | None, parts: str) -> None:
     if not mask:
         raise click.UsageError("-c needs -k, a mask that finds the speaker in a file's name, as in '*/%%%_*'")
+    if not parts or set(parts) - set("nmv"):
+        raise click.UsageError(f"-q takes some of the letters n, m and v, not {parts!r}")
     params = click.get_current_context().command.params
-    idle = [p.opts[0] for p in params if p.expose_value and p.name not in _WITH_SPEAKERS and speech.given(str(p.name))]
-    if idle:
-        log.warning("%s: no effect with -c, which makes no models", ", ".join(idle))
+    unused = [p.opts[0] for p in params if p.expose_value and p.name not in _FOR_CMVN and speech.given(str(p.name))]
+    if unused:
+        log.warning("%s: no effect with -c, which makes no models", ", ".join(unused))
 
-    from hkutools.pipeline import speaker_norms as stage
+    from hkutools.pipeline.cmvn import cmvn_statistics
+    from hkutools.training.adaptation.cmvn import save_cmvn
 
-    stage.save(stage.speaker_norms(inputs, mask, parts), folder, path_mask)
+    save_cmvn(cmvn_statistics(inputs, mask, parts), folder, path_mask)

@@ -1,4 +1,4 @@
-"""hmm-project: a learnt projection of the features, kept in the models as an input transform."""
+"""hmm-project: an HLDA projection of the features, kept in the models as an input transform."""
 
 import click
 
@@ -20,14 +20,16 @@ from hkutools.search.beam import Beam
 @click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the new model files.")
 @options.binary
 @speech.beam
-@click.option("--size", type=options.COUNT, metavar="N", help="Values to keep.  [default: as many as the models have]")
+@click.option(
+    "--size", type=options.COUNT, metavar="N", help="Dimensions to keep.  [default: as many as the models have]"
+)
 @click.option(
     "-f",
     "--floor-scale",
     type=options.POSITIVE,
     default=0.01,
     show_default=True,
-    help="The new variance floor, as a share of the global variance.",
+    help="The new variance floor, as a fraction of the global variance.",
 )
 @allow_unseen_option
 @speech.cache
@@ -41,7 +43,7 @@ def main(
     floor_scale: float,
     allow_unseen: tuple[str, ...],
 ) -> None:
-    """Learn the projection of the features that suits the models best (HLDA), and retrain them on its result.
+    """Estimate an HLDA transform of the features, and retrain the models on the projected features.
 
     TARGETKIND is the models' kind, or that with further derivatives. The new models hold the matrix
     as an input transform, which our commands and HTK's apply; use them with the same configuration.

@@ -1,7 +1,8 @@
-"""hmm-reest: embedded Baum-Welch training, and HERest's way of estimating transforms."""
+"""hmm-reest: embedded Baum-Welch training, and the estimation of speaker transforms, as in HERest."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,12 +14,12 @@ from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.pass_alignment import Alignment
+    from hkutools.pipeline.pass_alignment import AlignmentSettings
 
-_OF_MAXIMUM_LIKELIHOOD = ("min_examples", "min_variance", "weight_floor")
-_OF_UPDATE = ("allow_unseen", "out_ext", "binary", "update", "stats", *_OF_MAXIMUM_LIKELIHOOD)
-_OF_MODELS = ("allow_unseen", "out_dir", "out_ext", "stats", "total", *_OF_MAXIMUM_LIKELIHOOD)
-_OF_TRANSFORMS = ("out_transforms", "one_file", "max_utterances")
+_FOR_MAXIMUM_LIKELIHOOD = ("min_examples", "min_variance", "weight_floor")
+_FOR_UPDATE = ("allow_unseen", "out_ext", "binary", "update", "stats", *_FOR_MAXIMUM_LIKELIHOOD)
+_FOR_MODELS = ("allow_unseen", "out_dir", "out_ext", "stats", "total", *_FOR_MAXIMUM_LIKELIHOOD)
+_FOR_TRANSFORMS = ("out_transforms", "one_file", "max_utterances")
 
 min_examples_option = click.option(
     "-m",
@@ -26,7 +27,7 @@ min_examples_option = click.option(
     type=click.IntRange(min=0),
     default=3,
     show_default=True,
-    help="A model with fewer examples is left as it is.",
+    help="A model with fewer training examples is not updated.",
 )
 allow_unseen_option = click.option(
     "--allow-unseen",
@@ -35,6 +36,31 @@ allow_unseen_option = click.option(
     help="Give no warning if states of these models get no data, as sp does before it is in the transcripts."
     " It takes * and ?, and may be repeated.",
 )
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The command's options, besides those that `Inputs` holds."""
+
+    out_dir: str | None
+    out_ext: str | None
+    binary: bool
+    beam: Beam
+    update: str
+    min_examples: int
+    allow_unseen: tuple[str, ...]
+    min_variance: float
+    weight_floor: float
+    occupancy_beam: float
+    stats: str | None
+    single_pass: bool
+    iterations: int
+    out_transforms: str | None
+    one_file: str | None
+    max_utterances: int
+    shard: int | None
+    total: int | None
+    transforms: InputTransforms
 
 
 def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
@@ -78,16 +104,18 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
     default=10.0,
     show_default=True,
     metavar="F",
-    help="Occupancies below exp(-F) are left out; above 15 it counts as 15.",
+    help="Occupancies below exp(-F) are not accumulated; above 15 it counts as 15.",
 )
-@click.option("-s", "--stats", metavar="FILE", help="Write each state's occupancy.")
+@click.option("-s", "--stats", metavar="FILE", help="Write the state occupancies, for tree-based clustering.")
 @click.option(
     "-r",
     "--single-pass",
     is_flag=True,
-    help="Retrain in one pass: of each pair of files, align the first and train on the second.",
+    help="Single-pass retraining: align the first file of each stereo pair, and train on the second.",
 )
-@click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="NH", help="Passes to make.")
+@click.option(
+    "--iterations", type=options.COUNT, default=1, show_default=True, metavar="NH", help="Number of Baum-Welch passes."
+)
 @transform_options.folder_option(
     "-K", "--out-transforms", positionals=1, help="With -u a, the folder for the transforms, and their extension."
 )
@@ -101,92 +129,101 @@ def _flags(ctx: click.Context, param: click.Parameter, value: str) -> str:
 @transform_options.with_transforms
 @speech.with_inputs
 @metrics.recording()
-def main(
-    inputs: speech.Inputs,
-    transforms: InputTransforms,
-    beam: Beam,
-    occupancy_beam: float,
-    single_pass: bool,
-    **values: Any,
-) -> None:
-    """Re-estimate HMMs, or estimate transforms, from transcribed speech, as HERest does."""
-    adapting = "a" in values["update"]
-    if single_pass and values["iterations"] > 1:
+def main(inputs: speech.Inputs, **given: Any) -> None:
+    """Re-estimate HMMs by embedded Baum-Welch training, or estimate CMLLR or MLLR transforms, as HERest does.
+
+    With CMLLR (fMLLR) transforms in -J and -E, this is speaker-adaptive training (SAT).
+    """
+    chosen = _Options(**given)
+    _check_usage(chosen)
+
+    from hkutools.pipeline.pass_alignment import AlignmentSettings
+
+    occupancy_beam = chosen.occupancy_beam if speech.given("occupancy_beam") else None
+    alignment = AlignmentSettings(chosen.beam, occupancy_beam, chosen.single_pass, chosen.transforms)
+    if "a" in chosen.update:
+        _adapt(inputs, alignment, chosen)
+    else:
+        _train(inputs, alignment, chosen)
+
+
+def _check_usage(chosen: _Options) -> None:
+    if chosen.single_pass and chosen.iterations > 1:
         raise click.UsageError("-r makes one pass; leave out --iterations")
-    if adapting and values["shard"] == 0:
-        raise click.UsageError("-u a has no merge (-p 0): give each job whole sessions, and it writes their transforms")
-    if adapting:
-        _warn_if_given(_OF_MODELS, "with -u a")
-    else:
-        shards.check_usage(values["shard"], values["total"], values["iterations"], _OF_UPDATE)
-        _warn_if_given(_OF_TRANSFORMS, "without -u a")
-        if "p" in values["update"]:
-            _warn_if_given(_OF_MAXIMUM_LIKELIHOOD, "with -u p, as in HERest; set MINEGS, MINVAR or MIXWEIGHTFLOOR")
-        if not (transforms.aligning or transforms.parent_folder):
-            _warn_if_given(("session_mask", "session_table", "transform_dirs"), "without -a, -E or -u a")
-
-    from hkutools.pipeline.pass_alignment import Alignment
-
-    alignment = Alignment(beam, occupancy_beam if speech.given("occupancy_beam") else None, single_pass, transforms)
-    if adapting:
-        _adapt(inputs, alignment, values)
-    else:
-        _train(inputs, alignment, occupancy_beam, values)
+    if "a" in chosen.update:
+        if chosen.shard == 0:
+            raise click.UsageError(
+                "-u a has no merge (-p 0): give each job whole speakers, and it writes their transforms"
+            )
+        _warn_if_given(_FOR_MODELS, "with -u a")
+        return
+    shards.check_usage(chosen.shard, chosen.total, chosen.iterations, _FOR_UPDATE)
+    _warn_if_given(_FOR_TRANSFORMS, "without -u a")
+    if "p" in chosen.update:
+        if "t" in chosen.update and not chosen.shard:
+            raise click.UsageError("MAP (-u p) cannot update transitions; leave out t")
+        _warn_if_given(_FOR_MAXIMUM_LIKELIHOOD, "with -u p, as in HERest; set MINEGS, MINVAR or MIXWEIGHTFLOOR")
+    if not (chosen.transforms.aligning or chosen.transforms.parent_folder):
+        _warn_if_given(("session_mask", "session_table", "transform_dirs"), "without -a, -E or -u a")
 
 
 def _warn_if_given(names: tuple[str, ...], when: str) -> None:
-    """HERest lets these pass, and scripts often give every call the same options."""
-    if idle := shards.given_letters(names):
-        log.warning("%s %s no effect %s", ", ".join(idle), "have" if idle[1:] else "has", when)
+    """Warn of options that have no effect. HERest accepts them, and scripts often give every call the same ones."""
+    if unused := shards.given_letters(names):
+        log.warning("%s %s no effect %s", ", ".join(unused), "have" if unused[1:] else "has", when)
 
 
-def _train(inputs: speech.Inputs, alignment: Alignment, occupancy_beam: float, values: dict[str, Any]) -> None:
-    from hkutools.cli.herest_trace import Printer
+def _train(inputs: speech.Inputs, alignment: AlignmentSettings, chosen: _Options) -> None:
+    from hkutools.cli.herest_trace import HerestTrace
     from hkutools.pipeline import reestimate as stage
+    from hkutools.training.baum_welch.saving import ModelOutput, save_reestimated
     from hkutools.training.baum_welch.update import UpdateRules
 
-    flags, shard, out_dir = values["update"], values["shard"], values["out_dir"]
     rules = UpdateRules(
-        flags,
-        values["min_examples"],
-        values["min_variance"],
-        values["weight_floor"],
-        allow_unseen=values["allow_unseen"],
+        chosen.update, chosen.min_examples, chosen.min_variance, chosen.weight_floor, allow_unseen=chosen.allow_unseen
     )
-    printer = Printer(inputs, values["iterations"])
-    printer.start(flags, shard, alignment)
-    if shard is None:
-        trained = stage.reestimate(inputs, alignment, rules, values["iterations"], printer.after_pass)
+    trace = HerestTrace(inputs, chosen.iterations)
+    trace.start(chosen.update, chosen.shard, alignment)
+    if chosen.shard is None:
+        trained = stage.reestimate(inputs, alignment, rules, chosen.iterations, trace.after_pass)
     else:
-        settings: dict[str, object] = {"single_pass": "on" if alignment.single_pass else "off"}
-        if shard:
-            settings["occupancy_beam"] = float(occupancy_beam)
-            settings |= {name: "given" for name in ("use_transforms", "parent_dir") if speech.given(name)}
-        sharing = shards.sharing(inputs, shard, values["total"], alignment.beam, settings)
-        if shard:
-            fit = stage.accumulate_shard(inputs, alignment, sharing, out_dir)
-            printer.utterances(fit)
-            metrics.record_pass(fit)
+        job = shards.sharing(inputs, chosen.shard, chosen.total, chosen.beam, _shard_settings(chosen))
+        if chosen.shard:
+            likelihood = stage.accumulate_shard(inputs, alignment, job, chosen.out_dir)
+            trace.utterances(likelihood)
+            metrics.record_pass(likelihood)
             return
-        trained = stage.merge_shards(inputs, rules, sharing, printer.after_pass)
-    stage.save(inputs, trained, out_dir, values["out_ext"], values["binary"], values["stats"])
-    printer.saved(trained, flags, out_dir)
+        trained = stage.merge_shards(inputs, rules, job, trace.after_pass)
+    output = ModelOutput(chosen.out_dir, chosen.out_ext, inputs.binary(chosen.binary), chosen.stats)
+    save_reestimated(trained.hmms, trained.statistics, output)
+    trace.saved(trained, chosen.update, chosen.out_dir)
 
 
-def _adapt(inputs: speech.Inputs, alignment: Alignment, values: dict[str, Any]) -> None:
-    from hkutools.cli.herest_trace import Printer
-    from hkutools.pipeline import adapt as stage
+def _shard_settings(chosen: _Options) -> dict[str, object]:
+    """The options, besides the beam, in which the jobs of one pass must agree."""
+    settings: dict[str, object] = {"single_pass": "on" if chosen.single_pass else "off"}
+    if chosen.shard:
+        settings["occupancy_beam"] = float(chosen.occupancy_beam)
+        settings |= {name: "given" for name in ("use_transforms", "parent_dir") if speech.given(name)}
+    return settings
 
-    folder, extension = transform_options.folder_and_extension(values["out_transforms"] or "")
-    one_file = values["one_file"]
+
+def _adapt(inputs: speech.Inputs, alignment: AlignmentSettings, chosen: _Options) -> None:
+    from hkutools.cli.herest_trace import HerestTrace
+    from hkutools.pipeline.adapt import estimate_transforms
+    from hkutools.training.adaptation.request import TransformRequest
+    from hkutools.training.adaptation.saving import TransformOutput, save_transforms
+
+    folder, extension = transform_options.folder_and_extension(chosen.out_transforms or "")
+    one_file = chosen.one_file
     if one_file and inputs.config.flag("KEEPXFORMDISTINCT", True):
         log.warning("-z has no effect, as in HERest, unless KEEPXFORMDISTINCT = F")
         one_file = None
-    if values["binary"] and not inputs.config.flag("SAVEBINARY", False, "HMODEL"):
+    if chosen.binary and not inputs.config.flag("SAVEBINARY", False, "HMODEL"):
         log.warning("-B has no effect on transforms, as in HERest; set SAVEBINARY = T")
-    printer = Printer(inputs)
-    printer.start("a", values["shard"], alignment)
-    most = values["max_utterances"] or None
-    estimation = stage.Estimation(iterations=values["iterations"], most_utterances=most, herest=True)
-    adapting = stage.adapt(inputs, alignment, estimation)
-    printer.adapted(stage.save(inputs, adapting, stage.Output(folder, extension, one_file=one_file)).fit)
+    trace = HerestTrace(inputs)
+    trace.start("a", chosen.shard, alignment)
+    request = TransformRequest(iterations=chosen.iterations, max_utterances=chosen.max_utterances or None, herest=True)
+    transforms = estimate_transforms(inputs, alignment, request)
+    summary = save_transforms(transforms, TransformOutput(folder, extension, one_file=one_file), inputs.config)
+    trace.adapted(summary.likelihood)

@@ -37,9 +37,9 @@ def main(
     weight_floor: float,
     tied_beam: float | None,
 ) -> None:
-    """Re-estimate one model from examples of it, as HRest does.
+    """Re-estimate one model from isolated examples of it by Baum-Welch, as HRest does.
 
-    The model is usually hmm-bootstrap's. Baum-Welch passes run until it settles; -T 1 prints each.
+    The model is usually hmm-bootstrap's. Baum-Welch passes run until it converges; -T 1 prints each.
     """
     from hkutools.pipeline import train_isolated as stage
     from hkutools.pipeline.prototype import load_model, save_model
@@ -52,7 +52,9 @@ def main(
     model = load_model(inputs, model_file)
     inputs.holding(hmms=model).check_floor(min_variance)
     trace(f"Reestimating HMM {model_file} . . . ")
-    examples = stage.select_examples(inputs, model, stage.Selection(label, min_examples, keep_short or not label))
+    examples = stage.select_examples(
+        inputs, model, stage.ExampleSelection(label, min_examples, keep_short or not label)
+    )
     lengths = examples.lengths
     trace(f"{len(lengths)} Examples loaded, Max length = {lengths.max()}, Min length = {lengths.min()}")
 

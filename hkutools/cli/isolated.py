@@ -1,4 +1,4 @@
-"""What hmm-bootstrap and hmm-refine share: their options, and the check of their labels."""
+"""The options that hmm-bootstrap and hmm-refine share, and the check of their labels."""
 
 import click
 
@@ -14,7 +14,7 @@ model_and_data = speech.together(
     click.option("-l", "--label", metavar="NAME", help="Train on the segments with this label, not on whole files."),
     speech.label_files,
     click.option(
-        "-m", "--min-examples", type=options.COUNT, default=3, show_default=True, help="With fewer examples, stop."
+        "-m", "--min-examples", type=options.COUNT, default=3, show_default=True, help="Minimum number of examples."
     ),
     speech.update_option(),
     click.option(
@@ -29,9 +29,14 @@ model_and_data = speech.together(
 
 
 def iterations_option(fewest: int) -> speech.Function:
-    """-i, which takes no number below `fewest`."""
+    """The option -i, which takes no number below `fewest`."""
     return click.option(
-        "-i", "--iterations", type=click.IntRange(min=fewest), default=20, show_default=True, help="The most passes."
+        "-i",
+        "--iterations",
+        type=click.IntRange(min=fewest),
+        default=20,
+        show_default=True,
+        help="Maximum number of passes.",
     )
 
 

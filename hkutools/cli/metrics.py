@@ -28,21 +28,24 @@ option = click.option(
 )
 
 
+def output_path(ctx: click.Context) -> str | None:
+    """The file that the command's --metrics names, if any."""
+    return ctx.meta.get(_FILE)
+
+
 @contextmanager
 def recording() -> Iterator[None]:
     """Decorate a command that has `option`: the rows that it records are written once it has succeeded."""
     meta = click.get_current_context().meta
-    if (path := meta[_FILE]) is None:
+    if (file := meta[_FILE]) is None:
         yield
         return
 
     from hkutools.formats.native.metrics import write_metrics
-    from hkutools.runtime.outputs import check_output_file
 
-    check_output_file(path)
     meta[_ROWS] = []
     yield
-    write_metrics(path, meta[_ROWS])
+    write_metrics(file, meta[_ROWS])
 
 
 def record(*rows: Row) -> None:

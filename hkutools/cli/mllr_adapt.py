@@ -1,8 +1,8 @@
-"""mllr-adapt: a linear transform for each session."""
+"""mllr-adapt: speaker adaptation by CMLLR (fMLLR) or MLLR."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,11 +12,9 @@ from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.pass_alignment import Words
+    from hkutools.pipeline.pass_alignment import WordLevel
 
 _KINDS = {"cmllr": "CMLLR", "means": "MLLRMEAN"}
-# Where one of these is not given, the stage chooses by the kind and the configuration.
-_OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterations")
 
 
 @command(
@@ -34,8 +32,8 @@ _OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterat
 @click.option("-B", "--binary", is_flag=True, help="Write the transforms in binary form.")
 @click.option("-z", "--one-file", metavar="NAME", help="Write all the transforms to one file, which -H loads.")
 @speech.label_files
-@click.option("-w", "--network", metavar="FILE", help="Adapt on what this word network recognises, not on labels.")
-@click.option("--dictionary", metavar="FILE", help="For -w; without -w, it makes the labels words and not models.")
+@click.option("-w", "--network", metavar="FILE", help="Adapt unsupervised, by decoding with this word network.")
+@click.option("--dictionary", metavar="FILE", help="For -w, or else for labels that are words and not models.")
 @speech.search_weights
 @speech.beam
 @transform_options.most_utterances
@@ -44,31 +42,31 @@ _OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterat
     type=options.COUNT,
     default=1,
     show_default=True,
-    help="Passes, each of which recognises or aligns with the last one's transform.",
+    help="Number of passes; each decodes or aligns with the previous pass's transform.",
 )
 @click.option(
     "--kind",
     type=click.Choice(list(_KINDS)),
-    help="Transform the features, or the means.  [default: cmllr; means if any of the next five options is given]",
+    help="CMLLR of the features, or MLLR of the means.  [default: cmllr; means if any of the next five options is given]",
 )
 @click.option(
     "--form",
     type=click.Choice(transform_options.FORMS),
     default="block",
-    help="The richest form; a session with little data gets a simpler one.  [default: block; full for cmllr]",
+    help="Structure of the matrices; a speaker with little data gets a simpler one.  [default: block; full for cmllr]",
 )
 @click.option(
     "--classes",
     type=click.IntRange(1, 1024),
     default=8,
-    help="Leaves of the regression tree; 1 gives a global transform.  [default: 8; 1 for cmllr]",
+    help="Leaves of the regression class tree; 1 gives a global transform.  [default: 8; 1 for cmllr]",
 )
 @click.option(
     "--min-frames",
     type=options.NON_NEGATIVE,
     default=700,
     show_default=True,
-    help="Frames that a node of the tree needs for a transform.",
+    help="Occupancy threshold: the frames that a node of the tree needs for a transform.",
 )
 @click.option(
     "--prior",
@@ -76,7 +74,7 @@ _OF_ESTIMATION = ("form", "classes", "min_frames", "prior", "variances", "iterat
     default=200,
     show_default=True,
     metavar="FRAMES",
-    help="Pull each transform towards its parent's; 0 is maximum likelihood, as in HERest.",
+    help="Weight of a prior that smooths each transform towards its parent node's; 0 is none, as in HERest.",
 )
 @click.option("--variances", is_flag=True, help="With the means, also scale the variances, as MLLRDIAGCOV does.")
 @click.option("-u", "--update", type=click.Choice(["a"]), expose_value=False, help="HERest's flag for adapting.")
@@ -89,46 +87,63 @@ def main(
     out_transforms: str,
     binary: bool,
     one_file: str | None,
+    network: str | None,
+    dictionary: str | None,
+    penalty: float,
+    grammar_scale: float,
+    pronunciation_scale: float,
     beam: Beam,
-    kind: str | None,
     max_utterances: int,
-    **values: Any,
+    iterations: int,
+    kind: str | None,
+    form: str,
+    classes: int,
+    min_frames: float,
+    prior: float,
+    variances: bool,
 ) -> None:
-    """Estimate a CMLLR or MLLR transform for each speaker or session, from transcripts or by recognising.
+    """Estimate a CMLLR (fMLLR) or MLLR transform for each speaker: supervised, or unsupervised with -w.
 
     A configuration with HERest's keys for adaptation brings HERest's defaults in place of those shown.
     """
     folder, extension = transform_options.folder_and_extension(out_transforms)
-    words = _words(values)
-
-    from hkutools.pipeline import adapt as stage
-    from hkutools.pipeline.pass_alignment import Alignment
-
-    estimation = stage.Estimation(
-        kind=_KINDS[kind] if kind else None,
-        most_utterances=max_utterances or None,
-        **{name: values[name] for name in _OF_ESTIMATION if speech.given(name)},
-    )
-    adapting = stage.adapt(inputs, Alignment(beam, transforms=transforms), estimation, words)
-    fit, forms = stage.save(inputs, adapting, stage.Output(folder, extension, binary, one_file))
-    counts = (f"{forms[form]} with {form} transforms" for form in (*transform_options.FORMS, "no") if forms[form])
-    click.echo(f"{forms.total()} sessions: {', '.join(counts)}")
-    click.echo(f"average log prob per frame before the last update = {fit.per_frame:e} over {fit.frames} frames")
-
-
-def _words(values: dict[str, Any]) -> Words | None:
-    network, dictionary = values["network"], values["dictionary"]
     if network and speech.labels_given():
         raise click.UsageError("give either labels (-I, -L, -X) or -w, which reads none")
-    if not dictionary:
-        if any(map(speech.given, ("network", "penalty", "grammar_scale", "pronunciation_scale"))):
-            raise click.UsageError("-w, -p, -s and -r need --dictionary")
-        return None
+    if not dictionary and any(map(speech.given, ("network", "penalty", "grammar_scale", "pronunciation_scale"))):
+        raise click.UsageError("-w, -p, -s and -r need --dictionary")
 
+    from hkutools.pipeline.adapt import estimate_transforms
+    from hkutools.pipeline.pass_alignment import AlignmentSettings
+    from hkutools.training.adaptation.request import TransformRequest
+    from hkutools.training.adaptation.saving import TransformOutput, save_transforms
+
+    words = _word_level(dictionary, network, grammar_scale, penalty, pronunciation_scale) if dictionary else None
+    # What is not given depends on the kind of transform and on the configuration.
+    request = TransformRequest(
+        kind=_KINDS[kind] if kind else None,
+        form=form if speech.given("form") else None,
+        classes=classes if speech.given("classes") else None,
+        min_frames=min_frames if speech.given("min_frames") else None,
+        prior=prior if speech.given("prior") else None,
+        variances=variances,
+        iterations=iterations,
+        max_utterances=max_utterances or None,
+    )
+    estimated = estimate_transforms(inputs, AlignmentSettings(beam, transforms=transforms), request, words)
+    likelihood, forms = save_transforms(estimated, TransformOutput(folder, extension, binary, one_file), inputs.config)
+    counts = (f"{forms[name]} with {name} transforms" for name in (*transform_options.FORMS, "no") if forms[name])
+    click.echo(f"{forms.total()} sessions: {', '.join(counts)}")
+    average = f"{likelihood.per_frame:e} over {likelihood.frames} frames"
+    click.echo(f"average log prob per frame before the last update = {average}")
+
+
+def _word_level(
+    dictionary: str, network: str | None, grammar_scale: float, penalty: float, pronunciation_scale: float
+) -> WordLevel:
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.formats.slf.networks import read_slf
-    from hkutools.pipeline.pass_alignment import Words
+    from hkutools.pipeline.pass_alignment import WordLevel
     from hkutools.search.graph.expansion import Weights
 
-    weights = Weights(values["grammar_scale"], values["penalty"], values["pronunciation_scale"])
-    return Words(read_dictionary(dictionary), read_slf(network) if network else None, weights)
+    weights = Weights(grammar_scale, penalty, pronunciation_scale)
+    return WordLevel(read_dictionary(dictionary), read_slf(network) if network else None, weights)

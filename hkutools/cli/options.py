@@ -15,17 +15,17 @@ if TYPE_CHECKING:
     from hkutools.formats.config.reader import Config
     from hkutools.runtime.parallel.workers import Workers
 
-# Of any real option, so that its products and ratios stay finite.
+# The limits on the magnitude of any real-valued option, so that its products and ratios stay finite.
 SMALLEST, LARGEST = 1e-36, 1e15
 
 
 class Finite(click.FloatRange):
-    """A number in a range. click's own lets NaN and infinity through."""
+    """A finite number in a range. click's own type lets NaN and infinity through."""
 
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        """The number, unless it is not finite or its size is extreme."""
+        """Return the number, or fail if it is not finite or its magnitude is extreme."""
         number = super().convert(value, param, ctx)
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number", param, ctx)
@@ -63,7 +63,7 @@ seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_defaul
 
 
 def snr_range(default: tuple[float, float], text: str) -> Callable[[Any], Any]:
-    """--snrs, with `text` as its help."""
+    """The option --snrs, a range of signal-to-noise ratios, with `text` as its help."""
     level = Finite(min=-100, max=100)
     return click.option(
         "--snrs", type=(level, level), default=default, show_default=True, metavar="LOW HIGH", help=text
@@ -71,7 +71,7 @@ def snr_range(default: tuple[float, float], text: str) -> Callable[[Any], Any]:
 
 
 def list_fields(lists: Sequence[str], example: str) -> list[str]:
-    """The items of an option that takes a list with commas, and may be repeated."""
+    """Split the values of a repeatable option that takes a comma-separated list."""
     fields = [field for text in lists for field in text.replace(",", " ").lower().split()]
     if not fields:
         raise click.BadParameter(f"expected a list such as {example}")
@@ -79,13 +79,13 @@ def list_fields(lists: Sequence[str], example: str) -> list[str]:
 
 
 def factors(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[float]:
-    """The callback of such an option whose items scale speech, each from 0.5 to 2."""
+    """Parse a list of speed or warping factors, each from 0.5 to 2. This is a click callback."""
     factor = Finite(min=0.5, max=2)
     return [factor.convert(field, param, ctx) for field in list_fields(lists or ("1",), "0.9,1,1.1")]
 
 
-def _watched(ctx: click.Context, param: click.Parameter, value: int | None) -> int | None:
-    """A command that has --jobs has threads or compiled loops, which would hold up Ctrl-C."""
+def _with_prompt_interrupts(ctx: click.Context, param: click.Parameter, value: int | None) -> int | None:
+    """Make Ctrl-C act promptly, which the threads and compiled loops of a command with --jobs would hold up."""
     ctx.with_resource(prompt_interrupts(str(ctx.command.name)))
     return value
 
@@ -98,7 +98,11 @@ def _address(ctx: click.Context, param: click.Parameter, value: str | None) -> s
 
 
 jobs = click.option(
-    "--jobs", type=COUNT, callback=_watched, metavar="N", help="Cores to use on this machine.  [default: all]"
+    "--jobs",
+    type=COUNT,
+    callback=_with_prompt_interrupts,
+    metavar="N",
+    help="Cores to use on this machine.  [default: all]",
 )
 scheduler = click.option(
     "--scheduler", callback=_address, metavar="ADDRESS", help="Share the work out over this Dask cluster instead."
@@ -106,7 +110,7 @@ scheduler = click.option(
 
 
 def make_workers(jobs: int | None, scheduler: str | None) -> Workers:
-    """What --jobs and --scheduler ask for. A cluster stays attached until the command ends."""
+    """The workers that --jobs and --scheduler ask for. A cluster stays connected until the command ends."""
     from hkutools.pipeline.inputs import open_workers
 
     return click.get_current_context().with_resource(open_workers(jobs, scheduler))

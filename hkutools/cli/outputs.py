@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import click
 
+from hkutools.cli import metrics
 from hkutools.errors import UsageError
 from hkutools.runtime.files import is_stream
 from hkutools.runtime.outputs import check_output_file, check_output_folder
@@ -217,7 +218,7 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
 def checked_outputs(ctx: click.Context) -> Iterator[None]:
     """Check the command's outputs now, and guard its inputs for as long as the block lasts."""
     line = CommandLine(ctx)
-    outputs = list(OUTPUTS.get(str(ctx.command.name), _nothing)(line))
+    outputs = [*OUTPUTS.get(str(ctx.command.name), _nothing)(line), File("--metrics", metrics.output_path(ctx))]
     files = [output for output in outputs if isinstance(output, File) and output.path]
     _check_writable(outputs)
     _check_distinct([*files, *(File("the models", one.path) for one in outputs if isinstance(one, ModelFile))])

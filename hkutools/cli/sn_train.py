@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,13 +10,14 @@ from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.cli.hmm_reest import min_examples_option
 from hkutools.pipeline.transforms import Sessions
+from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
     from hkutools.training.baum_welch.statistics import PassLikelihood
 
 
-def _report(number: int, fit: PassLikelihood) -> None:
-    click.echo(f"pass {number}: average log prob per frame = {fit.per_frame:e} over {fit.frames} frames")
+def _report(number: int, likelihood: PassLikelihood) -> None:
+    click.echo(f"pass {number}: average log prob per frame = {likelihood.per_frame:e} over {likelihood.frames} frames")
 
 
 @command(
@@ -39,16 +40,20 @@ def _report(number: int, fit: PassLikelihood) -> None:
 @click.option("--environments", type=click.IntRange(1, 4096), metavar="L", help="Find this many hidden environments.")
 @transform_options.sessions
 @speech.beam
-@click.option("--iterations", type=options.COUNT, default=6, show_default=True, help="Passes to make.")
+@click.option("--iterations", type=options.COUNT, default=6, show_default=True, help="Number of EM passes.")
 @click.option(
     "--form",
     type=click.Choice([*transform_options.FORMS[:-1], "identity"]),
     default="block",
     show_default=True,
-    help="The richest form of W.",
+    help="Structure of each environment's matrices W; one with little data gets a simpler one.",
 )
 @click.option(
-    "--classes", type=click.IntRange(1, 1024), default=8, show_default=True, help="Leaves of the tree of state classes."
+    "--classes",
+    type=click.IntRange(1, 1024),
+    default=8,
+    show_default=True,
+    help="Leaves of the regression tree over states.",
 )
 @click.option(
     "--min-frames",
@@ -63,10 +68,10 @@ def _report(number: int, fit: PassLikelihood) -> None:
     default=0,
     show_default=True,
     metavar="FRAMES",
-    help="Pull each W towards its parent's; 0 is maximum likelihood.",
+    help="Weight of a prior that smooths each W towards its parent node's; 0 is maximum likelihood.",
 )
 @click.option("--bias/--no-bias", default=True, show_default=True, help="Estimate the bias of each mixture component.")
-@speech.update_option("What to update in the source")
+@speech.update_option("What to update in the source models")
 @min_examples_option
 @speech.floors
 @options.seed
@@ -81,30 +86,37 @@ def main(
     environments: int | None,
     session_mask: str | None,
     session_table: str | None,
+    beam: Beam,
+    iterations: int,
+    form: str,
+    classes: int,
+    min_frames: float,
+    prior: float,
+    bias: bool,
+    update: str,
+    min_examples: int,
+    min_variance: float,
+    weight_floor: float,
     seed: int,
-    **values: Any,
 ) -> None:
-    """Train HMMs together with a transform and biases for each environment.
+    """Source-normalised training: estimate HMMs together with a transform and biases for each environment.
 
-    The environments are hidden (--environments), or each session (-h or --sessions) is one.
+    This is SAT with MLLR of the means. The environments are hidden (--environments), or each speaker (-h or
+    --sessions) is one.
     """
     if [environments, session_mask, session_table].count(None) != 2:
         raise click.UsageError("give one of --environments L, -h MASK and --sessions FILE")
     if speech.given("seed") and not environments:
         raise click.UsageError("--seed needs --environments")
-    if values["form"] == "identity" and any(map(speech.given, ("classes", "min_frames", "prior"))):
+    if form == "identity" and any(map(speech.given, ("classes", "min_frames", "prior"))):
         raise click.UsageError("--classes, --min-frames and --prior have no meaning with --form identity")
 
-    from hkutools.pipeline import normalise as stage
+    from hkutools.pipeline.normalise import normalise
+    from hkutools.training.adaptation.normalisation.run import EXTENSION, NormalisationSettings, save_normalised
     from hkutools.training.baum_welch.update import UpdateRules
 
-    folder, extension = None, stage.EXTENSION
-    if out_transforms:
-        folder, extension = transform_options.folder_and_extension(out_transforms)
-    wanted = stage.Normalisation(
-        environments=stage.Hidden(environments, seed) if environments else Sessions(session_mask, session_table),
-        update=UpdateRules(values["update"], values["min_examples"], values["min_variance"], values["weight_floor"]),
-        extension=extension,
-        **{name: values[name] for name in ("form", "classes", "min_frames", "prior", "bias", "beam", "iterations")},
-    )
-    stage.save(inputs, stage.normalise(inputs, wanted, _report), out_dir, folder, binary)
+    folder, extension = transform_options.folder_and_extension(out_transforms) if out_transforms else (None, EXTENSION)
+    rules = UpdateRules(update, min_examples, min_variance, weight_floor)
+    settings = NormalisationSettings(form, classes, min_frames, prior, bias, rules, beam, iterations, extension)
+    result = normalise(inputs, environments or Sessions(session_mask, session_table), settings, _report, seed)
+    save_normalised(result, out_dir, folder, inputs.binary(binary))

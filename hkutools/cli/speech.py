@@ -1,4 +1,4 @@
-"""The options that the commands which run models over speech share."""
+"""Options that are shared by the commands which run models over speech."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class _BeamType(click.ParamType):
 
 
 def together(*decorators: Callable[[Function], Function]) -> Callable[[Function], Function]:
-    """Several options as one decorator."""
+    """Combine several option decorators into one."""
 
     def decorate(function: Function) -> Function:
         for decorator in reversed(decorators):
@@ -50,12 +50,18 @@ beam = click.option(
     type=_BeamType(),
     default="0",
     metavar="F [I L]",
-    help="Beam width; where no path survives, widen it by I up to L.  [default: no beam]",
+    help="Pruning beam; where no path survives, retry with it widened by I, up to L.  [default: no beam]",
 )
 pruning = together(
     beam,
-    click.option("-v", "--word-beam", type=options.NON_NEGATIVE, default=0.0, help="Beam width among word ends."),
-    click.option("-u", "--max-models", type=click.IntRange(0, 10**9), default=0, help="Most models alive at once."),
+    click.option("-v", "--word-beam", type=options.NON_NEGATIVE, default=0.0, help="Word-end pruning beam."),
+    click.option(
+        "-u",
+        "--max-models",
+        type=click.IntRange(0, 10**9),
+        default=0,
+        help="Histogram pruning: the most active models.",
+    ),
 )
 cache = click.option(
     "--cache",
@@ -63,7 +69,7 @@ cache = click.option(
     default=CACHE_MEGABYTES,
     show_default=True,
     metavar="MB",
-    help="Memory for keeping features between passes.",
+    help="Memory for caching features between passes.",
 )
 model_files = together(
     options.mmf,
@@ -72,15 +78,23 @@ model_files = together(
 )
 label_files = together(options.mlf, options.label_dir, options.label_ext, options.label_format)
 search_weights = together(
-    click.option("-p", "--penalty", type=options.REAL, default=0.0, help="Log probability added for each word."),
-    click.option("-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Scale of the LM."),
+    click.option(
+        "-p",
+        "--penalty",
+        type=options.REAL,
+        default=0.0,
+        help="Word insertion penalty: a log probability added for each word.",
+    ),
+    click.option(
+        "-s", "--grammar-scale", type=options.REAL, default=1.0, show_default=True, help="Language model scale factor."
+    ),
     click.option(
         "-r",
         "--pronunciation-scale",
         type=options.REAL,
         default=1.0,
         show_default=True,
-        help="Scale of the dictionary's log probabilities.",
+        help="Scale factor of the pronunciation log probabilities.",
     ),
 )
 floors = together(
@@ -89,7 +103,7 @@ floors = together(
         "--min-variance",
         type=options.NON_NEGATIVE,
         default=0.0,
-        help="Variance floor for a set that has no varFloor1.",
+        help="Variance floor, for models that have no varFloor1 macro.",
     ),
     click.option(
         "-w",
@@ -102,14 +116,14 @@ floors = together(
 
 
 def mapping_option(text: str = "Compensate the features with this mapping.", required: bool = False) -> Function:
-    """--mapping, with `text` as its help, and --labelling."""
+    """The options --mapping, with `text` as its help, and --labelling."""
     # --labelling belongs to the mapping, so it holds in every mode of a command that has one.
     return together(
         click.option("--mapping", "mapping_file", required=required, metavar="FILE", help=text),
         click.option(
             "--labelling",
             type=click.Choice(["fast", "exact"]),
-            help="To find an utterance's class, drop those that fall behind, or score them all.  [default: fast]",
+            help="To find an utterance's class, prune unlikely classes or score them all.  [default: fast]",
         ),
     )
 
@@ -122,7 +136,7 @@ def _update_flags(ctx: click.Context, param: click.Parameter, value: str) -> str
 
 
 def update_option(text: str = "What to update") -> Function:
-    """-u, whose help starts with `text`."""
+    """The option -u, which chooses the parameters to update. Its help starts with `text`."""
     return click.option(
         "-u",
         "--update",
@@ -164,7 +178,10 @@ def refuse_with(mode: str, allowed: Sequence[str]) -> None:
 
 
 def with_inputs(function: Function) -> Function:
-    """Add -C, -S, -F, --jobs and --scheduler, and hand `function` the shared options first. Goes last."""
+    """Add -C, -S, -F, --jobs and --scheduler, and pass `function` an `Inputs` of all the shared options.
+
+    This must be the decorator nearest to the function.
+    """
 
     @together(options.config, options.script, options.source_format, options.jobs, options.scheduler)
     @wraps(function)
@@ -172,6 +189,8 @@ def with_inputs(function: Function) -> Function:
         context = click.get_current_context()
         shared = {name: values.pop(name) for name in Inputs.__dataclass_fields__ if name in values}
         with Inputs(command=context.command.name, **shared) as inputs:
+            if inputs.labelling and inputs.mapping_file is None:
+                raise click.UsageError("--labelling needs --mapping")
             if context.meta.get("hku.print_config"):
                 click.echo(inputs.config.describe())
             return function(inputs, **values)

@@ -1,4 +1,4 @@
-"""The options that the commands with transforms share."""
+"""Options that are shared by the commands which estimate or use speaker transforms."""
 
 from collections.abc import Sequence
 from functools import wraps
@@ -12,9 +12,29 @@ from hkutools.pipeline.transforms import InputTransforms, Sessions
 
 FORMS = ("full", "block", "diagonal", "bias")
 
+
+def _one_way(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    """Refuse a mask together with a table. Whichever of the two is parsed second finds the other."""
+    if value is not None and ctx.meta.setdefault("hku.speakers_from", param.name) != param.name:
+        raise click.UsageError("give either -h or --sessions")
+    return value
+
+
 sessions = speech.together(
-    click.option("-h", "--session-mask", metavar="MASK", help="The % signs mark a session's name in each file's."),
-    click.option("--sessions", "session_table", metavar="FILE", help="Lines of an utterance and its session."),
+    click.option(
+        "-h",
+        "--session-mask",
+        callback=_one_way,
+        metavar="MASK",
+        help="Speaker mask: its % signs mark the speaker, or session, in each file's name.",
+    ),
+    click.option(
+        "--sessions",
+        "session_table",
+        callback=_one_way,
+        metavar="FILE",
+        help="Table of each utterance's speaker, or session, as in Kaldi's utt2spk.",
+    ),
 )
 most_utterances = click.option(
     "-l",
@@ -22,7 +42,7 @@ most_utterances = click.option(
     type=click.IntRange(min=0),
     default=0,
     metavar="N",
-    help="Adapt on each session's first N utterances alone.",
+    help="Adapt on each speaker's first N utterances alone.",
 )
 
 
@@ -36,7 +56,7 @@ def folder_option(*names: str, positionals: int, **settings: Any) -> speech.Func
 
 
 def folder_and_extension(value: str) -> tuple[str, str | None]:
-    """The two parts of a `folder_option`."""
+    """Split the value of a `folder_option` into its folder and its extension, if it has one."""
     folder, _, extension = value.partition(SEPARATOR)
     if "/" in extension or "\\" in extension:
         raise click.UsageError(
@@ -58,7 +78,7 @@ def with_transforms(function: speech.Function) -> speech.Function:
     """Add -h, --sessions, -a, -J and -E, and hand them to `function` as `transforms`."""
 
     @sessions
-    @click.option("-a", "--use-transforms", is_flag=True, help="Align with each session's transform, from -J.")
+    @click.option("-a", "--use-transforms", is_flag=True, help="Align with each speaker's input transform, from -J.")
     @folder_option(
         "-J",
         "--transform-dir",
@@ -71,17 +91,20 @@ def with_transforms(function: speech.Function) -> speech.Function:
         "-E",
         "--parent-dir",
         positionals=1,
-        help="Take the statistics through each session's transform in this folder.",
+        help="Folder of parent transforms, through which statistics are accumulated, as in SAT.",
     )
     @wraps(function)
-    def collect(**values: Any) -> Any:
-        named = Sessions(values.pop("session_mask"), values.pop("session_table"))
-        folders, extension = folders_and_extension(values.pop("transform_dirs"))
-        parent = values.pop("parent_dir")
-        parent_folder, parent_extension = folder_and_extension(parent) if parent else (None, None)
-        aligning = values.pop("use_transforms")
-        return function(
-            transforms=InputTransforms(named, folders, extension, aligning, parent_folder, parent_extension), **values
-        )
+    def collect(
+        session_mask: str | None,
+        session_table: str | None,
+        use_transforms: bool,
+        transform_dirs: tuple[str, ...],
+        parent_dir: str | None,
+        **others: Any,
+    ) -> Any:
+        folders, extension = folders_and_extension(transform_dirs)
+        parents = folder_and_extension(parent_dir) if parent_dir else (None, None)
+        speakers = Sessions(session_mask, session_table)
+        return function(transforms=InputTransforms(speakers, folders, extension, use_transforms, *parents), **others)
 
     return collect

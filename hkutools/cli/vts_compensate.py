@@ -1,4 +1,4 @@
-"""vts-compensate: models for one noise condition."""
+"""vts-compensate: VTS compensation of clean-speech models for one noise condition."""
 
 import click
 
@@ -24,13 +24,13 @@ from hkutools.search.beam import Beam
     default=4,
     show_default=True,
     metavar="N",
-    help="With transcripts, the passes that refine the noise and channel.",
+    help="With transcripts, the number of EM passes that refine the noise and channel.",
 )
 @decode_vts.exponent
 @speech.cache
 @speech.with_inputs
 def main(inputs: speech.Inputs, out_dir: str, binary: bool, beam: Beam, iterations: int, vts_exponent: float) -> None:
-    """Compensate clean-speech models for the one condition in which the files were recorded.
+    """Compensate clean-speech models for the files' noise and channel, by vector Taylor series (VTS).
 
     The files' first and last frames give the noise. Transcripts (-I, -L or -X) that name models,
     or a first recognition's output, refine it and give the channel.

@@ -30,7 +30,9 @@ def _report(fit: PassLikelihood) -> None:
 @options.binary
 @speech.beam
 @speech.update_option()
-@click.option("--iterations", type=options.COUNT, default=1, show_default=True, metavar="N", help="Passes to make.")
+@click.option(
+    "--iterations", type=options.COUNT, default=1, show_default=True, metavar="N", help="Number of EM passes."
+)
 @decode_vts.exponent
 @speech.cache
 @speech.with_inputs
@@ -43,7 +45,7 @@ def main(
     iterations: int,
     vts_exponent: float,
 ) -> None:
-    """Train clean-speech models on noisy speech, through each utterance's VTS compensation.
+    """Noise-adaptive training: fit clean-speech models to noisy speech, through each utterance's VTS compensation.
 
     Recognise with `decode --vts` and the same --vts-exponent.
     """

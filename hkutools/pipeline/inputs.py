@@ -1,4 +1,4 @@
-"""What the stages that run models over speech take: named by paths, and each loaded once, when first wanted."""
+"""The inputs of the stages that run models over speech. They are named by paths, and each is loaded on first use."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from hkutools.errors import HkuError, UsageError, log
+from hkutools.errors import HkuError, UsageError
 
 # Every command imports this module for its --help, so numpy and numba come in only where they are used.
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ CACHE_MEGABYTES = 400  # the default room for features between passes
 
 @contextlib.contextmanager
 def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """`jobs` threads, or the Dask cluster at the address `scheduler`."""
+    """Yield `jobs` threads, or the workers of the Dask cluster at the address `scheduler`."""
     from hkutools.runtime.parallel.workers import Workers
 
     if scheduler is None:
@@ -42,7 +42,7 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
 
 @dataclass
 class Inputs:
-    """The fields are the commands' shared options. Leaving a `with` block lets go of the cluster, if any."""
+    """A stage's speech, models, labels, mapping and workers. Leaving a `with` block disconnects from any cluster."""
 
     files: Sequence[str] = ()
     configs: Sequence[str] = ()
@@ -50,8 +50,8 @@ class Inputs:
     source_format: str | None = None
     jobs: int | None = None
     scheduler: str | None = None
-    cache: float = 0.0  # megabytes
-    mmfs: Sequence[str] = ()
+    cache: float = 0.0  # megabytes for features between passes
+    mmfs: Sequence[str] = ()  # model files
     model_dir: str | None = None
     model_ext: str | None = None
     model_list: str | None = None
@@ -60,8 +60,8 @@ class Inputs:
     label_ext: str = "lab"
     label_format: str | None = None
     mapping_file: str | None = None
-    labelling: str | None = None  # "fast" or "exact"
-    command: str | None = None  # whose configuration keys hold
+    labelling: str | None = None  # how the mapping finds an utterance's class: "fast" or "exact"
+    command: str | None = None  # the command whose configuration keys apply
 
     def __post_init__(self) -> None:
         self._resources = contextlib.ExitStack()
@@ -73,7 +73,7 @@ class Inputs:
         self._resources.close()
 
     def holding(self, **loaded: Any) -> Inputs:
-        """Take things that are in memory already, such as `hmms`, `sources` or `mapping`, in place of their files."""
+        """Use objects in memory, such as `hmms`, `sources` or `mapping`, in place of their files. Returns self."""
         for name, value in loaded.items():
             assert isinstance(getattr(Inputs, name), cached_property), name
             setattr(self, name, value)
@@ -81,7 +81,7 @@ class Inputs:
 
     @cached_property
     def config(self) -> Config:
-        """The -C files as the command sees them. -F wins over their SOURCEFORMAT."""
+        """The configuration as the command sees it. `source_format` overrides its SOURCEFORMAT."""
         from hkutools.formats.config.reader import read_config
 
         config = read_config(self.configs, self.command)
@@ -89,24 +89,24 @@ class Inputs:
 
     @cached_property
     def reader(self) -> FeatureReader:
-        """Reads TARGETKIND, through the models' input transform if they have one."""
+        """The feature reader, which gives TARGETKIND and applies the models' input transform if they have one."""
         from hkutools.features.reader import FeatureReader
 
         return FeatureReader(self.config, self.hmms.input_transform if self.has_models else None)
 
     @cached_property
     def sources(self) -> list[Source]:
-        """The files on the command line, and then those in -S."""
+        """The utterances: those of `files`, and then those that the script file lists."""
         from hkutools.formats.lists.script import gather
 
         return gather(self.files, self.script)
 
     def pairs(self) -> tuple[list[Source], list[Source]]:
-        """The inputs taken two at a time: all the firsts, and all the seconds."""
+        """The files taken two at a time, as two lists: the first of each pair, and the second."""
         from hkutools.formats.lists.script import parse_source, read_pairs
 
         if len(self.files) % 2 or not (self.files or self.script):
-            raise UsageError("expected pairs of files, on the command line or in -S")
+            raise UsageError("expected pairs of files, as arguments or in a script file")
         named = [parse_source(name) for name in self.files]
         named += [source for pair in (read_pairs(self.script) if self.script else []) for source in pair]
         if not named:
@@ -115,23 +115,23 @@ class Inputs:
 
     @cached_property
     def hmms(self) -> HmmSet:
-        """The models of -H, -d, -x and the model list."""
+        """The listed models, from the model files or from a file each in `model_dir`."""
         from hkutools.data.batch import check_magnitudes
         from hkutools.formats.mmf import load_models
         from hkutools.formats.transforms.macros import holds_transforms
 
-        # HTK's users also load transforms and their classes with -H.
+        # HTK's users also load transforms and their classes as model files.
         mmfs = [path for path in self.mmfs if not holds_transforms(path)]
         return check_magnitudes(load_models(mmfs, self.model_list, self.model_dir, self.model_ext, self.config))
 
     @property
     def has_models(self) -> bool:
-        """Whether models are named or held."""
+        """Whether there are models, in files or in memory."""
         return self.model_list is not None or "hmms" in vars(self)
 
     @cached_property
     def labels(self) -> LabelStore:
-        """The transcripts of -I, -L, -X and -G."""
+        """The transcripts, from MLFs or from a label file for each utterance."""
         from hkutools.formats.labels.dialects import LabelReading
         from hkutools.formats.labels.store import LabelStore
 
@@ -141,19 +141,17 @@ class Inputs:
 
     @cached_property
     def workers(self) -> Workers:
-        """The threads of --jobs, or the cluster of --scheduler."""
+        """The threads or the cluster that batches are shared among."""
         from hkutools.runtime.parallel.workers import OWN_STREAMS
 
         if self.scheduler and (streams := [name for name in self.files if name.startswith(OWN_STREAMS)]):
-            raise UsageError(f"a cluster's workers cannot reach {streams[0]}; name a file, or drop --scheduler")
+            raise UsageError(f"a cluster's workers cannot reach {streams[0]}; name a file, or work on this machine")
         return self._resources.enter_context(open_workers(self.jobs, self.scheduler))
 
     @cached_property
     def mapping(self) -> Mapping | None:
-        """The mapping of --mapping, if any, checked against the models."""
+        """The stochastic vector mapping, if there is one, checked against the models."""
         if self.mapping_file is None:
-            if self.labelling:
-                raise UsageError("--labelling needs --mapping")
             return None
 
         from hkutools.training.mapping.file import read_mapping
@@ -165,7 +163,7 @@ class Inputs:
 
     @property
     def expectation(self) -> Expectation | None:
-        """The features that the models, or failing them the mapping, were made for."""
+        """The kind and size of features that the models, or failing them the mapping, were trained on."""
         from hkutools.data.batch import Expectation
 
         if self.has_models:
@@ -189,10 +187,11 @@ class Inputs:
         return Corpus(self.sources if sources is None else sources, **(settings | more))
 
     def check_floor(self, min_variance: float) -> None:
-        """Warn if the models' own variance floor overrides -v."""
-        if min_variance and self.hmms.variance_floor is not None:
-            log.warning("-v has no effect, as %s has the floor varFloor1", self.hmms.source)
+        """Warn if the models' own variance floor overrides `min_variance`."""
+        from hkutools.training.baum_welch.update import warn_if_floor_overridden
+
+        warn_if_floor_overridden(self.hmms, min_variance)
 
     def binary(self, asked: bool) -> bool:
-        """Whether to write models in binary form: if -B or the configuration asks for it."""
+        """Whether to write models in binary form: if the caller or SAVEBINARY asks for it."""
         return asked or self.config.flag("SAVEBINARY", False)

@@ -1,8 +1,7 @@
-"""What the stages of hmm-reest and mllr-adapt share: how a pass is to align the speech, and setting that up."""
+"""Sets up the alignment of a training or adaptation pass: its corpus, transcripts, transforms and beams."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,101 +20,75 @@ from hkutools.pipeline.transforms import NO_TRANSFORMS, InputTransforms
 from hkutools.search.beam import NO_BEAM, Beam
 from hkutools.search.graph.expansion import Weights
 from hkutools.search.topology import topology
-from hkutools.training.adaptation.alignment import Aligner, Guide, Utterance
+from hkutools.training.adaptation.alignment import Aligner, SecondSet, TrainingPass, Utterance
+from hkutools.training.baum_welch import pruning
 from hkutools.training.baum_welch.two_models import paired
 
 if TYPE_CHECKING:
     from hkutools.search.graph.decoder import Decoder
 
-_OCCUPANCY_BEAM = 10.0
-_WIDEST_OCCUPANCY_BEAM = 15.0  # forward-backward itself drops what is smaller
 _ALIGNING_SET = ("ALIGNMODELMMF", "ALIGNHMMLIST", "ALIGNMODELDIR", "ALIGNMODELEXT")
 
 
-class Alignment(NamedTuple):
-    """How a pass shares the frames out among the Gaussians: HERest's -t, -c and -r, and the transforms to use.
-
-    Where a beam is not given, the configuration's holds.
-    """
+class AlignmentSettings(NamedTuple):
+    """How a pass aligns frames with Gaussians. A beam that is not given comes from the configuration."""
 
     beam: Beam = NO_BEAM
     occupancy_beam: float | None = None
     single_pass: bool = False  # the inputs are pairs; align the first of each, and train on the second
     transforms: InputTransforms = NO_TRANSFORMS
 
-    def beams(self, config: Config) -> tuple[Beam, float]:
-        """The beam, and the smallest occupancy that counts."""
-        beam, occupancy_beam = self.beam, self.occupancy_beam
-        if not beam.width:
-            beam = Beam(*(_width(config, key, 0.0) for key in ("PRUNEINIT", "PRUNEINC", "PRUNELIM")))
-        if occupancy_beam is None:
-            occupancy_beam = _width(config, "MINFORPROB", _OCCUPANCY_BEAM)
-        return beam, math.exp(-min(occupancy_beam, _WIDEST_OCCUPANCY_BEAM))
 
-
-def _width(config: Config, key: str, default: float) -> float:
-    if (width := config.number(key, default)) < 0:
-        raise config.error(key, "expected a width of 0 or more")
-    return width
-
-
-class Words(NamedTuple):
-    """The transcripts are of words in this dictionary; or with a network, they are to be recognised."""
+class WordLevel(NamedTuple):
+    """Says that the transcripts hold words of this dictionary; or with a network, that they are to be decoded."""
 
     dictionary: Dictionary
     network: WordNetwork | None = None
     weights: Weights = Weights()
 
 
-class Prepared(NamedTuple):
-    """A pass that is ready to run. `utterances` goes with the corpus's sources."""
-
-    corpus: Corpus
-    aligner: Aligner
-    utterances: list[Utterance]
-
-
-def prepare(inputs: Inputs, alignment: Alignment, words: Words | None = None) -> Prepared:
-    """Check every transcript and transform, and load the aligning set if the configuration names one."""
+def prepare_pass(inputs: Inputs, alignment: AlignmentSettings, words: WordLevel | None = None) -> TrainingPass:
+    """Check every transcript and transform, and load a second set for aligning if the configuration names one."""
     corpus, hmms, transforms = _corpus(inputs, alignment.single_pass), inputs.hmms, alignment.transforms
-    beam, min_occupancy = alignment.beams(inputs.config)
+    beam = pruning.configured_beam(inputs.config, alignment.beam)
+    min_occupancy = pruning.min_occupancy(inputs.config, alignment.occupancy_beam)
     folders = transforms.input_folders(inputs)
     parents = transforms.parent_folders(folders)
-    input_sessions, parent_sessions = transforms.used(inputs.config, corpus.sources, folders, parents)
-    decoder, guide = None, None
+    input_speakers, parent_speakers = transforms.used(inputs.config, corpus.sources, folders, parents)
+    decoder, second_set = None, None
     transcripts: Sequence[Any]
     if words:
         decoder, transcripts = _decoder(inputs, words, corpus.sources, beam)
     elif _has_aligning_set(inputs.config):
-        guide, transcripts = _guide(inputs, transforms, corpus.sources)
-        guide.inputs.check(filter(None, input_sessions))
+        second_set, transcripts = _second_set(inputs, transforms, corpus.sources)
+        second_set.inputs.check(filter(None, input_speakers))
     else:
         transcripts = model_sequences(corpus.sources, inputs.labels, hmms)
-    searched = topology(guide.inputs.hmms if guide else hmms)
-    aligner = Aligner(folders, parents, searched, beam, min_occupancy, decoder, guide)
-    utterances = [Utterance(*parts) for parts in zip(transcripts, input_sessions, parent_sessions, strict=True)]
-    return Prepared(corpus, aligner, utterances)
+    searched = topology(second_set.inputs.hmms if second_set else hmms)
+    aligner = Aligner(folders, parents, searched, beam, min_occupancy, decoder, second_set)
+    utterances = [Utterance(*parts) for parts in zip(transcripts, input_speakers, parent_speakers, strict=True)]
+    return TrainingPass(corpus, aligner, utterances)
 
 
-def _decoder(inputs: Inputs, words: Words, sources: Sequence[Source], beam: Beam) -> tuple[Decoder, Sequence[Any]]:
-    """The decoder, and each utterance's words or None."""
+def _decoder(inputs: Inputs, words: WordLevel, sources: Sequence[Source], beam: Beam) -> tuple[Decoder, Sequence[Any]]:
+    """The decoder, and each utterance's words, or None where they are to be recognised."""
     from hkutools.search.graph.decoder import Limits
     from hkutools.search.graph.recognition import make_decoder, word_transcripts
 
     if _has_aligning_set(inputs.config):
-        raise UsageError("a second set for aligning (ALIGNMODELMMF) needs transcripts of models, not --dictionary")
+        raise UsageError("a second set for aligning (ALIGNMODELMMF) needs transcripts that name models, not words")
     dictionary, network, weights = words
-    said = [] if network else word_transcripts(sources, inputs.labels, dictionary)
-    decoder = make_decoder(inputs.hmms, dictionary, network, said, inputs.config, weights, Limits(beam))
-    return decoder, said or [None] * len(sources)
+    transcripts = [] if network else word_transcripts(sources, inputs.labels, dictionary)
+    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, weights, Limits(beam))
+    return decoder, transcripts or [None] * len(sources)
 
 
 def _has_aligning_set(config: Config) -> bool:
     return any(map(config.find, _ALIGNING_SET))
 
 
-def _guide(inputs: Inputs, transforms: InputTransforms, sources: Sequence[Source]) -> tuple[Guide, list[Ints]]:
-    """The second set of two-model re-estimation, and each utterance's chain of its models."""
+def _second_set(inputs: Inputs, transforms: InputTransforms, sources: Sequence[Source]) -> tuple[SecondSet, list[Ints]]:
+    """The aligning set of two-model re-estimation, and each utterance's sequence of its models."""
     config = inputs.config
     second = replace(
         inputs,
@@ -126,7 +99,7 @@ def _guide(inputs: Inputs, transforms: InputTransforms, sources: Sequence[Source
     ).holding(config=config)
     own, trained = (model_sequences(sources, inputs.labels, hmms) for hmms in (second.hmms, inputs.hmms))
     aligning, pairing, chains = paired(second.hmms, inputs.hmms, own, trained, config.flag("ALIGNCOMPLEVEL", False))
-    return Guide(transforms.guide_folders(inputs, aligning), pairing), chains
+    return SecondSet(transforms.second_set_folders(inputs, aligning), pairing), chains
 
 
 def _corpus(inputs: Inputs, single_pass: bool) -> Corpus:

@@ -1,4 +1,4 @@
-"""Loading and saving the one model that hmm-init, hmm-bootstrap and hmm-refine work on, and reading its data."""
+"""Loads and saves the one model that a flat start or isolated-unit training works on, and reads its data."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,12 @@ from hkutools.pipeline.inputs import Inputs
 
 
 def load_model(inputs: Inputs, path: str, new_name: str | None = None) -> HmmSet:
-    """The model named after `path`, from the inputs' model files or from that file."""
+    """Load the model named after `path`, from the inputs' model files or else from that file."""
     return load_prototype(inputs.mmfs, path, new_name, inputs.config)
 
 
 def corpus_for(inputs: Inputs, model: HmmSet | None, sources: Sequence[Source] | None = None) -> Corpus:
-    """The inputs, or `sources`, as the features that a model describes; with none, as the first of them."""
+    """The inputs, or `sources`, as the features of `model`. With no model, the first file sets their kind."""
     if model is None:
         return inputs.corpus(sources, expected=None, cache_megabytes=0)
     reader = FeatureReader(inputs.config, model.input_transform)

@@ -1,32 +1,29 @@
-"""The stages of hmm-bootstrap and hmm-refine: one model, from labelled segments or whole files."""
+"""Isolated-unit training, as in HInit and HRest: trains one model on labelled segments or on whole files."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hkutools.data.batch import check_magnitudes
-from hkutools.errors import HkuError, log
 from hkutools.features.settings import integer
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
-from hkutools.training.baum_welch.examples import Examples, find_segments, load_examples
+from hkutools.training.baum_welch.examples import Examples, check_examples, find_segments, load_examples
 from hkutools.training.baum_welch.isolated import Progress, Schedule, Trainer
 from hkutools.training.baum_welch.uniform_start import Clustering, uniform_start
 from hkutools.training.baum_welch.update import UpdateRules
 
-_MOST_SHOWN = 5
-
 
 @dataclass(frozen=True)
-class Selection:
-    """Which examples to train on: HInit's and HRest's -l and -m."""
+class ExampleSelection:
+    """Which examples a model is trained on."""
 
     label: str | None = None  # without one, each file is an example
     min_examples: int = 3
     keep_short: bool = False  # even those with fewer frames than the model has emitting states
 
 
-def select_examples(inputs: Inputs, prototype: HmmSet, selection: Selection) -> Examples:
+def select_examples(inputs: Inputs, prototype: HmmSet, selection: ExampleSelection) -> Examples:
     """Load the examples for the prototype's one model from the inputs' sources and labels."""
     (model,) = prototype.hmms
     sources, segments = inputs.sources, []
@@ -37,14 +34,7 @@ def select_examples(inputs: Inputs, prototype: HmmSet, selection: Selection) -> 
         sources, segments = [source for source, _ in having], [labels for _, labels in having]
     shortest = 1 if selection.keep_short else len(model.states)
     examples = load_examples(corpus_for(inputs, prototype, sources), segments, shortest)
-    count, short = len(examples.lengths), examples.left_out
-    if short:
-        names = ", ".join(short[:_MOST_SHOWN]) + (", ..." if short[_MOST_SHOWN:] else "")
-        share = f"{len(short)} of {count + len(short)}"
-        log.warning("%s examples have under %d frames, and are left out: %s", share, shortest, names)
-    if count < max(selection.min_examples, 1):
-        problem = f"{selection.label or model.name} has {count} examples, and -m asks for {selection.min_examples}"
-        raise HkuError(f"{problem}; add data, or lower -m")
+    check_examples(examples, shortest, selection.min_examples, selection.label or model.name)
     return examples
 
 
@@ -57,7 +47,7 @@ def bootstrap(
     report: Callable[[Progress], None],
     from_scratch: bool = True,
 ) -> HmmSet:
-    """Viterbi training; `from_scratch`, after a uniform segmentation. Nothing is written."""
+    """Viterbi training, which with `from_scratch` starts from a uniform segmentation. Nothing is written."""
     hmms = check_magnitudes(prototype)
     if from_scratch:
         clustering = Clustering(
@@ -76,6 +66,6 @@ def refine(
     schedule: Schedule,
     report: Callable[[Progress], None],
 ) -> HmmSet:
-    """Baum-Welch training. Nothing is written."""
+    """Baum-Welch training of one model until it converges. Nothing is written."""
     trainer = Trainer(examples, replace(rules, min_examples=0), schedule, inputs.workers, report)
     return trainer.baum_welch(check_magnitudes(model), inputs.config.number("VDEFUNCT", 0.0))

@@ -1,12 +1,10 @@
-"""Which stored transforms a stage uses, and which session each utterance belongs to."""
+"""Says which stored adaptation transforms a stage uses, and which speaker each utterance belongs to."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
-
-from hkutools.errors import UsageError
 
 # The commands make these settings while they check their usage, so the heavy modules come in late.
 if TYPE_CHECKING:
@@ -20,48 +18,43 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sessions:
-    """-h or --sessions. With neither, a file's session is its extension, as in HTK."""
+    """Finds each utterance's speaker, by a mask or in a table. With neither it is the file's extension, as in HTK."""
 
     mask: str | None = None
     table: str | None = None
 
-    def __post_init__(self) -> None:
-        if self.mask is not None and self.table is not None:
-            raise UsageError("give either -h or --sessions")
-
     def of(self, sources: Sequence[Source]) -> list[str]:
-        """Each source's session."""
-        from hkutools.training.adaptation.sessions import session_names
+        """Each utterance's speaker."""
+        from hkutools.training.adaptation.speakers import speaker_names
 
-        return session_names(sources, self.mask, self.table)
+        return speaker_names(sources, self.mask, self.table)
 
 
 @dataclass(frozen=True)
 class InputTransforms:
-    """HERest's -J, -a and -E, with the sessions."""
+    """Where the speakers' transforms are stored, and whether a pass aligns or accumulates through them."""
 
-    sessions: Sessions = Sessions()
+    speakers: Sessions = Sessions()
     folders: Sequence[str] = ()  # of transforms, base classes and trees
     extension: str | None = None
-    aligning: bool = False  # align each utterance with its session's transform
-    parent_folder: str | None = None  # take the statistics through each session's transform in here
+    aligning: bool = False  # align each utterance with its speaker's transform
+    parent_folder: str | None = None  # take the statistics through each speaker's transform in here
     parent_extension: str | None = None
 
     def input_folders(self, inputs: Inputs) -> TransformFolders:
-        """The -J folders, with whatever -H has loaded."""
+        """The input transforms: those in the folders, and those loaded with the model files."""
         from hkutools.training.adaptation.transforms import TransformFolders
 
         return TransformFolders(inputs.hmms, self.folders, self.extension, loaded_macros(inputs))
 
     def parent_folders(self, folders: TransformFolders) -> TransformFolders:
-        """The -E folder, and then the others."""
+        """The parent transforms, which are sought in their own folder before the others."""
         if self.parent_folder is None:
             return folders
-        searched = [self.parent_folder, *folders.folders]
-        return replace(folders, folders=searched, extension=self.parent_extension, option="-E")
+        return folders.for_parents(self.parent_folder, self.parent_extension)
 
-    def guide_folders(self, inputs: Inputs, aligning: HmmSet) -> TransformFolders:
-        """Where the transforms of a second, aligning set are."""
+    def second_set_folders(self, inputs: Inputs, aligning: HmmSet) -> TransformFolders:
+        """The transforms of the aligning set in two-model re-estimation."""
         from hkutools.training.adaptation.transforms import TransformFolders
 
         own = inputs.config.text("ALIGNXFORMDIR", None)
@@ -71,15 +64,15 @@ class InputTransforms:
     def used(
         self, config: Config, sources: Sequence[Source], folders: TransformFolders, parents: TransformFolders
     ) -> tuple[Sequence[str | None], Sequence[str | None]]:
-        """The session of each source's input transform and of its parent, or None. All must be there."""
-        if self.aligning and not (self.folders or folders.held.transforms):
-            raise UsageError("-a needs -J DIR [EXT], the folder of the transforms")
+        """Each utterance's speaker for its input transform and for its parent, or None. All must be there."""
+        if self.aligning:
+            folders.check_not_empty()
 
         def checked(key: str, where: TransformFolders) -> list[str]:
-            from hkutools.training.adaptation.sessions import session_names
+            from hkutools.training.adaptation.speakers import speaker_names
 
             mask = config.text(key, None)
-            names = self.sessions.of(sources) if mask is None else session_names(sources, mask, None, key)
+            names = self.speakers.of(sources) if mask is None else speaker_names(sources, mask, None, key)
             where.check(names)
             return names
 
@@ -94,7 +87,7 @@ NO_TRANSFORMS = InputTransforms()
 
 
 def loaded_macros(inputs: Inputs) -> TransformMacros:
-    """The transforms, base classes and trees among the -H files."""
+    """The transforms, base classes and regression trees among the model files."""
     from hkutools.formats.transforms.macros import holds_transforms, read_transform_macros
 
     return read_transform_macros(filter(holds_transforms, inputs.mmfs), inputs.hmms)

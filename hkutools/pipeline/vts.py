@@ -1,4 +1,4 @@
-"""The stages of vts-compensate and vts-train."""
+"""Vector Taylor series (VTS) noise compensation: of a model set, and during noise-adaptive training."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ from hkutools.training.baum_welch.update import UpdateRules
 
 
 def compensate(inputs: Inputs, exponent: float, iterations: int, beam: Beam) -> HmmSet:
-    """The models for the one condition of the inputs. With no `iterations`, no transcripts are needed."""
+    """Compensate the models for the inputs' noise and channel. With no `iterations`, no transcripts are needed."""
     mismatch = Mismatch.of(inputs.hmms, inputs.config, exponent)
     chains = model_sequences(inputs.sources, inputs.labels, inputs.hmms) if iterations else []
     return compensate_for_condition(inputs.hmms, mismatch, inputs.corpus(), chains, iterations, beam)
@@ -23,7 +23,7 @@ def compensate(inputs: Inputs, exponent: float, iterations: int, beam: Beam) -> 
 def train(
     inputs: Inputs, exponent: float, iterations: int, beam: Beam, update: str, report: Callable[[PassLikelihood], None]
 ) -> HmmSet:
-    """Noise-adaptive training of the parameters in `update`. Each pass's fit goes to `report`."""
+    """Noise-adaptive training of the parameters in `update`. Each pass's likelihood goes to `report`."""
     hmms = inputs.hmms
     mismatch = Mismatch.of(hmms, inputs.config, exponent)
     corpus = inputs.corpus(cache_megabytes=inputs.cache if iterations > 1 else 0)

@@ -21,8 +21,13 @@ from hkutools.search.beam import NO_BEAM
 from hkutools.search.topology import topology
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.adaptation.normalisation import environment as environments
-from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
-from hkutools.training.adaptation.normalisation.expectation import Pass, hidden_shares
+from hkutools.training.adaptation.normalisation.environment import (
+    ComponentLayout,
+    Environment,
+    EnvironmentStatistics,
+    StatisticsSpool,
+)
+from hkutools.training.adaptation.normalisation.expectation import NormalisationPass, accumulate_hidden
 from hkutools.training.adaptation.normalisation.joint import JointSystem
 from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.adaptation.transforms import TransformFolders
@@ -54,7 +59,7 @@ def hmms():
 def corpus(tmp_path_factory, hmms):
     """A folder of data from three environments, and the means of each."""
     folder, rng = tmp_path_factory.mktemp("planted"), np.random.default_rng(3)
-    layout = Layout.of(hmms, np.zeros(len(hmms.means), int))
+    layout = ComponentLayout.of(hmms, np.zeros(len(hmms.means), int))
     truth = [one.means(hmms.means, layout) for one in random_environments(rng, 3, 1, 0.25)]
     words, _ = write_task(folder, rng, hmms, COUNT, length=6)
     for u, e in enumerate(OF_UTTERANCE):
@@ -152,10 +157,12 @@ def test_the_saved_files_give_the_likelihood_of_the_next_pass(run, planted):
 
 @pytest.mark.parametrize("classes", [1, 2])
 def test_the_joint_system_is_the_dense_least_squares_solution(hmms, classes):
-    rng, layout = np.random.default_rng(4), Layout.of(hmms, build_tree(hmms, classes, True).classes)
+    rng, layout = np.random.default_rng(4), ComponentLayout.of(hmms, build_tree(hmms, classes, True).classes)
     before, gaussians = random_environments(rng, 3, classes, 1.0), len(hmms.means)
     counts = [
-        Counts(np.arange(e, gaussians), rng.uniform(1, 50, gaussians - e), rng.normal(0, 50, (gaussians - e, SIZE)))
+        EnvironmentStatistics(
+            np.arange(e, gaussians), rng.uniform(1, 50, gaussians - e), rng.normal(0, 50, (gaussians - e, SIZE))
+        )
         for e in range(3)
     ]
     rows, targets = [], []
@@ -173,12 +180,15 @@ def test_the_joint_system_is_the_dense_least_squares_solution(hmms, classes):
 
 
 def test_hidden_environments_weight_each_alignment_by_its_posterior(tmp_path, hmms):
-    rng, layout = np.random.default_rng(5), Layout.of(hmms, np.zeros(len(hmms.means), int))
+    rng, layout = np.random.default_rng(5), ComponentLayout.of(hmms, np.zeros(len(hmms.means), int))
     words, utterances = write_task(tmp_path, rng, hmms, 10)
     chains, hidden = [np.array([hmms.logical[w] for w in own]) for own in words], random_environments(rng, 3, 1, 0.03)
-    job, starts = Pass(hmms, topology(hmms), layout, NO_BEAM, hidden), np.cumsum([0, *map(len, utterances)])
+    job, starts = (
+        NormalisationPass(hmms, topology(hmms), layout, NO_BEAM, hidden),
+        np.cumsum([0, *map(len, utterances)]),
+    )
     batch = Batch([Source("u", "u")] * 10, np.concatenate(utterances), starts, hmms.kind, 1)
-    shares = hidden_shares(job, batch, chains)
+    shares = accumulate_hidden(job, batch, chains)
     total, transitions, occupancy, split = 0.0, 0.0, np.zeros((3, len(hmms.means))), 0
     for frames, chain in zip(utterances, chains, strict=True):
         found = [forward_backward(job.acoustics(one), frames, [0, len(frames)], [chain]) for one in hidden]
@@ -195,10 +205,10 @@ def test_hidden_environments_weight_each_alignment_by_its_posterior(tmp_path, hm
 
 def test_the_counts_of_many_environments_stay_out_of_memory(monkeypatch):
     monkeypatch.setattr(environments, "_IN_MEMORY", 2**18)
-    ledger = Ledger()
+    ledger = StatisticsSpool()
     tracemalloc.start()
     for number in range(200):
-        ledger.append(Counts(np.arange(300), np.full(300, number), np.ones((300, 39))))
+        ledger.append(EnvironmentStatistics(np.arange(300), np.full(300, number), np.ones((300, 39))))
     numbers = [counts.occupancy[0] for counts in ledger]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -11,9 +11,10 @@ from hkutools.formats.features import read_features
 from hkutools.formats.mmf import format_mmf
 from hkutools.model.kind import Kind
 from hkutools.pipeline.extract import Extraction, convert
-from hkutools.pipeline.flat_start import Design, FlatRules, flat_start
+from hkutools.pipeline.flat_start import flat_start
 from hkutools.pipeline.inputs import Inputs
 from hkutools.runtime.parallel.workers import Workers
+from hkutools.training.baum_welch.flat_start import FlatStartSettings, ModelDesign
 
 
 def test_arrays_give_the_numbers_of_the_commands(run, tmp_path):
@@ -32,7 +33,7 @@ def test_arrays_give_the_numbers_of_the_commands(run, tmp_path):
     assert all(np.array_equal(item.data, read_features(f"{n}.fea").data) for n, item in enumerate(made))
     sources = [held_features("x", item.data, item.kind, item.period) for item in made]
     inputs = Inputs().holding(sources=sources, config=Config.of(TARGETKIND="MFCC_0_D"))
-    start = flat_start(inputs, Design(names={"a": "a"}, states={"": 2}), FlatRules(floor_scale=0.01))
+    start = flat_start(inputs, ModelDesign(names={"a": "a"}, states={"": 2}), FlatStartSettings(floor_scale=0.01))
     assert format_mmf(start.hmms) == (tmp_path / "models").read_bytes()
 
 

@@ -33,12 +33,12 @@ class CmllrEstimator(TransformEstimator):
             self._upwards(pooled(values, self.leaves, len(self.parents)))
             for values in (sums.affine.occupancy, sums.affine.grams, sums.affine.targets)
         )
-        if self.rules.kind == "MLLRCOV":
+        if self.settings.kind == "MLLRCOV":
             grams += self._centring(sums.moments)
             targets[:] = 0.0
         size = sum(self.blocks)
         identity = coefficients(np.eye(size), 0.0, self.blocks)
-        diagonal = free_coefficients(self.blocks, (1,) * size, self.rules.offset)
+        diagonal = free_coefficients(self.blocks, (1,) * size, self.settings.offset)
 
         def solve(node: int, form: Form, inherited: Floats) -> Floats | None:
             start: Floats | None = identity + inherited
@@ -49,7 +49,7 @@ class CmllrEstimator(TransformEstimator):
             elif form is self.forms[0]:
                 # As HERest starts. That matters, as ten sweeps do not converge.
                 start = estimate_cmllr(own, 0, identity, diagonal & form.free, sweeps=1)
-            found = None if start is None else estimate_cmllr(own, 0, start, form.free, self.rules.sweeps)
+            found = None if start is None else estimate_cmllr(own, 0, start, form.free, self.settings.sweeps)
             return None if found is None else found - identity
 
         return self._cut(occupancy, solve)

@@ -86,23 +86,23 @@ Solver = Callable[[int, Form, Floats], Floats | None]
 class TransformEstimator(ABC):
     """Estimates one kind of transform for one set. Coefficients are laid out as in training/affine.py."""
 
-    def __init__(self, hmms: HmmSet, tree: RegressionTree, rules: MllrSettings) -> None:
-        self.tree, self.rules = tree, rules
+    def __init__(self, hmms: HmmSet, tree: RegressionTree, settings: MllrSettings) -> None:
+        self.tree, self.settings = tree, settings
         self.means = hmms.means[hmms.component_mean]
         self.precisions = 1 / hmms.variances[hmms.component_variance]
         self.parents, self.leaves = tree.parents, tree.leaves
         self.leaf_of = self.leaves[tree.classes]
         diagonal = (1,) * hmms.size
-        blocks = rules.blocks or natural_blocks(hmms.kind, hmms.size)
+        blocks = settings.blocks or natural_blocks(hmms.kind, hmms.size)
         shapes = {"full": (hmms.size,), "block": blocks, "diagonal": diagonal, "bias": ()}
-        self.blocks = shapes[rules.form] or diagonal
-        richest = FORMS.index(rules.form)
+        self.blocks = shapes[settings.form] or diagonal
+        richest = FORMS.index(settings.form)
         forms = (
-            Form(name, free_coefficients(self.blocks, shapes[name], rules.offset), shapes[name] or diagonal)
-            for name in FORMS[richest : 1 + max(richest, FORMS.index(rules.simplest))]
+            Form(name, free_coefficients(self.blocks, shapes[name], settings.offset), shapes[name] or diagonal)
+            for name in FORMS[richest : 1 + max(richest, FORMS.index(settings.simplest))]
         )
         self.forms = [form for form in forms if form.free.any()]
-        self.priors = self._priors(hmms.component_weight) if rules.prior else None
+        self.priors = self._priors(hmms.component_weight) if settings.prior else None
 
     @abstractmethod
     def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
@@ -154,7 +154,7 @@ class TransformEstimator(ABC):
         grams = self._upwards(self._prior_grams(np.maximum(weights, MIN_WEIGHT)))
         centre = grams[..., :1] * grams[..., :1, :] / np.maximum(grams[..., :1, :1], 1e-300)
         mass = np.maximum(self._node_sums(np.arange(len(weights)), weights), MIN_WEIGHT)
-        priors: Floats = (grams - (1 - OFFSET_PRIOR) * centre) * (self.rules.prior / mass)[:, None, None, None]
+        priors: Floats = (grams - (1 - OFFSET_PRIOR) * centre) * (self.settings.prior / mass)[:, None, None, None]
         return priors
 
     def _cut(self, frames: Floats, solve: Solver) -> TransformEstimate:
@@ -165,8 +165,8 @@ class TransformEstimator(ABC):
             owner.append(owner[parent] if parent >= 0 else -1)
             inherited = solved[owner[node]]
             for form in self.forms:
-                share = form.unknowns / self.forms[0].unknowns if parent < 0 and self.rules.fall_back else 1
-                if frames[node] <= self.rules.min_frames * share:
+                share = form.unknowns / self.forms[0].unknowns if parent < 0 and self.settings.fall_back else 1
+                if frames[node] <= self.settings.min_frames * share:
                     continue
                 if (change := solve(node, form, inherited.change)) is not None:
                     solved[node] = _Solved(change, min(form.blocks, inherited.blocks, key=len), form.name)
@@ -176,7 +176,7 @@ class TransformEstimator(ABC):
         used = [node for node in self.tree.children_first() if node in needed]
         number = {node: index for index, node in enumerate(used)}
         transform = Transform(
-            kind=self.rules.kind,
+            kind=self.settings.kind,
             base=self.tree.base,
             parts=[self._linear(solved[node]) for node in used],
             of_class=[number.get(owner[leaf], -1) for leaf in self.leaves],
@@ -186,4 +186,4 @@ class TransformEstimator(ABC):
 
     def _linear(self, solved: _Solved) -> Linear:
         matrix = np.eye(len(solved.change)) + matrix_of(solved.change, self.blocks)
-        return Linear(matrix, solved.change[:, 0].copy() if self.rules.offset else None, solved.blocks)
+        return Linear(matrix, solved.change[:, 0].copy() if self.settings.offset else None, solved.blocks)

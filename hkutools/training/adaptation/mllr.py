@@ -32,7 +32,7 @@ class MllrEstimator(TransformEstimator):
         moments = sums.moments
         rows = np.flatnonzero(moments.occupancy)
         estimate = self.estimate(rows, moments.occupancy[rows], moments.first[rows])
-        return estimate._replace(transform=self._scales(moments, estimate)) if self.rules.variances else estimate
+        return estimate._replace(transform=self._scales(moments, estimate)) if self.settings.variances else estimate
 
     def estimate(self, rows: Ints, occupancy: Floats, first: Floats) -> TransformEstimate:
         """The transform of the means, from the sums of 1 and x of the components `rows`."""
@@ -54,7 +54,7 @@ class MllrEstimator(TransformEstimator):
 
     def _scales(self, moments: Moments, estimate: TransformEstimate) -> Transform:
         """A scale of the variances for each node with a transform, from all its Gaussians under that transform."""
-        of_means, prior = estimate.transform, OFFSET_PRIOR * self.rules.prior
+        of_means, prior = estimate.transform, OFFSET_PRIOR * self.settings.prior
         parts = []
         for node, part in zip(estimate.nodes, of_means.parts, strict=True):
             rows = np.flatnonzero(np.isin(self.leaf_of, self.tree.below(node)) & (moments.occupancy > 0))

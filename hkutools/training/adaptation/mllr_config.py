@@ -44,7 +44,7 @@ def configured_sweeps(config: Config) -> int:
     return sweeps
 
 
-def configured_rules(config: Config, kind: str, size: int) -> MllrSettings:
+def configured_settings(config: Config, kind: str, size: int) -> MllrSettings:
     """HERest's rules for one kind of transform of vectors of `size` values."""
     threshold = config.number("SPLITTHRESH", 0.0)
     if threshold <= 0:  # to HERest, that means unset

@@ -5,18 +5,18 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from hkutools.arrays import Floats, Ints
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, UsageError
 from hkutools.formats.transforms.base_classes import BaseClasses, Node, read_base_classes, read_tree
 from hkutools.formats.transforms.macros import TransformMacros
 from hkutools.formats.transforms.xform import MAX_PARENTS, Transform, read_transform
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.scorer import state_mixtures
 from hkutools.training.adaptation.applying import AdaptedModels, Cascade, ResolvedCascade, adapt_models
-from hkutools.training.adaptation.sessions import file_name
+from hkutools.training.adaptation.speakers import transform_name
 
 if TYPE_CHECKING:
     from hkutools.data.batch import Batch
@@ -41,7 +41,7 @@ class TransformFolders:
     def __post_init__(self) -> None:
         kept = max(1, _CACHE_BYTES // (8 * self.hmms.size * len(self.hmms.component_weight)))
         self.of_session = functools.lru_cache(kept)(self._adapted)
-        self.effect = functools.lru_cache(max(1, kept // 2))(self._effect)
+        self.resolved = functools.lru_cache(max(1, kept // 2))(self._resolved)
         self._parent = functools.lru_cache(4)(read_transform)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,14 +63,23 @@ class TransformFolders:
             return path
         raise HkuError(f"{name} is in no -J folder ({', '.join(self.folders)}); add its folder with -J", wanted_by)
 
-    def check(self, sessions: Iterable[str]) -> None:
+    def for_parents(self, folder: str, extension: str | None) -> TransformFolders:
+        """These folders with that of the parent transforms in front."""
+        return replace(self, folders=[folder, *self.folders], extension=extension, option="-E")
+
+    def check_not_empty(self) -> None:
+        """Stop unless there is somewhere to find input transforms."""
+        if not (self.folders or self.held.transforms):
+            raise UsageError("-a needs -J DIR [EXT], the folder of the transforms")
+
+    def check(self, speakers: Iterable[str]) -> None:
         """Stop unless every session has a transform."""
-        names = (file_name(session, self.extension) for session in dict.fromkeys(sessions))
+        names = (transform_name(speaker, self.extension) for speaker in dict.fromkeys(speakers))
         if missing := [name for name in names if name not in self.held.transforms and not self.path(name)]:
             more = f" and {len(missing) - 5} more" if missing[5:] else ""
             raise HkuError(
                 f"found no transform {', '.join(missing[:5])}{more} in {', '.join(self.folders) or 'the -H files'};"
-                f" check the extension ({self.option} DIR EXT) and the sessions' names (-h or --sessions)"
+                f" check the extension ({self.option} DIR EXT) and the speakers' names (-h or --sessions)"
             )
 
     def classes(self, name: str, wanted_by: str | None = None) -> BaseClasses:
@@ -83,11 +92,11 @@ class TransformFolders:
         """The name of a regression tree's base classes, and its nodes."""
         return self.held.trees.get(name) or read_tree(self.find(name))
 
-    def cascade(self, session: str) -> Cascade:
+    def cascade(self, speaker: str) -> Cascade:
         """A session's transform, after its parents."""
-        name = file_name(session, self.extension)
+        name = transform_name(speaker, self.extension)
         step: Transform | str | None = self.held.transforms.get(name) or read_transform(self.find(name), self.hmms.size)
-        path = self.place(session)
+        path = self.place(speaker)
         cascade: list[tuple[Transform, Ints]] = []
         while step is not None:
             if len(cascade) > MAX_PARENTS:
@@ -101,16 +110,16 @@ class TransformFolders:
             step = step.parent
         return cascade[::-1]
 
-    def place(self, session: str) -> str:
+    def place(self, speaker: str) -> str:
         """What to call a session's transform in a message."""
-        name = file_name(session, self.extension)
+        name = transform_name(speaker, self.extension)
         return name if name in self.held.transforms else self.find(name)
 
-    def _adapted(self, session: str) -> AdaptedModels:
-        return adapt_models(self.hmms, self.cascade(session), self.place(session), self.unadapted.mixtures)
+    def _adapted(self, speaker: str) -> AdaptedModels:
+        return adapt_models(self.hmms, self.cascade(speaker), self.place(speaker), self.unadapted.mixtures)
 
-    def _effect(self, session: str) -> ResolvedCascade:
-        return ResolvedCascade.of(self.hmms, self.cascade(session))
+    def _resolved(self, speaker: str) -> ResolvedCascade:
+        return ResolvedCascade.of(self.hmms, self.cascade(speaker))
 
 
 @dataclass(frozen=True)

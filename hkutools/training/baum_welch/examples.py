@@ -8,12 +8,13 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
-from hkutools.errors import HkuError, did_you_mean
+from hkutools.errors import HkuError, did_you_mean, log
 from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.labels.transcript import Label
 from hkutools.formats.lists.script import Source
 
 _BATCH_FRAMES = 8192
+_MAX_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -91,3 +92,15 @@ def load_examples(corpus: Corpus, segments: Sequence[Sequence[Label]], shortest:
 def _copied_pieces(_: None, batch: Batch, segments: Sequence[Sequence[Label]]) -> list[tuple[str, Floats]]:
     # A view would keep the whole batch in memory.
     return [(name, frames.copy()) for name, frames in cut(batch, segments)]
+
+
+def check_examples(examples: Examples, shortest: int, min_examples: int, name: str) -> None:
+    """Warn of the examples that were too short, and stop if the model `name` has too few left."""
+    count, short = len(examples.lengths), examples.left_out
+    if short:
+        names = ", ".join(short[:_MAX_SHOWN]) + (", ..." if short[_MAX_SHOWN:] else "")
+        share = f"{len(short)} of {count + len(short)}"
+        log.warning("%s examples have under %d frames, and are left out: %s", share, shortest, names)
+    if count < max(min_examples, 1):
+        problem = f"{name} has {count} examples, and -m asks for {min_examples}"
+        raise HkuError(f"{problem}; add data, or lower -m")

@@ -1,7 +1,9 @@
 """A flat start: every Gaussian gets the mean and variance of all the training data."""
 
-import dataclasses
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,10 @@ from hkutools.arrays import Floats
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
 from hkutools.errors import HkuError, did_you_mean
+from hkutools.formats.config.reader import Config
 from hkutools.formats.labels.transcript import Label
+from hkutools.formats.mmf import format_variance_floor, save_models, saving_settings
+from hkutools.formats.mmf.parser import MAX_STATES
 from hkutools.formats.mmf.pools import SMALLEST
 from hkutools.model.hmmset import Hmm, HmmSet, Macro
 from hkutools.model.kind import Kind
@@ -19,8 +24,71 @@ from hkutools.training.baum_welch.examples import cut
 from hkutools.training.editing.models.tying import replace_models
 from hkutools.training.estimators.moments import Moments
 
+MAX_EMITTING_STATES = MAX_STATES - 2  # a model file also counts the entry and exit states
 SELF_LOOP = 0.6
 _FAR = 100  # times a value's range
+
+
+@dataclass(frozen=True)
+class ModelDesign:
+    """The models to make: the prototype itself, copies of it under `names`, or left-to-right models of `states`."""
+
+    prototype: HmmSet | None = None
+    names: Mapping[str, str] = field(default_factory=dict)  # each logical name's physical one
+    states: Mapping[str, int] = field(default_factory=dict)  # emitting states by name; under "", of all others
+    names_from: str = "the model list"  # for messages
+
+
+@dataclass(frozen=True)
+class FlatStartSettings:
+    """HCompV's -m, -f, -v and -l. A set made under `ModelDesign.names` always gets the means."""
+
+    update_means: bool = False
+    floor_scale: float = 0.0
+    min_variance: float = 0.0
+    label: str | None = None
+
+
+class FlatStart(NamedTuple):
+    """The models. A whole set holds its variance floor; a prototype's goes in a file of its own."""
+
+    hmms: HmmSet
+    separate_floor: Floats | None
+    frames: int
+
+
+def make_flat_start(
+    design: ModelDesign,
+    settings: FlatStartSettings,
+    corpus: Corpus,
+    segments: Sequence[Sequence[Label]],
+    config: Config,
+) -> FlatStart:
+    """Make the models of `design` from all the frames of the corpus, or from those in each utterance's `segments`."""
+    prototype, names = design.prototype, design.names
+    lengths = state_counts(names, design.states, design.names_from) if design.states else {}
+    mean, variance, frames = global_gaussian(corpus, settings.min_variance, segments)
+
+    if prototype is None:
+        assert corpus.expected is not None
+        hmms = left_to_right(names, lengths, corpus.expected.kind, mean, variance)
+        hmms = replace(hmms, input_transform=corpus.reader.input_transform, saving=saving_settings(config))
+    elif names:
+        hmms = clone_prototype(flatten(prototype, mean, variance), names)
+    else:
+        hmms = flatten(prototype, mean if settings.update_means else None, variance)
+    floor = settings.floor_scale * variance if settings.floor_scale else None
+    if names and floor is not None:
+        return FlatStart(with_variance_floor(hmms, floor), None, frames)
+    return FlatStart(hmms, floor, frames)
+
+
+def save_flat_start(start: FlatStart, folder: str | None, binary: bool, single_file: str | None) -> None:
+    """Write the models, all in `single_file` if it is given, and a separate floor as vFloors."""
+    beside = {}
+    if start.separate_floor is not None:
+        beside[os.path.join(folder or "", "vFloors")] = format_variance_floor(start.separate_floor)
+    save_models(start.hmms, folder, binary, single_file=single_file, along_with=beside)
 
 
 def global_gaussian(
@@ -119,5 +187,8 @@ def clone_prototype(prototype: HmmSet, physical_names: Mapping[str, str]) -> Hmm
 def with_variance_floor(hmms: HmmSet, floor: Floats) -> HmmSet:
     """The set with `floor` as its varFloor1 macro."""
     macros = [macro for macro in hmms.macros if (macro.type, macro.name) != ("v", "varFloor1")]
-    macros.append(Macro("v", "varFloor1", len(hmms.variances), hmms.files[0] if hmms.files else ""))
-    return prune(dataclasses.replace(hmms, variances=np.vstack([hmms.variances, floor]), macros=macros))
+    files = hmms.files
+    if files and files[0] in hmms.single_files:  # HTK allows no other macro in the file of one model
+        files = [hmms.saving.new_file, *files]
+    macros.append(Macro("v", "varFloor1", len(hmms.variances), files[0] if files else ""))
+    return prune(replace(hmms, variances=np.vstack([hmms.variances, floor]), macros=macros, files=files))

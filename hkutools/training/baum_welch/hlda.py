@@ -53,7 +53,7 @@ class Scatter:
         self.fit.add(other.fit)
 
 
-class Pass(NamedTuple):
+class HldaAligner(NamedTuple):
     """The models align the first values of each frame, which may have more."""
 
     acoustics: Acoustics
@@ -65,7 +65,7 @@ class Pass(NamedTuple):
         return forward_backward(self.acoustics, known, batch.starts, chains, self.beam, best_path=best_path)
 
 
-def batch_scatter(job: Pass, batch: Batch, chains: Sequence[Ints]) -> Scatter:
+def batch_scatter(job: HldaAligner, batch: Batch, chains: Sequence[Ints]) -> Scatter:
     """The sums of the states along each utterance's best path."""
     found = job.align(batch, chains, best_path=True)
     rows, states = best_states(found, job.acoustics)
@@ -79,7 +79,7 @@ def best_states(found: Occupancies, acoustics: Acoustics) -> tuple[Ints, Ints]:
     return rows, np.searchsorted(acoustics.mixtures.start, found.component[entries], side="right") - 1
 
 
-def projected_statistics(job: tuple[Pass, Floats, int], batch: Batch, chains: Sequence[Ints]) -> Statistics:
+def projected_statistics(job: tuple[HldaAligner, Floats, int], batch: Batch, chains: Sequence[Ints]) -> Statistics:
     """Baum-Welch statistics of the projected frames, under the alignment of the old models."""
     old, matrix, models = job
     found = old.align(batch, chains, best_path=False)

@@ -21,6 +21,8 @@ from hkutools.search.topology import matrix_offsets
 from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
 
 MODELS, MAPPING = "models", "mapping"  # the settings whose values are digests
+# These settings are stored under the flags that set them, by which messages name them too.
+LABELLING, _SINGLE_PASS = "--labelling", "-r"
 _KIND = "the kind of features to train on"
 # How files are stored may differ from shard to shard, as when each holds another corpus.
 _STORAGE_KEYS = """
@@ -195,6 +197,11 @@ def checked_update() -> Iterator[None]:
             yield
     except FloatingPointError, np.linalg.LinAlgError:
         raise HkuError("the shards' sums give no finite update, so nothing was written; make them again") from None
+
+
+def is_single_pass(job: ShardJob) -> bool:
+    """Whether the job belongs to a pass of single-pass retraining."""
+    return job.settings.get(_SINGLE_PASS) == "on"
 
 
 def save_statistics(

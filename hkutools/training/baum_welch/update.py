@@ -63,6 +63,12 @@ class Update(NamedTuple):
     floored: Bools  # (estimated variances, size)
 
 
+def warn_if_floor_overridden(hmms: HmmSet, min_variance: float) -> None:
+    """Warn that `min_variance` has no effect if the set has a variance floor of its own."""
+    if min_variance and hmms.variance_floor is not None:
+        log.warning("-v has no effect, as %s has the floor varFloor1", hmms.source)
+
+
 def pooled(values: Floats, rows: Ints, count: int) -> Floats:
     """Add up the values that tying sends to the same row."""
     sums = np.zeros((count, *values.shape[1:]))

@@ -15,19 +15,19 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology
 from hkutools.search.trellis.forward_backward import MIN_OCCUPANCY, Occupancies, forward_backward
-from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout
+from hkutools.training.adaptation.normalisation.environment import ComponentLayout, Environment, EnvironmentStatistics
 from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
 
 _NO_ENTRIES = 2.0  # no occupancy reaches this, so the forward pass stops at once and leaves just the likelihood
 
 
 @dataclass(frozen=True)
-class Pass:
+class NormalisationPass:
     """What every batch of a pass needs. `hidden` holds the environments if they are not given."""
 
     hmms: HmmSet
     topology: Topology
-    layout: Layout
+    layout: ComponentLayout
     beam: Beam
     hidden: Sequence[Environment] = ()
 
@@ -39,20 +39,22 @@ class Pass:
         return Acoustics(self.topology, table)
 
 
-class Shares(NamedTuple):
+class BatchStatistics(NamedTuple):
     """One batch's statistics."""
 
     statistics: Statistics  # summed over the environments
-    counts: list[tuple[int, Counts, float]]  # an environment's number, its counts, and its share of the utterances
+    counts: list[
+        tuple[int, EnvironmentStatistics, float]
+    ]  # an environment's number, its counts, and its share of the utterances
     likeliest: Ints  # (utterances,) the number of each one's environment
 
 
 class _Collector:
-    def __init__(self, job: Pass, batch: Batch, chains: Sequence[Ints]) -> None:
+    def __init__(self, job: NormalisationPass, batch: Batch, chains: Sequence[Ints]) -> None:
         self.job, self.batch, self.chains = job, batch, chains
         self.moments = Moments.zeros(len(job.layout.classes), job.hmms.size)
         self.transitions = np.zeros(len(job.topology.matrices))
-        self.counts: list[tuple[int, Counts, float]] = []
+        self.counts: list[tuple[int, EnvironmentStatistics, float]] = []
 
     def align(self, acoustics: Acoustics, utterances: Sequence[int]) -> tuple[Floats, Occupancies]:
         frames = [self.batch.frames[self.batch.rows(u)] for u in utterances]
@@ -69,17 +71,19 @@ class _Collector:
             share += weight * found.aligned.sum()
             scores.append(found.log_likelihood)
         self.moments.add(own)
-        self.counts.append((number, Counts.of(own), share))
+        self.counts.append((number, EnvironmentStatistics.of(own), share))
         return np.concatenate(scores)
 
-    def shares(self, log_likelihood: Floats, likeliest: Ints) -> Shares:
+    def shares(self, log_likelihood: Floats, likeliest: Ints) -> BatchStatistics:
         used = [chain for chain, found in zip(self.chains, np.isfinite(log_likelihood), strict=True) if found]
         examples = np.bincount(np.concatenate([np.empty(0, np.int64), *used]), minlength=len(self.job.hmms.hmms))
         statistics = Statistics(self.moments, self.transitions, examples, PassLikelihood.of(self.batch, log_likelihood))
-        return Shares(statistics, self.counts, likeliest)
+        return BatchStatistics(statistics, self.counts, likeliest)
 
 
-def given_shares(job: Pass, batch: Batch, known: Sequence[tuple[Ints, int, Environment]]) -> Shares:
+def accumulate_given(
+    job: NormalisationPass, batch: Batch, known: Sequence[tuple[Ints, int, Environment]]
+) -> BatchStatistics:
     """`known` holds each utterance's chain of models, its environment's number, and the environment."""
     chains, numbers, environments = zip(*known, strict=True)
     collector, scores = _Collector(job, batch, chains), np.empty(len(batch))
@@ -89,7 +93,7 @@ def given_shares(job: Pass, batch: Batch, known: Sequence[tuple[Ints, int, Envir
     return collector.shares(scores, np.array(numbers))
 
 
-def hidden_shares(job: Pass, batch: Batch, chains: Sequence[Ints]) -> Shares:
+def accumulate_hidden(job: NormalisationPass, batch: Batch, chains: Sequence[Ints]) -> BatchStatistics:
     """P(e|O) weights each environment's occupancies (Gong, 1997, Eq. 10).
 
     The backward pass alone gives p(O|e). The full alignment is made only where P(e|O) is worth counting.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hkutools.arrays import Bools, Floats
-from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout
+from hkutools.training.adaptation.normalisation.environment import ComponentLayout, Environment, EnvironmentStatistics
 
 _MOST_STEPS = 100
 # Slows the biases by this share. Where the system is singular, the means then take the common shift.
@@ -20,7 +20,7 @@ _DAMPING = 1e-6
 class _Block:
     """One environment's terms."""
 
-    def __init__(self, system: JointSystem, environment: Environment, counts: Counts) -> None:
+    def __init__(self, system: JointSystem, environment: Environment, counts: EnvironmentStatistics) -> None:
         self.environment, self.counts, self.rows = environment, counts, counts.rows
         self.occupancy, self.precisions = counts.occupancy[:, None], system.precisions[counts.rows]
         parts = environment.parts(system.layout, counts.rows)
@@ -58,8 +58,8 @@ class JointSystem:
     """The system for one pass's statistics."""
 
     environments: Sequence[Environment]
-    counts: Iterable[Counts]  # of each environment; read many times
-    layout: Layout
+    counts: Iterable[EnvironmentStatistics]  # of each environment; read many times
+    layout: ComponentLayout
     precisions: Floats  # (components, size)
     bias_frames: float  # a bias with no more than this stays as it is
 

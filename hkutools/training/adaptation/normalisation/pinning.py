@@ -14,22 +14,22 @@ from hkutools.formats.transforms.base_classes import format_base_classes
 from hkutools.formats.transforms.xform import Linear, Transform, format_transform
 from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.training.adaptation.applying import transformed
-from hkutools.training.adaptation.normalisation.environment import Layout
-from hkutools.training.adaptation.normalisation.training import Normalised
+from hkutools.training.adaptation.normalisation.environment import ComponentLayout
+from hkutools.training.adaptation.normalisation.training import SourceModel
 from hkutools.training.adaptation.regression_tree import RegressionTree, base_name
-from hkutools.training.adaptation.sessions import file_name
+from hkutools.training.adaptation.speakers import transform_name
 
 SOURCE = "source.parent"
 _WORST_CONDITION = 1e4  # files hold seven digits
 
 
-class Pinned:
+class PinnedSource:
     """The source as it is saved, in `hmms`, and the files that lead from it to each environment."""
 
-    def __init__(self, model: Normalised, tree: RegressionTree, move: bool = True) -> None:
+    def __init__(self, model: SourceModel, tree: RegressionTree, move: bool = True) -> None:
         """Without `move` the source stays where it is, as when its means were not trained."""
         self.model, self.tree, hmms = model, tree, model.hmms
-        self.layout, self.live = Layout.of(hmms, tree.classes), hmms.component_weight > MIN_WEIGHT
+        self.layout, self.live = ComponentLayout.of(hmms, tree.classes), hmms.component_weight > MIN_WEIGHT
         size, width = hmms.size, len(model.environments[0].biases)
         matrices, offsets = np.tile(np.eye(size), (tree.n_classes, 1, 1)), np.zeros((tree.n_classes, width, size))
         for environment, weight in zip(model.environments, move * model.frames / model.frames.sum(), strict=True):
@@ -66,7 +66,7 @@ class Pinned:
         undo = [Linear(inverse, -inverse @ move(np.zeros(len(inverse))), move.blocks) for inverse, move in inverses]
         yield SOURCE, format_transform(SOURCE, Transform("MLLRMEAN", by_pair, undo, range(len(undo))))
         for environment in self.model.environments:
-            name = file_name(environment.name, extension)
+            name = transform_name(environment.name, extension)
             shifts = [_shift(bias) for bias in environment.biases[places]]
             parent = replace(environment.transform, parent=SOURCE)
             yield name, format_transform(name, Transform("MLLRMEAN", by_place, shifts, range(len(shifts)), parent))

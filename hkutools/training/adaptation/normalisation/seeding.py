@@ -46,7 +46,9 @@ def _nearest(job: tuple[_Survey, Floats], batch: Batch, chains: Sequence[Ints]) 
     return nearest(_describe(survey, batch, chains), centres)
 
 
-def first_guess(hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, count: int, seed: int) -> Ints:
+def initial_assignments(
+    hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, count: int, seed: int
+) -> Ints:
     """An environment for each utterance. The centres come from a sample of fixed size."""
     if count == 1:
         return np.zeros(len(corpus), np.int64)

@@ -15,8 +15,18 @@ from hkutools.search.beam import Beam
 from hkutools.search.topology import topology
 from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.mllr import MllrEstimator
-from hkutools.training.adaptation.normalisation.environment import Counts, Environment, Layout, Ledger
-from hkutools.training.adaptation.normalisation.expectation import Pass, Shares, given_shares, hidden_shares
+from hkutools.training.adaptation.normalisation.environment import (
+    ComponentLayout,
+    Environment,
+    EnvironmentStatistics,
+    StatisticsSpool,
+)
+from hkutools.training.adaptation.normalisation.expectation import (
+    BatchStatistics,
+    NormalisationPass,
+    accumulate_given,
+    accumulate_hidden,
+)
 from hkutools.training.adaptation.normalisation.joint import JointSystem
 from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics
@@ -27,7 +37,7 @@ _TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
 
 
 @dataclass(frozen=True)
-class Settings:
+class PassSettings:
     """What stays the same from pass to pass."""
 
     tree: RegressionTree  # over whole states
@@ -38,7 +48,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Normalised:
+class SourceModel:
     """The source and its environments, between two passes."""
 
     hmms: HmmSet  # the source, before it is pinned
@@ -48,7 +58,7 @@ class Normalised:
     fit: PassLikelihood  # of the last pass, before its update
 
 
-def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> Normalised:
+def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> SourceModel:
     """The plain HMMs: every W is the identity and every bias zero."""
     live = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
     if len(np.unique(live)) < len(live):
@@ -57,27 +67,27 @@ def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignme
     identity = Transform("MLLRMEAN", tree.base, [], [-1] * tree.n_classes)
     biases = np.zeros((np.diff(hmms.state_start).max(), hmms.size))
     environments = [Environment(name, 1 / len(names), identity, biases) for name in names]
-    return Normalised(hmms, environments, assignments, np.zeros(len(names)), PassLikelihood())
+    return SourceModel(hmms, environments, assignments, np.zeros(len(names)), PassLikelihood())
 
 
 def train(
-    model: Normalised, corpus: Corpus, chains: Sequence[Ints], settings: Settings, iterations: int, hidden: bool
-) -> Iterator[Normalised]:
+    model: SourceModel, corpus: Corpus, chains: Sequence[Ints], settings: PassSettings, iterations: int, hidden: bool
+) -> Iterator[SourceModel]:
     """Yield the model after each pass.
 
     With `hidden`, the model's assignments serve for the first pass alone. Otherwise they must be sorted, so that
     one environment is finished before the next starts.
     """
-    layout = Layout.of(model.hmms, settings.tree.classes)
+    layout = ComponentLayout.of(model.hmms, settings.tree.classes)
     for iteration in range(iterations):
-        job = Pass(model.hmms, topology(model.hmms), layout, settings.beam)
+        job = NormalisationPass(model.hmms, topology(model.hmms), layout, settings.beam)
         if hidden and iteration:
-            parts = corpus.map_with(hidden_shares, replace(job, hidden=model.environments), "normalising", chains)
+            parts = corpus.map_with(accumulate_hidden, replace(job, hidden=model.environments), "normalising", chains)
         else:
             pairs = zip(chains, model.assignments.tolist(), strict=True)
             known = [(chain, number, model.environments[number]) for chain, number in pairs]
-            parts = corpus.map_with(given_shares, job, "normalising", known)
-        with closing(Ledger()) as ledger:
+            parts = corpus.map_with(accumulate_given, job, "normalising", known)
+        with closing(StatisticsSpool()) as ledger:
             model = _maximise(model, _Totals(parts, len(model.environments), not hidden), ledger, layout, settings)
         yield model
 
@@ -87,14 +97,14 @@ class _Totals:
 
     statistics: Statistics
 
-    def __init__(self, parts: Iterable[Shares], environments: int, in_order: bool) -> None:
+    def __init__(self, parts: Iterable[BatchStatistics], environments: int, in_order: bool) -> None:
         self.parts, self.environments, self.in_order = parts, environments, in_order
         self.likeliest: list[Ints] = []
         self._open: dict[int, Moments] = {}
         self._utterances = np.zeros(environments)
         self._closed = 0
 
-    def __iter__(self) -> Iterator[tuple[Counts, float]]:
+    def __iter__(self) -> Iterator[tuple[EnvironmentStatistics, float]]:
         for part in self.parts:
             if self.likeliest:
                 self.statistics.add(part.statistics)
@@ -114,14 +124,16 @@ class _Totals:
             self._open[number] = Moments.zeros(*self.statistics.moments.first.shape)
         return self._open[number]
 
-    def _close(self, end: int) -> Iterator[tuple[Counts, float]]:
+    def _close(self, end: int) -> Iterator[tuple[EnvironmentStatistics, float]]:
         for number in range(self._closed, end):
-            yield Counts.of(self._sums(number)), self._utterances[number]
+            yield EnvironmentStatistics.of(self._sums(number)), self._utterances[number]
             del self._open[number]
             self._closed = number + 1
 
 
-def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout, settings: Settings) -> Normalised:
+def _maximise(
+    model: SourceModel, totals: _Totals, ledger: StatisticsSpool, layout: ComponentLayout, settings: PassSettings
+) -> SourceModel:
     """W, then the means with the biases, then the rest. Each step raises the auxiliary function."""
     hmms, rules = model.hmms, settings.update
     regression = settings.transforms and MllrEstimator(hmms, settings.tree, settings.transforms)
@@ -150,7 +162,7 @@ def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout
         scatter[counts.rows] -= counts.gain(environment.means(means, layout, counts.rows))
     source = Moments(occupancy, occupancy[:, None] * means, scatter + occupancy[:, None] * means**2)
     priors = np.array(utterances) / sum(utterances)  # Eq. 14
-    return Normalised(
+    return SourceModel(
         updated(hmms, replace(statistics, moments=source), rules),
         [replace(environment, prior=prior) for environment, prior in zip(environments, priors.tolist(), strict=True)],
         np.concatenate(totals.likeliest),
@@ -159,7 +171,9 @@ def _maximise(model: Normalised, totals: _Totals, ledger: Ledger, layout: Layout
     )
 
 
-def _with_transform(old: Environment, counts: Counts, regression: MllrEstimator, layout: Layout) -> Environment:
+def _with_transform(
+    old: Environment, counts: EnvironmentStatistics, regression: MllrEstimator, layout: ComponentLayout
+) -> Environment:
     """Gong (1997), Eq. 25 to 27. The old W stays if it fits better, as it may when the cut moves or with a prior."""
     rows = counts.rows
     estimate = regression.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))

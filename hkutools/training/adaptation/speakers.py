@@ -12,7 +12,7 @@ from hkutools.formats.lists.script import Source
 DEFAULT_MASK = "*.%%%"  # HTK's: the extension, and so usually one session for everything
 
 
-def session_names(sources: Sequence[Source], mask: str | None, table: str | None, option: str = "-h") -> list[str]:
+def speaker_names(sources: Sequence[Source], mask: str | None, table: str | None, option: str = "-h") -> list[str]:
     """Each source's session, from a table or else from the % signs of the mask that `option` gave.
 
     The names are safe as file names.
@@ -36,7 +36,7 @@ def masked_name(mask: str, name: str, option: str) -> str:
     return letters
 
 
-def members(names: Sequence[str]) -> dict[str, list[int]]:
+def utterances_by_speaker(names: Sequence[str]) -> dict[str, list[int]]:
     """The positions of each session's utterances, by the sessions' first appearance."""
     groups: dict[str, list[int]] = {}
     for position, name in enumerate(names):
@@ -44,6 +44,6 @@ def members(names: Sequence[str]) -> dict[str, list[int]]:
     return groups
 
 
-def file_name(session: str, extension: str | None) -> str:
+def transform_name(session: str, extension: str | None) -> str:
     """The name of a session's transform, which is also that of its file."""
     return f"{session}.{extension}" if extension else session

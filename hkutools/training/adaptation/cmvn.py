@@ -1,50 +1,50 @@
-"""The stage of hmm-init -c: each speaker's mean and variance, for CMEANDIR and VARSCALEDIR."""
+"""Per-speaker statistics for cepstral mean and variance normalisation (CMVN), as HCompV -c measures them."""
 
 from collections.abc import Mapping, Sequence
 
 from hkutools.data.batch import Batch
+from hkutools.data.corpus import Corpus
 from hkutools.errors import HkuError, UsageError, log
 from hkutools.formats.lists.mask import masked
 from hkutools.formats.text import write_text
 from hkutools.formats.transforms.cmvn import CmvnStatistics, format_cmvn, speaker_file
-from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.prototype import corpus_for
 from hkutools.training.estimators.moments import Moments
 
 
-def speaker_norms(inputs: Inputs, mask: str, parts: str = "m") -> dict[str, CmvnStatistics]:
-    """The frame count (n), mean (m) and variance (v), as `parts` asks, of each speaker that `mask` finds."""
-    if not parts or set(parts) - set("nmv"):
-        raise UsageError(f"-q takes some of the letters n, m and v, not {parts!r}")
-    speakers = [_masked(mask, source.name, "-k") for source in inputs.sources]
-    corpus = corpus_for(inputs, None)
+def measure_speakers(corpus: Corpus, speakers: Sequence[str], parts: str) -> dict[str, CmvnStatistics]:
+    """Each speaker's frame count (n), mean (m) and variance (v), as `parts` asks. `speakers` has one per utterance."""
     assert corpus.expected is not None
     kind = corpus.expected.kind
     if "m" in parts and kind.has("Z"):
         log.warning("the means are those of %s, which has lost its mean already; drop _Z from TARGETKIND", kind)
     totals: dict[str, Moments] = {}
-    for sums in corpus.map_with(_sums_by_speaker, None, "means and variances", speakers):
+    for sums in corpus.map_with(_moments_by_speaker, None, "means and variances", speakers):
         for speaker, moments in sums.items():
             totals.setdefault(speaker, Moments.zeros(1, corpus.expected.size)).add(moments)
-    norms = {}
+    measured = {}
     for speaker, moments in totals.items():
         (mean,), (variance,) = moments.gaussians()
         frames = int(moments.occupancy[0]) if "n" in parts else None
-        norms[speaker] = CmvnStatistics(
+        measured[speaker] = CmvnStatistics(
             kind, frames, mean if "m" in parts else None, variance if "v" in parts else None
         )
-    return norms
+    return measured
 
 
-def save(norms: Mapping[str, CmvnStatistics], folder: str, path_mask: str | None = None) -> None:
+def save_cmvn(measured: Mapping[str, CmvnStatistics], folder: str, path_mask: str | None = None) -> None:
     """Write a file for each speaker, in the subfolder that `path_mask` picks from the speaker's name."""
     owners: dict[str, str] = {}
-    for speaker in norms:
+    for speaker in measured:
         path = speaker_file(folder, _masked(path_mask, speaker, "-p") if path_mask else None, speaker)
         if owners.setdefault(path, speaker) != speaker:
             raise HkuError(f"both {owners[path]} and {speaker} would be saved here; change -k", path)
     for path, speaker in owners.items():
-        write_text(path, format_cmvn(norms[speaker]))
+        write_text(path, format_cmvn(measured[speaker]))
+
+
+def speaker_of(utterance: str, mask: str) -> str:
+    """The letters of an utterance's name that the % signs of `mask` cover."""
+    return _masked(mask, utterance, "-k")
 
 
 def _masked(mask: str, name: str, option: str) -> str:
@@ -56,7 +56,7 @@ def _masked(mask: str, name: str, option: str) -> str:
     return part
 
 
-def _sums_by_speaker(_: None, batch: Batch, speakers: Sequence[str]) -> dict[str, Moments]:
+def _moments_by_speaker(_: None, batch: Batch, speakers: Sequence[str]) -> dict[str, Moments]:
     sums = {speaker: Moments.zeros(1, batch.frames.shape[1]) for speaker in speakers}
     for speaker, frames in zip(speakers, batch.utterances(), strict=True):
         sums[speaker].add_frames(0, frames)
