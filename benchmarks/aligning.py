@@ -9,7 +9,7 @@ from typing import Any
 from recordings import Recording, Trial, spent
 
 from hkutools.language.distance import edit_distance
-from hkutools.language.guessing import guess_pronunciations
+from hkutools.language.g2p import guess_pronunciations
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.words import PlainLexicon
 

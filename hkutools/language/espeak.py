@@ -1,4 +1,4 @@
-"""Spelling to IPA sounds, by the eSpeak NG library that the espeakng-loader wheel ships."""
+"""G2P into IPA with the eSpeak NG library that the espeakng-loader wheel ships."""
 
 import contextlib
 import ctypes
@@ -24,8 +24,8 @@ _LANGUAGE_SWITCH = re.compile(r"\([a-z-]+\)")
 _LOCK = threading.Lock()  # the library has one voice for the whole process
 
 
-class Speller:
-    """The running library. Get one from `speller`."""
+class Espeak:
+    """The eSpeak NG library, once `start_espeak` has initialised it."""
 
     def __init__(self, library: ctypes.CDLL, data: Path) -> None:
         self._library = library
@@ -42,14 +42,14 @@ class Speller:
                 found.append(path.name.lower())
         return sorted(found)
 
-    def choose(self, voice: str) -> None:
-        """Read by the rules of this voice from now on."""
+    def set_voice(self, voice: str) -> None:
+        """Use this voice's spelling rules from now on."""
         if self._library.espeak_SetVoiceByName(voice.encode()):
             upgrade = pip_install_command("--upgrade", "espeakng-loader")
             raise HkuError(f"eSpeak NG cannot load the voice {voice}; run: {upgrade}")
 
-    def sounds(self, word: str) -> tuple[str, ...]:
-        """The sounds of a word or numeral, of which a stressed one starts with its mark. There may be none."""
+    def transcribe(self, word: str) -> tuple[str, ...]:
+        """The IPA symbols of a word or numeral, if it has any. A stressed vowel starts with its stress mark."""
         if len(word) > _LONGEST_WORD or not word.isprintable():
             return ()
         text = ctypes.create_string_buffer(word.encode())
@@ -62,7 +62,7 @@ class Speller:
 
 
 def load_library(if_missing: str) -> tuple[ctypes.CDLL, Path]:
-    """The library, not yet started, and its data folder. `if_missing` is the message if the wheel is not installed."""
+    """Load the library without initialising it, and find its data. `if_missing` is the error if it is not installed."""
     try:
         import espeakng_loader
     except ImportError:
@@ -75,14 +75,14 @@ def load_library(if_missing: str) -> tuple[ctypes.CDLL, Path]:
 
 
 @contextlib.contextmanager
-def speller() -> Iterator[Speller]:
-    """Start eSpeak NG, and keep other threads from it until the block ends."""
-    library, data = load_library(f"to have pronunciations guessed, {install_advice('guess')}")
+def start_espeak() -> Iterator[Espeak]:
+    """Start eSpeak NG, and lock it against other threads until the block ends."""
+    library, data = load_library(f"to have pronunciations guessed by G2P, {install_advice('guess')}")
     with _LOCK, _short_path(data) as path:
         if library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(path), _DO_NOT_EXIT) <= 0:
             reinstall = pip_install_command("--force-reinstall", "espeakng-loader")
             raise HkuError(f"eSpeak NG did not start; run: {reinstall}")
-        yield Speller(library, data)
+        yield Espeak(library, data)
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Words that a dictionary or a model lacks, named together."""
+"""Checks for out-of-vocabulary (OOV) words, which report all of them in one message."""
 
 from collections.abc import Collection, Iterable
 from itertools import filterfalse, islice
@@ -11,13 +11,13 @@ _USUAL_MARKS = (("<s>", "</s>"), ("!ENTER", "!EXIT"))
 
 
 def some_words(words: Collection[str]) -> str:
-    """The first few words, and how many more there are."""
+    """A list of words for a message: the first few, and how many more there are."""
     more = f" and {len(words) - _SHOWN:,} more" if len(words) > _SHOWN else ""
     return " ".join(islice(words, _SHOWN)) + more
 
 
 def check_words(words: Iterable[str | None], dictionary: Dictionary, path: str, remedy: str = "add them") -> None:
-    """Refuse the file `path` unless the dictionary has all these words of it."""
+    """Raise an error about the file `path` if any of its `words` is not in the dictionary."""
     not_as_spelt = filterfalse(dictionary.words.__contains__, words)
     missing = {word: None for word in not_as_spelt if word is not None and not dictionary.find(word)}
     if missing:
@@ -26,7 +26,7 @@ def check_words(words: Iterable[str | None], dictionary: Dictionary, path: str, 
 
 
 def check_marks(marks: Iterable[str], vocabulary: Collection[str], path: str) -> None:
-    """Refuse the model `path` unless it has these words for the start and the end of a sentence."""
+    """Raise an error about the language model `path` if it lacks the sentence start or end symbol in `marks`."""
     for mark in marks:
         if mark not in vocabulary:
             usual = (f"give -s '{start}' '{end}'" for start, end in _USUAL_MARKS if start in vocabulary)

@@ -16,8 +16,16 @@ from hkutools.formats.labels.dialects import LabelReading, LabelWriting
 from hkutools.formats.labels.edit_script import read_label_script
 from hkutools.formats.labels.store import LabelStore, read_mlf
 from hkutools.formats.labels.transcript import format_transcript, parse_transcript
+from hkutools.formats.labels.typed_text import read_typed
 from hkutools.formats.lexicon.dictionary import read_dictionary
+from hkutools.formats.lexicon.published import read_lexicon
+from hkutools.formats.lexicon.word_index import as_index
+from hkutools.formats.lists.audio_table import read_table
 from hkutools.formats.slf.networks import read_slf
+from hkutools.formats.text import read_text
+from hkutools.language.normalisation.lookup import Lexicons
+from hkutools.language.normalisation.normaliser import Normaliser
+from hkutools.language.normalisation.speaker_labels import without_speaker_labels
 from hkutools.pipeline.edit_dictionary import Editing, Outputs, edit_dictionary, save
 from hkutools.training.editing.dictionaries.layout import Columns
 from hkutools.training.editing.labels import LabelEditor
@@ -83,7 +91,40 @@ def check_dictionary_script(path):
     save(edit_dictionary([path + ".dict"], Editing(script=path)), Outputs(path + ".new", log=path + ".log"), Columns())
 
 
+def check_lexicon(path):
+    lexicon, index = read_lexicon(path), as_index(path)
+    assert all(entry in index.find(word) for word, own in lexicon.words.items() for entry in own)
+    check_source(path)
+
+
+def check_typed(path):
+    with open(path + ".dict", "w", encoding="utf-8") as stream:
+        stream.writelines(f"{word}\ta\n" for word in ("ka:", "two", "million", "dollars", "one", "你好", "new york"))
+    normaliser = Normaliser(Lexicons([as_index(path + ".dict")], "cp1252"))
+    text = read_typed(path)
+    assert text.count("\n") == read_text(path).count("\n")
+    for token in normaliser.tokenise(without_speaker_labels(text, normaliser.lexicons)[0]):
+        assert token.word and all(map(all, normaliser.readings(token))) and all(normaliser.readings(token))
+
+
+def check_common_voice(path):
+    os.makedirs(clips := os.path.join(os.path.dirname(path), "clips"), exist_ok=True)
+    open(os.path.join(clips, "a.mp3"), "w").close()
+    assert all(os.path.isfile(row.audio) for row in read_table(path))
+
+
 SAMPLES = {
+    "lexicon dialects": (
+        'a\t0.9\t0.1\t1.2\t1.0\tx y\nb 1 0.5 1 1 r\\ "e t_"\nnew york\tn y\nc\r\tx\u00a0y\nice cream i s k r m\n',
+        check_lexicon,
+    ),
+    "typed text": ("[00:01:02] Q: Chapter I, ka: $ 2 million\nA: “New York” 你好吗[um] 2½ ++UH++\n", check_typed),
+    "timed labels": ('0 49200 a b.\n49200 50000 "c d" -1.5\n50000 60000 sil\n', check_typed),
+    "subtitles": (
+        "WEBVTT\n\nNOTE a\n\nid\n00:01.000 --> 00:02.000 a:b\n<v A>{\\an8}c<00:01.5><c> d</c> &#233; [e f]\n",
+        check_typed,
+    ),
+    "Common Voice": ('client_id\tpath\tsentence\tage\nx\ta.mp3\t"b c\t\ny\ta\t"d ""e"""\t2\n', check_common_voice),
     "source": ('# c\nb [B] 0.5 x y\n\'em 1e-2 [] m\n"c d" \\303\\251\nb z\nb(2) 1\n', check_source),
     "dictionary script": (
         "RS cmu\nDC V x y\nCR z V y *\nAS sp sil\nMP w y x\nSP x x x\nDD a x\n"

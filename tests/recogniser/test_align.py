@@ -119,6 +119,44 @@ def test_an_unknown_word_is_reported_until_a_lexicon_has_it(phones, run):
     assert "<unk>" not in done.err
 
 
+def test_subtitles_with_speakers_and_another_toolkits_lexicon(phones, run):
+    write_pair("a", ["cab", "MUMBLE", "ab", "back", "sack"])
+    Path("a.vtt").write_text("WEBVTT\n\n00:00.000 --> 00:09.000\n<v Al>Q: Cab 你好世界。\nA: back-up SA:\n", "utf-8")
+    entries = {"你好": "s aa b", "世界": "aa b", "back-up": "b aa k", "sa:": packed.LEXICON["sack"], "sa": "b"}
+    Path("more").write_text("".join(f"{w}\t0.99\t0.2\t1.1\t0.9\t{own}\n" for w, own in entries.items()), "utf-8")
+    done = run("align", "rec", "a.wav", "a.vtt", "--lexicon", "more", "--format", "json")
+    result = json.loads(done.out)
+    assert [word["text"] for word in result["words"]] == ["Cab", "你好", "世界", "back-up", "SA:"]
+    assert not (result["doubts"] or result["unknown"]) and "speakers' labels: Q, A" in done.err
+
+
+def test_text_without_spaces_that_the_lexicon_cannot_split_is_explained(phones, run):
+    write_pair("a", ["cab", "MUMBLE"], "cab 你好世界")
+    assert "text without spaces is split" in run("align", "rec", "a.wav", "a.txt").err
+
+
+def test_in_a_folder_subtitles_serve_where_there_is_no_plain_text(phones, run):
+    for name in "ab":
+        write_pair(f"in/{name}", ["cab", "back"])
+        Path(f"in/{name}.srt").write_text(
+            f"1\n00:00:00,000 --> 00:00:02,000\nCAB {'sack' if name == 'a' else 'back'}\n"
+        )
+    Path("in/b.txt").unlink()
+    run("align", "rec", "in", "-o", "out", "--format", "json")
+    texts = [[word["text"] for word in json.loads(Path(f"out/{name}.json").read_text())["words"]] for name in "ab"]
+    assert texts == [["cab", "back"], ["CAB", "back"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(" ...", "no words"), ("a " * 100_001, "limit is 100,000 words"), ("字" * 5_000_000, "limit is 100,000 words")],
+    ids=["empty", "many words", "no spaces"],
+)
+def test_texts_that_are_refused(phones, text, cause):
+    with pytest.raises(HkuError, match=cause):
+        Aligner(open_bundle("rec")).tokenise(text, "text")
+
+
 def test_an_unknown_word_is_aligned_by_its_guess(phones, run):
     spellings = map("".join, itertools.product(["ba", "ka", "sa"], repeat=4))
     with open("dict", "a") as dictionary:

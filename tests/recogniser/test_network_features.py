@@ -13,7 +13,6 @@ from hkutools.model.kind import Kind
 from hkutools.recogniser.align import whole
 from hkutools.recogniser.align.aligner import Aligner
 from hkutools.recogniser.align.sound import Sound, Stretch
-from hkutools.recogniser.align.typed_text import tokens
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe.live import Stream
@@ -60,7 +59,7 @@ def test_a_lead_that_proves_speech_with_cepstra_does_not_with_a_network(words):
 
 
 def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monkeypatch):
-    bundle, text = open_bundle("rec"), tokens("back cab sack")
+    bundle, text = open_bundle("rec"), Aligner(open_bundle("rec")).tokenise("back cab sack", "text")
     aligner = Aligner(bundle)
     searcher = aligner.prepare(text)
     samples = 32768 * packed.say_phones([packed.LEXICON[word] for word in ("back", "cab", "ab")])

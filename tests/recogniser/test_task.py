@@ -10,7 +10,7 @@ from packed import LEXICON, PHONES, TONES, best_path, heard, say_phones, say_wor
 
 from hkutools.errors import HkuError
 from hkutools.formats.lexicon.word_index import WordIndex
-from hkutools.language import guessing
+from hkutools.language import g2p
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.phones import PhoneSet
 from hkutools.recogniser.bundle.task import with_task
@@ -127,9 +127,9 @@ def test_every_word_or_phone_that_is_lacking_is_listed(phones, monkeypatch):
 def test_a_guess_is_learnt_from_plain_phones_and_renamed(phones, monkeypatch):
     def guess(words, lexicon, voice):
         assert words == ["ask", "yak"] and lexicon["back"] == [("b", "aa", "k")] and not lexicon["<s>"]
-        return guessing.Guesses({"ask": ("aa", "s", "k")})
+        return g2p.Guesses({"ask": ("aa", "s", "k")})
 
-    monkeypatch.setattr(guessing, "guess_pronunciations", guess)
+    monkeypatch.setattr(g2p, "guess_pronunciations", guess)
     found, guessed, missing, _ = pronounce(open_bundle("rec"), ["ab", "ask", "yak"])
     assert (found["ask"][0].phones, guessed, missing) == (("aa", "s", "k_E"), ["ask"], ["yak"])
 
@@ -139,6 +139,13 @@ def test_whole_words_take_a_grammar_too(words):
     assert heard(task(grammar="( up ( down | high ) )"), samples) == ["up", "down"]
     assert heard(task(grammar="( high high )"), samples) == ["high", "high"]
     assert best_path(task(grammar=Path("gram").read_text()), samples) == best_path(open_bundle("rec"), samples)
+
+
+def test_a_tag_in_a_grammar_is_never_spelt_out(phones, monkeypatch):
+    with pytest.raises(HkuError, match=r"no pronunciation: \+\+BREATH\+\+"):
+        task(grammar="( cab | \\+\\+BREATH\\+\\+ )")
+    monkeypatch.setattr("hkutools.recogniser.bundle.task.UNKNOWN_PHONE", "sil")
+    assert task(grammar="( cab | \\[unk\\] )").dictionary.words["[unk]"][0].phones[0] == "sil"
 
 
 def test_a_short_lexicon_is_told_that_it_adds_no_words(phones, caplog):

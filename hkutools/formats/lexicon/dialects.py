@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from hkutools.errors import located, log
+from hkutools.formats.lexicon.spelling import has_letter_case
 from hkutools.formats.text import (
     NAME,
     decode_characters,
@@ -177,7 +178,7 @@ class _Rewriter:
             if head["gap"] == "\t" and self._is_tab_separated:
                 return len(words)
             return len(words) if any(map(self._is_word, others)) else 1
-        if not self._published or fields[0].lower() == fields[0].upper():
+        if not self._published or not has_letter_case(fields[0]):
             return 1
         length = next((at for at, field in enumerate(fields) if at and not self._is_word(field)), 1)
         phones = fields[length:]

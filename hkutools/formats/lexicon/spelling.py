@@ -2,10 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
 
 from hkutools.errors import appearance
 
 APOSTROPHES = "'’‘ʼʻ`´′׳"
+# A tag for a sound or an unknown word, in the forms that corpora and toolkits use: [unk], <noise>, {lg}, ++BREATH++,
+# %HESITATION and !SIL. Its letters do not spell what is heard.
+NON_SPEECH = re.compile(r"\[[^\s\[\]]{1,40}\]|<[^\s<>]{1,40}>|\{\w{1,40}\}|\+\+?[^\W\d]{1,40}\+?\+|[%!][A-Z_]{2,40}")
 
 # \x92 is Windows-1252's curly apostrophe, in a file that is read as Latin-1.
 _TYPOGRAPHY = str.maketrans(
@@ -18,6 +22,7 @@ _TYPOGRAPHY = str.maketrans(
 _POINTS = re.compile("[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0640\u064b-\u0652\u0670]")
 _TURKISH_CAPITALS = str.maketrans("İI", "iı")
 _TURKISH_LETTER = re.compile("[İı]")
+_TURKISH_SHARE = 0.02  # of a text's words
 
 
 def fold(word: str) -> str:
@@ -38,6 +43,11 @@ def without_points(word: str) -> str:
     return _POINTS.sub("", word)
 
 
+def has_letter_case(text: str) -> bool:
+    """Whether any of the text's letters has an upper and a lower case."""
+    return text.lower() != text.upper()
+
+
 def has_turkish_i(text: str) -> bool:
     """Whether the text has İ or ı, which shows that its I is the capital of ı."""
     return not text.isascii() and _TURKISH_LETTER.search(unicodedata.normalize("NFC", text)) is not None
@@ -46,6 +56,12 @@ def has_turkish_i(text: str) -> bool:
 def turkish_lower(word: str) -> str:
     """The word in lower case by the rules of Turkish and Azerbaijani."""
     return unicodedata.normalize("NFC", word).translate(_TURKISH_CAPITALS).lower()
+
+
+def lower_case_rule(words: Iterable[str]) -> Callable[[str], str]:
+    """The function that lower-cases a corpus: Turkish's if İ and ı are common in it, and not just in a few names."""
+    marks = list(map(has_turkish_i, words))
+    return turkish_lower if sum(marks) > _TURKISH_SHARE * len(marks) else str.lower
 
 
 def best_spellings(word: str, spellings: list[str]) -> list[str]:

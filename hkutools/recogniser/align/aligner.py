@@ -1,4 +1,4 @@
-"""Align recordings with their texts."""
+"""Forced alignment of a recording with its transcript, which gives the time of each word and phone."""
 
 import contextlib
 import threading
@@ -7,13 +7,15 @@ from itertools import groupby
 
 from numpy.typing import ArrayLike
 
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, located, log
 from hkutools.features.memory import held_audio
 from hkutools.formats.labels.aligned_text import AlignedText, AlignedWord, Doubt
 from hkutools.formats.labels.timed_words import TimedWord
-from hkutools.formats.labels.typed_text import LEGACY_ENCODING
+from hkutools.formats.labels.typed_text import LEGACY_ENCODING, MOST_WORDS
 from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.lists.script import Source
+from hkutools.language.normalisation.speaker_labels import without_speaker_labels
+from hkutools.language.normalisation.tokens import Token
 from hkutools.model.phone_names import UNKNOWN_PHONE
 from hkutools.recogniser.align import whole
 from hkutools.recogniser.align.doubts import faults
@@ -21,7 +23,6 @@ from hkutools.recogniser.align.fillers import FILLER
 from hkutools.recogniser.align.models import make_searcher
 from hkutools.recogniser.align.search import Searcher, Step
 from hkutools.recogniser.align.sound import Sound
-from hkutools.recogniser.align.typed_text import Token, tokens
 from hkutools.recogniser.align.vocabulary import Vocabulary
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.words import covering, plain_phone
@@ -30,21 +31,12 @@ from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.parallel.workers import Workers
 
-MOST_WORDS = 100_000  # of one text: about ten hours
-
-
-def checked_tokens(text: str, name: str) -> list[Token]:
-    """The words of the text called `name`, if there are some and not too many."""
-    found = tokens(text)
-    if not found:
-        raise HkuError("it has no words; type what is said in the recording", name)
-    if len(found) > MOST_WORDS:
-        raise HkuError(f"it has {len(found):,} words, and the limit is {MOST_WORDS:,}; align it in parts", name)
-    return found
+_MOST_CHARACTERS = 20 * MOST_WORDS
+_MOST_LABELS_SHOWN = 10
 
 
 class Aligner:
-    """A recogniser that aligns. It keeps what it has loaded and looked up, and threads may share it."""
+    """A forced aligner over a recogniser's models. It caches pronunciations and models, and is thread-safe."""
 
     def __init__(
         self,
@@ -55,22 +47,45 @@ class Aligner:
         encoding: str | None = None,
         trust_text: bool = False,
     ) -> None:
-        """The settings are those of hku align. `encoding` is that of a dictionary which is not UTF-8."""
+        """`lexicon` takes priority over the recogniser's dictionary, and `voice` is eSpeak NG's, for G2P.
+
+        `encoding` is assumed for a lexicon that is not UTF-8. With `trust_text`, a word is skipped only if the
+        recording has no room for it.
+        """
         self._trust_text = trust_text
         self.vocabulary = Vocabulary(bundle, as_index(lexicon), voice, encoding or LEGACY_ENCODING)
         self._bundle = bundle
         self._searcher: Searcher | None = None
-        self._covered = 0  # words of the vocabulary
+        self._covered = 0  # how many words of the vocabulary the models are known to cover
         self._lock = threading.Lock()
 
     def align(self, samples: ArrayLike, rate: float, text: str, jobs: int | None = None) -> AlignedText:
         """Align samples that are in memory (see `held_audio`) with their text."""
-        return self.align_source(held_audio("the audio", samples, rate), checked_tokens(text, "the text"), jobs)
+        return self.align_source(held_audio("the audio", samples, rate), self.tokenise(text, "the text"), jobs)
+
+    def tokenise(self, text: str, name: str) -> list[Token]:
+        """The spoken words of a text, of which there must be some and at most `MOST_WORDS`. `name` is for messages."""
+        limit = f"the limit is {MOST_WORDS:,} words and {_MOST_CHARACTERS:,} characters"
+        too_long = HkuError(f"it is too long: {limit}; align it in parts", name)
+        if len(text) > _MOST_CHARACTERS:
+            raise too_long
+        with self._lock, many_objects():
+            normaliser = self.vocabulary.normaliser
+            text, labels = without_speaker_labels(text, normaliser.lexicons)
+            tokens = normaliser.tokenise(text, MOST_WORDS)
+        if len(tokens) > MOST_WORDS:
+            raise too_long
+        if not tokens:
+            raise HkuError("it has no words; type what is said in the recording", name)
+        if labels:
+            shown = ", ".join(labels[:_MOST_LABELS_SHOWN]) + (", ..." if len(labels) > _MOST_LABELS_SHOWN else "")
+            log.info("%s", located(f"left out as speakers' labels: {shown}; remove the colon if one is spoken", name))
+        return tokens
 
     def prepare(self, words: Iterable[Token]) -> Searcher:
         """Find pronunciations and models for these words. Doing so for many texts at once saves time."""
         with self._lock, many_objects():
-            self.vocabulary.learn(words)
+            self.vocabulary.add(words)
             if self._searcher is None or self._covered < len(self.vocabulary.found):
                 entries = [entry for own in self.vocabulary.found.values() for entry in own]
                 bundle = covering(self._bundle, entries)
@@ -86,7 +101,7 @@ class Aligner:
         with self._sound(source) as sound:
             searcher = self.prepare(words)
             job = whole.Job(searcher, sound, self.vocabulary.sayings(words), self._trust_text)
-            return _described(job, whole.align(job, Workers(jobs)), words, self.vocabulary)
+            return _aligned_text(job, whole.align(job, Workers(jobs)), words, self.vocabulary)
 
     @contextlib.contextmanager
     def _sound(self, source: Source) -> Iterator[Sound]:
@@ -105,7 +120,8 @@ class Aligner:
             yield sound
 
 
-def _described(job: whole.Job, path: Sequence[Step], text: Sequence[Token], vocabulary: Vocabulary) -> AlignedText:
+def _aligned_text(job: whole.Job, path: Sequence[Step], text: Sequence[Token], vocabulary: Vocabulary) -> AlignedText:
+    """The result for a best path: the timed words, the stretches that fit badly, and the OOV words."""
     sound = job.sound
     origins = {word: "unknown" for token in text for word in vocabulary.words(token) if word not in vocabulary.found}
     origins |= {word: "guessed" for token in text for word in vocabulary.words(token) if word in vocabulary.guessed}

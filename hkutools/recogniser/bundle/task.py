@@ -1,4 +1,4 @@
-"""Another task for a recogniser's models, with no training: a grammar, an n-gram or a lexicon of the user's."""
+"""Gives a trained recogniser a user's grammar, n-gram or lexicon, and keeps its acoustic models."""
 
 import os
 import re
@@ -9,9 +9,10 @@ from hkutools.errors import HkuError, UsageError, did_you_mean, located, log
 from hkutools.formats.compression import read_expanded
 from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
-from hkutools.formats.lexicon.spelling import fold
+from hkutools.formats.lexicon.spelling import NON_SPEECH, fold
 from hkutools.formats.lexicon.word_index import WordIndex, as_index
 from hkutools.formats.slf.networks import WordNetwork, read_slf
+from hkutools.model.phone_names import UNKNOWN_PHONE
 from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
 from hkutools.recogniser.bundle.words import covering, pronounce
@@ -19,12 +20,12 @@ from hkutools.runtime.files import PathLike, is_stream
 
 Entries = dict[str, list[Pronunciation]]
 
-# The words that open and close a sentence, in the n-grams and grammars of one tradition or another.
-_MARKS = (("<s>", "</s>"), ("<S>", "</S>"), ("!ENTER", "!EXIT"), ("SENT-START", "SENT-END"))
-_SILENT = {SILENCE, SILENCE.upper(), *(mark for pair in _MARKS for mark in pair)}
+# The sentence start and end symbols of various toolkits.
+_SENTENCE_SYMBOLS = (("<s>", "</s>"), ("<S>", "</S>"), ("!ENTER", "!EXIT"), ("SENT-START", "SENT-END"))
+_SILENT = {SILENCE, SILENCE.upper(), *(mark for pair in _SENTENCE_SYMBOLS for mark in pair)}
 _UNKNOWN_WORDS = ("<unk>", "<UNK>", "!!UNK")
-_EDGE = "<sil>"  # the silence that is put at both ends of a grammar
-_USUAL_SCALE = 12.0  # of an n-gram, for a recogniser whose own network had no probabilities to tune a scale on
+_EDGE_SILENCE = "<sil>"  # the silence that is put at both ends of a grammar
+_DEFAULT_LM_SCALE = 12.0  # for a recogniser whose own word network had no probabilities to tune a scale on
 _SLF_SIZE = re.compile(rb"^[ \t]*(VERSION=|(N|NODES)=\d+\s+(L|LINKS)=\d)", re.MULTILINE)
 _MOST_SHOWN = 10
 _ADDING = "a new word must be in the --grammar or --lm too"
@@ -39,7 +40,7 @@ def with_task(
 ) -> Bundle:
     """The recogniser for a `grammar` (net-build's, or a network) or an n-gram, or else for its own words.
 
-    Pronunciations come from `lexicon`, then from its own dictionary, and last from a guess.
+    Pronunciations come from `lexicon`, then from the recogniser's dictionary, and last from G2P.
     """
     if grammar is not None and lm is not None:
         raise UsageError("give either a grammar or an n-gram")
@@ -54,7 +55,7 @@ def with_task(
 
 
 def _has_probabilities(bundle: Bundle) -> bool:
-    """Whether its weights were tuned with words that each cost some log probability."""
+    """Whether the recogniser's LM scale and word penalty were tuned with word probabilities."""
     return bundle.graph is None or bool(bundle.graph.arc_arrays()[2].any())
 
 
@@ -83,7 +84,7 @@ def _with_network(bundle: Bundle, network: WordNetwork, lexicon: WordIndex | Non
     phones = bundle.system.phones
     if SILENCE in phones.names:
         network = _between_silences(network, optional=not phones.cross_word)
-        pauses[_EDGE] = [_silence(_EDGE)]
+        pauses[_EDGE_SILENCE] = [_silence(_EDGE_SILENCE)]
     endings = _endings(bundle.system)
     entries = {
         word: [entry._replace(phones=entry.phones + ending) for entry in own for ending in endings]
@@ -100,17 +101,19 @@ def _with_network(bundle: Bundle, network: WordNetwork, lexicon: WordIndex | Non
 
 
 def _with_ngram(bundle: Bundle, path: str | None, lexicon: WordIndex | None) -> Bundle:
-    """With no `path`, its own n-gram."""
+    """The recogniser with the n-gram in the file `path`, or with its own n-gram and a new lexicon."""
     if bundle.adaptation or bundle.kernel_file:
         raise UsageError(f"{bundle.path} adapts or rescores in a way that needs a network; give it a grammar")
-    scale = None if _has_probabilities(bundle) else _USUAL_SCALE
+    scale = None if _has_probabilities(bundle) else _DEFAULT_LM_SCALE
     if path is not None:
         bundle = replace(bundle, lm_file=path, graph_source=None)
     model = bundle.language_model
     assert model is not None
     config = bundle.system.use
-    own_marks = config.text("STARTWORD", "<s>"), config.text("ENDWORD", "</s>")
-    start, end = next((pair for pair in (own_marks, *_MARKS) if {*pair} <= model.places.keys()), own_marks)
+    own_symbols = config.text("STARTWORD", "<s>"), config.text("ENDWORD", "</s>")
+    start, end = next(
+        (pair for pair in (own_symbols, *_SENTENCE_SYMBOLS) if {*pair} <= model.places.keys()), own_symbols
+    )
     pauses = _pause_entries(bundle, model.vocabulary) | {mark: [_silence(mark)] for mark in (start, end)}
     words = [word for word in model.vocabulary if word not in pauses and word not in _UNKNOWN_WORDS]
     if lexicon:
@@ -130,7 +133,7 @@ def _silence(word: str, model: str = SILENCE) -> Pronunciation:
 
 
 def _pause_entries(bundle: Bundle, words: Iterable[str]) -> Entries:
-    """Those of the words that are no speech. An English lexicon would take sil and sp for words to be said."""
+    """Entries for those of the words that mean silence. An English lexicon would take sil and sp for spoken words."""
     models = bundle.system.hmms.logical
     entries = {}
     for word in words:
@@ -144,10 +147,16 @@ def _pause_entries(bundle: Bundle, words: Iterable[str]) -> Entries:
 
 
 def _spoken(bundle: Bundle, words: list[str], lexicon: WordIndex | None, task: str, required: bool) -> Entries:
-    """The words' pronunciations. All that have none are listed: in an error if they are `required`."""
+    """The words' pronunciations. OOV words that G2P cannot convert are an error if `required`, or else a warning."""
     found, guessed, missing, obstacle = pronounce(bundle, words, lexicon)
+    if required and UNKNOWN_PHONE in bundle.system.hmms.logical:
+        # In a grammar, a tag such as [unk] stands for any speech, which is what that model was trained on.
+        found |= {
+            tag: [Pronunciation(tag, tag, 1.0, (UNKNOWN_PHONE,), 0)] for tag in filter(NON_SPEECH.fullmatch, missing)
+        }
+        missing = [word for word in missing if word not in found]
     if guessed:
-        log.info("%s", located(f"the pronunciations of these words are guessed: {' '.join(guessed)}", task))
+        log.info("%s", located(f"the pronunciations of these words are guessed by G2P: {' '.join(guessed)}", task))
     if not missing:
         return found
     if len(missing) <= _MOST_SHOWN and len(bundle.word_index) <= 1000:
@@ -161,7 +170,7 @@ def _spoken(bundle: Bundle, words: list[str], lexicon: WordIndex | None, task: s
 
 
 def _warn_of_unused(bundle: Bundle, lexicon: WordIndex, words: list[str], task: str, is_users_grammar: bool) -> None:
-    """A lexicon adds no words to a task, though whoever types a short one often expects it to."""
+    """Warn of lexicon words that the grammar or n-gram lacks. Users often expect a lexicon alone to add a word."""
     no_speech = set(map(fold, (*bundle.pauses, *_SILENT, SHORT_PAUSE, *_UNKNOWN_WORDS)))
     spoken = set(map(fold, words)) - no_speech
     if spoken.isdisjoint(lexicon):
@@ -195,17 +204,17 @@ def _endings(system: System) -> list[tuple[str, ...]]:
 
 
 def _between_silences(network: WordNetwork, optional: bool) -> WordNetwork:
-    """Recordings start and end in silence, whether or not their grammar says so."""
+    """The network with silence added at both ends, since recordings have that whether or not their grammar does."""
     start, opening, closing, end = range(len(network.words), len(network.words) + 4)
     links = [(start, opening), (opening, network.start), (network.end, closing), (closing, end)]
     if optional:
         links += [(start, network.start), (network.end, end)]
     arcs = [*network.arcs, *((source, target, 0.0) for source, target in links)]
-    return WordNetwork([*network.words, None, _EDGE, _EDGE, None], arcs, start, end, network.path)
+    return WordNetwork([*network.words, None, _EDGE_SILENCE, _EDGE_SILENCE, None], arcs, start, end, network.path)
 
 
 def _retuned(bundle: Bundle, keys: Mapping[str, str], grammar_scale: float | None = None) -> Bundle:
-    """The recogniser with these configuration keys in both passes, and perhaps another -s."""
+    """The recogniser with these configuration keys in both passes, and perhaps another LM scale."""
 
     def changed(system: System) -> System:
         search = replace(system.search, grammar_scale=grammar_scale or system.search.grammar_scale)

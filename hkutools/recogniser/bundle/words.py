@@ -1,4 +1,4 @@
-"""New words for a recogniser's models: their pronunciations, and the triphones that training never saw."""
+"""Adds words to a trained recogniser: finds their pronunciations, and makes models for unseen triphones."""
 
 from __future__ import annotations
 
@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 _MOST_PROBLEMS = 20
 
 
-class Pronounced(NamedTuple):
-    """Words, spelt as they were asked for. Their phones have the models' names, and no pause at the end."""
+class LookupResult(NamedTuple):
+    """The pronunciations of some words, under the spellings that were asked for, as model names with no final pause."""
 
     found: dict[str, list[Pronunciation]]
-    guessed: list[str]  # those of `found` that no dictionary had
-    missing: list[str]
-    obstacle: str | None = None  # why none could be guessed, with the remedy
+    guessed: list[str]  # the words of `found` that come from G2P
+    missing: list[str]  # the OOV words that G2P could not convert
+    obstacle: str | None = None  # why G2P could not run, with the remedy
 
 
 def pronounce(
@@ -40,10 +40,10 @@ def pronounce(
     *,
     guess: bool = True,
     voice: str | None = None,
-) -> Pronounced:
-    """Look each word up in `lexicon`, then in the recogniser's dictionary, in any letter case; and then guess it.
+) -> LookupResult:
+    """Look each word up in `lexicon`, then in the recogniser's dictionary, in any letter case; and then try G2P.
 
-    To ask several times, index the lexicon once with `WordIndex.read`. `voice` is eSpeak NG's.
+    To ask several times, index the lexicon once with `as_index`. `voice` is eSpeak NG's.
     """
     words = list(dict.fromkeys(words))
     with many_objects():
@@ -54,14 +54,14 @@ def pronounce(
                 found[word] = _renamed(word, entries)
     missing = [word for word in words if word not in found]
     if not (guess and missing):
-        return Pronounced(found, [], missing)
+        return LookupResult(found, [], missing)
 
-    from hkutools.language.guessing import guess_pronunciations
+    from hkutools.language.g2p import guess_pronunciations
 
     guesses = guess_pronunciations(missing, PlainLexicon(bundle.word_index), voice)
     for word, phones in guesses.phones.items():
         found[word] = [Pronunciation(word, word, 1.0, bundle.system.phones.spelt(phones), 0)]
-    return Pronounced(found, list(guesses.phones), [word for word in missing if word not in found], guesses.obstacle)
+    return LookupResult(found, list(guesses.phones), [word for word in missing if word not in found], guesses.obstacle)
 
 
 def plain_phone(model: str) -> str:
@@ -75,7 +75,7 @@ def pause_words(dictionary: Dictionary) -> list[str]:
 
 
 def _renamed(word: str, entries: Iterable[Pronunciation]) -> list[Pronunciation]:
-    """The entries under the spelling `word`, without their final pauses, and so without the repeats that these made."""
+    """The entries respelt as `word`, without their final pauses, and without the duplicates which that leaves."""
     distinct: dict[tuple[str, ...], Pronunciation] = {}
     for entry in entries:
         phones = without_pause(entry.phones)
@@ -85,7 +85,7 @@ def _renamed(word: str, entries: Iterable[Pronunciation]) -> list[Pronunciation]
 
 
 def _from_lexicon(bundle: Bundle, words: Iterable[str], lexicon: WordIndex) -> dict[str, list[Pronunciation]]:
-    """The words that the lexicon has. Every phone of theirs that has no model is reported at once."""
+    """Look words up in a user's lexicon. All their phones that have no model are reported in one error."""
     phones = bundle.system.phones
     found = {}
     lacking: dict[str, Pronunciation] = {}
@@ -112,7 +112,7 @@ def _from_lexicon(bundle: Bundle, words: Iterable[str], lexicon: WordIndex) -> d
 
 
 class PlainLexicon(Mapping[str, list[tuple[str, ...]]]):
-    """A recogniser's dictionary as its lexicon had it. Guessing looks at only a sample of the words."""
+    """A view of a recogniser's dictionary in the lexicon's own phone names. It is lazy, as G2P reads only a sample."""
 
     def __init__(self, index: WordIndex) -> None:
         self._index = index
@@ -129,7 +129,7 @@ class PlainLexicon(Mapping[str, list[tuple[str, ...]]]):
 
 
 def covering(bundle: Bundle, pronunciations: Iterable[Pronunciation]) -> Bundle:
-    """The recogniser with a model for each context that these words have in any order, if it has trees to make them."""
+    """The recogniser with every triphone that these words can need, if it has decision trees to make unseen ones."""
     words = {without_pause(entry.phones) for entry in pronunciations}
     system = _covering(bundle.system, words)
     first_pass = bundle.first_pass and _covering(bundle.first_pass, words)
@@ -148,7 +148,7 @@ def _covering(system: System, words: Iterable[tuple[str, ...]]) -> System:
 
 
 def plant_trees(hmms: HmmSet, trees: str) -> Forest:
-    """The trees of a file, on the set that holds their leaves."""
+    """Load the decision trees in the file `trees`, whose leaves are states of `hmms`."""
     from hkutools.model.parts import LinkedSet
     from hkutools.training.editing.models.forest import Forest
 
@@ -159,7 +159,7 @@ def plant_trees(hmms: HmmSet, trees: str) -> Forest:
 
 
 def _with_unseen(hmms: HmmSet, trees: str, names: Iterable[str]) -> HmmSet:
-    """The set with models of these names too, as hmm-edit's LT, AU and CO make them."""
+    """The HMM set with these unseen triphones added, as by hmm-edit's LT, AU and CO."""
     from hkutools.training.editing.models.tying import compact
 
     forest = plant_trees(hmms, trees)

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 from hkutools.errors import UsageError
-from hkutools.language.correspondence import Correspondence, match
 from hkutools.language.distance import edit_distance
-from hkutools.language.guessing import guess_pronunciations
+from hkutools.language.g2p import guess_pronunciations
+from hkutools.language.phone_mapping import PhoneMapping, align_examples
 
 PLANTED = {"p": ("P",), "t": ("T",), "k": ("K",), "a": ("A",), "i": ("I",), "ai": ("A", "Y"), "ʔ": ()}
 # Finnish is said as it is spelt, so these syllables make a lexicon that owes nothing to eSpeak.
@@ -29,7 +29,7 @@ def planted_phones(sounds):
 def test_a_planted_correspondence_is_learnt_with_its_silent_double_and_contextual_sounds():
     rng = random.Random(0)
     words = [tuple(rng.choices(list(PLANTED), k=rng.randint(2, 7))) for _ in range(600)]
-    learnt = Correspondence(match((word, planted_phones(word)) for word in words[:500]))
+    learnt = PhoneMapping(align_examples((word, planted_phones(word)) for word in words[:500]))
     assert [learnt.phones(word) for word in words[500:]] == [planted_phones(word) for word in words[500:]]
     assert learnt.phones(("b", "ˈiːa", "ʘ")) == ("P", "I", "A")
 
@@ -55,6 +55,11 @@ def test_a_voice_that_disagrees_with_the_lexicon_is_not_trusted():
     guesses = guess_pronunciations(["kala"], shuffled, "en-us")
     assert not guesses.phones
     assert "en-us gets" in guesses.obstacle
+
+
+def test_tags_get_no_guess():
+    tags = ["[unk]", "++BREATH++", "<noise>", "{lg}", "%HESITATION", "!SIL", "[vocalized-noise]"]
+    assert list(guess_pronunciations([*tags, "kala"], FINNISH, "fi").phones) == ["kala"]
 
 
 def test_an_unknown_voice_is_bad_usage():

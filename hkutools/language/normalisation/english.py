@@ -1,4 +1,4 @@
-"""The ways in which English numerals, symbols and abbreviations are read out. The recording chooses among them."""
+"""Verbalisation of English numerals, symbols and abbreviations: every usual way of reading each aloud."""
 
 import re
 from itertools import product
@@ -13,8 +13,13 @@ _MOST_DIGITS = 15  # of a number that is read as a whole
 _ORDINALS = {"one": "first", "two": "second", "three": "third", "five": "fifth", "eight": "eighth"}
 _ORDINALS |= {"nine": "ninth", "twelve": "twelfth"}
 _MONEY = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}
-_ROMAN = {"I": 1, "V": 5, "X": 10, "L": 50}
-_SHORT = {
+_MONEY |= {"¥": ("yen", "sen"), "₹": ("rupee", "paise")}
+CURRENCY_SIGNS = "".join(_MONEY)
+# The words of scale that may follow an amount, under their written forms.
+SCALES = {name: name for _, name in _POWERS} | {"lakh": "lakh", "crore": "crore", "k": "thousand"}
+SCALES |= {"m": "million", "mn": "million", "mm": "million", "b": "billion", "bn": "billion", "tn": "trillion"}
+_ROMAN = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
+_ABBREVIATIONS = {
     "&": "and",
     "%": "percent|per cent",
     "+": "plus",
@@ -26,6 +31,8 @@ _SHORT = {
     "$": "dollars|dollar",
     "£": "pounds|pound",
     "€": "euros|euro",
+    "¥": "yen",
+    "₹": "rupees|rupee",
     "mr": "mister",
     "mrs": "missus",
     "dr": "doctor|drive",
@@ -54,8 +61,8 @@ _WHOLE = r"[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+"
 
 
 def readings(word: str) -> list[tuple[str, ...]]:
-    """What may be said for a numeral, symbol or abbreviation. There is nothing for any other word."""
-    ways = _SHORT[word.lower()].split("|") if word.lower() in _SHORT else _numeral(word)
+    """The readings of a numeral, symbol or abbreviation, likeliest first. Any other word has none."""
+    ways = _ABBREVIATIONS[word.lower()].split("|") if word.lower() in _ABBREVIATIONS else _numeral(word)
     return [tuple(way.split()) for way in dict.fromkeys(ways)]
 
 
@@ -66,8 +73,11 @@ def _numeral(word: str) -> list[str]:
         return [_ordinal(way) for way in _cardinal(found[1])]
     if found := re.fullmatch(r"([0-9]{1,3}0)'?s", word):
         return [re.sub("y$", "ie", way) + "s" for way in _in_pairs(found[1]) or _cardinal(found[1])]
-    if found := re.fullmatch(rf"([$£€])({_WHOLE})(?:\.([0-9]{{2}}))?", word):
+    if found := re.fullmatch(rf"(?:US)?([{CURRENCY_SIGNS}])({_WHOLE})(?:\.([0-9]{{2}}))?", word):
         return _money(*found.groups())
+    found = re.fullmatch(rf"(?:US)?([{CURRENCY_SIGNS}])([0-9][0-9.,]*)-?([a-z]+)", word, re.I)
+    if found and found[3].lower() in SCALES:
+        return _joined(_numeral(found[2]), [SCALES[found[3].lower()]], [*_ABBREVIATIONS[found[1]].split("|"), ""])
     if found := re.fullmatch(rf"({_WHOLE})?\.([0-9]+)", word):
         return _joined(_cardinal(found[1]) if found[1] else [""], ["point"], _digits(found[2]))
     if found := re.fullmatch(r"([0-9]{1,2}):([0-9]{2})", word):
@@ -81,11 +91,17 @@ def _numeral(word: str) -> list[str]:
         return _joined(_cardinal(found[1]), ["and"], _numeral(found[2]))
     if word[:1] in ("-", "−") and word[1:2].isdigit():
         return _joined(["minus", ""], _numeral(word[1:]))
-    if len(word) > 1 and re.fullmatch("(XL|L?X{0,3})(IX|IV|V?I{0,3})", word):
-        values = [_ROMAN[letter] for letter in word]
-        number = sum(-one if one < after else one for one, after in zip(values, [*values[1:], 0], strict=True))
-        return [_spelt(number), f"the {_ordinal(_spelt(number))}"]
-    return []
+    # A single letter, or one with C, is a numeral only in some contexts.
+    return roman_numeral(word) if len(word) > 1 and "C" not in word else []
+
+
+def roman_numeral(word: str) -> list[str]:
+    """The cardinal and ordinal readings of a Roman numeral in capitals, up to 399. Any other word has none."""
+    if not word or not re.fullmatch("C{0,3}(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})", word):
+        return []
+    values = [_ROMAN[letter] for letter in word]
+    number = sum(-one if one < after else one for one, after in zip(values, [*values[1:], 0], strict=True))
+    return [_spelt(number), f"the {_ordinal(_spelt(number))}"]
 
 
 def _joined(*choices: list[str]) -> list[str]:
@@ -97,6 +113,8 @@ def _whole(digits: str) -> list[str]:
         return _cardinal(digits) + _in_pairs(digits.replace(",", ""))
     if digits.startswith("0"):
         return _digits(digits)
+    if len(digits) == 4 and "1100" <= digits <= "1999":  # probably a year
+        return _in_pairs(digits) + _cardinal(digits) + _digits(digits)
     return _cardinal(digits) + _in_pairs(digits) + _digits(digits)
 
 
@@ -130,7 +148,7 @@ def _pair(digits: str) -> list[str]:
 
 
 def _in_pairs(digits: str) -> list[str]:
-    """As a year or a room is read."""
+    """The reading of a year or a room number in pairs of digits, such as nineteen oh five."""
     if len(digits) not in (3, 4):
         return []
     head, tail = [_spelt(int(digits[:-2]))], digits[-2:]
@@ -147,9 +165,9 @@ def _ordinal(way: str) -> str:
 def _money(sign: str, whole: str, hundredths: str | None) -> list[str]:
     unit, small_unit = _MONEY[sign]
     amounts = _cardinal(whole)
-    named = _joined(amounts, [unit + "s", unit])
+    named = _joined(amounts, [unit, unit + "s"] if whole == "1" else [unit + "s", unit])
     if hundredths in (None, "00"):
-        return named + amounts  # in "$5 million" the unit comes later
+        return named + amounts  # in "$5 to $6" the first unit is left out
     assert hundredths is not None
     small = [_spelt(int(hundredths))]
     return _joined(named, ["and", ""], small, [small_unit]) + _joined(named + amounts, small)
