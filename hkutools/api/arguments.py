@@ -13,7 +13,7 @@ from hkutools.errors import HkuError
 
 
 def wrong(name: str, value: object, expected: str) -> HkuError:
-    """The error for one argument, on one line however large the value is."""
+    """The error for a bad argument, on one line however large its value is."""
     if isinstance(value, np.ndarray):
         shown = f"an array of shape {value.shape}"
     elif type(value) in (str, list, tuple, dict):
@@ -57,7 +57,7 @@ def require_range(minimum: float = -1e15, maximum: float = 1e15, /, **values: fl
 
 
 def as_count(name: str, value: float, minimum: float, maximum: float = 1e15) -> int:
-    """A whole number in this range, of whatever type it was."""
+    """Convert a whole number of any type to an int, and check its range."""
     require_range(minimum, maximum, **{name: value})
     if value != int(value):
         raise wrong(name, value, "an integer")
@@ -65,7 +65,7 @@ def as_count(name: str, value: float, minimum: float, maximum: float = 1e15) -> 
 
 
 def as_list[Item](name: str, items: Iterable[Item], expected: str) -> list[Item]:
-    """The items of any collection or iterator."""
+    """The items of any collection or iterator, as a list."""
     try:
         iterator = iter(items)
     except TypeError:
@@ -84,7 +84,7 @@ def as_samples(samples: ArrayLike) -> NDArray[Any]:
 
 
 def as_recording(samples: ArrayLike, rate: float) -> NDArray[Any]:
-    """As `as_samples`, for samples that come with their rate."""
+    """The samples as an array, after checking that their `rate` is a number."""
     values = as_samples(samples)
     if not is_number(rate):
         swapped = "; the samples come first, and then the rate" if is_number(samples) else ""

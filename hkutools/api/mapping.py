@@ -1,4 +1,4 @@
-"""A stochastic vector mapping: its classes found or loaded, then its biases trained, applied and written."""
+"""The public class `Mapping`: a stochastic vector mapping, which can be clustered, trained, applied and written."""
 
 import os
 from collections.abc import Sequence, Sized
@@ -62,7 +62,7 @@ class Mapping(MappingBase):
             classes: How many classes to find; or each utterance's known condition, to make a class of each.
             components: The Gaussians, and so the biases, in each class.
             config: Configuration files, or a dict of their keys.
-            seed: Of the random start.
+            seed: Seed of the random start.
             jobs: Cores to use; by default all.
 
         Example:
@@ -99,7 +99,7 @@ class Mapping(MappingBase):
             transcripts: Master label files, or a list of model names for each utterance.
             config: Configuration files, or a dict of their keys.
             function: "svm1", "svm2", "exact" or "affine"; see svm-estimate.
-            iterations: Passes to make.
+            iterations: Number of passes.
             beam: A width, or (width, step, limit) to widen it where no path survives. 0 is no beam.
             jobs: Cores to use; by default all.
 
@@ -128,7 +128,7 @@ class Mapping(MappingBase):
         """Compensate one utterance, as svm-apply does.
 
         Args:
-            features: Of the kind that the mapping was made for.
+            features: Features of the kind that the mapping was made for.
 
         Example:
             >>> compensated = Mapping("mapping").apply(read_features("u0.fea"))

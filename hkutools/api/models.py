@@ -1,4 +1,4 @@
-"""A set of HMMs: started flat or loaded, then edited, trained and written."""
+"""The public class `Models`: a set of HMMs, flat-started or loaded, which can be edited, trained and written."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ class Models:
             utterances: Paths or `Features`.
             states: Each model's name, and its number of emitting states.
             config: Configuration files, or a dict of their keys.
-            floor: Training keeps every variance above this share of the data's.
+            floor: The variance floor, as a fraction of the global variance.
             jobs: Cores to use; by default all.
 
         Example:
@@ -161,9 +161,9 @@ class Models:
             mlfs: Their transcripts: master label files, or a list of model names for each utterance.
             config: Configuration files, or a dict of their keys.
             mapping: A `Mapping`; the models are trained on the features as it compensates them.
-            iterations: Passes to make.
+            iterations: Number of Baum-Welch passes.
             beam: A width, or (width, step, limit) to widen it where no path survives. 0 is no beam.
-            update: Of t, m, v and w: the transitions, means, variances and weights.
+            update: Which parameters to update, among t, m, v and w: the transitions, means, variances and weights.
             min_examples: A model with fewer examples is left as it is.
             jobs: Cores to use; by default all.
 

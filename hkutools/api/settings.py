@@ -1,4 +1,4 @@
-"""The API's arguments that are not speech: paths, words, configurations and beams."""
+"""Converts the API's arguments that are not speech: paths, words, configurations and beams."""
 
 import math
 import os
@@ -31,7 +31,7 @@ def as_names(name: str, words: Iterable[str]) -> tuple[str, ...]:
 
 
 def as_config(config: Settings, command: str | None) -> Config:
-    """The settings as `command` sees them."""
+    """Load configuration files, or a dict of keys, as `command` would see them."""
     if isinstance(config, Mapping):
         for key in config:
             require_type(str, "the name of a key, such as TARGETKIND", config=key)
@@ -40,7 +40,7 @@ def as_config(config: Settings, command: str | None) -> Config:
 
 
 def as_beam(beam: Widths) -> Beam:
-    """A beam of 0, or an infinite one, prunes nothing."""
+    """Convert a width, or (width, step, limit), to a beam. One of 0, or an infinite one, prunes nothing."""
     widths = list(beam) if isinstance(beam, Sequence) else [beam]
     if len(widths) not in (1, 3) or not all(is_number(width) and not math.isnan(width) for width in widths):
         raise wrong("beam", beam, "a width, or (width, step, limit)")

@@ -1,4 +1,4 @@
-"""The API's utterances and transcripts, in files or in memory, as the inputs of a stage."""
+"""Converts the API's utterances and transcripts, in files or in memory, to the inputs of a stage."""
 
 import contextlib
 import functools
@@ -25,7 +25,7 @@ Transcripts = PathLike | Sequence[PathLike] | Sequence[Sequence[str]]  # MLFs, o
 def stage_inputs(
     utterances: Sequence[Utterance], transcripts: Transcripts | None, config: Config, jobs: int | None
 ) -> Iterator[Inputs]:
-    """The inputs of one call, during which BLAS has one thread, as it has in a command."""
+    """Yield the inputs for one call of the API. Meanwhile BLAS has one thread, as it has in a command."""
     if jobs:
         jobs = as_count("jobs", jobs, 1)
     inputs = Inputs(jobs=jobs, cache=CACHE_MEGABYTES).holding(config=config, sources=_sources(utterances))

@@ -47,7 +47,7 @@ _KINDS = {"cmllr": "CMLLR", "means": "MLLRMEAN"}
 @click.option(
     "--kind",
     type=click.Choice(list(_KINDS)),
-    help="CMLLR of the features, or MLLR of the means.  [default: cmllr; means if any of the next five options is given]",
+    help="CMLLR, or MLLR of the means.  [default: cmllr; means if any of the next five options is given]",
 )
 @click.option(
     "--form",

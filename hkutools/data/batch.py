@@ -1,4 +1,4 @@
-"""Utterances laid end to end, and how they are loaded and checked."""
+"""A batch of utterances whose features are concatenated, and the loading and checking of those features."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,28 +19,28 @@ MAX_FEATURE = 1e16  # above any power spectrum of 16-bit audio; sums of its squa
 
 @dataclass(frozen=True)
 class Batch:
-    """Utterances laid end to end. The arrays may be cached, so they are never changed in place."""
+    """Utterances with their frames concatenated. The arrays may be cached, so they are never changed in place."""
 
     sources: Sequence[Source]
     frames: Floats  # (frames, size) float32
     starts: Ints  # (utterances + 1,) offsets into `frames`
     kind: Kind
     period: int  # of the first utterance; see `period_of`
-    twins: Floats | None = None  # the same frames of each utterance's stereo twin
-    # Small results that last from pass to pass. A key names everything that its result depends on.
+    twins: Floats | None = None  # for stereo data, the parallel frames of each utterance's other channel
+    # Caches small results between passes. A key names everything that its result depends on.
     memo: dict[Hashable, Any] = field(default_factory=dict)
-    periods: Sequence[int] = ()  # each utterance's, if they are known to differ
-    log_jacobians: Floats | None = None  # (utterances,) for each frame, if a mapping's matrices have been applied
+    periods: Sequence[int] = ()  # each utterance's frame shift, if they differ
+    log_jacobians: Floats | None = None  # (utterances,) per frame, if a mapping's matrices have been applied
 
     def __len__(self) -> int:
         return len(self.sources)
 
     def rows(self, utterance: int) -> slice:
-        """One utterance's rows of `frames`."""
+        """The rows of `frames` that belong to one utterance."""
         return slice(self.starts[utterance], self.starts[utterance + 1])
 
     def period_of(self, utterance: int) -> int:
-        """The time from frame to frame of one utterance, in units of 100 ns."""
+        """One utterance's frame shift, in units of 100 ns."""
         return self.periods[utterance] if self.periods else self.period
 
     def utterances(self) -> Iterator[Floats]:
@@ -50,7 +50,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Expectation:
-    """The features that some model was made for."""
+    """The parameter kind and vector size that a model was trained on. `owner` names the model in messages."""
 
     kind: Kind
     size: int
@@ -58,7 +58,7 @@ class Expectation:
 
     @classmethod
     def of(cls, reader: FeatureReader, source: Source) -> Expectation:
-        """Features like those of one source."""
+        """The kind and size of one utterance's features."""
         features = reader.read(source)
         return cls(features.kind, features.data.shape[1], source.path)
 
@@ -85,7 +85,7 @@ def check_magnitudes(hmms: HmmSet) -> HmmSet:
 
 @dataclass(frozen=True)
 class Loading:
-    """How sources become a batch."""
+    """Turns utterances into a batch: reads their features, checks them, and applies any transform."""
 
     reader: FeatureReader
     expected: Expectation | None = None  # without it, what the first of the sources has
@@ -93,7 +93,7 @@ class Loading:
     twin_reader: FeatureReader | None = None
 
     def load(self, sources: Sequence[Source], twins: Sequence[Source], memo: dict[Hashable, Any]) -> Batch:
-        """Read, check and transform the sources, and their `twins` if there are any."""
+        """Read, check and transform the sources, with the other channel of each stereo pair if there are `twins`."""
         frames, starts, kind, periods = _checked(self.reader, sources, self.expected)
         mixed = periods if len(set(periods)) > 1 else ()
         batch = Batch(sources, frames, starts, kind, periods[0], memo=memo, periods=mixed)

@@ -1,4 +1,4 @@
-"""A script list as a stream of batches, with a bounded cache between passes."""
+"""Presents a list of utterances as a stream of batches, with a bounded cache of features between passes."""
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -21,7 +21,7 @@ _CHECKSUM_BYTES, _WAV_HEADER_BYTES = 2, 44
 
 @dataclass
 class BatchPlan:
-    """The stretch of the list that becomes one batch."""
+    """The consecutive utterances of the list that make one batch."""
 
     first: int  # the place in the list of its first utterance
     sources: Sequence[Source]
@@ -32,11 +32,11 @@ class BatchPlan:
 
     @property
     def rows(self) -> slice:
-        """Its utterances' places in the list."""
+        """The positions of its utterances in the list."""
         return slice(self.first, self.first + len(self.sources))
 
     def batch(self, loading: Loading) -> Batch:
-        """From the cache if it is there, and otherwise from the files."""
+        """The batch itself, from the cache if it is there and otherwise from the files."""
         batch: Batch | None = self.cache.get(self.key)
         if batch is None:
             batch = loading.load(self.sources, self.twins, self.memo)
@@ -53,7 +53,7 @@ class _Task(NamedTuple):
         return self.plan.key if self.plan.cache.megabytes else None
 
 
-class _Pass(NamedTuple):
+class _BatchFunction(NamedTuple):
     function: Callable[..., Any]
     shared: Any
     loading: Loading
@@ -61,7 +61,7 @@ class _Pass(NamedTuple):
 
 @dataclass
 class Corpus:
-    """Utterances in batches that depend on the list alone, never on the number of workers."""
+    """A list of utterances, cut into batches that depend on the list alone, never on the number of workers."""
 
     sources: Sequence[Source]
     reader: FeatureReader
@@ -81,7 +81,7 @@ class Corpus:
         cache = Cache(self.cache_megabytes)
         self.plans = [
             BatchPlan(first, self.sources[first:end], self.twins[first:end], cache)
-            for first, end in _cuts(self.sources, self.batch_utterances)
+            for first, end in _batch_bounds(self.sources, self.batch_utterances)
         ]
 
     def __len__(self) -> int:
@@ -92,7 +92,7 @@ class Corpus:
     ) -> Iterator[Result]:
         """Yield `function(shared, batch)` for each batch in order, under the rules of `Workers.map`."""
         tasks = [_Task(plan) for plan in self.plans]
-        return _results(self.workers, _Pass(function, shared, self.loading), tasks, title)
+        return _results(self.workers, _BatchFunction(function, shared, self.loading), tasks, title)
 
     def map_with[Shared, Item, Result](
         self,
@@ -107,40 +107,40 @@ class Corpus:
         With `plans`, only those batches are visited.
         """
         tasks = [_Task(plan, (items[plan.rows],)) for plan in (self.plans if plans is None else plans)]
-        return _results(self.workers, _Pass(function, shared, self.loading), tasks, title)
+        return _results(self.workers, _BatchFunction(function, shared, self.loading), tasks, title)
 
     def batches(self, title: str) -> Iterator[Batch]:
-        """The batches themselves, for work that must be done in order in this process."""
+        """Yield the batches themselves, for work that must be done in order in this process."""
         tasks = [_Task(plan) for plan in self.plans]
-        return _results(Workers(1), _Pass(_itself, None, self.loading), tasks, title)
+        return _results(Workers(1), _BatchFunction(_itself, None, self.loading), tasks, title)
 
 
 def _itself(_: None, batch: Batch) -> Batch:
     return batch
 
 
-def _results(workers: Workers, job: _Pass, tasks: list[_Task], title: str) -> Iterator[Any]:
+def _results(workers: Workers, job: _BatchFunction, tasks: list[_Task], title: str) -> Iterator[Any]:
     for (result, memo), task in zip(workers.map(_on_batch, job, tasks, title), tasks, strict=True):
         task.plan.memo = memo  # another machine has filled in a copy
         yield result
 
 
-def _on_batch(job: _Pass, task: _Task) -> tuple[Any, dict[Hashable, Any]]:
+def _on_batch(job: _BatchFunction, task: _Task) -> tuple[Any, dict[Hashable, Any]]:
     batch = task.plan.batch(job.loading)
     return job.function(job.shared, batch, *task.arguments), task.plan.memo
 
 
-def _cuts(sources: Sequence[Source], most: int) -> Iterator[tuple[int, int]]:
+def _batch_bounds(sources: Sequence[Source], max_utterances: int) -> Iterator[tuple[int, int]]:
     first, size = 0, 0
     for end, source in enumerate(sources, 1):
         size += _stored_size(source)
-        if end - first == most or size >= BATCH_BYTES or end == len(sources):
+        if end - first == max_utterances or size >= BATCH_BYTES or end == len(sources):
             yield first, end
             first, size = end, 0
 
 
 def _stored_size(source: Source) -> int:
-    # As in a file, so that the batches, and with them the sums, are those of the commands.
+    # Data in memory count as their file would, so that the batches, and with them the sums, are those of the commands.
     if isinstance(source.held, Features):
         return HEADER_SIZE + source.held.data.nbytes + _CHECKSUM_BYTES
     if source.held is not None:

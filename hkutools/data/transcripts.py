@@ -1,4 +1,4 @@
-"""Every utterance's transcript, checked before any work starts; and the count of those skipped."""
+"""Loads and checks every utterance's transcript before training starts, and reports the utterances that are skipped."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -24,7 +24,10 @@ def known_spelling(name: str, known: Collection[str]) -> str:
 def checked_transcripts(
     sources: Sequence[Source], store: LabelStore, known: Collection[str], where: str
 ) -> list[list[str]]:
-    """The names in each transcript. All that are not `known`, that is in `where`, are reported at once."""
+    """The labels of each transcript. All OOV labels, those not in `known`, are reported at once.
+
+    `where` names the dictionary or model list that `known` came from.
+    """
     transcripts, missing = [], []
     unknown: dict[str, tuple[str, int]] = {}
     uses: Counter[str] = Counter()
@@ -55,7 +58,7 @@ def checked_transcripts(
 
 
 def warn_of_empty(sources: Sequence[Source], store: LabelStore, transcripts: Sequence[Sequence[str]]) -> None:
-    """Name each transcript that has no labels, and so can fit no speech."""
+    """Warn of each transcript that has no labels, as it cannot be aligned with any speech."""
     for source, names in zip(sources, transcripts, strict=True):
         if not names:
             found = store.find(source.name)
@@ -64,14 +67,14 @@ def warn_of_empty(sources: Sequence[Source], store: LabelStore, transcripts: Seq
 
 
 def model_sequences(sources: Sequence[Source], store: LabelStore, hmms: HmmSet) -> list[Ints]:
-    """Each utterance's transcript as indices of `hmms.hmms`."""
+    """Each utterance's transcript as a sequence of indices into `hmms.hmms`. Training calls this a chain."""
     transcripts = checked_transcripts(sources, store, hmms.logical, "the model list")
     warn_of_empty(sources, store, transcripts)
     return [np.array([hmms.logical[name] for name in names], np.int64) for names in transcripts]
 
 
 def report_skipped(names: Iterable[str], total: int, remedy: str, empty: int = 0) -> None:
-    """Name and count the utterances that had no path. It is an error if that is all of them.
+    """Name and count the utterances that could not be aligned. It is an error if that is all of them.
 
     `empty` counts further ones, which `warn_of_empty` has named.
     """

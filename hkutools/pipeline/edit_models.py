@@ -14,7 +14,7 @@ from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.journal import write_together
 from hkutools.runtime.outputs import check_output_file
-from hkutools.training.editing.models.script import Edited, Settings, run_script
+from hkutools.training.editing.models.script import Edited, EditSettings, run_script
 
 
 def edit_models(
@@ -39,8 +39,8 @@ def edit_models(
         return run_script(hmms, edits, source, _settings(config or Config(), drop_aliases))
 
 
-def _settings(config: Config, drop_aliases: bool) -> Settings:
-    return Settings(
+def _settings(config: Config, drop_aliases: bool) -> EditSettings:
+    return EditSettings(
         drop_aliases=drop_aliases,
         merge_leaves=config.flag("TREEMERGE", True),
         pool_leaves=config.flag("USELEAFSTATS", True),

@@ -9,7 +9,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.prototype import corpus_for
 from hkutools.training.baum_welch.examples import Examples, check_examples, find_segments, load_examples
-from hkutools.training.baum_welch.isolated import Progress, Schedule, Trainer
+from hkutools.training.baum_welch.isolated import IsolatedTrainer, Progress, Schedule
 from hkutools.training.baum_welch.uniform_start import Clustering, uniform_start
 from hkutools.training.baum_welch.update import UpdateRules
 
@@ -55,7 +55,7 @@ def bootstrap(
             integer(inputs.config, "MINCLUSTSIZE", Clustering.min_size, 0, 10**9),
         )
         hmms = uniform_start(hmms, examples, rules, clustering)
-    return Trainer(examples, replace(rules, min_examples=0), schedule, inputs.workers, report).viterbi(hmms)
+    return IsolatedTrainer(examples, replace(rules, min_examples=0), schedule, inputs.workers, report).viterbi(hmms)
 
 
 def refine(
@@ -67,5 +67,5 @@ def refine(
     report: Callable[[Progress], None],
 ) -> HmmSet:
     """Baum-Welch training of one model until it converges. Nothing is written."""
-    trainer = Trainer(examples, replace(rules, min_examples=0), schedule, inputs.workers, report)
+    trainer = IsolatedTrainer(examples, replace(rules, min_examples=0), schedule, inputs.workers, report)
     return trainer.baum_welch(check_magnitudes(model), inputs.config.number("VDEFUNCT", 0.0))

@@ -1,4 +1,4 @@
-"""Replace several files as one step.
+"""Replaces several files atomically, with a rollback journal.
 
 While the files are being swapped, a hidden folder beside them holds their previous versions (an empty
 file for one that is new). Removing the folder completes the step. If it is found later, the step was
@@ -89,7 +89,7 @@ def _checked(folder: str, contents: Contents) -> Contents:
 
 @contextlib.contextmanager
 def _workspace(folder: str) -> Iterator[None]:
-    """Hold a folder against other writers, and leave it with no step half done."""
+    """Lock a folder against other writers, and roll back any unfinished step on entry and on exit."""
     make_folder(folder, durable=True)
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":

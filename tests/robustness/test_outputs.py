@@ -118,6 +118,7 @@ def test_a_bad_output_path_is_found_before_any_speech_is_read(bench, name):
         ("hmm-edit -H models -w hmmlist empty.hed hmmlist", "hmmlist"),
         (f"hmm-reest {TRAIN} -M out -s models hmmlist", "models"),
         (f"hmm-reest {TRAIN} -M out -s u5.fea hmmlist", "u5.fea"),
+        (f"hmm-reest {TRAIN} -M out --metrics train.mlf hmmlist", "train.mlf"),
         (f"svm-estimate {TRAIN} --mapping map -o models hmmlist", "models"),
         (f"decode {DATA} -H models -w net -y fea dict hmmlist", "u0.fea"),
         (f"decode {DATA} -H models -w net -I words.mlf -i words.mlf dict hmmlist", "words.mlf"),

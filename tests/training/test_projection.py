@@ -62,7 +62,21 @@ def test_the_floor_is_a_share_of_the_global_variance_even_if_the_models_had_none
     reader = FeatureReader(read_config(["wide.cfg"]))
     frames = np.concatenate([reader.read(source).data for source in read_script("train.scp")])
     floor = 0.9 * (frames @ hmms.input_transform.matrix.T).var(axis=0)
-    assert hmms.variances.min(axis=0) == pytest.approx(floor, rel=1e-2)
+    assert hmms.variance_floor == pytest.approx(floor, rel=1e-2)
+    assert hmms.variances[hmms.component_variance].min(axis=0) == pytest.approx(floor, rel=1e-2)
+
+
+def test_a_new_floor_stays_out_of_the_files_of_single_models(run, task):
+    """HTK refuses such a file if it holds another macro."""
+    head, *models = Path("models").read_text().split("~h")
+    Path("each").mkdir()
+    for model in models:
+        Path("each", model.split('"')[1]).write_text(f"{head}~h{model}")
+    run(*PROJECT.replace("-H models", "-d each").split(), "-M", "new")
+    run(*PROJECT.split(), "-M", "together")
+    assert [path.name for path in Path("new").iterdir() if "varFloor1" in path.read_text()] == ["newMacros"]
+    floor = load_models(["new/newMacros"], "hmmlist", "new").variance_floor
+    assert floor == pytest.approx(load_models(["together/models"], "hmmlist").variance_floor, rel=1e-5)
 
 
 def test_htk_decodes_with_the_projection(run, htk, task):

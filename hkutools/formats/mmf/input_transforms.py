@@ -1,4 +1,4 @@
-"""Input transforms (~j and <INPUTXFORM>), in a model file or in a file of their own."""
+"""Reads and writes input transforms such as HLDA (~j and <INPUTXFORM>), in a model file or in a file of their own."""
 
 import os
 
@@ -11,12 +11,12 @@ from hkutools.formats.mmf.spelling import Spelling, spell_name
 from hkutools.model.input_transform import InputTransform
 from hkutools.runtime.journal import read_consistent
 
-# Of any value, so that its products with features stay finite.
+# The limit on any value, so that its products with features stay finite.
 _LARGEST = 1e15
 
 
 def read_input_transform(path: str) -> InputTransform:
-    """The transform in a file of its own, as for MATTRANFN. With no ~j line it is named after the file."""
+    """Read a transform from a file of its own, as for MATTRANFN. With no ~j line it takes the file's name."""
     scanner = Scanner(read_consistent(path), path)
     name = scanner.name() if scanner.take("~j") else os.path.basename(path)
     transform = parse_input_transform(scanner, name)
@@ -26,7 +26,7 @@ def read_input_transform(path: str) -> InputTransform:
 
 
 def parse_input_transform(scanner: Scanner, name: str | None) -> InputTransform:
-    """Read a definition, from its <MMFIDMASK>."""
+    """Parse a transform's definition, starting at its <MMFIDMASK>."""
     scanner.expect("<MMFIDMASK>")
     mask = scanner.name()
     kind = scanner.kind()
@@ -69,7 +69,7 @@ def _values(scanner: Scanner, count: int) -> Floats:
 
 
 def spell_input_transform(transform: InputTransform, spelling: Spelling) -> bytes:
-    """A definition, from its <MMFIDMASK>."""
+    """Format a transform's definition, starting at its <MMFIDMASK>."""
     if not (np.abs(transform.matrix) < _LARGEST).all() or not abs(transform.log_det) < _LARGEST:
         raise HkuError(f"the input transform has a value that is not a number below {_LARGEST:g}; nothing was written")
     rows, columns = transform.matrix.shape

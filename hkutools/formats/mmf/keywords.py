@@ -1,4 +1,4 @@
-"""The keywords of the definition language, and the parts of it that are refused."""
+"""The keywords of HTK's HMM definition language, with their binary codes, and the features that are not supported."""
 
 # In binary form a keyword is a colon and one byte. The bytes count up from the first of each run.
 _RUNS = {

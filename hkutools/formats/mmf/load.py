@@ -71,7 +71,7 @@ def load_models(
 
 
 def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, config: Config | None = None) -> HmmSet:
-    """One model, named after `path`: from the macro files if they have it, and otherwise from that file."""
+    """Load one model, named after `path`: from the macro files if they have it, and otherwise from that file."""
     config = config or Config()
     pools = _new_pools(config, prototype=True)
     files = _read_files(mmfs, pools, config)
@@ -94,14 +94,14 @@ def load_prototype(mmfs: Sequence[str], path: str, new_name: str | None = None, 
 
 
 def parse_mmf(data: bytes, path: str) -> HmmSet:
-    """The set in one file's bytes, each model listed under its own name. `path` is for messages."""
+    """Parse one file's bytes as a set, with each model listed under its own name. `path` is for messages."""
     pools = Pools()
     parse_file(data, path, pools)
     return pools.to_set(pools.models, [path])
 
 
 def read_variance_floor(path: str) -> Floats:
-    """(size,) the floor in a vFloors file, or in any model file."""
+    """Read the variance floor, of shape (size,), from a vFloors file or from any model file."""
     pools = Pools()
     parse_file(read_consistent(path, "models"), path, pools)
     if ("v", FLOOR_NAME) not in pools.macros:

@@ -1,4 +1,4 @@
-"""Whole tables of numbers to and from text, in array operations.
+"""Converts whole tables of numbers to and from the text and binary forms of model files, in array operations.
 
 HTK writes every number as d.dddddde+dd, so the digits stand at fixed distances from the "e".
 """
@@ -14,7 +14,7 @@ _BLOCK = 16384
 
 
 def parse_binary_rows(data: bytes, starts: Ints, size: int, byte_order: str = ">") -> Floats:
-    """(rows, size) from the four-byte floats at each offset."""
+    """Read a row of `size` four-byte floats at each offset, as (rows, size)."""
     at_every_byte = np.ndarray((len(data) - 4 * size + 1, size), f"{byte_order}f4", data, strides=(1, 4))
     rows = np.empty((len(starts), size))
     step = max(1, _BLOCK // size)
@@ -25,7 +25,10 @@ def parse_binary_rows(data: bytes, starts: Ints, size: int, byte_order: str = ">
 
 
 def parse_text_rows(data: bytes, starts: Ints, ends: Ints, size: int) -> tuple[Floats, Bools]:
-    """(rows, size) from ascending spans of text, and which rows were in HTK's layout. The rest are unset."""
+    """Read a row from each of some ascending spans of text. Also returns which rows were read.
+
+    A row that is not in HTK's own layout is left unset, for the caller to read in a slower way.
+    """
     rows = np.empty((len(starts), size))
     done = np.zeros(len(starts), bool)
     # The margins keep every look around an "e" inside the data.
@@ -84,7 +87,7 @@ def _scales() -> Floats:
 
 
 def format_text_rows(rows: Floats) -> list[bytes]:
-    """Each row of finite numbers as a line of " %e" fields, after rounding to single precision."""
+    """Format each row of finite numbers as a line of " %e" fields, after rounding to single precision."""
     heads, triples, tails, scales = _pieces()
     size = rows.shape[1]
     lines: list[bytes] = []
@@ -119,6 +122,6 @@ def _pieces() -> tuple[Ints, Ints, Ints, Floats]:
 
 
 def format_binary_rows(rows: Floats, byte_order: str = ">") -> list[bytes]:
-    """Each row as four-byte floats."""
+    """Format each row as four-byte floats."""
     lines: list[bytes] = np.ascontiguousarray(rows, f"{byte_order}f4").view(f"V{4 * rows.shape[1]}").ravel().tolist()
     return lines

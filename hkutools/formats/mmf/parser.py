@@ -1,4 +1,4 @@
-"""The grammar of a model file (Young et al., 2009, The HTK Book, "The HMM Definition Language")."""
+"""Parses a model file (Young et al., 2009, The HTK Book, "The HMM Definition Language")."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""A short cut for sets of many phone models, laid out exactly as HTK writes them. Each takes one match of a pattern.
+"""The parser's fast path for sets of many phone models in HTK's own layout: one regular expression matches each.
 
 The transition matrix must be a macro, and each state a macro or a single Gaussian. Anything else is left to the parser.
 """
@@ -19,7 +19,7 @@ _FIRST_STATE, _GROUPS_PER_STATE = 2, 3
 
 
 class PhoneModels:
-    """Takes runs of such models from one file."""
+    """Parses runs of consecutive phone models from one file."""
 
     def __init__(self, scanner: Scanner, pools: Pools) -> None:
         self.scanner = scanner
@@ -30,7 +30,7 @@ class PhoneModels:
         self.variances: list[tuple[int, int]] = []
 
     def take_run(self, n_states: int) -> None:
-        """Take models of `n_states` states, with entry and exit, for as long as they come."""
+        """Parse models of `n_states` states, with entry and exit, until something else comes."""
         scanner, pools = self.scanner, self.pools
         if n_states > _MOST_STATES or (scanner.binary and not scanner.byte_order):
             return

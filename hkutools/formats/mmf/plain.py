@@ -1,4 +1,4 @@
-"""A short cut for what fills a large file: states of untied components, laid out exactly as HTK writes them."""
+"""The parser's fast path for what fills a large model file: states of untied Gaussians, in HTK's own layout."""
 
 import functools
 import re
@@ -14,7 +14,7 @@ _TEXT_COUNT = re.compile(rb"\n<NUMMIXES> ([1-9]\d{0,3})(?=\n)")
 
 
 def plain_state(scanner: Scanner, pools: Pools) -> list[float] | None:
-    """Take a whole state and return its weights; or return None, with nothing changed."""
+    """Parse a whole state and return its weights; or if it has another layout, return None with nothing changed."""
     if not pools.size:
         return None
     binary = scanner.data.startswith(b":", scanner.position)

@@ -1,4 +1,4 @@
-"""The pools of a model set while its files are being read, and the checks on their numbers."""
+"""Collects the parameters of a model set while its files are being parsed, and checks their values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ class Runs:
         return self.length - count
 
     def array(self) -> Ints:
-        """The whole list."""
+        """The whole list, as an array."""
         first, count = np.array(self.runs, np.int64).reshape(-1, 2).T
         return _expand(first, count, np.ones_like(count))
 
@@ -48,15 +48,15 @@ def _expand(first: Ints, count: Ints, step: Ints) -> Ints:
     return np.repeat(origin, count) + np.arange(count.sum()) * np.repeat(step, count)
 
 
-class Fault(NamedTuple):
-    """Something wrong at a place in a file, which matters only if a listed model uses it."""
+class DeferredError(NamedTuple):
+    """An error at a place in a file, which is raised only if a listed model uses that part."""
 
     scanner: Scanner
     position: int
     problem: str
 
     def error(self, remedy: str = "") -> HkuError:
-        """The error to raise if it does matter."""
+        """The exception to raise for it."""
         return self.scanner.error(self.problem + remedy, self.position)
 
 
@@ -102,13 +102,13 @@ class Vectors:
         return rows, starts
 
     def table(self, size: int) -> Floats:
-        """(vectors, size) those of all the files."""
+        """The vectors of all the files, of shape (vectors, size)."""
         return self.blocks[0] if len(self.blocks) == 1 else np.concatenate([np.empty((0, size)), *self.blocks])
 
 
 @dataclass
 class Pools:
-    """All that the files have defined so far."""
+    """All the parameters and macros that a set's files have defined so far."""
 
     transform_folders: Sequence[str] = ()  # where to look for a ~j that no file defines
     check_weights: bool = True  # CHKHMMDEFS
@@ -133,8 +133,8 @@ class Pools:
     aliases: dict[tuple[str, str], Macro] = field(default_factory=dict)  # macros that only name another
     transforms: dict[str, InputTransform] = field(default_factory=dict)
     has_leftovers: bool = False  # whether a second definition has displaced a state or a component
-    bad_states: dict[int, Fault] = field(default_factory=dict)
-    bad_variances: dict[int, Fault] = field(default_factory=dict)
+    bad_states: dict[int, DeferredError] = field(default_factory=dict)
+    bad_variances: dict[int, DeferredError] = field(default_factory=dict)
     blank_variances: set[int] = field(default_factory=set)
 
     @property
@@ -165,7 +165,7 @@ class Pools:
         """Add a state whose Gaussians are in `component_gaussian` already. Returns its index."""
         index, total = len(self.state_start) - 1, sum(weights)
         if not abs(total - 1) <= SUM_TOLERANCE:
-            fault = Fault(scanner, start, f"the mixture weights of a state add up to {total:g}, not 1")
+            fault = DeferredError(scanner, start, f"the mixture weights of a state add up to {total:g}, not 1")
             if not MIN_WEIGHT * len(weights) < total <= LARGEST:
                 raise fault.error()
             self.bad_states[index] = fault
@@ -209,13 +209,13 @@ class Pools:
             problem = (
                 f"value {column + 1} of a variance is {rows[row, column]:g}, but must be positive (at least 2e-37)"
             )
-            self.bad_variances[index] = Fault(scanner, starts[row], problem)
+            self.bad_variances[index] = DeferredError(scanner, starts[row], problem)
             if not rows[row].any():
                 self.blank_variances.add(index)
             rows[row, too_small] = SMALLEST if floor and floor.index == index else 1.0
 
     def to_set(self, logical: dict[str, int], files: list[str]) -> HmmSet:
-        """The set of the models in `logical`, with every other kind of macro."""
+        """Build the set of the models in `logical`. Every macro that is not a model is kept."""
         if self.kind is None or not self.size:
             missing = "parameter kind" if self.size else "vector size"
             remedy = "start with a line such as ~o <VECSIZE> 39 <MFCC_0_D_A>"

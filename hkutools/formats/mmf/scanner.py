@@ -1,4 +1,4 @@
-"""The tokens of a model file. Each keyword's own form says whether its numbers are text or binary."""
+"""Splits a model file into tokens. Each keyword's own form says whether its numbers are text or binary."""
 
 import re
 import struct
@@ -29,7 +29,7 @@ _BINARY_FORMS = {token: b":" + code for code, token in _BY_CODE.items()}
 
 
 class Scanner:
-    """`token` is the next keyword or macro type; `take` consumes it, and its values are read after that."""
+    """A cursor in a model file. `token` is the next keyword or macro type, and `take` consumes it before its values."""
 
     def __init__(self, data: bytes, path: str) -> None:
         self.path = path
@@ -110,14 +110,14 @@ class Scanner:
             raise self.error(str(error)) from None
 
     def binary_integer(self, n_bytes: int) -> int:
-        """A file's first integer is a small count, so it is small only in the file's own byte order."""
+        """Read a binary integer. The file's first one is a small count, which reveals the byte order."""
         data = self._bytes(n_bytes)
         if not self.byte_order:
             self.byte_order = "<" if data[0] and not data[-1] else ">"
         return int.from_bytes(data, "big" if self.byte_order == ">" else "little", signed=True)
 
     def integer(self, what: str, least: int, most: int, wide: bool = False) -> int:
-        """An integer in a range. In binary form it takes two bytes, or four if `wide`."""
+        """Read an integer in a range. In binary form it takes two bytes, or four if `wide`."""
         if self.binary:
             value = self.binary_integer(4 if wide else 2)
         elif match := _INTEGER.match(self.data, self.position):
@@ -130,7 +130,7 @@ class Scanner:
         return value
 
     def real(self, what: str) -> float:
-        """Any number, NaN and infinity included."""
+        """Read a real number, which may be NaN or infinite."""
         if self.binary:
             return float(struct.unpack(f"{self.byte_order or '>'}f", self._bytes(4))[0])
         match = _REAL.match(self.data, self.position)
@@ -142,7 +142,7 @@ class Scanner:
         return value
 
     def name(self) -> str:
-        """A name, in quotes or not."""
+        """Read a name, in quotes or not."""
         match = _NAME.match(self.data, self.position)
         if match is None or (match[3] and self.token.startswith("<") and self.token[1:-1] in CODES):
             raise self.unexpected('a name in quotes, such as "sil"')
@@ -162,7 +162,7 @@ class Scanner:
         return start, self.position
 
     def numbers(self, start: int, end: int, count: int) -> list[float]:
-        """Read a span, however it is laid out."""
+        """Convert the `count` numbers in a span, however they are laid out."""
         if end == BINARY:
             return list(struct.unpack_from(f"{self.byte_order or '>'}{count}f", self.data, start))
         words = self.data[start:end].split()

@@ -1,4 +1,4 @@
-"""Keywords, names and numbers as the bytes of a model file, in text or binary form."""
+"""Formats keywords, names and numbers as the bytes of a model file, in text or binary form."""
 
 import re
 import struct
@@ -15,14 +15,14 @@ _SIMPLE_NAME = re.compile(r"[\w+.-]+", re.ASCII)
 
 @dataclass(frozen=True)
 class Spelling:
-    """One form of the definition language."""
+    """Formats the pieces of HTK's definition language in one form: text, or binary in one byte order."""
 
     binary: bool = False
     byte_order: str = ">"
 
     @property
     def newline(self) -> bytes:
-        """What ends a line, which in binary form is nothing."""
+        """The bytes that end a line; in binary form there are none."""
         return b"" if self.binary else b"\n"
 
     def keyword(self, name: str, *integers: int, wide: bool = False) -> bytes:
@@ -37,7 +37,7 @@ class Spelling:
         return self.keyword(name, *integers, wide=wide) + self.newline
 
     def heading(self, letter: str, name: str) -> bytes:
-        """What starts the definition of a macro, and also what refers to it."""
+        """A macro's type and name, as in ~s "name", which both defines it and refers to it."""
         return b"~%s %s%s" % (letter.encode(), spell_name(name, always_quoted=True), self.newline)
 
     def rows(self, values: Floats) -> list[bytes]:

@@ -1,4 +1,4 @@
-"""Model definitions as bytes, in HTK's line layout and macro order."""
+"""Formats model definitions as bytes, in HTK's line layout and macro order."""
 
 import functools
 from collections.abc import Iterable
@@ -19,12 +19,12 @@ _LEVEL = {"u": 0, "v": 0, "t": 0, "m": 1, "s": 2, "h": 3}
 
 
 def format_mmf(hmms: HmmSet, binary: bool = False) -> bytes:
-    """The whole set as one file. A shared entry with no macro is written out at each use."""
+    """Format the whole set as one file. A shared parameter with no macro is written out at each use."""
     return Writer(hmms, binary).macro_file(all_macros(hmms))
 
 
 def format_variance_floor(floor: Floats) -> bytes:
-    """A vFloors file. It has no ~o, since users join it to a header of their own."""
+    """Format a vFloors file. It has no ~o, since users join it to a header of their own."""
     _check_range("variance floor", floor, SMALLEST)
     return b"~v varFloor1\n<Variance> %d\n" % len(floor) + format_text_rows(floor[None])[0]
 
@@ -37,7 +37,7 @@ def all_macros(hmms: HmmSet) -> list[Macro]:
 
 
 class Writer:
-    """Spells the files of one set. Its numbers are formatted all at once, and then pieced together."""
+    """Formats the files of one set. Its numbers are converted all at once, and then pieced together."""
 
     def __init__(self, hmms: HmmSet, binary: bool) -> None:
         _check_numbers(hmms)

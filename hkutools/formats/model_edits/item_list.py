@@ -1,4 +1,4 @@
-"""Item lists, such as {(a,b*).state[2-4].mix}, as they stand in edit scripts and base-class files."""
+"""Parses HTK's item lists, such as {(a,b*).state[2-4].mix}, in edit scripts and base-class files."""
 
 import functools
 import re
@@ -51,11 +51,11 @@ class ItemListParser:
         return HkuError(message, self.path, self.line)
 
     def integer(self, what: str) -> int:
-        """A whole number that is not negative."""
+        """Read a whole number that is not negative."""
         return int(self.expect(r"\+?\d{1,9}(?![\w.])", what)[0])
 
     def real(self, what: str, least: float, most: float) -> float:
-        """A number from `least` to `most`."""
+        """Read a number from `least` to `most`."""
         value = float(self.expect(_NUMBER, what)[0])
         if not least <= value <= most:
             raise self.error(f"expected {what} from {least:g} to {most:g}, but found {value:g}")
@@ -66,12 +66,12 @@ class ItemListParser:
         return bool(_compiled(r"[ \t\f\v]*(\n|\Z)").match(self.text, self.position))
 
     def name(self, what: str, plain: str = r"[^\s{\"][^\s{]*") -> str:
-        """A name in quotes, or one that `plain` matches."""
+        """Read a name in quotes, or one that `plain` matches."""
         match = self.expect(f"{_QUOTED}({plain})", what)
         return unescape(match[1] or match[2] or match[3])
 
     def items(self, command: str, allowed: str) -> tuple[ItemSet, ...]:
-        """An item list for `command`, whose type must be one of the letters in `allowed`."""
+        """Read an item list for `command`, whose type must be one of the letters in `allowed`."""
         self.expect(r"\{", "an item list such as {*.state[2-4].mix}")
         items = [self._item_set()]
         while self.expect(r"[,}]", "a comma or }")[0] == ",":

@@ -22,7 +22,7 @@ class Occupation(NamedTuple):
 
 
 def read_occupation(path: PathLike) -> list[Occupation]:
-    """The entries in the file's order."""
+    """Read the entries of a statistics file, in its order."""
     entries = []
     for number, line in read_lines(path):
         fields = split_names(line)
@@ -44,7 +44,7 @@ def read_occupation(path: PathLike) -> list[Occupation]:
 
 
 def format_occupation(hmms: HmmSet, examples: Ints, state_occupancy: Floats) -> bytes:
-    """The file for each model's number of examples, (models,), and each state's occupancy, (states,)."""
+    """Format a statistics file from each model's number of examples and each state's occupancy."""
     lines = []
     for number, index in enumerate(table_order(range(len(hmms.hmms)), lambda i: hmms.hmms[i].name), 1):
         hmm = hmms.hmms[index]

@@ -70,7 +70,7 @@ _COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Edit:
-    """One command. It sets only the fields that it has arguments for."""
+    """One command of an edit script. It sets only the fields that it has arguments for."""
 
     command: str
     line: int
@@ -87,7 +87,7 @@ class Edit:
 
 
 def parse_edit_script(text: str, path: PathLike) -> list[Edit]:
-    """The commands in a script's text. `path` is for messages."""
+    """Parse the commands in a script's text. `path` is for messages."""
     parser = _Parser(_COMMENT.sub("", text), path)
     edits = []
     # HHEd takes a last lone character, such as a stray full stop, for the end of the file.

@@ -27,7 +27,7 @@ class Split(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The tree of one state of a phone; or, with no `state`, of its whole models."""
+    """The decision tree for one state of a phone; or, with no `state`, for its whole models."""
 
     phone: str
     state: int | None  # counted from 2
@@ -36,7 +36,7 @@ class Tree(NamedTuple):
 
     @property
     def leaves(self) -> list[str]:
-        """The macros' names, each once."""
+        """The names of the macros at the leaves, each once."""
         branches = [self.root, *(branch for split in self.splits for branch in (split.no, split.yes))]
         return list(dict.fromkeys(branch for branch in branches if isinstance(branch, str)))
 
@@ -54,7 +54,7 @@ class Tree(NamedTuple):
 
 
 def parse_trees(text: str, path: PathLike, known: Collection[str] = ()) -> tuple[dict[str, Patterns], list[Tree]]:
-    """The questions by name, and the trees. These may also ask the `known` questions."""
+    """Parse a tree file into its questions by name, and its trees, which may also ask the `known` questions."""
     parser = ItemListParser(text, path)
     questions: dict[str, Patterns] = {}
     while parser.accept(r"(?-i:QS)(?=\s)"):
@@ -107,7 +107,7 @@ def _branch(parser: ItemListParser) -> Branch:
 
 
 def format_trees(questions: Mapping[str, Patterns], trees: Iterable[Tree]) -> bytes:
-    """The file, in HHEd's layout, which has each question's patterns backwards."""
+    """Format a tree file in HHEd's layout, which has each question's patterns backwards."""
     lines = []
     for name, patterns in questions.items():
         listed = ",".join(quote_name(pattern, always=True) for pattern in reversed(patterns) if pattern)

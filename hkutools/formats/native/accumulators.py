@@ -1,6 +1,7 @@
-"""Accumulator files: one shard's sums, and what they were made from. The format is ours.
+"""Accumulator files, which hold one shard's statistics and the settings that they were made with. The format is ours.
 
-It is sealed as `hku-accumulators 1`. The numbers are the arrays that the JSON lists, as little-endian float64.
+The file is a checksummed container of type `hku-accumulators 1`. Its body is the arrays that its JSON header lists, as
+little-endian float64.
 """
 
 import math
@@ -23,7 +24,7 @@ _MAX_VALUE = 1e100  # far above any sum of squares of float32, and safe to add u
 
 @dataclass(frozen=True)
 class Accumulators:
-    """The contents of one file."""
+    """The contents of one accumulator file."""
 
     command: str
     number: int

@@ -16,7 +16,7 @@ from hkutools.model.hmmset import MIN_WEIGHT, HmmSet
 from hkutools.model.items import ItemSet
 from hkutools.model.names import is_pattern, suits_set
 
-_ROOM = 256  # components a state
+_ROOM = 256  # components per state that a global class allows for
 _ITEM_LIST = re.compile(rb'(?:"(?:\\.|[^"\\\n])*"|[^}"])*\}?')
 _PLAIN_ITEM = re.compile(r"([\w+-]+)\.state\[(\d{1,5})\]\.(?:stream\[1\]\.)?mix\[(\d{1,5}(?:,\d{1,5})*)\]", re.ASCII)
 _PLAIN_LIST = re.compile(rf"\s*\{{{_PLAIN_ITEM.pattern}(?:,{_PLAIN_ITEM.pattern})*\}}", re.ASCII)
@@ -45,7 +45,7 @@ def read_base_classes(path: str, hmms: HmmSet) -> BaseClasses:
 
 
 def scan_base_classes(scanner: TransformScanner, hmms: HmmSet) -> BaseClasses:
-    """The definition that follows a ~b macro's name."""
+    """Parse the definition that follows a ~b macro's name."""
     scanner.expect("<MMFIDMASK>")
     mask = scanner.name()
     if not suits_set(mask, hmms.set_id):
@@ -57,7 +57,7 @@ def scan_base_classes(scanner: TransformScanner, hmms: HmmSet) -> BaseClasses:
         scanner.integer("the stream's width", hmms.size, hmms.size)
     scanner.expect("<NUMCLASSES>")
     count = scanner.integer("the number of classes", 1, MAX_CLASSES)
-    finder = _Finder(hmms)
+    finder = _ComponentFinder(hmms)
     of_gaussian = np.full(len(hmms.gaussian_mean), -1)
     for index in range(count):
         scanner.expect("<CLASS>")
@@ -91,7 +91,7 @@ def _plain_item(model: str, state: str, components: str) -> ItemSet:
     return ItemSet("m", (model,), states, components=places)
 
 
-class _Finder:
+class _ComponentFinder:
     """Finds the components that items stand for. As in HTK, a wildcard matches the names of physical models."""
 
     def __init__(self, hmms: HmmSet) -> None:
@@ -132,14 +132,14 @@ def _state_names(hmms: HmmSet) -> dict[int, str]:
 
 
 def format_base_classes(name: str, classes: Ints, hmms: HmmSet, mask: str = "*") -> bytes:
-    """The file for each component's class, counted from 0. `mask` matches the ids of the sets that it suits."""
-    members = _members(classes, hmms) if classes.any() else [[_everything(hmms)]]
+    """Format a base-class file from each component's class, counted from 0. `mask` matches the sets' ids."""
+    members = _members(classes, hmms) if classes.any() else [[_global_item(hmms)]]
     head = f"~b {quote_name(name, always=True)}\n<MMFIDMASK> {quote_name(mask)}\n"
     head += f"<PARAMETERS> MIXBASE\n<NUMCLASSES> {len(members)}\n"
     return encode_text(head + "".join(f"<CLASS> {n} {{{','.join(items)}}}\n" for n, items in enumerate(members, 1)))
 
 
-def _everything(hmms: HmmSet) -> str:
+def _global_item(hmms: HmmSet) -> str:
     """One item for a global class, with room to spare so that it outlasts splitting and tying."""
     last_state = 1 + max(len(matrix) - 2 for matrix in hmms.transitions)
     return f"*.state[2-{last_state}].mix[1-{max(_ROOM, np.diff(hmms.state_start).max())}]"
@@ -161,7 +161,7 @@ def _members(classes: Ints, hmms: HmmSet) -> list[list[str]]:
 
 
 def read_tree(path: str) -> tuple[str, list[Node]]:
-    """The name of a tree's base-class file, and its nodes."""
+    """Read a regression class tree. Returns the name of its base-class file, and its nodes."""
     scanner = TransformScanner.open(path, "~r")
     tree = scan_tree(scanner)
     scanner.finish()
@@ -169,7 +169,7 @@ def read_tree(path: str) -> tuple[str, list[Node]]:
 
 
 def scan_tree(scanner: TransformScanner) -> tuple[str, list[Node]]:
-    """The definition that follows a ~r macro's name."""
+    """Parse the definition that follows a ~r macro's name."""
     scanner.expect("<BASECLASS>")
     scanner.expect("~b")
     base = scanner.name()
@@ -193,7 +193,7 @@ def scan_tree(scanner: TransformScanner) -> tuple[str, list[Node]]:
 
 
 def format_tree(name: str, base: str, nodes: Sequence[Node]) -> bytes:
-    """The file of a tree over the base classes called `base`."""
+    """Format the file of a regression class tree over the base classes called `base`."""
     lines = [f"~r {quote_name(name, always=True)}", f"<BASECLASS>~b {quote_name(base, always=True)}"]
     for number, node in enumerate(nodes, 1):
         listed = [str(index + 1) for index in node.children or node.classes]

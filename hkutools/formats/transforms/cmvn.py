@@ -1,4 +1,4 @@
-"""A speaker's mean and variance of the features (<CEPSNORM>), and the variance that all are scaled to (<VARSCALE>)."""
+"""HTK's CMVN files: a speaker's mean and variance (<CEPSNORM>), and the variance to scale to (<VARSCALE>)."""
 
 import os
 import re
@@ -17,7 +17,7 @@ _LARGEST = 1e30
 
 
 class CmvnStatistics(NamedTuple):
-    """The contents of one speaker's file. Any part but the kind may be missing."""
+    """One speaker's CMVN statistics. Any part but the parameter kind may be missing."""
 
     kind: Kind
     frames: int | None = None
@@ -33,19 +33,19 @@ def speaker_file(folder: str, subfolder: str | None, speaker: str) -> str:
     return os.path.join(folder, *parts)
 
 
-def format_cmvn(norm: CmvnStatistics) -> str:
-    """The text that HCompV -c writes."""
-    lines = [f"<CEPSNORM> <{norm.kind}>"]
-    if norm.frames is not None:
-        lines.append(f"<NFRAMES> {norm.frames}")
-    for keyword, values in (("MEAN", norm.mean), ("VARIANCE", norm.variance)):
+def format_cmvn(statistics: CmvnStatistics) -> str:
+    """Format a speaker's statistics as HCompV -c does."""
+    lines = [f"<CEPSNORM> <{statistics.kind}>"]
+    if statistics.frames is not None:
+        lines.append(f"<NFRAMES> {statistics.frames}")
+    for keyword, values in (("MEAN", statistics.mean), ("VARIANCE", statistics.variance)):
         if values is not None:
             lines += [f"<{keyword}> {len(values)}", "".join(f" {value:e}" for value in values.tolist())]
     return "\n".join(lines) + "\n"
 
 
 def read_cmvn(path: PathLike) -> CmvnStatistics:
-    """The kind, mean and variance in a speaker's file."""
+    """Read the parameter kind, mean and variance in a speaker's file."""
     tokens = _Tokens(path, "<CEPSNORM>")
     line, text = tokens.at(1, "the parameter kind")
     try:
@@ -56,7 +56,7 @@ def read_cmvn(path: PathLike) -> CmvnStatistics:
 
 
 def read_variance_scale(path: PathLike) -> Floats:
-    """The vector of VARSCALEFN."""
+    """Read the target variance from the file that VARSCALEFN names."""
     values = _Tokens(path, "<VARSCALE>").vector("<VARSCALE>")
     assert values is not None
     if values.min() < 0:

@@ -19,7 +19,7 @@ _FIRST_MACRO = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*~\0*[abr]
 
 @dataclass
 class TransformMacros:
-    """Definitions by name. They are found before any file of that name."""
+    """Transforms, base classes and trees by their macro names. These are found before any file of that name."""
 
     transforms: dict[str, Transform] = field(default_factory=dict)
     classes: dict[str, BaseClasses] = field(default_factory=dict)
@@ -41,7 +41,7 @@ def holds_transforms(path: str) -> bool:
 
 
 def read_transform_macros(paths: Iterable[str], hmms: HmmSet) -> TransformMacros:
-    """All the macros in these files. Of two with one name, the first holds."""
+    """Read all the macros in these files. Of two with one name, the first is kept."""
     macros = TransformMacros()
     for path in paths:
         scanner = TransformScanner.open(path)

@@ -13,7 +13,7 @@ _SPELLINGS = {"<BASECLASSES>": "<BASECLASS>"}
 
 
 class TransformScanner(Scanner):
-    """Reads the values that model files lack."""
+    """A model file's scanner, extended with the values that only transform files have."""
 
     @classmethod
     def open(cls, path: str, macro: str | None = None) -> TransformScanner:
@@ -31,18 +31,18 @@ class TransformScanner(Scanner):
         return _SPELLINGS.get(token, token)
 
     def count(self, what: str, least: int, most: int) -> int:
-        """An integer that takes four bytes in binary form."""
+        """Read an integer that takes four bytes in binary form."""
         return self.integer(what, least, most, wide=True)
 
     def choice(self, what: str, *allowed: str) -> str:
-        """A word that must be one of those `allowed`."""
+        """Read a word that must be one of those `allowed`."""
         word = self.name().upper()
         if word not in allowed:
             raise self.error(f"{what} is {word[:40]}, but only {', '.join(allowed)} can be used")
         return word
 
     def values(self, count: int) -> Floats:
-        """The next `count` real numbers."""
+        """Read the next `count` real numbers."""
         start, end = self.span(count)
         values = np.array(self.numbers(start, end, count))
         if not (np.abs(values) < LARGEST).all():

@@ -1,4 +1,4 @@
-"""HTK's adaptation transforms (~a), in text or binary form."""
+"""Reads and writes HTK's adaptation transforms (~a), such as MLLR and CMLLR, in text or binary form."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ MAX_VALUES = 2**25  # in one level's matrices, with the zeros between their bloc
 
 @dataclass(frozen=True)
 class Linear:
-    """x -> matrix x + offset, where the matrix is zero outside its diagonal blocks."""
+    """An affine transform x -> matrix x + offset, whose matrix is block-diagonal."""
 
     matrix: Floats
     offset: Floats | None
@@ -31,7 +31,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Transform:
-    """Linear transforms of one of KINDS, shared out among base classes."""
+    """An adaptation transform of one of KINDS: several affine transforms, and which one each base class takes."""
 
     kind: str
     base: str  # the name of the base-class file
@@ -45,7 +45,7 @@ class Transform:
         return [*self.parent.steps(), self] if isinstance(self.parent, Transform) else [self]
 
     def after(self, parent: str) -> Transform:
-        """With the named transform applied before this one and its own parents."""
+        """Return this transform with the named one applied before it and before its own parents."""
         return replace(self, parent=self.parent.after(parent) if isinstance(self.parent, Transform) else parent)
 
 
@@ -63,7 +63,7 @@ def read_transform(path: str, size: int) -> Transform:
 
 
 def scan_transform(scanner: TransformScanner, size: int, depth: int = 0) -> Transform:
-    """The definition that follows a ~a macro's name; `depth` counts the children that it lies within."""
+    """Parse the definition that follows a ~a macro's name. `depth` counts the transforms that enclose it."""
     if depth > MAX_PARENTS:
         raise scanner.error(f"a transform may have at most {MAX_PARENTS} parents")
     scanner.expect("<ADAPTKIND>")
@@ -122,7 +122,7 @@ def _linear(scanner: TransformScanner, number: int, size: int, kind: str) -> Lin
 
 
 def format_transform(name: str, transform: Transform, byte_order: str | None = None) -> bytes:
-    """The transform as a ~a macro: in text, or with a `byte_order` of ">" or "<" in binary form."""
+    """Format a transform as a ~a macro: in text, or with a `byte_order` of ">" or "<" in binary form."""
     spell = Spelling(binary=byte_order is not None, byte_order=byte_order or ">")
     return spell.heading("a", name) + b"".join(_definition(spell, transform, name))
 

@@ -1,1 +1,1 @@
-"""MLLR, source normalisation and VTS."""
+"""Speaker and noise adaptation: CMLLR (fMLLR), MLLR, SAT, CMVN, source normalisation and VTS."""

@@ -1,4 +1,4 @@
-"""What a cascade of transforms does to a set's Gaussians, and to the frames that they score."""
+"""Applies a cascade of adaptation transforms to a set's Gaussians (MLLR) and to the features (CMLLR)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,12 +15,12 @@ MAX_VIEWS = 1024
 
 # Transforms in the order in which they apply, each with the base class of every component.
 Cascade = Sequence[tuple[Transform, Ints]]
-# One way to see a frame: through these maps in turn.
+# The feature transforms of one group of Gaussians, in the order in which they apply.
 View = Sequence[Linear]
 
 
 def transformed(rows: Floats, parts: Sequence[Linear], part_of_row: Ints) -> Floats:
-    """Each row through its own part; -1 is none."""
+    """Apply to each row the transform in `parts` that `part_of_row` chooses; -1 leaves the row as it is."""
     moved = rows.copy()
     for index, part in enumerate(parts):
         chosen = part_of_row == index
@@ -28,7 +28,7 @@ def transformed(rows: Floats, parts: Sequence[Linear], part_of_row: Ints) -> Flo
     return moved
 
 
-def _seen(frames: Floats, view: View) -> Floats:
+def _transformed_frames(frames: Floats, view: View) -> Floats:
     for part in view:
         frames = part(frames)
     return frames
@@ -36,32 +36,32 @@ def _seen(frames: Floats, view: View) -> Floats:
 
 @dataclass(frozen=True)
 class AdaptedModels:
-    """Adapted Gaussians, and the frames that they score.
+    """A speaker's adapted Gaussians, and the feature transforms that go with them.
 
-    Where classes transform the features in different ways, the results are laid side by side and
-    each Gaussian looks at its own copy alone. So the search needs to know nothing of it.
+    Where regression classes transform the features differently, the results are concatenated, and each Gaussian scores
+    its own copy, or *view*, alone. So the search needs to know nothing of adaptation.
     """
 
     mixtures: Mixtures
     views: Sequence[View] = ((),)
 
     def frames(self, frames: Floats) -> Floats:
-        """(frames, views * size) what the search is to be given."""
+        """The transformed features for the search, of shape (frames, views * size)."""
         if len(self.views) == 1 and not self.views[0]:
             return frames
         copies = np.empty((len(frames), len(self.views), frames.shape[1]), np.float32)
         for index, view in enumerate(self.views):
-            copies[:, index] = _seen(frames, view)
+            copies[:, index] = _transformed_frames(frames, view)
         return copies.reshape(len(frames), -1)
 
 
 @dataclass(frozen=True)
 class ResolvedCascade:
-    """A cascade, worked out for each component."""
+    """A cascade of transforms, resolved into each component's adapted Gaussian and feature transform."""
 
     gaussians: tuple[Floats, Floats] | None  # the means and variances, (components, size) each, if they change
     views: Sequence[View]
-    view: Ints  # (components,) the one that each sees
+    view: Ints  # (components,) each one's index in `views`
 
     @classmethod
     def of(cls, hmms: HmmSet, cascade: Iterable[tuple[Transform, Ints]]) -> ResolvedCascade:
@@ -88,21 +88,24 @@ class ResolvedCascade:
 
     @property
     def moves_features(self) -> bool:
-        """Whether any component sees something other than the frames themselves."""
+        """Whether any component scores transformed features."""
         return any(self.views)
 
     def seen(self, frames: Floats, frame: Ints, component: Ints) -> tuple[Floats, Ints]:
-        """The frames as the components of some entries see them, and the row of each entry among those."""
+        """Transform each frame for the components that occupy it. Returns the new frames, and each entry's row."""
         if len(self.views) == 1:
-            return _seen(frames, self.views[0]).astype(np.float32, copy=False), frame
+            return _transformed_frames(frames, self.views[0]).astype(np.float32, copy=False), frame
         cell = self.view[component] * len(frames) + frame
         wanted = np.zeros((len(self.views), len(frames)), bool)
         wanted.flat[cell] = True
-        copies = [_seen(frames[own], view).astype(np.float32) for own, view in zip(wanted, self.views, strict=True)]
+        copies = [
+            _transformed_frames(frames[own], view).astype(np.float32)
+            for own, view in zip(wanted, self.views, strict=True)
+        ]
         return np.concatenate(copies), (np.cumsum(wanted, dtype=np.int32) - 1)[cell]
 
     def absorbed(self, hmms: HmmSet) -> HmmSet:
-        """The set with the changed Gaussians as its own."""
+        """Return a copy of the set with the adapted means and variances in place of its own."""
         new = hmms.copy()
         if self.gaussians:
             new.means[hmms.component_mean], new.variances[hmms.component_variance] = self.gaussians
@@ -110,9 +113,9 @@ class ResolvedCascade:
 
 
 def adapt_models(
-    hmms: HmmSet, cascade: Cascade, path: str | None = None, plain: Mixtures | None = None
+    hmms: HmmSet, cascade: Cascade, path: str | None = None, unadapted: Mixtures | None = None
 ) -> AdaptedModels:
-    """The set under a cascade from the file `path`. Giving its unadapted table as `plain` saves making that again."""
+    """Adapt the set by a cascade from the file `path`. Passing its `unadapted` Gaussians saves remaking them."""
     with np.errstate(all="ignore"):
         effect = ResolvedCascade.of(hmms, cascade)
         if effect.gaussians:
@@ -120,7 +123,7 @@ def adapt_models(
             if not table.is_finite():
                 raise HkuError("the transform takes the Gaussians out of range; estimate it again", path)
         else:
-            table = plain or state_mixtures(hmms)
+            table = unadapted or state_mixtures(hmms)
     if not effect.moves_features:
         return AdaptedModels(table)
     if len(effect.views) > MAX_VIEWS:

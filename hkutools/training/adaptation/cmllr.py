@@ -1,4 +1,4 @@
-"""Transforms that act on the features, and so on the covariances too: CMLLR and MLLRCOV (Gales, 1998)."""
+"""Estimates the transforms that act on the features: CMLLR (fMLLR) and MLLRCOV (Gales, 1998)."""
 
 import numpy as np
 
@@ -17,17 +17,17 @@ from hkutools.training.estimators.affine import (
 
 
 class CmllrEstimator(TransformEstimator):
-    """CMLLR, which scores A o + b; or MLLRCOV, which scores A (o - μ) against a mean of zero."""
+    """Estimates CMLLR, which scores A o + b; or MLLRCOV, which scores A (o - μ) against a mean of zero."""
 
-    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
-        """Each component's moments, and each base class's sums over the frames."""
+    def sums(self, frames: Floats, occupancies: Occupancies) -> TransformStatistics:
+        """Accumulate each component's moments, and each base class's CMLLR statistics."""
         affine = CmllrStatistics.zeros(len(self.leaves), self.blocks)
         gaussians = Gaussians(self.means, self.precisions, self.tree.classes)
-        affine.add_aligned(frames, found, gaussians)
-        return TransformStatistics(self._moments(frames, found), affine)
+        affine.add_aligned(frames, occupancies, gaussians)
+        return TransformStatistics(self._moments(frames, occupancies), affine)
 
     def transform(self, sums: TransformStatistics) -> TransformEstimate:
-        """The transform after the rules' number of sweeps."""
+        """Estimate the transform by row-by-row updates, at each node that has enough data."""
         assert sums.affine is not None
         occupancy, grams, targets = (
             self._upwards(pooled(values, self.leaves, len(self.parents)))
@@ -49,26 +49,26 @@ class CmllrEstimator(TransformEstimator):
             elif form is self.forms[0]:
                 # As HERest starts. That matters, as ten sweeps do not converge.
                 start = estimate_cmllr(own, 0, identity, diagonal & form.free, sweeps=1)
-            found = None if start is None else estimate_cmllr(own, 0, start, form.free, self.settings.sweeps)
-            return None if found is None else found - identity
+            solved = None if start is None else estimate_cmllr(own, 0, start, form.free, self.settings.sweeps)
+            return None if solved is None else solved - identity
 
         return self._cut(occupancy, solve)
 
     def _centring(self, moments: Moments) -> Floats:
-        """What turns each node's G of the frames into that of their distances from the means.
+        """The correction that turns each node's G of the frames into that of their offsets from the means.
 
         About any centre, a Gaussian's scatter is that about its frames' own average, plus the square of the gap.
         """
         rows = np.flatnonzero(moments.occupancy)
         occupancy = moments.occupancy[rows]
         averages = moments.first[rows] / occupancy[:, None]
-        no_pull = np.zeros_like(averages)
-        from_means = self._over_gaussians(rows, averages - self.means[rows], occupancy, no_pull)
-        from_zero = self._over_gaussians(rows, averages, occupancy, no_pull)
+        no_targets = np.zeros_like(averages)
+        from_means = self._over_gaussians(rows, averages - self.means[rows], occupancy, no_targets)
+        from_zero = self._over_gaussians(rows, averages, occupancy, no_targets)
         return self._upwards(from_means.grams - from_zero.grams)
 
     def _prior_grams(self, weights: Floats) -> Floats:
-        """Frames, unlike means, also spread by the variances."""
+        """The prior's G at each leaf. Unlike means, frames also spread by the Gaussians' variances."""
         grams = super()._prior_grams(weights)
         for leaf in np.unique(self.leaf_of).tolist():
             own = self.leaf_of == leaf

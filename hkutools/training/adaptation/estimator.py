@@ -1,4 +1,4 @@
-"""What the kinds of linear transform share: their rules, their forms, and how a regression tree is cut."""
+"""What the CMLLR and MLLR estimators share: settings, matrix structures, priors and regression class trees."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -24,13 +24,13 @@ OFFSET_PRIOR = 0.1  # an offset needs far less data than a matrix, and gets this
 
 @dataclass(frozen=True)
 class MllrSettings:
-    """What to estimate, and from how little data. The defaults are HERest's, but for `fall_back`."""
+    """Which transform to estimate, and from how little data. The defaults are HERest's, but for `fall_back`."""
 
     form: str = "full"
     blocks: tuple[int, ...] = ()  # of the block form; by default `natural_blocks`
     offset: bool = True
     min_frames: float = 1000.0  # that a node needs for a transform of this form
-    prior: float = 0.0  # in frames, pulling each node towards its parent and the root towards the identity
+    prior: float = 0.0  # in frames, smoothing each node towards its parent and the root towards the identity
     fall_back: bool = True  # whether a root with too few frames may take a simpler form
     simplest: str = "bias"  # the last form to fall back on
     kind: str = "MLLRMEAN"  # or CMLLR, or MLLRCOV
@@ -39,7 +39,7 @@ class MllrSettings:
 
 
 class Form(NamedTuple):
-    """One of FORMS, as the coefficients that it lets move."""
+    """One of the matrix structures in FORMS, with the coefficients that it leaves free."""
 
     name: str
     free: Bools  # (size, width)
@@ -47,12 +47,12 @@ class Form(NamedTuple):
 
     @property
     def unknowns(self) -> int:
-        """The most free coefficients in a row."""
+        """The largest number of free coefficients in any row."""
         return int(self.free.sum(axis=1).max())
 
 
 class TransformEstimate(NamedTuple):
-    """A transform, with the tree's node and the form behind each of its parts."""
+    """An estimated transform, with the tree node and the form of each of its parts."""
 
     transform: Transform
     nodes: list[int]
@@ -61,13 +61,13 @@ class TransformEstimate(NamedTuple):
 
 @dataclass
 class TransformStatistics:
-    """A session's statistics. Only transforms of the features need `affine`."""
+    """One speaker's adaptation statistics. Only transforms of the features need `affine`."""
 
     moments: Moments
     affine: CmllrStatistics | None = None
 
     def add(self, other: TransformStatistics) -> None:
-        """Add those of another batch."""
+        """Add the statistics of another batch."""
         self.moments.add(other.moments)
         if self.affine and other.affine:
             self.affine.add(other.affine)
@@ -84,7 +84,7 @@ Solver = Callable[[int, Form, Floats], Floats | None]
 
 
 class TransformEstimator(ABC):
-    """Estimates one kind of transform for one set. Coefficients are laid out as in training/affine.py."""
+    """Estimates one kind of transform for one set. Coefficients are laid out as in estimators/affine.py."""
 
     def __init__(self, hmms: HmmSet, tree: RegressionTree, settings: MllrSettings) -> None:
         self.tree, self.settings = tree, settings
@@ -105,33 +105,33 @@ class TransformEstimator(ABC):
         self.priors = self._priors(hmms.component_weight) if settings.prior else None
 
     @abstractmethod
-    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
-        """The statistics of some frames under their alignment."""
+    def sums(self, frames: Floats, occupancies: Occupancies) -> TransformStatistics:
+        """Accumulate the statistics of some frames under their alignment."""
 
     @abstractmethod
     def transform(self, sums: TransformStatistics) -> TransformEstimate:
-        """The transform that fits the statistics."""
+        """Estimate a transform from a speaker's statistics."""
 
     def on[Own: TransformEstimator](self: Own, means: Floats, variances: Floats) -> Own:
-        """The estimator for Gaussians that a parent transform has moved."""
+        """A copy of the estimator for Gaussians that a parent transform has adapted."""
         moved = copy.copy(self)
         moved.means, moved.precisions = means, 1 / variances
         return moved
 
-    def _moments(self, frames: Floats, found: Occupancies) -> Moments:
+    def _moments(self, frames: Floats, occupancies: Occupancies) -> Moments:
         moments = Moments.zeros(*self.means.shape)
-        moments.accumulate(frames, found.frame, found.component, found.weight)
+        moments.accumulate(frames, occupancies.frame, occupancies.component, occupancies.weight)
         return moments
 
-    def _over_gaussians(self, rows: Ints, points: Floats, occupancy: Floats, pulls: Floats) -> CmllrStatistics:
-        """The sums at each leaf, where each of the components `rows` has one point, an occupancy and a pull."""
+    def _over_gaussians(self, rows: Ints, points: Floats, occupancy: Floats, first_order: Floats) -> CmllrStatistics:
+        """Accumulate G and k at each leaf, from one point for each of the components `rows`."""
         sums = CmllrStatistics.zeros(len(self.parents), self.blocks)
         leaf_of = self.leaf_of[rows]
         for leaf in np.unique(leaf_of).tolist():
             own = np.flatnonzero(leaf_of == leaf)
             precisions = self.precisions[rows[own]]
             weights = precisions * occupancy[own, None]
-            sums.add_points(leaf, points[own], float(occupancy[own].sum()), weights, precisions * pulls[own])
+            sums.add_points(leaf, points[own], float(occupancy[own].sum()), weights, precisions * first_order[own])
         return sums
 
     def _upwards(self, values: Floats) -> Floats:
@@ -150,7 +150,7 @@ class TransformEstimator(ABC):
         return self._over_gaussians(rows, self.means, weights, np.zeros_like(self.means)).grams
 
     def _priors(self, weights: Floats) -> Floats:
-        """Ours: the G of `prior` frames spread over each node's Gaussians, with less weight on their centre."""
+        """Each node's prior: the G of `prior` frames spread over its Gaussians, weaker for the offset."""
         grams = self._upwards(self._prior_grams(np.maximum(weights, MIN_WEIGHT)))
         centre = grams[..., :1] * grams[..., :1, :] / np.maximum(grams[..., :1, :1], 1e-300)
         mass = np.maximum(self._node_sums(np.arange(len(weights)), weights), MIN_WEIGHT)

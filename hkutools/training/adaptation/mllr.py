@@ -1,4 +1,4 @@
-"""Maximum-likelihood linear regression of the means, and scales of the variances (Young et al., 2009, chapter 9)."""
+"""Estimates MLLR transforms of the means, and diagonal scales of the variances (Young et al., 2009, chapter 9)."""
 
 from dataclasses import replace
 
@@ -17,18 +17,18 @@ from hkutools.training.adaptation.estimator import (
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import free_inverses
 
-_LEAST_SCALE = 0.01
+_MIN_SCALE = 0.01
 
 
 class MllrEstimator(TransformEstimator):
-    """MLLRMEAN, followed by MLLRVAR if the rules ask for it."""
+    """Estimates MLLRMEAN, followed by MLLRVAR if the settings ask for it."""
 
-    def sums(self, frames: Floats, found: Occupancies) -> TransformStatistics:
-        """Each component's moments."""
-        return TransformStatistics(self._moments(frames, found))
+    def sums(self, frames: Floats, occupancies: Occupancies) -> TransformStatistics:
+        """Accumulate each component's moments."""
+        return TransformStatistics(self._moments(frames, occupancies))
 
     def transform(self, sums: TransformStatistics) -> TransformEstimate:
-        """The transform of the means; or that of the variances, with it as the parent."""
+        """Estimate the transform of the means; or that of the variances, with the other as its parent."""
         moments = sums.moments
         rows = np.flatnonzero(moments.occupancy)
         estimate = self.estimate(rows, moments.occupancy[rows], moments.first[rows])
@@ -60,6 +60,6 @@ class MllrEstimator(TransformEstimator):
             rows = np.flatnonzero(np.isin(self.leaf_of, self.tree.below(node)) & (moments.occupancy > 0))
             own = moments.of(rows)
             ratios = own.scatter(part(self.means[rows])) * self.precisions[rows]
-            scale = np.maximum((ratios.sum(axis=0) + prior) / (own.occupancy.sum() + prior), _LEAST_SCALE)
+            scale = np.maximum((ratios.sum(axis=0) + prior) / (own.occupancy.sum() + prior), _MIN_SCALE)
             parts.append(Linear(np.diag(scale), None, (1,) * len(scale)))
         return replace(of_means, kind="MLLRVAR", parts=parts, parent=of_means)

@@ -1,4 +1,4 @@
-"""HERest's settings for adaptation, as they stand in a configuration file."""
+"""Reads HERest's configuration keys for adaptation."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from hkutools.training.adaptation.estimator import MllrSettings
 from hkutools.training.adaptation.regression_tree import RegressionTree
 from hkutools.training.adaptation.transforms import TransformFolders
 
-_MOST_SWEEPS = 10_000
+_MAX_SWEEPS = 10_000
 
 
 def follows_herest(config: Config) -> bool:
@@ -22,7 +22,7 @@ def follows_herest(config: Config) -> bool:
 
 
 def configured_kind(config: Config) -> str:
-    """TRANSKIND."""
+    """The kind of transform that TRANSKIND asks for."""
     kind = config.text("TRANSKIND", "MLLRMEAN").upper()
     if kind == "MLLRVAR":
         raise config.error("TRANSKIND", "it is estimated with the means; set MLLRMEAN here, and MLLRDIAGCOV = T")
@@ -37,36 +37,36 @@ def _key(config: Config, key: str, kind: str) -> str:
 
 
 def configured_sweeps(config: Config) -> int:
-    """MAXXFORMITER."""
+    """The number of rounds of row-by-row updates for CMLLR, from MAXXFORMITER."""
     sweeps = config.integer("MAXXFORMITER", MllrSettings.sweeps)
-    if not 0 <= sweeps <= _MOST_SWEEPS:
-        raise config.error("MAXXFORMITER", f"expected a number from 0 to {_MOST_SWEEPS}")
+    if not 0 <= sweeps <= _MAX_SWEEPS:
+        raise config.error("MAXXFORMITER", f"expected a number from 0 to {_MAX_SWEEPS}")
     return sweeps
 
 
 def configured_settings(config: Config, kind: str, size: int) -> MllrSettings:
-    """HERest's rules for one kind of transform of vectors of `size` values."""
+    """HERest's settings for one kind of transform of vectors of `size` values."""
     threshold = config.number("SPLITTHRESH", 0.0)
     if threshold <= 0:  # to HERest, that means unset
         threshold = max(config.number(kind + "SPLITTHRESH", 1000.0), 0.0)
     offset = config.flag("USEBIAS", kind != "MLLRCOV")
     if offset and kind == "MLLRCOV":
         raise config.error("USEBIAS", "MLLRCOV has no bias; set it to F")
-    rules = MllrSettings(
+    settings = MllrSettings(
         kind=kind, offset=offset, min_frames=threshold, fall_back=False, sweeps=configured_sweeps(config)
     )
     key = _key(config, "BLOCKSIZE", kind)
     if (text := config.text(key, None)) is None:
-        return rules
+        return settings
     match = re.fullmatch(r"\s*IntVec((?:\s+[1-9]\d{0,5})+)\s*", text, re.IGNORECASE | re.ASCII)
     count, *blocks = map(int, match[1].split()) if match else [-1]
     if count != len(blocks) or sum(blocks) != size:
         raise config.error(key, f'expected "IntVec", the number of blocks and their sizes, which must add up to {size}')
-    return replace(rules, form="block", blocks=tuple(blocks)) if count > 1 else rules
+    return replace(settings, form="block", blocks=tuple(blocks)) if count > 1 else settings
 
 
 def wants_tree(config: Config, kind: str) -> bool:
-    """Whether ADAPTKIND, or this kind's own, is TREE."""
+    """Whether ADAPTKIND, or this kind's own form of that key, asks for a regression class tree."""
     keys = ("ADAPTKIND", kind + "ADAPTKIND")
     for key in keys:
         if config.text(key, "BASE").upper() not in ("BASE", "TREE"):
@@ -91,7 +91,7 @@ def configured_tree(config: Config, kind: str, folders: TransformFolders) -> Reg
 
 
 def _including(name: str, folders: TransformFolders) -> TransformFolders:
-    """A key may give the path of its file."""
+    """The folders, with that of `name` in front if a key gave it as the path of a file."""
     if not os.path.isfile(name):
         return folders
     return replace(folders, folders=[os.path.dirname(name) or ".", *folders.folders])

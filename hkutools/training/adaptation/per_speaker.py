@@ -1,4 +1,4 @@
-"""Adapt to each session in turn. A session is finished before the next starts, so their number costs no memory."""
+"""Estimates the speakers' transforms one after another, so that memory does not grow with their number."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _CACHE_MEGABYTES = 64  # for one speaker's features between its passes
 
 @dataclass(frozen=True)
 class AdaptationPlan:
-    """How each session is adapted. Every pass after the first aligns with the last one's transform."""
+    """How each speaker is adapted. Every pass after the first aligns with the previous pass's transform."""
 
     aligner: Aligner
     estimator: TransformEstimator
@@ -33,9 +33,9 @@ class SpeakerTransform(NamedTuple):
 
     name: str
     transform: Transform
-    forms: list[str]  # of its parts
+    forms: list[str]  # the matrix structure of each of its parts
     likelihood: PassLikelihood  # in the last pass, before its update
-    parents: Cascade  # that it was estimated on top of
+    parents: Cascade  # the transforms that it was estimated on top of
 
 
 class _Speaker(NamedTuple):
@@ -76,7 +76,7 @@ def _adapt(job: AdaptationPlan, corpus: Corpus, speaker: _Speaker) -> SpeakerTra
     aligner, estimator, parent = job.aligner, job.estimator, speaker.utterances[0].parent
     if parent is not None and (gaussians := aligner.parents.resolved(parent).gaussians):
         estimator = estimator.on(*gaussians)
-    parents_cascade = [] if parent is None else aligner.parents.cascade(parent)
+    parent_cascade = [] if parent is None else aligner.parents.cascade(parent)
     models = None
     for left in reversed(range(job.passes)):
         accumulated = total(
@@ -84,12 +84,12 @@ def _adapt(job: AdaptationPlan, corpus: Corpus, speaker: _Speaker) -> SpeakerTra
         )
         estimate = estimator.transform(accumulated.sums)
         if left:
-            cascade = [*parents_cascade, *((step, estimator.tree.classes) for step in estimate.transform.steps())]
+            cascade = [*parent_cascade, *((step, estimator.tree.classes) for step in estimate.transform.steps())]
             models = adapt_models(aligner.hmms, cascade, speaker.name, aligner.inputs.unadapted.mixtures)
     transform = estimate.transform
     if parent is not None:
         transform = transform.after(transform_name(parent, aligner.parents.extension))
-    return SpeakerTransform(speaker.name, transform, estimate.forms, accumulated.fit, parents_cascade)
+    return SpeakerTransform(speaker.name, transform, estimate.forms, accumulated.fit, parent_cascade)
 
 
 def _adapt_group(shared: tuple[AdaptationPlan, Corpus], speakers: Sequence[_Speaker]) -> list[SpeakerTransform]:

@@ -1,4 +1,4 @@
-"""Regression trees: Gaussians, or whole states, grouped by where their means lie."""
+"""Builds regression class trees, which cluster Gaussians, or whole states, by their means."""
 
 import zlib
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class RegressionTree:
-    """Nodes over base classes, and the class of each component."""
+    """A regression class tree over base classes, with the base class of each component."""
 
     nodes: Sequence[Node]  # no node's children come before it; several roots are separate classes
     classes: Ints  # (components,) the base class of each
@@ -30,13 +30,13 @@ class RegressionTree:
 
     @property
     def parents(self) -> list[int]:
-        """Each node's parent, or -1."""
+        """The index of each node's parent, or -1 for a root."""
         parent = {child: index for index, node in enumerate(self.nodes) for child in node.children}
         return [parent.get(index, -1) for index in range(len(self.nodes))]
 
     @property
     def leaves(self) -> Ints:
-        """(classes,) the node that holds each."""
+        """The node that holds each base class, of shape (classes,)."""
         leaf = {member: index for index, node in enumerate(self.nodes) for member in node.classes}
         return np.array([leaf[member] for member in range(len(leaf))])
 
@@ -61,12 +61,12 @@ class RegressionTree:
 
 
 def base_name(stem: str, classes: Ints) -> str:
-    """A name that differs with the classes, so that a new run cannot change the meaning of old transforms."""
+    """A file name with a hash of the classes, so that a new run cannot change the meaning of old transforms."""
     return f"{stem}-{zlib.crc32(classes.astype('<i4').tobytes()):08x}.base"
 
 
 def build_tree(hmms: HmmSet, leaves: int, whole_states: bool = False) -> RegressionTree:
-    """Split the leaf with the widest scatter in two, until there are `leaves` or none can be split."""
+    """Build a tree by splitting the leaf with the widest scatter, until there are `leaves` or none can be split."""
     item = hmms.component_state if whole_states else hmms.component_gaussian
     weight = hmms.component_weight * (hmms.component_weight > MIN_WEIGHT)
     scaled = hmms.means[hmms.component_mean] / np.sqrt(hmms.variances[hmms.component_variance].mean(axis=0))
@@ -76,7 +76,7 @@ def build_tree(hmms: HmmSet, leaves: int, whole_states: bool = False) -> Regress
     scatter = {0: _scatter(points[groups[0]], mass[groups[0]])}
     while len(scatter) < leaves and scatter[widest := max(scatter, key=scatter.__getitem__)] > 1e-9:
         group = groups[widest]
-        side = _halves(points[group], mass[group])
+        side = _split_in_two(points[group], mass[group])
         children[widest] = (len(groups), len(groups) + 1)
         del scatter[widest]
         for half in (group[~side], group[side]):
@@ -94,8 +94,8 @@ def _scatter(points: Floats, mass: Floats) -> float:
     return float(mass @ ((points - np.average(points, axis=0, weights=mass)) ** 2).sum(axis=1))
 
 
-def _halves(points: Floats, mass: Floats) -> Bools:
-    """Two-means, from a cut across the principal axis."""
+def _split_in_two(points: Floats, mass: Floats) -> Bools:
+    """The side of each point, by 2-means clustering that starts from a cut across the principal axis."""
     centred = points - np.average(points, axis=0, weights=mass)
     along = centred @ np.linalg.eigh((centred.T * mass) @ centred)[1][:, -1]
     side: Bools = along * along[np.abs(along).argmax()] > 0  # an eigenvector's sign is arbitrary

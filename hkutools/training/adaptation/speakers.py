@@ -1,4 +1,4 @@
-"""Which session, such as a speaker or a call, each utterance belongs to."""
+"""Finds the speaker of each utterance. The unit of adaptation may as well be a call or a session."""
 
 import os
 import re
@@ -9,11 +9,11 @@ from hkutools.formats.lists.conditions import read_conditions
 from hkutools.formats.lists.mask import masked
 from hkutools.formats.lists.script import Source
 
-DEFAULT_MASK = "*.%%%"  # HTK's: the extension, and so usually one session for everything
+DEFAULT_MASK = "*.%%%"  # HTK's: the extension, and so usually one speaker for everything
 
 
 def speaker_names(sources: Sequence[Source], mask: str | None, table: str | None, option: str = "-h") -> list[str]:
-    """Each source's session, from a table or else from the % signs of the mask that `option` gave.
+    """Each source's speaker, from a table or else from the % signs of the mask that `option` gave.
 
     The names are safe as file names.
     """
@@ -23,7 +23,7 @@ def speaker_names(sources: Sequence[Source], mask: str | None, table: str | None
         names = [masked_name(mask or DEFAULT_MASK, source.name, option) for source in sources]
     for name in dict.fromkeys(names):
         if name in ("", ".", "..") or re.search(r"[/\\\x00-\x1f]", name) or len(os.fsencode(name)) > 200:
-            raise HkuError(f"the session {name[:60]!r} cannot name a file; change the table or the mask", table)
+            raise HkuError(f"the speaker {name[:60]!r} cannot name a file; change the table or the mask", table)
     return names
 
 
@@ -37,13 +37,13 @@ def masked_name(mask: str, name: str, option: str) -> str:
 
 
 def utterances_by_speaker(names: Sequence[str]) -> dict[str, list[int]]:
-    """The positions of each session's utterances, by the sessions' first appearance."""
+    """The positions of each speaker's utterances, with the speakers in order of first appearance."""
     groups: dict[str, list[int]] = {}
     for position, name in enumerate(names):
         groups.setdefault(name, []).append(position)
     return groups
 
 
-def transform_name(session: str, extension: str | None) -> str:
-    """The name of a session's transform, which is also that of its file."""
-    return f"{session}.{extension}" if extension else session
+def transform_name(speaker: str, extension: str | None) -> str:
+    """The name of a speaker's transform, which is also the name of its file."""
+    return f"{speaker}.{extension}" if extension else speaker

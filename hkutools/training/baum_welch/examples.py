@@ -1,4 +1,4 @@
-"""The examples of one model: whole files, or the segments that have its label. They are held in memory."""
+"""Loads the training examples of one model into memory: whole files, or the segments that have its label."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ _MAX_SHOWN = 5
 
 @dataclass(frozen=True)
 class Examples:
-    """Batches in which each utterance is one example."""
+    """One model's training examples, as batches in which each utterance is one example."""
 
     batches: list[Batch]
     left_out: list[str]  # the names of those that were too short
 
     @property
     def lengths(self) -> Ints:
-        """(examples,) the frames of each."""
+        """The number of frames in each example, of shape (examples,)."""
         return np.concatenate([np.empty(0, np.int64), *(np.diff(batch.starts) for batch in self.batches)])
 
 
@@ -70,7 +70,7 @@ def load_examples(corpus: Corpus, segments: Sequence[Sequence[Label]], shortest:
     assert corpus.expected is not None
     groups: list[list[tuple[str, Floats]]] = []
     left_out, size = [], _BATCH_FRAMES
-    for pieces in corpus.map_with(_copied_pieces, None, "Loading", segments):
+    for pieces in corpus.map_with(_copied_segments, None, "Loading", segments):
         for name, frames in pieces:
             if len(frames) < shortest:
                 left_out.append(name)
@@ -89,7 +89,7 @@ def load_examples(corpus: Corpus, segments: Sequence[Sequence[Label]], shortest:
     return Examples(batches, left_out)
 
 
-def _copied_pieces(_: None, batch: Batch, segments: Sequence[Sequence[Label]]) -> list[tuple[str, Floats]]:
+def _copied_segments(_: None, batch: Batch, segments: Sequence[Sequence[Label]]) -> list[tuple[str, Floats]]:
     # A view would keep the whole batch in memory.
     return [(name, frames.copy()) for name, frames in cut(batch, segments)]
 

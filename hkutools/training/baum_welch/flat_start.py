@@ -26,7 +26,7 @@ from hkutools.training.estimators.moments import Moments
 
 MAX_EMITTING_STATES = MAX_STATES - 2  # a model file also counts the entry and exit states
 SELF_LOOP = 0.6
-_FAR = 100  # times a value's range
+_DISTANT = 100  # times a value's range
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ModelDesign:
 
 @dataclass(frozen=True)
 class FlatStartSettings:
-    """HCompV's -m, -f, -v and -l. A set made under `ModelDesign.names` always gets the means."""
+    """What a flat start sets, and from which frames. A whole set of named models always gets the means."""
 
     update_means: bool = False
     floor_scale: float = 0.0
@@ -50,7 +50,7 @@ class FlatStartSettings:
 
 
 class FlatStart(NamedTuple):
-    """The models. A whole set holds its variance floor; a prototype's goes in a file of its own."""
+    """The flat-start models. A whole set holds its variance floor; a prototype's goes in a file of its own."""
 
     hmms: HmmSet
     separate_floor: Floats | None
@@ -113,7 +113,7 @@ def global_gaussian(
 def _origin(frames: Floats) -> Floats:
     """The point to sum about: zero, except for a value so far from zero that its sums of squares would cancel."""
     values = frames.astype(np.float64)
-    distant = np.abs(values[0]) > _FAR * np.ptp(values, axis=0)
+    distant = np.abs(values[0]) > _DISTANT * np.ptp(values, axis=0)
     return np.where(distant, values[0], 0)
 
 
@@ -165,7 +165,7 @@ def left_to_right(
 
 
 def state_counts(physical_names: Mapping[str, str], counts: Mapping[str, int], model_list: str) -> dict[str, int]:
-    """Each physical model's count: the one under any of its names, or else the one under ""."""
+    """The number of emitting states of each physical model: that given for any of its names, or else for ""."""
     known = {name: name for name in physical_names.values()} | dict(physical_names)
     for name in counts:
         if name and name not in known:
@@ -185,7 +185,7 @@ def clone_prototype(prototype: HmmSet, physical_names: Mapping[str, str]) -> Hmm
 
 
 def with_variance_floor(hmms: HmmSet, floor: Floats) -> HmmSet:
-    """The set with `floor` as its varFloor1 macro."""
+    """Return the set with `floor` as its varFloor1 macro."""
     macros = [macro for macro in hmms.macros if (macro.type, macro.name) != ("v", "varFloor1")]
     files = hmms.files
     if files and files[0] in hmms.single_files:  # HTK allows no other macro in the file of one model

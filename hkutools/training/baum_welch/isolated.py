@@ -1,4 +1,4 @@
-"""Training one model on examples of its own, by Viterbi alignment or by Baum-Welch, until the likelihood settles."""
+"""Isolated-unit training: fits one model to its own examples, by Viterbi training or Baum-Welch, until it converges."""
 
 import contextlib
 import logging
@@ -34,7 +34,7 @@ class Schedule:
 
 
 class Progress(NamedTuple):
-    """One pass over the examples."""
+    """The result of one pass over the examples."""
 
     iteration: int  # from 1
     log_likelihood: float  # the mean over the examples that had a path
@@ -43,14 +43,14 @@ class Progress(NamedTuple):
     converged: bool
 
 
-class _Pass(NamedTuple):
+class _IsolatedPass(NamedTuple):
     hmms: HmmSet
     acoustics: Acoustics
     unweighted: Mixtures | None  # for Viterbi training: the states with equal weights
 
 
 @dataclass(frozen=True)
-class Trainer:
+class IsolatedTrainer:
     """Trains the one model of a set, and hands each pass's progress to `report`."""
 
     examples: Examples
@@ -65,18 +65,18 @@ class Trainer:
         with _each_warning_once():
             for _ in range(self.schedule.iterations):
                 unweighted = state_mixtures(replace(hmms, component_weight=np.ones_like(hmms.component_weight)))
-                statistics, progress = self._pass(_Pass(hmms, Acoustics.of(hmms), unweighted), progress)
+                statistics, progress = self._pass(_IsolatedPass(hmms, Acoustics.of(hmms), unweighted), progress)
                 if progress.converged:
                     break
                 hmms = updated(hmms, statistics, self.rules)
         return hmms
 
     def baum_welch(self, hmms: HmmSet, defunct_variance: float = 0.0) -> HmmSet:
-        """Frames are shared out by their posteriors. A Gaussian narrower than `defunct_variance` is dropped."""
+        """Baum-Welch training. A Gaussian with a variance below `defunct_variance` is dropped."""
         progress = None
         with _each_warning_once():
             for _ in range(self.schedule.iterations):
-                statistics, progress = self._pass(_Pass(hmms, Acoustics.of(hmms), None), progress)
+                statistics, progress = self._pass(_IsolatedPass(hmms, Acoustics.of(hmms), None), progress)
                 hmms = updated(hmms, statistics, self.rules)
                 if "v" in self.rules.flags:
                     hmms = _without_narrow_gaussians(hmms, defunct_variance)
@@ -84,7 +84,7 @@ class Trainer:
                     break
         return hmms
 
-    def _pass(self, job: _Pass, before: Progress | None) -> tuple[Statistics, Progress]:
+    def _pass(self, job: _IsolatedPass, before: Progress | None) -> tuple[Statistics, Progress]:
         statistics = total(self.workers.map(_batch_statistics, job, self.examples.batches, ""))
         fit = statistics.fit
         report_skipped(fit.skipped, fit.utterances, "check that the examples are not too short for the model")
@@ -99,20 +99,20 @@ class Trainer:
         return statistics, progress
 
 
-def _batch_statistics(job: _Pass, batch: Batch) -> Statistics:
+def _batch_statistics(job: _IsolatedPass, batch: Batch) -> Statistics:
     chains = [np.zeros(1, np.int64)] * len(batch)
     best_path = job.unweighted is not None
-    found = forward_backward(
+    occupancies = forward_backward(
         job.acoustics, batch.frames, batch.starts, chains, best_path=best_path, min_occupancy=_MIN_OCCUPANCY
     )
     if job.unweighted is not None:
-        frame, component = _best_components(job.hmms, job.unweighted, batch, found)
-        found = replace(found, frame=frame, component=component, weight=np.ones(len(frame), np.float32))
-    return Statistics.of(batch, chains, found, batch.frames, len(job.hmms.component_weight), models=1)
+        frame, component = _best_components(job.hmms, job.unweighted, batch, occupancies)
+        occupancies = replace(occupancies, frame=frame, component=component, weight=np.ones(len(frame), np.float32))
+    return Statistics.of(batch, chains, occupancies, batch.frames, len(job.hmms.component_weight), models=1)
 
 
 def _best_components(hmms: HmmSet, unweighted: Mixtures, batch: Batch, path: Occupancies) -> tuple[Ints, Ints]:
-    """The aligned frames, and for each the densest Gaussian of its state. As in HInit, the weights have no say."""
+    """The aligned frames, and the likeliest Gaussian of each one's state. As in HInit, weights are ignored."""
     state_of = np.full(len(batch.frames), -1)
     state_of[path.frame] = hmms.component_state[path.component]
     component = hmms.state_start[state_of]
@@ -137,7 +137,7 @@ def _without_narrow_gaussians(hmms: HmmSet, least: float) -> HmmSet:
 
 @contextlib.contextmanager
 def _each_warning_once() -> Iterator[None]:
-    """Every pass would otherwise repeat the first one's warnings."""
+    """Suppress repeated warnings, as every pass would otherwise repeat those of the first."""
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:

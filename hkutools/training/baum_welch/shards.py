@@ -1,4 +1,4 @@
-"""A pass split over separate jobs: each saves its sums, and one more checks them and adds them up."""
+"""Parallel training as in HERest: each shard saves its statistics, and a merge checks them and adds them up."""
 
 import contextlib
 import hashlib
@@ -30,11 +30,11 @@ _STORAGE_KEYS = """
     TARGETFORMAT SAVECOMPRESSED SAVEWITHCRC SAVEBINARY KEEPDISTINCT
 """
 _FREE_KEYS = HARMLESS.union(_STORAGE_KEYS.split())
-_MOST_SHOWN = 20
+_MAX_SHOWN = 20
 
 
 def digest(*parts: Any) -> str:
-    """Of arrays and plain values."""
+    """A short hash of arrays and plain values."""
     state = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -45,7 +45,7 @@ def digest(*parts: Any) -> str:
 
 
 def models_digest(hmms: HmmSet) -> str:
-    """Of the parameters and their layout, whatever the files are called."""
+    """A hash of the models' parameters and tying, which does not depend on the names of their files."""
     gaussians = hmms.means, hmms.variances, hmms.component_mean, hmms.component_variance
     mixtures = hmms.state_start, hmms.component_weight
     names = sorted((name, int(index)) for name, index in hmms.logical.items())
@@ -54,13 +54,13 @@ def models_digest(hmms: HmmSet) -> str:
 
 
 def feature_settings(config: Config) -> dict[str, str]:
-    """The keys that could change the sums, with their values."""
+    """The configuration keys that could change the statistics, with their values."""
     kept = (setting for setting in config.settings if setting.key not in _FREE_KEYS)
     return {f"{s.module}: {s.key}" if s.module else s.key: s.value.upper() for s in kept}
 
 
 class Merged(NamedTuple):
-    """The shards' sums, and the settings that they have in common."""
+    """The shards' summed statistics, and the settings that they have in common."""
 
     arrays: dict[str, Floats]
     fit: PassLikelihood
@@ -69,7 +69,7 @@ class Merged(NamedTuple):
 
 @dataclass(frozen=True)
 class ShardJob:
-    """One job's part. Shards must agree in all their settings, and with those that the merge has."""
+    """One job of a sharded pass. Shards must agree in all their settings, and with those that the merge has."""
 
     command: str
     number: int  # 0 for the merge
@@ -79,7 +79,7 @@ class ShardJob:
     def save(
         self, path: str, sources: Sequence[Source], arrays: dict[str, Floats], fit: PassLikelihood, **more: str
     ) -> None:
-        """Also when no utterance had a path: only the merge can tell whether that leaves enough."""
+        """Write this shard's accumulators, even if nothing was aligned: only the merge can tell if enough was."""
         if fit.frames:
             fit.report_skipped()
         else:
@@ -98,7 +98,7 @@ class ShardJob:
         write_accumulators(path, shard)
 
     def merge(self, paths: Sequence[str], shapes: Mapping[str, tuple[int, ...]], signed: Sequence[str]) -> Merged:
-        """Add up in the order of the shards' numbers, one file in memory at a time. Only `signed` may be negative."""
+        """Sum the shards in the order of their numbers, one file at a time. Only `signed` arrays may be negative."""
         ordered, settings = self._checked(paths)
         arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
         fit = PassLikelihood()
@@ -139,8 +139,8 @@ class ShardJob:
                 problems.append(str(error))
         problems = problems or _gaps(found, total, total_from) or _overlaps(hashes)
         if problems or common is None:
-            more = [f"and {len(problems) - _MOST_SHOWN} more"] * (len(problems) > _MOST_SHOWN)
-            raise HkuError("\n".join(problems[:_MOST_SHOWN] + more))
+            more = [f"and {len(problems) - _MAX_SHOWN} more"] * (len(problems) > _MAX_SHOWN)
+            raise HkuError("\n".join(problems[:_MAX_SHOWN] + more))
         if not total:
             log.warning("taking shard %d to be the last; give --shards TOTAL to have that checked", max(found))
         return [found[number] for number in sorted(found)], common[0]
@@ -175,7 +175,7 @@ def _gaps(found: Mapping[int, str], total: int, total_from: str) -> list[str]:
 
 
 def _overlaps(hashes: Mapping[str, Any]) -> list[str]:
-    """Hashes find the suspects in little memory, and their names decide."""
+    """Describe the utterances that are in two shards. Hashes find candidates in little memory, and names decide."""
     values, counts = np.unique(np.concatenate(list(hashes.values())), return_counts=True)
     repeated = values[counts > 1]
     owners: dict[str, str] = {}
@@ -191,7 +191,7 @@ def _overlaps(hashes: Mapping[str, Any]) -> list[str]:
 
 @contextlib.contextmanager
 def checked_update() -> Iterator[None]:
-    """Sums from files may contradict each other, as a pass's own cannot."""
+    """Turn a numerical failure into an error message, as statistics from files may be inconsistent."""
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             yield
@@ -204,17 +204,15 @@ def is_single_pass(job: ShardJob) -> bool:
     return job.settings.get(_SINGLE_PASS) == "on"
 
 
-def save_statistics(
-    sharing: ShardJob, path: str, sources: Sequence[Source], statistics: Statistics, kind: Kind
-) -> None:
-    """`kind` is that of the new models, which single-pass retraining changes."""
+def save_statistics(job: ShardJob, path: str, sources: Sequence[Source], statistics: Statistics, kind: Kind) -> None:
+    """Write a shard's Baum-Welch statistics, with the parameter kind that the new models will have."""
     arrays = statistics.moments._asdict()
     arrays |= {"transitions": statistics.transitions, "examples": statistics.examples.astype(np.float64)}
-    sharing.save(path, sources, arrays, statistics.fit, **{_KIND: str(kind)})
+    job.save(path, sources, arrays, statistics.fit, **{_KIND: str(kind)})
 
 
-def merge_statistics(sharing: ShardJob, paths: Sequence[str], hmms: HmmSet) -> tuple[Statistics, Kind]:
-    """The sum of hmm-reest's shards, and the kind of the new models."""
+def merge_statistics(job: ShardJob, paths: Sequence[str], hmms: HmmSet) -> tuple[Statistics, Kind]:
+    """Sum the Baum-Welch statistics of the shards, and return them with the parameter kind of the new models."""
     rows = len(hmms.component_weight)
     shapes: dict[str, tuple[int, ...]] = {
         "occupancy": (rows,),
@@ -223,7 +221,7 @@ def merge_statistics(sharing: ShardJob, paths: Sequence[str], hmms: HmmSet) -> t
         "transitions": (int(matrix_offsets(hmms)[-1]),),
         "examples": (len(hmms.hmms),),
     }
-    sums, fit, settings = sharing.merge(paths, shapes, signed=["first"])
+    sums, fit, settings = job.merge(paths, shapes, signed=["first"])
     try:
         kind = Kind.parse(settings.get(_KIND, ""))
     except HkuError as error:

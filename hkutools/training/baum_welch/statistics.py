@@ -1,4 +1,4 @@
-"""Baum-Welch statistics: what a pass over the data adds up."""
+"""The sufficient statistics that a Baum-Welch pass accumulates."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ from hkutools.training.estimators.moments import Moments as Moments
 
 @dataclass
 class PassLikelihood:
-    """How well the utterances that had a path were explained, and the names of the others."""
+    """The total log likelihood and frames of the aligned utterances, and the names of those that failed."""
 
     log_likelihood: float = 0.0
     frames: int = 0
@@ -26,7 +26,7 @@ class PassLikelihood:
 
     @classmethod
     def of(cls, batch: Batch, log_likelihood: Floats) -> PassLikelihood:
-        """The fit of a batch, from each utterance's log likelihood. The Jacobian of its mapping is added."""
+        """The totals for a batch, from each utterance's log likelihood and the Jacobian of any mapping."""
         found, lengths = np.isfinite(log_likelihood), np.diff(batch.starts)
         if batch.log_jacobians is not None:
             log_likelihood = log_likelihood + lengths * batch.log_jacobians
@@ -40,7 +40,7 @@ class PassLikelihood:
         )
 
     def add(self, other: PassLikelihood) -> None:
-        """Add the fit of further utterances."""
+        """Add the totals of further utterances."""
         self.log_likelihood += other.log_likelihood
         self.frames += other.frames
         self.utterances += other.utterances
@@ -53,7 +53,7 @@ class PassLikelihood:
         return self.log_likelihood / self.frames
 
     def of_raw_features(self, hmms: HmmSet) -> PassLikelihood:
-        """With the Jacobian of the set's input transform, which HERest counts in what it prints."""
+        """The totals with the Jacobian of the set's input transform added, as HERest prints them."""
         if hmms.input_transform is None:
             return self
         jacobian = hmms.input_transform.log_det / 2
@@ -61,25 +61,25 @@ class PassLikelihood:
         return replace(self, log_likelihood=self.log_likelihood + jacobian * self.frames, scores=scores)
 
     def report_skipped(self) -> None:
-        """Name and count the utterances that had no path. It is an error if that is all of them."""
+        """Name and count the utterances that could not be aligned. It is an error if all failed."""
         remedy = "check that the transcripts fit the recordings and are not too long for them, or widen -t"
         report_skipped(self.skipped, self.utterances, remedy)
 
 
 @dataclass
 class Statistics:
-    """All that the update of a set needs."""
+    """The Baum-Welch statistics of a model set: Gaussian moments, transition counts and examples of each model."""
 
     moments: Moments  # a row for each component
     transitions: Floats  # counts, laid out as Topology.matrices
-    examples: Ints  # (models,) how often each stood in an aligned transcript
+    examples: Ints  # (models,) how often each occurred in an aligned transcript
     fit: PassLikelihood
 
     @classmethod
     def of(
         cls, batch: Batch, chains: Sequence[Ints], found: Occupancies, frames: Floats, components: int, models: int
     ) -> Statistics:
-        """The statistics of `frames`, which are the batch's or their twins, under an alignment of the batch."""
+        """Accumulate `frames`, which are the batch's or their stereo twins, under an alignment of the batch."""
         moments = Moments.zeros(components, frames.shape[1])
         moments.accumulate(frames, found.frame, found.component, found.weight)
         used = [chain for chain, aligned in zip(chains, found.aligned, strict=True) if aligned]

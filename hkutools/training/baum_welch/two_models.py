@@ -18,30 +18,34 @@ from hkutools.search.trellis.forward_backward import Occupancies
 
 @dataclass(frozen=True)
 class Pairing:
-    """From the parts of the aligning set to those of the trained one. Only the added parts have an answer."""
+    """Maps the models, states and components that were added to the aligning set to those of the trained set."""
 
     model: Ints  # (aligning models,)
     state: Ints  # (aligning components,)
     component: Ints | None  # (aligning components,) if the aligning set also shares the frames out within states
 
-    def shared_out(self, found: Occupancies, table: Mixtures, frames: Floats, least: float) -> Occupancies:
-        """The entries for the trained set, whose `table` scores `frames`. Those below `least` are left out."""
+    def shared_out(
+        self, occupancies: Occupancies, table: Mixtures, frames: Floats, min_occupancy: float
+    ) -> Occupancies:
+        """Convert occupancies to the trained set, whose `table` scores `frames`. Small ones are dropped."""
         if self.component is not None:
-            return replace(found, component=self.component[found.component])
-        cells, cell = np.unique(self.state[found.component] * len(frames) + found.frame, return_inverse=True)
-        occupancy = np.bincount(cell, found.weight)
+            return replace(occupancies, component=self.component[occupancies.component])
+        cells, cell = np.unique(
+            self.state[occupancies.component] * len(frames) + occupancies.frame, return_inverse=True
+        )
+        occupancy = np.bincount(cell, occupancies.weight)
         state, frame = np.divmod(cells, len(frames))
         alone = np.diff(table.start)[state] == 1
         entries = [(frame[alone], table.start[state[alone]], occupancy[alone])]
         for mixture in np.unique(state[~alone]).tolist():
             own = slice(*np.searchsorted(state, [mixture, mixture + 1]))
             weights = occupancy[own, None] * score_frames(table, mixture, frames[frame[own]])[1]
-            row, place = np.nonzero(weights > least)
+            row, place = np.nonzero(weights > min_occupancy)
             entries.append((frame[own][row], table.start[mixture] + place, weights[row, place]))
         frame, component, weight = map(np.concatenate, zip(*entries, strict=True))
         order = np.argsort(frame, kind="stable")
         return replace(
-            found,
+            occupancies,
             entry_start=np.empty(0, np.int64),
             frame=frame[order].astype(np.int32),
             component=component[order].astype(np.int32),
@@ -61,11 +65,11 @@ def paired(
         raise HkuError(f"{problem}; align with a set for the same features", aligning.source)
     keys = np.concatenate(chains) * len(trained.hmms) + np.concatenate(trained_chains)
     keys, pair = np.unique(keys, return_inverse=True)
-    guides, followers = np.divmod(keys, len(trained.hmms))
+    aligning_models, trained_models = np.divmod(keys, len(trained.hmms))
     models = list(aligning.hmms)
     states: dict[tuple[int, int], int] = {}
-    for guide, follower in zip(guides.tolist(), followers.tolist(), strict=True):
-        own, other = aligning.hmms[guide], trained.hmms[follower]
+    for aligning_model, trained_model in zip(aligning_models.tolist(), trained_models.tolist(), strict=True):
+        own, other = aligning.hmms[aligning_model], trained.hmms[trained_model]
         if len(own.states) != len(other.states):
             problem = f"{own.name} has {len(own.states)} states, but the {other.name} that it is to align has"
             raise HkuError(f"{problem} {len(other.states)}; the two sets need the same numbers", aligning.source)
@@ -73,9 +77,9 @@ def paired(
         copies = tuple(states.setdefault(key, aligning.n_states + len(states)) for key in both)
         models.append(replace(own, states=copies))
 
-    copied, followed = np.array(list(states), np.int64).reshape(-1, 2).T
+    copied, trained_states = np.array(list(states), np.int64).reshape(-1, 2).T
     widths = np.diff(aligning.state_start)[copied]
-    if components and (widths != np.diff(trained.state_start)[followed]).any():
+    if components and (widths != np.diff(trained.state_start)[trained_states]).any():
         problem = f"ALIGNCOMPLEVEL needs as many components in each state as {trained.source} has; remove that key"
         raise HkuError(problem, aligning.source)
     place = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
@@ -87,9 +91,9 @@ def paired(
         component_weight=np.append(aligning.component_weight, aligning.component_weight[rows]),
         hmms=models,
     )
-    state = np.append(np.zeros(len(aligning.component_weight), np.int64), np.repeat(followed, widths))
+    state = np.append(np.zeros(len(aligning.component_weight), np.int64), np.repeat(trained_states, widths))
     component = trained.state_start[state] + np.append(np.zeros(len(aligning.component_weight), np.int64), place)
-    model = np.append(np.zeros(len(aligning.hmms), np.int64), followers)
+    model = np.append(np.zeros(len(aligning.hmms), np.int64), trained_models)
     ends = np.cumsum([len(chain) for chain in chains])
     pairing = Pairing(model, state, component if components else None)
     return both_sets, pairing, np.split(len(aligning.hmms) + pair, ends[:-1])

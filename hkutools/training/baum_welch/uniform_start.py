@@ -1,4 +1,4 @@
-"""A model's first parameters: its examples are cut evenly among the states, and each state's frames are clustered."""
+"""Initialises a model by uniform segmentation of its examples, and k-means clustering of each state's frames."""
 
 import itertools
 from dataclasses import dataclass
@@ -13,28 +13,31 @@ from hkutools.training.baum_welch.examples import Examples
 from hkutools.training.baum_welch.update import UpdateRules
 from hkutools.training.estimators.moments import Moments
 
-_SETTLED = 0.001  # the relative fall in distortion at which k-means stops
-_NUDGE, _LEAST_NUDGE = 0.01, 1e-4  # how far each half of a split centre moves: a share of its size, and at least
+_CONVERGED = 0.001  # the relative fall in distortion at which k-means stops
+_PERTURBATION, _MIN_PERTURBATION = (
+    0.01,
+    1e-4,
+)  # how far each half of a split centre moves: a share of its size, and at least
 
 
 @dataclass(frozen=True)
 class Clustering:
-    """The keys MAXCLUSTITER and MINCLUSTSIZE."""
+    """The limits of k-means clustering, from the keys MAXCLUSTITER and MINCLUSTSIZE."""
 
     max_iterations: int = 10
     min_size: int = 3
 
 
 def uniform_start(hmms: HmmSet, examples: Examples, rules: UpdateRules, clustering: Clustering) -> HmmSet:
-    """The set's one model with the means, variances and weights that `rules.flags` names set from the examples."""
+    """Initialise those of the one model's means, variances and weights that `rules.flags` names."""
     (model,) = hmms.hmms
     new = hmms.copy()
     floor = rules.min_variance if hmms.variance_floor is None else hmms.variance_floor
-    places = [_even_places(np.diff(batch.starts), len(model.states)) for batch in examples.batches]
+    places = [_uniform_segmentation(np.diff(batch.starts), len(model.states)) for batch in examples.batches]
     for place, state in enumerate(model.states):
         frames = np.concatenate([b.frames[p == place] for b, p in zip(examples.batches, places, strict=True)])
         components = np.arange(hmms.state_start[state], hmms.state_start[state + 1])
-        moments = _clustered(frames, len(components), clustering)
+        moments = _cluster_moments(frames, len(components), clustering)
         if moments is None:
             raise HkuError(
                 f"the {len(frames)} frames of state {place + 2} do not make {len(components)} clusters of at least"
@@ -53,7 +56,7 @@ def uniform_start(hmms: HmmSet, examples: Examples, rules: UpdateRules, clusteri
     return new
 
 
-def _even_places(lengths: Ints, states: int) -> Ints:
+def _uniform_segmentation(lengths: Ints, states: int) -> Ints:
     """(frames,) each frame's emitting state, from 0, when every example is cut into equal parts."""
     time = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     # In single precision and counted from state 2, so that a frame on a boundary falls on HInit's side of it.
@@ -62,7 +65,7 @@ def _even_places(lengths: Ints, states: int) -> Ints:
     return np.minimum(number - 2, states - 1)
 
 
-def _clustered(frames: Floats, count: int, clustering: Clustering) -> Moments | None:
+def _cluster_moments(frames: Floats, count: int, clustering: Clustering) -> Moments | None:
     """The sums of `count` clusters, or None if they cannot all be filled.
 
     K-means in Euclidean distance, grown a cluster at a time by splitting the widest (Linde, Buzo and Gray, 1980).
@@ -76,7 +79,7 @@ def _clustered(frames: Floats, count: int, clustering: Clustering) -> Moments | 
         _split(centres, widest, size - 1)
         previous = np.inf
         for iteration in itertools.count():
-            found = _filled(points, norms, centres[:size], max(clustering.min_size, 1))
+            found = _assign_points(points, norms, centres[:size], max(clustering.min_size, 1))
             if found is None:
                 return None
             owner, distances = found
@@ -85,7 +88,7 @@ def _clustered(frames: Floats, count: int, clustering: Clustering) -> Moments | 
             centres[:size] = members @ points / sizes[:, None]
             widest = int((members @ distances / sizes).argmax())
             distortion = float(distances.sum())
-            if iteration >= clustering.max_iterations or distortion > (1 - _SETTLED) * previous:
+            if iteration >= clustering.max_iterations or distortion > (1 - _CONVERGED) * previous:
                 break
             previous = distortion
     moments = Moments.zeros(count, points.shape[1])
@@ -94,7 +97,7 @@ def _clustered(frames: Floats, count: int, clustering: Clustering) -> Moments | 
     return moments
 
 
-def _filled(points: Floats, norms: Floats, centres: Floats, min_size: int) -> tuple[Ints, Floats] | None:
+def _assign_points(points: Floats, norms: Floats, centres: Floats, min_size: int) -> tuple[Ints, Floats] | None:
     """Each point's nearest centre and distance from it. A centre with too few points moves beside the fullest."""
     for _ in range(len(centres) + 1):
         squares = (centres**2).sum(axis=1) - 2 * (points @ centres.T)
@@ -107,6 +110,6 @@ def _filled(points: Floats, norms: Floats, centres: Floats, min_size: int) -> tu
 
 
 def _split(centres: Floats, source: int, target: int) -> None:
-    nudge = np.maximum(_NUDGE * np.abs(centres[source]), _LEAST_NUDGE)
-    centres[target] = centres[source] - nudge
-    centres[source] += nudge
+    perturbation = np.maximum(_PERTURBATION * np.abs(centres[source]), _MIN_PERTURBATION)
+    centres[target] = centres[source] - perturbation
+    centres[source] += perturbation

@@ -1,4 +1,4 @@
-"""The update of an HMM set from its statistics, with HERest's rules: maximum likelihood, or MAP."""
+"""Updates an HMM set from its Baum-Welch statistics, by maximum likelihood or MAP, with HERest's rules."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from hkutools.training.baum_welch.statistics import Statistics
 
 @dataclass(frozen=True)
 class UpdateRules:
-    """HERest's -u, -m, -v and -w."""
+    """Which parameters are updated (t, m, v, w; p for MAP), the least number of examples, and the floors."""
 
     flags: str = "tmvw"
     min_examples: int = 3
@@ -29,11 +29,11 @@ class UpdateRules:
 
     @property
     def prior(self) -> float:
-        """The weight of the old parameters, in frames."""
+        """The weight of the old parameters in a MAP update, in frames; 0 for maximum likelihood."""
         return self.map_frames if "p" in self.flags else 0.0
 
     def configured(self, config: Config) -> UpdateRules:
-        """With VARFLOORPERCENTILE, and for MAP with HMap's keys in place of -m, -v and -w."""
+        """Return the rules with VARFLOORPERCENTILE applied, and for MAP with HMap's minimum and floors."""
         percentile = config.number("VARFLOORPERCENTILE", self.floor_percentile)
         if not 0 <= percentile < 100:
             raise config.error("VARFLOORPERCENTILE", "expected a percentage, from 0 to below 100")
@@ -70,7 +70,7 @@ def warn_if_floor_overridden(hmms: HmmSet, min_variance: float) -> None:
 
 
 def pooled(values: Floats, rows: Ints, count: int) -> Floats:
-    """Add up the values that tying sends to the same row."""
+    """Sum `values` into `count` rows, adding those of tied parameters, which have the same entry in `rows`."""
     sums = np.zeros((count, *values.shape[1:]))
     if np.bincount(rows, minlength=1).max() <= 1:
         sums[rows] = values
@@ -80,12 +80,12 @@ def pooled(values: Floats, rows: Ints, count: int) -> Floats:
 
 
 def updated(hmms: HmmSet, statistics: Statistics, rules: UpdateRules) -> HmmSet:
-    """A new set. Whatever has too little data keeps its parameters, with a warning."""
+    """Return the re-estimated set. Whatever has too little data keeps its parameters, with a warning."""
     return update(hmms, statistics, rules).hmms
 
 
 def update(hmms: HmmSet, statistics: Statistics, rules: UpdateRules) -> Update:
-    """As `updated`, with the variances that were floored. MAP follows Gauvain and Lee (1994)."""
+    """Return the re-estimated set, and which variances were floored. MAP follows Gauvain and Lee (1994)."""
     new = hmms.copy()
     trained = [hmms.hmms[i] for i in np.flatnonzero(statistics.examples >= rules.min_examples).tolist()]
     rare = (hmms.hmms[i].name for i in np.flatnonzero(statistics.examples < rules.min_examples))
@@ -174,7 +174,7 @@ def _update_variances(old: HmmSet, new: HmmSet, statistics: Statistics, active: 
 
 
 def _floor_at_percentile(new: HmmSet, percentile: float) -> None:
-    """Each Gaussian counts once, however many states share it or Gaussians its variance."""
+    """Floor each dimension's variances at a percentile of them. Each Gaussian counts once, even if tied."""
     rows = new.gaussian_variance[np.unique(new.component_gaussian)]
     variances, rank = new.variances[rows], int(percentile * 0.01 * len(rows))
     new.variances[rows] = np.maximum(variances, np.partition(variances, rank, axis=0)[rank])

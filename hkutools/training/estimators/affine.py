@@ -1,6 +1,6 @@
-"""The maximum-likelihood affine map of features under diagonal Gaussians: x = A y + b, with its Jacobian.
+"""Estimates a CMLLR (fMLLR) transform: the maximum-likelihood affine map x = A y + b under diagonal Gaussians.
 
-This is constrained MLLR (Gales, 1998). With ξ = [1 y'], row i of [b A] maximises
+The method is that of Gales (1998). With ξ = [1 y'], row i of [b A] maximises
 
     β log |det A| - w G_i w' / 2 + w k_i'        G_i = Σ γ ξξ' / σ²_i    k_i = Σ γ μ_i ξ / σ²_i    β = Σ γ
 
@@ -21,12 +21,12 @@ from hkutools.search.trellis.forward_backward import Occupancies
 
 SWEEPS = 10
 _CHUNK = 128  # points whose outer products are held at once; they then stay in the cache
-_LEAST_PIVOT = 1e-7  # of a system with a unit diagonal; below it the system counts as singular
+_MIN_PIVOT = 1e-7  # of a system with a unit diagonal; below it the system counts as singular
 
 
 @dataclass
 class CmllrStatistics:
-    """β, G and k of several classes, each of which is to get a map of its own."""
+    """The CMLLR statistics β, G and k of several classes, each of which is to get a transform of its own."""
 
     blocks: tuple[int, ...]
     occupancy: Floats  # (classes,)
@@ -45,19 +45,19 @@ class CmllrStatistics:
         self.grams += other.grams
         self.targets += other.targets
 
-    def add_points(self, index: int, points: Floats, occupancy: float, weights: Floats, pulls: Floats) -> None:
-        """Add `points` (n, size) to one class. `weights` and `pulls` (n, size) hold each one's Σ γ/σ² and Σ γ μ/σ²."""
+    def add_points(self, index: int, points: Floats, occupancy: float, weights: Floats, weighted_means: Floats) -> None:
+        """Add `points` (n, size) to one class, with each one's Σ γ/σ² and Σ γ μ/σ², both (n, size)."""
         self.occupancy[index] += occupancy
         for span in block_slices(self.blocks):
             extended = np.ones((len(points), 1 + span.stop - span.start))
             extended[:, 1:] = points[:, span]
             width = extended.shape[1]
             self.grams[index, span, :width, :width] += _weighted_squares(extended, weights[:, span])
-            self.targets[index, span, :width] += pulls[:, span].T @ extended
+            self.targets[index, span, :width] += weighted_means[:, span].T @ extended
 
-    def add_aligned(self, frames: Floats, found: Occupancies, gaussians: Gaussians) -> None:
+    def add_aligned(self, frames: Floats, occupancies: Occupancies, gaussians: Gaussians) -> None:
         """Add frames to the classes of the Gaussians that emitted them."""
-        frame, component, weight = found.frame, found.component, found.weight
+        frame, component, weight = occupancies.frame, occupancies.component, occupancies.weight
         classes = gaussians.classes[component]
         order = np.argsort(classes.astype(np.min_scalar_type(len(self.occupancy))), kind="stable")
         bounds = np.cumsum([0, *np.bincount(classes, minlength=len(self.occupancy))])
@@ -66,14 +66,14 @@ class CmllrStatistics:
             present = np.bincount(frame[own], minlength=len(frames)) > 0
             row = (np.cumsum(present) - 1)[frame[own]]
             points = frames[present]
-            weights, pulls = np.zeros(points.shape), np.zeros(points.shape)
-            _sum_terms(row, component[own], weight[own], gaussians.means, gaussians.precisions, weights, pulls)
-            self.add_points(index, points, float(weight[own].sum(dtype=np.float64)), weights, pulls)
+            weights, weighted_means = np.zeros(points.shape), np.zeros(points.shape)
+            _sum_terms(row, component[own], weight[own], gaussians.means, gaussians.precisions, weights, weighted_means)
+            self.add_points(index, points, float(weight[own].sum(dtype=np.float64)), weights, weighted_means)
 
 
 @dataclass(frozen=True)
 class Gaussians:
-    """What the sums need to know of each component."""
+    """The mean, precision and regression class of each component, which accumulation needs."""
 
     means: Floats  # (components, size)
     precisions: Floats  # (components, size)
@@ -82,9 +82,15 @@ class Gaussians:
 
 @fast_kernel
 def _sum_terms(
-    row: Ints, component: Ints, weight: Floats, means: Floats, precisions: Floats, weights: Floats, pulls: Floats
+    row: Ints,
+    component: Ints,
+    weight: Floats,
+    means: Floats,
+    precisions: Floats,
+    weights: Floats,
+    weighted_means: Floats,
 ) -> None:
-    """Add each entry's γ/σ² and γ μ/σ² to its row of `weights` and `pulls` (rows, size).
+    """Add each entry's γ/σ² and γ μ/σ² to its row of `weights` and `weighted_means` (rows, size).
 
     `row`, `component` and `weight` are (entries,); `means` and `precisions` are (components, size).
     """
@@ -93,7 +99,7 @@ def _sum_terms(
         for d in range(means.shape[1]):
             term = weight[i] * precisions[c, d]
             weights[r, d] += term
-            pulls[r, d] += term * means[c, d]
+            weighted_means[r, d] += term * means[c, d]
 
 
 def _weighted_squares(points: Floats, weights: Floats) -> Floats:
@@ -120,7 +126,7 @@ def _lower_products(points: Floats, products: Floats) -> None:
 
 
 def coefficients(matrix: Floats, offset: Floats | float, blocks: Sequence[int]) -> Floats:
-    """(size, width) the coefficients of a map."""
+    """Pack a matrix and an offset into coefficients, of shape (size, width)."""
     packed = np.zeros((len(matrix), 1 + max(blocks)))
     packed[:, 0] = offset
     for span in block_slices(blocks):
@@ -129,7 +135,7 @@ def coefficients(matrix: Floats, offset: Floats | float, blocks: Sequence[int]) 
 
 
 def matrix_of(packed: Floats, blocks: Sequence[int]) -> Floats:
-    """(size, size) the matrix of some coefficients. Their offsets are `packed[:, 0]`."""
+    """Unpack the (size, size) matrix from coefficients. Their offsets are `packed[:, 0]`."""
     matrix = np.zeros((len(packed), len(packed)))
     for span in block_slices(blocks):
         matrix[span, span] = packed[span, 1 : 1 + span.stop - span.start]
@@ -137,7 +143,7 @@ def matrix_of(packed: Floats, blocks: Sequence[int]) -> Floats:
 
 
 def free_coefficients(blocks: Sequence[int], finer: Sequence[int], offset: bool) -> Bools:
-    """(size, width) which coefficients lie within the `finer` blocks. With none of those, just the offsets are free."""
+    """Mark the coefficients, (size, width), within the `finer` blocks. With none, only offsets are free."""
     block_of = np.repeat(np.arange(len(finer)), finer) if finer else np.full(sum(blocks), np.nan)
     return coefficients(np.equal.outer(block_of, block_of), offset, blocks) > 0
 
@@ -152,7 +158,7 @@ def free_inverses(grams: Floats, free: Bools) -> Floats | None:
     systems = grams * scales
     np.einsum("dii->di", systems)[:] = 1.0
     try:
-        if not np.einsum("dii->di", np.linalg.cholesky(systems)).min() ** 2 > _LEAST_PIVOT:
+        if not np.einsum("dii->di", np.linalg.cholesky(systems)).min() ** 2 > _MIN_PIVOT:
             return None
     except np.linalg.LinAlgError:
         return None
@@ -162,7 +168,7 @@ def free_inverses(grams: Floats, free: Bools) -> Floats | None:
 def estimate_cmllr(
     sums: CmllrStatistics, index: int, start: Floats, free: Bools, sweeps: int = SWEEPS
 ) -> Floats | None:
-    """The coefficients of one class after `sweeps` over the rows, none of which lowers the likelihood.
+    """Estimate one class's coefficients by `sweeps` rounds of row-by-row updates, which never lose likelihood.
 
     Those that are not `free` keep their values from `start`. None if the class has too little data to fix the others.
     """

@@ -1,4 +1,4 @@
-"""How the log likelihood would change if a frame moved: what every estimate of a bias needs."""
+"""The gradient and curvature of the log likelihood with respect to each frame, from which biases are estimated."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""k-means from several random starts."""
+"""k-means clustering from several random starts."""
 
 import warnings
 
@@ -27,7 +27,7 @@ def k_means(
 
 
 def nearest(points: Floats, centres: Floats) -> Ints:
-    """(points,) the index of each one's nearest centre."""
+    """The index of each point's nearest centre, of shape (points,)."""
     return _distances(points, centres).argmin(axis=1)
 
 

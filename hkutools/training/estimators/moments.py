@@ -1,4 +1,4 @@
-"""The sums from which every mean and variance is estimated."""
+"""Zeroth-, first- and second-order statistics, from which every mean and variance is estimated."""
 
 from typing import NamedTuple
 
@@ -16,11 +16,11 @@ class Moments(NamedTuple):
 
     @classmethod
     def zeros(cls, rows: int, size: int) -> Moments:
-        """The sums of no frames."""
+        """Empty statistics for `rows` Gaussians of `size` dimensions."""
         return cls(np.zeros(rows), np.zeros((rows, size)), np.zeros((rows, size)))
 
     def of(self, rows: Ints) -> Moments:
-        """A copy of these rows."""
+        """A copy of the statistics in these rows."""
         return Moments(self.occupancy[rows], self.first[rows], self.second[rows])
 
     def add(self, other: Moments) -> None:

@@ -1,4 +1,4 @@
-"""An environment's parameters and statistics."""
+"""The parameters and statistics of one environment in source-normalised training."""
 
 import pickle
 import tempfile
@@ -19,7 +19,7 @@ _IN_MEMORY = 32 * 2**20
 
 
 class ComponentLayout(NamedTuple):
-    """For each component, which of an environment's parameters move it."""
+    """Says, for each component, which of an environment's matrices and biases apply to it."""
 
     classes: Ints  # its state's class
     places: Ints  # k, its place in its state
@@ -32,7 +32,7 @@ class ComponentLayout(NamedTuple):
 
 @dataclass(frozen=True)
 class Environment:
-    """One environment's prior, and how it moves the source means."""
+    """One environment: its prior probability, and the matrices and biases that transform the source means."""
 
     name: str
     prior: float
@@ -45,13 +45,13 @@ class Environment:
         return parts
 
     def means(self, source: Floats, layout: ComponentLayout, rows: Ints | slice = slice(None)) -> Floats:
-        """W mu + b (Gong, 1997, Eq. 4)."""
+        """The means in this environment, W mu + b (Gong, 1997, Eq. 4)."""
         moved = transformed(source[rows], self.transform.parts, self.parts(layout, rows))
         return np.add(moved, self.biases[layout.places[rows]])
 
 
 class EnvironmentStatistics(NamedTuple):
-    """Gong (1997), Eq. 15 and 16, for the components that an environment's data touch."""
+    """One environment's occupancies and first-order sums (Gong, 1997, Eq. 15 and 16), where not zero."""
 
     rows: Ints
     occupancy: Floats
@@ -59,28 +59,28 @@ class EnvironmentStatistics(NamedTuple):
 
     @classmethod
     def of(cls, moments: Moments) -> EnvironmentStatistics:
-        """The rows of `moments` that are not empty."""
+        """Keep the rows of `moments` that are not empty."""
         rows = np.flatnonzero(moments.occupancy)
         return cls(rows, moments.occupancy[rows], moments.first[rows])
 
     def residual(self, means: Floats) -> Floats:
-        """s - n mu, for the means of these rows."""
+        """The first-order sums about the given means of these rows: s - n mu."""
         return np.subtract(self.first, self.occupancy[:, None] * means)
 
     def gain(self, means: Floats) -> Floats:
-        """What these means take off each component's sum of squares."""
+        """How much each component's sum of squares falls when it is taken about these means."""
         return np.multiply(means, 2 * self.first - self.occupancy[:, None] * means)
 
 
 class StatisticsSpool:
-    """The counts of each environment in turn. Past a fixed size they move to a temporary file."""
+    """Holds each environment's statistics in turn: in memory, or past a fixed size in a temporary file."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._length = 0
 
     def append(self, counts: EnvironmentStatistics) -> None:
-        """Keep the next environment's counts."""
+        """Store the next environment's statistics."""
         try:
             pickle.dump(counts, self._file, pickle.HIGHEST_PROTOCOL)
             self._file.flush()
@@ -93,5 +93,5 @@ class StatisticsSpool:
         return (pickle.load(self._file) for _ in range(self._length))
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Delete the stored statistics."""
         self._file.close()

@@ -1,4 +1,4 @@
-"""The E-step: each environment's share of a batch, with the environments given or hidden."""
+"""The E-step of source-normalised training: accumulates statistics for each environment, whether given or hidden."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class NormalisationPass:
     hidden: Sequence[Environment] = ()
 
     def acoustics(self, environment: Environment) -> Acoustics:
-        """The source as it sounds in one environment."""
+        """The source models as one environment transforms them."""
         hmms = self.hmms
         means = environment.means(hmms.means[hmms.component_mean], self.layout)
         table = mixtures(hmms.state_start, hmms.component_weight, means, hmms.variances[hmms.component_variance])
@@ -40,7 +40,7 @@ class NormalisationPass:
 
 
 class BatchStatistics(NamedTuple):
-    """One batch's statistics."""
+    """One batch's statistics, in total and for each environment."""
 
     statistics: Statistics  # summed over the environments
     counts: list[
@@ -49,7 +49,7 @@ class BatchStatistics(NamedTuple):
     likeliest: Ints  # (utterances,) the number of each one's environment
 
 
-class _Collector:
+class _Accumulator:
     def __init__(self, job: NormalisationPass, batch: Batch, chains: Sequence[Ints]) -> None:
         self.job, self.batch, self.chains = job, batch, chains
         self.moments = Moments.zeros(len(job.layout.classes), job.hmms.size)
@@ -74,7 +74,7 @@ class _Collector:
         self.counts.append((number, EnvironmentStatistics.of(own), share))
         return np.concatenate(scores)
 
-    def shares(self, log_likelihood: Floats, likeliest: Ints) -> BatchStatistics:
+    def result(self, log_likelihood: Floats, likeliest: Ints) -> BatchStatistics:
         used = [chain for chain, found in zip(self.chains, np.isfinite(log_likelihood), strict=True) if found]
         examples = np.bincount(np.concatenate([np.empty(0, np.int64), *used]), minlength=len(self.job.hmms.hmms))
         statistics = Statistics(self.moments, self.transitions, examples, PassLikelihood.of(self.batch, log_likelihood))
@@ -84,21 +84,21 @@ class _Collector:
 def accumulate_given(
     job: NormalisationPass, batch: Batch, known: Sequence[tuple[Ints, int, Environment]]
 ) -> BatchStatistics:
-    """`known` holds each utterance's chain of models, its environment's number, and the environment."""
+    """Accumulate a batch whose environments are given: `known` has each one's chain, number and environment."""
     chains, numbers, environments = zip(*known, strict=True)
-    collector, scores = _Collector(job, batch, chains), np.empty(len(batch))
+    accumulator, scores = _Accumulator(job, batch, chains), np.empty(len(batch))
     for number, run in groupby(sorted(range(len(batch)), key=numbers.__getitem__), numbers.__getitem__):
         own = list(run)
-        scores[own] = collector.add(number, job.acoustics(environments[own[0]]), [(own, 1.0)])
-    return collector.shares(scores, np.array(numbers))
+        scores[own] = accumulator.add(number, job.acoustics(environments[own[0]]), [(own, 1.0)])
+    return accumulator.result(scores, np.array(numbers))
 
 
 def accumulate_hidden(job: NormalisationPass, batch: Batch, chains: Sequence[Ints]) -> BatchStatistics:
-    """P(e|O) weights each environment's occupancies (Gong, 1997, Eq. 10).
+    """Accumulate a batch whose environments are hidden, weighting each by P(e|O) (Gong, 1997, Eq. 10).
 
     The backward pass alone gives p(O|e). The full alignment is made only where P(e|O) is worth counting.
     """
-    collector = _Collector(job, batch, chains)
+    accumulator = _Accumulator(job, batch, chains)
     scores = np.full((len(job.hidden), len(batch)), -np.inf)
     for row, environment in zip(scores, job.hidden, strict=True):
         if environment.prior > 0:
@@ -112,5 +112,5 @@ def accumulate_hidden(job: NormalisationPass, batch: Batch, chains: Sequence[Int
     for number, row in enumerate(posteriors):
         # Transitions are counted over a whole call, so only utterances of one weight can share it.
         if groups := [(np.flatnonzero(row == weight).tolist(), weight) for weight in np.unique(row[row > 0])]:
-            collector.add(number, job.acoustics(job.hidden[number]), groups)
-    return collector.shares(log_likelihood, posteriors.argmax(axis=0))
+            accumulator.add(number, job.acoustics(job.hidden[number]), groups)
+    return accumulator.result(log_likelihood, posteriors.argmax(axis=0))

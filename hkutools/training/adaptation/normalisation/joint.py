@@ -12,13 +12,13 @@ import numpy as np
 from hkutools.arrays import Bools, Floats
 from hkutools.training.adaptation.normalisation.environment import ComponentLayout, Environment, EnvironmentStatistics
 
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 # Slows the biases by this share. Where the system is singular, the means then take the common shift.
 _DAMPING = 1e-6
 
 
 class _Block:
-    """One environment's terms."""
+    """One environment's terms of the linear system."""
 
     def __init__(self, system: JointSystem, environment: Environment, counts: EnvironmentStatistics) -> None:
         self.environment, self.counts, self.rows = environment, counts, counts.rows
@@ -32,30 +32,30 @@ class _Block:
         self.inverse = np.divide(1.0, gram, out=np.zeros_like(gram), where=free)
 
     def forward(self, change: Floats) -> Floats:
-        """n W x."""
+        """Multiply a change x of the source means by n W."""
         moved = change[self.rows]
         for members, matrix in self.groups:
             moved[members] = moved[members] @ matrix.T
         return np.multiply(moved, self.occupancy)
 
     def backward(self, values: Floats, power: int = 1) -> Floats:
-        """W' x, in place."""
+        """Multiply `values` by W', in place; with `power`, by that power of each of its entries."""
         for members, matrix in self.groups:
             values[members] = values[members] @ matrix**power
         return values
 
     def bias_change(self, residual: Floats) -> Floats:
-        """Eq. 23."""
+        """The change of the biases that best explains a residual (Eq. 23)."""
         return np.multiply(self.by_place @ (self.precisions * residual), self.inverse)
 
-    def pull(self, residual: Floats) -> Floats:
+    def mean_gradient(self, residual: Floats) -> Floats:
         """The term of Eq. 22, once the biases have taken their part of the residual."""
         return self.backward(self.precisions * (residual - self.occupancy * self.bias_change(residual)[self.places]))
 
 
 @dataclass(frozen=True)
 class JointSystem:
-    """The system for one pass's statistics."""
+    """The linear system for the source means and the biases, from one pass's statistics."""
 
     environments: Sequence[Environment]
     counts: Iterable[EnvironmentStatistics]  # of each environment; read many times
@@ -70,15 +70,15 @@ class JointSystem:
         """New means, where they are `free`, and biases. Stops at a step whose gain is below `tolerance`."""
         remainder, diagonal = np.zeros_like(means), np.zeros_like(means)
         for block in self._blocks():
-            remainder[block.rows] += block.pull(self._residual(block, means))
+            remainder[block.rows] += block.mean_gradient(self._residual(block, means))
             diagonal[block.rows] += block.backward(block.occupancy * block.precisions, 2)  # of Eq. 19
         scale = np.divide(1.0, diagonal, out=np.zeros_like(means), where=free[:, None] & (diagonal > 0))
         means, direction = means.copy(), scale * remainder
         norm = np.vdot(remainder, direction)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             image = np.zeros_like(means)
             for block in self._blocks():
-                image[block.rows] += block.pull(block.forward(direction))
+                image[block.rows] += block.mean_gradient(block.forward(direction))
             if not (curvature := np.vdot(direction, image)) > 0:
                 break
             means += norm / curvature * direction

@@ -1,4 +1,4 @@
-"""Pin the source, which training leaves free to drift, and write the environments as transforms of it.
+"""Fixes the source models, which training determines only up to a transform, and writes the environments' transforms.
 
 Ours: the source that is saved is the average of the environments' models, weighted by their frames. Each
 environment's file starts by undoing that move, so its Gaussians, and the likelihood, stay as they were.
@@ -24,7 +24,7 @@ _WORST_CONDITION = 1e4  # files hold seven digits
 
 
 class PinnedSource:
-    """The source as it is saved, in `hmms`, and the files that lead from it to each environment."""
+    """The source models as they are saved, in `hmms`, and the transforms from them to each environment."""
 
     def __init__(self, model: SourceModel, tree: RegressionTree, move: bool = True) -> None:
         """Without `move` the source stays where it is, as when its means were not trained."""

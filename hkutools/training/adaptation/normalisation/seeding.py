@@ -1,4 +1,4 @@
-"""A first guess at hidden environments (ours): k-means on how each utterance departs from the models."""
+"""Initialises hidden environments by k-means on how each utterance departs from the models. The method is ours."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,10 +17,10 @@ from hkutools.training.estimators.kmeans import k_means, nearest
 
 _SAMPLE_BATCHES = 16
 _STARTS = 5
-_LEAST = 0.1  # small occupancies add little to a description
+_MIN_OCCUPANCY = 0.1  # small occupancies add little to a description
 
 
-class _Survey(NamedTuple):
+class _ResidualScorer(NamedTuple):
     acoustics: Acoustics
     beam: Beam
     means: Floats  # (components, size)
@@ -28,42 +28,47 @@ class _Survey(NamedTuple):
     standard: Floats  # the means, scaled to a mean of 0 and a variance of 1 over the set
 
 
-def _describe(job: _Survey, batch: Batch, chains: Sequence[Ints]) -> Floats:
+def _residual_features(job: _ResidualScorer, batch: Batch, chains: Sequence[Ints]) -> Floats:
     """For each utterance and dimension, the level of its scaled residuals and their slope against the means."""
     acoustics, beam, means, scales, standard = job
-    found = forward_backward(acoustics, batch.frames, batch.starts, chains, beam, best_path=True, min_occupancy=_LEAST)
+    found = forward_backward(
+        acoustics, batch.frames, batch.starts, chains, beam, best_path=True, min_occupancy=_MIN_OCCUPANCY
+    )
     points = np.zeros((len(batch), 2, means.shape[1]))
     for u in np.flatnonzero(found.aligned):
         own = slice(*found.entry_start[u : u + 2])
-        component, weight = found.component[own], found.weight[own] / max(float(found.weight[own].sum()), _LEAST)
+        component, weight = (
+            found.component[own],
+            found.weight[own] / max(float(found.weight[own].sum()), _MIN_OCCUPANCY),
+        )
         residuals = (batch.frames[found.frame[own]] - means[component]) * scales[component]
         points[u] = weight @ residuals, weight @ (residuals * standard[component])
     return points.reshape(len(batch), -1)
 
 
-def _nearest(job: tuple[_Survey, Floats], batch: Batch, chains: Sequence[Ints]) -> Ints:
-    survey, centres = job
-    return nearest(_describe(survey, batch, chains), centres)
+def _nearest(job: tuple[_ResidualScorer, Floats], batch: Batch, chains: Sequence[Ints]) -> Ints:
+    scorer, centres = job
+    return nearest(_residual_features(scorer, batch, chains), centres)
 
 
 def initial_assignments(
     hmms: HmmSet, corpus: Corpus, chains: Sequence[Ints], beam: Beam, count: int, seed: int
 ) -> Ints:
-    """An environment for each utterance. The centres come from a sample of fixed size."""
+    """Assign each utterance to one of `count` environments, with centres from a sample of fixed size."""
     if count == 1:
         return np.zeros(len(corpus), np.int64)
     means, variances = hmms.means[hmms.component_mean], hmms.variances[hmms.component_variance]
     standard = (means - means.mean(axis=0)) / np.maximum(means.std(axis=0), 1e-10)
-    survey = _Survey(
+    scorer = _ResidualScorer(
         Acoustics.of(hmms), beam, *(part.astype(np.float32) for part in (means, variances**-0.5, standard))
     )
     generator = np.random.default_rng(seed)
     chosen = sorted(generator.permutation(len(corpus.plans))[: max(_SAMPLE_BATCHES, count)])
     points = np.concatenate(
-        list(corpus.map_with(_describe, survey, "sampling", chains, [corpus.plans[i] for i in chosen]))
+        list(corpus.map_with(_residual_features, scorer, "sampling", chains, [corpus.plans[i] for i in chosen]))
     )
     if (distinct := len(np.unique(points, axis=0))) < count:
         problem = f"found {distinct} different utterances that fit their transcripts, too few for {count} environments"
         raise HkuError(f"{problem}; lower --environments, or check the transcripts and -t")
     centres = k_means(points, count, generator, _STARTS)
-    return np.concatenate(list(corpus.map_with(_nearest, (survey, centres), "grouping", chains)))
+    return np.concatenate(list(corpus.map_with(_nearest, (scorer, centres), "grouping", chains)))

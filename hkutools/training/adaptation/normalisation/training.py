@@ -38,7 +38,7 @@ _TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
 
 @dataclass(frozen=True)
 class PassSettings:
-    """What stays the same from pass to pass."""
+    """The settings of source-normalised training that stay the same from pass to pass."""
 
     tree: RegressionTree  # over whole states
     transforms: MllrSettings | None  # None keeps the identity
@@ -49,7 +49,7 @@ class PassSettings:
 
 @dataclass(frozen=True)
 class SourceModel:
-    """The source and its environments, between two passes."""
+    """The source HMMs and their environments, between two passes."""
 
     hmms: HmmSet  # the source, before it is pinned
     environments: Sequence[Environment]
@@ -59,7 +59,7 @@ class SourceModel:
 
 
 def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> SourceModel:
-    """The plain HMMs: every W is the identity and every bias zero."""
+    """The starting point: the plain HMMs, with every W the identity and every bias zero."""
     live = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
     if len(np.unique(live)) < len(live):
         problem = "Gaussians or means are tied (~m, ~u), and only tied states, variances and transitions can be"
@@ -87,8 +87,8 @@ def train(
             pairs = zip(chains, model.assignments.tolist(), strict=True)
             known = [(chain, number, model.environments[number]) for chain, number in pairs]
             parts = corpus.map_with(accumulate_given, job, "normalising", known)
-        with closing(StatisticsSpool()) as ledger:
-            model = _maximise(model, _Totals(parts, len(model.environments), not hidden), ledger, layout, settings)
+        with closing(StatisticsSpool()) as spool:
+            model = _maximise(model, _Totals(parts, len(model.environments), not hidden), spool, layout, settings)
         yield model
 
 
@@ -132,15 +132,15 @@ class _Totals:
 
 
 def _maximise(
-    model: SourceModel, totals: _Totals, ledger: StatisticsSpool, layout: ComponentLayout, settings: PassSettings
+    model: SourceModel, totals: _Totals, spool: StatisticsSpool, layout: ComponentLayout, settings: PassSettings
 ) -> SourceModel:
-    """W, then the means with the biases, then the rest. Each step raises the auxiliary function."""
+    """The M-step: W, then the means with the biases, then the rest. Each step raises the auxiliary function."""
     hmms, rules = model.hmms, settings.update
-    regression = settings.transforms and MllrEstimator(hmms, settings.tree, settings.transforms)
+    mllr = settings.transforms and MllrEstimator(hmms, settings.tree, settings.transforms)
     environments, utterances, frames = [], [], []
     for environment, (counts, share) in zip(model.environments, totals, strict=True):
-        ledger.append(counts)
-        environments.append(_with_transform(environment, counts, regression, layout) if regression else environment)
+        spool.append(counts)
+        environments.append(_with_transform(environment, counts, mllr, layout) if mllr else environment)
         utterances.append(share)
         frames.append(counts.occupancy.sum())
     statistics = totals.statistics
@@ -149,16 +149,14 @@ def _maximise(
     trained = np.zeros(hmms.n_states, bool)
     for hmm, examples in zip(hmms.hmms, statistics.examples, strict=True):
         trained[list(hmm.states)] |= examples >= rules.min_examples and "m" in rules.flags
-    system = JointSystem(
-        environments, ledger, layout, 1 / hmms.variances[hmms.component_variance], settings.bias_frames
-    )
+    system = JointSystem(environments, spool, layout, 1 / hmms.variances[hmms.component_variance], settings.bias_frames)
     means, environments = system.solve(
         hmms.means[hmms.component_mean], trained[hmms.component_state], _TOLERANCE * statistics.fit.frames
     )
 
     # Eq. 24, as the moments that the source would have had: the usual update then serves for Eq. 11 to 13 too.
     occupancy, _, scatter = statistics.moments
-    for environment, counts in zip(environments, ledger, strict=True):
+    for environment, counts in zip(environments, spool, strict=True):
         scatter[counts.rows] -= counts.gain(environment.means(means, layout, counts.rows))
     source = Moments(occupancy, occupancy[:, None] * means, scatter + occupancy[:, None] * means**2)
     priors = np.array(utterances) / sum(utterances)  # Eq. 14
@@ -172,14 +170,14 @@ def _maximise(
 
 
 def _with_transform(
-    old: Environment, counts: EnvironmentStatistics, regression: MllrEstimator, layout: ComponentLayout
+    old: Environment, counts: EnvironmentStatistics, mllr: MllrEstimator, layout: ComponentLayout
 ) -> Environment:
-    """Gong (1997), Eq. 25 to 27. The old W stays if it fits better, as it may when the cut moves or with a prior."""
+    """Re-estimate W (Gong, 1997, Eq. 25 to 27). The old one stays if it fits better, as it may with a prior."""
     rows = counts.rows
-    estimate = regression.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))
+    estimate = mllr.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))
 
     def fit(environment: Environment) -> float:
-        means = environment.means(regression.means, layout, rows)
-        return float(np.vdot(counts.gain(means), regression.precisions[rows]))
+        means = environment.means(mllr.means, layout, rows)
+        return float(np.vdot(counts.gain(means), mllr.precisions[rows]))
 
     return max(replace(old, transform=estimate.transform), old, key=fit)

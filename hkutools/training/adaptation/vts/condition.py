@@ -1,4 +1,4 @@
-"""One environment for all the utterances of a condition."""
+"""VTS compensation of a model set for one noise and channel, which are estimated from all the utterances together."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from hkutools.data.corpus import Corpus
 from hkutools.errors import log
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.beam import Beam
-from hkutools.training.adaptation.vts.estimation import Evidence, edges, first_guess, refined
+from hkutools.training.adaptation.vts.estimation import AlignedFrames, edges, first_guess, refined
 from hkutools.training.adaptation.vts.mismatch import Compensator, Mismatch, compensated_set
 from hkutools.training.baum_welch.passes import collect
 
@@ -29,6 +29,6 @@ def compensate_for_condition(
         statistics = collect(compensated_set(hmms, mismatch, environment), corpus, chains, beam)
         statistics.fit.report_skipped()
         log.info("average log prob per frame = %e", statistics.fit.per_frame)
-        evidence = Evidence.of(compensator, np.arange(len(compensator.weights)), statistics.moments)
+        evidence = AlignedFrames.of(compensator, np.arange(len(compensator.weights)), statistics.moments)
         environment = refined(compensator, evidence, environment)[0]
     return compensated_set(hmms, mismatch, environment)

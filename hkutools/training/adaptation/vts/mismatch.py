@@ -1,4 +1,4 @@
-"""What noise and a channel do to Gaussians, to first order (Moreno, 1996; Acero et al., 2000).
+"""The VTS mismatch function: what noise and a channel do to Gaussians, to first order (Acero et al., 2000).
 
 Arrays are float32 with the Gaussians on the last axis, so that every loop is a long vector loop.
 A vector is cut into blocks: the statics, and each order of derivatives.
@@ -17,7 +17,7 @@ from hkutools.model.hmmset import HmmSet, Macro
 from hkutools.model.scorer import Mixtures, mixtures, state_mixtures
 from hkutools.runtime.compiled.jit import fast_kernel
 
-_LEAST_VARIANCE = 1e-3  # of a compensated Gaussian, as a share of the models' average variance
+_MIN_VARIANCE = 1e-3  # of a compensated Gaussian, as a share of the models' average variance
 
 
 class Environment(NamedTuple):
@@ -35,12 +35,12 @@ class Gaussians(NamedTuple):
     variances: Floats
 
     def take(self, which: Ints) -> Gaussians:
-        """Those with these indices."""
+        """Select the Gaussians with these indices."""
         return Gaussians(self.means.take(which, axis=-1), self.variances.take(which, axis=-1))
 
 
-class Noisy(NamedTuple):
-    """Compensated Gaussians."""
+class CompensatedGaussians(NamedTuple):
+    """Gaussians compensated for noise, with the Jacobian of the mismatch function at each."""
 
     means: Floats
     variances: Floats
@@ -48,12 +48,12 @@ class Noisy(NamedTuple):
 
 
 def as_columns(rows: Floats, cepstra: int) -> Floats:
-    """From (Gaussians, size) to (blocks, cepstra, Gaussians)."""
+    """Reshape vectors from (Gaussians, size) to (blocks, cepstra, Gaussians)."""
     return np.ascontiguousarray(rows.T, np.float32).reshape(rows.shape[1] // cepstra, cepstra, len(rows))
 
 
 def as_rows(columns: Floats) -> Floats:
-    """From (blocks, cepstra, Gaussians) to (Gaussians, size)."""
+    """Reshape vectors from (blocks, cepstra, Gaussians) to (Gaussians, size)."""
     return columns.reshape(columns.shape[0] * columns.shape[1], -1).T
 
 
@@ -80,12 +80,15 @@ def multiply(matrices: Floats, vectors: Floats, squared: bool, transposed: bool)
 
 
 def diagonals(matrices: Floats) -> Floats:
-    """(cepstra, Gaussians)."""
+    """The diagonal of each Gaussian's matrix, of shape (cepstra, Gaussians)."""
     return np.diagonal(matrices).T
 
 
 class Mismatch:
-    """y = x + h + C log(1 + exp(e C⁻¹(n - x - h))) / e, which for e = 1 is Gales and Longworth (2008), Eq. 1."""
+    """The mismatch function y = x + h + C log(1 + exp(e C⁻¹(n - x - h))) / e, from clean to noisy cepstra.
+
+    For e = 1 this is Gales and Longworth (2008), Eq. 1. The expansion is due to Moreno (1996).
+    """
 
     def __init__(self, dct: Floats, exponent: float) -> None:
         inverse = np.linalg.pinv(dct)
@@ -127,7 +130,7 @@ class Mismatch:
             raise HkuError("VTS cannot invert this DCT; use fewer cepstra (NUMCEPS) or another CEPLIFTER")
         return cls(dct, exponent if front_end.use_power else 2 * exponent)
 
-    def __call__(self, clean: Gaussians, environment: Environment) -> Noisy:
+    def __call__(self, clean: Gaussians, environment: Environment) -> CompensatedGaussians:
         noise, spread, channel = (part.astype(np.float32)[..., None] for part in environment)
         speech = clean.means[0] + channel
         gap = self._to_bands @ (noise - speech)
@@ -140,7 +143,7 @@ class Mismatch:
         # diag(J Σx J' + (I - J) Σn (I - J)'), with the second product multiplied out.
         variances = multiply(jacobian, clean.variances + spread, True, False)
         variances += (1 - 2 * diagonals(jacobian)) * spread
-        return Noisy(means, variances, jacobian)
+        return CompensatedGaussians(means, variances, jacobian)
 
 
 @dataclass(frozen=True)
@@ -165,14 +168,14 @@ class Compensator:
             mismatch, clean, clean.variances.mean(axis=-1), hmms.component_weight, state_mixtures(hmms), of_model
         )
 
-    def noisy(self, clean: Gaussians, environment: Environment) -> Noisy:
-        """The Gaussians in this environment, with their variances floored."""
+    def noisy(self, clean: Gaussians, environment: Environment) -> CompensatedGaussians:
+        """Compensate some Gaussians for an environment, and floor their variances."""
         noisy = self.mismatch(clean, environment)
-        np.maximum(noisy.variances, _LEAST_VARIANCE * self.typical[..., None], out=noisy.variances)
+        np.maximum(noisy.variances, _MIN_VARIANCE * self.typical[..., None], out=noisy.variances)
         return noisy
 
     def mixtures(self, environment: Environment, chain: Ints | None = None) -> Mixtures:
-        """The compensated states. With `chain`, only those of its models can be used."""
+        """The compensated states, for scoring. With `chain`, only those of its models are compensated."""
         if chain is None:
             noisy = self.noisy(self.clean, environment)
             return mixtures(self.table.start, self.weights, as_rows(noisy.means), as_rows(noisy.variances))

@@ -16,36 +16,50 @@ from hkutools.runtime.compiled.jit import fast_kernel
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology, topology
-from hkutools.training.adaptation.vts.estimation import Evidence, aligned, estimate_environment, refined
-from hkutools.training.adaptation.vts.mismatch import Compensator, Environment, Mismatch, Noisy, as_rows, multiply
+from hkutools.training.adaptation.vts.estimation import AlignedFrames, aligned, estimate_environment, refined
+from hkutools.training.adaptation.vts.mismatch import (
+    CompensatedGaussians,
+    Compensator,
+    Environment,
+    Mismatch,
+    as_rows,
+    multiply,
+)
 from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Statistics, total
 from hkutools.training.baum_welch.update import UpdateRules, pooled, updated
 
-_DAMPING = 1.0  # frames that say that a Gaussian is where it was
+_DAMPING = 1.0  # the weight, in frames, of a Gaussian's previous parameters
 _DAMPING_SHARE = 0.01  # and this share of its own frames, which holds the directions that noise always hides
 _LONGEST_STEP = 1.0  # the root mean square of a mean's move, in standard deviations
 
 
 @dataclass
-class _Sums:
-    """A row for each component. With P the compensated precisions times the occupancy, and d a frame's distance:"""
+class _VtsStatistics:
+    """The statistics of noise-adaptive training, with a row for each component.
+
+    Below, P is the compensated precisions times the occupancy, and d is a frame's distance from the compensated mean.
+    """
 
     plain: Statistics  # of its moments, only the occupancies are filled in
     slopes: Floats  # (components, 3, size): J' P d, J²' P d²/variance and J²' P
     curvature: Floats  # (components, blocks, cepstra, cepstra): J' P J
     environments: list[Environment]
 
-    def add(self, other: _Sums) -> None:
+    def add(self, other: _VtsStatistics) -> None:
         self.plain.add(other.plain)
         self.slopes += other.slopes
         self.curvature += other.curvature
         self.environments += other.environments
 
-    def accumulate(self, evidence: Evidence, noisy: Noisy) -> None:
-        rows, jacobian, precision = evidence.components, noisy.jacobian, evidence.occupancy / noisy.variances
+    def accumulate(self, aligned_frames: AlignedFrames, noisy: CompensatedGaussians) -> None:
+        rows, jacobian, precision = (
+            aligned_frames.components,
+            noisy.jacobian,
+            aligned_frames.occupancy / noisy.variances,
+        )
         parts = (
-            multiply(jacobian, precision * (evidence.means - noisy.means), False, True),
-            multiply(jacobian, precision * evidence.squares(noisy), True, True),
+            multiply(jacobian, precision * (aligned_frames.means - noisy.means), False, True),
+            multiply(jacobian, precision * aligned_frames.squares(noisy), True, True),
             multiply(jacobian, precision, True, True),
         )
         self.slopes[rows] += as_rows(np.concatenate(parts)).reshape(len(rows), *self.slopes.shape[1:])
@@ -78,29 +92,31 @@ def _add_curvature(jacobian: Floats, precision: Floats, rows: Ints, curvature: F
 
 
 @dataclass(frozen=True)
-class _Pass:
+class _VtsPass:
     compensator: Compensator
     topology: Topology
     beam: Beam
 
 
-def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environment | None]]) -> _Sums:
+def _batch_statistics(job: _VtsPass, batch: Batch, known: Sequence[tuple[Ints, Environment | None]]) -> _VtsStatistics:
     compensator = job.compensator
     (blocks, cepstra, count), models = compensator.clean.means.shape, len(job.topology.tee)
     plain = Statistics(
         Moments.zeros(count, 0), np.zeros(len(job.topology.matrices)), np.zeros(models, int), PassLikelihood()
     )
-    sums = _Sums(plain, np.zeros((count, 3, blocks * cepstra)), np.zeros((count, blocks, cepstra, cepstra)), [])
+    sums = _VtsStatistics(
+        plain, np.zeros((count, 3, blocks * cepstra)), np.zeros((count, blocks, cepstra, cepstra)), []
+    )
     log_likelihood = np.empty(len(batch))
     for u, (frames, (chain, environment)) in enumerate(zip(batch.utterances(), known, strict=True)):
         if environment is None:
             environment = estimate_environment(compensator, job.topology, frames, chain, job.beam, 1)
         acoustics = Acoustics(job.topology, compensator.mixtures(environment, chain))
-        found, evidence = aligned(compensator, acoustics, frames, chain, job.beam)
+        found, aligned_frames = aligned(compensator, acoustics, frames, chain, job.beam)
         log_likelihood[u] = found.log_likelihood[0]
         if found.aligned[0]:
-            environment, noisy = refined(compensator, evidence, environment, steps=1)
-            sums.accumulate(evidence, noisy)
+            environment, noisy = refined(compensator, aligned_frames, environment, steps=1)
+            sums.accumulate(aligned_frames, noisy)
             plain.moments.occupancy[:] += np.bincount(found.component, found.weight, count)
             plain.transitions += found.transitions
             plain.examples += np.bincount(chain, minlength=models)
@@ -109,7 +125,7 @@ def _batch_sums(job: _Pass, batch: Batch, known: Sequence[tuple[Ints, Environmen
     return sums
 
 
-def _updated(hmms: HmmSet, sums: _Sums, rules: UpdateRules) -> HmmSet:
+def _updated(hmms: HmmSet, sums: _VtsStatistics, rules: UpdateRules) -> HmmSet:
     new = updated(hmms, sums.plain, replace(rules, flags=rules.flags.replace("m", "").replace("v", "")))
     variances = hmms.variances[hmms.component_variance]
     damping = (_DAMPING + _DAMPING_SHARE * sums.plain.moments.occupancy[:, None]) / variances
@@ -146,11 +162,13 @@ def train_adaptively(
     beam: Beam,
     rules: UpdateRules,
 ) -> Iterator[tuple[HmmSet, PassLikelihood]]:
-    """Yield each pass's new set, and the fit of the one before it. Environments last from pass to pass."""
+    """Yield each pass's new models, and the likelihood of the old. Environments carry over between passes."""
     environments: Sequence[Environment | None] = [None] * len(chains)
     for _ in range(iterations):
-        job = _Pass(Compensator.of(hmms, mismatch), topology(hmms), beam)
-        sums = total(corpus.map_with(_batch_sums, job, "VTS training", list(zip(chains, environments, strict=True))))
+        job = _VtsPass(Compensator.of(hmms, mismatch), topology(hmms), beam)
+        sums = total(
+            corpus.map_with(_batch_statistics, job, "VTS training", list(zip(chains, environments, strict=True)))
+        )
         sums.plain.fit.report_skipped()
         hmms, environments = _updated(hmms, sums, rules), sums.environments
         yield hmms, sums.plain.fit

@@ -1,4 +1,4 @@
-"""Tie states by furthest-neighbour clustering (TC, NC), as in Young and Woodland (1994)."""
+"""Data-driven state tying by furthest-neighbour clustering (HHEd's TC and NC), as in Young and Woodland (1994)."""
 
 from collections.abc import Sequence
 
@@ -50,24 +50,24 @@ class _Clusters:
         self.nearest = distances.argmin(axis=1)
         self.nearest_distance = distances.min(axis=1)
 
-    def join(self, kept: int, gone: int) -> None:
+    def join(self, kept: int, absorbed: int) -> None:
         distances = self.distances
-        stale = np.flatnonzero((self.nearest == kept) | (self.nearest == gone) | (self.nearest_distance < 0))
+        stale = np.flatnonzero((self.nearest == kept) | (self.nearest == absorbed) | (self.nearest_distance < 0))
         if len(self.members) == len(distances):
             # Mixtures can be a negative distance apart, but HHEd counts that as 0 after its first step.
             np.maximum(distances, 0, out=distances)
-        self.members[kept] += self.members.pop(gone)
-        distances[kept] = distances[:, kept] = np.maximum(distances[kept], distances[gone])
-        distances[gone] = distances[:, gone] = np.inf
+        self.members[kept] += self.members.pop(absorbed)
+        distances[kept] = distances[:, kept] = np.maximum(distances[kept], distances[absorbed])
+        distances[absorbed] = distances[:, absorbed] = np.inf
         # Distances only grow, so every other cluster keeps its nearest.
         rows = [row for row in {kept, *stale.tolist()} if row in self.members]
         self.nearest[rows] = distances[rows].argmin(axis=1)
         self.nearest_distance[rows] = distances[rows].min(axis=1)
-        self.nearest[gone], self.nearest_distance[gone] = -1, np.inf
+        self.nearest[absorbed], self.nearest_distance[absorbed] = -1, np.inf
 
 
 def _gaussian_distances(states: Sequence[Part]) -> Floats:
-    """(states, states) the root mean square distance between the means, in standard deviations."""
+    """The root mean square distance between each two states' means, in standard deviations."""
     means, variances = gaussian_rows(state.children[0] for state in states)
     scales = variances**-0.5
     distances = np.zeros((len(states), len(states)), np.float32)
@@ -79,7 +79,7 @@ def _gaussian_distances(states: Sequence[Part]) -> Floats:
 
 
 def _mixture_distances(states: Sequence[Part]) -> Floats:
-    """(states, states) how badly two mixtures fit each other's means, for each component of the later one."""
+    """The distance between each two mixtures: minus their log likelihoods at each other's means, averaged."""
     means, variances = gaussian_rows(gaussian for state in states for gaussian in state.children)
     counts = np.array([len(state.children) for state in states])
     starts = np.cumsum(counts) - counts

@@ -1,4 +1,4 @@
-"""Set a new variance floor (FA, FV)."""
+"""Sets a new variance floor (HHEd's FA and FV)."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from hkutools.training.editing.models.occupancy import Occupancies, state_gaussi
 
 
 def variance_floor(linked: LinkedSet) -> Floats:
-    """(size,) the set's floor, or else the least variance that a file can hold."""
+    """The set's variance floor, of shape (size,), or else the least variance that a file can hold."""
     floor = linked.macros.get(("v", FLOOR_NAME))
     return floor.values if floor else np.full(linked.original.size, SMALLEST)
 
 
 def average_variance(linked: LinkedSet, occupancies: Occupancies) -> Floats:
-    """(size,) the variance within a state, averaged over the frames."""
+    """The within-state variance, of shape (size,), averaged over the states by their occupancies."""
     states = linked.states()
     occupancy = occupancies.of(states)
     if not occupancy.any():

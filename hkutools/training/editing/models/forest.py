@@ -1,4 +1,4 @@
-"""The questions and trees that a script has so far (QS, LT, ST), and the models that they give (AU)."""
+"""Holds phonetic decision trees and questions (HHEd's QS, LT and ST), and makes unseen triphones (AU)."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -13,21 +13,21 @@ from hkutools.model.parts import LinkedSet, Part
 from hkutools.model.triphones import strip_context
 
 
-class Planted(NamedTuple):
-    """A tree, and the state or model at each of its leaves."""
+class TreeWithLeaves(NamedTuple):
+    """A decision tree, and the tied state or model at each of its leaves."""
 
     tree: Tree
     parts: dict[str, Part]
 
 
 class Forest:
-    """The trees of a set. With `by_phone` off (USEMODELNAME = F), one tree serves a state of every phone."""
+    """The decision trees of a set. With `by_phone` off (USEMODELNAME = F), one tree serves a state of every phone."""
 
     def __init__(self, linked: LinkedSet, by_phone: bool = True) -> None:
         self.linked = linked
         self.by_phone = by_phone
         self.questions: dict[str, Patterns] = {}
-        self.trees: list[Planted] = []
+        self.trees: list[TreeWithLeaves] = []
         self._answered: tuple[Names, Bools] | None = None
 
     def add_question(self, name: str, patterns: Patterns) -> None:
@@ -37,7 +37,7 @@ class Forest:
         self._answered = None
 
     def answers(self, models: Sequence[Part]) -> Bools:
-        """(questions, models) whether any logical name of a model matches."""
+        """Each question's answer for each model, (questions, models): whether any of its logical names matches."""
         names = self.linked.names
         if self._answered is None or self._answered[0] is not names:
             self._answered = names, np.ascontiguousarray(names.answers(list(self.questions.values())).T)
@@ -65,15 +65,15 @@ class Forest:
                 if name not in known:
                     problem = f'the tree {tree} has the leaf ~{letter} "{name}", but the models do not'
                     raise HkuError(f"{problem}; load the models that were tied with these trees", path)
-            self.trees.append(Planted(tree, {name: known[name] for name in tree.leaves}))
+            self.trees.append(TreeWithLeaves(tree, {name: known[name] for name in tree.leaves}))
 
     def file(self) -> bytes:
-        """The tree file. A leaf that a later command has renamed goes by its new name."""
+        """The contents of the tree file. A leaf that a later command has renamed goes by its new name."""
         trees = (tree.renamed({name: str(part.name) for name, part in parts.items()}) for tree, parts in self.trees)
         return format_trees(self.questions, trees)
 
     def add_unseen(self, physical_names: Mapping[str, str]) -> None:
-        """Replace the models by those of a list. One that the set lacks is put together from the trees' leaves."""
+        """Replace the models by those of a list. An unseen triphone is synthesised from the trees' leaves."""
         if not self.trees:
             raise HkuError("there are no trees; build them with TB or TN, or load them with LT")
         known = self.linked.models

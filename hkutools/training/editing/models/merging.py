@@ -1,4 +1,4 @@
-"""Shrink mixtures by merging their closest components (MD)."""
+"""Mixes down: shrinks mixtures by merging their closest components (HHEd's MD)."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ def mix_down(states: Sequence[Part], counts: Sequence[int]) -> None:
 
 
 def _drop_defunct(state: Part) -> None:
-    """The last component takes the place of each that goes."""
+    """Remove a state's defunct components. The last component takes the place of each, as in HHEd."""
     weights, gaussians = state.values.tolist(), state.children
     if min(weights) > MIN_WEIGHT:
         return
@@ -59,7 +59,7 @@ class _Mixtures:
         self.weights = np.array([state.values for state in states])
         rows = gaussian_rows(gaussian for state in states for gaussian in state.children)
         self.means, self.variances = (values.reshape(*self.weights.shape, -1) for values in rows)
-        self.widths = np.log(self.variances).sum(axis=2)
+        self.log_determinants = np.log(self.variances).sum(axis=2)
         present = self.weights.shape[1]
         self.origins = np.tile(np.arange(present), (len(states), 1))  # where each was in its state; -1 once merged
         self.losses = np.full((len(states), present, present), np.inf)
@@ -77,19 +77,27 @@ class _Mixtures:
             ]
 
     def _merge_closest(self, present: int) -> None:
-        """The pair becomes its earlier member, and the last component takes the place of the other."""
+        """Merge each state's closest pair into its earlier member; the last component fills the gap."""
         rows, last = self.rows, present - 1
         # The table is symmetric, so the first least entry is above the diagonal.
-        kept, gone = np.divmod(self.losses[:, :present, :present].reshape(len(rows), -1).argmin(axis=1), present)
-        weights, means, variances = self._merged(kept, (rows[:, None], gone[:, None]))
+        kept, absorbed = np.divmod(self.losses[:, :present, :present].reshape(len(rows), -1).argmin(axis=1), present)
+        weights, means, variances = self._merged(kept, (rows[:, None], absorbed[:, None]))
         self.weights[rows, kept] = weights[:, 0]
         self.means[rows, kept] = means[:, 0]
         self.variances[rows, kept] = variances[:, 0]
-        self.widths[rows, kept] = np.log(variances[:, 0]).sum(axis=1)
+        self.log_determinants[rows, kept] = np.log(variances[:, 0]).sum(axis=1)
         self.origins[rows, kept] = -1
         columns = self.losses.transpose(0, 2, 1)
-        for table in (self.weights, self.means, self.variances, self.widths, self.origins, self.losses, columns):
-            table[rows, gone] = table[:, last]
+        for table in (
+            self.weights,
+            self.means,
+            self.variances,
+            self.log_determinants,
+            self.origins,
+            self.losses,
+            columns,
+        ):
+            table[rows, absorbed] = table[:, last]
         self._update_losses(kept, among=last)
 
     def _merged(self, index: Ints, others: tuple[Ints | slice, Ints | slice]) -> tuple[Floats, Floats, Floats]:
@@ -105,7 +113,7 @@ class _Mixtures:
     def _update_losses(self, index: Ints, among: int) -> None:
         """Work out twice the log likelihood that is lost by merging `index` with each of the first `among`."""
         weights, _, variances = self._merged(index, (slice(None), slice(among)))
-        before = self.weights * self.widths
+        before = self.weights * self.log_determinants
         losses = weights * np.log(variances).sum(axis=2) - before[:, :among] - before[self.rows, index][:, None]
         self.losses[self.rows, index, :among] = self.losses[self.rows, :among, index] = losses
         self.losses[self.rows, index, index] = np.inf

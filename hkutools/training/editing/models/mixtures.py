@@ -1,4 +1,4 @@
-"""Grow mixtures by splitting their heaviest components (MU), or size them by their occupancies (PS)."""
+"""Mixes up: grows mixtures by splitting their heaviest components (HHEd's MU), or sizes them by occupancy (PS)."""
 
 import heapq
 from collections.abc import Iterable, Sequence
@@ -24,22 +24,27 @@ class Splitter:
 
     def __init__(self, linked: LinkedSet) -> None:
         self.linked = linked
-        self.widths: Floats | None = None
+        self.log_determinants: Floats | None = None
 
     def forget(self) -> None:
-        """Call this when anything else has changed the set."""
-        self.widths = None
+        """Drop the cached gconsts. Call this when anything else has changed the set."""
+        self.log_determinants = None
 
     def mix_up(self, states: Sequence[Part], count: int, relative: bool) -> None:
         """Give each state `count` live components, or with `relative` that many more than it has, live or defunct."""
         targets = [count + len(state.values) * relative for state in states]
         splits = _plan_splits(self.linked, states, targets)
-        if self.widths is None:
-            self.widths = _widths(self.linked.states())
-        too_narrow = float(self.widths.mean() - NARROW * self.widths.std() - 1e-9)
+        if self.log_determinants is None:
+            self.log_determinants = _log_determinants(self.linked.states())
+        too_narrow = float(self.log_determinants.mean() - NARROW * self.log_determinants.std() - 1e-9)
         shared = any(gaussian.name for state in states for gaussian in state.children)
-        added = [width for state, n in zip(states, splits, strict=True) if n for width in _split(state, n, too_narrow)]
-        self.widths = None if shared else np.append(self.widths, added)
+        added = [
+            log_determinant
+            for state, n in zip(states, splits, strict=True)
+            if n
+            for log_determinant in _split(state, n, too_narrow)
+        ]
+        self.log_determinants = None if shared else np.append(self.log_determinants, added)
 
 
 def resize_by_occupancy(
@@ -71,7 +76,7 @@ def _plan_splits(linked: LinkedSet, states: Sequence[Part], targets: Sequence[in
     return splits
 
 
-def _widths(states: Iterable[Part]) -> Floats:
+def _log_determinants(states: Iterable[Part]) -> Floats:
     """The log determinant of each live Gaussian, which is its gconst less a constant."""
     pairs = (pair for state in states for pair in zip(state.children, state.values, strict=True))
     live = dict.fromkeys(gaussian for gaussian, weight in pairs if weight > MIN_WEIGHT)
@@ -79,15 +84,15 @@ def _widths(states: Iterable[Part]) -> Floats:
 
 
 def _split(state: Part, times: int, too_narrow: float) -> list[float]:
-    """Split a state's components, `times` in all. Returns the widths of the added Gaussians."""
+    """Split a state's components, `times` in all. Returns the log determinants of the added Gaussians."""
     weights, gaussians = state.values.tolist(), state.children
     means, variances = gaussian_rows(gaussians)
-    widths = np.log(variances).sum(axis=1).tolist()
+    log_determinants = np.log(variances).sum(axis=1).tolist()
     steps = PERTURBATION * np.sqrt(variances)
     defunct = [index for index, weight in enumerate(weights) if weight <= MIN_WEIGHT][::-1]
     # Those split least often come first, so that the splits are spread evenly; then the heaviest.
     queue = [
-        (_LAST * (widths[index] < too_narrow), -weight, index)
+        (_LAST * (log_determinants[index] < too_narrow), -weight, index)
         for index, weight in enumerate(weights)
         if weight > MIN_WEIGHT
     ]
@@ -101,7 +106,7 @@ def _split(state: Part, times: int, too_narrow: float) -> list[float]:
             weights.append(0.0)
             gaussians.append(gaussians[index])
         mean, origin = halves.get(index) or (means[index], index)
-        added.append(widths[origin])
+        added.append(log_determinants[origin])
         weights[index] = weights[other] = weights[index] / 2
         for place, moved in ((index, mean + steps[origin]), (other, mean - steps[origin])):
             halves[place] = moved, origin

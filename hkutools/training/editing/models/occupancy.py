@@ -1,4 +1,4 @@
-"""How many frames each state had in training (LS, RO), and the sums over them that its Gaussians stand for."""
+"""State occupancies from training (HHEd's LS and RO), and the statistics that tree building derives from them."""
 
 from collections.abc import Sequence
 
@@ -39,7 +39,7 @@ class Occupancies:
         self.loaded = True
 
     def of(self, states: Sequence[Part]) -> Floats:
-        """(states,) the occupancies."""
+        """The occupancy of each of these states, of shape (states,)."""
         if not self.loaded:
             raise HkuError("no statistics have been loaded; write them with hmm-reest -s, and name them in LS or RO")
         return np.array([self.of_state.get(state, 0.0) for state in states])
@@ -59,7 +59,7 @@ def state_gaussians(states: Sequence[Part]) -> tuple[Floats, Floats]:
 
 
 def sums_of(occupancy: Floats, means: Floats, variances: Floats) -> Floats:
-    """(Gaussians, 1 + 2 * size) the count, the sum and the sum of squares of the frames that each Gaussian fits."""
+    """The sufficient statistics behind each Gaussian: count, sum and sum of squares, as (Gaussians, 1 + 2 * size)."""
     count = occupancy[:, None]
     return np.hstack([count, means * count, (variances + means * means) * count])
 
@@ -72,7 +72,7 @@ def fitted(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def log_likelihood(sums: Floats) -> Floats:
-    """(...) of frames with these sums, under the one Gaussian that fits them best.
+    """The log likelihood of frames with these sums, under the one Gaussian that fits them best.
 
     This is the criterion of Young, Odell and Woodland (1994). With no frames it is 0.
     """

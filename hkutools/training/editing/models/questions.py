@@ -1,4 +1,4 @@
-"""Make questions for decision trees by clustering the phones (AQ)."""
+"""Generates phonetic questions for decision trees by clustering the phones (AQ, which HHEd lacks)."""
 
 from collections.abc import Iterator, Sequence
 
@@ -37,7 +37,9 @@ def make_questions(linked: LinkedSet, occupancies: Occupancies) -> dict[str, Pat
     lefts, rights = lefts - {""}, rights - {""}
     if not lefts and not rights:
         raise HkuError("no model has a context, as in a-b+c; make the triphones first, with CL")
-    return _ask("left", "{}-*", middle + last, lefts) | _ask("right", "*+{}", middle + first, rights)
+    return _questions_for_side("left", "{}-*", middle + last, lefts) | _questions_for_side(
+        "right", "*+{}", middle + first, rights
+    )
 
 
 def _phone_sums(models: Sequence[Part], place: float, occupancies: Occupancies) -> Floats:
@@ -60,19 +62,21 @@ def _clusters(phones: Sequence[str], sums: Floats) -> Iterator[tuple[str, ...]]:
     losses = np.array([own[index] + own - log_likelihood(sums[index] + sums) for index in members])
     np.fill_diagonal(losses, np.inf)
     while len(members) > 2:
-        kept, gone = divmod(int(losses.argmin()), len(phones))
-        members[kept] = tuple(sorted(members[kept] + members.pop(gone)))
-        sums[kept] += sums[gone]
+        kept, absorbed = divmod(int(losses.argmin()), len(phones))
+        members[kept] = tuple(sorted(members[kept] + members.pop(absorbed)))
+        sums[kept] += sums[absorbed]
         own[kept] = log_likelihood(sums[kept])
         others = [index for index in members if index != kept]
-        losses[gone] = losses[:, gone] = np.inf
+        losses[absorbed] = losses[:, absorbed] = np.inf
         losses[kept, others] = losses[others, kept] = (
             own[kept] + own[others] - log_likelihood(sums[kept] + sums[others])
         )
         yield members[kept]
 
 
-def _ask(side: str, template: str, clusters: Sequence[tuple[str, ...]], seen: set[str]) -> dict[str, Patterns]:
+def _questions_for_side(
+    side: str, template: str, clusters: Sequence[tuple[str, ...]], seen: set[str]
+) -> dict[str, Patterns]:
     """The questions for one side. Large clusters come first: of questions that tie, they suit unseen contexts best."""
     useful = sorted({cluster for cluster in clusters if seen.intersection(cluster)}, key=lambda c: (-len(c), c))
     named = {f"{side}_class_{number}": cluster for number, cluster in enumerate(useful, 1)}

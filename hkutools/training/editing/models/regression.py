@@ -1,4 +1,4 @@
-"""Grow a regression tree over the Gaussians by splitting centroids, as HHEd does (RC)."""
+"""Builds a regression class tree over the Gaussians by centroid splitting, as HHEd's RC does."""
 
 import os
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from hkutools.training.editing.models.occupancy import Occupancies
 
 # Two centroids start this many times the variance either side of their parent's.
 _PERTURBATION = 0.2
-_MOST_ROUNDS = 499
+_MAX_ROUNDS = 499
 # A leaf is split only if it has more than this many Gaussians for each value of a vector.
 _GAUSSIANS_PER_VALUE = 3
 
@@ -112,7 +112,7 @@ class _Tree:
             shares = np.array([first_side, ~first_side]) * occupancy
             if not shares.any(axis=1).all():
                 return None
-            if len(scatters) > _MOST_ROUNDS or (len(scatters) > 1 and scatters[-1] >= scatters[-2]):
+            if len(scatters) > _MAX_ROUNDS or (len(scatters) > 1 and scatters[-1] >= scatters[-2]):
                 return first_side
             scatters.append(float(occupancy @ np.sqrt(np.maximum(squares.min(axis=0), 0))))
             centroids = shares @ means / shares.sum(axis=1)[:, None]

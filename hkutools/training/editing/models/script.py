@@ -1,4 +1,4 @@
-"""Run an edit script on a model set."""
+"""Runs a script of HHEd's commands on a model set."""
 
 import logging
 from collections.abc import Sequence
@@ -33,8 +33,8 @@ _CHANGE_NO_PARAMETERS = {"AQ", "LS", "LT", "QS", "RC", "RN", "RO", "SH", "ST", "
 
 
 @dataclass(frozen=True)
-class Settings:
-    """HHEd's -z, and its configuration keys."""
+class EditSettings:
+    """The settings of an edit script's run, most of which are HHEd's configuration keys."""
 
     drop_aliases: bool = False
     merge_leaves: bool = True  # TREEMERGE
@@ -47,7 +47,7 @@ class Settings:
 
 @dataclass
 class Edited:
-    """Everything that a script makes. Nothing has been written yet."""
+    """The edited models, and the files and lines that the script made. Nothing has been written yet."""
 
     hmms: HmmSet
     files: dict[str, bytes] = field(default_factory=dict)  # the paths and contents of CO's lists and ST's trees
@@ -56,13 +56,13 @@ class Edited:
     changed: bool = False  # whether any command changes parameters or tying
 
 
-def run_script(hmms: HmmSet, edits: Sequence[Edit], script: str, settings: Settings) -> Edited:
+def run_script(hmms: HmmSet, edits: Sequence[Edit], script: str, settings: EditSettings) -> Edited:
     """Apply the commands in order. `script` is their file, for messages."""
     editor = _Editor(hmms, settings)
-    idle_questions = []
+    unmatched_questions = []
     for edit in edits:
         if edit.command == "QS" and not editor.matches_any(edit):
-            idle_questions.append(edit)
+            unmatched_questions.append(edit)
             continue
         slots = [] if edit.command == "QS" else select(editor.linked, edit.items)
         if edit.items and not slots and edit.command != "QS":
@@ -76,10 +76,10 @@ def run_script(hmms: HmmSet, edits: Sequence[Edit], script: str, settings: Setti
         if edit.command != "QS":
             done = f"{len(slots)} {TYPE_NAMES[edit.items[0].type]}" if slots else f"{len(editor.linked.models)} models"
             log.log(editor.level, "%s", located(f"{edit.command}: {done}", script, edit.line))
-    if idle_questions:
-        names = ", ".join(edit.name for edit in idle_questions[:5]) + (", ..." if idle_questions[5:] else "")
-        problem = f"questions that match no model were left out ({len(idle_questions)}): {names}"
-        log.warning("%s", located(problem, script, idle_questions[0].line))
+    if unmatched_questions:
+        names = ", ".join(edit.name for edit in unmatched_questions[:5]) + (", ..." if unmatched_questions[5:] else "")
+        problem = f"questions that match no model were left out ({len(unmatched_questions)}): {names}"
+        log.warning("%s", located(problem, script, unmatched_questions[0].line))
     # A script that only makes regression classes is spared the cost of building the same set again.
     same = editor.result.class_files and not (editor.result.changed or settings.drop_aliases)
     return replace(editor.result, hmms=editor.linked.original if same else editor.linked.to_set())
@@ -94,9 +94,9 @@ def _nothing_matches(linked: LinkedSet, edit: Edit) -> str:
 
 
 class _Editor:
-    """The set, and what earlier commands have left for later ones."""
+    """Applies commands to a set, and keeps the statistics, questions and trees that later commands need."""
 
-    def __init__(self, hmms: HmmSet, settings: Settings) -> None:
+    def __init__(self, hmms: HmmSet, settings: EditSettings) -> None:
         self.settings = settings
         self.linked = LinkedSet(hmms)
         if settings.drop_aliases:
@@ -177,9 +177,9 @@ class _Editor:
                 for name, patterns in make_questions(self.linked, self.occupancies).items():
                     self.forest.add_question(name, patterns)
             case "TB":
-                self._tally(edit, len(slots), self.builder.by_threshold(slots, edit.value, edit.name))
+                self._count_clusters(edit, len(slots), self.builder.by_threshold(slots, edit.value, edit.name))
             case "TN":
-                self._tally(edit, len(slots), self.builder.by_count(slots, edit.number, edit.name))
+                self._count_clusters(edit, len(slots), self.builder.by_count(slots, edit.number, edit.name))
             case "TC" | "NC":
                 count, threshold = (edit.number, np.inf) if edit.command == "NC" else (1, edit.value)
                 slots = slots[::-1]
@@ -187,7 +187,7 @@ class _Editor:
                 clusters = cluster_states(states, count, threshold, self.occupancies, self.has_mixtures)
                 for number, members in enumerate(clusters, 1):
                     tying.tie(self.linked, f"{edit.name}{number}", [slots[index] for index in members])
-                self._tally(edit, len(slots), len(clusters))
+                self._count_clusters(edit, len(slots), len(clusters))
 
     def _keep_records(self, edit: Edit, slots: list[Slot]) -> None:
         match edit.command:
@@ -215,7 +215,7 @@ class _Editor:
             case "TR":
                 self.level = logging.INFO if edit.number else logging.DEBUG
 
-    def _tally(self, edit: Edit, items: int, clusters: int) -> None:
+    def _count_clusters(self, edit: Edit, items: int, clusters: int) -> None:
         """When tracing, print the line from which HHEd's users read the number of tied states."""
         by_tree = edit.command in ("TB", "TN")
         totals = self.clustered["TB" if by_tree else "TC"]

@@ -1,4 +1,4 @@
-"""List the models and the macros that they use (SH)."""
+"""Lists the models and the macros that they use (HHEd's SH)."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from hkutools.model.parts import LinkedSet, Part
 
 
 def summary(linked: LinkedSet) -> Iterator[str]:
-    """Each physical model, with the macros that it uses."""
+    """Yield the lines that describe each physical model and the macros that it uses."""
     yield "Summary of Current HMM Set\n"
     for number, model in enumerate(linked.physical(), 1):
         yield f"{number}.Name: {model.name}"

@@ -1,4 +1,4 @@
-"""Add and remove transitions (AT, RT)."""
+"""Adds and removes transitions (HHEd's AT and RT)."""
 
 from hkutools.errors import HkuError
 from hkutools.model.parts import Part

@@ -1,4 +1,4 @@
-"""Grow decision trees over items, which are states or whole models (Young, Odell and Woodland, 1994).
+"""Grows phonetic decision trees over items, which are states or whole models (Young, Odell and Woodland, 1994).
 
 Every choice is made in two steps. All the candidates are scored at once in double precision. The few that come
 close to the best are scored again in single precision, adding the items in HHEd's order. So a near tie falls as it
@@ -23,7 +23,7 @@ Path = tuple[int, ...]
 
 @dataclass(eq=False)
 class Node:
-    """A set of items, and the question that splits it best."""
+    """A node of a growing tree: its items, and the question that splits them best."""
 
     path: Path
     members: Ints
@@ -32,8 +32,8 @@ class Node:
     gain: float = 0.0
 
 
-class Growth:
-    """One tree as it grows.
+class GrowingTree:
+    """One decision tree while it is being grown.
 
     sums           (items, states of an item, 1 + 2 * size) float32; see `sums_of`
     answers        (questions, items)
@@ -60,7 +60,7 @@ class Growth:
         return [yes, no]
 
     def groups(self, merge_below: float = 0.0) -> list[list[Node]]:
-        """The leaves in order. Each is paired with the best later one, if that loses less than `merge_below`."""
+        """The leaves in order, each merged with the best later one if that loses less than `merge_below`."""
         leaves = [self.leaves[path] for path in sorted(self.leaves)]
         if not merge_below:
             return [[leaf] for leaf in leaves]
@@ -93,7 +93,7 @@ class Growth:
 
     def _add_leaf(self, path: Path, members: Ints) -> Node:
         node = self.leaves[path] = Node(path, members, self._log_likelihood(members))
-        questions = self._contenders(members)
+        questions = self._candidate_questions(members)
         if len(questions):
             says_yes = self.answers[questions][:, members]
             sides = np.array([~says_yes, says_yes])[..., None, None]
@@ -104,7 +104,7 @@ class Growth:
             node.gain = float(scores.max() - node.log_likelihood)
         return node
 
-    def _contenders(self, members: Ints) -> Ints:
+    def _candidate_questions(self, members: Ints) -> Ints:
         """The questions that leave enough frames on both sides, and gain about as much as any."""
         occupancy = self.occupancy[members]
         if len(members) < 2 or occupancy.sum() < 2 * self.min_occupancy:
@@ -120,7 +120,7 @@ class Growth:
         return allowed[scores >= scores.max() - _ROUNDING * occupancy.sum()]
 
 
-def grow(trees: Sequence[Growth], threshold: float = 0.0, most_leaves: float = np.inf) -> None:
+def grow(trees: Sequence[GrowingTree], threshold: float = 0.0, most_leaves: float = np.inf) -> None:
     """Make the best split in any tree, while it gains more than `threshold` and there are under `most_leaves`."""
     queue = [(-tree.leaves[()].gain, index, tree.leaves[()].path) for index, tree in enumerate(trees)]
     heapq.heapify(queue)

@@ -1,4 +1,4 @@
-"""Build decision trees and tie what lands in each leaf (TB, TN)."""
+"""Tree-based state tying: builds decision trees, and ties the states or models in each leaf (HHEd's TB, and TN)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ from hkutools.model.parts import Part, new_gaussian
 from hkutools.model.triphones import strip_context
 from hkutools.training.editing.models import tying
 from hkutools.training.editing.models.floors import variance_floor
-from hkutools.training.editing.models.forest import Forest, Planted
+from hkutools.training.editing.models.forest import Forest, TreeWithLeaves
 from hkutools.training.editing.models.occupancy import Occupancies, state_gaussians, sums_of
-from hkutools.training.editing.models.tree_growth import NO, YES, Growth, Node, Path, grow
+from hkutools.training.editing.models.tree_growth import NO, YES, GrowingTree, Node, Path, grow
 
 
 @dataclass
-class _Job:
-    """One tree, from its items to its leaves."""
+class _TreeUnderConstruction:
+    """One tree's items and their statistics, kept until its leaves are tied."""
 
     phone: str
     state: int | None  # None if the items are whole models
@@ -29,12 +29,12 @@ class _Job:
     occupancy: Floats  # (states of all the items,)
     means: Floats  # (states of all the items, size)
     variances: Floats
-    growth: Growth
+    growth: GrowingTree
 
 
 @dataclass
 class TreeBuilder:
-    """Runs TB and TN commands."""
+    """Builds decision trees and ties their leaves, for the commands TB and TN."""
 
     forest: Forest
     occupancies: Occupancies
@@ -89,7 +89,7 @@ class TreeBuilder:
             )
         return phone
 
-    def _start(self, slots: Sequence[Slot], phone: str, state: int | None, prefix: str) -> _Job:
+    def _start(self, slots: Sequence[Slot], phone: str, state: int | None, prefix: str) -> _TreeUnderConstruction:
         items = [slot.model.children[:-1] if state is None else [slot.part] for slot in slots]
         states = [part for item in items for part in item]
         occupancy = self.occupancies.of(states)
@@ -104,10 +104,10 @@ class TreeBuilder:
             if not np.abs(sums).sum(axis=0).max() < 1e18:
                 raise HkuError(f"the means or variances of {phone} are too large to add up")
         answers = self.forest.answers([slot.model for slot in slots])
-        growth = Growth(sums.reshape(len(slots), len(items[0]), -1), answers, self.occupancies.minimum)
-        return _Job(phone, state, prefix, slots, occupancy, means, variances, growth)
+        growth = GrowingTree(sums.reshape(len(slots), len(items[0]), -1), answers, self.occupancies.minimum)
+        return _TreeUnderConstruction(phone, state, prefix, slots, occupancy, means, variances, growth)
 
-    def _finish(self, job: _Job, groups: Sequence[Sequence[Node]]) -> list[Part]:
+    def _finish(self, job: _TreeUnderConstruction, groups: Sequence[Sequence[Node]]) -> list[Part]:
         """Tie each group of leaves, and add the tree to the forest. Returns the tied states or models."""
         names = [f"{job.prefix}{number}" for number in range(len(groups), 0, -1)]
         members = [np.concatenate([leaf.members for leaf in group]) for group in groups]
@@ -126,10 +126,10 @@ class TreeBuilder:
             for node in job.growth.splits
         )
         tree = Tree(job.phone, job.state, branches[()], splits)
-        self.forest.trees.append(Planted(tree, dict(zip(names, parts, strict=True))))
+        self.forest.trees.append(TreeWithLeaves(tree, dict(zip(names, parts, strict=True))))
         return parts
 
-    def _tie_states(self, job: _Job, name: str, members: Ints) -> Part:
+    def _tie_states(self, job: _TreeUnderConstruction, name: str, members: Ints) -> Part:
         occupancy, means, variances = job.occupancy[members], job.means[members], job.variances[members]
         slots = [job.slots[index] for index in members.tolist()]
         state = slots[::-1][np.log(variances[::-1]).sum(axis=1).argmax()].part

@@ -1,4 +1,4 @@
-"""Tie and untie parts (TI, MM, UT), and clone and compact whole models (CL, CO)."""
+"""Ties and unties parameters (HHEd's TI, MM and UT), and clones and compacts whole models (CL and CO)."""
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,13 +14,13 @@ from hkutools.model.triphones import strip_context
 
 
 def tie(linked: LinkedSet, name: str, slots: Sequence[Slot]) -> None:
-    """Make all the slots hold one part, called `name`."""
+    """Tie the items in `slots` as one macro called `name`, chosen or averaged from them as HHEd does."""
     parts = [slot.part for slot in slots]
     letter = parts[0].type
     if letter == "h":
         tie_models(linked, {name: parts})
         return
-    chosen = max(parts[::-1], key=_breadth) if letter == "s" else parts[-1]
+    chosen = max(parts[::-1], key=_typicality) if letter == "s" else parts[-1]
     if letter == "u":
         chosen.values = np.mean([chosen.values, *(part.values for part in parts if part is not chosen)], axis=0)
     elif letter == "v":
@@ -54,8 +54,8 @@ def _others(linked: LinkedSet, part: Part) -> list[Part]:
     return [macro for macro in linked.macros.values() if macro is not part]
 
 
-def _breadth(state: Part) -> tuple[int, float]:
-    """The typical state of a group has the fewest defunct components, and then the widest Gaussians."""
+def _typicality(state: Part) -> tuple[int, float]:
+    """Rank states for tying: the one that is kept has the fewest defunct components, then the largest gconsts."""
     live = [gaussian for gaussian, weight in zip(state.children, state.values, strict=True) if weight > MIN_WEIGHT]
     gconsts = sum(float(np.log(2 * np.pi * gaussian.children[1].values).sum()) for gaussian in live)
     return len(live) - len(state.children), gconsts
@@ -74,7 +74,7 @@ def tie_models(linked: LinkedSet, groups: Mapping[str, Sequence[Part]]) -> list[
 
 
 def untie(linked: LinkedSet, slots: Sequence[Slot]) -> None:
-    """Give each slot a copy of its own. A macro that loses its last user goes."""
+    """Give each slot a copy of its own. A macro that is no longer used is removed."""
     copied = (part for slot in slots if slot.part.name for part in (slot.part, *slot.part.children))
     linked.n_gaussians += sum(part.type == "m" for part in copied)
     check_growth(linked.n_gaussians)
