@@ -34,6 +34,7 @@ MODULES = {
     "hkutools.formats.mlf": "hkutools.formats.labels.mlf",
     "hkutools.formats.script": "hkutools.formats.lists.script",
     "hkutools.jit": "hkutools.runtime.compiled.jit",
+    "hkutools.language.guessing": "hkutools.language.g2p",
     "hkutools.mapping.labelling": "hkutools.training.mapping.labelling",
     "hkutools.parallel.workers": "hkutools.runtime.parallel.workers",
     "hkutools.pipeline.recogniser.folder": "hkutools.recogniser.bundle.contents",

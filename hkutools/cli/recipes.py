@@ -91,8 +91,10 @@ def phone_lists(data: Path, lexicon: str, task: str, start_in: Path | None) -> N
     from hkutools.data.corpora.data_sets import read_sets
     from hkutools.data.corpora.phone_task import write_phone_task
     from hkutools.formats.lexicon.published import read_lexicon
+    from hkutools.language.normalisation.transcripts import normalise_corpus
 
-    write_phone_task(read_sets(data, start_in or Path()), read_lexicon(lexicon), task)
+    sets, entries = read_sets(data, start_in or Path()), read_lexicon(lexicon)
+    write_phone_task(normalise_corpus(sets, entries), entries, task)
 
 
 @main.add_command

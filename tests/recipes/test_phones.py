@@ -94,9 +94,11 @@ def test_lists_keep_unknown_words_find_speakers_and_take_any_phone(run, data):
     assert len(Path("task/triphones").read_text().split()) == 4 * 6 * 6 + 3
 
 
-def test_a_lexicon_in_another_case_is_named(run, data):
+def test_transcripts_take_the_lexicons_letter_case(run, data):
     (data / "lexicon").write_text((data / "lexicon").read_text("utf-8").upper(), "utf-8")
-    assert "letter case" in run("recipes", "phone-lists", data, data / "lexicon", "task", status=1).err
+    run("recipes", "phone-lists", data, data / "lexicon", "task")
+    assert set(Path("task/lm-text").read_text("utf-8").split()) == {"AB", "BACK", "CAB", "'EM", "BÉ", "mumble"}
+    assert Path("task/unknown-words").read_text() == "6 mumble\n"
 
 
 def test_a_large_phone_set_gets_just_the_triphones_that_sentences_can_need(monkeypatch):
@@ -151,5 +153,5 @@ def test_only_positions_with_enough_examples_get_models_of_their_own():
 
 def test_a_lexicon_in_another_encoding_is_named(run, data):
     assert "encoding" not in run("recipes", "phone-lists", data, data / "lexicon", "task").err
-    (data / "lexicon").write_text((data / "lexicon").read_text("utf-8"), "cp1252")
+    (data / "lexicon").write_text((data / "lexicon").read_text("utf-8"), "mac-roman")
     assert "another encoding than" in run("recipes", "phone-lists", data, data / "lexicon", "task").err

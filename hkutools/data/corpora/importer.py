@@ -14,6 +14,7 @@ from hkutools.data.augment.noise import unclipped
 from hkutools.data.corpora.data_folder import DataFolder, Entry
 from hkutools.errors import HkuError, log
 from hkutools.formats.audio.waveform import Audio
+from hkutools.formats.lexicon.spelling import lower_case_rule
 from hkutools.formats.lists.audio_table import read_table
 from hkutools.formats.lists.kaldi import read_kaldi
 from hkutools.formats.lists.listing import Listed
@@ -28,8 +29,9 @@ MAX_NAME_BYTES = 120
 def read_listing(path: str, lower_case: bool = False) -> list[Listed]:
     """Read a table or a Kaldi folder, without the silence labels that recipes put in for themselves."""
     listed = read_kaldi(path) if os.path.isdir(path) else read_table(path)
+    lower = lower_case_rule(word for u in listed for word in u.words) if lower_case else str
     # An accent can be stored in two ways that look the same, and would make two words.
-    listed = [replace(u, words=[normalize("NFC", w.lower() if lower_case else w) for w in u.words]) for u in listed]
+    listed = [replace(u, words=[normalize("NFC", lower(word)) for word in u.words]) for u in listed]
     if not_utf8 := [u.name for u in listed if re.search("[\udc80-\udcff]", "".join(u.words))]:
         log.warning("%s: the words of %s are not UTF-8; their bytes are kept as they are", path, not_utf8[0])
     if labels := sorted({word for u in listed for word in u.words if word in SILENCE_LABELS}):

@@ -115,10 +115,7 @@ def _report_oov(oov: Counter[str], counts: Counter[str], dictionary: Dictionary)
     commonest = " ".join(word for word, _ in oov.most_common(_MOST_NAMED))
     share = oov.total() / counts.total()
     if share > 0.5:
-        folded = {word.casefold() for word in dictionary.words}
-        in_other_case = sum(count for word, count in oov.items() if word.casefold() in folded)
-        remedy = "they differ in letter case, so give both the same" if 2 * in_other_case > oov.total() else "add them"
-        raise HkuError(f"it lacks {share:.0%} of the words spoken, such as {commonest}; {remedy}", dictionary.path)
+        raise HkuError(f"it lacks {share:.0%} of the words spoken, such as {commonest}; add them", dictionary.path)
     log.info(
         "%.1f%% of the words spoken are not in the lexicon (OOV), and train %s: %s",
         100 * share,

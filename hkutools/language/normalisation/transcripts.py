@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hkutools.data.corpora.task import Utterance
+from hkutools.data.corpora.data_sets import Utterance
 from hkutools.errors import log
 from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.lexicon.word_index import WordIndex
