@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from hkutools.errors import HkuError
+from hkutools.runtime.file_record import record_unreadable, record_written
 from hkutools.runtime.overwrite_guard import check_not_input, check_not_recording, register_input, register_written
 from hkutools.runtime.recordings import file_head
 
@@ -30,9 +31,11 @@ def read_bytes(path: PathLike) -> bytes:
     try:
         with open(path, "rb", buffering=0) as stream:
             return stream.read()
-    except FileNotFoundError:
+    except FileNotFoundError as error:
+        record_unreadable(path, error)
         raise HkuError("no such file; check the path and the working directory", path) from None
     except OSError as error:
+        record_unreadable(path, error)
         raise HkuError(f"cannot read it: {error.strerror}", path) from None
     except ValueError:
         raise HkuError(f"{os.fspath(path)!r} cannot be a file name") from None
@@ -74,6 +77,7 @@ def atomic_writer(path: PathLike, durable: bool = False) -> Iterator[BinaryIO]:
                 check_not_recording(os.fspath(path), *file_head(partial))
             os.replace(partial, target)
             register_written(os.fspath(path))
+            record_written(path)
             if durable:
                 sync_folder(folder)
         except BaseException:
@@ -115,6 +119,7 @@ def _write_new(target: str, data: bytes) -> bool:
     except OSError, ValueError:
         return False
     register_written(target)
+    record_written(target)
     return True
 
 

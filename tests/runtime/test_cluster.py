@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import socket
@@ -24,7 +25,7 @@ from hkutools.features.reader import FeatureReader
 from hkutools.formats.config.reader import Config
 from hkutools.formats.features import read_features
 from hkutools.formats.lists.script import parse_source
-from hkutools.runtime.parallel import cache, remote
+from hkutools.runtime.parallel import cache, connecting, remote, shared_files
 from hkutools.runtime.parallel import cluster as cluster_module
 from hkutools.runtime.parallel.cluster import Cluster, Connection
 
@@ -201,14 +202,14 @@ def test_blas_has_one_thread_and_results_can_be_added_to(workers):
 def test_commands_in_other_folders_can_share_a_worker(tmp_path):
     def work(index):
         folder = [tmp_path, tmp_path.parent][index % 2]
-        with room.entered(remote.Surroundings(str(folder), "")):
+        with room.entered(remote.TaskContext(str(folder), "")):
             return jobs.folder_meanwhile(None, index) == {str(folder)}
 
-    room, before = remote._Room(), os.getcwd()
+    room, before = remote._ContextLock(), os.getcwd()
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(work, range(8)))
     with pytest.raises(HkuError, match="file system that the workers share"):
-        room.entered(remote.Surroundings(str(tmp_path / "absent"), "")).__enter__()
+        room.entered(remote.TaskContext(str(tmp_path / "absent"), "")).__enter__()
     assert os.getcwd() == before
 
 
@@ -253,7 +254,7 @@ def test_an_unreachable_scheduler_is_one_line(run, task, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.5)
+        monkeypatch.setattr(connecting, "CONNECT_SECONDS", 0.5)
         (line,) = run(*LINES["decode"].split(), "--scheduler", address, status=1).err.splitlines()
         assert f"{address}: no Dask scheduler answers" in line
         monkeypatch.setitem(sys.modules, "distributed", None)
@@ -283,6 +284,57 @@ def test_a_cluster_that_cannot_work_is_explained(run, task, tmp_path_factory, mo
             with pytest.raises(HkuError, match="the scheduler has gone"):
                 list(connection.results(jobs.process_of, None, range(3)))
     assert not os.path.exists("out")
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="gives each process its own folder through /proc")
+def test_a_worker_with_another_file_system_is_named(run, task, cluster, tmp_path, monkeypatch):
+    def mount(folder):
+        os.dup2(os.open(folder, os.O_RDONLY), 900)
+
+    for folder in ("ours", "theirs"):
+        os.mkdir(folder)
+    os.symlink("/proc/self/fd/900", "local")
+    mount("ours")
+    cluster.client.run(mount, str(tmp_path / "theirs"))
+    monkeypatch.setattr(shared_files, "VISIBLE_SECONDS", 0.3)
+    extract = ["feat-extract", "-C", "mfcc.cfg", "--scheduler", cluster.address]
+    try:
+        shutil.copy("0.wav", "local")
+        named = r"the worker tcp://127\.0\.0\.1:\d+ on \S+"
+        failure = run(*extract, "local/0.wav", "a.mfc", status=1).err
+        assert re.search(rf"local/0\.wav: {named} cannot read this file .* though this machine can", failure)
+        failure = run(*extract, "0.wav", "local/a.mfc", status=1).err
+        assert re.search(rf"local/a\.mfc: {named} wrote this file, but this machine cannot see it", failure)
+        shutil.copy("theirs/a.mfc", "ours")
+        os.utime("ours/a.mfc", (0, 0))
+        assert "sees another file here" in run(*extract, "0.wav", "local/a.mfc", status=1).err
+    finally:
+        os.close(900)
+
+
+def test_paused_workers_are_reported(workers, cluster, monkeypatch, caplog):
+    def set_status(status, dask_worker):
+        from distributed import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume by itself
+        dask_worker.status = Status[status]
+
+    def statuses():
+        return sorted(worker["status"] for worker in cluster.client.scheduler_info(n_workers=-1)["workers"].values())
+
+    monkeypatch.setattr(cluster_module, "PAUSED_SECONDS", 0.5)
+    try:
+        cluster.client.run(set_status, "paused")
+        wait_until(lambda: statuses() == ["paused", "paused"])
+        with pytest.raises(HkuError, match=r"all 2 workers are paused.*--memory-limit"):
+            list(workers.map(jobs.process_of, None, range(3), ""))
+        assert "all 2 workers are paused" in caplog.text
+        cluster.client.run(set_status, "running", workers=list(cluster.client.nthreads())[:1])
+        wait_until(lambda: statuses() == ["paused", "running"])
+        time.sleep(1)
+        assert len(set(workers.map(jobs.process_of, None, range(9), ""))) == 1
+    finally:
+        cluster.client.run(set_status, "running")
 
 
 @pytest.mark.parametrize("attached", [False, True])

@@ -37,7 +37,7 @@ def test_messages_come_in_order_and_before_the_error(caplog):
 def test_a_killed_helper_is_one_line():
     results = Processes(2).map(jobs.process_of, None, range(ENOUGH), "")
     os.kill(next(results), signal.SIGKILL)
-    with pytest.raises(HkuError, match="a helper process was killed"):
+    with pytest.raises(HkuError, match="a worker process was killed"):
         list(results)
 
 

@@ -1,4 +1,4 @@
-"""The workers of a Dask cluster, in place of this machine's threads."""
+"""Run tasks on the workers of a Dask cluster, in place of this machine's threads."""
 
 import asyncio
 import concurrent.futures
@@ -6,9 +6,9 @@ import contextlib
 import itertools
 import logging
 import pickle
+import sys
 import threading
 import time
-import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,18 +18,21 @@ from hkutools.errors import HkuError, log
 from hkutools.runtime.extras import install_advice
 from hkutools.runtime.parallel import remote
 from hkutools.runtime.parallel.cache import OWNER
+from hkutools.runtime.parallel.connecting import CONNECT_SECONDS, SAME_VERSIONS, connect, version_differences
+from hkutools.runtime.parallel.shared_files import SharedFileCheck
 from hkutools.runtime.parallel.workers import Workers
 from hkutools.version import __version__
 
-CONNECT_SECONDS = 5.0  # for the scheduler to answer
 FIRST_WORKER_SECONDS = 2.0
 REPLACEMENT_SECONDS = 120.0  # for a new worker to appear after the last one was lost
-_AHEAD = 4  # tasks given out for each worker thread; their results wait on the workers
+PAUSED_SECONDS = 120.0  # for a worker to resume after all have paused
+_WHY_PAUSED = "which Dask does when a worker nears its memory limit"
+_AHEAD = 4  # tasks submitted for each worker thread; their results wait on the workers
 _FETCH_BYTES = 32 * 2**20  # results are fetched together up to this size
 _passes = itertools.count()
 
 
-def _by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _make_worker_functions() -> tuple[Callable[..., Any], Callable[..., Any]]:
     """The functions that Dask runs. Nested ones are sent as code, so they also run where hkutools is missing."""
 
     def task(version: str, packed_pass: bytes, packed_task: bytes) -> tuple[str, str, bytes]:
@@ -55,35 +58,19 @@ def _by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
     return task, release
 
 
-_TASK, _RELEASE = _by_value()
+_TASK, _RELEASE = _make_worker_functions()
 
 
-class _Given(NamedTuple):
+class _Submitted(NamedTuple):
+    """A task that is with the scheduler, and the worker that it was meant for."""
+
     future: Any
     worker: str | None
     affinity: Hashable
 
 
-def _connect(address: str) -> Any:
-    """In a thread, since Dask's own limit does not cover a port that accepts and then stays silent."""
-    from distributed import Client
-
-    clients = []
-
-    def attempt() -> None:
-        with contextlib.suppress(Exception):  # whatever else listens there can provoke any error
-            clients.append(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
-
-    thread = threading.Thread(target=attempt, daemon=True)
-    thread.start()
-    thread.join(2 * CONNECT_SECONDS)
-    if not clients:
-        raise HkuError("no Dask scheduler answers; check the address that `dask scheduler` printed", address)
-    return clients[0]
-
-
 class Connection:
-    """One command's link to a scheduler."""
+    """One command's connection to a Dask scheduler."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -93,22 +80,24 @@ class Connection:
             raise HkuError(f"--scheduler needs Dask; {install_advice('cluster')}") from None
         self.address = address
         self._threads: dict[str, int] = {}
-        self._counted = self._staffed = 0.0  # when the workers were last counted, and when there last were any
-        self._homes: dict[Hashable, str] = {}
+        self._polled_at = self._working_at = 0.0  # when the workers were last polled, and when one last was running
+        self._is_paused = False
+        self._shared_files = SharedFileCheck()
+        self._homes: dict[Hashable, str] = {}  # the worker that last ran a task of each affinity
         self._shown: set[str] = set()
         # Dask logs tracebacks for faults that it gets over, and the others are reported here.
         for name in ("distributed", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
-        with warnings.catch_warnings(record=True) as caught:
-            self._client = _connect(address)
-        if any(warning.category.__name__ == "VersionMismatchWarning" for warning in caught):
-            log.warning("%s: the cluster's Python packages are not the versions here, so results may differ", address)
-        log.addFilter(self._remember)
+        self._client, is_mismatched = connect(address)
+        self._differences = (version_differences(self._client) or "some packages differ") if is_mismatched else ""
+        if self._differences:
+            log.warning("%s: %s, so results may differ", address, self._differences)
+        log.addFilter(self._note_shown)
         try:
             with self._explained():
-                self._staffed = time.monotonic()
-                while not self._count_workers(FIRST_WORKER_SECONDS, every=0):
+                self._working_at = time.monotonic()
+                while not self._poll_workers(FIRST_WORKER_SECONDS, every=0):
                     time.sleep(0.1)
         except BaseException:
             self.close()
@@ -116,7 +105,7 @@ class Connection:
 
     def close(self) -> None:
         """Free the workers' memory and leave, without waiting long for a cluster in trouble."""
-        log.removeFilter(self._remember)
+        log.removeFilter(self._note_shown)
 
         def leave() -> None:
             with contextlib.suppress(Exception):
@@ -132,19 +121,19 @@ class Connection:
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
         """Yield `function(shared, task)` for each task, in order. `shared` travels to each worker once."""
-        name, surroundings = (OWNER, next(_passes)), remote.Surroundings.current()
+        name, context = (OWNER, next(_passes)), remote.TaskContext.current()
         tag, waiting, together = "{}-{}".format(*name), deque(enumerate(tasks)), 1
-        given: deque[_Given] = deque()
+        submitted: deque[_Submitted] = deque()
         with self._explained():
             # A task and not scattered data, so that the scheduler can make it again if its worker dies.
             model = self._client.submit(bytes, _packed((function, shared)), key=f"hku-model-{tag}")
-            self._staffed = time.monotonic()
+            self._working_at = time.monotonic()
         try:
-            while waiting or given:
+            while waiting or submitted:
                 with self._explained():
-                    threads = self._count_workers(REPLACEMENT_SECONDS)
-                    load = Counter(task.worker for task in given if not task.future.done())
-                    while waiting and len(given) < _AHEAD * max(1, sum(threads.values())):
+                    threads = self._poll_workers(REPLACEMENT_SECONDS)
+                    load = Counter(task.worker for task in submitted if not task.future.done())
+                    while waiting and len(submitted) < _AHEAD * max(1, sum(threads.values())):
                         index, work = waiting.popleft()
                         affinity = getattr(work, "affinity", None)
                         worker = self._choose(affinity, load)
@@ -153,22 +142,22 @@ class Connection:
                             _TASK,
                             __version__,
                             model,
-                            _packed((name, surroundings, work)),
+                            _packed((name, context, work)),
                             key=f"hku-task-{tag}-{index}",
                             priority=-index,
                             workers=worker and [worker],
                             allow_other_workers=bool(worker),
                         )
-                        given.append(_Given(future, worker, affinity))
-                    ready = [given.popleft()]
-                    while given and len(ready) < together and given[0].future.done():
-                        ready.append(given.popleft())
+                        submitted.append(_Submitted(future, worker, affinity))
+                    ready = [submitted.popleft()]
+                    while submitted and len(ready) < together and submitted[0].future.done():
+                        ready.append(submitted.popleft())
                     answers = self._fetch([task.future for task in ready])
                 together = _FETCH_BYTES // (1 + max(len(answer[2]) for answer in answers))
                 for task, answer in zip(ready, answers, strict=True):
-                    yield self._opened(task.affinity, *answer)
+                    yield self._unpack_reply(task.affinity, *answer)
         finally:
-            given.clear()  # Dask drops a task once its future is gone
+            submitted.clear()  # Dask drops a task once its future is gone
 
     def _choose(self, affinity: Hashable, load: Counter[str | None]) -> str | None:
         """The worker that has the task's features, or the least busy. Dask would favour the one with the model."""
@@ -179,7 +168,7 @@ class Connection:
         return home if home in self._threads and load[home] < _AHEAD * self._threads[home] else idlest
 
     def _fetch(self, futures: list[Any]) -> list[tuple[str, str, bytes]]:
-        """Dask alone would wait for ever on a cluster that has lost its workers."""
+        """Gather results, polling meanwhile, as Dask alone would wait for ever on workers that are gone or paused."""
 
         async def gather() -> Any:
             return await self._client.gather(futures, asynchronous=True)
@@ -187,42 +176,60 @@ class Connection:
         fetching = asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
         try:
             while not concurrent.futures.wait([fetching], timeout=1).done:
-                self._count_workers(REPLACEMENT_SECONDS)
+                self._poll_workers(REPLACEMENT_SECONDS)
             answers: list[tuple[str, str, bytes]] = fetching.result()
             return answers
         finally:
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 fetching.cancel()
 
-    def _count_workers(self, patience: float, every: float = 1.0) -> dict[str, int]:
-        """Each worker's threads, asked for at most `every` so many seconds."""
+    def _poll_workers(self, patience: float, every: float = 1.0) -> dict[str, int]:
+        """The thread count of each running worker, refreshed at most once in `every` seconds.
+
+        It is an error if none has run for `patience` seconds.
+        """
         now = time.monotonic()
-        if now - self._counted >= every:
-            if self._client.status != "running":
-                raise ConnectionError
-            before, self._threads, self._counted = self._threads, self._client.nthreads(), now
-            if self._threads:
-                self._staffed = now
-            elif before:
-                self._staffed = now
-                log.warning("%s: the last worker has gone; waiting %g s for another", self.address, patience)
-            elif now - self._staffed > patience:
-                raise HkuError(
-                    f"the scheduler has no workers; start some with `dask worker {self.address}`,"
-                    " or wait until their jobs have left the queue",
-                    self.address,
-                )
+        if now - self._polled_at < every:
+            return self._threads
+        if self._client.status != "running":
+            raise ConnectionError
+        workers = self._client.scheduler_info(n_workers=-1).get("workers", {})
+        paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
+        had_workers, was_paused = bool(self._threads), self._is_paused
+        self._threads = {address: worker["nthreads"] for address, worker in workers.items() if address not in paused}
+        self._polled_at, self._is_paused = now, bool(paused) and not self._threads
+        all_paused = f"all {len(paused)} workers are paused" if len(paused) > 1 else "the only worker is paused"
+        if self._threads:
+            self._working_at = now
+        elif self._is_paused and not was_paused:
+            self._working_at = now
+            log.warning("%s: %s, %s; waiting %g s", self.address, all_paused, _WHY_PAUSED, PAUSED_SECONDS)
+        elif self._is_paused:
+            if now - self._working_at > PAUSED_SECONDS:
+                remedy = "restart them with a higher --memory-limit, or lower --cache"
+                raise HkuError(f"{all_paused}, {_WHY_PAUSED}; {remedy}", self.address)
+        elif had_workers or was_paused:
+            self._working_at = now
+            log.warning("%s: the last worker has gone; waiting %g s for another", self.address, patience)
+        elif now - self._working_at > patience:
+            raise HkuError(
+                f"the scheduler has no workers; start some with `dask worker {self.address}`,"
+                " or wait until their jobs have left the queue",
+                self.address,
+            )
         return self._threads
 
-    def _opened(self, affinity: Hashable, worker: str, fault: str, packed: bytes) -> Any:
+    def _unpack_reply(self, affinity: Hashable, worker: str, fault: str, packed: bytes) -> Any:
+        """Log a task's messages, and return its result or raise its error."""
         if fault:
             raise HkuError(
                 f"the worker {worker} {fault}, but this command is hkutools {__version__}; restart the workers from"
-                f" the same environment, or after running there: pip install 'hkutools[cluster]=={__version__}'"
+                f" this command's environment, {sys.prefix}, or from one with the same hkutools and its extra 'cluster'"
             )
         if affinity is not None:
             self._homes[affinity] = worker
         reply: remote.Reply = pickle.loads(packed)
+        self._shared_files.check(worker, reply.files)
         for level, text in reply.messages:
             # Each worker makes its own readers for each pass, and each of them repeats the same warnings.
             if text not in self._shown:
@@ -231,13 +238,14 @@ class Connection:
             raise reply.error
         return reply.result
 
-    def _remember(self, record: logging.LogRecord) -> bool:
+    def _note_shown(self, record: logging.LogRecord) -> bool:
         if record.levelno > logging.DEBUG:
             self._shown.add(record.getMessage())
         return True
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn Dask's exceptions in the block into messages that name the cause."""
         from distributed import KilledWorker
 
         try:
@@ -247,7 +255,12 @@ class Connection:
             raise HkuError(problem, self.address) from None
         except (Exception, asyncio.CancelledError) as error:
             lost = isinstance(error, OSError | concurrent.futures.CancelledError | asyncio.CancelledError)
-            if isinstance(error, HkuError) or (not lost and self._client.status == "running"):
+            if isinstance(error, HkuError):
+                raise
+            if self._differences:
+                problem = f"the cluster failed ({type(error).__name__}), probably because {self._differences}"
+                raise HkuError(f"{problem}; {SAME_VERSIONS}", self.address) from None
+            if not lost and self._client.status == "running":
                 raise
             problem = "the scheduler has gone or was restarted; see its log, and run the command again"
             raise HkuError(problem, self.address) from None
@@ -259,7 +272,7 @@ def _packed(value: Any) -> bytes:
 
 @dataclass(frozen=True)
 class Cluster(Workers):
-    """A task that has an `affinity` goes back to the worker that last had one with the same."""
+    """Workers on a Dask cluster. A task with an `affinity` goes to the worker that last ran one with the same."""
 
     connection: Connection = field(kw_only=True)
     remote: ClassVar[bool] = True

@@ -1,4 +1,4 @@
-"""Helper processes on this machine, for work that is too much Python to gain from threads.
+"""Worker processes on this machine, for tasks that hold the GIL too long to gain from threads.
 
 They are not multiprocessing's, whose pools outlive a killed parent and import the user's main script.
 """
@@ -48,8 +48,8 @@ def serve(requests: str, replies: str) -> None:
             stream.flush()
 
 
-class _Helper:
-    """It has the command's streams and process group, so /dev/stdin and `timeout` mean the same to both."""
+class _WorkerProcess:
+    """A child process. It shares the command's streams and process group, so /dev/stdin and `timeout` reach both."""
 
     def __init__(self, packed_pass: bytes) -> None:
         self.unsent = [packed_pass]
@@ -71,7 +71,7 @@ class _Helper:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def ask(self, task: object) -> remote.Reply:
-        self.unsent.append(pickle.dumps((("", 0), remote.Surroundings.current(), task)))
+        self.unsent.append(pickle.dumps((("", 0), remote.TaskContext.current(), task)))
         try:
             while self.unsent:
                 pickle.dump(self.unsent.pop(0), self.requests)
@@ -80,7 +80,7 @@ class _Helper:
         except EOFError, pickle.UnpicklingError, BrokenPipeError:
             killed = self.process.wait() == -signal.SIGKILL
             cause = "was killed, perhaps for want of memory" if killed else "stopped early"
-            raise HkuError(f"a helper process {cause}; --jobs 1 does without them") from None
+            raise HkuError(f"a worker process {cause}; --jobs 1 does without them") from None
         return reply
 
     def stop(self) -> None:
@@ -90,17 +90,17 @@ class _Helper:
         self.replies.close()
 
 
-def _ask(idle: queue.SimpleQueue[_Helper], task: object) -> remote.Reply:
-    helper = idle.get()
+def _ask(idle: queue.SimpleQueue[_WorkerProcess], task: object) -> remote.Reply:
+    worker = idle.get()
     try:
-        return helper.ask(task)
+        return worker.ask(task)
     finally:
-        idle.put(helper)
+        idle.put(worker)
 
 
 @dataclass(frozen=True)
 class Processes(Workers):
-    """As `Workers`, which it falls back on for little work. A message that is repeated is shown once."""
+    """Worker processes in place of threads, unless there are few tasks. A repeated message is shown once."""
 
     def _results[Shared, Task, Result](
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
@@ -109,16 +109,16 @@ class Processes(Workers):
         if jobs <= 1 or os.name != "posix":
             yield from super()._results(function, shared, tasks)
             return
-        idle: queue.SimpleQueue[_Helper] = queue.SimpleQueue()
+        idle: queue.SimpleQueue[_WorkerProcess] = queue.SimpleQueue()
         packed_pass, shown = pickle.dumps((function, shared)), set()
         with contextlib.ExitStack() as stack:
             for _ in range(jobs):
-                helper = _Helper(packed_pass)
-                stack.callback(helper.stop)
-                idle.put(helper)
+                worker = _WorkerProcess(packed_pass)
+                stack.callback(worker.stop)
+                idle.put(worker)
             for reply in Workers(jobs).map(_ask, idle, tasks, ""):
                 for level, text in reply.messages:
-                    # Each helper has its own reader, and each of those gives the same warnings.
+                    # Each worker has its own reader, and each of those gives the same warnings.
                     if text not in shown:
                         shown.add(text)
                         log.log(level, "%s", text)

@@ -1,4 +1,4 @@
-"""One task's work in another process, done as the command itself would have done it."""
+"""Run one task in another process, with the working directory and logging of the command that sent it."""
 
 import contextlib
 import functools
@@ -11,50 +11,53 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from hkutools.errors import HkuError, log
+from hkutools.runtime.file_record import FileRecord, recording_files
 from hkutools.runtime.parallel import cache
+from hkutools.runtime.parallel.shared_files import WorkerFiles
 
 THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _PASSES_KEPT = 2  # two commands may share a worker
 
 
-class Surroundings(NamedTuple):
-    """What reading a file depends on, besides its name and the configuration."""
+class TaskContext(NamedTuple):
+    """The process state that reading a file depends on: the working directory and HTK's STEREOMODE."""
 
     folder: str
     stereo_mode: str
 
     @classmethod
-    def current(cls) -> Surroundings:
-        """Those of this process."""
+    def current(cls) -> TaskContext:
+        """The context of this process."""
         return cls(os.getcwd(), os.environ.get("STEREOMODE", ""))
 
     def adopt(self) -> None:
-        """Make them this process's own."""
+        """Switch this process to the context."""
         os.chdir(self.folder)
         os.environ["STEREOMODE"] = self.stereo_mode
 
 
 class Reply(NamedTuple):
-    """What a task in another process gave or raised."""
+    """The outcome of a task in another process: its result or error, its log messages and its use of files."""
 
     result: Any
     error: Exception | None
     messages: list[tuple[int, str]]  # what was logged, with its level
+    files: WorkerFiles
 
 
-class _Room:
-    """A process has one working directory, so only threads that want the same one may work at once."""
+class _ContextLock:
+    """A lock that threads share if they want the same context, since a process has only one working directory."""
 
     def __init__(self) -> None:
-        self._door = threading.Lock()  # whoever has to wait holds it, and so cannot be overtaken for ever
+        self._turnstile = threading.Lock()  # whoever has to wait holds it, and so cannot be overtaken for ever
         self._change = threading.Condition()
-        self._inside = 0
-        self._own = self._present = Surroundings.current()
+        self._holders = 0
+        self._own = self._present = TaskContext.current()
 
     @contextlib.contextmanager
-    def entered(self, wanted: Surroundings) -> Iterator[None]:
-        with self._door, self._change:
-            self._change.wait_for(lambda: not self._inside or self._present == wanted)
+    def entered(self, wanted: TaskContext) -> Iterator[None]:
+        with self._turnstile, self._change:
+            self._change.wait_for(lambda: not self._holders or self._present == wanted)
             try:
                 wanted.adopt()
             except OSError as error:
@@ -64,25 +67,25 @@ class _Room:
                     wanted.folder,
                 ) from None
             self._present = wanted
-            self._inside += 1
+            self._holders += 1
         try:
             yield
         finally:
             with self._change:
-                self._inside -= 1
-                if not self._inside:
+                self._holders -= 1
+                if not self._holders:
                     with contextlib.suppress(OSError):
                         self._own.adopt()
                     self._change.notify_all()
 
 
-_room = _Room()
+_context_lock = _ContextLock()
 _thread = threading.local()
 _passes: dict[tuple[str, int], Any] = {}
 _passes_lock = threading.Lock()
 
 
-def _divert(record: logging.LogRecord) -> bool:
+def _capture_message(record: logging.LogRecord) -> bool:
     messages = getattr(_thread, "messages", None)
     if messages is not None:
         messages.append((record.levelno, record.getMessage()))
@@ -111,24 +114,30 @@ def _unpacked(name: tuple[str, int], packed: bytes) -> Any:
 
 
 def work(packed_pass: bytes, packed_task: bytes) -> bytes:
-    """Bytes in and out: Dask would look inside containers, and hand arrays over read-only."""
-    log.addFilter(_divert)
+    """Run a pickled task, and return its pickled `Reply`. Dask itself would inspect containers and freeze arrays."""
+    log.addFilter(_capture_message)
     log.setLevel(logging.DEBUG)
     messages: list[tuple[int, str]] = []
     _thread.messages = messages
+    result: Any = None
+    failure: Exception | None = None
+    files = WorkerFiles.of(FileRecord())
     try:
         _thread_pools().limit(limits=1)
-        name, surroundings, task = pickle.loads(packed_task)
-        with _room.entered(surroundings):
-            function, shared = _unpacked(name, packed_pass)
-            reply = Reply(function(shared, task), None, messages)
+        name, context, task = pickle.loads(packed_task)
+        with _context_lock.entered(context), recording_files() as record:
+            try:
+                function, shared = _unpacked(name, packed_pass)
+                result = function(shared, task)
+            finally:
+                files = WorkerFiles.of(record)
     except HkuError as error:
-        reply = Reply(None, error, messages)
+        failure = error
     except MemoryError:
-        reply = Reply(None, MemoryError(), messages)
+        failure = MemoryError()
     finally:
         _thread.messages = None
-    return pickle.dumps(reply, pickle.HIGHEST_PROTOCOL)
+    return pickle.dumps(Reply(result, failure, messages, files), pickle.HIGHEST_PROTOCOL)
 
 
 def release(owner: str) -> None:

@@ -21,13 +21,13 @@ def available_cores() -> int:
 
 
 def split[Task](items: Sequence[Task], size: int) -> list[Sequence[Task]]:
-    """Runs of `size` items, of which the last may be shorter."""
+    """Split items into chunks of `size`, of which the last may be shorter."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Threads on this machine; `jobs` defaults to the cores that the process may use."""
+    """A pool of threads on this machine. `jobs` defaults to the cores that the process may use."""
 
     jobs: int | None = None
     remote: ClassVar[bool] = False
