@@ -19,6 +19,7 @@ from hkutools.api.arguments import (
 )
 from hkutools.errors import HkuError
 from hkutools.features.memory import held_audio, mono_samples
+from hkutools.formats.audio.channels import Downmix
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE
 from hkutools.formats.lexicon.word_index import as_index
 from hkutools.formats.text import write_text
@@ -188,6 +189,7 @@ class Stream:
         require_type(Listener, "what `load` returns", listener=listener)
         require_range(MIN_RATE, MAX_RATE, rate=rate)
         self._stream: live.Stream | None = listener._built_transcriber().stream(rate)
+        self._downmix = Downmix(None, "the stream")
 
     def feed(self, samples: ArrayLike) -> list[TimedWord]:
         """Take the next chunk, and return the words of any utterances that have now ended.
@@ -207,7 +209,7 @@ class Stream:
         shape = samples.shape
         if len(shape) == 2 and shape[1] > max(shape[0], _MOST_CHANNELS):
             raise HkuError(f"the shape {shape} has more channels than samples; transpose it", "the chunk")
-        return _joined(self._stream.feed(mono_samples("the chunk", samples)))
+        return _joined(self._stream.feed(mono_samples("the chunk", samples, self._downmix)))
 
     def finish(self) -> list[TimedWord]:
         """End the stream, and return the words that no pause had ended.

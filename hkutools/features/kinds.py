@@ -1,7 +1,8 @@
 """The parameter kinds that a configuration names, such as TARGETKIND."""
 
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, log
 from hkutools.features.qualifiers import check_kind
+from hkutools.formats.audio.waveform import SOURCE_FORMATS
 from hkutools.formats.config.reader import Config
 from hkutools.model.kind import Kind
 
@@ -14,6 +15,11 @@ def configured_kind(config: Config, key: str) -> Kind:
         kind = Kind.parse(config.text(key, "ANON"))
         check_kind(kind)
     except HkuError as error:
+        # HTK takes an unknown source kind for ANON, and many configurations have a file format there.
+        if key == "SOURCEKIND":
+            if config.text(key, "").upper() not in SOURCE_FORMATS:
+                log.warning("%s", config.error(key, f"{error}; it is ignored, as each file tells its own kind"))
+            return Kind.parse("ANON")
         raise config.error(key, str(error)) from None
     return kind
 

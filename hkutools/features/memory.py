@@ -28,8 +28,8 @@ def held_audio(name: str, samples: ArrayLike, rate: float) -> Source:
     return Source(name, name, held=Audio(mono_samples(name, values), 1e7 / rate))
 
 
-def mono_samples(name: str, samples: ArrayLike) -> Floats:
-    """(samples,) float32 in 16-bit units, from what `held_audio` takes."""
+def mono_samples(name: str, samples: ArrayLike, downmix: Downmix | None = None) -> Floats:
+    """Convert what `held_audio` takes to one channel in 16-bit units. A stream passes one `downmix` with every chunk."""
     values = np.asarray(samples)
     if values.dtype.kind not in "if" or values.ndim not in (1, 2) or not values.size:
         found = f"{values.dtype} of shape {values.shape}"
@@ -39,7 +39,7 @@ def mono_samples(name: str, samples: ArrayLike) -> Floats:
     if not peak <= (_LOUDEST if real else 32768):
         raise HkuError(f"a sample has the size {peak:g}; give real numbers from -1 to 1, or 16-bit integers", name)
     scaled = values.astype(np.float32).reshape(len(values), -1) * np.float32(32768 if real else 1)
-    return Downmix(None, name)(scaled)
+    return (downmix or Downmix(None, name))(scaled)
 
 
 def held_features(name: str, frames: ArrayLike, kind: Kind, period: int) -> Source:

@@ -266,6 +266,15 @@ def test_channels_are_averaged_unless_they_cancel(form, gains, kept, caplog):
     assert caplog.text.count("opposite polarity") == (2 if min(gains) < 0 else 0)
 
 
+@pytest.mark.parametrize("kind", ["WAV", "NIST", "WAVFORM"])
+def test_a_source_kind_that_htk_does_not_know_changes_nothing(run, kind):
+    Path("a.wav").write_bytes(written(tone(440), "WAV"))
+    for name in (kind, "WAVEFORM"):
+        Path("cfg").write_text(f"SOURCEKIND = {name}\nTARGETKIND = FBANK\nTARGETRATE = 100000\n")
+        assert ("ignored" in run("feat-extract", "-C", "cfg", "a.wav", name).err) == (name == "WAVFORM")
+    assert Path(kind).read_bytes() == Path("WAVEFORM").read_bytes()
+
+
 def test_linked_folders_are_followed_and_loops_are_not(caplog):
     for name in ("corpus/ann/1.wav", "corpus/.git/1.wav", "disk/bob/1.wav", "outside.wav"):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
