@@ -109,7 +109,8 @@ def main(
     from hkutools.pipeline.prototype import load_model
     from hkutools.training.baum_welch.flat_start import FlatStartSettings, ModelDesign, save_flat_start
 
-    names = {entry.logical: entry.physical for entry in read_model_list(names_file)} if names_file else {}
+    listed = read_model_list(inputs.config.input_path("HMMLISTFILTER", names_file)) if names_file else []
+    names = {entry.logical: entry.physical for entry in listed}
     prototype = None
     if not states:
         prototype = load_model(inputs, inputs.files[0], out_name)

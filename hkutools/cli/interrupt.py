@@ -1,4 +1,4 @@
-"""Ctrl-C while compiled code runs.
+"""Make Ctrl-C stop a command promptly, even while a compiled kernel runs.
 
 Python acts on a signal only between its own instructions, and waits for every thread before it
 exits. So a watcher gives the command a moment to unwind, and then ends the process.
@@ -15,14 +15,21 @@ from collections.abc import Iterator
 from types import FrameType
 from typing import Any
 
+import click
+
+from hkutools.cli.base import error_label
+
 GRACE_SECONDS = 1.0
 # These are called from machine code, which does not expect an exception.
 _FRAGILE = ("numba", "llvmlite", "namedtuple_", "soundfile", "hkutools.formats.file_slices")
 
 
 class _Watcher:
+    """Raises KeyboardInterrupt where that is safe, and ends the process if it has not ended after a grace period."""
+
     def __init__(self, program: str) -> None:
-        self.program = program
+        context = click.get_current_context(silent=True)
+        self.message = f"{program}: {error_label(context.info_name if context else None)}: interrupted\n"
         self.signalled = self.raised = False
 
     def handle(self, number: int, frame: FrameType | None) -> None:
@@ -52,13 +59,13 @@ class _Watcher:
     def _end(self, *uncaught: Any) -> None:
         if uncaught or not self.raised:
             with contextlib.suppress(OSError):
-                os.write(2, f"{self.program}: error: interrupted\n".encode())
+                os.write(2, self.message.encode())
         _remove_partial_files()
         os._exit(130)
 
 
 def _remove_partial_files() -> None:
-    """Those that `atomic_writer` has open, on systems that list them."""
+    """Delete the temporary files that `atomic_writer` has open, on systems that list a process's open files."""
     folder = "/proc/self/fd"
     for descriptor in os.listdir(folder) if os.path.isdir(folder) else []:
         with contextlib.suppress(OSError):
@@ -69,7 +76,7 @@ def _remove_partial_files() -> None:
 
 @contextlib.contextmanager
 def prompt_interrupts(program: str) -> Iterator[None]:
-    """Does nothing where Ctrl-C is ignored, as in a background job, or is someone else's to handle."""
+    """Handle Ctrl-C promptly within the block, unless SIGINT is ignored or already has another handler."""
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if not usual or os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield

@@ -125,7 +125,7 @@ def main(**values: Any) -> None:
         mlf=given.out_mlf if given.best else None,
         directory=given.out_dir,
         label_extension=given.out_ext,
-        lattice_extension="lat" if given.mlfs else files.extension,
+        lattice_extension=config.output_path("HNETOFILTER", "lat" if given.mlfs else files.extension),
         label_flags=given.label_flags,
         writing=LabelWriting.from_config(config, given.out_format),
     )
@@ -183,16 +183,18 @@ def _rescoring(given: _Options, config: Config) -> Rescoring:
     from hkutools.search.lattice.amendments import WordPairs
     from hkutools.search.lattice.rescoring import LatticePruning, Rescoring
 
-    word_pairs = WordPairs(read_lattice(given.word_pairs)) if given.word_pairs else None
+    word_pairs = None
+    if given.word_pairs:
+        word_pairs = WordPairs(read_lattice(config.input_path("HNETFILTER", given.word_pairs)))
     return Rescoring(
-        dictionary=read_dictionary(given.dictionary),
+        dictionary=read_dictionary(config.input_path("HDICTFILTER", given.dictionary)),
         lm_scale=given.lm_scale,
         penalty=given.penalty,
         acoustic_scale=given.acoustic_scale,
         pronunciation_scale=given.pronunciation_scale,
         dictionary_scores=given.dictionary_scores,
         first_pruning=LatticePruning(*given.prune_first) if given.prune_first else None,
-        model=load_ngram(given.lm) if given.lm else word_pairs,
+        model=load_ngram(config.input_path("HLANGMODFILTER", given.lm)) if given.lm else word_pairs,
         merging=given.merge and given.merge[0],
         last_pruning=LatticePruning(*given.prune_last) if given.prune_last else None,
         config=config,

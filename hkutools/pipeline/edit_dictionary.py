@@ -133,6 +133,3 @@ def _warn_of_missing(missing: list[bytes], sources: Sequence[DictionarySource]) 
 def _some(names: Sequence[bytes]) -> str:
     more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
     return " ".join(map(as_text, names[:_MAX_NAMED])) + more
-
-
-Editing = MergeOptions

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hkutools.errors import log
+from hkutools.formats.config.reader import Config
 from hkutools.formats.labels.store import LabelStore, output_name
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.language.ngram import NgramModel
@@ -22,9 +23,9 @@ class LatticeFiles(NamedTuple):
     directory: str | None = None
     extension: str = "lat"
 
-    def path(self, name: str) -> str:
+    def path(self, name: str, config: Config) -> str:
         """Return the lattice file of an utterance, which may have .gz added to its name."""
-        path = output_name(name, self.directory, self.extension)
+        path = config.input_path("HNETFILTER", output_name(name, self.directory, self.extension))
         if os.path.exists(path):
             return path
         path_of_packed = output_name(name.removesuffix(".gz"), self.directory, self.extension) + ".gz"
@@ -64,6 +65,6 @@ def _rescore_batch(job: _RescoringJob, names: Sequence[str]) -> list[Rescored]:
                 # Only an n-gram's scores are weighted, as in HLRescore.
                 rescoring = replace(rescoring, lm_scale=1.0, penalty=0.0)
         else:
-            lattice = read_lattice(job.source.path(name))
+            lattice = read_lattice(job.source.path(name, rescoring.config))
         results.append(rescore(name, lattice, rescoring, job.wanted))
     return results

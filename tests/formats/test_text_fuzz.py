@@ -10,7 +10,7 @@ import pytest
 from text_cases import read_grammar
 
 from hkutools.errors import HkuError
-from hkutools.evaluation.scoring.layout import Layout
+from hkutools.evaluation.scoring.layout import ResultsLayout
 from hkutools.evaluation.scoring.results import Matching, Scorer
 from hkutools.formats.labels.dialects import LabelReading, LabelWriting
 from hkutools.formats.labels.edit_script import read_label_script
@@ -26,7 +26,7 @@ from hkutools.formats.text import read_text
 from hkutools.language.normalisation.lookup import Lexicons
 from hkutools.language.normalisation.normaliser import Normaliser
 from hkutools.language.normalisation.speaker_labels import without_speaker_labels
-from hkutools.pipeline.edit_dictionary import Editing, Outputs, edit_dictionary, save
+from hkutools.pipeline.edit_dictionary import MergeOptions, Outputs, edit_dictionary, save
 from hkutools.training.editing.dictionaries.layout import Columns
 from hkutools.training.editing.labels import LabelEditor
 
@@ -55,7 +55,7 @@ def check_mlf(path):
     with open(path + ".led", "w") as stream:
         stream.write(SCRIPT)
     results = Scorer(LabelStore([path]), Matching(best_of=2)).score_all(entries)
-    assert list(Layout("", [path], per_file=True, alignments=True, labels=[]).lines(results))
+    assert list(ResultsLayout("", [path], per_file=True, alignments=True, labels=[]).lines(results))
     for _, lists in LabelEditor(read_label_script(path + ".led")).edit_all(entries):
         format_transcript(lists)
 
@@ -79,7 +79,7 @@ def check_format(name):
 
 
 def check_source(path):
-    edited = edit_dictionary([path], Editing(word_list=path))
+    edited = edit_dictionary([path], MergeOptions(word_list=path))
     save(edited, Outputs(path + ".new", phone_list=path + ".phones", log=path + ".log"), Columns(True, True))
     with open(path + ".new", "rb") as stream:
         assert len(stream.readlines()) == len(edited.merged.table)
@@ -88,7 +88,11 @@ def check_source(path):
 def check_dictionary_script(path):
     with open(path + ".dict", "w") as stream:
         stream.write("a x\na x y1\nb y1 y1 x\nc\n")
-    save(edit_dictionary([path + ".dict"], Editing(script=path)), Outputs(path + ".new", log=path + ".log"), Columns())
+    save(
+        edit_dictionary([path + ".dict"], MergeOptions(script=path)),
+        Outputs(path + ".new", log=path + ".log"),
+        Columns(),
+    )
 
 
 def check_lexicon(path):

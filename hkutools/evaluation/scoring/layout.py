@@ -214,6 +214,3 @@ def describe_comparison(comparison: Comparison, other: str) -> str:
 
 def _bounds(interval: Interval) -> str:
     return f"{100 * interval.level:g}% interval {interval.low:.2f} to {interval.high:.2f} [N={interval.units}]"
-
-
-Layout = ResultsLayout

@@ -1,5 +1,6 @@
 """Pronunciation dictionaries: `WORD [[OUTPUT]] [probability] phone ...` on each line."""
 
+import math
 import os
 import re
 import sys
@@ -7,10 +8,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hkutools.errors import HkuError, located, log
+from hkutools.formats.grammar.network import LOG_ZERO
 from hkutools.formats.labels.transcript import NUMBER
 from hkutools.formats.lexicon.dialects import read_dictionary_text
 from hkutools.formats.text import numbered_lines, split_names, unicode_forms
 from hkutools.runtime.files import PathLike
+
+MIN_PROBABILITY = 1e-6
 
 # Nearly every line of a large dictionary: plain ASCII with no quoting, output symbol or probability.
 _PLAIN_ENTRY = re.compile(r"[A-Za-z][!-\[\]-~]*[ \t]+[A-Za-z][A-Za-z0-9_ ]*")
@@ -24,6 +28,11 @@ class Pronunciation(NamedTuple):
     probability: float
     phones: tuple[str, ...]
     line: int
+
+    @property
+    def log_probability(self) -> float:
+        """The natural log of the probability. As in HTK, one below MIN_PROBABILITY counts as 0."""
+        return math.log(self.probability) if self.probability >= MIN_PROBABILITY else LOG_ZERO
 
 
 @dataclass
@@ -41,15 +50,22 @@ class Dictionary:
 def read_dictionary(path: PathLike) -> Dictionary:
     """Read a dictionary, which need not be sorted. Each word's pronunciations keep the order of the file."""
     words: dict[str, list[Pronunciation]] = {}
+    impossible = []
     for line, text in numbered_lines(read_dictionary_text(path).text):
         if _PLAIN_ENTRY.fullmatch(text):
             word, *phones = text.split()
             entry = Pronunciation(word, word, 1.0, tuple(map(sys.intern, phones)), line)
         else:
             entry = parse_pronunciation(split_names(text), path, line)
+            if entry.probability < MIN_PROBABILITY:
+                impossible.append(entry)
         words.setdefault(entry.word, []).append(entry)
     if not words:
         raise HkuError("the dictionary is empty; write a word and its phones on each line", path)
+    if impossible:
+        first, more = impossible[0], f" (and {len(impossible) - 1} more)" if impossible[1:] else ""
+        problem = f"as in HTK, a probability below {MIN_PROBABILITY:g} counts as 0, so this pronunciation of"
+        log.warning("%s", located(f"{problem} {first.word}{more} is never recognised", path, first.line))
     return Dictionary(os.fspath(path), words)
 
 

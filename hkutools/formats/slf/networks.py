@@ -27,8 +27,8 @@ def write_slf(path: PathLike, net: WordNetwork, binary: bool = False, config: Co
 
         write_lattice(path, Lattice.of_network(net), "Bl" if _is_scored(net) else "B", config)
         return
-    data = format_slf(net)
-    write_bytes(path, gzipped(data) if config and config.gzips("HNETOFILTER") else data)
+    data, config = format_slf(net), config or Config()
+    write_bytes(config.output_path("HNETOFILTER", path), gzipped(data) if config.gzips("HNETOFILTER") else data)
 
 
 def _is_scored(net: WordNetwork) -> bool:

@@ -45,8 +45,9 @@ def write_lattice(path: PathLike, lattice: Lattice, fields: str = DEFAULT_FIELDS
 
     A configuration may ask for gzip, or for another byte order.
     """
-    with atomic_writer(path) as stream:
-        stream.writelines(_encoded(lattice, fields, config or Config()))
+    config = config or Config()
+    with atomic_writer(config.output_path("HNETOFILTER", path)) as stream:
+        stream.writelines(_encoded(lattice, fields, config))
 
 
 def lattice_bytes(lattice: Lattice, fields: str = DEFAULT_FIELDS, config: Config | None = None) -> bytes:

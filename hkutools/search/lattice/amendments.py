@@ -1,6 +1,5 @@
 """Small changes to a lattice's words and scores, and the lattice of a single transcript."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,7 +25,7 @@ def with_dictionary_scores(lattice: Lattice, dictionary: Dictionary) -> Lattice:
         if variant > len(pronunciations):
             problem = f"{lattice.words[word]} has v={variant}, but {dictionary.path} lists only {len(pronunciations)}"
             raise HkuError(f"{problem}; use the dictionary that the lattice was made with", lattice.path or None)
-        scores[place] = math.log(pronunciations[variant - 1].probability)
+        scores[place] = pronunciations[variant - 1].log_probability
     return replace(lattice, pronunciation=scores[which])
 
 

@@ -86,7 +86,7 @@ def make_vocabulary(dictionary: Dictionary, model: NgramModel, start_word: str, 
     entries.sort(key=attrgetter("phones"))
     entries = [end, *entries, start]
     places = np.array([entry.word for entry in entries], np.int32)
-    log_probs = np.log([entry.pronunciation.probability for entry in entries])
+    log_probs = np.array([entry.pronunciation.log_probability for entry in entries])
     return Vocabulary(entries, places, log_probs, dictionary.path)
 
 
