@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,6 +27,7 @@ from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.task import with_task
 from hkutools.recogniser.transcribe import live
 from hkutools.runtime.files import PathLike
+from hkutools.runtime.forking import ForkSafeLock
 
 if TYPE_CHECKING:
     from hkutools.formats.labels import timed_words
@@ -61,6 +61,8 @@ def load(
     folder: PathLike, *, grammar: PathLike | None = None, lm: PathLike | None = None, lexicon: PathLike | None = None
 ) -> Listener:
     """Open a recogniser that a recipe or `hku pack` has made, and check its files.
+
+    It works from a copy in TMPDIR, so the folder may then be moved, replaced or deleted, and the process may fork.
 
     Args:
         folder: The recogniser's folder, or a zip file of it.
@@ -99,12 +101,12 @@ class Listener:
     ) -> None:
         require_path(folder=folder)
         require_optional_path(grammar=grammar, lm=lm, lexicon=lexicon)
-        self._bundle = open_bundle(folder)
+        self._bundle = open_bundle(folder, private_copy=True)
         self._lexicon = as_index(lexicon)
         # A lexicon alone may be meant for aligning, which has no use for the recogniser's own task.
         is_own_task = grammar is None and lm is None
         self._task = None if is_own_task else with_task(self._bundle, grammar, lm, self._lexicon)
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
         self._transcriber: Transcriber | None = None
         self._aligner: Aligner | None = None
 

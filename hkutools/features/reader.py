@@ -1,6 +1,7 @@
 """Reading audio or feature files as TARGETKIND, and writing them, as a configuration says."""
 
 import contextlib
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from hkutools.errors import HkuError, did_you_mean, located, log
 from hkutools.features.front_end import FrontEnd, naming_file
 from hkutools.features.front_ends.htk import CONVERTIBLE, from_filter_bank
 from hkutools.features.kinds import configured_kind
-from hkutools.features.registry import front_end_types, make_front_end
+from hkutools.features.registry import file_keys, front_end_types, make_front_end
 from hkutools.features.target import TargetMaker, configured_transform
 from hkutools.formats.audio.waveform import (
     TARGET_FORMATS,
@@ -31,6 +32,7 @@ from hkutools.formats.lists.script import Source
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
 from hkutools.runtime.files import PathLike, write_bytes
+from hkutools.runtime.forking import ForkSafeLock
 
 _TURN_SECONDS = 0.005
 _reading = threading.Lock()
@@ -71,8 +73,10 @@ class FeatureReader:
         self._gzips_audio, self._gzips_features = config.gzips("HWAVEOFILTER"), config.gzips("HPARMOFILTER")
         if config.find("APPENDKIND") and "APPENDKIND" not in self._front_end_type.keys:
             raise config.error("APPENDKIND", "it follows a network's features; set BOTTLENECK too, or remove the line")
+        # The working directory may change before the front end is built.
+        self._files = {key: os.path.abspath(config.text(key, "")) for key in file_keys(config) if config.find(key)}
         self._front_end: FrontEnd | HkuError | None = None
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Config, InputTransform | None]]:
         return FeatureReader, (self.config, self.input_transform)
@@ -80,15 +84,20 @@ class FeatureReader:
     @property
     def front_end(self) -> FrontEnd:
         """The front end. It is built on first use, since stored features need neither its keys nor its files."""
-        with self._lock:
-            if self._front_end is None:
-                try:
-                    self._front_end = make_front_end(self.config)
-                except HkuError as error:
-                    self._front_end = error  # so that a large damaged file is not read again for each utterance
+        if self._front_end is None:
+            with self._lock:
+                self._front_end = self._front_end or self._built_front_end()
         if isinstance(self._front_end, HkuError):
             raise self._front_end.with_traceback(None)
         return self._front_end
+
+    def _built_front_end(self) -> FrontEnd | HkuError:
+        """The front end, or its error, which is kept so that a large damaged file is not read for each utterance."""
+        has_moved = any(os.path.abspath(self.config.text(key, "")) != path for key, path in self._files.items())
+        try:
+            return make_front_end(self.config.updated(**self._files) if has_moved else self.config)
+        except HkuError as error:
+            return error
 
     def read(self, source: Source) -> Features:
         """Read one utterance as TARGETKIND. It has at least one frame, and every value is finite."""

@@ -14,14 +14,43 @@ import weakref
 import zlib
 
 
-def temporary_folder(purpose: str) -> tempfile.TemporaryDirectory[str]:
-    """A new folder in TMPDIR. Those that killed runs left there for the same `purpose` are deleted first."""
+class TemporaryFolder:
+    """A folder that lasts until `cleanup`, the end of a `with` block, or the end of this object.
+
+    A forked child shares the lock, so the folder stays until both the parent and the child have done with it.
+    """
+
+    def __init__(self, prefix: str) -> None:
+        self.name = tempfile.mkdtemp(prefix=prefix)
+        self.cleanup = weakref.finalize(self, _release, self.name, _lock(self.name), os.getpid())
+
+    def __enter__(self) -> str:
+        return self.name
+
+    def __exit__(self, *_: object) -> None:
+        self.cleanup()
+
+
+def temporary_folder(purpose: str) -> TemporaryFolder:
+    """Make a folder in TMPDIR. Those that killed runs left there for the same `purpose` are deleted first."""
     prefix = f"hku-{purpose}-{zlib.crc32(os.fsencode(platform.node())):08x}-"
     _remove_abandoned(prefix)
-    folder = tempfile.TemporaryDirectory(prefix=prefix)
-    if (lock := _lock(folder.name)) is not None:
-        weakref.finalize(folder, os.close, lock)
-    return folder
+    return TemporaryFolder(prefix)
+
+
+def _release(folder: str, lock: int | None, maker: int) -> None:
+    if lock is not None:
+        os.close(lock)
+        _remove_unless_locked(folder)
+    elif os.getpid() == maker:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_unless_locked(folder: str) -> None:
+    with contextlib.suppress(OSError):
+        if (lock := _lock(folder)) is not None:
+            shutil.rmtree(folder, ignore_errors=True)
+            os.close(lock)
 
 
 def _remove_abandoned(prefix: str) -> None:
@@ -29,9 +58,8 @@ def _remove_abandoned(prefix: str) -> None:
         for path in [entry.path for entry in entries if entry.name.startswith(prefix)]:
             with contextlib.suppress(OSError):
                 # An empty one may be so new that its maker has yet to lock it.
-                if os.listdir(path) and (lock := _lock(path)) is not None:
-                    shutil.rmtree(path, ignore_errors=True)
-                    os.close(lock)
+                if os.listdir(path):
+                    _remove_unless_locked(path)
 
 
 def _lock(folder: str) -> int | None:

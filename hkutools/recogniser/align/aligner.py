@@ -1,7 +1,6 @@
 """Forced alignment of a recording with its transcript, which gives the time of each word and phone."""
 
 import contextlib
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
@@ -28,6 +27,7 @@ from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.words import covering, plain_phone
 from hkutools.recogniser.transcribe.recording import recording_blocks
 from hkutools.runtime.files import PathLike
+from hkutools.runtime.forking import ForkSafeLock
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.parallel.workers import Workers
 
@@ -57,7 +57,7 @@ class Aligner:
         self._bundle = bundle
         self._searcher: Searcher | None = None
         self._covered = 0  # how many words of the vocabulary the models are known to cover
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
 
     def align(self, samples: ArrayLike, rate: float, text: str, jobs: int | None = None) -> AlignedText:
         """Align samples that are in memory (see `held_audio`) with their text."""

@@ -31,7 +31,7 @@ from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
 from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import read_portable
 from hkutools.recogniser.bundle.phones import PhoneSet
-from hkutools.recogniser.bundle.storage import Stored, read_stored
+from hkutools.recogniser.bundle.storage import BundleFiles, read_stored
 from hkutools.recogniser.transcribe.recording import Hearing
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
@@ -159,7 +159,7 @@ class Bundle:
     front_end_files: dict[str, str] = field(default_factory=dict)  # by the configuration key that names each
     acoustic_scale: float | None = None  # see acoustic_scale.py; version 1 stores none
     description: str = ""
-    stored: Stored | None = field(default=None, repr=False)  # keeps an archive's files in place
+    stored: BundleFiles | None = field(default=None, repr=False)  # keeps an archive's files in place
 
     @property
     def has_ngram(self) -> bool:
@@ -240,9 +240,12 @@ def holding[Lazy: (System, Bundle)](lazy: Lazy, **loaded: Any) -> Lazy:
     return lazy
 
 
-def open_bundle(path: PathLike) -> Bundle:
-    """Open a recogniser folder, or a zip archive of one. Every file is checked against the manifest."""
-    stored = read_stored(path)
+def open_bundle(path: PathLike, private_copy: bool = False) -> Bundle:
+    """Open a recogniser folder, or a zip archive of one. Every file is checked against the manifest.
+
+    Parts are loaded on first use. With `private_copy` they come from a temporary copy, so the folder may then change.
+    """
+    stored = read_stored(path, private_copy)
     manifest = stored.manifest
     coding = read_portable(stored.path(manifest.coding))
     check_rate(coding, manifest.sample_rate)
@@ -278,7 +281,7 @@ def check_rate(coding: Config, sample_rate: int) -> None:
         raise coding.error("SOURCERATE", f"the recogniser is for {sample_rate} Hz, which is a period of {period:g}")
 
 
-def _front_end_files(stored: Stored, coding: Config) -> dict[str, str]:
+def _front_end_files(stored: BundleFiles, coding: Config) -> dict[str, str]:
     files = stored.manifest.front_end_files
     with_files = Config(coding.settings + tuple(Setting(None, key, name) for key, name in files.items()))
     for key in sorted(files.keys() - file_keys(with_files)):
@@ -287,7 +290,7 @@ def _front_end_files(stored: Stored, coding: Config) -> dict[str, str]:
     return {key: stored.path(name) for key, name in files.items()}
 
 
-def _system(stored: Stored, entry: SystemEntry, coding: Config) -> System:
+def _system(stored: BundleFiles, entry: SystemEntry, coding: Config) -> System:
     return System(
         coding=coding,
         use=read_portable(stored.path(entry.config)),

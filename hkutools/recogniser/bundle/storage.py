@@ -3,47 +3,55 @@
 import contextlib
 import hashlib
 import os
-import tempfile
+import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from hkutools.errors import HkuError
+from hkutools.errors import HkuError, located, log
 from hkutools.formats.native import manifest as manifests
 from hkutools.formats.native.manifest import Checksum, Manifest, format_manifest, parse_manifest
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.journal import PREVIOUS, write_together
 from hkutools.runtime.overwrite_guard import check_not_input, register_inputs
 
-_CHUNK = 2**20
+if TYPE_CHECKING:
+    from hkutools.runtime.temporary import TemporaryFolder
+
 _REMEDY = "copy the recogniser again, or make it anew with hku pack"
 
 
 @dataclass(frozen=True)
-class Stored:
-    """Files that match their manifest. Those of an archive last as long as this does."""
+class BundleFiles:
+    """A recogniser's files on disk, with their manifest. Those in a temporary folder last as long as this object."""
 
     manifest: Manifest
     folder: str
-    unpacked: tempfile.TemporaryDirectory[str] | None = None
+    temporary: TemporaryFolder | None = None
 
     def path(self, name: str) -> str:
-        """Where a file of the manifest is."""
+        """The path of a file that the manifest names."""
         return _current(self.folder, name)
 
 
 def _current(folder: str, name: str) -> str:
-    """If the last writer was stopped, the files that it was replacing still count. See formats/journal.py."""
+    """The path of a file, or of its previous version if the last writer was interrupted. See runtime/journal.py."""
     previous = os.path.join(folder, PREVIOUS, name)
     return previous if os.path.isfile(previous) else os.path.join(folder, name)
 
 
-def read_stored(path: PathLike) -> Stored:
-    """Check a folder, or unpack and check an archive. All the files that are missing or changed are named."""
+def read_stored(path: PathLike, private_copy: bool = False) -> BundleFiles:
+    """Check a folder, or unpack and check an archive. The error names every file that is missing or has changed.
+
+    With `private_copy`, a folder is copied too, so that nothing which happens to it later has any effect.
+    """
     path = os.fspath(path)
     if os.path.basename(path) == manifests.NAME and os.path.isfile(path):
         path = os.path.dirname(path) or "."
     try:
         stored = _from_archive(path) if os.path.isfile(path) else _from_folder(path)
+        if private_copy and stored.temporary is None:
+            stored = _copied(stored)
         faults = {name: _fault(stored.path(name), wanted) for name, wanted in stored.manifest.files.items()}
     except OSError as error:
         raise HkuError(f"cannot read it: {error.strerror or error}", error.filename or path) from None
@@ -53,20 +61,38 @@ def read_stored(path: PathLike) -> Stored:
     return stored
 
 
-def _from_archive(path: str) -> Stored:
+def _from_archive(path: str) -> BundleFiles:
     # Late, as zipfile is slow to import.
     from hkutools.recogniser.bundle.archive import unpack
     from hkutools.runtime.temporary import temporary_folder
 
     unpacked = temporary_folder("recogniser")
     try:
-        return Stored(unpack(path, unpacked.name), unpacked.name, unpacked)
+        return BundleFiles(unpack(path, unpacked.name), unpacked.name, unpacked)
     except BaseException:
         unpacked.cleanup()
         raise
 
 
-def _from_folder(folder: str) -> Stored:
+def _copied(stored: BundleFiles) -> BundleFiles:
+    """Copy a folder's files to a temporary one. If they cannot be copied, they are used where they are."""
+    from hkutools.runtime.temporary import temporary_folder
+
+    sizes = {name: checksum.bytes for name, checksum in stored.manifest.files.items()}
+    if not all(os.path.isfile(path := stored.path(name)) and os.path.getsize(path) == sizes[name] for name in sizes):
+        return stored  # for the caller to refuse
+    try:
+        copy = temporary_folder("recogniser")
+        for name in sizes:
+            shutil.copyfile(stored.path(name), os.path.join(copy.name, name))
+    except OSError as error:
+        problem = f"cannot copy it to TMPDIR ({error.strerror or error}), so leave it in place while it is in use"
+        log.warning("%s", located(problem, stored.folder))
+        return replace(stored, folder=os.path.abspath(stored.folder))
+    return BundleFiles(stored.manifest, copy.name, copy)
+
+
+def _from_folder(folder: str) -> BundleFiles:
     if not os.path.isdir(folder):
         raise HkuError("no such folder or zip file; a recipe leaves WORK/recogniser, and hku pack makes one", folder)
     path = _current(folder, manifests.NAME)
@@ -78,11 +104,11 @@ def _from_folder(folder: str) -> Stored:
     if not os.path.getsize(path):
         raise HkuError(f"its {manifests.NAME} is empty, as if writing it did not finish; {_REMEDY}", folder)
     with open(path, "rb") as stream:
-        return Stored(parse_manifest(stream.read(manifests.MAX_BYTES + 1), path), folder)
+        return BundleFiles(parse_manifest(stream.read(manifests.MAX_BYTES + 1), path), folder)
 
 
 def _check_confined(folder: str, root: str) -> None:
-    """A model file may name a neighbour, so this holds for every entry, whether or not the manifest lists it."""
+    """Refuse links that lead outside the folder. A model file may name a neighbour, so unlisted entries count too."""
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.is_symlink() and os.path.dirname(os.path.realpath(entry.path)) != root:
@@ -101,10 +127,8 @@ def _fault(path: str, wanted: Checksum) -> str | None:
         return "it is not an ordinary file" if os.path.lexists(path) else "it is missing"
     if (size := os.path.getsize(path)) != wanted.bytes:
         return f"it has changed: it has {size:,} bytes, and {manifests.NAME} says {wanted.bytes:,}"
-    digest = hashlib.sha256()
     with open(path, "rb") as stream:
-        while chunk := stream.read(_CHUNK):
-            digest.update(chunk)
+        digest = hashlib.file_digest(stream, "sha256")
     if digest.hexdigest() != wanted.sha256:
         return f"it has changed: its checksum is not the one in {manifests.NAME}"
     return None

@@ -1,14 +1,15 @@
 """What is kept in memory between passes, up to a budget."""
 
 import os
-import threading
 from collections.abc import Callable
 from typing import Any
+
+from hkutools.runtime.forking import ForkSafeLock
 
 # Names this process to the workers of a cluster.
 OWNER = os.urandom(8).hex()
 
-_lock = threading.Lock()
+_lock = ForkSafeLock()
 _hosted: dict[tuple[str, str], Cache] = {}  # on a worker: other processes' caches, the most recently used last
 
 
