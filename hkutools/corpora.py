@@ -13,7 +13,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.cli import base, options
-from hkutools.data.augment import channel, noise
+from hkutools.data.augment import noise
 from hkutools.data.augment.generated_noise import babble, synthetic_noise
 from hkutools.data.augment.level import at_level
 from hkutools.data.augment.noise import Mixture, random_for
@@ -23,6 +23,7 @@ from hkutools.data.corpora.download import fetch_archive
 from hkutools.data.corpora.noisy_corpus import CleanUtterance, Condition, NoisySetWriter, name_test_sets
 from hkutools.data.corpora.recorded_noise import CREDIT as NOISE_CREDIT
 from hkutools.data.corpora.recorded_noise import download_noises, read_noises
+from hkutools.features import resampling
 from hkutools.formats.audio import waveform
 from hkutools.formats.lists.listing import Listed
 from hkutools.formats.text import read_lines
@@ -72,7 +73,7 @@ def read_audio(path: str | os.PathLike[str]) -> tuple[Floats, int]:
 
 def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
     """The samples at another sample rate."""
-    return channel.resample(samples, rate, new_rate)
+    return resampling.resample(samples, rate, new_rate)
 
 
 def add_noise(samples: Floats, rate: int, noise_samples: Floats, snr: float, random: np.random.Generator) -> Mixture:

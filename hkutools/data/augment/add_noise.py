@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hkutools.arrays import Floats
-from hkutools.data.augment.channel import resample, through_channel
+from hkutools.data.augment.channel import through_channel
 from hkutools.data.augment.noise import Speech, condition_name, mix, random_for, unclipped
 from hkutools.data.augment.perturb import Perturbations
 from hkutools.errors import HkuError, log
+from hkutools.features.resampling import resample
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_wav
 from hkutools.formats.lists.script import Source, write_script
 from hkutools.formats.text import write_rows

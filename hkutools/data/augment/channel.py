@@ -1,14 +1,15 @@
-"""Channel filters, named or read from a file of taps, and changes of sampling rate."""
+"""Channel filters, named or read from a file of taps."""
 
 import functools
 import math
 import os
 
 import numpy as np
-from scipy.signal import convolve, firwin2, resample_poly
+from scipy.signal import convolve, firwin2
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, did_you_mean
+from hkutools.features.resampling import resample as resample  # released recipes import it from here
 from hkutools.formats.text import read_lines
 from hkutools.runtime.files import PathLike
 
@@ -71,8 +72,3 @@ def through_channel(samples: Floats, rate: int, channel: str | Floats | None) ->
     delay = int(np.argmax(np.abs(taps)))
     filtered: Floats = convolve(samples, taps, method="direct" if len(taps) < 400 else "fft")
     return filtered[delay : delay + len(samples)]
-
-
-def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
-    """The samples at another rate, by polyphase filtering."""
-    return samples if rate == new_rate else resample_poly(samples, new_rate, rate)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy.signal import istft, resample_poly, stft
+from scipy.signal import istft, stft
 
 from hkutools.arrays import Floats
-from hkutools.data.augment.channel import resample, through_channel
+from hkutools.data.augment.channel import through_channel
 from hkutools.data.augment.noise import random_for
 from hkutools.errors import HkuError
+from hkutools.features.resampling import resample
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio
 
 LONGEST_RESPONSE_SECONDS = 30
@@ -23,7 +24,7 @@ _MAX_GAIN = 3.5  # in nepers, which is 30 dB
 def at_speed(samples: Floats, speed: float) -> Floats:
     """The signal played `speed` times as fast, so that it is shorter and higher (Ko et al., 2015)."""
     ratio = Fraction(speed).limit_denominator(1000)
-    return samples if ratio == 1 else resample_poly(samples, ratio.denominator, ratio.numerator)
+    return resample(samples, ratio.numerator, ratio.denominator)
 
 
 def with_warped_formants(samples: Floats, rate: int, warp: float) -> Floats:

@@ -5,9 +5,9 @@ from pathlib import Path
 import soundfile
 
 from hkutools.arrays import Floats
-from hkutools.data.augment.channel import resample
 from hkutools.data.corpora.download import fetch_archive
 from hkutools.errors import HkuError
+from hkutools.features.resampling import resample
 
 GITHUB = "https://github.com"
 NOISES = ("rain", "waves", "boat", "coffee-shop", "city", "train", "wind")
