@@ -73,7 +73,8 @@ def main(
     """
     from hkutools.formats.lists.script import read_script
     from hkutools.formats.mmf import load_models
-    from hkutools.pipeline import edit_models as stage
+    from hkutools.pipeline.edit_models import edit_models
+    from hkutools.training.editing.models.saving import save_edited
 
     names = [*arguments, *(source.path for source in (read_script(script) if script else []))]
     if len(names) != 2:
@@ -83,7 +84,7 @@ def main(
     hmms = load_models(
         mmfs, model_list, model_dir, model_ext, config, transform_folders=transform_dirs, allow_blank=True
     )
-    edited = stage.edit_models(hmms, edit_script, config=config, drop_aliases=drop_aliases)
+    edited = edit_models(hmms, edit_script, config=config, drop_aliases=drop_aliases)
     for line in edited.shown:
         click.echo(line)
-    stage.save(edited, out_dir, binary, out_ext, out_mmf)
+    save_edited(edited, out_dir, binary, out_ext, out_mmf)

@@ -57,4 +57,5 @@ def record_pass(fit: PassLikelihood) -> None:
     """Add the likelihood of a pass of maximum likelihood training."""
     from hkutools.formats.native.metrics import PassMetrics
 
-    record(PassMetrics(float(fit.per_frame), int(fit.frames)))
+    if fit.frames:  # a shard may have aligned nothing
+        record(PassMetrics(float(fit.per_frame), int(fit.frames)))

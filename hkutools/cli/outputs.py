@@ -166,7 +166,11 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
     "import-data": lambda line: [Folder(line.argument(0)), InPlace("corpus.json")],
     "add-noise": lambda line: [Folder(line.path("-M"))],
     "feat-extract": lambda line: [*_labels(line), InPlace(f".{line['-X']}")],
+    "feat-warp": lambda line: [Folder(line.path("-M"))],
     "feat-list": _nothing,
+    "scp count": _nothing,
+    "scp subset": _nothing,
+    "scp relocate": _nothing,
     "dict-edit": lambda line: [File("NEW_DICTIONARY", line.argument(0)), *line.files("-l", "-n")],
     "label-edit": lambda line: [*_labels(line), *line.files("-n"), InPlace(f".{line['-X']}")],
     "label-stats": lambda line: line.files("-b", "-l"),
@@ -196,21 +200,27 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
     "kernel-train": lambda line: line.files("-o"),
     "kernel-rescore": lambda line: [*line.files("-i"), File("--tune", line.path("--tune"), "kernel")],
     "score": _nothing,
+    "worst-fits": _nothing,
     "pack": _pack,
     "transcribe": lambda line: line.files("-o"),
     "align": _align,
     "report": _report,
     "htk-links": lambda line: [Folder(line.argument(0))],
-    # The subcommands of `hku recipes`.
-    "copy": lambda line: [Folder(line.argument(0))],
-    "fingerprint": _nothing,
-    "code-version": _nothing,
-    "lists": lambda line: [Folder(line.argument(1))],
-    "phone-lists": lambda line: [Folder(line.argument(2))],
-    "errors": _nothing,
-    "table": lambda line: line.files("-o"),
-    "held-out": _nothing,
-    "remix": lambda line: [Folder(line.argument(1))],
+    "recipes copy": lambda line: [Folder(line.argument(0))],
+    "recipes fingerprint": _nothing,
+    "recipes code-version": _nothing,
+    "recipes lists": lambda line: [Folder(line.argument(1))],
+    "recipes phone-lists": lambda line: [Folder(line.argument(2))],
+    "recipes errors": _nothing,
+    "recipes table": lambda line: line.files("-o"),
+    "recipes held-out": _nothing,
+    "recipes remix": lambda line: [Folder(line.argument(1))],
+    "recipes grid": lambda line: line.files("-o"),
+    "recipes ablation": lambda line: line.files("-o"),
+    "recipes size": _nothing,
+    "recipes mixture-schedule": _nothing,
+    "recipes equal-mixtures": _nothing,
+    "recipes pool-tuning": _nothing,
 }
 
 
@@ -218,7 +228,7 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
 def checked_outputs(ctx: click.Context) -> Iterator[None]:
     """Check the command's outputs now, and guard its inputs for as long as the block lasts."""
     line = CommandLine(ctx)
-    outputs = [*OUTPUTS.get(str(ctx.command.name), _nothing)(line), File("--metrics", metrics.output_path(ctx))]
+    outputs = [*OUTPUTS.get(_full_name(ctx), _nothing)(line), File("--metrics", metrics.output_path(ctx))]
     files = [output for output in outputs if isinstance(output, File) and output.path]
     _check_writable(outputs)
     _check_distinct([*files, *(File("the models", one.path) for one in outputs if isinstance(one, ModelFile))])
@@ -232,6 +242,12 @@ def checked_outputs(ctx: click.Context) -> Iterator[None]:
             if path and not is_stream(path) and recording_format(path, *file_head(path)):
                 raise UsageError(f"{name} would overwrite the recording {path}; name another file")
         yield
+
+
+def _full_name(ctx: click.Context) -> str:
+    """The command's name, after that of its group if it has one besides hku."""
+    group = ctx.parent.command.name if ctx.parent else None
+    return str(ctx.command.name) if group in (None, "hku") else f"{group} {ctx.command.name}"
 
 
 def _check_writable(outputs: Iterable[Output]) -> None:

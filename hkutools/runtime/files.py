@@ -1,4 +1,4 @@
-"""Whole files in and out: errors that name the file, and writes that are all or nothing."""
+"""Reads and writes whole files, with errors that name the file, and with atomic writes."""
 
 import contextlib
 import errno
@@ -190,7 +190,7 @@ def _has_ended(process: int) -> bool:
 
 
 def is_stream(path: PathLike) -> bool:
-    """Whether `path` is there, but is no ordinary file that could be replaced."""
+    """Whether `path` exists but is not a regular file, as with a pipe or a device, and so cannot be replaced."""
     if os.fspath(path).startswith(_DESCRIPTORS):
         return True
     try:

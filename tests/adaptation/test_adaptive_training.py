@@ -137,7 +137,7 @@ def test_long_runs_are_cut_with_no_effect(run, task, monkeypatch):
     run("mllr-adapt", *DATA, "--kind", "cmllr", "--classes", 3, "--min-frames", 300, "-K", "xf", "cmllr", "hmmlist")
     assert len(read_transform("xf/speaker0.cmllr", 4).parts) > 1
     run("hmm-reest", *DATA, *THROUGH, "-M", "whole", "hmmlist")
-    monkeypatch.setattr(alignment, "_MOST_COPIES", 500)
+    monkeypatch.setattr(alignment, "_MAX_COPIES", 500)
     run("hmm-reest", *DATA, *THROUGH, "-M", "cut", "hmmlist")
     assert_same_models("whole", "cut")
 

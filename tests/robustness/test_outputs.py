@@ -16,7 +16,7 @@ import pytest
 import soundfile
 from robustness.workbench import COMMANDS, DATA, PRINTERS, TRAIN, attempt, contents, succeed, tone
 
-from hkutools.cli import hku, recipes
+from hkutools.cli import hku
 from hkutools.cli.outputs import OUTPUTS
 from hkutools.errors import HkuError
 from hkutools.runtime.files import read_bytes, write_bytes
@@ -62,6 +62,12 @@ def one_of_each(paths):
     return list({re.sub(r"\d+", "", path): path for path in reversed(paths)}.values())[::-1]
 
 
+def command_names():
+    """Every command, as its name or as `group name`."""
+    groups = {name: getattr(hku.main.get_command(None, name), "commands", None) for name in hku.COMMANDS}
+    return {f"{name} {member}".strip() for name, members in groups.items() for member in members or [""]}
+
+
 def refused(line, kept):
     before = Path(kept).read_bytes()
     done = attempt(line)
@@ -71,7 +77,7 @@ def refused(line, kept):
 
 
 def test_every_command_says_where_it_writes():
-    assert OUTPUTS.keys() == {*hku.COMMANDS, *recipes.main.commands} - {"recipes"}
+    assert OUTPUTS.keys() == command_names(), "give the new command a rule in cli/outputs.py"
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from hkutools.errors import HkuError, located, log
 from hkutools.formats.bulk_text.spans import Spans, WordTable
 from hkutools.formats.compression import expanded
 from hkutools.formats.lm.iarpa import interpolated_to_back_off
+from hkutools.formats.lm.ngrams import Ngrams as Ngrams
 from hkutools.formats.text import decode_text, encode_text, unescape
 from hkutools.runtime.files import PathLike, atomic_writer, read_bytes
 
@@ -33,14 +34,6 @@ _OTHER_FORMATS = {
     "Sphinx's old DMP form, which is not read; convert it with sphinx_lm_convert": re.compile(rb"Darpa Trigram LM\0"),
     "IRSTLM's binary form, which is not read; convert it with compile-lm --text=yes": re.compile(rb"\AQ?blmtI? \d"),
 }
-
-
-class Ngrams(NamedTuple):
-    """The n-grams of one order, not necessarily sorted, with logarithms to the base 10."""
-
-    words: Ints  # (count, order): word ids, which index the vocabulary; the oldest word is first
-    log_probs: Floats  # (count,)
-    backoffs: Floats  # (count,): 0 where there is none
 
 
 class NgramLists(NamedTuple):

@@ -1,13 +1,9 @@
 """IRSTLM's intermediate ARPA format (iARPA), which looks like ARPA but leaves the interpolation to its reader."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from hkutools.formats.lm.arpa import Ngrams
+from hkutools.formats.lm.ngrams import Ngrams
 
 
 def interpolated_to_back_off(discounted: list[Ngrams]) -> list[Ngrams]:

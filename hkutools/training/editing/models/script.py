@@ -44,6 +44,19 @@ class EditSettings:
     id_mask: str = "*"  # MMFIDMASK
     config: Config = field(default_factory=Config)  # for the filters of model lists
 
+    @classmethod
+    def configured(cls, config: Config, drop_aliases: bool = False) -> EditSettings:
+        """Read the settings from a configuration."""
+        return cls(
+            drop_aliases=drop_aliases,
+            merge_leaves=config.flag("TREEMERGE", True),
+            pool_leaves=config.flag("USELEAFSTATS", True),
+            trees_by_phone=config.flag("USEMODELNAME", True),
+            apply_floor=config.flag("APPLYVFLOOR", True),
+            id_mask=config.text("MMFIDMASK", "*"),
+            config=config,
+        )
+
 
 @dataclass
 class Edited:
