@@ -93,13 +93,17 @@ def main(
     if len(files) % 2 or not (files or script):
         raise click.UsageError("give a source and a target, or a list of them with -S")
 
+    from hkutools.data.excerpt import Excerpt
     from hkutools.errors import HkuError
     from hkutools.features.reader import FeatureReader
     from hkutools.formats.lists.script import group_copies, parse_source, read_copies
-    from hkutools.pipeline.excerpt import Excerpt
     from hkutools.pipeline.extract import Extraction, extract
 
     excerpt = Excerpt(**part)
+    if sum(map(bool, (excerpt.start or excerpt.end, excerpt.name, excerpt.numbers))) > 1:
+        raise click.UsageError("choose the part to copy in one way: by -s and -e, by -x, or by -n")
+    if excerpt.level > 1 and not (excerpt.name or excerpt.numbers):
+        raise click.UsageError("-a needs -x or -n")
     formats = {"SOURCEFORMAT": source_format, "TARGETFORMAT": target_format}
     config = options.load_config(configs).updated(**{key: name for key, name in formats.items() if name})
     copies = group_copies([parse_source(name) for name in files]) + (read_copies(script) if script else [])

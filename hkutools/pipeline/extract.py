@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats
+from hkutools.data.excerpt import Excerpt, labels_between, shifted
 from hkutools.errors import HkuError, log
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.features import Features
 from hkutools.formats.labels.transcript import Label
 from hkutools.formats.lists.script import Copy, Source
-from hkutools.pipeline.excerpt import Excerpt, labels_between, shifted
 from hkutools.runtime.outputs import check_some_output_file
 from hkutools.runtime.overwrite_guard import check_conversions
 from hkutools.runtime.parallel.processes import Processes

@@ -41,7 +41,14 @@ def make_triphones(run, cross_word):
     run("pack", "-o", "rec", "--trees", "trees", *PHONES.replace("hmmlist", "seen").split())
 
 
-@pytest.mark.parametrize("grammar", ["( < Bask | AB | scab > )", "( SENT-START < Bask | AB [sp] | scab > sil )"])
+@pytest.mark.parametrize(
+    "grammar",
+    [
+        "( < Bask | AB | scab > )",
+        "( SENT-START < Bask | AB [sp] | scab > sil )",
+        "#JSGF V1.0;\ngrammar g;\npublic <words> = (/2/ Bask | /1/ AB | /1/ scab) [<words>];",
+    ],
+)
 def test_a_grammar_with_a_published_lexicon(phones, grammar):
     bundle = task(grammar=grammar, lexicon=CMUDICT)
     assert heard(bundle, say_phones(NEW)) == ["Bask", "AB", "scab"]
@@ -138,6 +145,7 @@ def test_whole_words_take_a_grammar_too(words):
     samples = say_words(["up", "down"])
     assert heard(task(grammar="( up ( down | high ) )"), samples) == ["up", "down"]
     assert heard(task(grammar="( high high )"), samples) == ["high", "high"]
+    assert heard(task(grammar="up high\nup, down.\ndown\n"), samples) == ["up", "down"]
     assert best_path(task(grammar=Path("gram").read_text()), samples) == best_path(open_bundle("rec"), samples)
 
 

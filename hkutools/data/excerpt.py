@@ -1,14 +1,14 @@
-"""The part of a source that feat-extract copies, chosen by times or by labels, and the labels that go with it."""
+"""A segment of a recording or feature file, chosen by times or by labels as in HCopy, and the labels within it."""
 
 from dataclasses import dataclass
 
-from hkutools.errors import HkuError, UsageError, did_you_mean
+from hkutools.errors import HkuError, did_you_mean
 from hkutools.formats.labels.transcript import Label, Transcript
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """HCopy's -s, -e, -m, -x, -n and -a. Times are in units of 100 ns, and labels count from 1."""
+    """A segment, chosen by `start` and `end`, by `name` or by `numbers`. Times are in 100 ns; labels count from 1."""
 
     start: float = 0.0
     end: float = 0.0  # 0 or less counts back from the end
@@ -17,19 +17,13 @@ class Excerpt:
     numbers: tuple[int, int] | None = None  # the first and last label; -1 is the last of all
     level: int = 1
 
-    def __post_init__(self) -> None:
-        if sum(map(bool, (self.start or self.end, self.name, self.numbers))) > 1:
-            raise UsageError("choose the part to copy in one way: by -s and -e, by -x, or by -n")
-        if self.level > 1 and not (self.name or self.numbers):
-            raise UsageError("-a needs -x or -n")
-
     @property
     def is_whole(self) -> bool:
         """Whether nothing is cut off."""
         return not (self.start or self.end or self.margin or self.name or self.numbers)
 
     def times(self, length: float, transcript: Transcript | None) -> tuple[float, float]:
-        """Where the excerpt of a source that lasts `length` starts and ends."""
+        """The segment's start and end in a source that lasts `length`."""
         start, end = self.start, self.end
         if transcript and (self.name or self.numbers):
             start, end = self._labelled(transcript)
@@ -44,20 +38,20 @@ class Excerpt:
 
         place = transcript.path, transcript.line
         if self.level > depth(transcript.labels):
-            raise HkuError(f"-a asks for level {self.level}, but the labels have {depth(transcript.labels)}", *place)
+            raise HkuError(f"there is no level {self.level}; the labels have {depth(transcript.labels)}", *place)
         labels = only_level(transcript.labels, self.level)
         if self.name:
             name, occurrence = self.name
             found = [label for label in labels if label.name == name]
             if len(found) < occurrence:
                 hint = "" if found else did_you_mean(name, transcript.names)
-                raise HkuError(f"-x asks for {name} number {occurrence}, but there are {len(found)}{hint}", *place)
+                raise HkuError(f"cannot cut out {name} number {occurrence}, as there are {len(found)}{hint}", *place)
             first = last = found[occurrence - 1]
         else:
             assert self.numbers
             low, high = (number if number >= 0 else len(labels) + 1 + number for number in self.numbers)
             if not 1 <= low <= high <= len(labels):
-                raise HkuError(f"-n asks for the labels {low} to {high}, but there are {len(labels)}", *place)
+                raise HkuError(f"cannot cut out the labels {low} to {high}, as there are {len(labels)}", *place)
             first, last = labels[low - 1], labels[high - 1]
         if first.start is None or last.end is None:
             raise HkuError(f"cutting by labels needs times, but {last.name} has none", transcript.path, last.line)
