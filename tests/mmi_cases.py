@@ -8,8 +8,9 @@ from sampled import sample
 
 from hkutools.formats.features import Features, write_features
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.ngram.recogniser import NgramRecogniser
-from hkutools.search.ngram.settings import Pruning
+from hkutools.search.beam import NO_BEAM
+from hkutools.search.ngram.graph import NgramGraph
+from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mmi.competitors import LatticeMaker
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner
 
@@ -23,9 +24,9 @@ def speak(rng, task, words):
 
 
 def lattice_of(task, scales, frames, words, lattice_beam):
-    recogniser = NgramRecogniser.build(task.hmms, task.dictionary, task.language_model, scales)
-    pruning = Pruning(beam=0, max_models=0, lattice_beam=lattice_beam)
-    maker = LatticeMaker(recogniser, ReferenceAligner(recogniser, task.hmms), pruning)
+    ngram_graph = NgramGraph.build(task.hmms, task.dictionary, task.language_model, scales)
+    pruning = SearchOptions(beam=NO_BEAM, max_models=0, lattice_beam=lattice_beam)
+    maker = LatticeMaker(ngram_graph, ReferenceAligner(ngram_graph, task.hmms), pruning)
     return maker.lattice(Acoustics.of(task.hmms), frames, words)
 
 

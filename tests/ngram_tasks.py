@@ -115,14 +115,14 @@ class TinyTask(NamedTuple):
 
     def sentences(self, frames, scales, most_words):
         """{words: the score of their best path}, for all the sentences that fit."""
-        scores = scales.acoustic * state_scores(self.hmms, frames)
+        scores = scales.acoustic_scale * state_scores(self.hmms, frames)
         entries = [entry for own in self.dictionary.words.values() for entry in own]
         best = {}
         for count in range(most_words + 1):
             for said in itertools.product(entries, repeat=count):
                 words = ("<s>", *(entry.word for entry in said), "</s>")
-                rest = scales.language * self.log_prob(words) + scales.penalty * len(words)
-                rest += scales.pronunciation * sum(math.log(entry.probability) for entry in said)
+                rest = scales.grammar_scale * self.log_prob(words) + scales.penalty * len(words)
+                rest += scales.pronunciation_scale * sum(math.log(entry.probability) for entry in said)
                 spellings = [self.pauses(entry)[0] for entry in said]
                 for pauses in itertools.product(*(self.pauses(entry)[1] for entry in said[:-1])):
                     chain = self.chain(spellings, pauses)

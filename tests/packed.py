@@ -10,8 +10,9 @@ import tiny_corpus
 import tone_corpus
 
 import hkutools
-from hkutools.formats.lists.script import Source
-from hkutools.pipeline import decode, lm_decode
+from hkutools.recogniser.bundle.passes import make_decoder
+from hkutools.recogniser.transcribe.passes import as_batch
+from hkutools.search.decoder import BatchDecoder
 
 CODING = {"TARGETKIND": "MFCC_0", "TARGETRATE": 100000, "WINDOWSIZE": 250000, "NUMCEPS": 6}
 USE = {"TARGETKIND": "MFCC_0_D_Z", "DELTAWINDOW": 3}
@@ -75,13 +76,12 @@ def train_phones(folder):
 def best_path(folder, samples):
     """One pass of the recogniser's search, over samples from -1 to 1."""
     statics = folder.statics((32768 * samples).astype(np.float32))
-    inputs, search = folder.system.inputs([Source("a", "a", held=statics)], jobs=1), folder.system.search
-    if folder.has_ngram:
-        recogniser = lm_decode.prepare(inputs, folder.dictionary_source, folder.language_model, search.scales)
-        (found,) = lm_decode.decode(inputs, recogniser, lm_decode.Search(search.pruning))
-    else:
-        wanted = decode.Search(folder.dictionary, folder.graph, weights=search.weights, adaptation=folder.adaptation)
-        (found,) = decode.decode(inputs, decode.prepare(inputs, wanted))
+    system = folder.system
+    batch = as_batch(system.features(statics))
+    adapter = folder.adaptation and folder.adaptation.adapter(system.hmms, system.config, system.mapping)
+    if system.mapping and not adapter:
+        batch = system.mapping.apply(batch)
+    (found,) = BatchDecoder(make_decoder(folder, system), adapter=adapter).decode(batch)
     return found.paths[0].words
 
 

@@ -1,10 +1,9 @@
-"""Models, mapping, dictionary and network together: recognition, alignment and MCE training."""
+"""The public `Recogniser`, which decodes with a word network, force-aligns, and trains by MCE."""
 
 import copy
 import os
 from collections import abc
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from hkutools.api.arguments import as_count, require_optional_path, require_range, require_type
@@ -18,13 +17,13 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.grammar.reader import compile_grammar
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_dictionary
 from hkutools.formats.slf.networks import read_slf
-from hkutools.pipeline.decode import Decoded, Prepared, Search, decode, prepare
-from hkutools.pipeline.decode_adapters import OnlineMapping
+from hkutools.pipeline.decode import DecodingTask, alignment_task, decode, network_task
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.mce import Competition, train_mce
 from hkutools.runtime.files import PathLike
-from hkutools.search.graph.expansion import Weights
-from hkutools.search.results import Level, Path
+from hkutools.search.options import Level, Request, SearchOptions
+from hkutools.search.results import Path, Result
+from hkutools.training.adaptation.per_utterance import OnlineMapping
 from hkutools.training.discriminative.mce.loss import Loss
 from hkutools.training.discriminative.mce.settings import JOINT_BIAS_RATE, JOINT_UPDATE, Rates, Schedule, parse_stages
 from hkutools.training.discriminative.mce.training import Epoch
@@ -35,8 +34,8 @@ class Word(NamedTuple):
 
     Attributes:
         name: Its output symbol in the dictionary, which is usually the word itself.
-        start: In seconds from the start of the utterance.
-        end: Likewise.
+        start: When it begins, in seconds from the start of the utterance.
+        end: When it ends, in seconds from the start of the utterance.
         score: The log likelihood, with the grammar score and the penalty.
 
     Example:
@@ -52,7 +51,7 @@ class Word(NamedTuple):
 
 
 class Recogniser:
-    """The search of `decode`, with the models and the mapping as they are when it is made.
+    """A Viterbi decoder for a word network, as in `decode`. It copies the models and the mapping when it is made.
 
     Threads may call one recogniser at once.
 
@@ -65,7 +64,7 @@ class Recogniser:
         mapping: Compensate every utterance with this. Give it if the models were trained through it.
         adapt: Fit the mapping to each utterance and decode again, as `decode --adapt` does.
         config: Configuration files, or a dict of their keys.
-        penalty: The log probability added for each word.
+        penalty: The word insertion penalty: a log probability that is added for each word.
         grammar_scale: The scale of the network's log probabilities.
         beam: A width, or (width, step, limit) to widen it where no path survives. 0 is no beam.
 
@@ -105,14 +104,11 @@ class Recogniser:
         word_network = None if network is None else read_slf(network)
         if grammar is not None:
             word_network = compile_grammar(grammar)
-        self._search = Search(
-            dictionary=_dictionary(dictionary),
-            network=word_network,
-            weights=Weights(grammar_scale, penalty),
-            beam=as_beam(beam),
-            adaptation=OnlineMapping() if adapt else None,
-        )
-        self._prepared = self._prepare()
+        self._dictionary = _dictionary(dictionary)
+        self._network = word_network
+        self._options = SearchOptions(grammar_scale, penalty, beam=as_beam(beam))
+        self._adaptation = OnlineMapping() if adapt else None
+        self._task = self._prepare()
 
     @property
     def models(self) -> Models:
@@ -153,9 +149,9 @@ class Recogniser:
             >>> len(Recogniser(Models("models"), "dict", "net").decode_all(["u0.fea", "u1.fea"]))
             2
         """
-        prepared = self._recognition()
+        task = self._recognition()
         with stage_inputs(utterances, None, self._config, jobs) as inputs:
-            return [_best(one, "word") for one in decode(self._completed(inputs), prepared)]
+            return [_best(one, "word") for one in decode(self._completed(inputs), task)]
 
     def nbest(self, features: Utterance, count: int, *, ignore: Iterable[str] = ()) -> list[list[Word]]:
         """The likeliest different word strings for one utterance, best first.
@@ -170,10 +166,9 @@ class Recogniser:
             3
         """
         count = as_count("count", count, 1, 10000)
-        prepared = self._recognition()
-        job = replace(prepared.job, count=count, ignored=as_names("ignore", ignore))
+        task = self._recognition().with_request(Request(nbest=count, ignored=as_names("ignore", ignore)))
         with stage_inputs([features], None, self._config, 1) as inputs:
-            (found,) = decode(self._completed(inputs), prepared._replace(job=job))
+            (found,) = decode(self._completed(inputs), task)
         return [_words(path, found.period, "word") for path in found.paths]
 
     def align(self, features: Utterance, words: Sequence[str], *, phones: bool = False) -> list[Word] | None:
@@ -193,8 +188,8 @@ class Recogniser:
         """
         level: Level = "model" if phones else "word"
         with stage_inputs([features], [as_names("words", words)], self._config, 1) as inputs:
-            prepared = prepare(self._completed(inputs), replace(self._search, network=None, align=True))
-            (found,) = decode(inputs, prepared, level)
+            task = alignment_task(self._completed(inputs), self._dictionary, self._options, self._adaptation)
+            (found,) = decode(inputs, task.with_request(Request(level)))
         return _best(found, level)
 
     def train_mce(
@@ -222,10 +217,10 @@ class Recogniser:
             epochs: Passes for each item of `update`.
             competitors: Wrong strings for each utterance, found with this recogniser's network, penalty and beam.
             bias_rate: The first learning rate of the biases. It falls to 0.
-            mean_rate: Likewise for the means.
+            mean_rate: The first learning rate of the means. It falls to 0.
             margin: Added to a competitor's score for each of its word errors.
             ignore: Words that do not tell strings apart.
-            seed: Of the order of the utterances.
+            seed: The random seed that shuffles the utterances.
             jobs: Cores to use; by default all.
 
         Returns:
@@ -241,33 +236,34 @@ class Recogniser:
         seed = as_count("seed", seed, 0, 2**64)
         require_type(str | None, "a string, such as 'biases,means'", update=update)
         require_range(0, 2**64, bias_rate=bias_rate, mean_rate=mean_rate, margin=margin)
-        search, mapped = self._search, self._mapping is not None
-        if search.network is None:
+        mapped = self._mapping is not None
+        if self._network is None:
             raise HkuError("competitors come from a network; make the Recogniser with a network or a grammar")
         stages = parse_stages(update or (JOINT_UPDATE if mapped else "means,means"), mapped)
         ignored = as_names("ignore", ignore)
         schedule = Schedule(stages, Rates(bias_rate, mean_rate), epochs, competitors=competitors, ignored=ignored)
-        competition = Competition(search.dictionary, search.network, search.weights, search.beam)
+        competition = Competition(self._dictionary, self._network, self._options)
         with stage_inputs(utterances, transcripts, self._config.for_command("mce-train"), jobs) as inputs:
             system = train_mce(self._completed(inputs), competition, schedule, Loss(margin=margin), seed, _log_epoch)
         trained = copy.copy(self)
         trained._models = Models._from_step(system.hmms)
         trained._mapping = Mapping._from_step(system.mapping) if system.mapping else None
-        trained._prepared = trained._prepare()
+        trained._task = trained._prepare()
         return trained
 
-    def _prepare(self) -> Prepared | None:
-        if self._search.network is None:
+    def _prepare(self) -> DecodingTask | None:
+        if self._network is None:
             return None
-        return prepare(self._with_parameters(Inputs().holding(config=self._config)), self._search)
+        inputs = self._with_parameters(Inputs().holding(config=self._config))
+        return network_task(inputs, self._dictionary, self._network, self._options, self._adaptation)
 
-    def _recognition(self) -> Prepared:
-        if self._prepared is None:
+    def _recognition(self) -> DecodingTask:
+        if self._task is None:
             raise HkuError("this Recogniser can only align; make it with a network or a grammar")
-        return self._prepared
+        return self._task
 
     def _completed(self, inputs: Inputs) -> Inputs:
-        """With the models and mapping. Features in memory that suit the models are taken as they are."""
+        """The inputs with the models and mapping added. Held features that suit the models are not converted."""
         hmms = self._models._set
         kinds = {getattr(source.held, "kind", None) for source in inputs.sources}
         if kinds == {hmms.kind.minus("CK")}:
@@ -290,7 +286,7 @@ def _dictionary(given: PathLike | abc.Mapping[str, str | Sequence[str]]) -> Dict
     return Dictionary("the dictionary", {word: variants for word, variants in words.items() if variants})
 
 
-def _best(found: Decoded, level: Level) -> list[Word] | None:
+def _best(found: Result, level: Level) -> list[Word] | None:
     return _words(found.paths[0], found.period, level) if found.paths else None
 
 

@@ -1,22 +1,112 @@
-"""decode: Viterbi recognition, N-best lists, lattices and forced alignment."""
+"""decode: Viterbi recognition with a word network, N-best lists, lattices and forced alignment."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import click
 
 from hkutools.cli import decode_adapt, decode_options, decode_transforms, decode_tune, decode_vts, options, speech
 from hkutools.cli.base import OptionalValue, command
+from hkutools.cli.option_groups import option_group
 from hkutools.errors import log
+from hkutools.pipeline.session_transforms import SessionTransforms
+from hkutools.search.options import Request, SearchOptions
+from hkutools.training.adaptation.per_utterance import OnlineMapping, Vts
 
 if TYPE_CHECKING:
-    from hkutools.pipeline.decode import Search
-    from hkutools.pipeline.decode_adapters import Adaptation
+    from hkutools.pipeline.decode import Adaptation, DecodingTask
+    from hkutools.pipeline.decode_output import Formatted, Output, Tracer
 
 _REFUSED = dict.fromkeys(["-j", "-K"], "estimating transforms while decoding; use mllr-adapt")
+_FORM_OF_OUTPUT = ("out_ext", "out_format", "models", "states", "flags", "nbest", "lattice_ext")
 
-_task = speech.together(
+
+@dataclass(frozen=True)
+class _TaskOptions:
+    """The options that say which word strings are searched."""
+
+    network: str | None  # "" for each utterance's lattice, and None for forced alignment
+    align: bool
+    boundary: str | None
+
+    def check(self) -> None:
+        """As in HVite, -w with a file wins over -a, and with neither the utterances are aligned."""
+        if self.align and self.network == "":
+            raise click.UsageError("give either -a to align transcripts, or -w alone to search lattices")
+        if self.align and self.network:
+            log.warning("-a has no effect, as -w gives a network")
+        if self.boundary and self.network is not None:
+            log.warning("-b has no effect with -w")
+        if self.network and speech.labels_given():
+            log.warning("-I, -L and -X have no effect, as -w gives a network")
+        if self.network == "" and speech.given("mlfs"):
+            log.warning("-I has no effect, as -w alone reads lattices from files")
+
+
+@dataclass(frozen=True)
+class _OutputOptions:
+    """The options that say what is written."""
+
+    out_mlf: str | None
+    out_dir: str | None
+    out_ext: str
+    out_format: str | None
+    models: bool
+    states: bool
+    flags: str
+    nbest: decode_options.NBest
+    ignore: tuple[str, ...]
+    lattice_ext: str | None
+    lattice_fields: str
+
+    def check(self, is_tuning: bool) -> None:
+        if self.ignore and self.nbest.strings == 1 and not is_tuning:
+            raise click.UsageError("--ignore needs -n I N or --tune")
+        if self.lattice_ext is None:
+            if speech.given("lattice_fields"):
+                log.warning("-q has no effect without -z")
+        elif self.nbest.tokens == 1:
+            log.warning("-z writes no lattices without -n; add -n 4, say")
+        elif self.out_dir == "*":
+            raise click.UsageError("-z writes files into the folder of -l, so that cannot be '*'")
+        elif self.lattice_ext == self.out_ext and self.out_mlf is None:
+            raise click.UsageError("the labels would overwrite the lattices; give -y and -z different extensions")
+        elif self.nbest.strings > 1:
+            log.warning("with -z, the labels hold only the best string")
+
+    def output(self, inputs: speech.Inputs, pronunciation_scale: float) -> Output:
+        from hkutools.formats.slf.writer import check_fields
+        from hkutools.pipeline.decode_output import Output
+        from hkutools.search.labels import LabelFormat
+
+        check_fields(self.lattice_fields)
+        flags = decode_options.output_flags(self.flags)
+        writing = decode_options.label_writing(inputs.config, self.out_format, self.out_mlf, flags, self.nbest.strings)
+        return Output(
+            labels=LabelFormat(self.models, self.states, flags, writing, pronunciation_scale),
+            mlf=self.out_mlf,
+            folder=self.out_dir,
+            extension=self.out_ext,
+            lattice_folder=self.out_dir,
+            lattice_extension=self.lattice_ext,
+            lattice_fields=self.lattice_fields,
+        )
+
+    def request(self, output: Output) -> Request:
+        return Request(
+            level=output.labels.level,
+            nbest=self.nbest.strings,
+            lattice=self.lattice_ext is not None and self.nbest.tokens > 1,
+            lattice_models=self.models,
+            ignored=self.ignore,
+            predecessors=self.nbest.tokens,
+        )
+
+
+_task = option_group(
+    "task_options",
+    _TaskOptions,
     click.option(
         "-w",
         "--network",
@@ -24,26 +114,28 @@ _task = speech.together(
         metavar="[FILE]",
         help="Recognise with this word network. With no file, use each utterance's lattice, found by -L and -X.",
     ),
-    click.option("-a", "--align", is_flag=True, help="Align each utterance with its transcript; the default."),
+    click.option(
+        "-a", "--align", is_flag=True, help="Force-align each utterance with its transcript; the default without -w."
+    ),
     click.option("-b", "--boundary", metavar="WORD", help="With -a, put this word at both ends of each transcript."),
     speech.label_files,
 )
-_output = speech.together(
-    click.option("-i", "--out-mlf", metavar="FILE", help="Write one MLF in place of a label file for each input."),
-    click.option("-l", "--out-dir", metavar="DIR", help="Folder of the output; '*' makes patterns in an MLF."),
-    click.option("-y", "--out-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the labels."),
-    click.option("-P", "--out-format", metavar="FORMAT", help="Write HTK, TIMIT or ESPS labels."),
-    click.option("-m", "--models", is_flag=True, help="Label each model."),
-    click.option("-f", "--states", is_flag=True, help="Label each state."),
+_output = option_group(
+    "output_options",
+    _OutputOptions,
+    decode_options.label_files,
+    click.option("-m", "--models", is_flag=True, help="Write a label for each model."),
+    click.option("-f", "--states", is_flag=True, help="Write a label for each state."),
     click.option(
         "-o",
         "--output",
+        "flags",
         default="",
         metavar="FLAGS",
         help="Leave out Scores, Times, Words, Models or conteXts; Normalise scores; Centre times.",
     ),
     decode_options.nbest(
-        "Write the N best strings, which are exact whatever I is. In a lattice, I words may precede each one.",
+        "Write the N best word strings, which are exact whatever I is. In a lattice, up to I words precede each word.",
     ),
     click.option(
         "--ignore",
@@ -58,18 +150,18 @@ _output = speech.together(
         default="tvaldmn",
         show_default=True,
         metavar="FLAGS",
-        help="Words on Arcs; Binary; times; variants; acoustic, language and pronunciation (r) scores;"
-        " models (d), with their durations (m) and scores (n).",
+        help="Fields of the lattices: words on Arcs; Binary; times; variants; acoustic, language and"
+        " pronunciation (r) scores; models (d), with their durations (m) and scores (n).",
     ),
 )
 # HVite takes these, and with files and ordinary mixtures they change nothing there either.
-_idle = speech.together(
-    click.option("-c", "--tied-mixture-beam", type=options.NON_NEGATIVE, hidden=True),
-    click.option("-e", "--save-live-output", is_flag=True, hidden=True),
-    click.option("-g", "--replay", is_flag=True, hidden=True),
-    click.option("-B", "--binary", is_flag=True, hidden=True),
+_no_effect = speech.together(
+    click.option("-c", "--tied-mixture-beam", type=options.NON_NEGATIVE, hidden=True, expose_value=False),
+    click.option("-e", "--save-live-output", is_flag=True, hidden=True, expose_value=False),
+    click.option("-g", "--replay", is_flag=True, hidden=True, expose_value=False),
+    click.option("-B", "--binary", is_flag=True, hidden=True, expose_value=False),
 )
-_IDLE = {
+_NO_EFFECT = {
     "tied_mixture_beam": "-c has no effect, as it prunes only tied mixtures",
     "save_live_output": "-e has no effect, as it is for live audio",
     "replay": "-g has no effect, as it is for live audio",
@@ -84,144 +176,114 @@ _IDLE = {
 @speech.model_files
 @_task
 @_output
-@speech.search_weights
-@speech.pruning
+@decode_options.search
 @decode_tune.options
 @speech.mapping_option()
 @decode_adapt.options
 @decode_transforms.options()
 @decode_vts.options
-@_idle
+@_no_effect
 @speech.with_inputs
-def main(inputs: speech.Inputs, **values: Any) -> None:
-    """Recognise speech, or align it with its transcripts, as HVite does."""
-    _check_task(values)
-    _check_output(values)
-    _check_tuning(values)
-    adaptation = _adaptation(values)
+def main(
+    inputs: speech.Inputs,
+    dictionary_file: str,
+    task_options: _TaskOptions,
+    output_options: _OutputOptions,
+    search_options: SearchOptions,
+    tuning: decode_tune.Tuning | None,
+    online_mapping: OnlineMapping | None,
+    transforms: SessionTransforms | None,
+    vts: Vts | None,
+) -> None:
+    """Recognise speech with a word network, or force-align it with its transcripts, as HVite does."""
+    task_options.check()
+    for name, warning in _NO_EFFECT.items():
+        if speech.given(name):
+            log.warning("%s", warning)
+    output_options.check(is_tuning=tuning is not None)
+    if tuning and task_options.network is None:
+        raise click.UsageError("--tune needs -w, as a forced alignment has no word errors")
+    if len([*filter(None, (online_mapping, transforms, vts))]) > 1:
+        raise click.UsageError("give only one of --adapt, --vts and -k")
 
     from hkutools.pipeline import decode_output
-    from hkutools.pipeline.decode import prepare
 
-    output = decode_options.output_settings(inputs, values)
-    search = _search(values, adaptation)
-    trace = _print if _traced(inputs) else None
-    if values["tune"] is None:
-        decode_output.save(decode_output.formatted(inputs, search, prepare(inputs, search), output, trace), output)
+    output = output_options.output(inputs, search_options.pronunciation_scale)
+    request = output_options.request(output)
+    adaptation = online_mapping or transforms or vts
+    task = _prepare(inputs, dictionary_file, task_options, search_options, request, adaptation)
+    tracer = _start_trace(inputs, task)
+    if tuning:
+        _tune(inputs, task, output, tuning, tracer)
         return
+    results = _traced(decode_output.formatted(task.corpus(inputs), task, output, inputs.config, tracer))
+    transcripts = task.items if task_options.network is None else None
+    decode_output.save(decode_output.without_failures(results, transcripts), output)
 
+
+def _prepare(
+    inputs: speech.Inputs,
+    dictionary_file: str,
+    wanted: _TaskOptions,
+    search_options: SearchOptions,
+    request: Request,
+    adaptation: Adaptation | None,
+) -> DecodingTask:
+    from hkutools.formats.lexicon.dictionary import read_dictionary
+    from hkutools.formats.slf.networks import read_slf
+    from hkutools.pipeline.decode import alignment_task, network_task
+
+    dictionary = read_dictionary(dictionary_file)
+    speech.check_ignored(request.ignored, dictionary)
+    if wanted.network is None:
+        return alignment_task(inputs, dictionary, search_options, adaptation, wanted.boundary).with_request(request)
+    network = read_slf(wanted.network) if wanted.network else None
+    return network_task(inputs, dictionary, network, search_options, adaptation).with_request(request)
+
+
+def _tune(
+    inputs: speech.Inputs, task: DecodingTask, output: Output, tuning: decode_tune.Tuning, tracer: Tracer | None
+) -> None:
     from hkutools.evaluation.tuning import table
     from hkutools.formats.labels.dialects import LabelReading
     from hkutools.formats.labels.store import LabelStore
+    from hkutools.pipeline import decode_output
     from hkutools.pipeline.decode_tuning import tune
 
     tuned = tune(
         inputs,
-        search,
+        task,
         output,
-        LabelStore([values["tune"]], reading=LabelReading.from_config(inputs.config, inputs.label_format)),
-        scales=values["scales"] or [values["grammar_scale"]],
-        penalties=values["penalties"],
-        step=values["penalty_step"],
-        traced=trace is not None,
+        LabelStore([tuning.references], reading=LabelReading.from_config(inputs.config, inputs.label_format)),
+        scales=tuning.scales or [task.decoding.decoder.options.grammar_scale],
+        penalties=tuning.penalties,
+        step=tuning.penalty_step,
+        tracer=tracer,
     )
-    results = list(decode_output.with_paths(inputs, search, prepare(inputs, search), tuned.results, trace))
+    results = list(decode_output.without_failures(_traced(tuned.results), None))
     if output.mlf is not None or output.folder is not None:
         decode_output.save(results, output)
+    elif any(map(speech.given, _FORM_OF_OUTPUT)):
+        log.warning("--tune writes no labels or lattices without -i or -l, so their options have no effect")
     click.echo("\n".join(table(tuned.trials, tuned.best)))
 
 
-def _check_tuning(values: dict[str, Any]) -> None:
-    if values["tune"] is None:
-        if any(map(speech.given, ("scales", "penalties", "penalty_step"))):
-            raise click.UsageError(
-                "--scales, --penalties and --penalty-step need the references; give them with --tune"
-            )
-    elif values["network"] is None:
-        raise click.UsageError("--tune needs -w, as a forced alignment has no word errors")
-    elif values["penalties"] and speech.given("penalty_step"):
-        raise click.UsageError("give either --penalties or --penalty-step")
-
-
-def _check_task(values: dict[str, Any]) -> None:
-    """As in HVite, -w with a file wins over -a, and with neither the utterances are aligned."""
-    network = values["network"]
-    if values["align"] and network == "":
-        raise click.UsageError("give either -a to align transcripts, or -w alone to search lattices")
-    if values["align"] and network:
-        log.warning("-a has no effect, as -w gives a network")
-    if values["boundary"] and network is not None:
-        log.warning("-b has no effect with -w")
-    if network and speech.labels_given():
-        log.warning("-I, -L and -X have no effect, as -w gives a network")
-    if network == "" and speech.given("mlfs"):
-        log.warning("-I has no effect, as -w alone reads lattices from files")
-    for name, warning in _IDLE.items():
-        if speech.given(name):
-            log.warning("%s", warning)
-
-
-def _check_output(values: dict[str, Any]) -> None:
-    tokens, count = values["nbest"]
-    if values["ignore"] and count == 1 and values["tune"] is None:
-        raise click.UsageError("--ignore needs -n I N or --tune")
-    if values["lattice_ext"] is None:
-        if speech.given("lattice_fields"):
-            log.warning("-q has no effect without -z")
-    elif tokens == 1:
-        log.warning("-z writes no lattices without -n; add -n 4, say")
-    elif values["out_dir"] == "*":
-        raise click.UsageError("-z writes files into the folder of -l, so that cannot be '*'")
-    elif values["lattice_ext"] == values["out_ext"] and values["out_mlf"] is None:
-        raise click.UsageError("the labels would overwrite the lattices; give -y and -z different extensions")
-    elif count > 1:
-        log.warning("with -z, the labels hold only the best string")
-
-
-def _adaptation(values: dict[str, Any]) -> Adaptation | None:
-    asked = (module.settings(values) for module in (decode_adapt, decode_transforms, decode_vts))
-    adaptations = [settings for settings in asked if settings is not None]
-    if len(adaptations) > 1:
-        raise click.UsageError("give only one of --adapt, --vts and -k")
-    return adaptations[0] if adaptations else None
-
-
-def _search(values: dict[str, Any], adaptation: Adaptation | None) -> Search:
-    from hkutools.formats.lexicon.dictionary import read_dictionary
-    from hkutools.formats.slf.networks import read_slf
-    from hkutools.pipeline.decode import Search
-    from hkutools.search.graph.expansion import Weights
-
-    dictionary = read_dictionary(values["dictionary_file"])
-    speech.check_ignored(values["ignore"], dictionary)
-    network = values["network"]
-    tokens, count = values["nbest"]
-    lattices = values["lattice_ext"] is not None and tokens > 1
-    return Search(
-        dictionary,
-        network=read_slf(network) if network else None,
-        align=network is None,
-        network_files=network == "",
-        boundary=values["boundary"],
-        weights=Weights(values["grammar_scale"], values["penalty"], values["pronunciation_scale"]),
-        beam=values["beam"],
-        word_beam=values["word_beam"],
-        max_models=values["max_models"],
-        count=1 if lattices else count,
-        ignored=values["ignore"],
-        lattice_tokens=tokens if lattices else 0,
-        lattice_models=values["models"],
-        adaptation=adaptation,
-    )
-
-
-def _traced(inputs: speech.Inputs) -> bool:
-    """Whether -T, or failing that the key TRACE, has the bit that asks for each utterance's score."""
+def _start_trace(inputs: speech.Inputs, task: DecodingTask) -> Tracer | None:
+    """If -T, or failing that the key TRACE, has bit 1 set, print the trace's opening and return its formatter."""
     level: int = click.get_current_context().meta["hku.trace"]
     if not speech.given("trace"):
         level = inputs.config.integer("TRACE", 0, "HVITE")
-    return bool(level & 1)
+    if not level & 1:
+        return None
+
+    from hkutools.cli import decode_trace
+
+    click.echo(decode_trace.opening(inputs.hmms, task.decoding), nl=False)
+    return decode_trace.utterance
 
 
-def _print(text: str) -> None:
-    click.echo(text, nl=False)
+def _traced(results: Iterable[Formatted]) -> Iterator[Formatted]:
+    for result in results:
+        if result.trace:
+            click.echo(result.trace, nl=False)
+        yield result

@@ -1,17 +1,21 @@
-"""decode's options for VTS compensation, which the other VTS and kernel commands share."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+"""The options for VTS model compensation, which decode shares with pack and the VTS and kernel commands."""
 
 import click
 
 from hkutools.cli import speech
+from hkutools.cli.option_groups import option_group
 from hkutools.cli.options import Finite
-from hkutools.pipeline.decode_adapters import Vts
+from hkutools.training.adaptation.per_utterance import Vts
 
-if TYPE_CHECKING:
-    from hkutools.training.adaptation.vts.decoding import VtsAdapter
+
+def _settings(vts: bool, vts_passes: int, vts_exponent: float) -> Vts | None:
+    if vts:
+        return Vts(vts_passes, vts_exponent)
+    for name in ("passes", "exponent"):
+        if speech.given(f"vts_{name}"):
+            raise click.UsageError(f"--vts-{name} needs --vts")
+    return None
+
 
 exponent = click.option(
     "--vts-exponent",
@@ -21,31 +25,22 @@ exponent = click.option(
     metavar="F",
     help="Speech and noise add as this power of the power spectrum: 1 for powers, 0.5 for magnitudes.",
 )
-options = speech.together(
-    click.option("--vts", is_flag=True, help="Compensate the models for each utterance's noise and channel."),
+# The command gets `vts: Vts | None`.
+options = option_group(
+    "vts",
+    _settings,
+    click.option(
+        "--vts",
+        is_flag=True,
+        help="Compensate the models for each utterance's noise and channel, by vector Taylor series.",
+    ),
     click.option(
         "--vts-passes",
         type=click.IntRange(0, 100),
         default=Vts.passes,
         show_default=True,
         metavar="N",
-        help="Passes that refine the noise and channel; with 0, the utterance's ends alone give the noise.",
+        help="Passes that re-estimate the noise and channel; with 0, the noise comes from the utterance's ends alone.",
     ),
     exponent,
 )
-
-
-def settings(values: dict[str, Any]) -> Vts | None:
-    """What the options ask for, if anything."""
-    if values["vts"]:
-        return Vts(values["vts_passes"], values["vts_exponent"])
-    for name in ("passes", "exponent"):
-        if speech.given(f"vts_{name}"):
-            raise click.UsageError(f"--vts-{name} needs --vts")
-    return None
-
-
-def adapter(inputs: speech.Inputs, values: dict[str, Any]) -> VtsAdapter | None:
-    """The adapter that the options ask for, if any."""
-    asked = settings(values)
-    return asked.adapter(inputs) if asked else None

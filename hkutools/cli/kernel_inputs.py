@@ -46,7 +46,7 @@ def first_pass(inputs: speech.Inputs, dictionary_file: str, values: dict[str, An
         mlf=values["recognised"],
         extension=values["rec_ext"],
         beam=values["beam"],
-        vts=decode_vts.adapter(inputs, values),
+        vts=values["vts"] and values["vts"].adapter(inputs.hmms, inputs.config, inputs.mapping),
         conditions=values["conditions"],
         condition_dir=values["condition_dir"] or "",
     )

@@ -144,13 +144,13 @@ def main(
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline import mce as stage
-    from hkutools.search.graph.expansion import Weights
+    from hkutools.search.options import SearchOptions
     from hkutools.training.discriminative.mce.loss import Loss
 
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
-    weights = Weights(control["grammar_scale"], control["penalty"], control["pronunciation_scale"])
-    competition = stage.Competition(dictionary, read_slf(network), weights, beam)
+    search = SearchOptions(control["grammar_scale"], control["penalty"], control["pronunciation_scale"], beam)
+    competition = stage.Competition(dictionary, read_slf(network), search)
     loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
     system = stage.train_mce(inputs, competition, schedule, loss, seed, _report)
     stage.save(inputs, system, out_dir, output, binary)

@@ -143,7 +143,7 @@ def _word_level(
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline.pass_alignment import WordLevel
-    from hkutools.search.graph.expansion import Weights
+    from hkutools.search.options import SearchOptions
 
-    weights = Weights(grammar_scale, penalty, pronunciation_scale)
+    weights = SearchOptions(grammar_scale, penalty, pronunciation_scale)
     return WordLevel(read_dictionary(dictionary), read_slf(network) if network else None, weights)

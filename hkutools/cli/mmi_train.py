@@ -10,7 +10,8 @@ from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.errors import log
 from hkutools.pipeline.transforms import InputTransforms
-from hkutools.search.ngram.settings import Pruning
+from hkutools.search.beam import Beam
+from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
 
 if TYPE_CHECKING:
@@ -91,7 +92,9 @@ def _report(iteration: int, progress: Progress) -> None:
 )
 @_setting("--tau", default=Smoothing.tau, text="I-smoothing: it counts for this many frames more.")
 @_setting("-v", "--min-variance", default=0.0, text="Variance floor for a set that has no varFloor1.")
-@_setting("-t", "--beam", default=LATTICE_PRUNING.beam, text="Beam width of the search and its lattices; 0 for none.")
+@_setting(
+    "-t", "--beam", default=LATTICE_PRUNING.beam.width, text="Beam width of the search and its lattices; 0 for none."
+)
 @_setting(
     "--max-models",
     kind=click.IntRange(0, 10**9),
@@ -114,7 +117,7 @@ def main(inputs: speech.Inputs, transforms: InputTransforms, **values: Any) -> N
     competition = stage.Competition(
         dictionary=read_dictionary(values["dictionary_file"]),
         language_model=load_ngram(values["lm"]) if values["lm"] else None,
-        pruning=Pruning(beam=values["beam"], max_models=values["max_models"], lattice_beam=values["beam"]),
+        pruning=SearchOptions(beam=Beam(values["beam"]), max_models=values["max_models"], lattice_beam=values["beam"]),
         folder=values["lattice_dir"],
         copies=values["copies"],
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hkutools.cli import decode_adapt, decode_vts, options, speech
+from hkutools.cli import decode_adapt, decode_options, decode_vts, options, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
 
@@ -73,8 +73,7 @@ _second_pass = speech.together(
 @click.option("--mapping", "mapping_file", metavar="FILE", help="The mapping that the models were trained through.")
 @_audio
 @_task
-@speech.search_weights
-@speech.pruning
+@decode_options.search
 @decode_adapt.options
 @decode_vts.options
 @_second_pass
@@ -88,7 +87,7 @@ def main(**values: Any) -> None:
         raise click.UsageError("--speaker-iterations needs --first-pass")
     if values["rate"] and values["script"]:
         raise click.UsageError("give either --rate or -S")
-    if values["adapt"] and values["vts"]:
+    if values["online_mapping"] and values["vts"]:
         raise click.UsageError("give only one of --adapt and --vts")
 
     from hkutools.pipeline.pack import pack
@@ -103,7 +102,7 @@ def main(**values: Any) -> None:
 def _parts(values: dict[str, Any]) -> Parts:
     from hkutools.formats.lists.script import read_copies
     from hkutools.pipeline.pack import Parts
-    from hkutools.recogniser.bundle.contents import SearchSettings, SpeakerTransform
+    from hkutools.recogniser.bundle.contents import SpeakerTransform
 
     copies = read_copies(values["script"]) if values["script"] else []
     speaker_transform = SpeakerTransform(values["speaker_iterations"], _SPEAKER_BEAM)
@@ -116,9 +115,9 @@ def _parts(values: dict[str, Any]) -> Parts:
         sample_rate=values["rate"],
         recordings=[sources[0] for sources, _ in copies],
         trees=values["trees"],
-        search=SearchSettings(**{name: values[name] for name in SearchSettings.__dataclass_fields__}),
+        search=values["search_options"],
         pauses=values["pause"],
-        adaptation=decode_adapt.settings(values) or decode_vts.settings(values),
+        adaptation=values["online_mapping"] or values["vts"],
         kernel=values["kernel"],
         first_pass=values["first_pass"],
         speaker_transform=speaker_transform if values["first_pass"] else None,

@@ -10,7 +10,7 @@ from hkutools.evaluation.scoring.batch import all_moves
 from hkutools.formats.labels.store import LabelStore
 from hkutools.language.word_alignment import check_size, count_moves, total
 from hkutools.pipeline import decode_output
-from hkutools.pipeline.decode import Search, prepare
+from hkutools.pipeline.decode import DecodingTask
 from hkutools.pipeline.inputs import CACHE_MEGABYTES, Inputs
 
 
@@ -24,31 +24,31 @@ class Tuned(NamedTuple):
 
 def tune(
     inputs: Inputs,
-    search: Search,
+    task: DecodingTask,
     output: decode_output.Output,
     references: LabelStore,
     *,
     scales: Sequence[float],
     penalties: Sequence[float] | None,
     step: float,
-    traced: bool,
+    tracer: decode_output.Tracer | None = None,
 ) -> Tuned:
     """Decode with each scale and penalty, and count the word errors. An utterance with no path counts as deleted.
 
-    With no `penalties`, each scale gets a line search from the search's own penalty, in steps of `step`.
+    With no `penalties`, each scale gets a line search from the decoder's own penalty, in steps of `step`.
+    The task's decoder must be a `GraphDecoder`.
     """
-    ignored = set(search.ignored)
+    ignored = set(task.decoding.request.ignored)
     spoken = [[word for word in references.names(source.name) if word not in ignored] for source in inputs.sources]
     tuning.check_reference_words(sum(map(len, spoken)))
-    corpus = inputs.corpus(
-        mapped=search.adaptation.mapped if search.adaptation else True, cache_megabytes=CACHE_MEGABYTES
-    )
+    decoder, corpus = task.decoding.decoder, task.corpus(inputs, cache_megabytes=CACHE_MEGABYTES)
     fewest_errors: dict[tuning.Trial, list[decode_output.Formatted]] = {}
 
     def evaluate(scale: float, penalty: float) -> tuning.Trial:
-        weighted = replace(search, weights=replace(search.weights, grammar_scale=scale, penalty=penalty))
-        results = list(decode_output.all_formatted(inputs, weighted, prepare(inputs, weighted), output, traced, corpus))
-        recognised = [[word for word in result.words if word not in ignored] for result in results]
+        weighted = decoder.with_options(replace(decoder.options, grammar_scale=scale, penalty=penalty))
+        trial_task = task._replace(decoding=replace(task.decoding, decoder=weighted))
+        results = list(decode_output.formatted(corpus, trial_task, output, inputs.config, tracer))
+        recognised = [[word for word in result.words or () if word not in ignored] for result in results]
         pairs = list(zip(spoken, recognised, strict=True))
         for pair in pairs:
             check_size(*pair)
@@ -60,7 +60,7 @@ def tune(
         return trial
 
     if penalties is None:
-        start = search.weights.penalty
+        start = decoder.options.penalty
         trials = [
             trial
             for scale, _ in tuning.grid(scales, [start])

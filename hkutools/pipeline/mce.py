@@ -10,10 +10,8 @@ from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.mmf import save_models
 from hkutools.formats.slf.networks import WordNetwork
 from hkutools.pipeline.inputs import Inputs
-from hkutools.search.beam import Beam
-from hkutools.search.graph.decoder import Limits
-from hkutools.search.graph.expansion import Weights
-from hkutools.search.graph.recognition import make_decoder, word_transcripts
+from hkutools.search.graph.building import make_decoder, word_transcripts
+from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mce import training as mce
 from hkutools.training.discriminative.mce.loss import Loss
 from hkutools.training.discriminative.mce.parameters import System
@@ -26,8 +24,7 @@ class Competition(NamedTuple):
 
     dictionary: Dictionary
     network: WordNetwork
-    weights: Weights
-    beam: Beam
+    options: SearchOptions
 
 
 def train_mce(
@@ -39,15 +36,15 @@ def train_mce(
     report: Callable[[mce.Epoch], None],
 ) -> System:
     """Train copies of the models and mapping, and hand each epoch to `report`. `seed` shuffles the utterances."""
-    dictionary, network, weights, beam = competition
+    dictionary, network, options = competition
     transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary)
-    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, weights, Limits(beam))
+    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, options)
     order = np.random.default_rng(seed).permutation(len(transcripts))
     corpus = inputs.corpus([inputs.sources[u] for u in order], mapped=False, batch_utterances=mce.BATCH_UTTERANCES)
     mapping = inputs.mapping
     if mapping and "matrices" in schedule.trained:
         mapping = replace(mapping, matrices=mapping.class_matrices)
-    system = System(inputs.hmms, mapping, loss, beam.widths())
+    system = System(inputs.hmms, mapping, loss, options.beam.widths())
     for epoch in mce.train(system, decoder, corpus, [transcripts[u] for u in order], schedule):
         report(epoch)
     return system

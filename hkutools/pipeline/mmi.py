@@ -17,13 +17,14 @@ from hkutools.language.corpus import Symbols
 from hkutools.language.kneser_ney import kneser_ney
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
-from hkutools.pipeline import lm_decode
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.transforms import NO_TRANSFORMS, InputTransforms
+from hkutools.runtime.garbage_collection import many_objects
 from hkutools.runtime.temporary import temporary_folder
-from hkutools.search.ngram.recogniser import NgramRecogniser
-from hkutools.search.ngram.settings import Pruning, Scales
+from hkutools.search.ngram.decoder import sentence_marks
+from hkutools.search.ngram.graph import NgramGraph
 from hkutools.search.ngram.vocabulary import listed
+from hkutools.search.options import SearchOptions
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, lattice_name, make_lattices
 from hkutools.training.discriminative.mmi.settings import ITERATIONS, LATTICE_PRUNING, Criterion, Smoothing
@@ -39,7 +40,7 @@ class Competition(NamedTuple):
 
     dictionary: Dictionary
     language_model: NgramModel | None = None  # by default, a unigram of the transcripts
-    pruning: Pruning = LATTICE_PRUNING
+    pruning: SearchOptions = LATTICE_PRUNING
     folder: str | None = None  # keeps the lattices, and may have some already; by default, a temporary one
     copies: bool = False  # files with the same base name, words and length share a lattice
 
@@ -169,15 +170,15 @@ def _make_missing(
         log.info("%d of the %d lattices are in %s already", len(firsts) - len(missing), len(firsts), lattices.path)
     if not missing:
         return
-    recogniser = _recogniser(inputs, competition, criterion, [utterances[u].words for u in firsts.values()])
+    ngram_graph = _ngram_graph(inputs, competition, criterion, [utterances[u].words for u in firsts.values()])
     sources = [inputs.sources[u] for u in missing]
     corpus = inputs.corpus(sources, cache_megabytes=0, batch_utterances=_SEARCH_UTTERANCES)
-    make_lattices(lattices, recogniser, competition.pruning, models, corpus, [utterances[u] for u in missing])
+    make_lattices(lattices, ngram_graph, competition.pruning, models, corpus, [utterances[u] for u in missing])
 
 
-def _recogniser(
+def _ngram_graph(
     inputs: Inputs, competition: Competition, criterion: Criterion, transcripts: Sequence[Sequence[str]]
-) -> NgramRecogniser:
+) -> NgramGraph:
     """The search, which must be able to find every transcript."""
     dictionary, language_model = competition.dictionary, competition.language_model
     spoken = dict.fromkeys(word for words in transcripts for word in words)
@@ -190,7 +191,9 @@ def _recogniser(
     elif unknown := [word for word in spoken if word not in language_model.places]:
         problem = f"the language model lacks these words of the transcripts: {listed(unknown)}"
         raise HkuError(f"{problem}; build it from the transcripts, or leave out -w", language_model.path)
-    return lm_decode.prepare(inputs, dictionary, language_model, Scales(criterion.language_scale, criterion.penalty))
+    weights = SearchOptions(criterion.language_scale, criterion.penalty)
+    with many_objects():
+        return NgramGraph.build(inputs.hmms, dictionary, language_model, weights, sentence_marks(inputs.config))
 
 
 def _with_lattices(inputs: Inputs, lattices: LatticeFolder, utterances: Sequence[Utterance]) -> list[int]:

@@ -15,23 +15,23 @@ from hkutools.formats.compression import expanded
 from hkutools.formats.config.reader import Config, read_config
 from hkutools.formats.grammar.reader import read_grammar
 from hkutools.formats.lists.script import Source
-from hkutools.pipeline import decode, lm_decode
-from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
 from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import portable
 from hkutools.recogniser.bundle.contents import (
     Bundle,
-    SearchSettings,
     SpeakerTransform,
     System,
     check_rate,
     holding,
     open_bundle,
 )
+from hkutools.recogniser.bundle.passes import make_decoder
 from hkutools.recogniser.bundle.saving import manifest_of
 from hkutools.recogniser.bundle.words import covering, pause_words, plant_trees
 from hkutools.runtime.files import is_stream
 from hkutools.runtime.journal import read_consistent
+from hkutools.search.options import SearchOptions
+from hkutools.training.adaptation.per_utterance import OnlineMapping, Vts
 
 _MOST_RECORDINGS = 20  # that are opened to find the sample rate
 
@@ -48,7 +48,7 @@ class Parts:
     sample_rate: int | None = None
     recordings: Sequence[Source] = ()  # of the training set, which tell the sample rate
     trees: str | None = None
-    search: SearchSettings = field(default_factory=SearchSettings)
+    search: SearchOptions = field(default_factory=SearchOptions)
     pauses: Sequence[str] = ()  # by default, the words that are made only of sil and sp
     adaptation: OnlineMapping | Vts | None = None
     kernel: str | None = None
@@ -194,11 +194,9 @@ def _pauses(bundle: Bundle, given: Sequence[str]) -> tuple[str, ...]:
 
 def _check_search(bundle: Bundle) -> None:
     for system in filter(None, (bundle.system, bundle.first_pass)):
-        inputs = system.inputs()
-        if bundle.has_ngram:
-            lm_decode.prepare(inputs, bundle.dictionary_source, bundle.language_model, system.search.scales)
-        else:
-            decode.prepare(inputs, decode.Search(bundle.dictionary, bundle.graph, adaptation=bundle.adaptation))
+        make_decoder(bundle, system)
+        if bundle.adaptation:
+            bundle.adaptation.adapter(system.hmms, system.config, system.mapping)
     if machines := bundle.kernel:
         from hkutools.search.acoustics import Acoustics
         from hkutools.training.kernels.score_space import ScoreSpace

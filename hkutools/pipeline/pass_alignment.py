@@ -18,14 +18,14 @@ from hkutools.formats.slf.networks import WordNetwork
 from hkutools.pipeline.inputs import Inputs
 from hkutools.pipeline.transforms import NO_TRANSFORMS, InputTransforms
 from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.search.graph.expansion import Weights
+from hkutools.search.options import SearchOptions
 from hkutools.search.topology import topology
 from hkutools.training.adaptation.alignment import Aligner, SecondSet, TrainingPass, Utterance
 from hkutools.training.baum_welch import pruning
 from hkutools.training.baum_welch.two_models import paired
 
 if TYPE_CHECKING:
-    from hkutools.search.graph.decoder import Decoder
+    from hkutools.search.graph.decoder import GraphDecoder
 
 _ALIGNING_SET = ("ALIGNMODELMMF", "ALIGNHMMLIST", "ALIGNMODELDIR", "ALIGNMODELEXT")
 
@@ -44,7 +44,7 @@ class WordLevel(NamedTuple):
 
     dictionary: Dictionary
     network: WordNetwork | None = None
-    weights: Weights = Weights()
+    weights: SearchOptions = SearchOptions()  # the pass's own beam replaces theirs
 
 
 def prepare_pass(inputs: Inputs, alignment: AlignmentSettings, words: WordLevel | None = None) -> TrainingPass:
@@ -70,16 +70,17 @@ def prepare_pass(inputs: Inputs, alignment: AlignmentSettings, words: WordLevel 
     return TrainingPass(corpus, aligner, utterances)
 
 
-def _decoder(inputs: Inputs, words: WordLevel, sources: Sequence[Source], beam: Beam) -> tuple[Decoder, Sequence[Any]]:
+def _decoder(
+    inputs: Inputs, words: WordLevel, sources: Sequence[Source], beam: Beam
+) -> tuple[GraphDecoder, Sequence[Any]]:
     """The decoder, and each utterance's words, or None where they are to be recognised."""
-    from hkutools.search.graph.decoder import Limits
-    from hkutools.search.graph.recognition import make_decoder, word_transcripts
+    from hkutools.search.graph.building import make_decoder, word_transcripts
 
     if _has_aligning_set(inputs.config):
         raise UsageError("a second set for aligning (ALIGNMODELMMF) needs transcripts that name models, not words")
     dictionary, network, weights = words
     transcripts = [] if network else word_transcripts(sources, inputs.labels, dictionary)
-    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, weights, Limits(beam))
+    decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, replace(weights, beam=beam))
     return decoder, transcripts or [None] * len(sources)
 
 

@@ -1,7 +1,7 @@
-"""The searches, and the graphs that they run on.
+"""The decoders, forward-backward, and operations on lattices.
 
-- Training aligns a chain of models with `forward_backward`, whose halves are `backward` and `forward`.
-- `decode` expands a word network into a `graph` (by `word_internal` or `cross_word`), and runs `viterbi` on it.
-  `nbest` and `word_lattice` then search backwards through its records. `decoder` and `recognition` are the ways in.
-- `lm-decode` has the package `ngram`, and `lattice-rescore` has `lattices`.
+- `decoder` is the interface that both decoders share, with their `options` and `results`; `labels` formats results.
+- `graph` is the decoder for word networks and forced alignment, and `ngram` the one for large vocabularies.
+- `trellis` is forward-backward over a chain of models, which training uses.
+- `lattice` rescores and prunes word lattices.
 """

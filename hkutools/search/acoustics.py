@@ -1,4 +1,4 @@
-"""An HMM set as the searches see it."""
+"""The acoustic model in the form that the searches take: an HMM set's transitions and Gaussian mixtures."""
 
 import operator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from hkutools.search.topology import Topology, topology
 
 @dataclass(frozen=True)
 class Acoustics:
-    """Adapted Gaussians can be searched by pairing new `mixtures` with the same `topology`."""
+    """An HMM set's transitions and state mixtures. An adapted set pairs new `mixtures` with the same `topology`."""
 
     topology: Topology
     mixtures: Mixtures
@@ -24,7 +24,7 @@ class Acoustics:
         return cls(topology(hmms), state_mixtures(hmms))
 
     def checked(self, frames: Floats, starts: Ints) -> tuple[Floats, Ints]:
-        """Frames and utterance offsets in the form that the kernels trust."""
+        """Validate frames and utterance offsets, since the kernels check no bounds, and convert their types."""
         size = self.mixtures.size
         if frames.ndim != 2 or frames.shape[1] != size:
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {size})")
@@ -36,6 +36,6 @@ class Acoustics:
 
 
 def longest(starts: Ints) -> int:
-    """The most frames in any of the utterances that begin at `starts` (utterances + 1,)."""
+    """The number of frames in the longest utterance, given the offsets `starts` (utterances + 1,)."""
     offsets = starts.tolist()
     return int(max(map(operator.sub, offsets[1:], offsets), default=0))

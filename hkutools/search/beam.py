@@ -1,4 +1,4 @@
-"""Pruning thresholds, as HTK's -t gives them."""
+"""A beam width with its schedule of retries, as in HTK's -t."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ MOST_TRIES = 1000
 
 @dataclass(frozen=True)
 class Beam:
-    """A width in log likelihood, raised by `step` up to `limit` while no path is found. 0 is no beam."""
+    """A beam width in log likelihood, which is raised by `step` up to `limit` while no path survives. 0 is no beam."""
 
     width: float = 0.0
     step: float = 0.0

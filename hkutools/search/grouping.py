@@ -1,4 +1,4 @@
-"""Arcs grouped by a node, for kernels."""
+"""A counting sort for kernels, which groups a graph's arcs by their source or target node."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a user is told while one long utterance is searched."""
+"""The progress bar and the hint about beams for the search of a long utterance."""
 
 import contextlib
 import functools
@@ -15,7 +15,7 @@ _TICK_SECONDS = 0.2
 
 
 def hint_at_beam(n_frames: int, n_states: int) -> None:
-    """Call this for a search with no beam. If it is a long one, the user hears of -t, once."""
+    """Warn, once, that a search with no beam is slow, if it has this many frames and states."""
     if n_frames >= LONG_FRAMES and n_frames * n_states >= _COSTLY_VISITS:
         _hint()
 
@@ -26,7 +26,7 @@ def _hint() -> None:
 
 
 def progress_bar(counter: Ints, longest: int, total: int) -> contextlib.AbstractContextManager[None]:
-    """While a kernel raises `counter` (1,) to `total`, a terminal shows it, if the `longest` utterance is long."""
+    """A context in which a terminal shows a kernel's `counter` (1,) rising to `total`, if `longest` is many frames."""
     return _watched(counter, total) if longest >= LONG_FRAMES and sys.stderr.isatty() else contextlib.nullcontext()
 
 

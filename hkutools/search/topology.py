@@ -1,4 +1,4 @@
-"""Each model's transitions as the flat log-probability arrays that the recursions read."""
+"""The HMMs' transition probabilities, as flat arrays of logs for the Viterbi and forward-backward kernels."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,9 +15,10 @@ NEVER = 2**30  # the shortest duration of a model that has no way through
 
 
 class Topology(NamedTuple):
-    """Self-loops and steps to the next state are held per state, and the rarer arcs in lists.
+    """The log transition probabilities of every physical model of an HMM set.
 
-    A model's emitting states are numbered from 0; -1 is its entry.
+    Self-loops and steps to the next state are held for each state. Exits and all other transitions, which are called
+    jumps, are held in lists. A model's emitting states are numbered from 0; -1 is its entry.
     """
 
     first: Ints  # (models + 1,) offsets into the next three, which end with QUAD spare places
@@ -25,7 +26,7 @@ class Topology(NamedTuple):
     stay: Floats
     advance: Floats
     enter: Floats  # (models,) from the entry to state 0
-    tee: Floats  # (models,) from the entry straight to the exit
+    tee: Floats  # (models,) the tee transition, from the entry straight to the exit
     shortest: Ints  # (models,) the fewest frames that a path through the model takes
     plain: Bools  # (models,) whether it has no jumps, and no exit but from its last state
     jump_start: Ints  # (models + 1,) offsets into the next three: all other arcs into a state
@@ -43,7 +44,7 @@ class Topology(NamedTuple):
 
 
 def matrix_offsets(hmms: HmmSet) -> Ints:
-    """(matrices + 1,) where each transition matrix starts when all are laid end to end."""
+    """The offset (matrices + 1,) of each transition matrix when all are concatenated."""
     return np.cumsum([0] + [matrix.size for matrix in hmms.transitions])
 
 
@@ -60,7 +61,7 @@ def _shortest(matrix: Floats) -> int:
     return NEVER
 
 
-class _Described(NamedTuple):
+class _MatrixParts(NamedTuple):
     """One transition matrix's part of each of Topology's arrays."""
 
     stay: list[float]
@@ -77,12 +78,12 @@ class _Described(NamedTuple):
     exit_score: list[float]
 
 
-def _describe(matrix: Floats) -> _Described:
+def _describe(matrix: Floats) -> _MatrixParts:
     logs, n = _logs(matrix), len(matrix) - 2
     arcs = [(i - 1, j - 1) for i, j in np.argwhere(matrix[:-1] > 0).tolist() if j > 0]
     jumps = [(i, j) for i, j in arcs if j < n and j - i not in (0, 1)]
     exits = [i for i, j in arcs if j == n and i >= 0]
-    return _Described(
+    return _MatrixParts(
         stay=logs.diagonal()[1:-1].tolist(),
         advance=[*logs.diagonal(1)[1:-1].tolist(), LOG_ZERO],
         enter=[logs[0, 1]],
@@ -99,7 +100,7 @@ def _describe(matrix: Floats) -> _Described:
 
 
 def _for_models(parts: Sequence[list[Any]], matrix_of: Ints, dtype: type) -> tuple[Ints, Any]:
-    """Each model's copy of its matrix's part, end to end: (models + 1,) offsets, and the values."""
+    """Concatenate each model's copy of its matrix's part. Returns the offsets (models + 1,) and the values."""
     lengths = np.array([len(part) for part in parts], np.int64)
     values: Any = np.array([value for part in parts for value in part], dtype)
     start = np.append(0, np.cumsum(lengths[matrix_of]))

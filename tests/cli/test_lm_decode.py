@@ -11,10 +11,10 @@ from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.slf.reader import read_lattice
 from hkutools.formats.transforms.xform import Linear, Transform, format_transform
 from hkutools.language.loading import load_ngram
-from hkutools.pipeline import lm_decode as stage
+from hkutools.pipeline import decode as stage
 from hkutools.pipeline.inputs import Inputs
 from hkutools.search.ngram import layout
-from hkutools.search.ngram.settings import Scales
+from hkutools.search.options import SearchOptions
 from hkutools.training.mapping.file import write_mapping
 from hkutools.training.mapping.model import Environments, Mapping
 
@@ -189,8 +189,9 @@ def test_bad_usage(decode, options, message):
 def test_a_recogniser_can_be_sent_to_another_process(decode):
     decode()
     inputs = Inputs(script="test.scp", mmfs=["models"], model_list="list", jobs=1)
-    recogniser = stage.prepare(inputs, read_dictionary("dict"), load_ngram("lm"), Scales(1.5, -0.5))
-    results = stage.decode(inputs, pickle.loads(pickle.dumps(recogniser)), stage.Search())
+    task = stage.ngram_task(inputs, read_dictionary("dict"), load_ngram("lm"), SearchOptions(1.5, -0.5))
+    list(stage.decode(inputs, task))  # it now holds a searcher, which must stay behind
+    results = stage.decode(inputs, pickle.loads(pickle.dumps(task)))
     words = [[word.name for word in decoded.paths[0].words] for decoded in results]
     assert words == [[label.name for label in own] for own in labels()]
 
@@ -224,4 +225,4 @@ def test_a_search_within_a_lattice_keeps_to_its_strings(decode, run):
     assert {lattice.words[word]: score for word, score in zip(lattice.word, lattice.language, strict=True)}["BEE"] == -2
     Path("0.in").write_text(text.replace("CAB", "TAXI"))
     assert "lacks these words: TAXI" in run("lm-decode", *usual, "dict", "list", "u0.fea", status=1).err
-    assert "lattices are missing: 1.in" in run("lm-decode", *usual, "dict", "list", "u1.fea", status=1).err
+    assert "1.in: no such lattice" in run("lm-decode", *usual, "dict", "list", "u1.fea", status=1).err

@@ -14,9 +14,9 @@ from hkutools.data.batch import Batch
 from hkutools.formats.config.reader import Config
 from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.lists.script import Source
-from hkutools.search.graph.decoder import Alternatives, Limits
-from hkutools.search.graph.expansion import Weights
-from hkutools.search.graph.recognition import make_decoder
+from hkutools.search.graph.building import make_decoder
+from hkutools.search.graph.decoder import NBestSearch
+from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mce import training as mce
 from hkutools.training.discriminative.mce.competitors import Candidates, find_candidates
 from hkutools.training.discriminative.mce.loss import Loss
@@ -92,15 +92,15 @@ def test_competitors_differ_in_more_than_their_pauses(tmp_path):
     (tmp_path / "dict").write_text("a a\nb b\nsp sp\n")
     (tmp_path / "gram").write_text("( < ( a | b ) [sp] > )")
     network, dictionary = read_grammar(tmp_path / "gram"), read_dictionary(tmp_path / "dict")
-    decoder = make_decoder(hmms, dictionary, network, [], Config(), Weights(penalty=-2), Limits())
+    decoder = make_decoder(hmms, dictionary, network, [], Config(), SearchOptions(penalty=-2))
     frames = rng.normal(size=(12, 3)).astype("f")
-    found = find_candidates(Alternatives(decoder, ["sp"]), frames, ["a", "b"], 8, ["sp"])
+    found = find_candidates(NBestSearch(decoder, ["sp"]), frames, ["a", "b"], 8, ["sp"])
     chains = np.split(found.chains, found.starts[1:-1])
     strings = [tuple(chain[chain != 2]) for chain in chains]
     assert strings[0] == (0, 1) and len(set(strings)) == 9
     np.testing.assert_allclose(found.language, [-2 * len(chain) for chain in chains], atol=1e-6)
     assert found.distance[0] == 0 and found.distance[1:].min() == 1
-    assert find_candidates(Alternatives(decoder, ["sp"]), frames, ["a"] * 7, 8, ["sp"]) is None
+    assert find_candidates(NBestSearch(decoder, ["sp"]), frames, ["a"] * 7, 8, ["sp"]) is None
 
 
 TRAIN = ("-S", "train.scp", "-I", "train.mlf", "-H", "models", "-w", "net", "--alpha", 0.3, "--eta", 1)

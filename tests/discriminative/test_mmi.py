@@ -14,7 +14,7 @@ from hkutools.data.batch import Batch
 from hkutools.formats.lists.script import Source
 from hkutools.formats.native.state_lattice import state_lattice_bytes
 from hkutools.model.scorer import state_mixtures
-from hkutools.search.ngram.settings import Scales
+from hkutools.search.options import SearchOptions
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance
 from hkutools.training.discriminative.mmi.posteriors import posteriors
@@ -22,7 +22,7 @@ from hkutools.training.discriminative.mmi.settings import Criterion, Smoothing
 from hkutools.training.discriminative.mmi.statistics import MmiPass, batch_statistics, state_phones
 from hkutools.training.discriminative.mmi.update import WEIGHT_TAU, extended_update
 
-SCALES = Scales(language=1.5, penalty=-0.5)
+SCALES = SearchOptions(grammar_scale=1.5, penalty=-0.5)
 CRITERION = Criterion(language_scale=1.5, penalty=-0.5, acoustic_scale=0.4, boost=0.2, drop_below=0.0)
 TASK = tiny_task(3)
 WORDS = ["AB", "CAB"]
@@ -33,7 +33,7 @@ def search_score(hmms, lattice, frames, arcs):
     """What the search would give a path."""
     acoustic = state_scores(hmms, frames)[np.arange(len(frames)), states_on(lattice, arcs)].sum()
     return acoustic + sum(
-        SCALES.language * float(lattice.language[arc]) + float(lattice.transitions[arc]) + SCALES.penalty
+        SCALES.grammar_scale * float(lattice.language[arc]) + float(lattice.transitions[arc]) + SCALES.penalty
         for arc in arcs
     )
 

@@ -11,8 +11,9 @@ from htk.cases import DATA, assert_same
 from hkutools.formats.labels.store import read_mlf
 from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.slf.networks import read_slf
-from hkutools.pipeline.decode import Search, decode, prepare
+from hkutools.pipeline.decode import decode, network_task
 from hkutools.pipeline.inputs import Inputs
+from hkutools.search.options import Request, SearchOptions
 
 MODELS = ("-H", "macros", "-H", "hmmdefs", "--jobs", 1, "-S", "test.scp", "-i", "out.mlf")
 ALIGN = ("decode", *MODELS, "-I", "words.mlf")
@@ -119,8 +120,10 @@ def test_the_trace_needs_its_bit(run):
 @pytest.mark.parametrize("level", ["word", "model", "state"])
 def test_the_stage_gives_the_segments_that_hvite_writes(run, level):
     with Inputs(script="test.scp", mmfs=["macros", "hmmdefs"], model_list="list", jobs=1) as inputs:
-        prepared = prepare(inputs, Search(read_dictionary("dict"), read_slf("net")))
-        words = [word for found in decode(inputs, prepared, level) for word in found.paths[0].words]
+        task = network_task(inputs, read_dictionary("dict"), read_slf("net"), SearchOptions()).with_request(
+            Request(level)
+        )
+        words = [word for found in decode(inputs, task) for word in found.paths[0].words]
     models = [model for word in words for model in word.models]
     stored, segments = {
         "word": ("words", [(word.output, word) for word in words if word.output]),

@@ -13,10 +13,10 @@ import tone_corpus
 
 from hkutools.errors import HkuError
 from hkutools.formats.mmf import load_models
-from hkutools.pipeline.decode_adapters import OnlineMapping
 from hkutools.recogniser.align.aligner import Aligner
 from hkutools.recogniser.bundle.contents import SpeakerTransform, open_bundle
 from hkutools.search.beam import NO_BEAM
+from hkutools.training.adaptation.per_utterance import OnlineMapping
 
 RATE = 16000
 SPOKEN = packed.LEXICON | {"MUMBLE": "s aa b", "ASIDE": "b k s b"}

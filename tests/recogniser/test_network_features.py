@@ -16,9 +16,9 @@ from hkutools.recogniser.align.sound import Sound, Stretch
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe.live import Stream
-from hkutools.recogniser.transcribe.passes import Found
+from hkutools.recogniser.transcribe.passes import PassResult
 from hkutools.runtime.parallel.workers import Workers
-from hkutools.search.ngram.recogniser import Searcher
+from hkutools.search.ngram.searcher import Searcher
 
 
 @pytest.mark.parametrize("like", [(0, 200), (600, 800)])
@@ -51,11 +51,11 @@ def test_a_stream_holds_back_the_frames_that_a_network_will_still_change(phones,
 
 def test_a_lead_that_proves_speech_with_cepstra_does_not_with_a_network(words):
     plain = make_listener(open_bundle("rec"))
-    sharp = replace(plain, network_reach=21)
+    sharp = replace(plain, acoustic_scale=1 / 3)
     toneless = Voicing(harmonics=0.5, rise=3.0, swing=12.0)
-    assert plain.verdict(toneless, Found([], [], 8.0)) is Verdict.SPEECH
-    assert sharp.verdict(toneless, Found([], [], 8.0)) is Verdict.NOISE
-    assert sharp.verdict(toneless, Found([], [], 40.0)) is Verdict.SPEECH
+    assert plain.verdict(toneless, PassResult([], [], 8.0)) is Verdict.SPEECH
+    assert sharp.verdict(toneless, PassResult([], [], 8.0)) is Verdict.NOISE
+    assert sharp.verdict(toneless, PassResult([], [], 40.0)) is Verdict.SPEECH
 
 
 def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monkeypatch):

@@ -18,7 +18,7 @@ import tiny_corpus
 import hkutools
 from hkutools.features.registry import make_front_end
 from hkutools.formats.config.reader import Config
-from hkutools.search.ngram.recogniser import Searcher
+from hkutools.search.ngram.searcher import Searcher
 
 MODULE = '''
 import threading

@@ -13,8 +13,8 @@ from robustness.workbench import contents
 from hkutools.formats.labels.store import read_mlf
 from hkutools.model.input_transform import InputTransform
 from hkutools.model.kind import Kind
-from hkutools.pipeline.decode_adapters import Vts
 from hkutools.recogniser.bundle.contents import open_bundle
+from hkutools.training.adaptation.per_utterance import Vts
 
 
 def append(name, text):
@@ -150,6 +150,6 @@ def test_a_first_pass_is_copied_in(phones, run):
     assert "with another NUMCHANS" in run("pack", "-o", "new", *PHONES.split(), "--first-pass", "first", status=1).err
     shutil.rmtree("first")
     bundle = open_bundle("rec")
-    assert (bundle.first_pass.search.pruning.beam, bundle.first_pass.search.pruning.max_models) == (150, 800)
+    assert (bundle.first_pass.search.beam.width, bundle.first_pass.search.max_models) == (150, 800)
     assert bundle.speaker_transform.iterations == 2
     np.testing.assert_array_equal(bundle.first_pass.hmms.means, bundle.system.hmms.means)

@@ -26,7 +26,7 @@ from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe import files
 from hkutools.recogniser.transcribe.speakers import gain
-from hkutools.search.ngram.recogniser import Searcher
+from hkutools.search.ngram.searcher import Searcher
 
 SAID = ["up", "high", "down"]
 
@@ -199,7 +199,7 @@ def test_searching_ahead_changes_nothing(phones):
     features = listener.first.features(listener.statics(shorts(sentences(1, length=8)[1][0])))
     search = listener.first.begin()
     for count in range(1, len(features.data), 23):
-        search.ahead(type(features)(features.data[:count], features.kind, features.period))
+        search.advance(type(features)(features.data[:count], features.kind, features.period))
     assert search.finish(features) == listener.first.begin().finish(features)
 
 

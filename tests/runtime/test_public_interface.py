@@ -45,13 +45,13 @@ import pathlib
 import numpy as np
 from sampled import sample, word_set
 from search.test_decoder import decoder_for, loop
-from hkutools.search.graph.decoder import Alternatives
+from hkutools.search.graph.decoder import NBestSearch
 from hkutools.search.trellis.forward_backward import forward_backward
 rng = np.random.default_rng(0)
 hmms = word_set(rng)
 frames = sample(rng, hmms, "abca")
 decoder, _ = decoder_for(pathlib.Path(), hmms, "a a\\nb b\\nc c\\n", loop("abc"))
-found, _ = Alternatives(decoder).search(frames, 3)
+found, _ = NBestSearch(decoder).search(frames, 3)
 print([one.steps.tolist() for one in found])
 print(forward_backward(decoder.acoustics, frames, [0, len(frames)], [found[0].chain]).weight.tolist())
 """

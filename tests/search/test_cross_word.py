@@ -97,7 +97,7 @@ def test_every_missing_triphone_is_listed():
         cross_word.expand(WordNetwork(["AB", "C"], [(0, 1, 0.0)], 0, 1), lexicon)
 
 
-@pytest.mark.parametrize("limit", ["MOST_NODES", "MOST_ARCS"])
+@pytest.mark.parametrize("limit", ["MAX_NODES", "MAX_ARCS"])
 def test_too_large_a_graph_is_refused(monkeypatch, limit):
     monkeypatch.setattr(cross_word, limit, 20)
     lexicon = Lexicon(dictionary_of({"AB": ["ab"]}), models(), ["AB"], ACROSS)

@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,12 +13,11 @@ from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.slf.networks import WordNetwork
 from hkutools.search.beam import Beam
 from hkutools.search.graph import decoder as module
-from hkutools.search.graph.decoder import Alternatives, Limits
-from hkutools.search.graph.expansion import Weights
-from hkutools.search.graph.hypothesis import word_table
-from hkutools.search.graph.recognition import make_decoder
+from hkutools.search.graph.building import make_decoder
+from hkutools.search.graph.decoder import NBestSearch
+from hkutools.search.options import SearchOptions
 
-WEIGHTS = Weights(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
+WEIGHTS = SearchOptions(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
 WORDS = [None, "x", "y", "pause", None, None]
 ARCS = [(0, 1), (0, 2), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4), (4, 1), (4, 2), (4, 5)]
 
@@ -25,7 +25,7 @@ ARCS = [(0, 1), (0, 2), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4), (4, 1), (4, 2), 
 def decoder_for(tmp_path, hmms, text, network, weights=WEIGHTS, **limits):
     (tmp_path / "dict").write_text(text)
     dictionary = read_dictionary(tmp_path / "dict")
-    return make_decoder(hmms, dictionary, network, [], Config(), weights, Limits(**limits)), dictionary
+    return make_decoder(hmms, dictionary, network, [], Config(), replace(weights, **limits)), dictionary
 
 
 def tiny_case(tmp_path, seed):
@@ -78,12 +78,12 @@ def test_viterbi_nbest_and_alignment_equal_brute_force(tmp_path, seed):
     assert summary(best)[0] == every[0][0] and summary(best) in every
     for ignored in ((), ("pause",)):
         expected = distinct(every, ignored)
-        found, _ = Alternatives(decoder, ignored).search(frames, 10)
+        found, _ = NBestSearch(decoder, ignored).search(frames, 10)
         assert [summary(one)[0] for one in found] == [one[0] for one in expected[:10]]
         assert all(summary(one) in every for one in found)
         assert len(distinct([summary(one) for one in found], ignored)) == len(found)
         for worst in expected[-1:]:
-            _, reference = Alternatives(decoder, ignored).search(frames, 1, worst[1])
+            _, reference = NBestSearch(decoder, ignored).search(frames, 1, worst[1])
             assert summary(reference)[0] == worst[0]
             forced = summary(decoder.align(frames, worst[1]))[1:]
             assert forced in [one[1:] for one in every if one[0] > worst[0] - 1e-6]
@@ -98,10 +98,10 @@ def test_nbest_with_long_models_ranks_every_string_as_the_plain_recursion_does(t
     arcs = [(s, e, 0.0) for before, after in itertools.pairwise(rows) for s in before for e in after]
     network = WordNetwork([None, *"abcabcabc", None], arcs, 0, 10)
     text = "".join(f"{word} {' '.join(phones)}\n" for word, phones in spelling.items())
-    decoder, _ = decoder_for(tmp_path, hmms, text, network, Weights())
+    decoder, _ = decoder_for(tmp_path, hmms, text, network, SearchOptions())
     utterances = [sample(rng, hmms, "".join(map(spelling.get, rng.choice(list("abc"), 3)))) for _ in range(2)]
     joined, starts = np.concatenate(utterances), np.cumsum([0, *map(len, utterances)])
-    lists, firsts = Alternatives(decoder).lists(joined, starts, 27), decoder.recognise(joined, starts)
+    lists, firsts = NBestSearch(decoder).lists(joined, starts, 27), decoder.recognise(joined, starts)
     for frames, found, first in zip(utterances, lists, firsts, strict=True):
         scores, expected = state_scores(hmms, frames), {}
         for words in itertools.product("abc", repeat=3):
@@ -113,9 +113,10 @@ def test_nbest_with_long_models_ranks_every_string_as_the_plain_recursion_does(t
             assert one.score == pytest.approx(expected[tuple(word.name for word in one.words)], abs=1e-3)
         assert first.score == pytest.approx(found[0].score)
     every = [one for found in lists for one in found]
-    table, words = word_table(every), [word for one in every for word in one.words]
-    assert [table.start.tolist(), table.end.tolist()] == [[w.start for w in words], [w.end for w in words]]
-    assert table.score == pytest.approx([sum(word.acoustic) + word.language for word in words])
+    for one in every:
+        path = one.path(models=False)
+        assert path.words == [word._replace(models=()) for word in one.words]
+        assert (path.score, path.language) == pytest.approx((one.score, one.language))
 
 
 def loop(words):
@@ -124,7 +125,7 @@ def loop(words):
     return WordNetwork([None] * 4 + list(words), [(s, e, 0.0) for s, e in arcs], 0, 3)
 
 
-@pytest.mark.parametrize("limits", [{}, {"beam": Beam(80)}, {"word_beam": 40.0}, {"most_models": 2}])
+@pytest.mark.parametrize("limits", [{}, {"beam": Beam(80)}, {"word_beam": 40.0}, {"max_models": 2}])
 def test_a_long_string_survives_pruning_and_the_collection_of_records(tmp_path, monkeypatch, limits):
     rng = np.random.default_rng(0)
     hmms = word_set(rng, size=8)
@@ -142,7 +143,7 @@ def test_a_reference_outside_the_beam_is_still_found(tmp_path):
     rng = np.random.default_rng(0)
     hmms = word_set(rng, size=8)
     decoder, _ = decoder_for(tmp_path, hmms, "a a\nb b\nc c\n", loop("abc"), beam=Beam(30))
-    best, reference = Alternatives(decoder).search(sample(rng, hmms, "abab"), 2, ["c"])
+    best, reference = NBestSearch(decoder).search(sample(rng, hmms, "abab"), 2, ["c"])
     assert [word.name for word in best[0].words] == list("abab")
     assert [word.name for word in reference.words] == ["c"]
 

@@ -13,10 +13,10 @@ from hkutools.runtime.compiled.jit import kernel
 from hkutools.search import progress
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.graph.decoder import Decoder, Limits
-from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.node_set import first_member, following, insert, new_node_set, remove
+from hkutools.search.graph.node_set import first_member, insert, new_node_set, next_member, remove
+from hkutools.search.options import SearchOptions
 from hkutools.search.trellis.forward_backward import forward_backward
 
 
@@ -30,7 +30,7 @@ def members(n_nodes, added, removed):
     found, node = [nodes.size[0]], first_member(nodes)
     while node >= 0:
         found.append(node)
-        node = following(nodes, node)
+        node = next_member(nodes, node)
     return found
 
 
@@ -46,7 +46,7 @@ def test_a_node_set_is_walked_in_order(n_nodes):
 def aligner(tmp_path, hmms, **limits):
     (tmp_path / "dict").write_text("a a\nb b\nc c\nuh\n")
     lexicon = Lexicon(read_dictionary(tmp_path / "dict"), hmms, ["a", "b", "c", "uh"])
-    return Decoder.build(Acoustics.of(hmms), lexicon, None, Weights(), Limits(**limits))
+    return GraphDecoder.build(Acoustics.of(hmms), lexicon, None, SearchOptions(**limits))
 
 
 def test_the_live_nodes_do_not_grow_with_the_length_of_an_alignment(tmp_path):

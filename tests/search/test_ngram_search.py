@@ -9,13 +9,15 @@ from ngram_tasks import PAUSED_WORDS, WORDS, tiny_task
 
 from hkutools.errors import HkuError
 from hkutools.model.scorer import state_mixtures
-from hkutools.search.ngram import recogniser as recogniser_module
-from hkutools.search.ngram.findings import Findings
-from hkutools.search.ngram.recogniser import NgramRecogniser, Searcher
-from hkutools.search.ngram.settings import Pruning, Scales
+from hkutools.search.beam import NO_BEAM, Beam
+from hkutools.search.ngram import searcher as searcher_module
+from hkutools.search.ngram.graph import NgramGraph
+from hkutools.search.ngram.hypotheses import WordHypotheses
+from hkutools.search.ngram.searcher import Searcher
+from hkutools.search.options import SearchOptions
 
-EXACT = Pruning(beam=0, max_models=0, lattice_beam=0)
-SCALES = Scales(language=1.5, penalty=4.0, pronunciation=2.0, acoustic=0.9)
+EXACT = SearchOptions(beam=NO_BEAM, word_end_beam=0, max_models=0, lattice_beam=0)
+SCALES = SearchOptions(grammar_scale=1.5, penalty=4.0, pronunciation_scale=2.0, acoustic_scale=0.9)
 TASKS = {
     "unigram": {"order": 1},
     "bigram": {"order": 2},
@@ -34,17 +36,17 @@ TASKS = {
 
 @pytest.fixture(autouse=True)
 def small_cache(monkeypatch):
-    monkeypatch.setattr(recogniser_module, "FIRST_CAPACITY", 2**13)
+    monkeypatch.setattr(searcher_module, "FIRST_CAPACITY", 2**13)
 
 
 def searcher_for(task, pruning=EXACT, alternatives=True, scales=SCALES):
-    recogniser = NgramRecogniser.build(task.hmms, task.dictionary, task.language_model, scales)
-    return Searcher(recogniser, pruning, alternatives)
+    graph = NgramGraph.build(task.hmms, task.dictionary, task.language_model, scales)
+    return Searcher(graph, pruning, alternatives)
 
 
 def find(task, searcher, frames):
     mixtures = state_mixtures(task.hmms)
-    return Findings(searcher.recogniser, searcher.search(mixtures, frames), searcher.beams.lattice, mixtures, frames)
+    return WordHypotheses(searcher.graph, searcher.search(mixtures, frames), searcher.beams.lattice, mixtures, frames)
 
 
 def names(path):
@@ -71,7 +73,7 @@ def test_the_best_path_is_that_of_an_exhaustive_search(kind):
 
 def assert_models_add_up(task, path, frames):
     """The models are the right ones for the words, and each has the score of its own frames."""
-    scores = SCALES.acoustic * state_scores(task.hmms, frames)
+    scores = SCALES.acoustic_scale * state_scores(task.hmms, frames)
     numbers = {hmm.name: number for number, hmm in enumerate(task.hmms.hmms)}
     models = [model for word in path.words for model in word.models]
     assert [model.start for model in models] == [0] + [model.end for model in models[:-1]]
@@ -80,8 +82,10 @@ def assert_models_add_up(task, path, frames):
         assert model.score == pytest.approx(own, abs=1e-3)
     for place, word in enumerate(path.words[1:-1], 1):
         language = backed_off(task.ngrams, names(path)[:place], word.name)
-        rest = word.score - sum(model.score for model in word.models) - SCALES.language * language - SCALES.penalty
-        variants = [SCALES.pronunciation * np.log(entry.probability) for entry in task.dictionary.words[word.name]]
+        rest = word.score - sum(model.score for model in word.models) - SCALES.grammar_scale * language - SCALES.penalty
+        variants = [
+            SCALES.pronunciation_scale * np.log(entry.probability) for entry in task.dictionary.words[word.name]
+        ]
         assert min(abs(rest - variant) for variant in variants) < 1e-3
 
 
@@ -101,9 +105,11 @@ def every_path(lattice):
 def test_a_lattice_holds_true_paths_within_its_beam(order):
     task = tiny_task(5, order=order)
     frames = task.frames(0, 30)
-    findings = find(task, searcher_for(task, replace(EXACT, lattice_beam=7)), frames)
-    lattice = findings.lattice(0.01, "u", models=True)
-    totals = lattice.acoustic + SCALES.language * lattice.language + SCALES.pronunciation * lattice.pronunciation
+    hypotheses = find(task, searcher_for(task, replace(EXACT, lattice_beam=7)), frames)
+    lattice = hypotheses.lattice(0.01, models=True)
+    totals = (
+        lattice.acoustic + SCALES.grammar_scale * lattice.language + SCALES.pronunciation_scale * lattice.pronunciation
+    )
     totals += SCALES.penalty
     strings, through = {}, np.full(len(totals), -np.inf)
     for arcs in every_path(lattice):
@@ -113,7 +119,7 @@ def test_a_lattice_holds_true_paths_within_its_beam(order):
         through[arcs] = np.maximum(through[arcs], totals[arcs].sum())
     ranked = sorted(strings.values(), reverse=True)
     assert len(ranked) > 10 and through.min() >= ranked[0] - 7.001
-    assert [path.score for path in findings.paths(10)] == pytest.approx(ranked[:10], abs=1e-3)
+    assert [path.score for path in hypotheses.paths(10)] == pytest.approx(ranked[:10], abs=1e-3)
     for text, acoustic in zip(lattice.alignment, lattice.acoustic, strict=True):
         assert sum(float(model.split(",")[2]) for model in text.split(":")[1:-1]) >= acoustic - 0.05
 
@@ -121,14 +127,14 @@ def test_a_lattice_holds_true_paths_within_its_beam(order):
 def test_a_small_memory_changes_nothing(monkeypatch):
     task = tiny_task(6, order=4)
     frames = task.frames(0, 1500)
-    pruning = Pruning(beam=20, max_models=40, lattice_beam=4)
+    pruning = SearchOptions(beam=Beam(20), max_models=40, lattice_beam=4)
     results, cells = [], []
     for capacity in (2**20, 2**3):
-        monkeypatch.setattr(recogniser_module, "FIRST_CAPACITY", capacity)
+        monkeypatch.setattr(searcher_module, "FIRST_CAPACITY", capacity)
         searcher = searcher_for(task, pruning)
         find(task, searcher, frames[:9])
-        findings = find(task, searcher, frames)
-        results.append((findings.paths(3), findings.score.tolist(), findings.source.tolist()))
+        hypotheses = find(task, searcher, frames)
+        results.append((hypotheses.paths(3), hypotheses.score.tolist(), hypotheses.source.tolist()))
         cells.append(searcher.space.status["cells"][0])
     assert results[0] == results[1]
     assert cells[1] < cells[0]  # so the cache was emptied on the way
@@ -136,20 +142,20 @@ def test_a_small_memory_changes_nothing(monkeypatch):
 
 
 def test_a_search_that_outgrows_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(recogniser_module, "FIRST_CAPACITY", 8)
-    monkeypatch.setattr(recogniser_module, "MAX_CAPACITY", 64)
+    monkeypatch.setattr(searcher_module, "FIRST_CAPACITY", 8)
+    monkeypatch.setattr(searcher_module, "MAX_CAPACITY", 64)
     task = tiny_task(0)
     with pytest.raises(HkuError, match="narrow the beam"):
         find(task, searcher_for(task), task.frames(0, 50))
 
 
-@pytest.mark.parametrize("limit", [{"beam": 12}, {"max_models": 15}, {"word_beam": 0.5}, {"boundary_beam": 0.5}])
+@pytest.mark.parametrize("limit", [{"beam": Beam(12)}, {"max_models": 15}, {"word_beam": 0.5}, {"word_end_beam": 0.5}])
 def test_each_beam_saves_work_and_gives_a_true_path(limit):
     task = tiny_task(7)
     frames = task.frames(0, 200)
     mixtures = state_mixtures(task.hmms)
     exact, narrow = searcher_for(task), searcher_for(task, replace(EXACT, **limit))
-    assert narrow.search(mixtures, frames).models_alive < 0.9 * exact.search(mixtures, frames).models_alive
+    assert narrow.search(mixtures, frames).active < 0.9 * exact.search(mixtures, frames).active
     assert find(task, narrow, frames).paths()[0].score <= find(task, exact, frames).paths()[0].score + 1e-3
 
 
@@ -158,10 +164,10 @@ def test_with_no_way_to_the_end_the_best_partial_path_is_given():
     # The end of a sentence takes 20 frames, and there are 18.
     end = task.dictionary.words["A"][0]._replace(word="</s>", output="</s>", phones=("sil",) * 20)
     task.dictionary.words["</s>"] = [end]
-    findings = find(task, searcher_for(task, scales=replace(SCALES, penalty=20)), task.frames(0, 18))
-    (path,) = findings.paths()
-    assert not findings.complete and len(path.words) > 2 and names(path)[0] == "<s>"
-    lattice = findings.lattice(0.01, "u")
+    hypotheses = find(task, searcher_for(task, scales=replace(SCALES, penalty=20)), task.frames(0, 18))
+    (path,) = hypotheses.paths()
+    assert not hypotheses.complete and len(path.words) > 2 and names(path)[0] == "<s>"
+    lattice = hypotheses.lattice(0.01)
     assert {lattice.words[lattice.word[arcs[-1]]] for arcs in every_path(lattice)} == {"</s>"}
 
 

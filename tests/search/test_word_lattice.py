@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,13 +15,13 @@ from hkutools.formats.slf.networks import WordNetwork
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.graph import word_lattice
-from hkutools.search.graph.decoder import Decoder, Limits
-from hkutools.search.graph.expansion import Weights, transcript_network
+from hkutools.search.graph.decoder import GraphDecoder
+from hkutools.search.graph.expansion import transcript_network
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.word_lattice import LatticeMaker
+from hkutools.search.options import SearchOptions
 
 SECOND = 10**7  # as the frame period, it makes times count frames
-WEIGHTS = Weights(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
+WEIGHTS = SearchOptions(grammar_scale=2.0, penalty=-0.7, pronunciation_scale=0.5)
 WORDS = [None, "x", "y", "pause", None, None]
 ARCS = [(0, 1), (0, 2), (1, 3), (1, 4), (1, 2), (2, 3), (2, 4), (3, 4), (4, 1), (4, 2), (4, 5)]
 START, END = ("start", 0, 0), ("end", 0)
@@ -30,7 +31,7 @@ def build(tmp_path, hmms, text, network, weights=WEIGHTS, **limits):
     (tmp_path / "dict").write_text(text)
     dictionary = read_dictionary(tmp_path / "dict")
     lexicon = Lexicon(dictionary, hmms, dictionary.words)
-    return Decoder.build(Acoustics.of(hmms), lexicon, network, weights, Limits(**limits)), dictionary
+    return GraphDecoder.build(Acoustics.of(hmms), lexicon, network, replace(weights, **limits)), dictionary
 
 
 def words_after(network, node):
@@ -102,8 +103,8 @@ def test_each_node_has_its_best_predecessors_at_their_best_times(tmp_path, monke
     network = WordNetwork(WORDS, [(s, e, float(-rng.random())) for s, e in ARCS], 0, 5)
     decoder, dictionary = build(tmp_path, hmms, "pause t\nx 0.7 a\nx 0.3 b t a\ny b\n", network)
     frames = rng.normal(size=(rng.integers(4, 7), 2)).astype(np.float32)
-    monkeypatch.setattr(word_lattice, "WIDEST", widest)
-    hypothesis, lattice = LatticeMaker(decoder, tokens).search(frames, SECOND)
+    monkeypatch.setattr(word_lattice, "WIDEST_BEAM", widest)
+    hypothesis, lattice = decoder.lattices([frames], [SECOND], tokens)[0]
 
     every, found, end = every_arc(hmms, dictionary, network, frames), lattice_arcs(lattice), (*END, len(frames))
     for arc, scores in found.items():
@@ -129,17 +130,17 @@ def test_arcs_list_their_models_and_keep_the_lm_score_at_a_scale_of_zero(tmp_pat
     rng = np.random.default_rng(0)
     hmms = word_set(rng, size=8)
     network = WordNetwork([None, "ab", "uh", "c"], [(0, 1, -1.0), (1, 2, -2.0), (2, 3, -3.0)], 0, 3)
-    decoder, _ = build(tmp_path, hmms, "ab a b\nuh\nc c\n", network, Weights(grammar_scale=0.0))
-    best, lattice = LatticeMaker(decoder, 4, models=True).search(sample(rng, hmms, "abc"), SECOND)
+    decoder, _ = build(tmp_path, hmms, "ab a b\nuh\nc c\n", network, SearchOptions(grammar_scale=0.0))
+    best, lattice = decoder.lattices([sample(rng, hmms, "abc")], [SECOND], 4, models=True)[0]
     first, empty, last = best.words
     assert (empty.name, empty.start, empty.end) == ("uh", first.end, first.end)
     order = np.argsort(-lattice.source)
     assert lattice.language[order].tolist() == [-1, -2, -3, 0]
-    a, b = first.ends[0], first.end - first.ends[0]
+    a, b = first.models[0].end, first.end - first.models[0].end
     assert [lattice.alignment[arc] for arc in order] == [
-        f":a,{a:.2f},{first.acoustic[0]:.2f}:b,{b:.2f},{first.acoustic[1]:.2f}:",
+        f":a,{a:.2f},{first.models[0].score:.2f}:b,{b:.2f},{first.models[1].score:.2f}:",
         "",
-        f":c,{last.end - last.start:.2f},{last.acoustic[0]:.2f}:",
+        f":c,{last.end - last.start:.2f},{last.models[0].score:.2f}:",
         "",
     ]
 
@@ -149,9 +150,9 @@ def test_with_no_path_there_is_no_lattice_unless_a_partial_one_is_allowed(tmp_pa
     hmms = word_set(rng, size=8)
     frames, network = sample(rng, hmms, "abc"), transcript_network(list("abc" + "ab" * 20))
     decoder, _ = build(tmp_path, hmms, "a a\nb b\nc c\n", network, beam=Beam(50))
-    assert LatticeMaker(decoder, 2).search(frames, SECOND) is None
+    assert decoder.lattices([frames], [SECOND], 2)[0] is None
     decoder, _ = build(tmp_path, hmms, "a a\nb b\nc c\n", network, beam=Beam(50), partial=True)
-    best, lattice = LatticeMaker(decoder, 2).search(frames, SECOND)
+    best, lattice = decoder.lattices([frames], [SECOND], 2)[0]
     assert not best.complete and [word.name for word in best.words] == ["a", "b"]
     assert [lattice.words[word] for word in lattice.word] == ["b", "a"]
     assert lattice.times[lattice.end] == best.words[-1].end

@@ -30,9 +30,9 @@ def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
     if bundle.speaker_transform:
         return replace(searcher, speaker=CmllrEstimator(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
     if bundle.adaptation:
-        inputs = bundle.system.inputs().holding(hmms=hmms)
-        quick = replace(bundle.adaptation, passes=0).adapter(inputs)
-        return replace(searcher, quick_adapter=quick, adapter=bundle.adaptation.adapter(inputs))
+        config, mapping = bundle.system.config, bundle.system.mapping
+        quick = replace(bundle.adaptation, passes=0).adapter(hmms, config, mapping)
+        return replace(searcher, quick_adapter=quick, adapter=bundle.adaptation.adapter(hmms, config, mapping))
     return searcher
 
 

@@ -16,11 +16,11 @@ from hkutools.recogniser.align.fillers import FILLER, JUMP
 from hkutools.recogniser.align.sound import Sound, Stretch
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.graph.decoder import Decoder, Limits
-from hkutools.search.graph.expansion import Weights
+from hkutools.search.decoder import Adapter
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.graph.hypothesis import Hypothesis
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.recognition import Adapter
+from hkutools.search.options import SearchOptions
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.adaptation.cmllr import CmllrEstimator
 from hkutools.training.mapping.model import Mapping
@@ -51,12 +51,12 @@ class Step(NamedTuple):
 class TextDecoder(NamedTuple):
     """A decoder for a `TextNetwork`."""
 
-    decoder: Decoder
+    decoder: GraphDecoder
     token_of: dict[str, int]
 
     def within(self, beam: float) -> TextDecoder:
         """The same with this beam. If no path gets to the end, the best one that falls short is taken."""
-        return self._replace(decoder=replace(self.decoder, limits=Limits(Beam(beam), partial=True)))
+        return self._replace(decoder=replace(self.decoder, options=SearchOptions(beam=Beam(beam), partial=True)))
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ class Searcher:
     acoustics: Acoustics
     lexicon: Lexicon
     mapping: Mapping | None = None
-    quick_adapter: Adapter | None = None  # needs no path, and applies any mapping itself
-    adapter: Adapter | None = None  # likewise, but learns from a path
+    quick_adapter: Adapter[GraphDecoder] | None = None  # needs no path, and applies any mapping itself
+    adapter: Adapter[GraphDecoder] | None = None  # likewise, but learns from a path
     speaker: CmllrEstimator | None = None
     acoustic_scale: float = 1.0
 
@@ -79,7 +79,7 @@ class Searcher:
     def decoder(self, text: networks.TextNetwork) -> TextDecoder:
         """Expand a network into models."""
         lexicon = self.lexicon.of_words(text.dictionary, text.dictionary.words)
-        return TextDecoder(Decoder.build(self.acoustics, lexicon, text.network, Weights(), Limits()), text.token_of)
+        return TextDecoder(GraphDecoder.build(self.acoustics, lexicon, text.network, SearchOptions()), text.token_of)
 
     def path(self, text: TextDecoder, sound: Sound, stretches: Sequence[Stretch], adapted: bool = False) -> list[Step]:
         """The best path through stretches that follow one another. With `adapted`, they are one speaker's."""
@@ -108,7 +108,7 @@ def _batch(sound: Sound, stretches: Sequence[Stretch]) -> Batch:
     return Batch(sources, frames, starts, parts[0].kind, parts[0].period)
 
 
-def _best(decoder: Decoder, frames: Floats) -> Hypothesis | None:
+def _best(decoder: GraphDecoder, frames: Floats) -> Hypothesis | None:
     return decoder.recognise(frames, np.array([0, len(frames)]))[0]
 
 
@@ -119,7 +119,7 @@ def _transformed(speaker: CmllrEstimator, acoustics: Acoustics, frames: Floats, 
         return frames
     spoken = np.concatenate([frames[word.start : word.end] for word in words])
     starts = np.cumsum([0, *(word.end - word.start for word in words)])
-    chains = [np.array(word.variant.models) for word in words]
+    chains = [np.array([model.number for model in word.models]) for word in words]
     found = forward_backward(acoustics, spoken, starts, chains, _CHAIN_BEAM)
     parts = speaker.transform(speaker.sums(spoken, found)).transform.parts
     return parts[0](frames).astype(np.float32) if parts else frames
@@ -137,8 +137,8 @@ def _steps(path: Hypothesis, token_of: dict[str, int], filler_scores: Floats, of
     steps = []
     for word in path.words:
         if word.end > word.start:
-            entry = word.variant.pronunciation
-            gain = sum(word.acoustic) - float(filler_scores[word.end] - filler_scores[word.start])
-            ends = tuple(offset + end for end in word.ends)
+            entry = word.entry
+            gain = word.acoustic - float(filler_scores[word.end] - filler_scores[word.start])
+            ends = tuple(offset + model.end for model in word.models)
             steps.append(Step(token_of.get(entry.output), entry.phones, offset + word.start, ends, gain))
     return steps

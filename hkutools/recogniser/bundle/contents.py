@@ -27,7 +27,6 @@ from hkutools.formats.native import manifest as manifests
 from hkutools.formats.native.manifest import SearchEntry, SystemEntry, Widths
 from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.model.hmmset import HmmSet
-from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
 from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import read_portable
 from hkutools.recogniser.bundle.phones import PhoneSet
@@ -35,45 +34,15 @@ from hkutools.recogniser.bundle.storage import BundleFiles, read_stored
 from hkutools.recogniser.transcribe.recording import Hearing
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
-from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.search.ngram.settings import Pruning, Scales
+from hkutools.search.beam import Beam
+from hkutools.search.options import SearchOptions
+from hkutools.training.adaptation.per_utterance import OnlineMapping, Vts
 
 # A recogniser has only some of these parts, and the modules of the others would slow its start.
 if TYPE_CHECKING:
     from hkutools.language.ngram import NgramModel
-    from hkutools.search.graph.expansion import Weights
     from hkutools.training.kernels.machines import Machines
     from hkutools.training.mapping.model import Mapping
-
-
-@dataclass(frozen=True)
-class SearchSettings:
-    """The decoders' -s, -p, -r, -t, -v and -u, and the same in the forms that the two searches take."""
-
-    grammar_scale: float = 1.0
-    penalty: float = 0.0
-    pronunciation_scale: float = 1.0
-    beam: Beam = NO_BEAM
-    word_beam: float = 0.0
-    max_models: int = 0
-
-    @property
-    def weights(self) -> Weights:
-        """For a network."""
-        from hkutools.search.graph.expansion import Weights
-
-        return Weights(self.grammar_scale, self.penalty, self.pronunciation_scale)
-
-    @property
-    def scales(self) -> Scales:
-        """For an n-gram."""
-        return Scales(self.grammar_scale, self.penalty, self.pronunciation_scale)
-
-    @property
-    def pruning(self) -> Pruning:
-        """For an n-gram, which is never searched without a beam: with none, it gets lm-decode's usual limits."""
-        usual = Pruning(self.beam.width, max_models=0) if self.beam.width else Pruning()
-        return Pruning(usual.beam, self.word_beam, self.word_beam, self.max_models or usual.max_models)
 
 
 class SpeakerTransform(NamedTuple):
@@ -93,7 +62,7 @@ class System:
     list_file: str
     mapping_file: str | None = None
     trees: str | None = None
-    search: SearchSettings = SearchSettings()
+    search: SearchOptions = field(default_factory=SearchOptions)
 
     @cached_property
     def config(self) -> Config:
@@ -302,8 +271,8 @@ def _system(stored: BundleFiles, entry: SystemEntry, coding: Config) -> System:
     )
 
 
-def _search(entry: SearchEntry) -> SearchSettings:
-    return replace(SearchSettings(**asdict(entry)), beam=_beam(entry.beam))
+def _search(entry: SearchEntry) -> SearchOptions:
+    return replace(SearchOptions(**asdict(entry)), beam=_beam(entry.beam))
 
 
 def _beam(widths: Widths) -> Beam:

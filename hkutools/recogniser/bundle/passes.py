@@ -1,10 +1,9 @@
-"""A recogniser's systems as passes over one utterance, built by the stages of decode, lm-decode and kernel-rescore."""
-
-from __future__ import annotations
+"""Builds a bundle's decoding passes: its decoders, with their adaptation and rescoring."""
 
 import contextlib
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,25 +12,39 @@ from hkutools.errors import log
 from hkutools.formats.features import Features
 from hkutools.formats.grammar.network import WordNetwork
 from hkutools.formats.labels.store import Label, Transcript
-from hkutools.pipeline.decode_adapters import Vts
+from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
+from hkutools.recogniser.bundle.acoustic_scale import speech_check_scale
 from hkutools.recogniser.bundle.contents import Bundle, System
 from hkutools.recogniser.transcribe.listener import Listener, SecondPass
-from hkutools.recogniser.transcribe.passes import Pass, as_batch
+from hkutools.recogniser.transcribe.passes import DecodingPass, Rescorer, as_batch
 from hkutools.search.acoustics import Acoustics
+from hkutools.search.decoder import Decoder
+from hkutools.search.results import WordSegment
+from hkutools.search.topology import topology
+from hkutools.training.adaptation.per_utterance import Vts
 
-# A recogniser needs only one of the searches, and the other's modules would slow its start.
+# A recogniser needs only one of the decoders, and the other's modules would slow its start.
 if TYPE_CHECKING:
-    from hkutools.recogniser.transcribe.network_search import Rescorer
     from hkutools.training.kernels.machines import Machines
+
+# Lattice scores are scaled down for posteriors, because successive frames are far from independent.
+_GRAPH_POSTERIOR_SCALE = 1 / 25
+_MIN_LM_SCALE = 8.0  # an n-gram's scores are divided by the LM scale, or by this if that was never tuned
+
+# See `DecodingPass.noise_threshold`.
+_GRAPH_NOISE_THRESHOLD = 2.8
+_NGRAM_NOISE_THRESHOLD = 4.6  # a large vocabulary has words to fit anything
 
 
 def make_listener(bundle: Bundle) -> Listener:
-    """Load all of a recogniser, and build its searches."""
-    hearing = bundle.hearing
+    """Load every part of a bundle, and build its decoders."""
+    hearing, scale = bundle.hearing, speech_check_scale(bundle)
     final = make_pass(bundle, bundle.system)
     is_word_loop = bundle.graph is not None and _is_word_loop(bundle.graph, bundle.pauses)
     if bundle.first_pass is None or bundle.speaker_transform is None:
-        return Listener(hearing, bundle.statics, final, None, is_word_loop, network_reach=bundle.network_reach)
+        return Listener(
+            hearing, bundle.statics, final, None, is_word_loop, network_reach=bundle.network_reach, acoustic_scale=scale
+        )
 
     from hkutools.recogniser.transcribe.speakers import Fitter
 
@@ -44,11 +57,12 @@ def make_listener(bundle: Bundle) -> Listener:
         SecondPass(final, fitter),
         is_word_loop,
         network_reach=bundle.network_reach,
+        acoustic_scale=scale,
     )
 
 
 def _is_word_loop(network: WordNetwork, pauses: Collection[str]) -> bool:
-    """Whether every word can come first, and can come last, but for pauses."""
+    """Whether every word of the network can begin a sentence and can end one, pauses aside."""
     is_speech = np.array([word is not None and word not in pauses for word in network.words])
     source, target, _ = network.arc_arrays()
     for edge, near, far in ((network.start, source, target), (network.end, target, source)):
@@ -60,75 +74,87 @@ def _is_word_loop(network: WordNetwork, pauses: Collection[str]) -> bool:
     return True
 
 
-def make_pass(bundle: Bundle, system: System) -> Pass:
-    """The pass of `bundle.system`, with its adaptation and rescoring, or that of `bundle.first_pass`."""
-    return _ngram_pass(bundle, system) if bundle.has_ngram else _network_pass(bundle, system)
+def make_decoder(bundle: Bundle, system: System) -> Decoder:
+    """The decoder of one of the bundle's systems. Building it checks the words and the models."""
+    if bundle.language_model is not None:
+        from hkutools.search.ngram.decoder import NgramDecoder
+
+        options = system.search.with_ngram_defaults()
+        return NgramDecoder.build(system.hmms, bundle.dictionary_source, bundle.language_model, system.config, options)
+
+    from hkutools.search.graph import building
+
+    options = replace(system.search, partial=system.config.flag("FORCEOUT", False))
+    return building.make_decoder(system.hmms, bundle.dictionary, bundle.graph, [], system.config, options)
+
+
+def make_pass(bundle: Bundle, system: System) -> DecodingPass:
+    """The decoding pass of `bundle.system` or of `bundle.first_pass`. Only the former adapts and rescores."""
+    with _without_oov_warnings(str(bundle.lm_file)):
+        decoder = make_decoder(bundle, system)
+    adaptation, machines = (bundle.adaptation, bundle.kernel) if system is bundle.system else (None, None)
+    if bundle.has_ngram:
+        scale, threshold = 1 / max(system.search.grammar_scale, _MIN_LM_SCALE), _NGRAM_NOISE_THRESHOLD
+    else:
+        scale, threshold = _GRAPH_POSTERIOR_SCALE, _GRAPH_NOISE_THRESHOLD
+    return DecodingPass(
+        convert=system.features,
+        mapping=system.mapping.apply if system.mapping and not adaptation else None,  # or the adapter applies it
+        decoder=decoder,
+        topology=topology(system.hmms),
+        pauses=bundle.pauses,
+        silence=_silence(bundle, system),
+        posterior_scale=scale,
+        noise_threshold=threshold,
+        output_symbols={} if bundle.has_ngram else _output_symbols(bundle.dictionary),
+        adapter=adaptation.adapter(system.hmms, system.config, system.mapping) if adaptation else None,
+        rescorer=_rescorer(bundle, machines) if machines else None,
+    )
 
 
 def _silence(bundle: Bundle, system: System) -> int | None:
-    """The model of a long pause."""
+    """The index of the silence model, if there is one."""
     logical = system.hmms.logical
     return next((logical[name] for name in ("sil", *bundle.pauses) if name in logical), None)
 
 
-def _network_pass(bundle: Bundle, system: System) -> Pass:
-    from hkutools.pipeline.decode import Search, prepare
-    from hkutools.recogniser.transcribe.network_search import NOISE_LEAD, NetworkSearch
-
-    is_final, settings = system is bundle.system, system.search
-    wanted = Search(
-        dictionary=bundle.dictionary,
-        network=bundle.graph,
-        weights=settings.weights,
-        beam=settings.beam,
-        word_beam=settings.word_beam,
-        max_models=settings.max_models,
-        adaptation=bundle.adaptation if is_final else None,
-    )
-    prepared = prepare(system.inputs(), wanted)
-    rescorer = _rescorer(bundle, bundle.kernel, prepared.mapped) if is_final and bundle.kernel else None
-    search = NetworkSearch(prepared.job, bundle.pauses, _silence(bundle, system), rescorer)
-    mapping = system.mapping.apply if system.mapping and prepared.mapped else None
-    return Pass(system.features, mapping, lambda: search, NOISE_LEAD)
+def _output_symbols(dictionary: Dictionary) -> dict[str, str]:
+    return {word: entries[0].output for word, entries in dictionary.words.items() if entries}
 
 
-def _rescorer(bundle: Bundle, machines: Machines, is_mapped: bool) -> Rescorer:
+def _rescorer(bundle: Bundle, machines: Machines) -> Rescorer:
+    """Rescoring of the best path's words by support vector machines, as kernel-rescore does it."""
     from hkutools.training.kernels.rescore import batch_labels
     from hkutools.training.kernels.score_space import ScoreSpace
     from hkutools.training.kernels.segments import Spoken, Vocabulary
 
-    system = bundle.system
+    system, adaptation = bundle.system, bundle.adaptation
     vocabulary = Vocabulary.of(system.hmms, bundle.dictionary, system.config, machines.words, machines.pauses)
-    vts = bundle.adaptation.adapter(system.inputs()) if isinstance(bundle.adaptation, Vts) else None
+    vts = adaptation.adapter(system.hmms, system.config, system.mapping) if isinstance(adaptation, Vts) else None
     space = ScoreSpace(vocabulary, Acoustics.of(system.hmms), system.search.beam, {}, vts)
     machines.check(space)
 
-    def rescore(features: Features, labels: list[Label]) -> list[Label]:
-        batch = as_batch(features)
-        if system.mapping and not is_mapped:
+    def rescore(features: Features, words: Sequence[WordSegment]) -> list[WordSegment]:
+        batch, period = as_batch(features), features.period
+        if system.mapping and adaptation:
             batch = system.mapping.apply(batch)
-        known = [label for label in labels if label.name in vocabulary.classes]
-        return batch_labels((space, machines), batch, [Spoken(Transcript([known], bundle.path, 0), None, [])])[0]
+        word_of = {Label(word.output, word.start * period, word.end * period): word for word in words if word.output}
+        known = [label for label in word_of if label.name in vocabulary.classes]
+        (labels,) = batch_labels((space, machines), batch, [Spoken(Transcript([known], bundle.path, 0), None, [])])
+        return [word_of.get(label) or _new_word(label, period) for label in labels]
 
     return rescore
 
 
-def _ngram_pass(bundle: Bundle, system: System) -> Pass:
-    from hkutools.pipeline.lm_decode import prepare
-    from hkutools.recogniser.transcribe.ngram_search import NOISE_LEAD, NgramSearches
-
-    with _without_warnings_of(str(bundle.lm_file)):
-        recogniser = prepare(system.inputs(), bundle.dictionary_source, bundle.language_model, system.search.scales)
-    searches = NgramSearches(
-        recogniser, Acoustics.of(system.hmms), system.search.pruning, bundle.pauses, _silence(bundle, system)
-    )
-    mapping = system.mapping.apply if system.mapping else None
-    return Pass(system.features, mapping, searches, NOISE_LEAD, works_ahead=True, release=searches.idle.clear)
+def _new_word(label: Label, period: int) -> WordSegment:
+    """A word that rescoring has put in. It has no models and no score."""
+    entry = Pronunciation(label.name, label.name, 1.0, (), 0)
+    return WordSegment(entry, (label.start or 0) // period, (label.end or 0) // period, 0.0)
 
 
 @contextlib.contextmanager
-def _without_warnings_of(path: str) -> Iterator[None]:
-    """The n-gram's words that cannot be said were listed when it joined the recogniser."""
+def _without_oov_warnings(path: str) -> Iterator[None]:
+    """Hide the warning about the LM's words that have no pronunciation, which was given when it was packed."""
 
     def is_news(record: logging.LogRecord) -> bool:
         return not (record.getMessage().startswith(path) and "no pronunciation" in record.getMessage())

@@ -18,11 +18,11 @@ from hkutools.formats.native.manifest import (
 )
 from hkutools.formats.slf.networks import format_slf
 from hkutools.model.hmmset import HmmSet, Saving
-from hkutools.pipeline.decode_adapters import OnlineMapping, Vts
 from hkutools.recogniser.bundle.contents import Bundle, System
 from hkutools.recogniser.bundle.storage import write_stored
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.journal import read_consistent
+from hkutools.training.adaptation.per_utterance import OnlineMapping, Vts
 
 
 def manifest_of(bundle: Bundle) -> Manifest:
@@ -54,7 +54,7 @@ def _packed_name(key: str, path: str) -> str:
 
 
 def _entry(system: System, prefix: str) -> SystemEntry:
-    search = asdict(system.search)
+    search = {name: value for name, value in asdict(system.search).items() if name in SearchEntry.__dataclass_fields__}
     return SystemEntry(
         config=f"{prefix}config",
         models=f"{prefix}models",

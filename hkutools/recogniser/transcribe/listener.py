@@ -12,7 +12,7 @@ from hkutools.features.vad.endpointer import Piece
 from hkutools.features.vad.voicing import Context, Verdict, Voicing, voicing
 from hkutools.formats.features import Features
 from hkutools.formats.labels.timed_words import TimedWord
-from hkutools.recogniser.transcribe.passes import NOTHING, Found, Pass
+from hkutools.recogniser.transcribe.passes import NO_PATH, DecodingPass, PassResult
 from hkutools.recogniser.transcribe.recording import Hearing
 from hkutools.runtime.parallel.workers import Workers
 
@@ -30,7 +30,7 @@ _GAP_SECONDS = 0.3  # between two words, at which a `divided` piece is cut
 class SecondPass(NamedTuple):
     """Models that were trained through speakers' transforms, and what fits one to them."""
 
-    search: Pass
+    search: DecodingPass
     fitter: Fitter
 
 
@@ -40,23 +40,27 @@ class Listener:
 
     hearing: Hearing
     statics: Callable[[Floats], Features]  # from samples at the models' rate
-    first: Pass
+    first: DecodingPass
     second: SecondPass | None = None
     is_word_loop: bool = False  # whether any word may begin or end a sentence
     network_reach: int | None = None  # if the statics come from a bottleneck network, the frames that it looks ahead
+    acoustic_scale: float = 1.0  # makes log-likelihood ratios comparable with those of cepstra
 
-    def verdict(self, voice: Voicing, found: Found) -> Verdict:
+    def verdict(self, voice: Voicing, found: PassResult) -> Verdict:
         """Whether audio is speech, given what the first pass has found in it."""
-        noise = self.first.noise_lead
-        lead = found.lead if self.network_reach is None else found.lead / noise.network_factor
-        return voice.verdict(lead, noise.most)
+        return voice.verdict(self.acoustic_scale * found.log_likelihood_ratio, self.first.noise_threshold)
 
-    def timed(self, piece: Piece, found: Found, period: int) -> Utterance:
+    def timed(self, piece: Piece, found: PassResult, period: int) -> Utterance:
         """The words with their times in the recording. `period` is that of the frames, in 100 ns."""
         offset, step = piece.start / self.hearing.rate, period / 1e7
         return [
-            TimedWord(text, round(offset + start * step, 3), round(offset + end * step, 3), round(confidence, 3))
-            for text, start, end, confidence in found.words
+            TimedWord(
+                word.output,
+                round(offset + word.start * step, 3),
+                round(offset + word.end * step, 3),
+                round(word.confidence or 0.0, 3),
+            )
+            for word in found.words
         ]
 
 
@@ -72,7 +76,7 @@ class Treatment(NamedTuple):
 class _Draft(NamedTuple):
     piece: Piece
     statics: Features
-    found: Found
+    found: PassResult
     verdict: Verdict = Verdict.SPEECH
 
 
@@ -93,7 +97,7 @@ class Session:
         drafts = []
         for draft in chain.from_iterable(self._workers.map(_drafts, (listener, self._treatment), pieces, "")):
             if self._context.accepts(draft.verdict, draft.piece.start / rate, draft.piece.end / rate):
-                self.pathless += draft.found is NOTHING
+                self.pathless += draft.found is NO_PATH
                 if draft.found.words:
                     drafts.append(draft)
         if listener.second is not None:
@@ -103,7 +107,7 @@ class Session:
             self._finished_with(listener.second.search)
         return [listener.timed(draft.piece, draft.found, draft.statics.period) for draft in drafts if draft.found.words]
 
-    def _finished_with(self, done: Pass) -> None:
+    def _finished_with(self, done: DecodingPass) -> None:
         """Each core has a searcher for each pass. Over a long recording, only one pass's need be held at a time."""
         if self._treatment.is_long:
             done.release()
@@ -160,7 +164,7 @@ def _sums(second: SecondPass, task: tuple[_Draft, Linear | None]) -> CmllrStatis
     return second.fitter.sums(second.search.features(draft.statics), draft.found.models, transform)
 
 
-def _second_pass(search: Pass, task: tuple[_Draft, Linear | None]) -> _Draft:
+def _second_pass(search: DecodingPass, task: tuple[_Draft, Linear | None]) -> _Draft:
     draft, transform = task
     found = search.begin().finish(search.features(draft.statics, transform))
-    return draft if found is NOTHING else draft._replace(found=found)
+    return draft if found is NO_PATH else draft._replace(found=found)

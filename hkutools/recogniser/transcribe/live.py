@@ -15,7 +15,7 @@ from hkutools.features.vad.voicing import Context, voicing
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE
 from hkutools.formats.features import Features
 from hkutools.recogniser.transcribe.listener import PATHLESS_REMEDY, Listener, Utterance
-from hkutools.recogniser.transcribe.passes import NOTHING, Found, Pass, Search
+from hkutools.recogniser.transcribe.passes import NO_PATH, DecodingPass, PassResult, PassSearch
 from hkutools.recogniser.transcribe.recording import Conversion
 
 if TYPE_CHECKING:
@@ -37,9 +37,9 @@ class _Begun:
     """An utterance whose last pass has started. Frames that the search has been given cannot change."""
 
     start: int  # as of its piece
-    search: Search
+    search: PassSearch
     transform: Linear | None
-    opening: Found | None  # by the first pass, if there are two
+    opening: PassResult | None  # by the first pass, if there are two
     samples: int = 0
     frames: Floats | None = None
 
@@ -58,7 +58,7 @@ class Stream:
             raise HkuError(f"a sample rate of {rate:g} Hz is outside {MIN_RATE} to {MAX_RATE} Hz", name)
         self._listener = listener
         self._name = name
-        self._last_pass: Pass = listener.second.search if listener.second else listener.first
+        self._last_pass: DecodingPass = listener.second.search if listener.second else listener.first
         self._conversion = Conversion(listener.hearing, rate, name)
         self._cutter = Cutter(listener.hearing.rate, pause or LIVE_PAUSE, live=True, fluent=not listener.is_word_loop)
         self._step = round(_STEP * rate)
@@ -66,7 +66,7 @@ class Stream:
         self._context = Context()
         self._begun: _Begun | None = None
         self._voices: Voices | None = None
-        self._unlearnt: list[tuple[Features, Found, Linear | None]] = []
+        self._unlearnt: list[tuple[Features, PassResult, Linear | None]] = []
         self._steps_to_learn = 0
         self._finished = False
         if listener.second:
@@ -109,7 +109,7 @@ class Stream:
         """Keep the search close behind the speaker, so that little is left to do at the pause."""
         if math.isinf(self._listener.network_reach or 0):
             return  # no frame is final until the utterance has ended
-        if not self._last_pass.works_ahead or (piece := self._cutter.spoken()) is None:
+        if not self._last_pass.incremental or (piece := self._cutter.spoken()) is None:
             return
         due = self._begun.samples + _CATCH_UP * self._rate if self._begun else _HEAD_START * self._rate
         if len(piece.samples) < due:
@@ -121,7 +121,7 @@ class Stream:
         if unsettled >= len(features.data):
             return
         features = begun.extended(replace(features, data=features.data[:-unsettled]))
-        begun.search.ahead(features)
+        begun.search.advance(features)
         begun.samples, begun.frames = len(piece.samples), features.data
 
     @property
@@ -151,7 +151,7 @@ class Stream:
         found = begun.search.finish(begun.extended(self._last_pass.features(statics, begun.transform)))
         verdict = self._listener.verdict(voice, begun.opening or found)
         start, end = piece.start / self._rate, piece.end / self._rate
-        if found is NOTHING and self._context.accepts(verdict, start, end):
+        if found is NO_PATH and self._context.accepts(verdict, start, end):
             problem = f"no path got through the search from {start:.2f} to {end:.2f} s, so that has no words"
             log.warning("%s", located(f"{problem}; {PATHLESS_REMEDY}", self._name))
         if not found.words or not self._context.accepts(verdict, start, end):

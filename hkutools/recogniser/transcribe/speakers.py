@@ -9,7 +9,7 @@ from hkutools.arrays import Floats
 from hkutools.formats.features import Features
 from hkutools.formats.transforms.xform import Linear
 from hkutools.model.hmmset import HmmSet
-from hkutools.recogniser.transcribe.passes import through
+from hkutools.recogniser.transcribe.passes import transformed
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
@@ -45,7 +45,7 @@ class Fitter:
         """The statistics of an utterance that passes through these models, aligned through `transform`."""
         sums = self.pooled([])
         chain = np.array([self._logical[name] for name in models], np.int64)
-        frames = through(transform, features.data)
+        frames = transformed(transform, features.data)
         found = forward_backward(self._acoustics, frames, np.array([0, len(frames)]), [chain], self._beam)
         sums.add_aligned(features.data, found, self._gaussians)
         return sums

@@ -1,4 +1,4 @@
-"""A word network expanded into models whose contexts reach across the ends of words.
+"""Expands a word network into a search graph of cross-word context-dependent models.
 
 Where two words meet, a path has a pair of contexts: the last phone before the boundary and the first after it.
 A pronunciation gets an entry for each left context that can reach it, and an exit for each right context that can
@@ -18,16 +18,24 @@ from hkutools.formats.slf.networks import WordNetwork
 from hkutools.model.triphones import triphone_name
 from hkutools.runtime.compiled.jit import inner, kernel, signed
 from hkutools.search.contexts import FREE, NO_CONTEXT
-from hkutools.search.graph.cross_word_models import Draft, Spelt, add_arc, add_copy, add_node, add_word, new_draft
+from hkutools.search.graph.cross_word_models import (
+    GraphBuilder,
+    PhoneStrings,
+    add_arc,
+    add_copy,
+    add_node,
+    add_word,
+    new_builder,
+)
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.word_internal import MOST_NODES, Unsorted
+from hkutools.search.graph.word_internal import MAX_NODES, UnsortedGraph
 
-MOST_ARCS = 30_000_000
+MAX_ARCS = 30_000_000
 _NONE = -1  # in place of a context, for a unit that has none of its own
 
 
 class _Network(NamedTuple):
-    """A unit is one pronunciation at one node of the network, or a null node."""
+    """A word network as arrays. A unit is one pronunciation at one node of the network, or a null node."""
 
     unit_start: Ints  # (nodes + 1,) offsets into `variant`
     variant: Ints  # (units,) index in the lexicon, or -1 for a null node
@@ -38,8 +46,8 @@ class _Network(NamedTuple):
     end: int
 
 
-class _Sides(NamedTuple):
-    """One direction's contexts: what each unit is to its neighbour, and which ones reach each node."""
+class _ContextSets(NamedTuple):
+    """The left or the right phone contexts: the one that each unit gives its neighbour, and those at each node."""
 
     own: Ints  # (units,) or _NONE
     rank: Ints  # (nodes, contexts) a context's place among those that reach the node, or -1
@@ -47,14 +55,14 @@ class _Sides(NamedTuple):
     reaching: Ints
 
 
-def expand(network: WordNetwork, lexicon: Lexicon) -> Unsorted:
+def expand(network: WordNetwork, lexicon: Lexicon) -> UnsortedGraph:
     """The graph of a network, for a lexicon that is `cross_word`. All missing models are reported at once."""
-    expanded, missing = _attempt(network, lexicon)
+    expanded, missing = _try_expand(network, lexicon)
     if missing:
         raise lexicon.missing_error(missing)
-    if len(expanded.model) > MOST_NODES or len(expanded.source) > MOST_ARCS:
+    if len(expanded.model) > MAX_NODES or len(expanded.source) > MAX_ARCS:
         raise HkuError(
-            f"across words, the network expands to over {MOST_NODES:,} models and words or {MOST_ARCS:,} arcs;"
+            f"across words, the network expands to over {MAX_NODES:,} models and words or {MAX_ARCS:,} arcs;"
             " simplify it, or use lm-decode",
             network.path,
         )
@@ -65,12 +73,12 @@ def check_models(networks: Iterable[WordNetwork], lexicon: Lexicon) -> None:
     """Report together every model that any of the networks needs and the model list lacks."""
     missing: dict[str, Pronunciation] = {}
     for network in networks:
-        missing |= _attempt(network, lexicon)[1]
+        missing |= _try_expand(network, lexicon)[1]
     if missing:
         raise lexicon.missing_error(missing)
 
 
-def _attempt(network: WordNetwork, lexicon: Lexicon) -> tuple[Unsorted, dict[str, Pronunciation]]:
+def _try_expand(network: WordNetwork, lexicon: Lexicon) -> tuple[UnsortedGraph, dict[str, Pronunciation]]:
     """The graph, and the models that it lacks, each with a pronunciation that needs it."""
     table = lexicon.contexts.table
     assert table is not None
@@ -87,7 +95,7 @@ def _attempt(network: WordNetwork, lexicon: Lexicon) -> tuple[Unsorted, dict[str
         start=int(network.start),
         end=int(network.end),
     )
-    expanded, missing = _expand(arrays, Spelt(*lexicon.spellings, table), MOST_NODES, MOST_ARCS)
+    expanded, missing = _expand(arrays, PhoneStrings(*lexicon.phone_strings, table), MAX_NODES, MAX_ARCS)
     contexts, phones = lexicon.contexts.names, lexicon.contexts.phones
     return expanded, {
         triphone_name(contexts[left], phones[phone], contexts[right]): lexicon.variants[index].pronunciation
@@ -96,69 +104,71 @@ def _attempt(network: WordNetwork, lexicon: Lexicon) -> tuple[Unsorted, dict[str
 
 
 @kernel
-def _expand(network: _Network, spelt: Spelt, most_nodes: int, most_arcs: int) -> tuple[Unsorted, Ints]:
-    """The graph, which is unfinished if it passes either limit, and `Draft.missing` (missing models * 4,)."""
-    last, first = _edge_contexts(network.variant, spelt)
-    size = spelt.table.n_contexts
-    left = _spread(network.unit_start, last, network.source, network.target, network.start, size)
-    right = _spread(network.unit_start, first, network.target, network.source, network.end, size)
-    draft = new_draft()
-    start = add_node(draft, signed(-1), signed(-1), signed(-1))
-    end = add_node(draft, signed(-1), signed(-1), signed(-1))
+def _expand(network: _Network, strings: PhoneStrings, max_nodes: int, max_arcs: int) -> tuple[UnsortedGraph, Ints]:
+    """The graph, which is unfinished if it passes either limit, and `GraphBuilder.missing` (missing models * 4,)."""
+    last, first = _edge_contexts(network.variant, strings)
+    size = strings.table.n_contexts
+    left = _propagate_contexts(network.unit_start, last, network.source, network.target, network.start, size)
+    right = _propagate_contexts(network.unit_start, first, network.target, network.source, network.end, size)
+    builder = new_builder()
+    start = add_node(builder, signed(-1), signed(-1), signed(-1))
+    end = add_node(builder, signed(-1), signed(-1), signed(-1))
     entry_start = np.zeros(len(network.variant) + 1, np.int64)
     exit_start = np.zeros(len(network.variant) + 1, np.int64)
     for node in range(len(network.unit_start) - 1):
         lefts = left.reaching[left.start[node] : left.start[node + 1]]
         rights = right.reaching[right.start[node] : right.start[node + 1]]
         for unit in range(network.unit_start[node], network.unit_start[node + 1]):
-            if len(draft.model) > most_nodes:
+            if len(builder.model) > max_nodes:
                 break
             if left.own[unit] == _NONE:
                 for _ in range(len(lefts) * len(rights)):
-                    add_copy(draft, spelt, network.variant[unit])
+                    add_copy(builder, strings, network.variant[unit])
             else:
-                add_word(draft, spelt, network.variant[unit], lefts, rights)
-            entry_start[unit + 1] = len(draft.entries)
-            exit_start[unit + 1] = len(draft.exits)
+                add_word(builder, strings, network.variant[unit], lefts, rights)
+            entry_start[unit + 1] = len(builder.entries)
+            exit_start[unit + 1] = len(builder.exits)
             if node == network.start:
                 for port in range(entry_start[unit], entry_start[unit + 1]):
-                    add_arc(draft, start, draft.entries[port], 0.0)
+                    add_arc(builder, start, builder.entries[port], 0.0)
             if node == network.end:
                 for port in range(exit_start[unit], exit_start[unit + 1]):
-                    add_arc(draft, draft.exits[port], end, 0.0)
+                    add_arc(builder, builder.exits[port], end, 0.0)
     for arc in range(len(network.source)):
-        if len(draft.model) <= most_nodes and len(draft.source) <= most_arcs:
-            _join(draft, network, arc, (left, right), (entry_start, exit_start))
-    expanded = Unsorted(
-        np.array(draft.model),
-        np.array(draft.variant),
-        np.array(draft.source),
-        np.array(draft.target),
-        np.array(draft.arc_score),
+        if len(builder.model) <= max_nodes and len(builder.source) <= max_arcs:
+            _join(builder, network, arc, (left, right), (entry_start, exit_start))
+    expanded = UnsortedGraph(
+        np.array(builder.model),
+        np.array(builder.variant),
+        np.array(builder.source),
+        np.array(builder.target),
+        np.array(builder.arc_score),
         start,
         end,
     )
-    return expanded, np.array(draft.missing)
+    return expanded, np.array(builder.missing)
 
 
 @inner
-def _edge_contexts(variants: Ints, spelt: Spelt) -> tuple[Ints, Ints]:
-    """(units,) each: the context that a unit is for the word after it, and for the word before it."""
+def _edge_contexts(variants: Ints, strings: PhoneStrings) -> tuple[Ints, Ints]:
+    """The context (units,) that each unit gives the word after it, and the one that it gives the word before it."""
     last = np.full(len(variants), _NONE)
     first = np.full(len(variants), _NONE)
     for unit in range(len(variants)):
         if variants[unit] < 0:
             continue
-        for phone in spelt.phones[spelt.start[variants[unit]] : spelt.start[variants[unit] + 1]]:
-            if spelt.table.as_left[phone] != FREE:
-                last[unit] = spelt.table.as_left[phone]
+        for phone in strings.phones[strings.start[variants[unit]] : strings.start[variants[unit] + 1]]:
+            if strings.table.as_left[phone] != FREE:
+                last[unit] = strings.table.as_left[phone]
                 if first[unit] == _NONE:
-                    first[unit] = spelt.table.as_right[phone]
+                    first[unit] = strings.table.as_right[phone]
     return last, first
 
 
 @inner
-def _spread(unit_start: Ints, own: Ints, source: Ints, target: Ints, origin: int, size: int) -> _Sides:
+def _propagate_contexts(
+    unit_start: Ints, own: Ints, source: Ints, target: Ints, origin: int, size: int
+) -> _ContextSets:
     """Carry the units' `own` contexts (units,) along the arcs (arcs,), and on through units that have none."""
     nodes = len(unit_start) - 1
     # The arcs that leave each node, as linked lists.
@@ -191,7 +201,7 @@ def _spread(unit_start: Ints, own: Ints, source: Ints, target: Ints, origin: int
 
 
 @inner
-def _ranked(own: Ints, reached: Bools) -> _Sides:
+def _ranked(own: Ints, reached: Bools) -> _ContextSets:
     """List the contexts that `reached` (nodes, contexts) marks."""
     nodes, size = reached.shape
     rank = np.full((nodes, size), -1, np.int32)
@@ -203,35 +213,41 @@ def _ranked(own: Ints, reached: Bools) -> _Sides:
                 rank[node, context] = len(reaching) - start[node]
                 reaching.append(context)
         start[node + 1] = len(reaching)
-    return _Sides(own, rank, start, np.array(reaching))
+    return _ContextSets(own, rank, start, np.array(reaching))
 
 
 @inner
-def _join(draft: Draft, network: _Network, arc: int, sides: tuple[_Sides, _Sides], ports: tuple[Ints, Ints]) -> None:
+def _join(
+    builder: GraphBuilder,
+    network: _Network,
+    arc: int,
+    sides: tuple[_ContextSets, _ContextSets],
+    ports: tuple[Ints, Ints],
+) -> None:
     """Join the exits at one end of a network's arc to the entries at the other, for every pair of contexts.
 
-    `ports` holds each unit's offsets (units + 1,) into the draft's entries and into its exits.
+    `ports` holds each unit's offsets (units + 1,) into the builder's entries and into its exits.
     """
     left, right = sides
     entry_start, exit_start = ports
     source, target = network.source[arc], network.target[arc]
     for before in range(network.unit_start[source], network.unit_start[source + 1]):
-        lefts = _offered(left, source, before)
+        lefts = _contexts_shown(left, source, before)
         for after in range(network.unit_start[target], network.unit_start[target + 1]):
             for on_left in lefts:
-                for on_right in _offered(right, target, after):
+                for on_right in _contexts_shown(right, target, after):
                     way_out = right.rank[source, on_right]
                     if left.own[before] == _NONE:
                         way_out += left.rank[source, on_left] * (right.start[source + 1] - right.start[source])
                     way_in = left.rank[target, on_left]
                     if left.own[after] == _NONE:
                         way_in = way_in * (right.start[target + 1] - right.start[target]) + right.rank[target, on_right]
-                    exit_node = draft.exits[exit_start[before] + way_out]
-                    add_arc(draft, exit_node, draft.entries[entry_start[after] + way_in], network.score[arc])
+                    exit_node = builder.exits[exit_start[before] + way_out]
+                    add_arc(builder, exit_node, builder.entries[entry_start[after] + way_in], network.score[arc])
 
 
 @inner
-def _offered(side: _Sides, node: int, unit: int) -> Ints:
+def _contexts_shown(side: _ContextSets, node: int, unit: int) -> Ints:
     """The contexts that a unit shows to its neighbour: its own, or else all that reach its node."""
     if side.own[unit] == _NONE:
         return side.reaching[side.start[node] : side.start[node + 1]]

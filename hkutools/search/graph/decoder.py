@@ -1,175 +1,172 @@
-"""Recognition and alignment of batches of utterances: Viterbi, then N-best if asked for."""
+"""The graph decoder: Viterbi recognition and forced alignment over a word network, with N-best lists and lattices."""
 
 from collections.abc import Collection, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
+from hkutools.data.batch import Batch
+from hkutools.formats.slf.lattice import Lattice
 from hkutools.formats.slf.networks import WordNetwork
-from hkutools.model.scorer import Mixtures, new_emissions, set_frames
-from hkutools.runtime.compiled.jit import flag, kernel, signed
+from hkutools.model.scorer import Mixtures
 from hkutools.search.acoustics import Acoustics, longest
-from hkutools.search.beam import NO_BEAM, Beam
-from hkutools.search.graph.expansion import Graph, Weights, build_graph, transcript_network
-from hkutools.search.graph.hypothesis import Hypothesis, trace
+from hkutools.search.decoder import Decoder, UtteranceSearch
+from hkutools.search.graph.batch import SearchBatch, best_paths, nbest_paths
+from hkutools.search.graph.expansion import Graph, build_graph, reweighted, transcript_network
+from hkutools.search.graph.hypothesis import Hypothesis
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.nbest import Wanted, best_strings
-from hkutools.search.graph.records import new_records
-from hkutools.search.graph.tails import Incoming, incoming_arcs, new_tree_trellis
-from hkutools.search.graph.tokens import Space
-from hkutools.search.graph.viterbi import Settings, viterbi
-from hkutools.search.progress import hint_at_beam, progress_bar
-from hkutools.search.topology import Topology
+from hkutools.search.graph.nbest import NBestQuery
+from hkutools.search.graph.state_alignment import with_states
+from hkutools.search.graph.tree_trellis import incoming_arcs
+from hkutools.search.graph.viterbi import ViterbiSettings
+from hkutools.search.options import Request, SearchOptions
+from hkutools.search.progress import hint_at_beam
+from hkutools.search.results import Result
 
-RECORDS = 2**18  # the room for them at first
-
-
-@dataclass(frozen=True)
-class Limits:
-    """HVite's -t, -v and -u (0 is no limit) and its FORCEOUT."""
-
-    beam: Beam = NO_BEAM
-    word_beam: float = 0.0
-    most_models: int = 0
-    partial: bool = False
-
-
-class Task(NamedTuple):
-    """A batch and its search, as the kernels take them."""
-
-    graph: Graph
-    topology: Topology
-    mixtures: Mixtures
-    settings: Settings
-    beams: Floats  # (tries,) each is tried until one leaves a path
-    frames: Floats  # (frames, size)
-    starts: Ints  # (utterances + 1,)
-    most_frames: int  # in any one utterance
-
-    def shown(self) -> AbstractContextManager[None]:
-        """The context in which to run the kernel, so that a long utterance shows its progress."""
-        return progress_bar(self.settings.progress, self.most_frames, len(self.frames))
-
-
-@kernel
-def _best_paths(task: Task, partial: bool, room: int) -> list[tuple[Floats, bool, float]]:
-    """For each utterance: the `trace` of its best path, whether that is complete, and the mean live nodes."""
-    space = Space(task.graph, task.topology, new_emissions(task.mixtures, task.most_frames, signed(1)))
-    records, paths = new_records(room), []
-    for u in range(len(task.starts) - 1):
-        frames = task.frames[task.starts[u] : task.starts[u + 1]]
-        set_frames(space.emissions, frames)
-        forward = viterbi(space, task.settings, task.beams, len(frames), records)
-        records, complete = forward.records, forward.last >= 0
-        last = forward.unfinished if partial and not complete else forward.last
-        paths.append((trace(task.graph, records, last), complete, forward.active))
-    return paths
-
-
-@kernel
-def _alternatives(task: Task, incoming: Incoming, wanted: Wanted) -> list[tuple[int, Floats, float]]:
-    """The best strings' paths, each as: the utterance, its `trace`, and the mean live nodes.
-
-    If `wanted.forced`, the reference's path comes first, and an utterance that has none gets no paths at all.
-    """
-    space = Space(task.graph, task.topology, new_emissions(task.mixtures, task.most_frames, task.most_frames))
-    reference = Wanted(wanted.word_of, signed(1), flag(True), wanted.reference)
-    any_strings = Wanted(wanted.word_of, wanted.n_strings, flag(False), wanted.reference)
-    records, paths = new_records(signed(2**14)), []
-    for u in range(len(task.starts) - 1):
-        frames = task.frames[task.starts[u] : task.starts[u + 1]]
-        set_frames(space.emissions, frames)
-        for i in range(len(task.beams)):
-            task.settings.progress[0] = task.starts[u]
-            forward = viterbi(space, task.settings, task.beams[i : i + 1], len(frames), records)
-            records = forward.records
-            if forward.last < 0:
-                continue
-            trellis, best = new_tree_trellis(space, incoming, forward), records.score[forward.last]
-            if wanted.forced:
-                chains, ends = best_strings(trellis, reference, best, np.inf)
-                if not ends:
-                    continue
-                paths.append((u, trace(task.graph, chains, ends[0]), forward.active))
-            chains, ends = best_strings(trellis, any_strings, best, forward.beam)
-            for end in ends:
-                paths.append((u, trace(task.graph, chains, end), forward.active))
-            if wanted.forced or len(ends) > 0:
-                break
-    return paths
+RECORDS = 2**18  # the traceback records that a search has room for at first
 
 
 @dataclass(frozen=True)
-class Decoder:
-    """A lexicon and a set of limits, and for recognition the graph of a word network."""
+class GraphDecoder(Decoder):
+    """A `Decoder` for a word network that is expanded into a static graph of HMMs, as in HVite."""
 
     acoustics: Acoustics
     lexicon: Lexicon
-    weights: Weights
-    limits: Limits
+    options: SearchOptions
     graph: Graph
+    network_size: tuple[int, int]  # the nodes and arcs of the word network
+    network_path: str | None = None  # which lattices name as their LM
 
     @classmethod
     def build(
-        cls, acoustics: Acoustics, lexicon: Lexicon, network: WordNetwork | None, weights: Weights, limits: Limits
-    ) -> Decoder:
-        """A decoder with no network can only `align`."""
-        graph = build_graph(network or transcript_network([]), lexicon, acoustics.topology, weights)
-        return cls(acoustics, lexicon, weights, limits, graph)
+        cls, acoustics: Acoustics, lexicon: Lexicon, network: WordNetwork | None, options: SearchOptions
+    ) -> GraphDecoder:
+        """Expand a word network into a decoder. A decoder with no network can only `align`."""
+        network = network or transcript_network([])
+        graph = build_graph(network, lexicon, acoustics.topology, options)
+        return cls(acoustics, lexicon, options, graph, (len(network.words), len(network.arcs)))
 
-    def with_mixtures(self, mixtures: Mixtures) -> Decoder:
-        """The same search with adapted Gaussians."""
+    @property
+    def mixtures(self) -> Mixtures:
+        """The Gaussian mixtures with which it scores frames."""
+        return self.acoustics.mixtures
+
+    def with_mixtures(self, mixtures: Mixtures) -> GraphDecoder:
+        """The same decoder with adapted Gaussians."""
         return replace(self, acoustics=Acoustics(self.acoustics.topology, mixtures))
 
+    def with_options(self, options: SearchOptions) -> GraphDecoder:
+        """The same decoder with other weights and beams."""
+        return replace(self, options=options, graph=reweighted(self.graph, self.lexicon, options))
+
+    def restricted(self, words: Sequence[str]) -> GraphDecoder:
+        """The same decoder, but for just this word string in any of its pronunciations."""
+        return GraphDecoder.build(self.acoustics, self.lexicon, transcript_network(words), self.options)
+
+    def start(self, request: Request) -> UtteranceSearch:
+        """Begin the search of one utterance. All the work is done when it is finished."""
+        return _DeferredSearch(self, request)
+
+    def decode(self, batch: Batch, request: Request) -> list[Result]:
+        """Decode each utterance of a batch."""
+        return self._results(batch.frames, batch.starts, list(map(batch.period_of, range(len(batch)))), request)
+
     def recognise(self, frames: Floats, starts: Ints) -> list[Hypothesis | None]:
-        """The best path of each utterance, rows starts[u]:starts[u + 1] of `frames`; None if it has none."""
-        task = self.task(frames, starts, keep_all=False)
-        with task.shown():
-            paths = _best_paths(task, bool(self.limits.partial), RECORDS)
+        """The best path of each utterance u, which is the rows starts[u]:starts[u + 1]; None if it has no path."""
+        batch = self.search_batch(frames, starts, keep_all=False)
+        with batch.progress_bar():
+            paths = best_paths(batch, bool(self.options.partial), RECORDS)
         return [
             Hypothesis(steps, self.lexicon, complete, active) if len(steps) else None
             for steps, complete, active in paths
         ]
 
-    def restricted(self, words: Sequence[str]) -> Decoder:
-        """The same search, but for this one string in any of its pronunciations."""
-        return Decoder.build(self.acoustics, self.lexicon, transcript_network(words), self.weights, self.limits)
-
     def align(self, frames: Floats, words: Sequence[str]) -> Hypothesis | None:
-        """Force one utterance through a string of words."""
-        return self.restricted(words).recognise(frames, np.array([0, len(frames)]))[0]
+        """The forced alignment of one utterance with a word string; None if there is no path."""
+        return self.restricted(words).recognise(frames, _whole(frames))[0]
 
-    def task(self, frames: Floats, starts: Ints, keep_all: bool) -> Task:
-        """Check a batch, and pack it for a kernel. See `Settings` for `keep_all`."""
+    def lattices(
+        self, utterances: Sequence[Floats], periods: Sequence[int], predecessors: int, models: bool = False
+    ) -> list[tuple[Hypothesis, Lattice] | None]:
+        """Each utterance's best path and word lattice; None if it has no path. See `LatticeMaker`."""
+        from hkutools.search.graph.word_lattice import LatticeMaker  # late, as it slows the start of other searches
+
+        maker = LatticeMaker(self.graph, self.lexicon, self.options, predecessors, models, self.network_path)
+        return [
+            maker.search(self.search_batch(frames, _whole(frames), keep_all=True), period)
+            for frames, period in zip(utterances, periods, strict=True)
+        ]
+
+    def search_batch(self, frames: Floats, starts: Ints, keep_all: bool) -> SearchBatch:
+        """Check a batch, and pack it for a kernel. See `ViterbiSettings` for `keep_all`."""
         frames, starts = self.acoustics.checked(frames, starts)
-        limits, most_frames = self.limits, longest(starts)
-        if limits.beam.width <= 0 and not limits.most_models:
-            hint_at_beam(most_frames, int(self.graph.token[-1]))
-        settings = Settings(
-            word_beam=float(limits.word_beam or np.inf),
-            most_models=int(limits.most_models),
+        options, max_frames = self.options, longest(starts)
+        if options.beam.width <= 0 and not options.max_models:
+            hint_at_beam(max_frames, int(self.graph.token[-1]))
+        settings = ViterbiSettings(
+            word_beam=float(options.word_beam or np.inf),
+            max_models=int(options.max_models),
             keep_all=keep_all,
             progress=np.zeros(1, np.int64),
         )
-        return Task(
+        return SearchBatch(
             graph=self.graph,
             topology=self.acoustics.topology,
             mixtures=self.acoustics.mixtures,
             settings=settings,
-            beams=np.array(limits.beam.widths()),
+            beams=np.array(options.beam.widths()),
             frames=frames,
             starts=starts,
-            most_frames=most_frames,
+            max_frames=max_frames,
         )
 
+    def _results(self, frames: Floats, starts: Ints, periods: Sequence[int], request: Request) -> list[Result]:
+        utterances = [frames[first:end] for first, end in pairwise(starts.tolist())]
+        lattices: list[Lattice | None] = [None] * len(utterances)
+        if request.lattice:
+            found = self.lattices(utterances, periods, request.predecessors, request.lattice_models)
+            lists = [[pair[0]] if pair else [] for pair in found]
+            lattices = [pair[1] if pair else None for pair in found]
+        elif request.nbest > 1:
+            lists = NBestSearch(self, request.ignored).lists(frames, starts, request.nbest)
+            lists = [listed or self._partial(own) for listed, own in zip(lists, utterances, strict=True)]
+        else:
+            lists = [[] if best is None else [best] for best in self.recognise(frames, starts)]
+        results = []
+        for hypotheses, own, period, lattice in zip(lists, utterances, periods, lattices, strict=True):
+            paths = [one.path(request.level != "word") for one in hypotheses]
+            if request.level == "state":
+                paths = [with_states(path, self.acoustics, own) for path in paths]
+            complete, active = (hypotheses[0].complete, hypotheses[0].active) if paths else (False, 0.0)
+            results.append(Result(paths, len(own), period, complete, active, lattice, self.network_size))
+        return results
 
-class Alternatives:
-    """N-best search. Strings that differ only in `ignored` words count as one."""
+    def _partial(self, frames: Floats) -> list[Hypothesis]:
+        """The best partial path if the options allow one, since the N-best search finds only complete paths."""
+        best = self.recognise(frames, _whole(frames))[0] if self.options.partial else None
+        return [] if best is None else [best]
 
-    def __init__(self, decoder: Decoder, ignored: Collection[str] = ()) -> None:
+
+@dataclass(frozen=True)
+class _DeferredSearch(UtteranceSearch):
+    decoder: GraphDecoder
+    request: Request
+
+    def finish(self, frames: Floats, period: int) -> Result:
+        return self.decoder._results(frames, _whole(frames), [period], self.request)[0]
+
+
+def _whole(frames: Floats) -> Ints:
+    """The offsets of a batch that is this one utterance."""
+    return np.array([0, len(frames)])
+
+
+class NBestSearch:
+    """The exact N-best search of a decoder's graph. Word strings that differ only in `ignored` words count as one."""
+
+    def __init__(self, decoder: GraphDecoder, ignored: Collection[str] = ()) -> None:
         self.decoder = decoder
         self.incoming = incoming_arcs(decoder.graph)
         self.numbers = {word: -1 if word in ignored else n for n, word in enumerate(decoder.lexicon.of_word)}
@@ -190,18 +187,18 @@ class Alternatives:
         self, frames: Floats, starts: Ints, count: int, reference: Sequence[str] | None
     ) -> list[list[Hypothesis]]:
         numbers = [self.numbers[word] for word in reference or ()]
-        wanted = Wanted(
+        query = NBestQuery(
             word_of=self.word_of,
             n_strings=int(count),
             forced=reference is not None,
             reference=np.array([number for number in numbers if number >= 0], np.int64),
         )
-        task = self.decoder.task(frames, starts, keep_all=True)
-        if wanted.forced and self.decoder.limits.beam.width > 0:
+        batch = self.decoder.search_batch(frames, starts, keep_all=True)
+        if query.forced and self.decoder.options.beam.width > 0:
             # A reference that the recogniser gets badly wrong may lie outside any beam.
-            task = task._replace(beams=np.array([*task.beams, np.inf]))
-        with task.shown():
-            paths = _alternatives(task, self.incoming, wanted)
+            batch = batch._replace(beams=np.array([*batch.beams, np.inf]))
+        with batch.progress_bar():
+            paths = nbest_paths(batch, self.incoming, query)
         lists: list[list[Hypothesis]] = [[] for _ in range(len(starts) - 1)]
         for u, steps, active in paths:
             lists[u].append(Hypothesis(steps, self.decoder.lexicon, active=active))

@@ -1,7 +1,6 @@
-"""A word network expanded into models, as the arrays that the searches read."""
+"""The static search graph: a word network expanded into HMMs, as arrays for the kernels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +12,14 @@ from hkutools.runtime.compiled.jit import inner, kernel
 from hkutools.runtime.compiled.simd import QUAD
 from hkutools.search.graph import cross_word
 from hkutools.search.graph.lexicon import Lexicon
-from hkutools.search.graph.word_internal import Unsorted, expand_words
+from hkutools.search.graph.word_internal import UnsortedGraph, expand_words
 from hkutools.search.grouping import grouped
+from hkutools.search.options import SearchOptions
 from hkutools.search.topology import LOG_TINY, Topology
 
 
-@dataclass(frozen=True)
-class Weights:
-    """HVite's -s, -p and -r."""
-
-    grammar_scale: float = 1.0
-    penalty: float = 0.0
-    pronunciation_scale: float = 1.0
-
-
 class Graph(NamedTuple):
-    """Each node is a model, the end of a word, or neither. Paths run from node 0 to `end`.
+    """A static search graph, whose nodes are HMM instances, word ends and null nodes. Paths run from 0 to `end`.
 
     An arc into a node that can be left without taking a frame always leads to a higher number.
     """
@@ -45,20 +36,20 @@ class Graph(NamedTuple):
 
 
 def transcript_network(words: Sequence[str]) -> WordNetwork:
-    """The network that accepts just this string."""
+    """The linear word network that accepts just this word string."""
     return WordNetwork([None, *words], [(i, i + 1, 0.0) for i in range(len(words))], 0, len(words), "", [])
 
 
-def build_graph(network: WordNetwork, lexicon: Lexicon, topology: Topology, weights: Weights) -> Graph:
+def build_graph(network: WordNetwork, lexicon: Lexicon, topology: Topology, options: SearchOptions) -> Graph:
     """Expand each of the network's words into the models of its pronunciations."""
     expand = cross_word.expand if lexicon.cross_word else expand_words
-    return assemble(expand(network, lexicon), lexicon, topology, weights, network.path)
+    return assemble(expand(network, lexicon), lexicon, topology, options, network.path)
 
 
-def assemble(unsorted: Unsorted, lexicon: Lexicon, topology: Topology, weights: Weights, path: str) -> Graph:
-    """Put the nodes in the order that the search needs, and apply the weights. `path` is the network's."""
-    word_scores = weights.penalty + weights.pronunciation_scale * lexicon.log_probability
-    graph, placed = _sorted(unsorted, topology.first, topology.tee, word_scores, float(weights.grammar_scale))
+def assemble(unsorted: UnsortedGraph, lexicon: Lexicon, topology: Topology, options: SearchOptions, path: str) -> Graph:
+    """Sort the nodes as the search needs them, and apply the weights. `path` names the network in messages."""
+    word_scores = _word_scores(lexicon, options)
+    graph, placed = _sorted(unsorted, topology.first, topology.tee, word_scores, float(options.grammar_scale))
     if len(graph.model) < len(placed):
         stuck = unsorted.variant[~placed & (unsorted.variant >= 0)].tolist()
         words = list(dict.fromkeys(lexicon.variants[index].pronunciation.word for index in stuck)) or ["!NULL"]
@@ -70,9 +61,19 @@ def assemble(unsorted: Unsorted, lexicon: Lexicon, topology: Topology, weights: 
     return graph
 
 
+def reweighted(graph: Graph, lexicon: Lexicon, options: SearchOptions) -> Graph:
+    """The graph with the weights of `options` in place of those that it was built with."""
+    score = np.append(_word_scores(lexicon, options), 0.0)[graph.variant]
+    return graph._replace(score=score, arc_score=float(options.grammar_scale) * graph.arc_language)
+
+
+def _word_scores(lexicon: Lexicon, options: SearchOptions) -> Floats:
+    return options.penalty + options.pronunciation_scale * lexicon.log_probability
+
+
 @inner
-def _instant_order(unsorted: Unsorted, tee: Floats, start: Ints, arcs: Ints) -> Ints:
-    """Sort the nodes by the arcs into those that need take no frame (Kahn, 1962).
+def _epsilon_order(unsorted: UnsortedGraph, tee: Floats, start: Ints, arcs: Ints) -> Ints:
+    """Sort the nodes topologically (Kahn, 1962) by the arcs into non-emitting nodes and tee models.
 
     `tee` is (models,), and `start` and `arcs` group the arcs by source. Nodes on or behind a loop are left out.
     """
@@ -100,14 +101,14 @@ def _instant_order(unsorted: Unsorted, tee: Floats, start: Ints, arcs: Ints) -> 
 
 @kernel
 def _sorted(
-    unsorted: Unsorted, first_state: Ints, tee: Floats, word_scores: Floats, grammar_scale: float
+    unsorted: UnsortedGraph, first_state: Ints, tee: Floats, word_scores: Floats, grammar_scale: float
 ) -> tuple[Graph, Bools]:
-    """The graph, and (nodes,) which of the given nodes it has: all of them, unless a loop takes no frame.
+    """The sorted graph, and a mask (nodes,) of the given nodes that it has. Only an epsilon cycle leaves any out.
 
     `first_state` and `tee` are those of the Topology, and `word_scores` is (variants,).
     """
     start, arcs = grouped(unsorted.source, len(unsorted.model))
-    order = _instant_order(unsorted, tee, start, arcs)
+    order = _epsilon_order(unsorted, tee, start, arcs)
     place, placed = np.zeros(len(unsorted.model), np.int64), np.zeros(len(unsorted.model), np.bool_)
     for rank in range(len(order)):
         place[order[rank]], placed[order[rank]] = rank, True

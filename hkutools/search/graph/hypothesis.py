@@ -1,16 +1,15 @@
-"""A path that the search found: as the kernels hand it over, and as words."""
+"""Traces a path back through the Viterbi records, and turns it into words and models."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.runtime.compiled.jit import inline, inner
 from hkutools.search.graph.expansion import Graph
-from hkutools.search.graph.lexicon import Lexicon, Variant
-from hkutools.search.graph.records import Records
+from hkutools.search.graph.lexicon import Lexicon
+from hkutools.search.graph.traceback import Traceback
+from hkutools.search.results import ModelSegment, Path, WordSegment
 from hkutools.search.topology import LOG_ZERO
 
 # The columns of a path's steps: the node's model and variant, or -1; the frames before it was left;
@@ -36,7 +35,7 @@ def _arc_score(graph: Graph, source: int, target: int) -> float:
 
 
 @inner
-def trace(graph: Graph, records: Records, last: int) -> Floats:
+def trace_back(graph: Graph, records: Traceback, last: int) -> Floats:
     """The steps (steps, 5) of the path that ends with the record `last`, in order; none if that is -1.
 
     A node that is neither a model nor a word's end is counted into the next, unless it is the last.
@@ -61,30 +60,11 @@ def trace(graph: Graph, records: Records, last: int) -> Floats:
     return steps
 
 
-class Word(NamedTuple):
-    """A word of a hypothesis. Its models take the frames from `start` up to each of `ends`."""
-
-    variant: Variant
-    start: int
-    ends: list[int]
-    acoustic: list[float]  # each model's log likelihood
-    language: float  # the scaled grammar and pronunciation scores and the penalty
-
-    @property
-    def name(self) -> str:
-        """The word as the dictionary spells it."""
-        return self.variant.pronunciation.word
-
-    @property
-    def end(self) -> int:
-        """The frame after its last."""
-        return self.ends[-1] if self.ends else self.start
-
-
 class Hypothesis:
-    """The rows of `trace`, which are made into words only when asked.
+    """A path through the graph, held as the rows of `trace_back` and turned into words on demand.
 
-    A path that stops short of the network's end is not `complete`. `active` is the mean number of live nodes a frame.
+    A path that stops short of the network's end is not `complete`. `active` is the mean number of active nodes in
+    a frame.
     """
 
     def __init__(self, steps: Floats, lexicon: Lexicon, complete: bool = True, active: float = 0.0) -> None:
@@ -94,62 +74,47 @@ class Hypothesis:
         self.active = active
 
     @cached_property
-    def words(self) -> list[Word]:
-        """Every whole word of the path, even one that takes no frame."""
-        words: list[Word] = []
-        start, language = 0, 0.0
-        models: list[int] = []
-        ends: list[int] = []
-        acoustic: list[float] = []
+    def words(self) -> list[WordSegment]:
+        """Every whole word of the path with its models, even a word that takes no frame."""
+        variants, names = self.lexicon.variants, self.lexicon.model_names
+        words: list[WordSegment] = []
+        models: list[ModelSegment] = []
+        word_start, model_start, total = 0, 0, 0.0
         for model, variant, time, score, graph_score in self.steps.tolist():
-            language += graph_score
+            total += score
             if model >= 0:
-                models.append(int(model))
-                ends.append(int(time))
-                acoustic.append(score - graph_score)
+                models.append(ModelSegment(names[int(model)], int(model), model_start, int(time), score - graph_score))
+                model_start = int(time)
             elif variant >= 0:
-                words.append(Word(self.lexicon.spoken(int(variant), models), start, ends, acoustic, language))
-                start, language = int(time), 0.0
-                models, ends, acoustic = [], [], []
+                entry = variants[int(variant)].pronunciation
+                words.append(WordSegment(entry, word_start, model_start, total, tuple(models)))
+                models, word_start, total = [], model_start, 0.0
         return words
 
     @property
     def score(self) -> float:
-        """The log likelihood, with the grammar and pronunciation scores and the penalties."""
+        """The log likelihood, with the scaled LM and pronunciation scores and the penalties."""
         return float(self.steps[:, SCORE].sum())
 
     @property
     def chain(self) -> Ints:
-        """The models, in the form that forward-backward takes."""
-        return np.array([model for word in self.words for model in word.variant.models], np.int64)
+        """The indices of the path's models in order, as forward-backward takes them."""
+        return np.array([model.number for word in self.words for model in word.models], np.int64)
 
     @property
     def language(self) -> float:
-        """The part of the score that does not depend on the models."""
-        return self.score - sum(sum(word.acoustic) for word in self.words)
+        """The part of the score that is not the log likelihood of its words' models."""
+        return self.score - sum(word.acoustic for word in self.words)
 
-
-class WordTable(NamedTuple):
-    """The words of many hypotheses in turn."""
-
-    hypothesis: Ints
-    variant: Ints
-    start: Ints
-    end: Ints
-    score: Floats
-
-
-def word_table(hypotheses: Sequence[Hypothesis]) -> WordTable:
-    """What `Hypothesis.words` would tell of whole words, with no Python work for each."""
-    steps = np.concatenate([np.empty((0, _COLUMNS)), *(one.steps for one in hypotheses)])
-    firsts = np.cumsum([0, *(len(one.steps) for one in hypotheses)])
-    last = np.flatnonzero(steps[:, VARIANT] >= 0)
-    owner = np.searchsorted(firsts, last, "right") - 1
-    follows = np.diff(owner, prepend=-1) == 0
-    first = np.where(follows, np.roll(last, 1) + 1, firsts[owner])
-    end = steps[last, TIME].astype(np.int64)
-    start = np.where(follows, np.roll(end, 1), 0)
-    # Every other sum is of the steps between two words.
-    bounds = np.column_stack([first, last + 1]).ravel()
-    score = np.add.reduceat(np.append(steps[:, SCORE], 0.0), bounds)[::2]
-    return WordTable(owner, steps[last, VARIANT].astype(np.int64), start, end, score)
+    def path(self, models: bool) -> Path:
+        """The hypothesis as a `Path`. Unless `models` is set, its words do not list theirs, which is quicker."""
+        variants = self.lexicon.variants
+        words = []
+        start, word_score, total, language = 0, 0.0, 0.0, 0.0
+        for _, variant, time, score, graph_score in self.steps.tolist():
+            word_score += score
+            language += graph_score
+            if variant >= 0:
+                words.append(WordSegment(variants[int(variant)].pronunciation, start, int(time), word_score))
+                start, total, word_score = int(time), total + word_score, 0.0
+        return Path(self.words if models else words, total + word_score, language)

@@ -1,10 +1,9 @@
-"""A dictionary's pronunciations as models of an HMM set."""
+"""The graph decoder's lexicon: a dictionary's pronunciations, resolved to the models of an HMM set."""
 
 import copy
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,33 +13,28 @@ from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.contexts import Contexts
 from hkutools.search.contexts import Expansion as Expansion
+from hkutools.search.results import log_probability
 
-_MOST_SUGGESTED = 20
-_MOST_LISTED = 200
-_MOST_SEARCHED = 20_000  # near matches take too long to find in a longer model list
+_MAX_SUGGESTED = 20
+_MAX_LISTED = 200
+_MAX_SEARCHED = 20_000  # near matches take too long to find in a longer model list
 
 
-@dataclass(frozen=True)
-class Variant:
-    """One pronunciation of a word, as physical models: their names and their indices in `HmmSet.hmms`.
+class Variant(NamedTuple):
+    """One pronunciation of a word, with its physical models as indices into `HmmSet.hmms`.
 
-    Across words the models depend on the neighbours, so only a variant from `Lexicon.spoken` has any.
+    With cross-word contexts the models depend on the neighbouring words, and so `models` is empty.
     """
 
     pronunciation: Pronunciation
-    names: tuple[str, ...]
     models: tuple[int, ...]
     number: int = 1  # its place among the word's pronunciations in the dictionary
 
-    @property
-    def log_probability(self) -> float:
-        """That of the pronunciation. It is finite, so that a scale of 0 leaves no NaN."""
-        return math.log(max(self.pronunciation.probability, 1e-300))
-
 
 class Lexicon:
-    """`variants` lists the pronunciations of the words asked for, and `of_word` indexes it.
+    """The pronunciations of chosen words of a dictionary, as sequences of models.
 
+    `variants` lists the pronunciations, and `of_word` gives each word's range of them.
     For kernels, `model_start` (variants + 1,) holds offsets into `models`, and `log_probability` is (variants,).
     """
 
@@ -63,31 +57,23 @@ class Lexicon:
         """Whether a word's first and last models depend on its neighbours."""
         return self.contexts.table is not None
 
-    def spoken(self, index: int, models: Sequence[int]) -> Variant:
-        """A variant with the models that a path took through it."""
-        variant = self.variants[index]
-        if not self.cross_word:
-            return variant
-        names = tuple(self.model_names[model] for model in models)
-        return Variant(variant.pronunciation, names, tuple(models), variant.number)
-
     @cached_property
-    def spellings(self) -> tuple[Ints, Ints]:
-        """(variants + 1,) offsets, and every variant's phones in turn as indices of `contexts.phones`."""
+    def phone_strings(self) -> tuple[Ints, Ints]:
+        """Every variant's phones as indices into `contexts.phones`: offsets (variants + 1,), and the indices."""
         number = {phone: index for index, phone in enumerate(self.contexts.phones)}
-        spelt = [variant.pronunciation.phones for variant in self.variants]
-        starts = np.cumsum([0, *map(len, spelt)], dtype=np.int64)
-        return starts, np.array([number[phone] for phones in spelt for phone in phones], np.int64)
+        strings = [variant.pronunciation.phones for variant in self.variants]
+        starts = np.cumsum([0, *map(len, strings)], dtype=np.int64)
+        return starts, np.array([number[phone] for phones in strings for phone in phones], np.int64)
 
     def missing_error(self, missing: Mapping[str, Pronunciation]) -> HkuError:
         """The error for names that the model list lacks, each with a pronunciation that needs it."""
-        known = self.contexts.logical if len(self.contexts.logical) <= _MOST_SEARCHED else ()
+        known = self.contexts.logical if len(self.contexts.logical) <= _MAX_SEARCHED else ()
         listed = [
-            f"{name} in {entry.word} on line {entry.line}{did_you_mean(name, known) if rank < _MOST_SUGGESTED else ''}"
+            f"{name} in {entry.word} on line {entry.line}{did_you_mean(name, known) if rank < _MAX_SUGGESTED else ''}"
             for rank, (name, entry) in enumerate(missing.items())
         ]
-        if len(listed) > _MOST_LISTED:
-            listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED} more"]
+        if len(listed) > _MAX_LISTED:
+            listed[_MAX_LISTED:] = [f"and {len(listed) - _MAX_LISTED} more"]
         remedy = "add them to it, or correct the dictionary"
         if self.cross_word:
             remedy = "make them with hmm-edit's AU, and check that the network or -b puts silence at both ends"
@@ -96,30 +82,33 @@ class Lexicon:
         return HkuError(f"models that the model list lacks: {'; '.join(listed)}; {remedy}", self.path)
 
     def _fill(self, dictionary: Dictionary, words: Iterable[str]) -> None:
-        vars(self).pop("spellings", None)
+        vars(self).pop("phone_strings", None)
         self.variants: list[Variant] = []
         self.of_word: dict[str, range] = {}
         logical = self.contexts.logical
         missing: dict[str, Pronunciation] = {}
         for word in dict.fromkeys(words):
             first = len(self.variants)
-            for number, entry in _forms(dictionary.words[word], self.contexts.expansion):
+            for number, entry in _searched_pronunciations(dictionary.words[word], self.contexts.expansion):
                 names = () if self.cross_word else self.contexts.within_word(entry.phones)
                 for name in names:
                     if name not in logical:
                         missing.setdefault(name, entry)
                 models = tuple(logical.get(name, -1) for name in names)
-                physical = tuple(self.model_names[model] for model in models)
-                self.variants.append(Variant(entry, physical, models, number))
+                self.variants.append(Variant(entry, models, number))
             self.of_word[word] = range(first, len(self.variants))
         if missing:
             raise self.missing_error(missing)
         self.model_start = np.cumsum([0, *(len(variant.models) for variant in self.variants)], dtype=np.int64)
         self.models = np.array([model for variant in self.variants for model in variant.models], np.int64)
-        self.log_probability = np.array([variant.log_probability for variant in self.variants], np.float64)
+        self.log_probability = np.array(
+            [log_probability(variant.pronunciation) for variant in self.variants], np.float64
+        )
 
 
-def _forms(entries: Sequence[Pronunciation], expansion: Expansion) -> Iterator[tuple[int, Pronunciation]]:
+def _searched_pronunciations(
+    entries: Sequence[Pronunciation], expansion: Expansion
+) -> Iterator[tuple[int, Pronunciation]]:
     """A word's pronunciations as they are searched, each with its number in the dictionary."""
     seen = set()
     for number, entry in enumerate(entries, 1):

@@ -1,6 +1,7 @@
-"""A set of a graph's nodes that is walked in rising order, at a cost that follows its size and not the graph's.
+"""The active set of the Viterbi search: a hierarchical bit set of graph nodes, iterated in rising order.
 
-It is a tree of 64-bit words, three deep: a bit in an upper level says that a word of the level below is not zero.
+Iteration costs in proportion to the number of members, and not to the size of the graph. The set is a tree of 64-bit
+words, three deep: a bit in an upper level says that a word of the level below is not zero.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from hkutools.runtime.compiled.simd import trailing_zeros
 
 
 class NodeSet(NamedTuple):
-    """Members may be added and removed during a walk."""
+    """A set of graph nodes. Members may be added and removed while it is being iterated."""
 
     leaves: Ints  # (nodes / 64 + 2,) a bit for each node
     middle: Ints  # (nodes / 64^2 + 2,)
@@ -75,7 +76,7 @@ def _first_leaf(middle: Ints, top: Ints, leaf: int) -> int:
 
 
 @inline
-def following(nodes: NodeSet, node: int) -> int:
+def next_member(nodes: NodeSet, node: int) -> int:
     """The least member above `node`, or -1."""
     start = signed(node) + 1
     found = _in_same_word(nodes.leaves, start)
@@ -88,4 +89,4 @@ def following(nodes: NodeSet, node: int) -> int:
 @inline
 def first_member(nodes: NodeSet) -> int:
     """The least member, or -1."""
-    return following(nodes, signed(-1))
+    return next_member(nodes, signed(-1))

@@ -1,4 +1,4 @@
-"""Viterbi's tokens, and how they move within the models as a frame is emitted."""
+"""Token passing within HMMs: the tokens of a Viterbi search, and their update for one frame."""
 
 from typing import NamedTuple
 
@@ -22,14 +22,14 @@ from hkutools.runtime.compiled.simd import (
     widen,
 )
 from hkutools.search.graph.expansion import Graph
-from hkutools.search.graph.node_set import NodeSet, first_member, following, new_node_set, remove
+from hkutools.search.graph.node_set import NodeSet, first_member, new_node_set, next_member, remove
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
-ABSENT = 2 * LOG_ZERO  # the entry score of a node that is not in `Tokens.alive`, which spares looking there
+ABSENT = 2 * LOG_ZERO  # the entry score of a node that is not in `Tokens.active_nodes`, which saves a lookup
 
 
-class Space(NamedTuple):
-    """What is searched: a graph, its models' transitions, and their scores on one utterance."""
+class SearchSpace(NamedTuple):
+    """The search space of one utterance: a graph, its models' transitions, and their state scores."""
 
     graph: Graph
     topology: Topology
@@ -37,7 +37,7 @@ class Space(NamedTuple):
 
 
 class Tokens(NamedTuple):
-    """A token is a score and its last record. Each state holds one, as do each node's way in and way out."""
+    """The tokens of all states and of each node's entry and exit. A token is a score and a link to a record."""
 
     score: Floats  # (states,) laid out by `Graph.token`
     link: Ints  # (states,)
@@ -46,15 +46,15 @@ class Tokens(NamedTuple):
     exit: Floats  # (nodes,)
     exit_link: Ints  # (nodes,)
     peak: Floats  # (nodes,) the best of the node's states
-    alive: NodeSet  # every node that holds a token, and those that have only just lost theirs
+    active_nodes: NodeSet  # every node that holds a token, and those that have only just lost theirs
     scored: Ints  # (states,) see `request_live`; it is cleared for each block
-    jumped: Floats  # (jumps,) the token on each jump of the model in hand
+    jumped: Floats  # (jumps,) the token on each jump of the current model
     jumped_link: Ints  # (jumps,)
     live_peaks: Floats  # (nodes,) scratch
 
 
 class _Instance(NamedTuple):
-    """A node that is a model."""
+    """A model instance: a graph node that is an HMM, with its offsets into the arrays."""
 
     node: int
     model: int
@@ -67,7 +67,7 @@ class _Instance(NamedTuple):
 
 @inner
 def new_tokens(graph: Graph, topology: Topology) -> Tokens:
-    """Room for the graph's tokens, with none alive."""
+    """Room for the graph's tokens, with no node active."""
     n_nodes, n_states = len(graph.model), graph.token[-1]
     return Tokens(
         score=np.full(n_states, LOG_ZERO),
@@ -77,7 +77,7 @@ def new_tokens(graph: Graph, topology: Topology) -> Tokens:
         exit=np.full(n_nodes, LOG_ZERO),
         exit_link=np.zeros(n_nodes, np.int64),
         peak=np.full(n_nodes, LOG_ZERO),
-        alive=new_node_set(n_nodes),
+        active_nodes=new_node_set(n_nodes),
         scored=np.zeros(n_states, np.uint8),
         jumped=np.empty(topology.most_jumps),
         jumped_link=np.empty(topology.most_jumps, np.int64),
@@ -86,8 +86,8 @@ def new_tokens(graph: Graph, topology: Topology) -> Tokens:
 
 
 @inline
-def _instance(space: Space, node: int) -> _Instance:
-    """Look up where a model node's numbers lie."""
+def _instance(space: SearchSpace, node: int) -> _Instance:
+    """Look up the offsets of a node that is a model."""
     topology, model = space.topology, unsigned(space.graph.model[unsigned(node)])
     first_state, first_jump = topology.first[model], topology.jump_start[model]
     return _Instance(
@@ -102,15 +102,15 @@ def _instance(space: Space, node: int) -> _Instance:
 
 
 @inline
-def forget(tokens: Tokens, node: int) -> None:
-    """Stop visiting a node that has no tokens."""
+def deactivate(tokens: Tokens, node: int) -> None:
+    """Remove a node that has no tokens from the active set."""
     tokens.entry[unsigned(node)] = ABSENT
-    remove(tokens.alive, node)
+    remove(tokens.active_nodes, node)
 
 
 @inline
 def clear_model(graph: Graph, tokens: Tokens, node: int) -> None:
-    """Kill the tokens in a node's states and on its way out."""
+    """Remove the tokens in a node's states and at its exit."""
     tokens.peak[unsigned(node)] = tokens.exit[unsigned(node)] = LOG_ZERO
     for j in range(graph.token[unsigned(node)], graph.token[unsigned(node + 1)], QUAD):
         store(tokens.score, j, splat_quad(LOG_ZERO))
@@ -118,16 +118,16 @@ def clear_model(graph: Graph, tokens: Tokens, node: int) -> None:
 
 
 @inline
-def _request(space: Space, tokens: Tokens, instance: _Instance, frame: Frame, floor: float, count: int) -> int:
+def _request(space: SearchSpace, tokens: Tokens, instance: _Instance, frame: Frame, floor: float, count: int) -> int:
     """Add the model's states that are above `floor` to the `count` requested of the scorer. Returns the new count."""
     states = space.topology.state[instance.first_state : instance.first_state + instance.n_states]
     return request_live(space.emissions, count, frame, states, tokens.score, tokens.scored, instance.first_token, floor)
 
 
 @hot
-def _start_block(space: Space, tokens: Tokens, frame: Frame, floor: float) -> None:
+def _start_block(space: SearchSpace, tokens: Tokens, frame: Frame, floor: float) -> None:
     """Score the states that hold a token in one go, which is quicker than as each is needed."""
-    count, node = signed(0), first_member(tokens.alive)
+    count, node = signed(0), first_member(tokens.active_nodes)
     while node >= 0:
         if space.graph.model[node] >= 0:
             instance = _instance(space, node)
@@ -135,13 +135,13 @@ def _start_block(space: Space, tokens: Tokens, frame: Frame, floor: float) -> No
                 tokens.scored[instance.first_token + j] = 0
             if tokens.peak[node] > floor:
                 count = _request(space, tokens, instance, frame, floor, count)
-        node = following(tokens.alive, node)
+        node = next_member(tokens.active_nodes, node)
     score_requested(space.emissions, count, frame.block)
 
 
 @inline
 def _start_jumps(topology: Topology, tokens: Tokens, instance: _Instance) -> None:
-    """Copy to `tokens.jumped` (jumps,) the tokens that take the model's rarer arcs, before the others move."""
+    """Copy to `tokens.jumped` (jumps,) the tokens that take the model's jump transitions, before the others move."""
     for a in range(instance.n_jumps):
         jump = unsigned(instance.first_jump + a)
         state = topology.jump_from[jump]
@@ -175,8 +175,8 @@ def _stay_or_advance(topology: Topology, tokens: Tokens, instance: _Instance, fl
 
 
 @inline
-def _emit(space: Space, tokens: Tokens, instance: _Instance, frame: Frame, floor: float) -> float:
-    """Add the frame's scores to the model's tokens above `floor`, kill the rest, and return the best."""
+def _emit(space: SearchSpace, tokens: Tokens, instance: _Instance, frame: Frame, floor: float) -> float:
+    """Add the frame's scores to the model's tokens above `floor`, prune the rest, and return the best."""
     peaks = dead = splat_quad(LOG_ZERO)
     for j in range(0, instance.n_states, QUAD):
         score = load_quad(tokens.score, instance.first_token + j)
@@ -188,7 +188,7 @@ def _emit(space: Space, tokens: Tokens, instance: _Instance, frame: Frame, floor
 
 
 @inline
-def _land_jumps(space: Space, tokens: Tokens, instance: _Instance, frame: Frame, floor: float) -> float:
+def _land_jumps(space: SearchSpace, tokens: Tokens, instance: _Instance, frame: Frame, floor: float) -> float:
     """Let `tokens.jumped` (jumps,) emit the frame and take the states where they win. Returns the best that won."""
     topology, peak = space.topology, LOG_ZERO
     for a in range(instance.n_jumps):
@@ -204,7 +204,7 @@ def _land_jumps(space: Space, tokens: Tokens, instance: _Instance, frame: Frame,
 
 @inline
 def _leave(topology: Topology, tokens: Tokens, instance: _Instance) -> None:
-    """Put the best token that can leave the model on its way out."""
+    """Put the best token that can leave the model at its exit."""
     best, source = LOG_ZERO, unsigned(instance.first_token)
     for a in range(topology.exit_start[instance.model], topology.exit_start[instance.model + unsigned(1)]):
         at = unsigned(instance.first_token + topology.exit_from[unsigned(a)])
@@ -215,11 +215,11 @@ def _leave(topology: Topology, tokens: Tokens, instance: _Instance) -> None:
 
 
 @inline
-def _step_model(space: Space, tokens: Tokens, node: int, frame: Frame, floor: float) -> float:
-    """Let one model emit the frame, and return its best score. One with no token above `floor` is forgotten."""
+def _step_model(space: SearchSpace, tokens: Tokens, node: int, frame: Frame, floor: float) -> float:
+    """Let one model emit the frame, and return its best score. One with no token above `floor` is deactivated."""
     if tokens.peak[unsigned(node)] <= floor and tokens.entry[unsigned(node)] < LOG_TINY:
         clear_model(space.graph, tokens, node)
-        forget(tokens, node)
+        deactivate(tokens, node)
         return LOG_ZERO
     instance = _instance(space, node)
     _start_jumps(space.topology, tokens, instance)
@@ -236,15 +236,15 @@ def _step_model(space: Space, tokens: Tokens, node: int, frame: Frame, floor: fl
 
 
 @inline
-def step_models(space: Space, tokens: Tokens, t: int, floor: float) -> float:
-    """Let every live model emit frame t, and return the best score."""
+def step_models(space: SearchSpace, tokens: Tokens, t: int, floor: float) -> float:
+    """Let every active model emit frame t, and return the best score."""
     frame = frame_at(space.emissions, t)
     if frame.lane == 0:
         _start_block(space, tokens, frame, floor)
-    best, node = LOG_ZERO, first_member(tokens.alive)
+    best, node = LOG_ZERO, first_member(tokens.active_nodes)
     while node >= 0:
         if space.graph.model[unsigned(node)] >= 0:
             peak = _step_model(space, tokens, node, frame, floor)
             best = peak if peak > best else best
-        node = following(tokens.alive, node)
+        node = next_member(tokens.active_nodes, node)
     return best

@@ -1,4 +1,4 @@
-"""Expand a network's words into chains of models that do not depend on the neighbouring words."""
+"""Expands a word network into a search graph of word-internal models, which do not depend on neighbouring words."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from hkutools.formats.slf.networks import WordNetwork
 from hkutools.runtime.compiled.jit import hot, kernel, signed
 from hkutools.search.graph.lexicon import Lexicon
 
-MOST_NODES = 5_000_000
+MAX_NODES = 5_000_000
 
 
-class Unsorted(NamedTuple):
-    """A graph's nodes and arcs in any order. No arc enters `start` or leaves `end`, and both are empty nodes."""
+class UnsortedGraph(NamedTuple):
+    """A graph's nodes and arcs in any order. No arc enters `start` or leaves `end`, and both are null nodes."""
 
     model: Ints  # (nodes,) index in the HMM set, or -1
     variant: Ints  # (nodes,) at the end of a word its index in the lexicon, else -1
@@ -44,15 +44,15 @@ class _Links(NamedTuple):
     end: int
 
 
-def expand_words(network: WordNetwork, lexicon: Lexicon) -> Unsorted:
-    """Each word becomes its variants side by side, and each variant its models and then a node for its end."""
+def expand_words(network: WordNetwork, lexicon: Lexicon) -> UnsortedGraph:
+    """Expand each word into its pronunciations in parallel, each as a chain of its models and a word-end node."""
     variants = [range(0) if word is None else lexicon.of_word[word] for word in network.words]
     first = np.array([each.start for each in variants], np.int64)
     stop = np.array([each.stop for each in variants], np.int64)
     words = _Words(first, stop, lexicon.model_start, lexicon.models)
     n_nodes, n_arcs = _sizes(words)
-    if n_nodes > MOST_NODES:
-        raise HkuError(f"the network expands to over {MOST_NODES:,} models and words; simplify it", network.path)
+    if n_nodes > MAX_NODES:
+        raise HkuError(f"the network expands to over {MAX_NODES:,} models and words; simplify it", network.path)
     source, target, language = network.arc_arrays()
     links = _Links(
         source=np.require(source, np.int32, ["C", "W"]),
@@ -77,14 +77,14 @@ def _sizes(words: _Words) -> tuple[int, int]:
 
 
 @hot
-def _link(graph: Unsorted, arc: int, source: int, target: int) -> int:
+def _link(graph: UnsortedGraph, arc: int, source: int, target: int) -> int:
     """Set one arc's ends, and return the index of the next arc."""
     graph.source[arc], graph.target[arc] = source, target
     return arc + 1
 
 
 @hot
-def _add_word(graph: Unsorted, words: _Words, w: int, node: int, arc: int) -> tuple[int, int]:
+def _add_word(graph: UnsortedGraph, words: _Words, w: int, node: int, arc: int) -> tuple[int, int]:
     """Lay word w out from this node and this arc on. It is entered at its first node and left at its last.
 
     Returns the next free node and arc.
@@ -111,9 +111,9 @@ def _add_word(graph: Unsorted, words: _Words, w: int, node: int, arc: int) -> tu
 
 
 @kernel
-def _expand(words: _Words, links: _Links, n_nodes: int, n_arcs: int) -> Unsorted:
+def _expand(words: _Words, links: _Links, n_nodes: int, n_arcs: int) -> UnsortedGraph:
     """The graph of (n_nodes,) nodes and (n_arcs,) arcs."""
-    graph = Unsorted(
+    graph = UnsortedGraph(
         model=np.full(n_nodes, -1),
         variant=np.full(n_nodes, -1),
         source=np.empty(n_arcs, np.int64),

@@ -2,7 +2,7 @@
 
 A lattice node is the end of a word at a time. Its arcs come from the few best words that can go before
 it, each with its best boundary: the word-pair lattice of Ortmanns, Ney and Aubert (1997). HVite gets
-close to it by passing several tokens. Here each node is searched backwards exactly (see tails.py).
+close to it by passing several tokens. Here each node is searched backwards exactly (see tree_trellis.py).
 """
 
 import heapq
@@ -14,32 +14,35 @@ from hkutools.arrays import Floats, Ints
 from hkutools.formats.slf.lattice import NO_VARIANT, NO_WORD, Lattice, LatticeHeader, alignment_text
 from hkutools.model.scorer import new_emissions, set_frames
 from hkutools.runtime.compiled.jit import hot, inner, kernel, signed
-from hkutools.search.graph.decoder import Decoder, Task
-from hkutools.search.graph.hypothesis import Hypothesis, trace
-from hkutools.search.graph.records import new_records
-from hkutools.search.graph.tails import (
-    Departures,
-    Incoming,
-    Tails,
+from hkutools.search.graph.batch import SearchBatch
+from hkutools.search.graph.expansion import Graph
+from hkutools.search.graph.hypothesis import Hypothesis, trace_back
+from hkutools.search.graph.lexicon import Lexicon
+from hkutools.search.graph.tokens import SearchSpace
+from hkutools.search.graph.traceback import new_traceback
+from hkutools.search.graph.tree_trellis import (
+    ExitsByNode,
+    IncomingArcs,
+    Suffixes,
     TreeTrellis,
-    add_tail,
+    add_suffix,
     cell_at,
-    departures_between,
     enlarged,
+    exits_between,
     extend,
     has_room,
     incoming_arcs,
-    most_promising,
-    n_tails,
-    new_tails,
+    n_suffixes,
+    new_suffixes,
     new_tree_trellis,
-    planted,
+    pop_best,
+    start_from,
 )
-from hkutools.search.graph.tokens import Space
 from hkutools.search.graph.viterbi import viterbi
+from hkutools.search.options import SearchOptions
 from hkutools.search.topology import LOG_ZERO
 
-WIDEST = 1000.0  # however wide the beam, no arc is kept whose best path is this far below the best of all
+WIDEST_BEAM = 1000.0  # however wide the beam, no arc is kept whose best path is this far below the best of all
 _ROUNDING = 1e-6  # forward and backward sums differ by less than this
 
 _ARC = np.dtype(
@@ -57,8 +60,8 @@ _ARC = np.dtype(
 _Segments = list[tuple[int, int, int, float]]  # each pass through a model: its arc, the model, its frames and score
 
 
-class _Found(NamedTuple):
-    """The best path, as a Hypothesis takes it, and the lattice."""
+class _KernelOutput(NamedTuple):
+    """The lattice kernel's output: the best path, in the form that `Hypothesis` takes, and the lattice's arcs."""
 
     steps: Floats
     complete: bool
@@ -68,89 +71,91 @@ class _Found(NamedTuple):
 
 
 class _Predecessor(NamedTuple):
-    """The best way from the end of one word, or from the graph's start, to a lattice node."""
+    """The best path from the end of one word, or from the graph's start, to a lattice node."""
 
     arc: int  # the incoming arc by which it leaves that graph node
-    tail: int  # what follows
-    t: int  # when
+    suffix: int  # the path from there on
+    t: int  # the time at which it leaves
 
 
 @hot
-def _best_time(left: Departures, source: int, tails: Tails, tail: int) -> int:
-    """When it is best to leave the graph node `source` for a tail."""
+def _best_time(exits: ExitsByNode, source: int, suffixes: Suffixes, suffix: int) -> int:
+    """The best time at which to leave the graph node `source` and enter a suffix."""
     best, when = LOG_ZERO, -1
-    first, end = departures_between(left, source, tails.items[tail]["low"], tails.items[tail]["high"])
+    first, end = exits_between(exits, source, suffixes.items[suffix]["low"], suffixes.items[suffix]["high"])
     for r in range(first, end):
-        whole = left.score[r] + cell_at(tails, tail, left.time[r])[0]
+        whole = exits.score[r] + cell_at(suffixes, suffix, exits.time[r])[0]
         if whole > best:
-            best, when = whole, left.time[r]
+            best, when = whole, exits.time[r]
     return when
 
 
 @inner
 def _predecessors(
-    trellis: TreeTrellis, tails: Tails, node: int, t: int, most: int, floor: float
-) -> tuple[Tails, list[_Predecessor]]:
-    """The `most` best different words before the graph node `node` at time t, by which it is reached with `floor`.
+    trellis: TreeTrellis, suffixes: Suffixes, node: int, t: int, count: int, floor: float
+) -> tuple[Suffixes, list[_Predecessor]]:
+    """The `count` best distinct words before graph node `node` at time t, of those that reach it scoring `floor`.
 
-    The storage of `tails` is used again.
+    The storage of `suffixes` is used again.
     """
-    incoming, left = trellis.incoming, trellis.left
+    incoming, exits = trellis.incoming, trellis.exits
     model, variant = trellis.space.graph.model, trellis.space.graph.variant
-    tails = planted(trellis, tails, node, t, floor)
-    newest = {signed(-1): signed(-1)}  # the last tail that starts with each node
+    suffixes = start_from(trellis, suffixes, node, t, floor)
+    newest = {signed(-1): signed(-1)}  # the last suffix that starts with each node
     found = [_Predecessor(node, node, node) for _ in range(0)]
-    while len(found) < most:
-        parent, arc = most_promising(tails)
+    while len(found) < count:
+        parent, arc = pop_best(suffixes)
         if parent < 0:
             break
         source = incoming.source[arc]
-        rival = newest[source] if model[source] < 0 and source in newest else -1
+        equivalent = newest[source] if model[source] < 0 and source in newest else -1
         if source == 0 or variant[source] >= 0:
-            if rival < 0:
+            if equivalent < 0:
                 newest[source] = parent
-                found.append(_Predecessor(arc, parent, _best_time(left, source, tails, parent)))
+                found.append(_Predecessor(arc, parent, _best_time(exits, source, suffixes, parent)))
             continue
-        head = extend(trellis, tails, parent, arc, rival, floor)
-        if head.low <= head.high:
-            newest[source] = n_tails(tails)
-            if not has_room(incoming, tails, head):
-                tails = enlarged(incoming, tails, head)
-            add_tail(trellis, tails, head, floor)
-    return tails, found
+        extension = extend(trellis, suffixes, parent, arc, equivalent, floor)
+        if extension.low <= extension.high:
+            newest[source] = n_suffixes(suffixes)
+            if not has_room(incoming, suffixes, extension):
+                suffixes = enlarged(incoming, suffixes, extension)
+            add_suffix(trellis, suffixes, extension, floor)
+    return suffixes, found
 
 
 @inner
 def _follow(
-    model: Ints, incoming: Incoming, tails: Tails, way: _Predecessor, arc: int, segments: _Segments
+    model: Ints, incoming: IncomingArcs, suffixes: Suffixes, predecessor: _Predecessor, arc: int, segments: _Segments
 ) -> tuple[float, float]:
-    """The acoustic and LM scores of a way. Unless `arc` is -1, its models join `segments`; `model` is (nodes,)."""
-    index, t = way.tail, way.t
-    acoustic, language = 0.0, incoming.language[way.arc]
-    while tails.items[index]["parent"] >= 0:
-        tail = tails.items[index]
-        whole, until = cell_at(tails, index, t)
-        own = whole - cell_at(tails, tail["parent"], until)[0] - incoming.score[tail["arc"]]
-        if model[tail["node"]] >= 0:
+    """The acoustic and LM scores of a predecessor's path. Unless `arc` is -1, its models are added to `segments`."""
+    index, t = predecessor.suffix, predecessor.t
+    acoustic, language = 0.0, incoming.language[predecessor.arc]
+    while suffixes.items[index]["parent"] >= 0:
+        suffix = suffixes.items[index]
+        whole, until = cell_at(suffixes, index, t)
+        own = whole - cell_at(suffixes, suffix["parent"], until)[0] - incoming.score[suffix["arc"]]
+        if model[suffix["node"]] >= 0:
             acoustic += own
             if arc >= 0:
-                segments.append((arc, model[tail["node"]], until - t, own))
-        language += incoming.language[tail["arc"]]
-        index, t = tail["parent"], until
+                segments.append((arc, model[suffix["node"]], until - t, own))
+        language += incoming.language[suffix["arc"]]
+        index, t = suffix["parent"], until
     return acoustic, language
 
 
 @kernel
-def _search(task: Task, incoming: Incoming, most: int, widest: float, partial: bool, models: bool) -> _Found:
-    """Search the task's one utterance, and grow its lattice backwards from the end of the best path."""
-    graph, n_frames = task.graph, len(task.frames)
-    space = Space(graph, task.topology, new_emissions(task.mixtures, n_frames, n_frames))
-    set_frames(space.emissions, task.frames)
-    forward = viterbi(space, task.settings, task.beams, n_frames, new_records(signed(2**14)))
+def _search(
+    batch: SearchBatch, incoming: IncomingArcs, count: int, widest: float, partial: bool, models: bool
+) -> _KernelOutput:
+    """Search the batch's one utterance, and grow its lattice backwards from the end of the best path."""
+    graph, n_frames = batch.graph, len(batch.frames)
+    space = SearchSpace(graph, batch.topology, new_emissions(batch.mixtures, n_frames, n_frames))
+    set_frames(space.emissions, batch.frames)
+    forward = viterbi(space, batch.settings, batch.beams, n_frames, new_traceback(signed(2**14)))
     records, complete = forward.records, forward.last >= 0
     last = forward.unfinished if partial and not complete else forward.last
-    found = _Found(
-        steps=trace(graph, records, last),
+    found = _KernelOutput(
+        steps=trace_back(graph, records, last),
         complete=complete,
         active=forward.active,
         arcs=[(last, last, last, last, last, 0.0, 0.0) for _ in range(0)],
@@ -161,19 +166,21 @@ def _search(task: Task, incoming: Incoming, most: int, widest: float, partial: b
     if last >= 0:
         trellis = new_tree_trellis(space, incoming, forward)
         floor = records.score[last] - min(forward.beam, widest)
-        _grow(trellis, signed(records.node[last]), signed(records.time[last]), most, floor, models, found)
+        _grow(trellis, signed(records.node[last]), signed(records.time[last]), count, floor, models, found)
     return found
 
 
 @inner
-def _grow(trellis: TreeTrellis, node: int, t: int, most: int, floor: float, models: bool, found: _Found) -> None:
+def _grow(
+    trellis: TreeTrellis, node: int, t: int, count: int, floor: float, models: bool, found: _KernelOutput
+) -> None:
     """Fill in the arcs on paths that score `floor` and end in the graph node `node` at time t, lattice node 0.
 
     With `models`, the segments are filled in too.
     """
     graph, incoming = trellis.space.graph, trellis.incoming
-    n_nodes, tails = len(graph.model), new_tails()
-    # Keys rise along every arc, so with the highest taken first a node's best way on is known when it is reached.
+    n_nodes, suffixes = len(graph.model), new_suffixes()
+    # Keys rise along every arc, so with the highest taken first a node's backward score is known when it is reached.
     agenda, number = [-(t * n_nodes + node)], {t * n_nodes + node: signed(0)}
     onward = [0.0]  # for each lattice node, the best score from there to the end
     while agenda:
@@ -181,34 +188,49 @@ def _grow(trellis: TreeTrellis, node: int, t: int, most: int, floor: float, mode
         t, node = divmod(key, n_nodes)
         target = number[key]
         rest = onward[target] + graph.score[node]
-        tails, ways = _predecessors(trellis, tails, node, t, most, floor - rest - _ROUNDING)
-        for way in ways:
-            key = way.t * n_nodes + incoming.source[way.arc]
+        suffixes, predecessors = _predecessors(trellis, suffixes, node, t, count, floor - rest - _ROUNDING)
+        for predecessor in predecessors:
+            key = predecessor.t * n_nodes + incoming.source[predecessor.arc]
             if key not in number:
                 number[key] = len(onward)
                 onward.append(LOG_ZERO)
                 heapq.heappush(agenda, -key)
             source = number[key]
-            through = incoming.score[way.arc] + cell_at(tails, way.tail, way.t)[0]
+            through = incoming.score[predecessor.arc] + cell_at(suffixes, predecessor.suffix, predecessor.t)[0]
             onward[source] = max(onward[source], through + rest)
             arc = len(found.arcs) if models else -1
-            acoustic, language = _follow(graph.model, incoming, tails, way, arc, found.segments)
-            found.arcs.append((source, target, way.t, t, graph.variant[node], acoustic, language))
+            acoustic, language = _follow(graph.model, incoming, suffixes, predecessor, arc, found.segments)
+            found.arcs.append((source, target, predecessor.t, t, graph.variant[node], acoustic, language))
 
 
 class LatticeMaker:
-    """Makes lattices in which a word has at most `tokens` predecessors (HVite's -n).
+    """Makes lattices in which a word has at most `predecessors` different words before it.
 
-    With `models`, each arc lists its models. The decoder's beam also bounds the lattice: every arc lies on
+    With `models`, each arc lists its models. The search's beam also bounds the lattice: every arc lies on
     a path that is within it of the best.
     """
 
-    def __init__(self, decoder: Decoder, tokens: int, models: bool = False) -> None:
-        self.decoder = decoder
-        self.tokens = tokens
+    def __init__(
+        self,
+        graph: Graph,
+        lexicon: Lexicon,
+        options: SearchOptions,
+        predecessors: int,
+        models: bool,
+        lm_name: str | None,
+    ) -> None:
+        self.lexicon = lexicon
+        self.partial = bool(options.partial)
+        self.header = LatticeHeader(
+            lm_name=lm_name,
+            lm_scale=options.grammar_scale,
+            penalty=options.penalty,
+            pronunciation_scale=options.pronunciation_scale,
+            dictionary=lexicon.path,
+        )
+        self.predecessors = predecessors
         self.models = models
-        self.incoming = incoming_arcs(decoder.graph)
-        lexicon = decoder.lexicon
+        self.incoming = incoming_arcs(graph)
         self.words = list(lexicon.of_word)
         counts = [len(variants) for variants in lexicon.of_word.values()]
         # Each table ends with the entry for an arc with no word, whose variant is -1.
@@ -216,28 +238,25 @@ class LatticeMaker:
         self.number_of = np.array([*(variant.number for variant in lexicon.variants), NO_VARIANT])
         self.log_probability = np.append(lexicon.log_probability, 0.0)
 
-    def search(self, frames: Floats, period: int) -> tuple[Hypothesis, Lattice] | None:
-        """The best path and the lattice, or None if there is no path. `period` is that of the frames, in 100 ns.
+    def search(self, batch: SearchBatch, period: int) -> tuple[Hypothesis, Lattice] | None:
+        """The best path and the lattice of the batch's one utterance, or None if there is no path.
 
-        If the path is partial, the lattice ends with its last whole word.
+        `period` is the frame shift in 100 ns. If the path is partial, the lattice ends with its last whole word.
         """
-        decoder = self.decoder
-        task = decoder.task(frames, np.array([0, len(frames)]), keep_all=True)
-        with task.shown():
+        with batch.progress_bar():
             found = _search(
-                task, self.incoming, self.tokens, WIDEST, partial=decoder.limits.partial, models=self.models
+                batch, self.incoming, self.predecessors, WIDEST_BEAM, partial=self.partial, models=self.models
             )
         if not len(found.steps):
             return None
-        best = Hypothesis(found.steps, decoder.lexicon, found.complete, found.active)
+        best = Hypothesis(found.steps, self.lexicon, found.complete, found.active)
         return best, self._lattice(found, period * 1e-7)
 
-    def _lattice(self, found: _Found, frame_seconds: float) -> Lattice:
+    def _lattice(self, found: _KernelOutput, frame_seconds: float) -> Lattice:
         arcs = np.array(found.arcs, _ARC)
         times = np.zeros(arcs["source"].max(initial=0) + 1)
         times[arcs["source"]] = arcs["start"] * frame_seconds
         times[arcs["target"]] = arcs["end"] * frame_seconds
-        weights = self.decoder.weights
         return Lattice(
             words=self.words,
             times=times,
@@ -249,15 +268,11 @@ class LatticeMaker:
             language=arcs["language"].copy(),
             pronunciation=self.log_probability[arcs["variant"]],
             alignment=self._alignments(found, frame_seconds) if self.models else None,
-            header=LatticeHeader(
-                lm_scale=weights.grammar_scale,
-                penalty=weights.penalty,
-                pronunciation_scale=weights.pronunciation_scale,
-            ),
+            header=self.header,
         )
 
-    def _alignments(self, found: _Found, frame_seconds: float) -> list[str]:
-        names = self.decoder.lexicon.model_names
+    def _alignments(self, found: _KernelOutput, frame_seconds: float) -> list[str]:
+        names = self.lexicon.model_names
         of_arc: list[list[tuple[str, float, float]]] = [[] for _ in found.arcs]
         for arc, model, n_frames, score in found.segments:
             of_arc[arc].append((names[model], n_frames * frame_seconds, score))

@@ -25,7 +25,7 @@ from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.baum_welch.two_models import Pairing
 
 if TYPE_CHECKING:
-    from hkutools.search.graph.decoder import Decoder
+    from hkutools.search.graph.decoder import GraphDecoder
 
 _MAX_COPIES = 2**18  # of frames, held at once for the views of a transform with many classes
 
@@ -63,7 +63,7 @@ class Aligner:
     topology: Topology  # of the set that aligns
     beam: Beam
     min_occupancy: float
-    decoder: Decoder | None = None  # to recognise, or to align transcripts of words
+    decoder: GraphDecoder | None = None  # to recognise, or to align transcripts of words
     second_set: SecondSet | None = None
 
     @property
@@ -155,7 +155,7 @@ def _sub_batch(batch: Batch, utterances: slice) -> Batch:
     )
 
 
-def _best_chains(decoder: Decoder, frames: Floats, batch: Batch, transcripts: Sequence[Any]) -> list[Ints]:
+def _best_chains(decoder: GraphDecoder, frames: Floats, batch: Batch, transcripts: Sequence[Any]) -> list[Ints]:
     """The models on each utterance's best path."""
     if transcripts[0] is None:
         paths = decoder.recognise(frames, batch.starts)

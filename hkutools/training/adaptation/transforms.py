@@ -20,7 +20,7 @@ from hkutools.training.adaptation.speakers import transform_name
 
 if TYPE_CHECKING:
     from hkutools.data.batch import Batch
-    from hkutools.search.graph.decoder import Decoder
+    from hkutools.search.decoder import Decoder
 
 _CACHE_BYTES = 64 * 2**20
 
@@ -129,7 +129,7 @@ class SessionAdapter:
     folders: TransformFolders
     sessions: Mapping[str, str]  # by the utterance's name
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__[D: Decoder](self, decoder: D, batch: Batch) -> Iterator[tuple[D, Floats]]:
         for source, frames in zip(batch.sources, batch.utterances(), strict=True):
             models = self.folders.of_session(self.sessions[source.name])
             yield decoder.with_mixtures(models.mixtures), models.frames(frames)

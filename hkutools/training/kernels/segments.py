@@ -16,9 +16,9 @@ from hkutools.formats.slf.networks import WordNetwork
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.graph.decoder import Decoder, Limits
-from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.graph.lexicon import Expansion, Lexicon
+from hkutools.search.options import SearchOptions
 
 SILENCE = 0  # the class of every pause
 
@@ -176,7 +176,7 @@ def aligned_segments(
         arcs.append((before, after, 0.0))
         nodes += [*vocabulary.pauses, name]
     network = WordNetwork(nodes, arcs, 0, len(nodes) - 1)
-    decoder = Decoder.build(acoustics, vocabulary.lexicon, network, Weights(), Limits(beam.retried()))
+    decoder = GraphDecoder.build(acoustics, vocabulary.lexicon, network, SearchOptions(beam=beam.retried()))
     best = decoder.recognise(frames, np.array([0, len(frames)]))[0]
     if best is None:
         return []

@@ -12,7 +12,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.data.batch import Batch
-from hkutools.search.graph.decoder import Decoder
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import Mapping
@@ -48,18 +48,18 @@ class OnlineAdaptation:
     prior: float = 20.0
     offset: bool = False
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(self, decoder: GraphDecoder, batch: Batch) -> Iterator[tuple[GraphDecoder, Floats]]:
         for frames in self.mapping.apply(batch).utterances():
             yield decoder, self.adapt(decoder, frames)
 
-    def adapt(self, decoder: Decoder, frames: Floats) -> Floats:
+    def adapt(self, decoder: GraphDecoder, frames: Floats) -> Floats:
         """Adapt one utterance's mapped frames to their first-pass hypothesis. Without one, they stay as they are."""
         starts = np.array([0, len(frames)])
         for _ in range(self.passes):
             best = decoder.recognise(frames, starts)[0]
             if best is None or not best.words:
                 break
-            found = forward_backward(decoder.acoustics, frames, starts, [best.chain], decoder.limits.beam)
+            found = forward_backward(decoder.acoustics, frames, starts, [best.chain], decoder.options.beam)
             if len(found.frame) == 0:
                 break
             gradients = frame_gradients(decoder.acoustics.mixtures, frames, found.frame, found.component, found.weight)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hkutools.arrays import Floats
 from hkutools.data.batch import Batch
-from hkutools.search.graph.decoder import Decoder
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.training.adaptation.vts.estimation import aligned, edges, first_guess, refined
 from hkutools.training.adaptation.vts.mismatch import Compensator
 
@@ -19,7 +19,7 @@ class VtsAdapter:
     compensator: Compensator
     passes: int
 
-    def __call__(self, decoder: Decoder, batch: Batch) -> Iterator[tuple[Decoder, Floats]]:
+    def __call__(self, decoder: GraphDecoder, batch: Batch) -> Iterator[tuple[GraphDecoder, Floats]]:
         for frames in batch.utterances():
             environment = first_guess(self.compensator, edges(frames))
             table = self.compensator.mixtures(environment)
@@ -28,7 +28,7 @@ class VtsAdapter:
                 best = search.recognise(frames, np.array([0, len(frames)]))[0]
                 if best is None:
                     break
-                evidence = aligned(self.compensator, search.acoustics, frames, best.chain, decoder.limits.beam)[1]
+                evidence = aligned(self.compensator, search.acoustics, frames, best.chain, decoder.options.beam)[1]
                 environment = refined(self.compensator, evidence, environment)[0]
                 table = self.compensator.mixtures(environment)
             yield decoder.with_mixtures(table), frames

@@ -7,7 +7,7 @@ import numpy as np
 
 from hkutools.arrays import Floats, Ints
 from hkutools.language.distance import edit_distance
-from hkutools.search.graph.decoder import Alternatives
+from hkutools.search.graph.decoder import NBestSearch
 from hkutools.search.graph.hypothesis import Hypothesis
 
 
@@ -22,7 +22,7 @@ class Candidates(NamedTuple):
 
 
 def find_candidates(
-    alternatives: Alternatives, frames: Floats, words: Sequence[str], count: int, ignored: Collection[str]
+    alternatives: NBestSearch, frames: Floats, words: Sequence[str], count: int, ignored: Collection[str]
 ) -> Candidates | None:
     """Align the transcript `words` and find its `count` best competitors. None if the network has no path for it."""
 

@@ -12,7 +12,7 @@ from hkutools.data.corpus import BatchPlan, Corpus
 from hkutools.data.transcripts import report_skipped
 from hkutools.model.scorer import state_mixtures
 from hkutools.runtime.parallel.workers import split
-from hkutools.search.graph.decoder import Alternatives, Decoder
+from hkutools.search.graph.decoder import GraphDecoder, NBestSearch
 from hkutools.training.baum_welch.statistics import total
 from hkutools.training.discriminative.mce.competitors import Candidates, find_candidates
 from hkutools.training.discriminative.mce.parameters import Accumulator, BiasWeights, Step, System
@@ -43,7 +43,7 @@ class Epoch(NamedTuple):
 
 
 def train(
-    system: System, decoder: Decoder, corpus: Corpus, transcripts: Sequence[Sequence[str]], schedule: Schedule
+    system: System, decoder: GraphDecoder, corpus: Corpus, transcripts: Sequence[Sequence[str]], schedule: Schedule
 ) -> Iterator[Epoch]:
     """Train `system` in place, in the order of the corpus, which the caller has shuffled."""
     for round_number in range(1, schedule.rounds + 1):
@@ -66,10 +66,10 @@ def train(
 
 
 def _batch_candidates(
-    job: tuple[Decoder, Mapping | None, Schedule], batch: Batch, transcripts: Sequence[Sequence[str]]
+    job: tuple[GraphDecoder, Mapping | None, Schedule], batch: Batch, transcripts: Sequence[Sequence[str]]
 ) -> list[Candidates | None]:
     decoder, mapping, schedule = job
-    alternatives = Alternatives(decoder, schedule.ignored)
+    alternatives = NBestSearch(decoder, schedule.ignored)
     mapped = mapping.apply(batch) if mapping else batch
     return [
         find_candidates(alternatives, frames, words, schedule.competitors, schedule.ignored)

@@ -8,10 +8,11 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.native.state_lattice import StateLattice
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.ngram.findings import Findings
-from hkutools.search.ngram.recogniser import NgramRecogniser, Searcher
-from hkutools.search.ngram.settings import Pruning
+from hkutools.search.ngram.graph import NgramGraph
+from hkutools.search.ngram.hypotheses import WordHypotheses
+from hkutools.search.ngram.searcher import Searcher
 from hkutools.search.ngram.vocabulary import NO_PAUSE
+from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner, ReferenceWord, WordInContext
 from hkutools.training.discriminative.mmi.word_alignment import Words, align_words
 
@@ -38,21 +39,21 @@ class _NodeKey(NamedTuple):
 class _LatticeBuilder:
     """Collects the nodes and arcs of a lattice. Each arc has its LM and pronunciation log probabilities."""
 
-    def __init__(self, recogniser: NgramRecogniser, aligner: ReferenceAligner, n_frames: int) -> None:
-        self.recogniser = recogniser
+    def __init__(self, ngram_graph: NgramGraph, aligner: ReferenceAligner, n_frames: int) -> None:
+        self.ngram_graph = ngram_graph
         self.aligner = aligner
         self.times = [0, n_frames]
         self.end = 1
         self.arcs: dict[_Arc, tuple[float, float]] = {}
         self.nodes: dict[_NodeKey, int] = {}
 
-    def add_competitors(self, found: Findings, joining: set[int]) -> None:
+    def add_competitors(self, found: WordHypotheses, joining: set[int]) -> None:
         """Start from the search's lattice. The reference can join it at the times in `joining`."""
-        vocabulary = self.recogniser.vocabulary
+        vocabulary = self.ngram_graph.vocabulary
         self.times = found.boundaries["time"].tolist()
         self.end = len(self.times) - 1
         states = found.boundaries["state"].tolist()
-        junctions = [self.recogniser.junctions[node] for node in found.boundaries["node"].tolist()]
+        junctions = [self.ngram_graph.junctions[node] for node in found.boundaries["node"].tolist()]
         words, log_probs = vocabulary.places[found.entry], vocabulary.log_probs[found.entry]
         columns = (found.source, found.target, found.entry, words, found.language, log_probs)
         models_of: dict[WordInContext, tuple[int, ...]] = {}
@@ -65,13 +66,13 @@ class _LatticeBuilder:
 
     def add_reference(self, spoken: Sequence[ReferenceWord]) -> list[_Arc]:
         """Add the reference, through the nodes and arcs that are there already where it can. Returns its arcs."""
-        vocabulary = self.recogniser.vocabulary
+        vocabulary = self.ngram_graph.vocabulary
         path: list[_Arc] = []
-        source, language, state = 0, 0.0, self.recogniser.task.start_state
+        source, language, state = 0, 0.0, self.ngram_graph.task.start_state
         for form, end in spoken:
             word, models = int(vocabulary.places[form.entry]), self.aligner.models(form)
             if path:  # the start of a sentence is given
-                language, state = self.recogniser.language_model.step(state, word)
+                language, state = self.ngram_graph.language_model.step(state, word)
             is_last = len(path) == len(spoken) - 1
             target = self.end if is_last else self.nodes.get(_node_key(end, state, word, models, form.pause))
             if target is None:
@@ -90,10 +91,10 @@ def _node_key(time: int, state: int, word: int, models: tuple[int, ...], pause: 
 class LatticeMaker:
     """Generates the state lattices of utterances, one after another. Each thread needs its own."""
 
-    def __init__(self, recogniser: NgramRecogniser, aligner: ReferenceAligner, pruning: Pruning) -> None:
-        self.recogniser = recogniser
+    def __init__(self, ngram_graph: NgramGraph, aligner: ReferenceAligner, pruning: SearchOptions) -> None:
+        self.ngram_graph = ngram_graph
         self.aligner = aligner
-        self.searcher = Searcher(recogniser, pruning, alternatives=True)
+        self.searcher = Searcher(ngram_graph, pruning, alternatives=True)
 
     def lattice(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> StateLattice | None:
         """Generate the lattice of `frames` (frames, size), or None if the transcript does not fit them.
@@ -103,10 +104,10 @@ class LatticeMaker:
         spoken = self.aligner.align(acoustics, frames, transcript)
         if spoken is None or not np.diff([0, *(word.end for word in spoken)]).all():
             return None
-        builder = _LatticeBuilder(self.recogniser, self.aligner, len(frames))
+        builder = _LatticeBuilder(self.ngram_graph, self.aligner, len(frames))
         trail = self.searcher.search(acoustics.mixtures, frames)
         if trail.complete:
-            found = Findings(self.recogniser, trail, self.searcher.beams.lattice, acoustics.mixtures, frames)
+            found = WordHypotheses(self.ngram_graph, trail, self.searcher.beams.lattice, acoustics.mixtures, frames)
             builder.add_competitors(found, {word.end for word in spoken})
         return _state_lattice(builder, builder.add_reference(spoken), acoustics, frames)
 

@@ -16,8 +16,8 @@ from hkutools.formats.native.state_lattice import StateLattice, read_state_latti
 from hkutools.model.hmmset import HmmSet
 from hkutools.runtime.files import write_bytes
 from hkutools.search.acoustics import Acoustics
-from hkutools.search.ngram.recogniser import NgramRecogniser
-from hkutools.search.ngram.settings import Pruning
+from hkutools.search.ngram.graph import NgramGraph
+from hkutools.search.options import SearchOptions
 from hkutools.search.topology import Topology, topology
 from hkutools.training.adaptation.applying import AdaptedModels
 from hkutools.training.adaptation.transforms import TransformFolders
@@ -81,9 +81,9 @@ class LatticeFolder(NamedTuple):
 
 
 class _LatticeGeneration(NamedTuple):
-    recogniser: NgramRecogniser
+    ngram_graph: NgramGraph
     aligner: ReferenceAligner
-    pruning: Pruning
+    pruning: SearchOptions
     models: TransformFolders
     topology: Topology
     tying: int
@@ -91,15 +91,15 @@ class _LatticeGeneration(NamedTuple):
 
 def make_lattices(
     folder: LatticeFolder,
-    recogniser: NgramRecogniser,
-    pruning: Pruning,
+    ngram_graph: NgramGraph,
+    pruning: SearchOptions,
     models: TransformFolders,
     corpus: Corpus,
     utterances: Sequence[Utterance],
 ) -> None:
     """Search the corpus, and write a lattice for each utterance whose transcript fits it."""
     job = _LatticeGeneration(
-        recogniser, ReferenceAligner(recogniser, models.hmms), pruning, models, topology(models.hmms), folder.tying
+        ngram_graph, ReferenceAligner(ngram_graph, models.hmms), pruning, models, topology(models.hmms), folder.tying
     )
     batches = corpus.map_with(_batch_lattices, job, "lattices", utterances)
     files: Iterator[bytes | None] = (data for batch in batches for data in batch)
@@ -109,7 +109,7 @@ def make_lattices(
 
 
 def _batch_lattices(job: _LatticeGeneration, batch: Batch, utterances: Sequence[Utterance]) -> list[bytes | None]:
-    maker = LatticeMaker(job.recogniser, job.aligner, job.pruning)
+    maker = LatticeMaker(job.ngram_graph, job.aligner, job.pruning)
     files = []
     for source, utterance, frames in zip(batch.sources, utterances, batch.utterances(), strict=True):
         models = session_models(job.models, utterance.session)

@@ -16,11 +16,11 @@ from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
-from hkutools.search.graph.decoder import Decoder, Limits
-from hkutools.search.graph.expansion import Weights
+from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.graph.lexicon import Expansion, Lexicon
-from hkutools.search.ngram.recogniser import NgramRecogniser
+from hkutools.search.ngram.graph import NgramGraph
 from hkutools.search.ngram.vocabulary import NO_PAUSE, SILENCE
+from hkutools.search.options import SearchOptions
 
 _BEAM = Beam(250.0, 500.0, 1250.0)
 
@@ -44,10 +44,10 @@ class ReferenceWord(NamedTuple):
 class ReferenceAligner:
     """Force-aligns transcripts with cross-word models. It holds no state, so threads may share it."""
 
-    def __init__(self, recogniser: NgramRecogniser, hmms: HmmSet) -> None:
-        self.vocabulary = recogniser.vocabulary
-        self.contexts = recogniser.contexts
-        self.places = recogniser.language_model.places
+    def __init__(self, ngram_graph: NgramGraph, hmms: HmmSet) -> None:
+        self.vocabulary = ngram_graph.vocabulary
+        self.contexts = ngram_graph.contexts
+        self.places = ngram_graph.language_model.places
         self.model_names = {model: name for name, model in hmms.logical.items()}
         self.lexicon = Lexicon(Dictionary(self.vocabulary.path, {}), hmms, [], Expansion(allow=False))
         self.entries_of_word: dict[int, list[int]] = defaultdict(list)
@@ -66,7 +66,7 @@ class ReferenceAligner:
         pronunciations = {name: [self._pronunciation(name, form)] for name, form in zip(names, forms, strict=True)}
         lexicon = self.lexicon.of_words(Dictionary(self.vocabulary.path, pronunciations), names)
         network = WordNetwork(list(names), arcs, start=0, end=len(forms) - 1)
-        decoder = Decoder.build(acoustics, lexicon, network, Weights(), Limits(_BEAM))
+        decoder = GraphDecoder.build(acoustics, lexicon, network, SearchOptions(beam=_BEAM))
         (path,) = decoder.recognise(frames, np.array([0, len(frames)]))
         return None if path is None else [ReferenceWord(forms[int(word.name)], word.end) for word in path.words]
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from hkutools.search.ngram.settings import Pruning
+from hkutools.search.beam import Beam
+from hkutools.search.options import SearchOptions
 
 ITERATIONS = 2
-LATTICE_PRUNING = Pruning(beam=150.0, max_models=800, lattice_beam=150.0)
+LATTICE_PRUNING = SearchOptions(beam=Beam(150.0), max_models=800, lattice_beam=150.0)
 
 
 @dataclass(frozen=True)

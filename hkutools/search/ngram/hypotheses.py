@@ -1,4 +1,4 @@
-"""What the search found in one utterance: the best path, the N best, and the lattice."""
+"""The word hypotheses that survive an n-gram search, and the best path, N-best list and lattice that they give."""
 
 import heapq
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ from hkutools.language.ngram import Trie
 from hkutools.model.scorer import Mixtures
 from hkutools.runtime.compiled.jit import kernel, signed
 from hkutools.search.ngram.alignment import Stretch, align
-from hkutools.search.ngram.recogniser import NgramRecogniser, Trail
+from hkutools.search.ngram.graph import NgramGraph
+from hkutools.search.ngram.searcher import Traceback
 from hkutools.search.ngram.trail import word_arcs
 from hkutools.search.ngram.vocabulary import NO_PAUSE, SHORT_PAUSE
 from hkutools.search.results import ModelSegment, Path, WordSegment
@@ -21,47 +22,47 @@ from hkutools.search.results import ModelSegment, Path, WordSegment
 
 @kernel
 def _look_up(trie: Trie, states: Ints, words: Ints, log_probs: Floats) -> None:
-    """Fill `log_probs` (arcs,). `NgramModel.steps` would first index the whole model."""
+    """Fill `log_probs` (arcs,) with each arc's LM score. `NgramModel.steps` would first index the whole model."""
     for arc in range(len(states)):
         log_probs[arc] = ngram_step(trie, signed(states[arc]), signed(words[arc]))[0]
 
 
-class Findings:
-    """The words on paths within `beam` of the best, as arcs between boundaries. A negative beam keeps one path.
+class WordHypotheses:
+    """The words on paths within `beam` of the best, as arcs between word boundaries.
 
-    Boundaries are numbered in order of time, and arcs are in the order of their targets. As in HDecode, a word
-    takes in the pause after it.
+    A negative beam keeps only the best path. Boundaries are numbered in order of time, and arcs are sorted by
+    their targets. As in HDecode, a word includes the pause after it.
     """
 
     def __init__(
-        self, recogniser: NgramRecogniser, trail: Trail, beam: float, mixtures: Mixtures, frames: Floats
+        self, graph: NgramGraph, traceback: Traceback, beam: float, mixtures: Mixtures, frames: Floats
     ) -> None:
-        self.recogniser = recogniser
+        self.graph = graph
         self.mixtures = mixtures
         self.frames = frames
-        self.complete = trail.complete
-        arcs = word_arcs(recogniser.task.network, trail.records, trail.last, beam)
+        self.complete = traceback.complete
+        arcs = word_arcs(graph.task.network, traceback.records, traceback.last, beam)
         used = np.union1d([0], arcs.target)
-        self.boundaries = trail.records[used]
+        self.boundaries = traceback.records[used]
         self.source = np.searchsorted(used, arcs.source[::-1])
         self.target = np.searchsorted(used, arcs.target[::-1])
         self.entry = arcs.entry[::-1]
         self.score = arcs.score[::-1]
 
-        task = recogniser.task
+        task = graph.task
         self.language = np.empty(len(self.entry))
         _look_up(task.lookahead.trie, self.boundaries["state"][self.source], task.words[self.entry], self.language)
         self.language[self.source == 0] = 0.0  # the start of a sentence is given
         self.acoustic = self.score - task.lm_scale * self.language - task.word_scores[self.entry]
-        if recogniser.unpaid is not None:
-            unpaid = np.append(0.0, recogniser.unpaid[self.boundaries["state"][1:]])
-            change = unpaid[self.target] - unpaid[self.source]
-            self.boundaries["score"] += task.lm_scale * unpaid
+        if graph.residual is not None:
+            residual = np.append(0.0, graph.residual[self.boundaries["state"][1:]])
+            change = residual[self.target] - residual[self.source]
+            self.boundaries["score"] += task.lm_scale * residual
             self.language += change
             self.score += task.lm_scale * change
 
     def paths(self, count: int = 1, models: bool = False) -> list[Path]:
-        """A path for each of the `count` best word strings. Words that print nothing do not tell strings apart."""
+        """The best path of each of the `count` best word strings. Words with no output symbol are not compared."""
         if not len(self.entry):
             return []
         is_one_path = len(self.entry) == len(self.boundaries) - 1
@@ -69,22 +70,26 @@ class Findings:
         arcs = sorted({arc for route in routes for arc in route})
         segments = self._models(arcs) if models else [()] * len(arcs)
         words = {arc: self._word(arc, own) for arc, own in zip(arcs, segments, strict=True)}
-        return [Path([words[arc] for arc in route], float(self.score[route].sum())) for route in routes]
+        language = self.score - self.acoustic
+        return [
+            Path([words[arc] for arc in route], float(self.score[route].sum()), float(language[route].sum()))
+            for route in routes
+        ]
 
     def _word(self, arc: int, models: tuple[ModelSegment, ...]) -> WordSegment:
-        said = self.recogniser.vocabulary.entries[self.entry[arc]].pronunciation
+        entry = self.graph.vocabulary.entries[self.entry[arc]].pronunciation
         start, end = self.boundaries["time"][[self.source[arc], self.target[arc]]].tolist()
-        return WordSegment(said.word, said.output, start, end, float(self.score[arc]), models)
+        return WordSegment(entry, start, end, float(self.score[arc]), models)
 
     def _best_routes(self, count: int) -> list[list[int]]:
-        """A* from the end back to the start (Soong and Huang, 1991), where the search's own scores are exact."""
-        entries = self.recogniser.vocabulary.entries
+        """The arcs of the best paths, by backward A* (Soong and Huang, 1991) with the Viterbi scores as heuristic."""
+        entries = self.graph.vocabulary.entries
         words = [entries[e].word if entries[e].pronunciation.output else -1 for e in self.entry.tolist()]
         best = self.boundaries["score"]
         losses = np.maximum(best[self.target] - best[self.source] - self.score, 0.0).tolist()
         sources = self.source.tolist()
         first_arc = np.searchsorted(self.target, np.arange(len(best) + 1)).tolist()
-        strings: dict[tuple[int, int], int] = {}  # a number for each ending: a word, and the ending after it
+        strings: dict[tuple[int, int], int] = {}  # an id for each suffix: a word, and the suffix after it
         seen = set()
         steps: list[tuple[int, int]] = []  # an arc, and the step after it
         routes: list[list[int]] = []
@@ -107,44 +112,47 @@ class Findings:
         return routes
 
     def _models(self, arcs: Sequence[int]) -> list[tuple[ModelSegment, ...]]:
-        recogniser = self.recogniser
-        contexts = recogniser.contexts
-        junctions = [recogniser.junctions[node] for node in self.boundaries["node"].tolist()]
+        graph = self.graph
+        contexts = graph.contexts
+        junctions = [graph.junctions[node] for node in self.boundaries["node"].tolist()]
         times = self.boundaries["time"].tolist()
         stretches = []
         for arc in arcs:
             source, target = self.source[arc], self.target[arc]
             after = junctions[target]
-            phones = recogniser.vocabulary.entries[self.entry[arc]].phones
+            phones = graph.vocabulary.entries[self.entry[arc]].phones
             chain = contexts.chain(phones, junctions[source].left, after.right)
             pause = () if after.pause == NO_PAUSE else (contexts.logical[after.pause],)
-            skip = recogniser.skip_pause if after.pause == SHORT_PAUSE else -np.inf
+            skip = graph.skip_pause if after.pause == SHORT_PAUSE else -np.inf
             stretches.append(Stretch(chain + pause, times[source], times[target], skip))
-        aligned = align(recogniser.task.models, self.mixtures, recogniser.scales.acoustic, self.frames, stretches)
+        aligned = align(graph.task.models, self.mixtures, graph.options.acoustic_scale, self.frames, stretches)
         results = []
         for stretch, found in zip(stretches, aligned, strict=True):
-            names = [recogniser.model_names[model] for model in stretch.models]
+            names = [graph.model_names[model] for model in stretch.models]
             ends = [end for end, _ in found]
             scores = [score for _, score in found]
-            results.append(tuple(map(ModelSegment, names, [stretch.start, *ends], ends, scores)))
+            results.append(tuple(map(ModelSegment, names, stretch.models, [stretch.start, *ends], ends, scores)))
         return results
 
-    def lattice(self, seconds_a_frame: float, utterance: str, models: bool = False) -> Lattice:
-        """With `models`, each arc has its alignment. A partial path is given the end of a sentence, in no time."""
-        recogniser = self.recogniser
-        vocabulary = recogniser.vocabulary
-        scales = recogniser.scales
-        used, word = np.unique(recogniser.task.words[np.append(self.entry, 0)], return_inverse=True)
+    def lattice(self, frame_seconds: float, models: bool = False) -> Lattice:
+        """The word lattice. With `models`, each arc lists its models.
+
+        A lattice of partial paths gets a last arc of no duration, for the end of the sentence.
+        """
+        graph = self.graph
+        vocabulary = graph.vocabulary
+        options = graph.options
+        used, word = np.unique(graph.task.words[np.append(self.entry, 0)], return_inverse=True)
         variants = [vocabulary.entries[entry].variant for entry in self.entry.tolist()]
         alignments = None
         if models:
             alignments = [
-                alignment_text((one.name, (one.end - one.start) * seconds_a_frame, one.score) for one in segments)
+                alignment_text((one.name, (one.end - one.start) * frame_seconds, one.score) for one in segments)
                 for segments in self._models(range(len(self.entry)))
             ]
         lattice = Lattice(
-            words=[recogniser.language_model.vocabulary[place] for place in used.tolist()],
-            times=self.boundaries["time"] * seconds_a_frame,
+            words=[graph.language_model.vocabulary[place] for place in used.tolist()],
+            times=self.boundaries["time"] * frame_seconds,
             source=self.source,
             target=self.target,
             word=word[:-1],
@@ -154,19 +162,18 @@ class Findings:
             pronunciation=vocabulary.log_probs[self.entry],
             alignment=alignments,
             header=LatticeHeader(
-                utterance=utterance,
-                lm_name=recogniser.language_model.path,
-                lm_scale=scales.language,
-                penalty=scales.penalty,
-                pronunciation_scale=scales.pronunciation,
+                lm_name=graph.language_model.path,
+                lm_scale=options.grammar_scale,
+                penalty=options.penalty,
+                pronunciation_scale=options.pronunciation_scale,
                 dictionary=vocabulary.path,
             ),
         )
-        return lattice if self.entry[-1] == 0 else self._closed(lattice, int(word[-1]))
+        return lattice if self.entry[-1] == 0 else self._with_sentence_end(lattice, int(word[-1]))
 
-    def _closed(self, lattice: Lattice, end_word: int) -> Lattice:
-        recogniser = self.recogniser
-        log_prob, _ = recogniser.language_model.step(self.boundaries["state"][-1], recogniser.vocabulary.end.word)
+    def _with_sentence_end(self, lattice: Lattice, end_word: int) -> Lattice:
+        graph = self.graph
+        log_prob, _ = graph.language_model.step(self.boundaries["state"][-1], graph.vocabulary.end.word)
         return replace(
             lattice,
             times=np.append(lattice.times, lattice.times[-1]),

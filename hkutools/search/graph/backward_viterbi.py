@@ -1,4 +1,4 @@
-"""Viterbi's recursion backwards through one model, for a whole span of times at once."""
+"""The backward Viterbi recursion through one HMM, for a whole span of times at once."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from hkutools.runtime.compiled.jit import hot, inline, inner, unsigned
 from hkutools.search.topology import LOG_TINY, LOG_ZERO, Topology
 
 
-class Scratch(NamedTuple):
-    """One node's scores to the end of its tail. A time is a number of frames, from 0 to all of them."""
+class BackwardScratch(NamedTuple):
+    """The backward scores from one node to the end of its suffix. A time is a number of frames."""
 
     leaving: Floats  # (times,) on leaving the node
     entering: Floats  # (times,) on entering it
@@ -24,10 +24,10 @@ class Scratch(NamedTuple):
 
 
 @inner
-def new_scratch(topology: Topology, frame_best: Floats) -> Scratch:
+def new_scratch(topology: Topology, frame_best: Floats) -> BackwardScratch:
     """Room for the set's largest model, on the utterance whose best forward scores are `frame_best` (frames,)."""
     times = len(frame_best) + 1
-    return Scratch(
+    return BackwardScratch(
         leaving=np.empty(times),
         entering=np.empty(times),
         until=np.empty(times, np.int64),
@@ -40,7 +40,7 @@ def new_scratch(topology: Topology, frame_best: Floats) -> Scratch:
 
 
 @inline
-def _step_back(topology: Topology, model: int, work: Scratch, begin: int, end: int) -> None:
+def _step_back(topology: Topology, model: int, work: BackwardScratch, begin: int, end: int) -> None:
     """Move `work.beta` of the states `begin` to `end` a frame back along the common arcs, and start the jumps."""
     beta, exits = work.beta, work.exits
     first, first_jump = topology.first[model], topology.jump_start[model]
@@ -56,7 +56,7 @@ def _step_back(topology: Topology, model: int, work: Scratch, begin: int, end: i
 
 
 @inline
-def _add_rare_arcs(topology: Topology, model: int, work: Scratch, leaving: float, t: int) -> None:
+def _add_rare_arcs(topology: Topology, model: int, work: BackwardScratch, leaving: float, t: int) -> None:
     """Let the states at frame t take the exits, after which `leaving` is still to come, and the jumps."""
     for a in range(topology.exit_start[model], topology.exit_start[model + 1]):
         i, score = topology.exit_from[a], topology.exit_score[a] + leaving
@@ -70,7 +70,7 @@ def _add_rare_arcs(topology: Topology, model: int, work: Scratch, leaving: float
 
 
 @inline
-def _enter(topology: Topology, model: int, work: Scratch, leaving: float, t: int) -> bool:
+def _enter(topology: Topology, model: int, work: BackwardScratch, leaving: float, t: int) -> bool:
     """Set `work.entering` and `work.until` for time t, given the score on `leaving` then. False if there is no path."""
     best, until = leaving + topology.tee[model], t
     if topology.enter[model] + work.beta[0] > best:
@@ -84,8 +84,8 @@ def _enter(topology: Topology, model: int, work: Scratch, leaving: float, t: int
 
 
 @hot
-def through_model(
-    topology: Topology, emissions: Emissions, model: int, work: Scratch, low: int, high: int, floor: float
+def backward_viterbi(
+    topology: Topology, emissions: Emissions, model: int, work: BackwardScratch, low: int, high: int, floor: float
 ) -> tuple[int, int]:
     """From `work.leaving` at the times `low` to `high`, set `work.entering` and `work.until`. Returns their span.
 
@@ -107,7 +107,7 @@ def through_model(
             _step_back(topology, model, work, begin, end)
             if leaving > LOG_TINY or has_jumps:
                 _add_rare_arcs(topology, model, work, leaving, t)
-            # No way of getting here beats the frame's best token, so this loses no path above the floor.
+            # No path to this state beats the frame's best token, so this loses no path above the floor.
             frame, beta_floor = frame_at(emissions, t), floor - work.frame_best[t]
             first_live, last_live = n_states, -1
             for j in range(begin, end):

@@ -1,4 +1,4 @@
-"""What Viterbi remembers of the paths that it has tried, and how it forgets those that died."""
+"""The traceback (back-pointer table) of the Viterbi search, and its garbage collection."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from hkutools.runtime.compiled.jit import hot, inline, inner, unsigned
 from hkutools.search.topology import LOG_TINY
 
 
-class Records(NamedTuple):
-    """Each time that a token left a node. All four are (room,), and the caller counts how many are in use."""
+class Traceback(NamedTuple):
+    """A record for each time that a token left a node. Each array is (room,); the caller counts those in use."""
 
     node: Ints
     time: Ints  # the frames before it left
@@ -19,13 +19,13 @@ class Records(NamedTuple):
 
 
 @inner
-def new_records(room: int) -> Records:
-    """Unset records, (room,) of each field."""
-    return Records(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+def new_traceback(room: int) -> Traceback:
+    """An uninitialised traceback with space for `room` records."""
+    return Traceback(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
 
 
 @inline
-def set_record(records: Records, index: int, node: int, time: int, previous: int, score: float) -> None:
+def set_record(records: Traceback, index: int, node: int, time: int, previous: int, score: float) -> None:
     """Write one record."""
     at = unsigned(index)
     records.node[at] = node
@@ -35,9 +35,9 @@ def set_record(records: Records, index: int, node: int, time: int, previous: int
 
 
 @inner
-def enlarged(records: Records, used: int, room: int) -> Records:
+def enlarged(records: Traceback, used: int, room: int) -> Traceback:
     """The first `used` records, in arrays of (room,)."""
-    larger = new_records(room)
+    larger = new_traceback(room)
     for r in range(used):
         set_record(larger, r, records.node[r], records.time[r], records.previous[r], records.score[r])
     return larger
@@ -45,14 +45,14 @@ def enlarged(records: Records, used: int, room: int) -> Records:
 
 @hot
 def mark(scores: Floats, links: Ints, place: Ints) -> None:
-    """Set `place` (records,) to 1 for the last record of each live token; `scores` and `links` are (tokens,)."""
+    """Set `place` (records,) to 1 for the last record of each active token; `scores` and `links` are (tokens,)."""
     for i in range(len(scores)):
         if scores[i] > LOG_TINY and links[i] >= 0:
             place[links[i]] = 1
 
 
 @hot
-def compact(records: Records, place: Ints) -> int:
+def compact(records: Traceback, place: Ints) -> int:
     """Keep just the records marked in `place` (records,) and those before them, and return their number.
 
     `place` then holds each kept record's new index.
@@ -72,7 +72,7 @@ def compact(records: Records, place: Ints) -> int:
 
 @hot
 def renumber(scores: Floats, links: Ints, place: Ints) -> None:
-    """After `compact`, point each live token at its record's new index; shapes are as for `mark`."""
+    """After `compact`, point each active token at its record's new index; shapes are as for `mark`."""
     for i in range(len(scores)):
         if scores[i] > LOG_TINY and links[i] >= 0:
             links[i] = place[links[i]]
