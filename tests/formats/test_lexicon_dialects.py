@@ -78,6 +78,26 @@ def test_a_phrase_in_cmudict_is_edited_as_one_word(run):
     }
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'red\t0,5\t"r\\ ""E d"\nice tea\t1\t"ai s t i"\n',
+        'red,0.5,"r\\ ""E d"\n\nice tea,1,ai s t i\n',
+        '"red";"0,5";"r\\ ""E d"\n"ice tea";"1";"ai s t i"\n',
+    ],
+    ids=["tabs", "commas", "semicolons"],
+)
+def test_a_lexicon_from_a_spreadsheet(tmp_path, text):
+    (tmp_path / "lexicon").write_text(text)
+    found = [(one.word, one.probability, *one.phones) for (one,) in read_lexicon(tmp_path / "lexicon").words.values()]
+    assert found == [("red", 0.5, "r\\", '"E', "d"), ("ice tea", 1, "ai", "s", "t", "i")]
+
+
+def test_a_comma_in_a_headword_is_no_delimiter(tmp_path):
+    (tmp_path / "lexicon").write_text("1,000 th aw z\n")
+    assert list(read_lexicon(tmp_path / "lexicon").words) == ["1,000"]
+
+
 def test_a_phrase_with_no_tab_is_read_from_a_lexicon_with_a_warning(run, caplog):
     Path("lexicon").write_text("new n uw\nnew york n uw y ao r k\nchato tsh a t o\nnoise spn\n")
     words = read_lexicon("lexicon").words

@@ -133,6 +133,7 @@ def test_numerals(typed, said):
         ("שלום|בית|ספר", "שָׁלוֹם, בֵּית־סֵפֶר׃", "שלום בית ספר"),
         ("мой|дом", "мо\u0301й до\u0301м", "мой дом"),
         ("a|b", "a\u00a0b\u202f!", "a b"),
+        ("a|#|,", "# A , ;", "a ,"),
         ("us|US", "Us US", "us US"),
         ("a|[um]", "a [um], ++BREATH++ {lg} [unk].", "a [um] ++BREATH++ {lg} [unk]"),
         ("new|york|los angeles|new york", "New York, Los Angeles. Los, Angeles", "new|york|los angeles|Los|Angeles"),

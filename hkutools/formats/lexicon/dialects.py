@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from hkutools.errors import located, log
 from hkutools.formats.lexicon.spelling import has_letter_case
+from hkutools.formats.lexicon.spreadsheet import from_spreadsheet
 from hkutools.formats.text import (
     NAME,
     decode_characters,
@@ -67,12 +68,12 @@ def read_dictionary_text(
     """Read a dictionary or lexicon, and rewrite the lines that HTK's syntax would misread.
 
     A `published` lexicon is known to have phones, not whole-word models, so a headword with a space is recognised even
-    if no tab follows it. With `raw`, quotes and backslashes in the file have no meaning.
+    if no tab follows it, and it may come from a spreadsheet. With `raw`, quotes and backslashes have no meaning.
     """
     text = decode_characters(read_bytes(path), path)
     if "\r" in text and text.count("\r") > text.count("\r\n"):
         text = _CR_AFTER_WORD.sub(r"\1 ", text)
-    text = with_newlines(text)
+    text = from_spreadsheet(with_newlines(text)) if published else with_newlines(text)
     if "\t" in text and "." in text:
         text = _USUAL_MFA_COLUMNS.sub(r"\1", text)
     suspects = sorted(set(_suspect_lines(text, published)))

@@ -38,7 +38,7 @@ def without_speaker_labels(text: str, lexicons: Lexicons) -> tuple[str, list[str
     }
     counts = Counter(match["name"] for match in found.values())
     is_dialogue = len(found) >= max(2, _LEAST_SHARE * sum(1 for line in lines if line.strip()))
-    names = {}
+    names: dict[str, None] = {}
     for at, match in found.items():
         name, rest = match["name"], lines[at][match.end() :]
         is_plain_label = _ROLES.fullmatch(name) or (name.isupper() and (len(name) == 1 or not rest.isupper()))

@@ -107,7 +107,7 @@ def _word(typed: str, lexicons: Lexicons) -> str:
         return tag[1]
     kept = [at for at, char in enumerate(typed) if is_spelling(char) or char in SPOKEN_SIGNS]
     if not kept or (not typed.strip("#=+") and len(typed) > 1) or typed == "#":  # also a rule, or a heading's mark
-        return typed if typed in lexicons else ""
+        return typed if typed in lexicons and not typed.startswith("#") else ""  # in a lexicon, # may start a comment
     start, end = kept[0], kept[-1] + 1
     if typed[start].isdigit() and re.fullmatch(r"[(\"“]?[-−.]", typed[:start]):
         start -= 1
