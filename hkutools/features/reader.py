@@ -70,7 +70,7 @@ class FeatureReader:
         self._order = "<" if config.flag("NATURALWRITEORDER", False) else ">"
         self._format = config.text("TARGETFORMAT", "HTK").upper()
         self._forced_kind = configured_kind(config, "FORCEPKIND")
-        self._gzips_audio, self._gzips_features = config.gzips("HWAVEOFILTER"), config.gzips("HPARMOFILTER")
+        self._input_filters = list(filter(None, map(config.filter, ("HPARMFILTER", "HWAVEFILTER"))))
         if config.find("APPENDKIND") and "APPENDKIND" not in self._front_end_type.keys:
             raise config.error("APPENDKIND", "it follows a network's features; set BOTTLENECK too, or remove the line")
         # The working directory may change before the front end is built.
@@ -150,10 +150,16 @@ class FeatureReader:
             return with_period(source.held, self._audio_settings, source.path), None
         if source.held is not None:
             return source.held, None
+        path = self._filtered(source.path)
         if source.first is None:
-            return self._decode(whole(source.path), source)
-        with sliced(source.path) as data:
+            return self._decode(whole(path), source)
+        with sliced(path) as data:
             return self._decode(data, source)
+
+    def _filtered(self, path: str) -> str:
+        """The file that HPARMFILTER or HWAVEFILTER makes of a name, such as a.mfc.gz of a.mfc."""
+        found = [file_filter.input_path(path) for file_filter in self._input_filters]
+        return next((other for other in found if other != path and os.path.exists(other)), path)
 
     def _decode(self, data: Contents, source: Source) -> tuple[Audio | Features, Header | None]:
         found = decode_audio(data, source.path, self._audio_settings, source.span)
@@ -221,13 +227,13 @@ class FeatureReader:
             problem = f"this can be written as {', '.join(known)} only{did_you_mean(self._format, known)}"
             raise self.config.error("TARGETFORMAT", problem)
         if isinstance(item, Audio):
-            data, gzip = encode_audio(item, self._format, self._audio_order(path)), self._gzips_audio
+            data, filter_key = encode_audio(item, self._format, self._audio_order(path)), "HWAVEOFILTER"
         else:
             if self._forced_kind.base != "ANON":
                 item = replace(item, kind=self._forced_kind)
             data = encode_features(path, item, self._compressed, self._checksum, self._order)
-            gzip = self._gzips_features
-        write_bytes(path, gzipped(data) if gzip else data)
+            filter_key = "HPARMOFILTER"
+        write_bytes(self.config.output_path(filter_key, path), gzipped(data) if self.config.gzips(filter_key) else data)
 
 
 def _concatenated(utterances: Sequence[Features]) -> Joined:

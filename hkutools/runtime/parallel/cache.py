@@ -1,4 +1,4 @@
-"""What is kept in memory between passes, up to a budget."""
+"""An in-memory cache of features between training passes, up to a budget."""
 
 import os
 from collections.abc import Callable
@@ -14,9 +14,9 @@ _hosted: dict[tuple[str, str], Cache] = {}  # on a worker: other processes' cach
 
 
 class Cache:
-    """The first items that fit stay, since a pass through the corpus would flush out any others before their reuse.
+    """A cache that never evicts, since a pass through the corpus would evict every item before its reuse.
 
-    It travels empty. All its copies in one worker are the same cache, with the whole budget.
+    It is pickled without its items. All its copies in one worker are the same cache, with the whole budget.
     """
 
     def __init__(self, megabytes: float, name: tuple[str, str] | None = None) -> None:
