@@ -13,7 +13,7 @@ from hkutools.formats.transforms.xform import Linear, Transform, format_transfor
 from hkutools.language.loading import load_ngram
 from hkutools.pipeline import decode as stage
 from hkutools.pipeline.inputs import Inputs
-from hkutools.search.ngram import layout
+from hkutools.search.ngram import static_network
 from hkutools.search.options import SearchOptions
 from hkutools.training.mapping.file import write_mapping
 from hkutools.training.mapping.model import Environments, Mapping
@@ -142,10 +142,10 @@ def test_a_start_from_the_networks_copy_gives_the_same(decode, run, monkeypatch)
     plain = outputs()
     assert "cannot be recognised: CAB" in plain[0]
     monkeypatch.setenv("XDG_CACHE_HOME", "cache")
-    monkeypatch.setattr(layout, "WORTH_A_COPY", 0)
+    monkeypatch.setattr(static_network, "MIN_CACHED_SIZE", 0)
     assert outputs() == plain
     with monkeypatch.context() as patch:
-        patch.delattr(layout, "read_dictionary")
+        patch.delattr(static_network, "read_dictionary")
         assert outputs() == plain
     Path("dict").write_text(whole)
     assert outputs()[1:] == with_all_words[1:] != plain[1:]

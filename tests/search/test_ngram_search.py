@@ -135,7 +135,7 @@ def test_a_small_memory_changes_nothing(monkeypatch):
         find(task, searcher, frames[:9])
         hypotheses = find(task, searcher, frames)
         results.append((hypotheses.paths(3), hypotheses.score.tolist(), hypotheses.source.tolist()))
-        cells.append(searcher.space.status["cells"][0])
+        cells.append(searcher.workspace.status["instances"][0])
     assert results[0] == results[1]
     assert cells[1] < cells[0]  # so the cache was emptied on the way
     assert find(task, searcher_for(task, pruning, alternatives=False), frames).paths() == results[0][0][:1]

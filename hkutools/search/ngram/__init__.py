@@ -1,7 +1,8 @@
-"""The large-vocabulary search: one pass over a prefix tree of cross-word models, with an n-gram.
+"""The large-vocabulary decoder: one-pass token passing over a lexical prefix tree of cross-word models, with an n-gram.
 
-Before any speech, `layout` has `vocabulary`, `prefix_tree`, `contexts` and `network` make one network that knows no
-n-grams. The search pairs its nodes with LM states only as tokens reach them (`cells`, `lookahead`).
-It moves the tokens frame by frame (`passing`, `models`), prunes them with the coming frames in view (`sounds`,
-`onsets`), and leaves a `trail`. `recogniser` is the way in, and `findings` makes paths and lattices of the trail.
+`static_network` compiles the lexicon into one network that holds no LM scores, using `vocabulary`, `prefix_tree`,
+`contexts` and `network`. As in HDecode, a network node is instantiated only when a token reaches it; here there is one
+instance for each LM state (`instances`). `token_passing` is the frame loop, and `workspace` its memory. Pruning uses
+`lm_lookahead`, `acoustic_lookahead` and `entry_states`. Best paths and lattices are read from the `traceback`, and
+`alignment` recovers the models and states within their words.
 """

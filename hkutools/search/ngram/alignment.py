@@ -1,95 +1,184 @@
-"""The models within words. The search keeps only the words' edges, so each word is aligned again between them."""
+"""Viterbi alignment within words. The search keeps only word boundaries, so models and states are recovered here."""
 
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.model.scorer import Mixtures, frame_at, new_emissions, set_frames, state_score
-from hkutools.runtime.compiled.jit import kernel, signed
-from hkutools.search.ngram.models import Models, advance
-from hkutools.search.ngram.space import DEAD, QUEUED, cell_type, single
+from hkutools.model.scorer import Emissions, Frame, Mixtures, frame_at, new_emissions, set_frames, state_score
+from hkutools.runtime.compiled.jit import inline, kernel, signed, unsigned
+from hkutools.search.ngram.models import HmmTables
 
-_KEPT_BLOCKS = 32  # a lattice's words go over the same frames again and again
+_CACHED_BLOCKS = 64  # of state scores: a lattice's words go over the same frames again and again
+_ENTRY = -1  # in place of an emitting state's number within its model
 
 
-class Stretch(NamedTuple):
-    """A word's models, and the frames from `start` up to `end` that they take."""
+class WordSpan(NamedTuple):
+    """A word's models, and the frames from `start` up to `end` that they must fill."""
 
-    models: Sequence[int]
+    models: tuple[int, ...]
     start: int
     end: int
-    skip_last: float  # the log probability of passing the last model by
+    first_skippable: int = 0  # the models from this index on may be skipped, if they have a tee transition
 
 
-def align(
-    models: Models, mixtures: Mixtures, scale: float, frames: Floats, stretches: Sequence[Stretch]
-) -> list[list[tuple[int, float]]]:
-    """For each model of each stretch: the frame before which it ends, and its score. Empty if they do not fit."""
-    if not stretches:
-        return []
-    chains = np.concatenate([stretch.models for stretch in stretches]).astype(np.int64)
-    sizes = [len(stretch.models) for stretch in stretches]
-    spans = np.array([(stretch.start, stretch.end) for stretch in stretches], np.int64)
-    skips = np.array([stretch.skip_last for stretch in stretches], np.float64)
-    ends = np.full(len(chains), -1, np.int64)
-    scores = np.zeros(len(chains))
-    cells = np.zeros(max(sizes) + 1, cell_type(models.width))
-    words = _Words(chains, np.cumsum([0, *sizes]), spans, skips, ends, scores)
-    _align(models, mixtures, float(scale), np.require(frames, np.float32, ["C", "W"]), words, cells)
-    pairs = zip(ends.tolist(), scores.tolist(), strict=True)
-    return [[pair for pair in islice(pairs, size) if pair[0] >= 0] for size in sizes]
+class WordAlignments(NamedTuple):
+    """Each word's best path, both by models and by runs of frames in one state. A word that cannot fit has neither."""
+
+    first_model: Ints  # (words + 1,) offsets into the next two
+    model_end: Ints  # (models,) the frame after its last
+    model_score: Floats  # (models,) its scaled log likelihood, with its transitions
+    first_run: Ints  # (words + 1,) offsets into the next two
+    state: Ints  # (runs,) the tied state
+    length: Ints  # (runs,) in frames
+    transitions: Floats  # (words,) the log probability of the transitions taken; -inf if the word cannot fit
+
+    def by_model(self) -> Iterator[tuple[list[int], list[float]]]:
+        """Yield the end frames and the scores of each word's models."""
+        ends, scores = self.model_end.tolist(), self.model_score.tolist()
+        fits = np.isfinite(self.transitions).tolist()
+        for (first, end), fit in zip(pairwise(self.first_model.tolist()), fits, strict=True):
+            yield (ends[first:end], scores[first:end]) if fit else ([], [])
 
 
-class _Words(NamedTuple):
-    chains: Ints  # (models,) of all the words in turn
-    firsts: Ints  # (words + 1,) offsets into it
-    spans: Ints  # (words, 2)
-    skips: Floats  # (words,)
-    ends: Ints  # (models,) this and the next are the result
-    scores: Floats
+class _Trellis(NamedTuple):
+    """One word's Viterbi scores after each number of frames. There are no back-pointers: the traceback recomputes."""
+
+    models: Ints  # (models,)
+    first_skippable: int
+    start: int  # the word's first frame
+    entering: Floats  # (frames + 1, models + 1) at each model's entry, and at the word's exit
+    inside: Floats  # (frames + 1, models, width) in each emitting state
+
+
+def align_words(
+    hmms: HmmTables, mixtures: Mixtures, frames: Floats, words: Sequence[WordSpan], acoustic_scale: float = 1.0
+) -> WordAlignments:
+    """Align each word with its part of `frames` (frames, size)."""
+    models = np.fromiter(chain.from_iterable(word.models for word in words), np.int64)
+    spans = np.fromiter(chain.from_iterable(word[1:] for word in words), np.int64).reshape(-1, 3)
+    most_runs = int((spans[:, 1] - spans[:, 0]).sum())
+    result = WordAlignments(
+        first_model=np.cumsum([0, *(len(word.models) for word in words)]),
+        model_end=np.zeros(len(models), np.int64),
+        model_score=np.zeros(len(models)),
+        first_run=np.zeros(len(words) + 1, np.int32),
+        state=np.empty(most_runs, np.int32),
+        length=np.empty(most_runs, np.int32),
+        transitions=np.full(len(words), -np.inf),
+    )
+    frames = np.require(frames, np.float32, ["C", "W"])
+    _align_all(hmms, mixtures, float(acoustic_scale), frames, models, spans, result)
+    runs = result.first_run[-1]
+    return result._replace(state=result.state[:runs], length=result.length[:runs])
+
+
+@inline
+def _tee(hmms: HmmTables, trellis: _Trellis, k: int) -> float:
+    """Return the log probability of skipping the word's model k."""
+    width = trellis.inside.shape[2]
+    return hmms.matrices[hmms.states[trellis.models[k], width], 0, width] if k >= trellis.first_skippable else -np.inf
+
+
+@inline
+def _best_into(hmms: HmmTables, trellis: _Trellis, t: int, k: int, column: int, entry: float) -> tuple[float, int]:
+    """Return the best score into a column of model k's matrix after t frames, and the state that it comes from.
+
+    `entry` is the log probability of coming from the model's entry.
+    """
+    matrix = hmms.states[trellis.models[k], trellis.inside.shape[2]]
+    best, source = trellis.entering[t, k] + entry, signed(_ENTRY)
+    for i in range(hmms.sizes[matrix] or 3):
+        score = trellis.inside[t, k, i] + hmms.matrices[matrix, i + 1, column]
+        if score >= best:
+            best, source = score, i
+    return best, source
+
+
+@inline
+def _emitted(emissions: Emissions, frame: Frame, state: int, scale: float, score: float) -> float:
+    """Add a state's scaled log likelihood to `score`. A state that no path reaches is not scored."""
+    return score + scale * state_score(emissions, frame, signed(state)) if score > -np.inf else score
+
+
+@inline
+def _forward(hmms: HmmTables, emissions: Emissions, scale: float, trellis: _Trellis) -> None:
+    """Fill the trellis by the Viterbi recursion."""
+    entering, inside, logs = trellis.entering, trellis.inside, hmms.matrices
+    width = inside.shape[2]
+    entering[0, 0] = 0.0
+    for k in range(len(trellis.models)):
+        entering[0, k + 1] = entering[0, k] + _tee(hmms, trellis, k)
+        for j in range(width):
+            inside[0, k, j] = -np.inf
+    for t in range(len(entering) - 1):
+        frame = frame_at(emissions, trellis.start + t)
+        leaving = entering[t + 1, 0] = -np.inf
+        for k in range(len(trellis.models)):
+            model = unsigned(trellis.models[k])
+            matrix = hmms.states[model, width]
+            leaving += _tee(hmms, trellis, k)
+            if hmms.sizes[matrix] == 0:  # three states, left to right
+                before = entering[t, k]
+                for j in range(3):
+                    here = inside[t, k, j]
+                    score = max(before + logs[matrix, j, j], here + logs[matrix, j + 1, j])
+                    score = inside[t + 1, k, j] = _emitted(emissions, frame, hmms.states[model, j], scale, score)
+                    before = here
+                leaving = max(leaving, score + logs[matrix, 3, width])
+            else:
+                for j in range(hmms.sizes[matrix]):
+                    score, _ = _best_into(hmms, trellis, t, k, j, logs[matrix, 0, j])
+                    score = inside[t + 1, k, j] = _emitted(emissions, frame, hmms.states[model, j], scale, score)
+                    leaving = max(leaving, score + logs[matrix, j + 1, width])
+            entering[t + 1, k + 1] = leaving
+
+
+@inline
+def _trace_back(hmms: HmmTables, trellis: _Trellis, word: int, result: WordAlignments) -> int:
+    """Write the best path of a word that fits into `result`. Returns the number of runs that it then holds."""
+    width = trellis.inside.shape[2]
+    t = len(trellis.entering) - 1
+    first = runs = signed(result.first_run[word])
+    transitions = 0.0
+    for k in range(len(trellis.models) - 1, -1, -1):
+        model = trellis.models[k]
+        matrix = hmms.states[model, width]
+        end, column, entry = t, width, _tee(hmms, trellis, k)
+        while True:
+            _, source = _best_into(hmms, trellis, t, k, column, entry)
+            transitions += hmms.matrices[matrix, source + 1, column]
+            if source == _ENTRY:
+                break
+            if source != column:
+                result.state[runs], result.length[runs] = hmms.states[model, source], 0
+                runs += 1
+            result.length[runs - 1] += 1
+            t, column, entry = t - 1, source, hmms.matrices[matrix, 0, source]
+        result.model_end[result.first_model[word] + k] = trellis.start + end
+        result.model_score[result.first_model[word] + k] = trellis.entering[end, k + 1] - trellis.entering[t, k]
+    result.transitions[word] = transitions
+    for i in range((runs - first) // 2):  # the runs were found from last to first
+        left, right = first + i, runs - 1 - i
+        result.state[left], result.state[right] = result.state[right], result.state[left]
+        result.length[left], result.length[right] = result.length[right], result.length[left]
+    return runs
 
 
 @kernel
-def _align(models: Models, mixtures: Mixtures, scale: float, frames: Floats, words: _Words, cells: np.ndarray) -> None:
-    """Viterbi along each word's chain. `cells` has one for each model of the longest, and a spare one."""
-    emissions = new_emissions(mixtures, len(frames), signed(_KEPT_BLOCKS))
+def _align_all(
+    hmms: HmmTables, mixtures: Mixtures, scale: float, frames: Floats, models: Ints, spans: Ints, result: WordAlignments
+) -> None:
+    """Fill in `result`. `spans` (words, 3) holds the last three fields of each WordSpan."""
+    emissions = new_emissions(mixtures, len(frames), signed(_CACHED_BLOCKS))
     set_frames(emissions, frames)
-    emitted = np.zeros(len(mixtures.start), np.float32)
-    for word in range(len(words.skips)):
-        first = words.firsts[word]
-        size = words.firsts[word + 1] - first
-        start = words.spans[word, 0]
-        length = words.spans[word, 1] - start
-        # What leaves each model after each frame. A token's record is the frame at which it entered.
-        exits = np.empty((length, size), QUEUED)
-        for k in range(size):
-            cells[k].model = words.chains[first + k]
-            cells[k].entry = 0 if k == 0 else DEAD
-            cells[k].entry_record = 0
-            for i in range(len(cells[k].score)):
-                cells[k].score[i] = DEAD
-        for t in range(length):
-            frame = frame_at(emissions, start + t)
-            for k in range(size - 1, -1, -1):
-                for i in range(len(cells[k].score)):
-                    state = signed(models.states[cells[k].model, i])
-                    emitted[state] = scale * state_score(emissions, frame, state)
-                advance(models, emitted, emitted, single(0), cells[k], cells[-1], exits[t, k])
-                cells[k + 1].entry = exits[t, k].exit
-                cells[k + 1].entry_record = t + 1
-
-        last = size - 1
-        if last > 0 and exits[-1, last - 1].exit + words.skips[word] > exits[-1, last].exit:
-            words.ends[first + last] = start + length
-            words.scores[first + last] = words.skips[word]
-            last -= 1
-        if exits[-1, last].exit > DEAD:
-            end = length
-            for k in range(last, -1, -1):
-                leaving = exits[end - 1, k]
-                words.ends[first + k] = start + end
-                end = leaving.exit_record
-                words.scores[first + k] = leaving.exit - (exits[end - 1, k - 1].exit if k else 0)
+    for word in range(len(spans)):
+        own = models[result.first_model[word] : result.first_model[word + 1]]
+        rows = spans[word, 1] - spans[word, 0] + 1
+        entering, inside = np.empty((rows, len(own) + 1)), np.empty((rows, len(own), hmms.states.shape[1] - 1))
+        trellis = _Trellis(own, spans[word, 2], spans[word, 0], entering, inside)
+        _forward(hmms, emissions, scale, trellis)
+        fits = entering[-1, -1] > -np.inf
+        result.first_run[word + 1] = _trace_back(hmms, trellis, word, result) if fits else result.first_run[word]

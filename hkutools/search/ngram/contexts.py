@@ -1,4 +1,4 @@
-"""Which model stands for a phone between two others, in a set of triphones, biphones, monophones or a mixture."""
+"""Context expansion for the n-gram search, over a set of triphones, biphones, monophones or a mixture of them."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -12,22 +12,22 @@ NO_CONTEXT = 0
 
 
 class NameParts(NamedTuple):
-    """The phones that have models, and those that are their contexts."""
+    """The phones that occur in the model list as centres, and those that occur as contexts."""
 
     centres: list[str]
     contexts: list[str]
 
 
 class Contexts:
-    """Phones are numbered from 1, by `numbers`.
+    """Maps a phone and its left and right contexts to a physical model. `numbers` gives the phones ids from 1.
 
-    Contexts reach across words if some model has silence as a context; otherwise they stop at a word's edge.
+    Expansion is cross-word if some model has silence as a context, and word-internal otherwise.
     """
 
     def __init__(
         self, logical: Mapping[str, int], phones: Iterable[str], path: str, parts: NameParts | None = None
     ) -> None:
-        """`parts` are those of an earlier instance with the same models and phones, which take long to find."""
+        """`parts` may be those cached for the same models and phones, since parsing every name is slow."""
         self.logical = logical
         self.phones = ["", *sorted({*phones, SILENCE})]
         self.numbers = {phone: number for number, phone in enumerate(self.phones)}
@@ -39,7 +39,7 @@ class Contexts:
         used = set(self.parts.contexts)
 
         silence = self.numbers[SILENCE] if SILENCE in used else NO_CONTEXT
-        # What each phone is to its neighbours. One that no name has as a context, such as a noise, counts as a pause.
+        # The context that each phone gives its neighbours. One that is no context, such as a noise, counts as silence.
         self.within_word = [number if phone in used else silence for number, phone in enumerate(self.phones)]
         self.across_words = self.within_word if silence else [NO_CONTEXT] * len(self.phones)
         self.of_silence = silence
@@ -57,7 +57,7 @@ class Contexts:
         return NameParts(sorted(centres), sorted(used))
 
     def check_phones(self, vocabulary: Vocabulary) -> None:
-        """Stop if some phone has no model in any context."""
+        """Raise an error if some phone has no model in any context."""
         if SILENCE not in self.logical:
             hint = did_you_mean(SILENCE, self.logical)
             raise HkuError(f"the model list lacks {SILENCE}{hint}, which is the name that the silence model must have")
@@ -74,9 +74,9 @@ class Contexts:
         raise HkuError(f"these phones have no model: {listed(missing, 50)} (in {words}); {remedy}", self.path)
 
     def model(self, left: int, centre: int, right: int, ends_word: bool = False) -> int:
-        """The model for a phone between two contexts. If there is none, `check` will say so.
+        """Return the model of a phone between two contexts. A missing one is reported later, by `check`.
 
-        A missing triphone gives way to a biphone, by choice the one within the word, and that to the monophone.
+        A missing triphone backs off to a biphone, preferably the word-internal one, and then to the monophone.
         """
         before, phone, after = self._lefts[left], self.phones[centre], self._rights[right]
         if (model := self.logical.get(before + phone + after)) is not None:
@@ -89,13 +89,13 @@ class Contexts:
         return 0
 
     def check(self) -> None:
-        """Stop if any model that has been asked for is missing."""
+        """Raise an error if any model that has been asked for is missing."""
         if self._missing:
             problem = f"its words need models that the model list lacks: {listed(sorted(self._missing))}"
             raise HkuError(f"{problem}; hmm-edit's AU makes unseen triphones from the trees", self.path)
 
     def pauses_after(self, pause: str) -> list[str]:
-        """What may come between a word whose entry has this `pause` and the next word.
+        """List the pauses that may come between a word whose entry has this `pause` and the next word.
 
         Contexts reach across SHORT_PAUSE and NO_PAUSE, of which at most one is given, and stop at SILENCE.
         """
@@ -103,7 +103,7 @@ class Contexts:
         return {ANY_PAUSE: [short, SILENCE], SHORT_PAUSE: [short], SILENCE: [SILENCE], NO_PAUSE: [NO_PAUSE]}[pause]
 
     def chain(self, phones: tuple[str, ...], left: int, right: int) -> tuple[int, ...]:
-        """The models of a word's phones between two contexts."""
+        """Return the models of a word's phones, given the contexts at its two ends."""
         numbers = [self.numbers[phone] for phone in phones]
         around = [left, *(self.within_word[number] for number in numbers), right]
         last = len(phones) - 1

@@ -10,14 +10,14 @@ from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.language.ngram import NgramModel
 from hkutools.model.hmmset import HmmSet
 from hkutools.runtime.files import PathLike
-from hkutools.search.ngram.cells import Task
+from hkutools.search.ngram.acoustic_lookahead import state_graph
 from hkutools.search.ngram.contexts import Contexts
-from hkutools.search.ngram.layout import lay_out, log_skip_pause
-from hkutools.search.ngram.lookahead import make_lookahead
-from hkutools.search.ngram.models import make_models
-from hkutools.search.ngram.network import Junction, Network
-from hkutools.search.ngram.onsets import find_onsets
-from hkutools.search.ngram.sounds import state_graph
+from hkutools.search.ngram.entry_states import find_entry_states
+from hkutools.search.ngram.instances import SearchTables
+from hkutools.search.ngram.lm_lookahead import make_lm_lookahead
+from hkutools.search.ngram.models import make_hmm_tables
+from hkutools.search.ngram.network import BoundaryContext, Network
+from hkutools.search.ngram.static_network import build_static_network
 from hkutools.search.ngram.vocabulary import SHORT_PAUSE, Vocabulary, listed
 from hkutools.search.options import SearchOptions
 
@@ -31,12 +31,11 @@ class NgramGraph:
 
     vocabulary: Vocabulary
     language_model: NgramModel
-    options: SearchOptions  # whose weights are built into `task`
+    options: SearchOptions  # whose weights are built into `tables`
     contexts: Contexts
-    junctions: dict[int, Junction]
+    boundary_contexts: dict[int, BoundaryContext]
     model_names: list[str]
-    skip_pause: float  # the log probability of skipping the short pause
-    task: Task
+    tables: SearchTables
     unigram_lookahead: np.ndarray
     residual: Floats | None = (
         None  # (LM states,) for a weight-pushed LM, what turns a path's score there into the true one
@@ -51,17 +50,19 @@ class NgramGraph:
         marks: tuple[str, str] = ("<s>", "</s>"),
     ) -> NgramGraph:
         """Check the models, dictionary and LM together, and compile them. `marks` begin and end a sentence."""
-        vocabulary, contexts, tree, network, junctions = lay_out(hmms, dictionary, language_model, marks)
+        vocabulary, contexts, tree, network, boundary_contexts = build_static_network(
+            hmms, dictionary, language_model, marks
+        )
         _warn_of_tees(hmms, network)
-        words = vocabulary.places
-        lookahead, unigram_lookahead = make_lookahead(language_model, tree, words[:-1])
-        models = make_models(hmms)
-        task = Task(
+        words = vocabulary.word_ids
+        lookahead, unigram_lookahead = make_lm_lookahead(language_model, tree, words[:-1])
+        models = make_hmm_tables(hmms)
+        tables = SearchTables(
             network=network,
             models=models,
             state_graph=state_graph(models, hmms.n_states, options.grammar_scale),
-            onsets=find_onsets(network, models.first_state, hmms.n_states),
-            lookahead=lookahead,
+            entry_states=find_entry_states(network, models.first_state, hmms.n_states),
+            lm_lookahead=lookahead,
             words=words,
             word_scores=options.penalty + options.pronunciation_scale * vocabulary.log_probs,
             lm_scale=float(options.grammar_scale),
@@ -73,20 +74,21 @@ class NgramGraph:
             language_model=language_model,
             options=options,
             contexts=contexts,
-            junctions=junctions,
+            boundary_contexts=boundary_contexts,
             model_names=[hmm.name for hmm in hmms.hmms],
-            skip_pause=log_skip_pause(hmms),
-            task=task,
+            tables=tables,
             unigram_lookahead=unigram_lookahead,
         )
 
     def with_language_model(self, language_model: NgramModel, residual: Floats | None = None) -> NgramGraph:
         """The same prefix tree with another LM over the same vocabulary."""
-        lookahead, unigram_lookahead = make_lookahead(language_model, self.task.lookahead.tree, self.task.words[:-1])
+        lookahead, unigram_lookahead = make_lm_lookahead(
+            language_model, self.tables.lm_lookahead.tree, self.tables.words[:-1]
+        )
         start_state = language_model.state_after([self.vocabulary.start.word])
-        task = self.task._replace(lookahead=lookahead, start_state=start_state)
+        tables = self.tables._replace(lm_lookahead=lookahead, start_state=start_state)
         return replace(
-            self, language_model=language_model, task=task, unigram_lookahead=unigram_lookahead, residual=residual
+            self, language_model=language_model, tables=tables, unigram_lookahead=unigram_lookahead, residual=residual
         )
 
 

@@ -12,10 +12,10 @@ from hkutools.language.lookup import ngram_step
 from hkutools.language.ngram import Trie
 from hkutools.model.scorer import Mixtures
 from hkutools.runtime.compiled.jit import kernel, signed
-from hkutools.search.ngram.alignment import Stretch, align
+from hkutools.search.ngram.alignment import WordSpan, align_words
 from hkutools.search.ngram.graph import NgramGraph
 from hkutools.search.ngram.searcher import Traceback
-from hkutools.search.ngram.trail import word_arcs
+from hkutools.search.ngram.traceback import word_arcs
 from hkutools.search.ngram.vocabulary import NO_PAUSE, SHORT_PAUSE
 from hkutools.search.results import ModelSegment, Path, WordSegment
 
@@ -41,25 +41,27 @@ class WordHypotheses:
         self.mixtures = mixtures
         self.frames = frames
         self.complete = traceback.complete
-        arcs = word_arcs(graph.task.network, traceback.records, traceback.last, beam)
+        arcs = word_arcs(graph.tables.network, traceback.records, traceback.last, beam)
         used = np.union1d([0], arcs.target)
         self.boundaries = traceback.records[used]
         self.source = np.searchsorted(used, arcs.source[::-1])
         self.target = np.searchsorted(used, arcs.target[::-1])
-        self.entry = arcs.entry[::-1]
+        self.entry = arcs.word[::-1]
         self.score = arcs.score[::-1]
 
-        task = graph.task
+        tables = graph.tables
         self.language = np.empty(len(self.entry))
-        _look_up(task.lookahead.trie, self.boundaries["state"][self.source], task.words[self.entry], self.language)
+        _look_up(
+            tables.lm_lookahead.trie, self.boundaries["lm_state"][self.source], tables.words[self.entry], self.language
+        )
         self.language[self.source == 0] = 0.0  # the start of a sentence is given
-        self.acoustic = self.score - task.lm_scale * self.language - task.word_scores[self.entry]
+        self.acoustic = self.score - tables.lm_scale * self.language - tables.word_scores[self.entry]
         if graph.residual is not None:
-            residual = np.append(0.0, graph.residual[self.boundaries["state"][1:]])
+            residual = np.append(0.0, graph.residual[self.boundaries["lm_state"][1:]])
             change = residual[self.target] - residual[self.source]
-            self.boundaries["score"] += task.lm_scale * residual
+            self.boundaries["score"] += tables.lm_scale * residual
             self.language += change
-            self.score += task.lm_scale * change
+            self.score += tables.lm_scale * change
 
     def paths(self, count: int = 1, models: bool = False) -> list[Path]:
         """The best path of each of the `count` best word strings. Words with no output symbol are not compared."""
@@ -114,24 +116,22 @@ class WordHypotheses:
     def _models(self, arcs: Sequence[int]) -> list[tuple[ModelSegment, ...]]:
         graph = self.graph
         contexts = graph.contexts
-        junctions = [graph.junctions[node] for node in self.boundaries["node"].tolist()]
+        boundary_contexts = [graph.boundary_contexts[node] for node in self.boundaries["node"].tolist()]
         times = self.boundaries["time"].tolist()
-        stretches = []
+        spans = []
         for arc in arcs:
             source, target = self.source[arc], self.target[arc]
-            after = junctions[target]
+            after = boundary_contexts[target]
             phones = graph.vocabulary.entries[self.entry[arc]].phones
-            chain = contexts.chain(phones, junctions[source].left, after.right)
+            chain = contexts.chain(phones, boundary_contexts[source].left, after.right)
             pause = () if after.pause == NO_PAUSE else (contexts.logical[after.pause],)
-            skip = graph.skip_pause if after.pause == SHORT_PAUSE else -np.inf
-            stretches.append(Stretch(chain + pause, times[source], times[target], skip))
-        aligned = align(graph.task.models, self.mixtures, graph.options.acoustic_scale, self.frames, stretches)
+            first_skippable = len(chain) if after.pause == SHORT_PAUSE else len(chain + pause)
+            spans.append(WordSpan(chain + pause, times[source], times[target], first_skippable))
+        aligned = align_words(graph.tables.models, self.mixtures, self.frames, spans, graph.options.acoustic_scale)
         results = []
-        for stretch, found in zip(stretches, aligned, strict=True):
-            names = [graph.model_names[model] for model in stretch.models]
-            ends = [end for end, _ in found]
-            scores = [score for _, score in found]
-            results.append(tuple(map(ModelSegment, names, stretch.models, [stretch.start, *ends], ends, scores)))
+        for span, (ends, scores) in zip(spans, aligned.by_model(), strict=True):
+            names = [graph.model_names[model] for model in span.models]
+            results.append(tuple(map(ModelSegment, names, span.models, [span.start, *ends], ends, scores)))
         return results
 
     def lattice(self, frame_seconds: float, models: bool = False) -> Lattice:
@@ -142,7 +142,7 @@ class WordHypotheses:
         graph = self.graph
         vocabulary = graph.vocabulary
         options = graph.options
-        used, word = np.unique(graph.task.words[np.append(self.entry, 0)], return_inverse=True)
+        used, word = np.unique(graph.tables.words[np.append(self.entry, 0)], return_inverse=True)
         variants = [vocabulary.entries[entry].variant for entry in self.entry.tolist()]
         alignments = None
         if models:
@@ -173,7 +173,7 @@ class WordHypotheses:
 
     def _with_sentence_end(self, lattice: Lattice, end_word: int) -> Lattice:
         graph = self.graph
-        log_prob, _ = graph.language_model.step(self.boundaries["state"][-1], graph.vocabulary.end.word)
+        log_prob, _ = graph.language_model.step(self.boundaries["lm_state"][-1], graph.vocabulary.end.word)
         return replace(
             lattice,
             times=np.append(lattice.times, lattice.times[-1]),

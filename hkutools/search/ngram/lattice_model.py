@@ -1,8 +1,8 @@
 """A lattice's word strings as a language model, so that the n-gram search can decode them with other acoustic models.
 
-The lattice is made deterministic by the weighted subset construction (Mohri, 1997). Each subset is then a state whose
-n-grams are its arcs, and which backs off to nothing. The scores are pushed to the start, so that each arc costs only
-what it loses against the best way on. Otherwise the beam would cut a rare word even where it is the only choice.
+The lattice is determinised by the weighted subset construction (Mohri, 1997). Each subset is then a state whose
+n-grams are its arcs, and which backs off to nothing. Weights are pushed to the start, so that each arc costs only
+what it loses against the best continuation. Otherwise the beam would cut a rare word even where it is the only choice.
 """
 
 from collections.abc import Iterable, Mapping
@@ -21,45 +21,45 @@ MAX_STATES = 100_000
 _DECIMALS = 3  # subsets whose scores agree so far are one
 _START = 1
 
-_Subset = tuple[tuple[int, float], ...]  # nodes of the lattice, each with the score that is still owed for it
+_Subset = tuple[tuple[int, float], ...]  # nodes of the lattice, each with its residual weight
 _Arc = tuple[int, float, int]  # a word, its log probability, and the state after it
 
 
 def any_word_model(words: Iterable[str], path: str) -> NgramModel:
-    """A model that only names its words. The network that is built with it serves every `lattice_model`."""
+    """Make a flat unigram over `words`. A network that is built with it serves every `lattice_model`."""
     vocabulary = list(dict.fromkeys(words))
     return _model(vocabulary, [], path, unigram=0.0)
 
 
 def lattice_model(lattice: Lattice, words: NgramModel, marks: tuple[str, str]) -> tuple[NgramModel, Floats]:
-    """The strings of the lattice with their LM scores, over the vocabulary of `words`.
+    """Turn the lattice's word strings and LM scores into a language model over the vocabulary of `words`.
 
-    `marks` open and close every sentence, whether the lattice has them or not. Also gives, for each state, what
-    turns the pushed score of a path that ends there into its true one.
+    `marks` open and close every sentence, whether the lattice has them or not. Also returns, for each state, the
+    correction that turns the pushed score of a path that ends there into its true one.
     """
     sort_arcs(lattice)  # refuses loops
     names = {lattice.words[word] for word in {*lattice.word.tolist(), lattice.first_word} - {NO_WORD}}
     if missing := sorted(names - words.places.keys()):
         raise HkuError(f"the dictionary {words.path} lacks these words: {listed(missing)}; add them", lattice.path)
     states = _Determiniser(lattice, words.places, marks).states()
-    rest = _best_rests(states)
+    to_end = _best_to_end(states)
     pushed = [
-        [(word, score + rest[following] - rest[state], following) for word, score, following in arcs]
+        [(word, score + to_end[following] - to_end[state], following) for word, score, following in arcs]
         for state, arcs in enumerate(states, _START)
     ]
     model = _model(words.vocabulary, pushed, lattice.path, unigram=-np.inf)
     model.trie.next_state[1 + words.places[marks[0]]] = _START
-    return model, rest[_START] - np.array(rest)
+    return model, to_end[_START] - np.array(to_end)
 
 
-def _best_rests(states: list[list[_Arc]]) -> list[float]:
-    """For each state, the best score from there to the end."""
-    rest = [0.0] * (_START + len(states))
+def _best_to_end(states: list[list[_Arc]]) -> list[float]:
+    """Return the best score from each state to the end."""
+    to_end = [0.0] * (_START + len(states))
     followers = {state: [following for *_, following in arcs] for state, arcs in enumerate(states, _START)}
     for state in TopologicalSorter(followers).static_order():
         if state != EMPTY_HISTORY:
-            rest[state] = max(score + rest[following] for _, score, following in states[state - _START])
-    return rest
+            to_end[state] = max(score + to_end[following] for _, score, following in states[state - _START])
+    return to_end
 
 
 def _model(vocabulary: list[str], states: list[list[_Arc]], path: str, unigram: float) -> NgramModel:
@@ -79,6 +79,8 @@ def _model(vocabulary: list[str], states: list[list[_Arc]], path: str, unigram: 
 
 
 class _Determiniser:
+    """The weighted subset construction on one lattice, in the tropical semiring."""
+
     def __init__(self, lattice: Lattice, places: Mapping[str, int], marks: tuple[str, str]) -> None:
         self.path = lattice.path
         self.end_word = places[marks[1]]
@@ -95,7 +97,7 @@ class _Determiniser:
                 self.words[source].append((places[lattice.words[word]], score, target))
 
     def closure(self, subset: _Subset) -> dict[int, float]:
-        """The nodes that arcs with no word lead to, and the subset's own."""
+        """Return the epsilon closure of a subset: the nodes that null arcs reach, with their best scores."""
         scores = dict(subset)
         waiting = list(scores)
         while waiting:
@@ -107,7 +109,7 @@ class _Determiniser:
         return scores
 
     def states(self) -> list[list[_Arc]]:
-        """Each state's arcs in the order of their words, from _START on."""
+        """Return each state's arcs in the order of their words, from _START on."""
         subsets: list[_Subset] = [((self.start, 0.0),)]
         numbers = {subsets[0]: _START}
         states = []
@@ -117,10 +119,10 @@ class _Determiniser:
                 raise HkuError(problem, self.path)
             scores = self.closure(subset)
             reached: dict[int, dict[int, float]] = {}
-            for node, owed in scores.items():
+            for node, residual in scores.items():
                 for word, score, target in self.words[node]:
                     targets = reached.setdefault(word, {})
-                    targets[target] = max(targets.get(target, -np.inf), owed + score)
+                    targets[target] = max(targets.get(target, -np.inf), residual + score)
             arcs = [(self.end_word, scores[self.end], EMPTY_HISTORY)] if self.end in scores else []
             for word, targets in reached.items():
                 best = max(targets.values())

@@ -1,4 +1,4 @@
-"""The pronunciations as a tree of phones, in which words that start alike share nodes."""
+"""The lexical prefix tree: pronunciations as a tree of phones, in which words that start alike share nodes."""
 
 from collections.abc import Mapping
 from itertools import chain
@@ -15,9 +15,10 @@ LEAF = -1
 
 
 class PrefixTree(NamedTuple):
-    """Nodes are in order of depth. Under a word's last phone hangs a leaf for its entry of the vocabulary.
+    """The prefix tree as arrays, with its nodes in breadth-first order.
 
-    As the entries are sorted by their phones, those under a node are a range.
+    Below a word's last phone is a leaf for its vocabulary entry. The entries are sorted by their phones, so those
+    below any node are a contiguous range.
     """
 
     phone: Ints  # (nodes,) or LEAF
@@ -27,11 +28,11 @@ class PrefixTree(NamedTuple):
     end_entry: Ints  # (nodes,)
 
     def children(self, node: int) -> range:
-        """The nodes just under this one."""
+        """Return the children of a node."""
         return range(self.first_child[node], self.first_child[node + 1])
 
-    def simplest(self, owners: Ints, branches: Ints) -> tuple[Ints, Ints]:
-        """The same words for each owner, under fewer and higher branches. An owner's branches are siblings."""
+    def minimal_branches(self, owners: Ints, branches: Ints) -> tuple[Ints, Ints]:
+        """Replace each owner's tree nodes, which are siblings, by the fewest and highest that cover the same words."""
         parents = self.parent[branches]
         is_all = (np.bincount(owners)[owners] == np.diff(self.first_child)[parents]) & (parents != ROOT)
         kept = ~is_all | (branches == self.first_child[parents])
@@ -45,13 +46,13 @@ class PrefixTree(NamedTuple):
         return owners[kept], branches
 
     def best_under(self, scores: Floats) -> Floats:
-        """(nodes,) the highest of the entries' `scores` under each node."""
+        """Return, as (nodes,), the highest of the entries' `scores` below each node."""
         bounds = np.column_stack([self.first_entry, self.end_entry]).ravel()
         return np.maximum.reduceat(np.append(scores, scores[:1]), bounds)[::2]
 
 
 def prefix_tree(vocabulary: Vocabulary, numbers: Mapping[str, int]) -> PrefixTree:
-    """The tree of all entries but the start of a sentence. `numbers` numbers the phones from 1."""
+    """Build the tree of all entries but the sentence-start word. `numbers` numbers the phones from 1."""
     spellings = [("",), *(entry.phones for entry in vocabulary.words)]
     lengths = np.fromiter(map(len, spellings), np.int64)
     phones = np.fromiter(map(numbers.__getitem__, chain.from_iterable(spellings)), np.int64)

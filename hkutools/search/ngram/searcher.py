@@ -9,12 +9,12 @@ from hkutools.errors import HkuError
 from hkutools.model.scorer import Mixtures
 from hkutools.runtime.compiled.simd import LANES
 from hkutools.search.ngram.graph import NgramGraph
-from hkutools.search.ngram.passing import WIDEST, Beams, search_frames
-from hkutools.search.ngram.space import DEAD, RECORD, Space, keep_only_live, new_space
-from hkutools.search.ngram.trail import close, collect_garbage
+from hkutools.search.ngram.token_passing import NO_BEAM, Beams, search_frames
+from hkutools.search.ngram.traceback import collect_garbage, finish_traceback
+from hkutools.search.ngram.workspace import NEG_INF, RECORD, Workspace, flush_cache, new_workspace
 from hkutools.search.options import SearchOptions
 
-FIRST_CAPACITY = 2**18  # cells
+FIRST_CAPACITY = 2**18  # instances
 MAX_CAPACITY = 2**23  # about 3 GB in all
 _FRAMES_AHEAD = 2 * LANES  # that the search may have scored beyond its time
 
@@ -40,13 +40,13 @@ class Searcher:
         lattice_beam = options.beam.width / 2 if options.lattice_beam is None else options.lattice_beam
         word_end_beam = options.word_beam if options.word_end_beam is None else options.word_end_beam
         self.beams = Beams(
-            main=float(options.beam.width or WIDEST),
-            word=float(options.word_beam or WIDEST),
-            boundary=float(word_end_beam or WIDEST),
+            main=float(options.beam.width or NO_BEAM),
+            word=float(options.word_beam or NO_BEAM),
+            boundary=float(word_end_beam or NO_BEAM),
             most_models=int(options.max_models or MAX_CAPACITY),
-            lattice=float(lattice_beam or WIDEST) if alternatives else -1.0,
+            lattice=float(lattice_beam or NO_BEAM) if alternatives else -1.0,
         )
-        self.space: Space | None = None
+        self.workspace: Workspace | None = None
         self._paused_at = 0  # the frame that `search_ahead` has reached
 
     def search(self, mixtures: Mixtures, frames: Floats) -> Traceback:
@@ -54,9 +54,9 @@ class Searcher:
 
         After `search_ahead`, this goes on from where that stopped, and gives what it would have given alone.
         """
-        space = self._run(mixtures, frames, until=len(frames))
-        last, complete = close(self.graph.task.network, space)
-        return Traceback(space.records, last, complete, space.status[0]["work"] / len(frames))
+        workspace = self._run(mixtures, frames, until=len(frames))
+        last, complete = finish_traceback(self.graph.tables.network, workspace)
+        return Traceback(workspace.records, last, complete, workspace.status[0]["work"] / len(frames))
 
     def search_ahead(self, mixtures: Mixtures, frames: Floats) -> None:
         """Search an utterance as far as it has been spoken. The frames of later calls must begin with these."""
@@ -65,61 +65,61 @@ class Searcher:
             self._run(mixtures, frames, until)
             self._paused_at = until
 
-    def _run(self, mixtures: Mixtures, frames: Floats, until: int) -> Space:
+    def _run(self, mixtures: Mixtures, frames: Floats, until: int) -> Workspace:
         if frames.ndim != 2 or frames.shape[1] != mixtures.size or not len(frames):
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {mixtures.size})")
         frames = np.require(frames, np.float32, ["C", "W"])
-        space = self.space or self._new_space(FIRST_CAPACITY)
-        self.space = None  # until it is known to be in order again
-        if not self._paused_at or _all_dead(space):
-            _restart(space)
+        workspace = self.workspace or self._new_workspace(FIRST_CAPACITY)
+        self.workspace = None  # until it is known to be in order again
+        if not self._paused_at or _has_no_tokens(workspace):
+            _restart(workspace)
         self._paused_at = 0
         while True:
-            search_frames(self.graph.task, mixtures, self.beams, space, frames, until)
-            status = space.status[0]
+            search_frames(self.graph.tables, mixtures, self.beams, workspace, frames, until)
+            status = workspace.status[0]
             if status["overflowed"]:
-                space = self._new_space(2 * len(space.cells))
-            elif status["time"] >= until or _all_dead(space):
+                workspace = self._new_workspace(2 * len(workspace.instances))
+            elif status["time"] >= until or _has_no_tokens(workspace):
                 break
             else:
-                space = self._with_room(space)
-        self.space = space
-        return space
+                workspace = self._with_room(workspace)
+        self.workspace = workspace
+        return workspace
 
-    def _new_space(self, capacity: int) -> Space:
+    def _new_workspace(self, capacity: int) -> Workspace:
         if capacity > MAX_CAPACITY:
             raise HkuError("millions of models are active at once; narrow the beam (-t), or limit their number (-u)")
-        task = self.graph.task
-        n_states = len(task.state_graph.stay)
-        n_onsets = n_states + len(task.onsets.first_member)
-        return new_space(capacity, task.models.width, self.graph.unigram_lookahead, n_states, n_onsets)
+        tables = self.graph.tables
+        n_states = len(tables.state_graph.stay)
+        n_entry_sets = n_states + len(tables.entry_states.first_member)
+        return new_workspace(capacity, tables.models.width, self.graph.unigram_lookahead, n_states, n_entry_sets)
 
-    def _with_room(self, space: Space) -> Space:
-        """Garbage-collect or enlarge whichever is full: the traceback, or else the cache of cells."""
-        status = space.status[0]
-        if 2 * status["records"] > len(space.records):
-            collect_garbage(space)
-            if 4 * status["records"] <= len(space.records):
-                return space
-            records = np.empty(2 * len(space.records), RECORD)
-            records[: status["records"]] = space.records[: status["records"]]
-            return space._replace(records=records)
-        roomy = space
-        if 8 * status["queued"][0] > len(space.cells):
-            roomy = self._new_space(2 * len(space.cells))
-            roomy = roomy._replace(records=space.records, sounds=space.sounds)
-        keep_only_live(space, roomy)
+    def _with_room(self, workspace: Workspace) -> Workspace:
+        """Garbage-collect or enlarge whichever is full: the traceback, or else the cache of instances."""
+        status = workspace.status[0]
+        if 2 * status["records"] > len(workspace.records):
+            collect_garbage(workspace)
+            if 4 * status["records"] <= len(workspace.records):
+                return workspace
+            records = np.empty(2 * len(workspace.records), RECORD)
+            records[: status["records"]] = workspace.records[: status["records"]]
+            return workspace._replace(records=records)
+        roomy = workspace
+        if 8 * status["queued"][0] > len(workspace.instances):
+            roomy = self._new_workspace(2 * len(workspace.instances))
+            roomy = roomy._replace(records=workspace.records, acoustic=workspace.acoustic)
+        flush_cache(workspace, roomy)
         return roomy
 
 
-def _all_dead(space: Space) -> bool:
-    cells = space.cells[space.queues["cell"][0, : space.status["queued"][0, 0]]]
-    return max(cells["entry"].max(initial=DEAD), cells["score"].max(initial=DEAD)) == DEAD
+def _has_no_tokens(workspace: Workspace) -> bool:
+    instances = workspace.instances[workspace.queues["instance"][0, : workspace.status["queued"][0, 0]]]
+    return max(instances["entry_score"].max(initial=NEG_INF), instances["score"].max(initial=NEG_INF)) == NEG_INF
 
 
-def _restart(space: Space) -> None:
+def _restart(workspace: Workspace) -> None:
     """Clear the tokens and the traceback, and keep the cache."""
-    status = space.status[0]
-    space.cells["queued"][space.queues["cell"][0, : status["queued"][0]]] = False
+    status = workspace.status[0]
+    workspace.instances["queued"][workspace.queues["instance"][0, : status["queued"][0]]] = False
     for field in ("queued", "records", "time", "offset", "shift", "work"):
         status[field] = 0

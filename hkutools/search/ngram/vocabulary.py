@@ -1,4 +1,4 @@
-"""The words that both the dictionary and the language model know, under HDecode's conventions for silence."""
+"""The recognition vocabulary: the words in both the dictionary and the LM, with HDecode's conventions for silence."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,21 +22,24 @@ _UNKNOWN_WORDS = {"<unk>", "<UNK>", "!!UNK"}  # most language models have one, a
 
 
 class Entry(NamedTuple):
-    """A pronunciation, as the search sees it."""
+    """One pronunciation variant of a word, with the pause that may follow it."""
 
     phones: tuple[str, ...]  # without the pause
     pause: str  # what follows the word: SILENCE, SHORT_PAUSE, ANY_PAUSE or NO_PAUSE
-    word: int  # its place in the language model
+    word: int  # its word id in the language model
     variant: int  # its number among the word's pronunciations, from 1
     pronunciation: Pronunciation
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """`entries` holds the end of a sentence, then the words in the order of their phones, then the start."""
+    """The pronunciations that the n-gram search can recognise.
+
+    `entries` holds the sentence-end word, then the others sorted by their phones, then the sentence-start word.
+    """
 
     entries: Sequence[Entry]
-    places: Ints  # (entries,) each one's word in the language model
+    word_ids: Ints  # (entries,) each one's word id in the language model
     log_probs: Floats  # (entries,) of the pronunciations
     path: str  # the dictionary's
 
@@ -52,46 +55,49 @@ class Vocabulary:
 
     @property
     def words(self) -> Sequence[Entry]:
-        """All but those two."""
+        """The entries other than the sentence-start and sentence-end words."""
         return self.entries[1:-1]
 
     def phones(self) -> set[str]:
-        """Those that the entries use."""
+        """Return the phones that the entries use."""
         return set(chain.from_iterable(entry.phones for entry in self.entries))
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:
-    """Names for a message of one line."""
+    """Join names for a one-line message, showing at most `most` of them."""
     names = list(names)
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def make_vocabulary(dictionary: Dictionary, model: NgramModel, start_word: str, end_word: str) -> Vocabulary:
-    """Join the two. Words of the language model that cannot be said are listed in one warning."""
+    """Look up the LM's words in the dictionary. Those with no pronunciation (OOV) are listed in one warning."""
     start = _sentence_mark(start_word, "STARTWORD", dictionary, model)
     end = _sentence_mark(end_word, "ENDWORD", dictionary, model)
     numbered = _numbered_variants(dictionary, model)
     entries: list[Entry] = []
-    unsaid = []
-    for place, word in enumerate(model.vocabulary):
+    oov = []
+    for word_id, word in enumerate(model.vocabulary):
         if word in (start_word, end_word):
             continue
         pronunciations = dictionary.find(word) or []
-        own = _entries(place, pronunciations + numbered[word] if word in numbered else pronunciations)
+        own = _entries(word_id, pronunciations + numbered[word] if word in numbered else pronunciations)
         entries += own
         if not own and word not in _UNKNOWN_WORDS:
-            unsaid.append(word)
-    if unsaid or not entries:
-        _report_unsaid(unsaid, dictionary, model, fatal=not entries)
+            oov.append(word)
+    if oov or not entries:
+        _report_oov(oov, dictionary, model, fatal=not entries)
     entries.sort(key=attrgetter("phones"))
     entries = [end, *entries, start]
-    places = np.array([entry.word for entry in entries], np.int32)
+    word_ids = np.array([entry.word for entry in entries], np.int32)
     log_probs = np.array([entry.pronunciation.log_probability for entry in entries])
-    return Vocabulary(entries, places, log_probs, dictionary.path)
+    return Vocabulary(entries, word_ids, log_probs, dictionary.path)
 
 
 def _sentence_mark(word: str, key: str, dictionary: Dictionary, model: NgramModel) -> Entry:
-    """A mark that the dictionary gives no phones is silence, and one that it lacks is not printed either."""
+    """Make the entry of a sentence-start or sentence-end word.
+
+    It is silence if the dictionary gives it no phones. If the dictionary lacks it, it also has no output symbol.
+    """
     if word not in model.places:
         raise HkuError(f"the language model lacks {word}; set {key} to the word that it uses instead", model.path)
     pronunciation, *others = dictionary.words.get(word) or [Pronunciation(word, "", 1.0, (), 0)]
@@ -101,7 +107,7 @@ def _sentence_mark(word: str, key: str, dictionary: Dictionary, model: NgramMode
 
 
 def _numbered_variants(dictionary: Dictionary, model: NgramModel) -> dict[str, list[Pronunciation]]:
-    """The pronunciations that a dictionary from Sphinx files under word(2), word(3) and so on."""
+    """Collect the variants that a Sphinx dictionary lists as word(2), word(3) and so on."""
     variants: dict[str, list[Pronunciation]] = {}
     for name in dictionary.words:
         if name.endswith(")") and name not in model.places and (found := NUMBERED.fullmatch(name)):
@@ -111,23 +117,23 @@ def _numbered_variants(dictionary: Dictionary, model: NgramModel) -> dict[str, l
     return variants
 
 
-def _entries(place: int, pronunciations: Sequence[Pronunciation]) -> list[Entry]:
-    """Either pause may follow a word, unless its pronunciations say which."""
+def _entries(word_id: int, pronunciations: Sequence[Pronunciation]) -> list[Entry]:
+    """Make a word's entries. Either sp or sil may follow it, unless its pronunciations end with one."""
     entries = []
     plain = ANY_PAUSE
     for variant, pronunciation in enumerate(pronunciations, 1):
         phones = pronunciation.phones
         if len(phones) > 1 and phones[-1] in (SILENCE, SHORT_PAUSE):
             plain = NO_PAUSE
-            entries.append(Entry(phones[:-1], phones[-1], place, variant, pronunciation))
+            entries.append(Entry(phones[:-1], phones[-1], word_id, variant, pronunciation))
         elif phones:
-            entries.append(Entry(phones, ANY_PAUSE, place, variant, pronunciation))
+            entries.append(Entry(phones, ANY_PAUSE, word_id, variant, pronunciation))
     if plain == ANY_PAUSE:
         return entries
     return [entry._replace(pause=NO_PAUSE) if entry.pause == ANY_PAUSE else entry for entry in entries]
 
 
-def _report_unsaid(words: list[str], dictionary: Dictionary, model: NgramModel, fatal: bool) -> None:
+def _report_oov(words: list[str], dictionary: Dictionary, model: NgramModel, fatal: bool) -> None:
     remedy = "add them to it"
     if 2 * sum(word.lower() in dictionary.words or word.upper() in dictionary.words for word in words) > len(words):
         remedy = "the two files differ in letter case, so convert one"

@@ -8,13 +8,13 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.formats.native.state_lattice import StateLattice
 from hkutools.search.acoustics import Acoustics
+from hkutools.search.ngram.alignment import WordSpan, align_words
 from hkutools.search.ngram.graph import NgramGraph
 from hkutools.search.ngram.hypotheses import WordHypotheses
 from hkutools.search.ngram.searcher import Searcher
 from hkutools.search.ngram.vocabulary import NO_PAUSE
 from hkutools.search.options import SearchOptions
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner, ReferenceWord, WordInContext
-from hkutools.training.discriminative.mmi.word_alignment import Words, align_words
 
 
 class _Arc(NamedTuple):
@@ -52,13 +52,13 @@ class _LatticeBuilder:
         vocabulary = self.ngram_graph.vocabulary
         self.times = found.boundaries["time"].tolist()
         self.end = len(self.times) - 1
-        states = found.boundaries["state"].tolist()
-        junctions = [self.ngram_graph.junctions[node] for node in found.boundaries["node"].tolist()]
-        words, log_probs = vocabulary.places[found.entry], vocabulary.log_probs[found.entry]
+        states = found.boundaries["lm_state"].tolist()
+        contexts = [self.ngram_graph.boundary_contexts[node] for node in found.boundaries["node"].tolist()]
+        words, log_probs = vocabulary.word_ids[found.entry], vocabulary.log_probs[found.entry]
         columns = (found.source, found.target, found.entry, words, found.language, log_probs)
         models_of: dict[WordInContext, tuple[int, ...]] = {}
         for source, target, entry, word, language, log_prob in zip(*(one.tolist() for one in columns), strict=True):
-            form = WordInContext(entry, junctions[source].left, junctions[target].right, junctions[target].pause)
+            form = WordInContext(entry, contexts[source].left, contexts[target].right, contexts[target].pause)
             models = models_of.get(form) or models_of.setdefault(form, self.aligner.models(form))
             self.arcs[_Arc(target, source, word, models)] = language, log_prob
             if self.times[target] in joining:
@@ -68,9 +68,9 @@ class _LatticeBuilder:
         """Add the reference, through the nodes and arcs that are there already where it can. Returns its arcs."""
         vocabulary = self.ngram_graph.vocabulary
         path: list[_Arc] = []
-        source, language, state = 0, 0.0, self.ngram_graph.task.start_state
+        source, language, state = 0, 0.0, self.ngram_graph.tables.start_state
         for form, end in spoken:
-            word, models = int(vocabulary.places[form.entry]), self.aligner.models(form)
+            word, models = int(vocabulary.word_ids[form.entry]), self.aligner.models(form)
             if path:  # the start of a sentence is given
                 language, state = self.ngram_graph.language_model.step(state, word)
             is_last = len(path) == len(spoken) - 1
@@ -105,9 +105,9 @@ class LatticeMaker:
         if spoken is None or not np.diff([0, *(word.end for word in spoken)]).all():
             return None
         builder = _LatticeBuilder(self.ngram_graph, self.aligner, len(frames))
-        trail = self.searcher.search(acoustics.mixtures, frames)
-        if trail.complete:
-            found = WordHypotheses(self.ngram_graph, trail, self.searcher.beams.lattice, acoustics.mixtures, frames)
+        traceback = self.searcher.search(acoustics.mixtures, frames)
+        if traceback.complete:
+            found = WordHypotheses(self.ngram_graph, traceback, self.searcher.beams.lattice, acoustics.mixtures, frames)
             builder.add_competitors(found, {word.end for word in spoken})
         return _state_lattice(builder, builder.add_reference(spoken), acoustics, frames)
 
@@ -121,17 +121,13 @@ def _state_lattice(
     node_numbers = np.argsort(order).astype(np.int32)
     arcs = sorted(builder.arcs, key=lambda arc: (times[arc.target], arc.target))
     # Many arcs differ only in their nodes, so each chain of models is aligned once between two times.
-    stretches: dict[tuple[int, int, tuple[int, ...]], int] = {}
-    stretch = np.array(
-        [stretches.setdefault((times[arc.source], times[arc.target], arc.models), len(stretches)) for arc in arcs]
+    spans: dict[WordSpan, int] = {}
+    span = np.array(
+        [spans.setdefault(WordSpan(arc.models, times[arc.source], times[arc.target]), len(spans)) for arc in arcs]
     )
-    starts, ends, chains = zip(*stretches, strict=True)
-    models = np.array([model for chain in chains for model in chain])
-    runs = align_words(
-        acoustics, frames, Words(models, np.cumsum([0, *map(len, chains)]), np.array(starts), np.array(ends))
-    )
-    sizes = np.diff(runs.first_run)[stretch]
-    own_runs = _ranges(runs.first_run[stretch], sizes)
+    runs = align_words(builder.ngram_graph.tables.models, acoustics.mixtures, frames, list(spans))
+    sizes = np.diff(runs.first_run)[span]
+    own_runs = _ranges(runs.first_run[span], sizes)
     language, pronunciation = np.array([builder.arcs[arc] for arc in arcs]).T
     arc_numbers = {arc: number for number, arc in enumerate(arcs)}
     return StateLattice(
@@ -139,7 +135,7 @@ def _state_lattice(
         source=node_numbers[[arc.source for arc in arcs]],
         target=node_numbers[[arc.target for arc in arcs]],
         language=language.astype(np.float32),
-        transitions=(runs.transitions[stretch] + pronunciation).astype(np.float32),
+        transitions=(runs.transitions[span] + pronunciation).astype(np.float32),
         first_run=np.append(0, np.cumsum(sizes)).astype(np.int32),
         state=runs.state[own_runs],
         length=runs.length[own_runs],

@@ -51,7 +51,7 @@ class ReferenceAligner:
         self.model_names = {model: name for name, model in hmms.logical.items()}
         self.lexicon = Lexicon(Dictionary(self.vocabulary.path, {}), hmms, [], Expansion(allow=False))
         self.entries_of_word: dict[int, list[int]] = defaultdict(list)
-        for entry, word in enumerate(self.vocabulary.places.tolist()):
+        for entry, word in enumerate(self.vocabulary.word_ids.tolist()):
             self.entries_of_word[word].append(entry)
 
     def models(self, form: WordInContext) -> tuple[int, ...]:
