@@ -19,7 +19,7 @@ from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation, read_
 from hkutools.formats.slf.networks import read_slf
 from hkutools.pipeline.decode import DecodingTask, alignment_task, decode, network_task
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.mce import Competition, train_mce
+from hkutools.pipeline.mce import NBestSearch, train_mce
 from hkutools.runtime.files import PathLike
 from hkutools.search.options import Level, Request, SearchOptions
 from hkutools.search.results import Path, Result
@@ -242,9 +242,9 @@ class Recogniser:
         stages = parse_stages(update or (JOINT_UPDATE if mapped else "means,means"), mapped)
         ignored = as_names("ignore", ignore)
         schedule = Schedule(stages, Rates(bias_rate, mean_rate), epochs, competitors=competitors, ignored=ignored)
-        competition = Competition(self._dictionary, self._network, self._options)
+        nbest_search = NBestSearch(self._dictionary, self._network, self._options)
         with stage_inputs(utterances, transcripts, self._config.for_command("mce-train"), jobs) as inputs:
-            system = train_mce(self._completed(inputs), competition, schedule, Loss(margin=margin), seed, _log_epoch)
+            system = train_mce(self._completed(inputs), nbest_search, schedule, Loss(margin=margin), seed, _log_epoch)
         trained = copy.copy(self)
         trained._models = Models._from_step(system.hmms)
         trained._mapping = Mapping._from_step(system.mapping) if system.mapping else None

@@ -1,22 +1,63 @@
-"""What kernel-train and kernel-rescore share: the recogniser's output, and the compensation of its models."""
+"""The options that kernel-train and kernel-rescore share: the first-pass hypotheses, and model compensation."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import click
 
 from hkutools.cli import decode_vts, speech
+from hkutools.cli.option_groups import option_group
+from hkutools.search.beam import Beam
+from hkutools.training.adaptation.per_utterance import Vts
 
 if TYPE_CHECKING:
     from hkutools.pipeline.kernels import FirstPass
 
-options = speech.together(
+
+@dataclass(frozen=True)
+class FirstPassOptions:
+    """The options that name the first-pass hypotheses, and say how the models were compensated for them."""
+
+    dictionary_file: str
+    recognised: str
+    rec_ext: str
+    beam: Beam
+    conditions: str | None
+    condition_dir: str | None
+    vts: Vts | None
+
+    def load(self, inputs: speech.Inputs) -> FirstPass:
+        """Check the options against one another, and read the dictionary."""
+        if bool(self.conditions) != bool(self.condition_dir):
+            raise click.UsageError("give --conditions and --condition-dir together")
+        if self.conditions and self.vts:
+            raise click.UsageError("give either --conditions or --vts")
+
+        from hkutools.formats.lexicon.dictionary import read_dictionary
+        from hkutools.pipeline.kernels import FirstPass
+
+        return FirstPass(
+            dictionary=read_dictionary(self.dictionary_file),
+            mlf=self.recognised,
+            extension=self.rec_ext,
+            beam=self.beam,
+            vts=self.vts.adapter(inputs.hmms, inputs.config, inputs.mapping) if self.vts else None,
+            conditions=self.conditions,
+            condition_dir=self.condition_dir or "",
+        )
+
+
+# The command gets `first_pass: FirstPassOptions`.
+options = option_group(
+    "first_pass",
+    FirstPassOptions,
     click.argument("dictionary_file", metavar="DICTIONARY"),
     click.argument("model_list"),
     click.argument("files", nargs=-1),
     speech.model_files,
-    click.option("--recognised", required=True, metavar="MLF", help="The recogniser's words, with times."),
+    click.option("--recognised", required=True, metavar="MLF", help="The first-pass hypotheses: words, with times."),
     click.option(
         "-y", "--rec-ext", default="rec", show_default=True, metavar="EXT", help="Extension of the recogniser's labels."
     ),
@@ -29,24 +70,3 @@ options = speech.together(
     decode_vts.options,
     speech.mapping_option(),
 )
-
-
-def first_pass(inputs: speech.Inputs, dictionary_file: str, values: dict[str, Any]) -> FirstPass:
-    """What the options above say about the recogniser."""
-    if bool(values["conditions"]) != bool(values["condition_dir"]):
-        raise click.UsageError("give --conditions and --condition-dir together")
-    if values["conditions"] and values["vts"]:
-        raise click.UsageError("give either --conditions or --vts")
-
-    from hkutools.formats.lexicon.dictionary import read_dictionary
-    from hkutools.pipeline.kernels import FirstPass
-
-    return FirstPass(
-        dictionary=read_dictionary(dictionary_file),
-        mlf=values["recognised"],
-        extension=values["rec_ext"],
-        beam=values["beam"],
-        vts=values["vts"] and values["vts"].adapter(inputs.hmms, inputs.config, inputs.mapping),
-        conditions=values["conditions"],
-        condition_dir=values["condition_dir"] or "",
-    )

@@ -24,21 +24,26 @@ _POSITIVE_SETTING = options.Finite(min=0, max=1e9)
 @click.option("--tune", metavar="FILE", help="Instead, write the kernel file here with the settings that best fit -I.")
 @click.option("--decision", type=click.Choice(["vote", "sequence"]), help="Let the pairs vote, or apply them in turn.")
 @click.option(
-    "--beta", type=_POSITIVE_SETTING, metavar="F", help="Leave a pair whose log likelihood ratio reaches this."
+    "--beta", type=_POSITIVE_SETTING, metavar="F", help="Skip a pair whose log-likelihood ratio reaches this."
 )
 @click.option("--epsilon", type=_POSITIVE_SETTING, metavar="F", help="Weight of that ratio beside the SVM's score.")
-@click.option("--margin", type=_SETTING, metavar="F", help="The lead that one word needs to replace another.")
-@click.option("--drop-margin", type=_SETTING, metavar="F", help="The lead that silence needs to replace a word.")
-@click.option("--add-margin", type=_SETTING, metavar="F", help="The lead that a word needs to replace silence.")
+@click.option("--margin", type=_SETTING, metavar="F", help="The score that one word needs to replace another.")
+@click.option("--drop-margin", type=_SETTING, metavar="F", help="The score that silence needs to replace a word.")
+@click.option("--add-margin", type=_SETTING, metavar="F", help="The score that a word needs to replace silence.")
 @speech.with_inputs
 def main(
     inputs: speech.Inputs,
-    dictionary_file: str,
+    first_pass: kernel_inputs.FirstPassOptions,
     kernel: str,
     out_mlf: str | None,
     out_dir: str | None,
     tune: str | None,
-    **values: Any,
+    decision: str | None,
+    beta: float | None,
+    epsilon: float | None,
+    margin: float | None,
+    drop_margin: float | None,
+    add_margin: float | None,
 ) -> None:
     """Correct the substitutions, insertions and deletions in the output of decode or HVite.
 
@@ -58,9 +63,17 @@ def main(
     from hkutools.training.kernels.machines import read_machines, write_machines
 
     machines = read_machines(kernel)
-    fixed = {name: values[name] for name in machines.rule._fields if values[name] is not None}
+    settings: dict[str, Any] = {
+        "decision": decision,
+        "beta": beta,
+        "epsilon": epsilon,
+        "margin": margin,
+        "drop_margin": drop_margin,
+        "add_margin": add_margin,
+    }
+    fixed = {name: value for name, value in settings.items() if value is not None}
     machines = replace(machines, rule=machines.rule._replace(**fixed))
-    first = kernel_inputs.first_pass(inputs, dictionary_file, values)
+    first = first_pass.load(inputs)
     if tune is not None:
         machines, errors = tune_rule(inputs, first, machines, list(fixed))
         write_machines(tune, machines)

@@ -1,7 +1,5 @@
 """kernel-train: support vector machines for confusable pairs of words."""
 
-from typing import Any
-
 import click
 
 from hkutools.cli import kernel_inputs, options, speech
@@ -55,7 +53,7 @@ from hkutools.cli.base import command
 @speech.with_inputs
 def main(
     inputs: speech.Inputs,
-    dictionary_file: str,
+    first_pass: kernel_inputs.FirstPassOptions,
     output: str,
     silence: tuple[str, ...],
     pairs: int,
@@ -63,7 +61,6 @@ def main(
     cost: float,
     mistakes: bool,
     seed: int,
-    **values: Any,
 ) -> None:
     """Train an SVM for each confusable pair of words, on generative kernels of compensated models.
 
@@ -73,6 +70,5 @@ def main(
     from hkutools.training.kernels.machines import write_machines
     from hkutools.training.kernels.training import Settings
 
-    first = kernel_inputs.first_pass(inputs, dictionary_file, values)
     settings = Settings(dimensions, cost, seed % 2**32)
-    write_machines(output, train_kernels(inputs, first, silence, pairs, mistakes, settings))
+    write_machines(output, train_kernels(inputs, first_pass.load(inputs), silence, pairs, mistakes, settings))

@@ -69,34 +69,34 @@ def _control(name: str, kind: click.ParamType, default: float, text: str) -> spe
 @click.option(
     "--joint",
     is_flag=True,
-    help=f"Move biases and means at once, as recipes/svm does. Use it with any mapping."
+    help=f"Update biases and means together, as recipes/svm does. Use it with any mapping."
     f" It makes the defaults --update {JOINT_UPDATE} --bias-rate {JOINT_BIAS_RATE}.",
 )
 @click.option(
     "--update",
     metavar="LIST",
-    help="Of biases, matrices, means and variances: a,b trains them in turn, and a+b at once."
+    help="What to train, of biases, matrices, means and variances: a,b trains them in turn, and a+b at once."
     "  [default: biases,means; without a mapping, means]",
 )
 @_control("--epochs", options.COUNT, Schedule.epochs, "Passes for each item of --update.")
-@_control("--rounds", options.COUNT, Schedule.rounds, "Times to do it all, each with fresh competitors.")
-@_control("--competitors", click.IntRange(1, 1000), Schedule.competitors, "Wrong strings for each utterance.")
+@_control("--rounds", options.COUNT, Schedule.rounds, "Rounds of training, each with new N-best lists.")
+@_control("--competitors", click.IntRange(1, 1000), Schedule.competitors, "Size of the N-best list of competitors.")
 @click.option(
     "--ignore",
     multiple=True,
     default=Schedule.ignored,
     show_default=True,
     metavar="WORD",
-    help="A word that does not tell strings apart; may be repeated.",
+    help="A word to ignore when comparing hypotheses; may be repeated.",
 )
 @_control("--alpha", options.POSITIVE, 0.02, "Slope of the sigmoid loss.")
 @_control("--beta", options.REAL, 0.0, "Offset of the sigmoid loss.")
-@_control("--eta", options.POSITIVE, 1.0, "The larger, the more only the best competitor counts.")
+@_control("--eta", options.POSITIVE, 1.0, "Sharpness of the soft maximum over the competitors' scores.")
 @_control("--margin", options.NON_NEGATIVE, 0.0, "Added to a competitor's score for each of its word errors.")
-@_control("--bias-rate", options.POSITIVE, Rates().biases, "First learning rate of the biases; it falls linearly to 0.")
-@_control("--mean-rate", options.POSITIVE, Rates().means, "Likewise for the means.")
-@_control("--variance-rate", options.POSITIVE, Rates().variances, "Likewise for the log standard deviations.")
-@_control("--matrix-rate", options.POSITIVE, Rates().matrices, "Likewise for the mapping's matrices.")
+@_control("--bias-rate", options.POSITIVE, Rates().biases, "First learning rate of the biases. All rates fall to 0.")
+@_control("--mean-rate", options.POSITIVE, Rates().means, "First learning rate of the means.")
+@_control("--variance-rate", options.POSITIVE, Rates().variances, "First learning rate of the log standard deviations.")
+@_control("--matrix-rate", options.POSITIVE, Rates().matrices, "First learning rate of the mapping's matrices.")
 @click.option(
     "--batch",
     type=options.COUNT,
@@ -127,11 +127,21 @@ def main(
     batch: int | None,
     beam: Beam,
     seed: int,
-    **control: float,
+    alpha: float,
+    beta: float,
+    eta: float,
+    margin: float,
+    bias_rate: float,
+    mean_rate: float,
+    variance_rate: float,
+    matrix_rate: float,
+    grammar_scale: float,
+    penalty: float,
+    pronunciation_scale: float,
 ) -> None:
-    """Train biases and HMMs to make fewer string errors, and report the loss of each epoch."""
+    """Train HMMs and a mapping by minimum classification error (MCE), and report each epoch's loss."""
     mapped = inputs.mapping_file is not None
-    rates = Rates(**{name: control[option] for name, option in _RATES.items()})
+    rates = Rates(biases=bias_rate, means=mean_rate, variances=variance_rate, matrices=matrix_rate)
     if joint:
         if not mapped:
             raise click.UsageError("--joint needs --mapping")
@@ -149,8 +159,8 @@ def main(
 
     dictionary = read_dictionary(dictionary_file)
     speech.check_ignored(ignore, dictionary)
-    search = SearchOptions(control["grammar_scale"], control["penalty"], control["pronunciation_scale"], beam)
-    competition = stage.Competition(dictionary, read_slf(network), search)
-    loss = Loss(control["alpha"], control["beta"], control["eta"], control["margin"])
-    system = stage.train_mce(inputs, competition, schedule, loss, seed, _report)
+    search = SearchOptions(grammar_scale, penalty, pronunciation_scale, beam)
+    nbest_search = stage.NBestSearch(dictionary, read_slf(network), search)
+    loss = Loss(alpha, beta, eta, margin)
+    system = stage.train_mce(inputs, nbest_search, schedule, loss, seed, _report)
     stage.save(inputs, system, out_dir, output, binary)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import os
+from typing import TYPE_CHECKING
 
 import click
 
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
-from hkutools.errors import log
+from hkutools.errors import HkuError, log
 from hkutools.pipeline.transforms import InputTransforms
 from hkutools.search.beam import Beam
 from hkutools.search.options import SearchOptions
@@ -50,7 +51,7 @@ def _report(iteration: int, progress: Progress) -> None:
 @speech.label_files
 @click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the new model files.")
 @options.binary
-@click.option("-w", "--lm", metavar="FILE", help="The competitors' n-gram.  [default: a unigram of the transcripts]")
+@click.option("-w", "--lm", metavar="FILE", help="Denominator LM.  [default: a unigram of the transcripts]")
 @click.option(
     "--lattices",
     "lattice_dir",
@@ -62,7 +63,7 @@ def _report(iteration: int, progress: Progress) -> None:
     is_flag=True,
     help="Files with the same base name, words and length are warped or noisy copies, and share the first's lattice.",
 )
-@_setting("--iterations", kind=options.COUNT, default=ITERATIONS, text="Updates to make.")
+@_setting("--iterations", kind=options.COUNT, default=ITERATIONS, text="Extended Baum-Welch (EBW) updates to make.")
 @click.option(
     "-u",
     "--update",
@@ -72,25 +73,32 @@ def _report(iteration: int, progress: Progress) -> None:
     metavar="FLAGS",
     help="What to update: means, variances, weights.",
 )
-@_setting("-s", "--grammar-scale", kind=options.POSITIVE, default=Criterion.language_scale, text="Scale of the LM.")
-@_setting("-p", "--penalty", kind=options.REAL, default=Criterion.penalty, text="Log probability added for each word.")
+@_setting("-s", "--grammar-scale", kind=options.POSITIVE, default=Criterion.language_scale, text="LM scale.")
+@_setting("-p", "--penalty", kind=options.REAL, default=Criterion.penalty, text="Word insertion log probability.")
 @_setting(
     "--acoustic-scale",
     kind=options.Finite(min=0, max=1, min_open=True),
     default=Criterion.acoustic_scale,
-    text="Scale of a path's whole score. The lower, the more competitors count.",
+    text="Acoustic scale, applied to a path's whole score. The lower, the more the competing paths count.",
 )
-@_setting("--boost", default=Criterion.boost, text="Added to a path's scaled score for each frame in a wrong phone.")
+@_setting(
+    "--boost",
+    default=Criterion.boost,
+    text="Boosting factor: added to a path's scaled score for each frame in a wrong phone.",
+)
 @_setting(
     "--drop-below",
     kind=options.Finite(min=0, max=1, max_open=True),
     default=Criterion.drop_below,
-    text="Leave out a frame if the posterior of the reference's state is lower.",
+    text="Frame dropping: leave out a frame if the posterior of the reference's state is lower.",
 )
 @_setting(
-    "-e", "--inertia", default=Smoothing.e, text="E: the old Gaussian counts for E times the competitors' frames."
+    "-e",
+    "--inertia",
+    default=Smoothing.e,
+    text="EBW's constant E: a Gaussian's D is at least E times its denominator occupancy.",
 )
-@_setting("--tau", default=Smoothing.tau, text="I-smoothing: it counts for this many frames more.")
+@_setting("--tau", default=Smoothing.tau, text="I-smoothing constant, in frames, towards the previous model.")
 @_setting("-v", "--min-variance", default=0.0, text="Variance floor for a set that has no varFloor1.")
 @_setting(
     "-t", "--beam", default=LATTICE_PRUNING.beam.width, text="Beam width of the search and its lattices; 0 for none."
@@ -99,35 +107,56 @@ def _report(iteration: int, progress: Progress) -> None:
     "--max-models",
     kind=click.IntRange(0, 10**9),
     default=LATTICE_PRUNING.max_models,
-    text="Most models alive at once; 0 for no limit.",
+    text="Most active models in a frame; 0 for no limit.",
 )
 @speech.mapping_option()
 @speech.cache
 @transform_options.with_transforms
 @speech.with_inputs
-def main(inputs: speech.Inputs, transforms: InputTransforms, **values: Any) -> None:
-    """Train phone models to tell transcripts of words from their competitors, by boosted MMI on lattices."""
+def main(
+    inputs: speech.Inputs,
+    transforms: InputTransforms,
+    dictionary_file: str,
+    out_dir: str,
+    binary: bool,
+    lm: str | None,
+    lattice_dir: str | None,
+    copies: bool,
+    iterations: int,
+    update: str,
+    grammar_scale: float,
+    penalty: float,
+    acoustic_scale: float,
+    boost: float,
+    drop_below: float,
+    inertia: float,
+    tau: float,
+    min_variance: float,
+    beam: float,
+    max_models: int,
+) -> None:
+    """Train phone models discriminatively, by boosted MMI on lattices, from transcripts of words."""
     if not transforms.aligning and any(map(speech.given, ("session_mask", "session_table", "transform_dirs"))):
         log.warning("-J, -h and --sessions have no effect without -a")
+    if transforms.parent_folder and not transforms.aligning:
+        raise click.UsageError("-E needs -a -J with the same transforms, as the lattices are scored through them too")
+    if lattice_dir is None and inputs.scheduler:
+        raise click.UsageError("with --scheduler, give --lattices a folder that the workers can read")
+    if lattice_dir is not None and os.path.exists(lattice_dir) and not os.path.isdir(lattice_dir):
+        remedy = "--lattices needs one that is new or that mmi-train has filled"
+        raise HkuError(f"this is not a folder; {remedy}", lattice_dir)
 
     from hkutools.formats.lexicon.dictionary import read_dictionary
     from hkutools.language.loading import load_ngram
     from hkutools.pipeline import mmi as stage
 
-    competition = stage.Competition(
-        dictionary=read_dictionary(values["dictionary_file"]),
-        language_model=load_ngram(values["lm"]) if values["lm"] else None,
-        pruning=SearchOptions(beam=Beam(values["beam"]), max_models=values["max_models"], lattice_beam=values["beam"]),
-        folder=values["lattice_dir"],
-        copies=values["copies"],
+    search = stage.LatticeSettings(
+        dictionary=read_dictionary(dictionary_file),
+        language_model=load_ngram(lm) if lm else None,
+        pruning=SearchOptions(beam=Beam(beam), max_models=max_models, lattice_beam=beam),
+        folder=lattice_dir,
+        copies=copies,
     )
-    criterion = Criterion(
-        language_scale=values["grammar_scale"],
-        penalty=values["penalty"],
-        acoustic_scale=values["acoustic_scale"],
-        boost=values["boost"],
-        drop_below=values["drop_below"],
-    )
-    smoothing = Smoothing(values["update"], values["inertia"], values["tau"], values["min_variance"])
-    training = stage.Training(criterion, smoothing, values["iterations"], transforms)
-    stage.save(inputs, stage.train_mmi(inputs, competition, training, _report), values["out_dir"], values["binary"])
+    criterion = Criterion(grammar_scale, penalty, acoustic_scale, boost, drop_below)
+    training = stage.MmiSettings(criterion, Smoothing(update, inertia, tau, min_variance), iterations, transforms)
+    stage.save(inputs, stage.train_mmi(inputs, search, training, _report), out_dir, binary)

@@ -21,7 +21,7 @@ from hkutools.training.kernels import rescore
 from hkutools.training.kernels.examples import collect_examples, confusable_pairs
 from hkutools.training.kernels.machines import Machines
 from hkutools.training.kernels.score_space import ScoreSpace, check_same_structure
-from hkutools.training.kernels.segments import Spoken, Vocabulary, read_recognised, words_and_pauses
+from hkutools.training.kernels.segments import FirstPassUtterance, Vocabulary, read_recognised, words_and_pauses
 from hkutools.training.kernels.training import Settings, require_solver, train_machines
 
 
@@ -40,7 +40,7 @@ class FirstPass(NamedTuple):
 class _KernelInputs(NamedTuple):
     space: ScoreSpace
     corpus: Corpus
-    utterances: list[Spoken]
+    utterances: list[FirstPassUtterance]
 
 
 def train_kernels(
@@ -91,7 +91,7 @@ def _load(
         said = checked_transcripts(sources, inputs.labels, vocabulary.lexicon.of_word, where)
         references = [[vocabulary.classes[word] for word in one if word not in pauses] for one in said]
 
-    utterances = [Spoken(*one) for one in zip(filter(None, found), conditions, references, strict=True)]
+    utterances = [FirstPassUtterance(*one) for one in zip(filter(None, found), conditions, references, strict=True)]
     space = ScoreSpace(vocabulary, Acoustics.of(inputs.hmms), first_pass.beam, models, first_pass.vts)
     return _KernelInputs(space, inputs.corpus(sources), utterances)
 

@@ -19,8 +19,8 @@ from hkutools.training.discriminative.mce.settings import Schedule
 from hkutools.training.mapping.file import format_mapping, write_mapping
 
 
-class Competition(NamedTuple):
-    """The search that finds the competitors."""
+class NBestSearch(NamedTuple):
+    """The dictionary, word network and options of the search for N-best competitors."""
 
     dictionary: Dictionary
     network: WordNetwork
@@ -29,14 +29,14 @@ class Competition(NamedTuple):
 
 def train_mce(
     inputs: Inputs,
-    competition: Competition,
+    nbest_search: NBestSearch,
     schedule: Schedule,
     loss: Loss,
     seed: int,
     report: Callable[[mce.Epoch], None],
 ) -> System:
     """Train copies of the models and mapping, and hand each epoch to `report`. `seed` shuffles the utterances."""
-    dictionary, network, options = competition
+    dictionary, network, options = nbest_search
     transcripts = word_transcripts(inputs.sources, inputs.labels, dictionary)
     decoder = make_decoder(inputs.hmms, dictionary, network, transcripts, inputs.config, options)
     order = np.random.default_rng(seed).permutation(len(transcripts))

@@ -22,8 +22,9 @@ from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, wr
 from hkutools.formats.labels.timed_words import TimedWord, cues, distinct_names, json_text, srt_cue
 from hkutools.formats.labels.transcription import TranscriptFormatter
 from hkutools.formats.lists.script import Source
-from hkutools.recogniser.transcribe.confidence import Posteriors, Rivals
+from hkutools.recogniser.transcribe.confidence import WordPosteriors
 from hkutools.recogniser.transcribe.recording import Hearing, recording_blocks
+from hkutools.search.lattice.word_arcs import WordArcs
 
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (300000, 2))
 
@@ -107,7 +108,7 @@ def test_confidences_are_sums_over_all_paths():
     rng = np.random.default_rng(0)
     source, target = np.array(arcs).T
     score, word = rng.normal(0, 9, len(arcs)), rng.integers(0, 3, len(arcs))
-    posteriors = Posteriors(Rivals(source, target, score, word, 10 * source, 10 * target), 0.2)
+    posteriors = WordPosteriors(WordArcs(source, target, word, score), 10 * np.arange(5), 0.2)
     spoken, total = np.zeros((3, 40)), 0.0
     for path in (list(path) for count in range(1, 5) for path in itertools.combinations(range(len(arcs)), count)):
         if [0, *target[path]] == [*source[path], 4]:

@@ -126,7 +126,7 @@ def _rescorer(bundle: Bundle, machines: Machines) -> Rescorer:
     """Rescoring of the best path's words by support vector machines, as kernel-rescore does it."""
     from hkutools.training.kernels.rescore import batch_labels
     from hkutools.training.kernels.score_space import ScoreSpace
-    from hkutools.training.kernels.segments import Spoken, Vocabulary
+    from hkutools.training.kernels.segments import FirstPassUtterance, Vocabulary
 
     system, adaptation = bundle.system, bundle.adaptation
     vocabulary = Vocabulary.of(system.hmms, bundle.dictionary, system.config, machines.words, machines.pauses)
@@ -140,7 +140,9 @@ def _rescorer(bundle: Bundle, machines: Machines) -> Rescorer:
             batch = system.mapping.apply(batch)
         word_of = {Label(word.output, word.start * period, word.end * period): word for word in words if word.output}
         known = [label for label in word_of if label.name in vocabulary.classes]
-        (labels,) = batch_labels((space, machines), batch, [Spoken(Transcript([known], bundle.path, 0), None, [])])
+        (labels,) = batch_labels(
+            (space, machines), batch, [FirstPassUtterance(Transcript([known], bundle.path, 0), None, [])]
+        )
         return [word_of.get(label) or _new_word(label, period) for label in labels]
 
     return rescore

@@ -13,10 +13,11 @@ from hkutools.formats.features import Features
 from hkutools.formats.lists.script import Source
 from hkutools.formats.slf.lattice import NO_WORD, Lattice
 from hkutools.model.names import PAUSE_MODELS
-from hkutools.recogniser.transcribe.confidence import Posteriors, Rivals
+from hkutools.recogniser.transcribe.confidence import WordPosteriors
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.decoder import Adapter, Decoder, UtteranceSearch
 from hkutools.search.lattice.paths import sort_arcs
+from hkutools.search.lattice.word_arcs import WordArcs
 from hkutools.search.options import Request
 from hkutools.search.results import Path, WordSegment
 from hkutools.search.topology import Topology
@@ -118,10 +119,8 @@ class PassSearch:
         used, place = np.unique(lattice.word[arcs.number], return_inverse=True)
         ids = np.array([-1 if word == NO_WORD else symbol_id(lattice.words[word]) for word in used.tolist()], np.int64)
         frames = np.rint(lattice.times * 1e7 / period).astype(np.int64)
-        rivals = Rivals(
-            arcs.source, arcs.target, score[arcs.number], ids[place], frames[arcs.source], frames[arcs.target]
-        )
-        posteriors = Posteriors(rivals, self.owner.posterior_scale)
+        word_arcs = WordArcs(arcs.source, arcs.target, ids[place], score[arcs.number])
+        posteriors = WordPosteriors(word_arcs, frames, self.owner.posterior_scale)
         return [
             word._replace(confidence=posteriors.confidence(symbol_id(word.name), word.start, word.end))
             for word in words

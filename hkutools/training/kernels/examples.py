@@ -14,8 +14,8 @@ from hkutools.language.word_alignment import align
 from hkutools.training.kernels.score_space import Scores, ScoreSpace
 from hkutools.training.kernels.segments import (
     SILENCE,
+    FirstPassUtterance,
     Segment,
-    Spoken,
     aligned_segments,
     recognised_segments,
 )
@@ -45,7 +45,7 @@ class Example(NamedTuple):
     scores: dict[int, SparseScores]
 
 
-def confusable_pairs(utterances: Iterable[Spoken], space: ScoreSpace, count: int) -> list[tuple[int, int]]:
+def confusable_pairs(utterances: Iterable[FirstPassUtterance], space: ScoreSpace, count: int) -> list[tuple[int, int]]:
     """Return the `count` pairs of words that the recogniser confused most, and then silence against each word said."""
     confusions: Counter[tuple[int, int]] = Counter()
     said, vocabulary, names = set(), space.vocabulary, space.vocabulary.words
@@ -83,7 +83,7 @@ def _mistakes(recognised: Sequence[Segment], truth: Sequence[Segment]) -> Iterat
 
 
 def _batch_examples(
-    job: tuple[ScoreSpace, list[list[int]], bool], batch: Batch, utterances: Sequence[Spoken]
+    job: tuple[ScoreSpace, list[list[int]], bool], batch: Batch, utterances: Sequence[FirstPassUtterance]
 ) -> list[list[Example]]:
     space, wanted, with_mistakes = job
     results = []
@@ -106,7 +106,7 @@ def _batch_examples(
 
 
 def collect_examples(
-    space: ScoreSpace, corpus: Corpus, utterances: Sequence[Spoken], pairs: Pairs, with_mistakes: bool
+    space: ScoreSpace, corpus: Corpus, utterances: Sequence[FirstPassUtterance], pairs: Pairs, with_mistakes: bool
 ) -> list[Example]:
     """Collect the examples of all the utterances. Those that give none are named and counted."""
     job = space, competitors(pairs, len(space.vocabulary.words)), with_mistakes

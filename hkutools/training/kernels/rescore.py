@@ -15,7 +15,7 @@ from hkutools.training.kernels.decision import DECISIONS, PairScores, Rule, deci
 from hkutools.training.kernels.examples import Pairs, competitors
 from hkutools.training.kernels.machines import Machines
 from hkutools.training.kernels.score_space import ScoreSpace
-from hkutools.training.kernels.segments import SILENCE, Segment, Spoken, Vocabulary, recognised_segments
+from hkutools.training.kernels.segments import SILENCE, FirstPassUtterance, Segment, Vocabulary, recognised_segments
 
 _MARGINS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
 _CANDIDATES = {
@@ -28,7 +28,7 @@ _CANDIDATES = {
 
 
 def _pair_scores(
-    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, utterances: Sequence[Spoken]
+    space: ScoreSpace, machines: Machines, every_pair: bool, batch: Batch, utterances: Sequence[FirstPassUtterance]
 ) -> Iterator[tuple[list[Segment], PairScores]]:
     """Yield each utterance's segments and their pairwise scores.
 
@@ -63,7 +63,9 @@ def _corrected(
     return result
 
 
-def batch_labels(job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[Spoken]) -> list[list[Label]]:
+def batch_labels(
+    job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[FirstPassUtterance]
+) -> list[list[Label]]:
     """Rescore one batch, and return each utterance's corrected labels."""
     space, machines = job
     segments, parts = zip(
@@ -81,7 +83,7 @@ def _split(words: Ints, parts: Sequence[PairScores]) -> list[Ints]:
 
 
 def rescore(
-    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[Spoken]
+    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[FirstPassUtterance]
 ) -> Iterator[list[Label]]:
     """Rescore a corpus, and yield each utterance's corrected labels."""
     return (
@@ -90,13 +92,13 @@ def rescore(
 
 
 def _batch_pair_scores(
-    job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[Spoken]
+    job: tuple[ScoreSpace, Machines], batch: Batch, utterances: Sequence[FirstPassUtterance]
 ) -> list[PairScores]:
     return [pair_scores for _, pair_scores in _pair_scores(*job, True, batch, utterances)]
 
 
 def collect_pair_scores(
-    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[Spoken]
+    space: ScoreSpace, machines: Machines, corpus: Corpus, utterances: Sequence[FirstPassUtterance]
 ) -> list[PairScores]:
     """Compute each utterance's scores for the pairs of classes, from which a rule can be tuned."""
     return [

@@ -32,7 +32,7 @@ class Segment(NamedTuple):
     labels: range = range(0)  # the recogniser's labels that it stands for
 
 
-class Spoken(NamedTuple):
+class FirstPassUtterance(NamedTuple):
     """An utterance's first-pass hypothesis, its noise condition and its reference."""
 
     recognised: Transcript

@@ -10,7 +10,8 @@ import numpy as np
 
 from hkutools.data.batch import Batch
 from hkutools.data.corpus import Corpus
-from hkutools.errors import HkuError
+from hkutools.data.transcripts import report_skipped
+from hkutools.errors import HkuError, log
 from hkutools.formats.lists.script import Source
 from hkutools.formats.native.state_lattice import StateLattice, read_state_lattice, state_lattice_bytes
 from hkutools.model.hmmset import HmmSet
@@ -19,10 +20,10 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.ngram.graph import NgramGraph
 from hkutools.search.options import SearchOptions
 from hkutools.search.topology import Topology, topology
-from hkutools.training.adaptation.applying import AdaptedModels
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.discriminative.mmi.competitors import LatticeMaker
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner
+from hkutools.training.discriminative.mmi.sessions import session_models
 
 _LONGEST_STEM = 50  # characters of an utterance's name that its lattice's name keeps
 
@@ -42,9 +43,24 @@ def lattice_name(source: Source, words: Sequence[str], frames: int, shared: bool
     return f"{stem[:_LONGEST_STEM]}.{hashlib.sha256(identity.encode()).hexdigest()[:12]}.slat"
 
 
-def session_models(models: TransformFolders, session: str | None) -> AdaptedModels:
-    """Return the models with a session's transform, or unadapted if there is no session."""
-    return models.unadapted if session is None else models.of_session(session)
+def name_lattices(
+    corpus: Corpus, transcripts: Sequence[Sequence[str]], sessions: Sequence[str | None], shared: bool
+) -> list[Utterance]:
+    """Name each utterance's lattice. This reads every file, so a bad one is found before the long search starts."""
+    lengths = [length for batch in corpus.map(_lengths, None, "reading") for length in batch]
+    return [
+        Utterance(words, session, lattice_name(source, words, length, shared))
+        for source, words, session, length in zip(corpus.sources, transcripts, sessions, lengths, strict=True)
+    ]
+
+
+def _lengths(_: None, batch: Batch) -> list[int]:
+    return list(np.diff(batch.starts).tolist())
+
+
+def _by_session(utterances: Sequence[Utterance], chosen: Sequence[int]) -> list[int]:
+    """Sort indices of utterances by session, so that each transform is read once a pass."""
+    return sorted(chosen, key=lambda u: utterances[u].session or "")
 
 
 class LatticeFolder(NamedTuple):
@@ -67,6 +83,29 @@ class LatticeFolder(NamedTuple):
     def has(self, utterance: Utterance) -> bool:
         """Whether the utterance's lattice has been made."""
         return os.path.isfile(self.file(utterance))
+
+    def to_make(self, utterances: Sequence[Utterance]) -> tuple[list[int], list[int]]:
+        """Return the indices of the utterances that need a lattice, and of those among them that have none yet.
+
+        Of copies that share a lattice, only the first counts.
+        """
+        firsts: dict[str, int] = {}
+        for u, utterance in enumerate(utterances):
+            if utterance.words:
+                firsts.setdefault(utterance.lattice, u)
+        missing = _by_session(utterances, [u for u in firsts.values() if not self.has(utterances[u])])
+        if len(missing) < len(firsts):
+            log.info("%d of the %d lattices are in %s already", len(firsts) - len(missing), len(firsts), self.path)
+        return list(firsts.values()), missing
+
+    def usable(self, utterances: Sequence[Utterance], sources: Sequence[Source]) -> list[int]:
+        """Return the indices of the utterances that have a lattice, by session, and report the others as skipped."""
+        found = [self.has(utterance) for utterance in utterances]
+        empty = sum(not utterance.words for utterance in utterances)
+        skipped = [sources[u].path for u, utterance in enumerate(utterances) if utterance.words and not found[u]]
+        remedy = "check that the transcripts fit the recordings, and that those begin and end with a pause"
+        report_skipped(skipped, len(utterances), remedy, empty)
+        return _by_session(utterances, [u for u in range(len(utterances)) if found[u]])
 
     def read(self, utterance: Utterance, frames: int) -> StateLattice:
         """Read an utterance's lattice, and check it against the state tying and the number of `frames`."""

@@ -14,8 +14,9 @@ from hkutools.model.phone_names import phone_name
 from hkutools.model.triphones import strip_context
 from hkutools.training.adaptation.transforms import TransformFolders
 from hkutools.training.baum_welch.statistics import total
-from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance, session_models
+from hkutools.training.discriminative.mmi.lattice_folder import LatticeFolder, Utterance
 from hkutools.training.discriminative.mmi.posteriors import posteriors
+from hkutools.training.discriminative.mmi.sessions import session_models
 from hkutools.training.discriminative.mmi.settings import Criterion
 from hkutools.training.estimators.moments import Moments
 
