@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from hkutools.model.triphones import split_into_phones, split_triphone, strip_context, triphone_name
+from hkutools.search.ngram.contexts import Contexts
 
 
 @pytest.mark.parametrize("right_first", [False, True])
@@ -40,3 +41,10 @@ def test_known_phones_may_contain_the_separators():
     for parts in itertools.product(["", *phones], phones, ["", *phones]):
         assert split_into_phones(triphone_name(*parts), phones) == parts
     assert split_into_phones("q-a+r", phones) == ("q", "a", "r")
+
+
+def test_the_ngram_search_finds_the_models_of_phones_with_separators():
+    logical = {"sil": 0, "sil-x-y+a": 1, "x-y-a+sil": 2}
+    contexts = Contexts(logical, ["a", "x-y"], "dict")
+    assert contexts.parts.centres == ["a", "sil", "x-y"]
+    assert contexts.chain(("x-y", "a"), contexts.of_silence, contexts.of_silence) == (1, 2)
