@@ -23,10 +23,10 @@ read -ra parts <<<"${PARTS:-}"
 export PHONES LM
 begin "$@"
 
-stage features features HTK MFCC_0_D_A_Z "$DATA_VERSION"
-stage models-3 back_end features features/train.scp "$STATES" 3
-stage models-20 back_end features features/train.scp "$STATES" 20
-stage classes classes features --classes 8 --components 32
+stage features extract_features --frontend HTK --kind MFCC_0_D_A_Z
+stage models-3 train_back_end --task features --states "$STATES" --mixtures 3
+stage models-20 train_back_end --task features --states "$STATES" --mixtures 20
+stage classes find_classes --task features -- --classes 8 --components 32
 
 python=$(dirname "$(command -v hku)")/python
 [[ -x $python ]] || python=python3

@@ -22,7 +22,7 @@ require_count MIN_COUNT NH CLASSES COMPONENTS
 case $TOOLS in
   ours) ;;
   htk | alternate) command -v HERest >/dev/null || fail "TOOLS=$TOOLS needs HTK on PATH" ;;
-  *) echo "recipe: TOOLS=$TOOLS: expected ours, htk or alternate" >&2 && exit 2 ;;
+  *) bad_setting "TOOLS=$TOOLS: expected ours, htk or alternate" ;;
 esac
 
 work=${*: -1}
@@ -36,59 +36,66 @@ fi
 for file in an4.dic an4_train.transcription an4_test.transcription; do
   [[ -f $an4/etc/$file ]] || fail "$an4/etc/$file: no such file; expected a clone of github.com/cmusphinx/an4"
 done
-an4_lists "$an4" "$work/an4-data"
+write_an4_lists "$an4" "$work/an4-data"
 begin "$work/an4-data" "$work"
 
 use_tools "$TOOLS"
 
-stage features task "$TOOLS" "$DATA_VERSION" "$(cksum <"$DATA/lexicon")"
-stage flat-start flat_start "$TOOLS" features
-stage monophone-1 monophones "$TOOLS" features flat-start
-stage monophone mixtures "$TOOLS" features monophone-1 "$MIXTURES"
-evaluate_phones monophone "$TOOLS" features
+stage features make_task --lexicon "$DATA/lexicon"
+stage flat-start train_flat_start --task features
+stage monophone-1 train_monophones --task features --flat-start flat-start
+stage monophone split_gaussians --task features --from monophone-1 --mixtures "$MIXTURES"
+evaluate_phones --system monophone --task features
 
-stage triphone-1 triphones "$TOOLS" features monophone-1 "$MIN_COUNT" "$(cksum <"$RECIPES/an4/classes")"
-stage triphone-mixtures mixtures "$TOOLS" features triphone-1 "$MIXTURES"
+stage triphone-1 train_triphones --task features --monophones monophone-1 --min-count "$MIN_COUNT"
+stage triphone-mixtures split_gaussians --task features --from triphone-1 --mixtures "$MIXTURES"
 # As many passes as the system with the mapping gets.
-stage triphone further "$TOOLS" features triphone-mixtures $((1 + NH))
-evaluate_phones triphone "$TOOLS" features
+stage triphone train_further --task features --from triphone-mixtures --passes $((1 + NH))
+evaluate_phones --system triphone --task features
 
-stage test-lattices lattices "$TOOLS" features test triphone
-stage test-triphone-lattices test_lattices "$TOOLS" features test-lattices dev-triphone/weights
+stage test-lattices make_lattices --task features --set test --system triphone
+stage test-triphone-lattices rescore_test_lattices --task features --lattices test-lattices \
+  --weights-file dev-triphone/weights
 
-stage cmllr speaker_transforms "$TOOLS" features triphone test-triphone/test.mlf
-stage test-triphone-cmllr test_models "$TOOLS" features triphone dev-triphone/weights \
+stage cmllr estimate_speaker_transforms --task features --system triphone --hypotheses test-triphone/test.mlf
+stage test-triphone-cmllr decode_test_set --task features --system triphone --weights-file dev-triphone/weights -- \
   -k -J cmllr cmllr -h "$SPEAKER_MASK"
 
-# with_mapping OUT TASK FROM MAPPING PASSES: a pass on the biases, and then PASSES on the HMMs.
-with_mapping() {
-  local shared=(-C "$2/cfg" -S "$2/train.scp" -I "$3/train.mlf" -t 250 150 1000 -H "$3/models")
-  cp "$3"/{list,cfg} "$1"
-  share svm-estimate "${shared[@]}" --mapping "$4" -o "$1/mapping" "$1/list"
-  share hmm-reest "${shared[@]}" --mapping "$1/mapping" -m 1 --iterations "$5" -M "$1" "$1/list"
+# Makes one pass on the mapping's biases, and then --passes on the HMMs.
+train_with_mapping() {
+  local out task from mapping passes
+  read_options 'out task from mapping passes' "$@"
+  local shared=(-C "$task/cfg" -S "$task/train.scp" -I "$from/train.mlf" -t 250 150 1000 -H "$from/models")
+  cp "$from"/{list,cfg} "$out"
+  in_parallel svm-estimate "${shared[@]}" --mapping "$mapping" -o "$out/mapping" "$out/list"
+  in_parallel hmm-reest "${shared[@]}" --mapping "$out/mapping" -m 1 --iterations "$passes" -M "$out" "$out/list"
 }
 
 # HTK has no counterpart of the mapping.
-DECODER=(share decode)
-stage classes classes features --classes "$CLASSES" --components "$COMPONENTS"
-stage triphone-mapping with_mapping features triphone-mixtures classes/mapping "$NH"
-evaluate_phones triphone-mapping "$TOOLS" features --mapping triphone-mapping/mapping
+DECODER=(in_parallel decode)
+stage classes find_classes --task features -- --classes "$CLASSES" --components "$COMPONENTS"
+stage triphone-mapping train_with_mapping --task features --from triphone-mixtures --mapping classes/mapping \
+  --passes "$NH"
+evaluate_phones --system triphone-mapping --task features -- --mapping triphone-mapping/mapping
 
-# pack_bigram OUT TASK SYSTEM WEIGHTS OPTION...
+# Packs a system with the bigram network.
 pack_bigram() {
-  local weights
-  read -ra weights <"$4"
-  pack_system "$1" "$2" "$3" -C "$3/cfg" -H "$3/models" -w "$2/net" -t 250 "${weights[@]}" "${@:5}" "$2/dict" "$3/list"
+  local out task system weights_file extra weights
+  read_options 'out task system weights_file ...' "$@"
+  read -ra weights <"$weights_file"
+  pack_system --out "$out" --task "$task" --system "$system" -- -C "$system/cfg" -H "$system/models" -w "$task/net" \
+    -t 250 "${weights[@]}" "${extra[@]}" "$task/dict" "$system/list"
 }
 
-# offer_bigram SYSTEM OPTION...: with the fewest errors that any weights gave it on dev.
-offer_bigram() {
-  offer "$(sort -n "dev-$1/tried" | sed -n '1s/ .*//p')" pack_bigram features "$1" "dev-$1/weights" "${@:2}"
+# add_bigram_candidate SYSTEM OPTION...: the options are those of hku pack.
+add_bigram_candidate() {
+  add_candidate "$(<"dev-$1/errors")" pack_bigram --task features --system "$1" --weights-file "dev-$1/weights" -- \
+    "${@:2}"
 }
 
-offer_bigram monophone
-offer_bigram triphone --trees triphone-1/trees
-offer_bigram triphone-mapping --trees triphone-1/trees --mapping triphone-mapping/mapping
+add_bigram_candidate monophone
+add_bigram_candidate triphone --trees triphone-1/trees
+add_bigram_candidate triphone-mapping --trees triphone-1/trees --mapping triphone-mapping/mapping
 
-finish features monophone triphone triphone-lattices triphone-cmllr triphone-mapping
-leave_recogniser
+write_results features monophone triphone triphone-lattices triphone-cmllr triphone-mapping
+pack_best_candidate

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # What surrounds the HTK script in stages.sh: AN4 as a DATA folder, and the choice of whose tools run.
 
-# an4_lists AN4 OUT: a DATA folder. Every eighth training speaker is held out as dev.
-an4_lists() {
+# write_an4_lists AN4 OUT: a DATA folder. Every eighth training speaker is held out as dev.
+write_an4_lists() {
   local set
   mkdir -p -- "$2/test"
   ln -sfn "$(CDPATH='' cd -- "$1" && pwd)/wav" "$2/wav"
@@ -30,6 +30,7 @@ an4_lists() {
 # use_tools WHOSE: make HTK's names run our links, HTK's own tools from PATH, or each in turn. Call it in WORK.
 use_tools() {
   local tool
+  TOOLS_VERSION+=" $1" # so that a change of toolkit redoes every stage
   case $1 in
     ours)
       hku htk-links tools/ours >/dev/null
@@ -47,8 +48,8 @@ use_tools() {
 # take_turn TOOL ARGUMENT...: HTK makes the first call, we the second, and so on.
 take_turn() {
   # In a file, since every stage has a shell of its own.
-  echo "$1" >>tools/calls
-  if (($(wc -l <tools/calls) % 2)); then
+  echo "$1" >>log/calls
+  if (($(wc -l <log/calls) % 2)); then
     echo "+ HTK's $*" >&2
     command "$@"
   else

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# The stages that recipes share: features, Aurora's back end, MCE and testing.
-# Each function's first argument is the folder that it fills. See stages.sh.
+# The steps that the recipes for whole-word models share: features, Aurora's back end, the mapping, MCE and testing.
+# A task is the folder of extract_features. Options after `--` go to a step's main command. See stages.sh.
 
 # shellcheck source=recipes/common/stages.sh
 source "$(dirname "${BASH_SOURCE[0]}")/stages.sh"
@@ -9,13 +9,13 @@ source "$RECIPES/common/recogniser.sh"
 
 : "${FRONTEND:=HTK}" "${MIXTURES:=3}" "${STATES:=16}"
 require_count MIXTURES STATES ${SIL_MIXTURES:+SIL_MIXTURES}
-HOLD_OUT_DEV='' # a recipe that cannot use DATA's dev set sets this
 
-# features OUT FRONTEND KIND DATA_VERSION [CONFIG_LINE...]
-# OUT is the "task" of later stages: features, lists, transcripts, dictionary and network.
-features() {
-  local out=$1 frontend=$2 kind=$3
-  hku recipes lists --for-htk ${HOLD_OUT_DEV:+--hold-out-dev} --start-in "$START" "$DATA" "$out"
+# Makes a task: features, lists, transcripts, dictionary and word network. Any --hold-out-dev tunes on part of the
+# training set even if DATA has a dev set. After `--` come further lines for feat-extract's configuration.
+extract_features() {
+  local out frontend kind hold_out_dev extra
+  read_options 'out frontend kind hold_out_dev? ...' "$@"
+  hku recipes lists --for-htk ${hold_out_dev:+--hold-out-dev} --start-in "$START" "$DATA" "$out"
   {
     printf '%s\n' "FRONTEND = $frontend" 'TARGETKIND = MFCC_0' 'SAVEWITHCRC = F'
     case $frontend in
@@ -25,10 +25,10 @@ features() {
         ;;
       ETSI_BASIC) echo 'USEPOWER = T' ;;
     esac
-    printf '%s\n' "${@:5}"
+    printf '%s\n' "${extra[@]}"
   } >"$out/extract.cfg"
   printf '%s\n' "TARGETKIND = $kind" 'DELTAWINDOW = 3' 'ACCWINDOW = 2' >"$out/cfg"
-  share feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
+  in_parallel feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
 
   echo 'IS sil sil' >"$out/sil.led"
   label-edit -l '*' -i "$out/sil.mlf" "$out/sil.led" "$out/train.mlf"
@@ -37,20 +37,25 @@ features() {
   net-build "$out/gram" "$out/net"
 }
 
-# twins TASK-twins TASK: the features of the training set's clean twins.
-twins() {
-  [[ -f $2/extract-twins.scp ]] || fail "$DATA/train_clean.scp: no such file; this recipe needs stereo data"
-  share feat-extract -C "$2/extract.cfg" -S "$2/extract-twins.scp"
+# Extracts the features of the training set's clean twins. The stage must be named TASK-twins.
+extract_twin_features() {
+  local out task
+  read_options 'out task' "$@"
+  [[ -f $task/extract-twins.scp ]] || fail "$DATA/train_clean.scp: no such file; this recipe needs stereo data"
+  in_parallel feat-extract -C "$task/extract.cfg" -S "$task/extract-twins.scp"
 }
 
-# train COMMAND TASK OPTION...: hmm-reest or its like on the training set. A later -S wins.
-train() {
-  share "$1" -C "$2/cfg" -S "$2/train.scp" -t 250 150 1000 "${@:3}" "$2/hmmlist"
+# on_training_set COMMAND TASK OPTION...: run hmm-reest, or a command with its options. A later -S wins.
+on_training_set() {
+  in_parallel "$1" -C "$2/cfg" -S "$2/train.scp" -t 250 150 1000 "${@:3}" "$2/hmmlist"
 }
 
-# reestimate OUT TASK MODELS PASSES [OPTION...]
+# Re-estimates the models by Baum-Welch.
 reestimate() {
-  train hmm-reest "$2" -I "$2/sp.mlf" -H "$3" -M "$1" --iterations "$4" "${@:5}"
+  local out task models passes extra
+  read_options 'out task models passes ...' "$@"
+  on_training_set hmm-reest "$task" -I "$task/sp.mlf" -H "$models" -M "$out" --iterations "$passes" \
+    --metrics "$out/metrics.json" "${extra[@]}"
 }
 
 # sil_size SIZE MIXTURES [SIL_MIXTURES]: the Gaussians of sil while a word's states have SIZE. By default twice as many.
@@ -59,102 +64,114 @@ sil_size() {
   echo $(($1 < $2 && 2 * $1 < last ? 2 * $1 : last))
 }
 
-# back_end OUT TASK SCRIPT STATES MIXTURES [SIL_MIXTURES]: whole words from a flat start (Hirsch and Pearce, 2000).
-back_end() {
-  local out=$1 task=$2 script=$3 states=$4 mixtures=$5 size=1 sil
+# Trains whole-word models from a flat start, as Aurora's back end does (Hirsch and Pearce, 2000).
+# A --script takes the place of the training set. If its features are another stage's, --features names that stage.
+train_back_end() {
+  local out task states mixtures sil_mixtures script features size=1 sil
+  read_options 'out task states mixtures sil_mixtures? script? features?' "$@"
+  : "${script:=$task/train.scp}" "$features"
   hmm-init ${JOBS:+--jobs "$JOBS"} -C "$task/cfg" -S "$script" -f 0.01 -M "$out" \
     --models "$task/hmmlist" --states "$states" --states sil=3 --states sp=1
-  train hmm-reest "$task" -S "$script" -I "$task/sil.mlf" -H "$out/models" -M "$out" --iterations 3 -m 0 2>&1 |
-    sed '/no data keep their parameters: sp\[2\]$/d'
-  sil=$(sil_size $size "${@:5}")
+  on_training_set hmm-reest "$task" -S "$script" -I "$task/sil.mlf" -H "$out/models" -M "$out" --iterations 3 -m 0 \
+    --allow-unseen sp
+  sil=$(sil_size $size "$mixtures" "$sil_mixtures")
   printf '%s\n' "MU $sil {sil.state[2-4].mix}" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' \
     'AT 1 3 0.3 {sp.transP}' 'TI silst {sil.state[3],sp.state[2]}' >"$out/edit.hed"
   while true; do
     hmm-edit -H "$out/models" -M "$out" "$out/edit.hed" "$task/hmmlist"
-    reestimate "$out" "$task" "$out/models" $((size < mixtures ? 3 : 7)) -S "$script"
+    on_training_set hmm-reest "$task" -S "$script" -I "$task/sp.mlf" -H "$out/models" -M "$out" \
+      --iterations $((size < mixtures ? 3 : 7))
     ((size < mixtures)) || break
     size=$((size + (size + 1) / 2))
     size=$((size < mixtures ? size : mixtures))
-    sil=$(sil_size $size "${@:5}")
+    sil=$(sil_size $size "$mixtures" "$sil_mixtures")
     printf '%s\n' "MU $sil {sil.state[2-4].mix}" "MU $size {*.state[2-$((states + 1))].mix}" >"$out/edit.hed"
   done
 }
 
-# classes OUT TASK OPTION...: a mapping with zero biases.
-classes() {
-  local out=$1 task=$2 known=()
+# Finds environment classes, and leaves them as a mapping with zero biases.
+find_classes() {
+  local out task extra known=()
+  read_options 'out task ...' "$@"
   [[ ! -f $task/train.conditions ]] || known=(--describe "$task/train.conditions")
-  share env-cluster -C "$task/cfg" -S "$task/train.scp" ${known[@]+"${known[@]}"} -o "$out/mapping" \
-    --assignments "$out/assignments" "${@:3}" | tee "$out/contents"
+  in_parallel env-cluster -C "$task/cfg" -S "$task/train.scp" "${known[@]}" -o "$out/mapping" \
+    --assignments "$out/assignments" --metrics "$out/metrics.json" "${extra[@]}" | tee "$out/contents"
 }
 
-# noise_classes OUT TASK CLASSES COMPONENTS: by the noise alone, and no more than there are utterances.
-noise_classes() {
-  local count
-  count=$(($(wc -l <"$2/train.scp")))
-  classes "$1" "$2" --by-noise --classes $(($3 < count ? $3 : count)) --components "$4"
+# Finds environment classes by the noise alone, but no more than there are utterances.
+find_noise_classes() {
+  local out task classes components count
+  read_options 'out task classes components' "$@"
+  count=$(hku scp count "$task/train.scp")
+  find_classes --out "$out" --task "$task" -- --by-noise --classes $((classes < count ? classes : count)) \
+    --components "$components"
 }
 
-# matrices OUT TASK MODELS MAPPING [OPTION...]: one pass. A whole matrix needs 20 s of speech, to hold for other speech.
-matrices() {
-  train svm-estimate "$2" -I "$2/sp.mlf" -H "$3" --mapping "$4" -o "$1/mapping" --function affine --min-frames 50 "${@:5}"
+# Estimates an affine transform for each class, in one pass. A full matrix needs 20 s of speech to generalise.
+estimate_matrices() {
+  local out task models mapping extra
+  read_options 'out task models mapping ...' "$@"
+  on_training_set svm-estimate "$task" -I "$task/sp.mlf" -H "$models" --mapping "$mapping" -o "$out/mapping" \
+    --function affine --min-frames 50 --metrics "$out/metrics.json" "${extra[@]}"
 }
 
-# biases OUT TASK MODELS MAPPING FUNCTION PASSES
-biases() {
-  train svm-estimate "$2" -I "$2/sp.mlf" -H "$3" --mapping "$4" -o "$1/mapping" --function "$5" --iterations "$6"
+# Estimates the mapping's biases by maximum likelihood.
+estimate_biases() {
+  local out task models mapping function passes
+  read_options 'out task models mapping function passes' "$@"
+  on_training_set svm-estimate "$task" -I "$task/sp.mlf" -H "$models" --mapping "$mapping" -o "$out/mapping" \
+    --function "$function" --iterations "$passes" --metrics "$out/metrics.json"
 }
 
-# mce OUT TASK MODELS PENALTY_FILE [OPTION...]: with a --mapping, also pass -o OUT/mapping.
-mce() {
-  share mce-train -C "$2/cfg" -S "$2/train.scp" -I "$2/words.mlf" -H "$3" -M "$1" -w "$2/net" -p "$(<"$4")" \
-    -t 400 200 1000 "${@:5}" "$2/dict" "$2/hmmlist"
+# Trains for minimum classification error. To train a mapping too, hand on its --mapping and -o OUT/mapping.
+train_mce() {
+  local out task models penalty_file extra
+  read_options 'out task models penalty_file ...' "$@"
+  in_parallel mce-train -C "$task/cfg" -S "$task/train.scp" -I "$task/words.mlf" -H "$models" -M "$out" \
+    -w "$task/net" -p "$(<"$penalty_file")" -t 400 200 1000 --metrics "$out/metrics.json" "${extra[@]}" \
+    "$task/dict" "$task/hmmlist"
 }
 
-# recognise TASK SET PENALTY MLF OPTION...: SET is dev or test.
-recognise() {
-  share decode -C "$1/cfg" -S "$1/$2.scp" -w "$1/net" -p "$3" -t 300 300 900 -i "$4" "${@:5}" "$1/dict" "$1/hmmlist"
+# decode_words TASK SCRIPT OPTION...: run decode with the task's word network.
+decode_words() {
+  in_parallel decode -C "$1/cfg" -S "$2" -w "$1/net" -t 300 300 900 "${@:3}" "$1/dict" "$1/hmmlist"
 }
 
-# tune OUT TASK FUNCTION OPTION...: the insertion penalty with the fewest errors on dev, in OUT/penalty.
-# FUNCTION is `recognise` or takes the same arguments. Each direction is followed until a step is
-# clearly worse, or two gain nothing.
-tune() {
-  local out=$1 task=$2 least='' best=0 step penalty misses result
-  for step in -10 10; do
-    penalty=$((step < 0 ? 0 : step)) misses=$((best < 0 ? 2 : 0))
-    while ((misses < 2)); do
-      "$3" "$task" dev "$penalty" "$out/try.mlf" "${@:4}"
-      result=$(hku recipes errors "$task" "$task/dev.scp" "$out/try.mlf")
-      echo "$penalty $result" >>"$out/tried"
-      if [[ -z $least ]] || ((${result% *} < least)); then
-        least=${result% *} best=$penalty misses=0
-        mv "$out/try.mlf" "$out/dev.mlf"
-        echo "${result#* }" >"$out/dev.wer"
-      else
-        misses=$((misses + (100 * ${result% *} > 101 * least ? 2 : 1)))
-      fi
-      penalty=$((penalty + step))
-    done
-  done
-  rm -f "$out/try.mlf"
-  echo "$best" >"$out/penalty"
-  echo "penalty $best gives $(<"$out/dev.wer")% WER on dev"
+# keep_best_penalty FOLDER: from the tuning table FOLDER/tried, write the files `penalty` and `dev.wer`.
+keep_best_penalty() {
+  local penalty wer
+  read -r _ _ penalty _ _ _ _ wer < <(tail -n 1 "$1/tried")
+  echo "$penalty" >"$1/penalty"
+  echo "$wer" >"$1/dev.wer"
+  echo "penalty $penalty gives $wer% WER on dev"
 }
 
-# test_set OUT TASK PENALTY_FILE FUNCTION OPTION...
-test_set() {
-  "$4" "$2" test "$(<"$3")" "$1/test.mlf" "${@:5}"
+# Tunes the word insertion penalty on dev. Leaves `penalty`, and its hypotheses and WER in dev.mlf and dev.wer.
+tune_penalty() {
+  local out task extra
+  read_options 'out task ...' "$@"
+  decode_words "$task" "$task/dev.scp" --tune "$task/words.mlf" --ignore sil --ignore sp -i "$out/dev.mlf" \
+    "${extra[@]}" >"$out/tried"
+  keep_best_penalty "$out"
 }
 
-# evaluate SYSTEM TASK OPTION...: the stages dev-SYSTEM and test-SYSTEM, with decode's options.
+# Decodes the test sets into test.mlf.
+decode_tests() {
+  local out task penalty_file extra
+  read_options 'out task penalty_file ...' "$@"
+  decode_words "$task" "$task/test.scp" -p "$(<"$penalty_file")" -i "$out/test.mlf" "${extra[@]}"
+}
+
+# evaluate --system NAME --task TASK -- OPTION...: the stages dev-NAME and test-NAME, with decode's options.
 evaluate() {
-  stage "dev-$1" tune "$2" recognise "${@:3}"
-  stage "test-$1" test_set "$2" "dev-$1/penalty" recognise "${@:3}"
+  local system task extra
+  read_options 'system task ...' "$@"
+  stage "dev-$system" tune_penalty --task "$task" -- "${extra[@]}"
+  stage "test-$system" decode_tests --task "$task" --penalty-file "dev-$system/penalty" -- "${extra[@]}"
 }
 
-# compete SYSTEM TASK OPTION...: evaluate a system, and offer it as the recipe's recogniser.
-compete() {
+# Evaluates a system as `evaluate` does, and makes it a candidate for the recipe's recogniser.
+evaluate_candidate() {
   evaluate "$@"
-  offer_words "$@"
+  add_word_candidate "$@"
 }

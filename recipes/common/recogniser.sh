@@ -1,59 +1,66 @@
 # shellcheck shell=bash
-# How a recipe leaves WORK/recogniser. It offers each system that needs no labels at run time, and
+# How a recipe leaves WORK/recogniser. Each system that needs no labels at run time is a candidate, and
 # the one that did best on dev is packed at the end. Source this after stages.sh.
 
 BEST_ERRORS=''
-BEST_OFFER=()
+BEST_CANDIDATE=()
 
-# offer ERRORS FUNCTION ARGUMENT...: a system with this WER, or count of errors, on dev. Of equals the last wins.
-# `FUNCTION OUT ARGUMENT...` would pack it.
-offer() {
-  if [[ -z $BEST_ERRORS ]] || LC_ALL=C awk -v new="$1" -v best="$BEST_ERRORS" 'BEGIN { exit new > best }'; then
-    BEST_ERRORS=$1
-    BEST_OFFER=("${@:2}")
+# add_candidate ERRORS STEP OPTION...: a system, and the step that would pack it. Of equals the last wins.
+# ERRORS is its WER on dev with two decimals, or for every candidate its count of errors.
+add_candidate() {
+  local errors=$((10#${1/./}))
+  if [[ -z $BEST_ERRORS ]] || ((errors <= BEST_ERRORS)); then
+    BEST_ERRORS=$errors
+    BEST_CANDIDATE=("${@:2}")
   fi
 }
 
-# leave_recogniser [STAGE]: pack the best offer, by default into WORK/recogniser.
-leave_recogniser() {
+# pack_best_candidate [STAGE]: pack the best candidate, by default into WORK/recogniser.
+pack_best_candidate() {
   local out=${1:-recogniser}
-  stage "$out" "${BEST_OFFER[@]}"
+  stage "$out" "${BEST_CANDIDATE[@]}"
   if [[ -f $out/recogniser.json ]]; then
     echo "To recognise new speech: hku transcribe $(printf %q "$PWD/$out") FILE..." >&2
   fi
 }
 
-# pack_system OUT TASK SYSTEM ARGUMENT...: hku pack, for the audio and the coding of TASK.
+# Runs hku pack with the task's front end and sample rate.
 pack_system() {
-  local said status=0
-  said=$(hku pack -o "$1" --coding "$2/extract.cfg" -S "$2/extract.scp" --description "$3" "${@:4}" 2>&1) || status=$?
-  echo "$said"
-  if [[ $said == *"it holds features"* ]]; then
-    echo "recipe: warning: DATA lists features in place of audio, so there is no recogniser"
+  local out task system extra
+  read_options 'out task system ...' "$@"
+  if [[ -f $task/has-audio ]]; then
+    hku pack -o "$out" --coding "$task/extract.cfg" -S "$task/extract.scp" --description "$system" "${extra[@]}"
   else
-    return $status
+    echo "recipe: warning: DATA lists features in place of audio, so there is no recogniser"
   fi
 }
 
-# offer_words SYSTEM TASK OPTION...: a system of backend.sh, after its `evaluate` with the same arguments.
-offer_words() {
-  offer "$(<"dev-$1/dev.wer")" pack_words "$2" "$1" "dev-$1/penalty" "${@:3}"
+# Makes a system of backend.sh a candidate. Call it after `evaluate`, with the same arguments.
+add_word_candidate() {
+  local system task extra
+  read_options 'system task ...' "$@"
+  add_candidate "$(<"dev-$system/dev.wer")" pack_words --task "$task" --system "$system" \
+    --penalty-file "dev-$system/penalty" -- "${extra[@]}"
 }
 
-# pack_words OUT TASK SYSTEM PENALTY_FILE OPTION...: with the search of backend.sh's `recognise`.
+# Packs whole-word models, with the search of backend.sh's decode_words.
 pack_words() {
-  pack_system "$1" "$2" "$3" -C "$2/cfg" -w "$2/net" -p "$(<"$4")" -t 300 300 900 "${@:5}" "$2/dict" "$2/hmmlist"
+  local out task system penalty_file extra
+  read_options 'out task system penalty_file ...' "$@"
+  pack_system --out "$out" --task "$task" --system "$system" -- -C "$task/cfg" -w "$task/net" \
+    -p "$(<"$penalty_file")" -t 300 300 900 "${extra[@]}" "$task/dict" "$task/hmmlist"
 }
 
-# pack_phones OUT TASK SYSTEM WEIGHTS_FILE LM LM_VERSION OPTION...: a system of recipes/phones, with its
-# mapping and trees if its folder has them. The options are lm-decode's, or --first-pass. WEIGHTS_FILE may be ''.
+# Packs a system of recipes/phones, with its mapping and trees if its folder has them.
+# After `--` come the options of lm-decode, or --first-pass.
 pack_phones() {
-  local out=$1 task=$2 system=$3 lm=$5 weights=() options=() part
-  [[ -z $4 ]] || read -ra weights <"$4"
+  local out task system lm weights_file extra weights=() options=() part
+  read_options 'out task system lm weights_file? ...' "$@"
+  [[ -z $weights_file ]] || read -ra weights <"$weights_file"
   for part in mapping trees; do
     [[ ! -f $system/$part ]] || options+=("--$part" "$system/$part")
   done
-  shift 6
+  set -- "${extra[@]}"
   while (($#)); do
     case $1 in
       -[sprtvuC] | --grammar-scale | --penalty | --pronunciation-scale | --beam | --word-beam | --max-models | \
@@ -65,6 +72,6 @@ pack_phones() {
     esac
     shift
   done
-  pack_system "$out" "$task" "$system" -C "$system/cfg" -H "$system/models" --lm "$lm" \
-    ${options[@]+"${options[@]}"} ${weights[@]+"${weights[@]}"} "$task/dict" "$system/list"
+  pack_system --out "$out" --task "$task" --system "$system" -- -C "$system/cfg" -H "$system/models" --lm "$lm" \
+    "${options[@]}" "${weights[@]}" "$task/dict" "$system/list"
 }

@@ -15,39 +15,42 @@ source "$RECIPES/kernel/stages.sh"
 
 : "${HELD_SNR:=5}"
 read -ra vts <<<"--vts ${VTS_OPTIONS:-}"
-read -ra kernel_options <<<"--seed 0 ${KERNEL_OPTIONS:-}"
+read -ra KERNEL_TRAINING <<<"--seed 0 ${KERNEL_OPTIONS:-}"
 begin "$@"
 require_data train_clean.scp "single-pass retraining needs the clean twin of each training utterance"
 require_data train.conditions "single-pass retraining needs the condition of each training utterance"
+hold_out_dev=''
 if [[ -f $DATA/dev.scp && ! -f $DATA/dev.conditions ]]; then
   echo "recipe: DATA has no dev.conditions, so a tenth of the training set is held out for tuning" >&2
-  HOLD_OUT_DEV=held-out
+  hold_out_dev=yes
 fi
 
-stage features features "$FRONTEND" MFCC_0_D_A "$DATA_VERSION$HOLD_OUT_DEV"
-stage stereo stereo_task features
-stage seen seen_lists features stereo "${HELD_NOISE:-}" "$HELD_SNR"
-stage features-twins twins features
-stage back-end clean_back_end features features-twins "$STATES" "$MIXTURES"
-compete clean-trained features -H back-end/models
+stage features extract_features --frontend "$FRONTEND" --kind MFCC_0_D_A --hold-out-dev "$hold_out_dev"
+stage stereo make_stereo_task --task features
+stage seen list_seen_conditions --task features --stereo-task stereo --noise "${HELD_NOISE:-}" --snr "$HELD_SNR"
+stage features-twins extract_twin_features --task features
+stage back-end train_back_end --task features --script features/train_clean.scp --features features-twins \
+  --states "$STATES" --mixtures "$MIXTURES"
+evaluate_candidate --system clean-trained --task features -- -H back-end/models
 
-stage spr single_pass stereo back-end/models
-recogniser=(recognise_by_condition spr)
-compensated=(-H back-end/models --conditions stereo/conditions --condition-dir spr)
-stage dev-spr tune stereo "${recogniser[@]}"
-stage test-spr test_set stereo dev-spr/penalty "${recogniser[@]}"
-evaluate_kernel spr stereo seen/train.scp seen/stereo-dev.scp
+stage spr retrain_single_pass --task stereo --models back-end/models
+COMPENSATED=(-H back-end/models --conditions stereo/conditions --condition-dir spr)
+stage dev-spr tune_by_condition --task stereo --model-folder spr
+stage test-spr run_decoder --task stereo --script stereo/test.scp --mlf test.mlf --penalty-file dev-spr/penalty -- \
+  decode_by_condition --model-folder spr
+evaluate_kernel --system spr --task stereo --train-script seen/train.scp --dev-script seen/stereo-dev.scp -- \
+  decode_by_condition --model-folder spr
 for system in spr spr-kernel; do cp stereo/test.sets "test-$system"; done
 
-compensated=("${vts[@]}" -C features/extract.cfg -C features/cfg -H back-end/models)
-recogniser=(recognise "${compensated[@]}")
-evaluate vts features "${compensated[@]}"
-evaluate_kernel vts features seen/train.scp seen/dev.scp
+COMPENSATED=("${vts[@]}" -C features/extract.cfg -C features/cfg -H back-end/models)
+evaluate --system vts --task features -- "${COMPENSATED[@]}"
+evaluate_kernel --system vts --task features --train-script seen/train.scp --dev-script seen/dev.scp -- \
+  decode_compensated -- "${COMPENSATED[@]}"
 # Single-pass retraining needs to be told the condition, so it cannot be the recogniser.
-offer_words vts features "${vts[@]}" -H back-end/models
-offer_kernel vts features seen/dev.scp "${vts[@]}" -H back-end/models
+add_word_candidate --system vts --task features -- "${vts[@]}" -H back-end/models
+add_kernel_candidate --system vts --task features --dev-script seen/dev.scp -- "${vts[@]}" -H back-end/models
 
-finish features clean-trained spr spr-kernel vts vts-kernel
+write_results features clean-trained spr spr-kernel vts vts-kernel
 echo
 hku recipes held-out --noise "$(<seen/noise)" --snr "$HELD_SNR" results.tsv spr=spr-kernel vts=vts-kernel | tee tables.txt
-leave_recogniser
+pack_best_candidate

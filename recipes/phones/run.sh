@@ -21,7 +21,7 @@ source "$RECIPES/common/recogniser.sh"
 
 : "${CLASSES:=8}"
 [[ $# -eq 2 ]] || begin "$@"
-[[ -n ${LEXICON:-} ]] || { echo "recipe: name the lexicon with LEXICON=FILE" >&2 && exit 2; }
+[[ -n ${LEXICON:-} ]] || bad_setting "name the lexicon with LEXICON=FILE"
 [[ -z ${TIED_STATES:-} ]] || require_count TIED_STATES
 [[ -z ${GAUSSIANS:-} ]] || require_count GAUSSIANS
 require_count CLASSES
@@ -30,79 +30,89 @@ choose_systems "${SYSTEMS:-monophone triphone sat}"
 read -ra warps <<<"${WARPS-0.92 1.08}"
 read -ra search <<<"-p -20 ${DECODE_OPTIONS:-}"
 read -ra network_options <<<"--seed 0 ${NETWORK_OPTIONS:-}"
-lexicon=$(whole_path "$LEXICON")
-[[ -z ${LM:-} ]] || lm=$(whole_path "$LM")
+lexicon=$(absolute_path "$LEXICON")
+[[ -z ${LM:-} ]] || lm=$(absolute_path "$LM")
 begin "$@"
 
-stage features phone_features "$DATA_VERSION" "$lexicon" "$(cksum <"$lexicon")" ${warps[@]+"${warps[@]}"}
-if chosen robust && [[ ! -f features/has-audio ]]; then
+stage features extract_phone_features --lexicon "$lexicon" --warps "${warps[*]-}"
+if is_chosen robust && [[ ! -f features/has-audio ]]; then
   fail "$DATA/train.scp lists features, and robust needs the audio; list that, or set SYSTEMS without robust"
 fi
 if [[ -n ${LM:-} ]]; then
-  stage lm given_lm "$lm" "$(cksum <"$lm")"
+  stage lm link_lm --lm "$lm"
 else
-  stage lm built_lm features
+  stage lm build_lm --task features
 fi
-language=(lm/lm -s 13 "${search[@]}")
-read -r states gaussians < <(sizes features)
-states=${TIED_STATES:-$states} gaussians=${GAUSSIANS:-$gaussians}
+decoding=(--task features --lm lm/lm -- -s 13 "${search[@]}")
+states=${TIED_STATES:-$(hku recipes size states --frames "$(<features/frames)")}
+gaussians=${GAUSSIANS:-$(hku recipes size gaussians --frames "$(<features/frames)")}
 
-stage monophone monophones features
-if chosen monophone; then evaluate monophone features "${language[@]}"; fi
+stage monophone train_monophones --task features
+if is_chosen monophone; then evaluate_candidate --system monophone "${decoding[@]}"; fi
 
-if chosen triphone sat robust; then
-  stage aligned-1 align features monophone
-  stage triphone-small triphones features monophone aligned-1 $((1 + states / 2)) $((1 + gaussians / 5)) 0
+if is_chosen triphone sat robust; then
+  stage aligned-1 align_phones --task features --system monophone
+  stage triphone-small train_triphones --task features --monophones monophone --alignment aligned-1 \
+    --states $((1 + states / 2)) --gaussians $((1 + gaussians / 5))
   # The trees are grown again, on the small triphones' better alignment.
-  stage aligned-2 align features triphone-small
-  stage triphone triphones features monophone aligned-2 "$states" "$gaussians" 3
-  stage aligned-3 align features triphone
+  stage aligned-2 align_phones --task features --system triphone-small
+  stage triphone train_triphones --task features --monophones monophone --alignment aligned-2 \
+    --states "$states" --gaussians "$gaussians" --final-passes 3
+  stage aligned-3 align_phones --task features --system triphone
 fi
-if chosen triphone; then evaluate triphone features "${language[@]}"; fi
+if is_chosen triphone; then evaluate_candidate --system triphone "${decoding[@]}"; fi
 
-if chosen sat robust; then
-  stage projected projected triphone aligned-3 40
-  stage normalised speaker_adaptive features projected 3
+if is_chosen sat robust; then
+  stage projected train_hlda --from triphone --alignment aligned-3 --size 40
+  stage normalised train_sat --task features --from projected --rounds 3
   # With the speakers' differences taken out, the same speech supports larger models.
-  stage sat retied features normalised normalised/transforms-3 $((states * 6 / 5)) $((gaussians * 5 / 4))
+  stage sat retie_states --task features --from normalised --transforms normalised/transforms-3 \
+    --states $((states * 6 / 5)) --gaussians $((gaussians * 5 / 4))
 fi
-if chosen sat; then
-  evaluate_adapted sat features projected "${language[@]}"
-elif chosen robust; then
-  tune_adapted sat features projected "${language[@]}"
+if is_chosen sat; then
+  evaluate_adapted --system sat --first-system projected "${decoding[@]}"
+elif is_chosen robust; then
+  tune_adapted --system sat --first-system projected "${decoding[@]}"
 fi
 
-if chosen robust; then
-  stage bands filter_banks features
-  stage network phone_network bands projected aligned-3 --epochs "$(network_epochs features)" "${network_options[@]}"
-  stage tandem through_network features network/network
-  # These features tell the states apart more sharply, so they need fewer Gaussians, more weight on the n-gram,
-  # and wider beams.
-  stage grown network_models tandem network aligned-3 "$states" $((1 + gaussians / 2))
-  language=(lm/lm -s 19 "${search[@]}")
+if is_chosen robust; then
+  stage bands extract_filter_banks --task features
+  stage network train_phone_network --filter-banks bands --from projected --alignment aligned-3 -- \
+    "${network_options[@]}"
+  stage tandem extract_bottleneck_features --task features --network network/network
+  # These features give sharper acoustic scores, so they need fewer Gaussians, a higher LM scale and wider beams.
+  stage grown train_tandem_models --task tandem --from network --alignment aligned-3 \
+    --states "$states" --gaussians $((1 + gaussians / 2))
+  decoding=(--task tandem --lm lm/lm -- -s 19 "${search[@]}")
   QUICK_SEARCH=(-t 200 -u 800) WIDE_SEARCH=(-t 320 -u 3000)
 
-  stage groups noise_groups monophone/cfg features/train.scp "$CLASSES"
-  stage mapped speaker_independent grown tandem groups
-  stage mapped-sat speaker_adaptive tandem mapped 2
-  stage unmapped speaker_independent grown
-  stage unmapped-sat speaker_adaptive tandem unmapped 2
-  stage competitors competitors tandem unmapped-sat
-  stage robust discriminative tandem mapped-sat competitors
-  evaluate_adapted robust tandem mapped "${language[@]}"
+  stage groups cluster_by_noise --config monophone/cfg --script features/train.scp --classes "$CLASSES"
+  stage mapped train_speaker_independent --task tandem --from grown --noise-classes groups
+  stage mapped-sat train_sat --task tandem --from mapped --rounds 2
+  stage unmapped train_speaker_independent --task tandem --from grown
+  stage unmapped-sat train_sat --task tandem --from unmapped --rounds 2
+  stage competitors make_denominator_lattices --task tandem --from unmapped-sat
+  stage robust train_mmi --task tandem --from mapped-sat --lattices competitors/lattices
+  evaluate_adapted --system robust --first-system mapped "${decoding[@]}"
 
   # The controls, which say what each ingredient is worth.
-  stage unmapped-mmi discriminative tandem unmapped-sat competitors
-  tune_adapted unmapped-mmi tandem unmapped "${language[@]}"
+  stage unmapped-mmi train_mmi --task tandem --from unmapped-sat --lattices competitors/lattices
+  tune_adapted --system unmapped-mmi --first-system unmapped "${decoding[@]}"
   for first in mapped unmapped; do
-    stage "dev-$first" tune tandem "$first" "${language[@]}"
-    tune_adapted "$first-sat" tandem "$first" "${language[@]}"
+    stage "dev-$first" tune_weights --system "$first" "${decoding[@]}"
+    tune_adapted --system "$first-sat" --first-system "$first" "${decoding[@]}"
   done
-  write_ingredients
+  hku recipes ablation -o ingredients.tsv . \
+    --row network unmapped-sat sat \
+    --row mapping mapped-sat unmapped-sat \
+    --row mmi robust mapped-sat \
+    --row all robust sat \
+    --row mapping-after-mmi robust unmapped-mmi \
+    --row mapping-unadapted mapped unmapped
 fi
 
-finish features "${CHOSEN[@]}"
-leave_recogniser
-if chosen triphone sat robust; then
+write_results features "${CHOSEN[@]}"
+pack_best_candidate
+if is_chosen triphone sat robust; then
   echo "The training utterances that fit their transcripts worst are first in $PWD/aligned-3/worst-fits" >&2
 fi

@@ -1,30 +1,38 @@
 # shellcheck shell=bash
-# Recognition with phone models and an n-gram. See training.sh, and ../common/stages.sh.
-# LM is the n-gram's file, in a stage's folder. OPTIONs are those of lm-decode, and a later one wins.
+# The steps that decode with phone models and an n-gram. See training.sh, and ../common/stages.sh.
+# --lm is the n-gram's file, in a stage's folder. The options after `--` are those of lm-decode, and a later one wins.
 
+# The beams of the first pass, whose hypotheses the speakers' transforms are fitted to, and of the adapted pass.
 QUICK_SEARCH=(-t 150 -u 800)
 WIDE_SEARCH=(-t 230 -u 4000)
 
-# built_lm OUT TASK: a bigram from the training transcripts, for a user who gives no LM.
-built_lm() {
-  lm-build -n 2 --closed -o "$1/lm" "$2/lm-text"
+# Estimates a bigram from the training transcripts, for a user who gives no LM.
+build_lm() {
+  local out task
+  read_options 'out task' "$@"
+  lm-build -n 2 --closed -o "$out/lm" "$task/lm-text"
 }
 
-# given_lm OUT FILE FILE_VERSION: the user's n-gram, so that later stages follow its changes.
-given_lm() {
-  ln -s "$2" "$1/lm" || cp "$2" "$1/lm"
+# Links the user's n-gram into a stage, so that later stages follow its changes without reading it again.
+link_lm() {
+  local out lm
+  read_options 'out lm' "$@"
+  ln -s "$lm" "$out/lm" || cp "$lm" "$out/lm"
 }
 
-# recognise TASK SET SYSTEM LM OPTION...
-recognise() {
-  local task=$1 set=$2 system=$3 lm=$4 options=("${@:5}")
-  with_system "$system" lm-decode -S "$task/$set.scp" -w "$lm" "${options[@]}" "$task/dict" "$system/list"
+# Runs lm-decode on a --set, which is dev or test.
+decode_set() {
+  local task set system lm extra
+  read_options 'task set system lm ...' "$@"
+  with_system "$system" lm-decode -S "$task/$set.scp" -w "$lm" "${extra[@]}" "$task/dict" "$system/list"
 }
 
-# tune OUT TASK SYSTEM LM OPTION...: OUT/weights holds the -s and -p that do best in dev's lattices.
-tune() {
-  local out=$1 task=$2 system=$3 lm=$4 options=("${@:5}") scale penalty wer
-  recognise "$task" dev "$system" "$lm" "${options[@]}" -z lat --lattice-dir "$out/lattices" -i "$out/dev.mlf"
+# Tunes the LM scale and the word insertion penalty on dev's lattices. Leaves them in `weights`, as -s and -p.
+tune_weights() {
+  local out task system lm extra scale penalty wer
+  read_options 'out task system lm ...' "$@"
+  decode_set --task "$task" --set dev --system "$system" --lm "$lm" -- "${extra[@]}" \
+    -z lat --lattice-dir "$out/lattices" -i "$out/dev.mlf"
   lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:34:1 --penalties -60:30:5 \
     -L "$out/lattices" -S "$task/dev.scp" "$task/dict" >"$out/tried"
   read -r _ scale penalty _ _ _ _ wer < <(tail -n 1 "$out/tried")
@@ -33,57 +41,69 @@ tune() {
   echo "-s $scale -p $penalty gives $wer% WER on dev"
 }
 
-# test_set OUT TASK WEIGHTS SYSTEM LM OPTION...
-test_set() {
-  local out=$1 task=$2 system=$4 lm=$5 options=("${@:6}") weights
-  read -ra weights <"$3"
-  recognise "$task" test "$system" "$lm" "${options[@]}" "${weights[@]}" -i "$out/test.mlf"
+# Decodes the test sets into test.mlf, with tuned weights.
+decode_tests() {
+  local out task system lm weights_file extra weights
+  read_options 'out task system lm weights_file ...' "$@"
+  read -ra weights <"$weights_file"
+  decode_set --task "$task" --set test --system "$system" --lm "$lm" -- "${extra[@]}" "${weights[@]}" -i "$out/test.mlf"
 }
 
-# evaluate SYSTEM TASK LM OPTION...: the stages dev-SYSTEM and test-SYSTEM, and an offer for the recogniser.
-evaluate() {
-  local system=$1 task=$2 lm=$3 options=("${@:4}")
-  stage "dev-$system" tune "$task" "$system" "$lm" "${options[@]}"
-  stage "test-$system" test_set "$task" "dev-$system/weights" "$system" "$lm" "${options[@]}"
-  offer "$(<"dev-$system/dev.wer")" pack_phones "$task" "$system" "dev-$system/weights" "$lm" '' "${options[@]}"
+# Runs the stages dev-SYSTEM and test-SYSTEM, and makes the system a candidate for the recogniser.
+evaluate_candidate() {
+  local system task lm extra
+  read_options 'system task lm ...' "$@"
+  stage "dev-$system" tune_weights "$@"
+  stage "test-$system" decode_tests --weights-file "dev-$system/weights" "$@"
+  add_candidate "$(<"dev-$system/dev.wer")" pack_phones --weights-file "dev-$system/weights" "$@"
 }
 
-# first_pass OUT TASK SET SYSTEM LM OPTION...: OUT/first.mlf says which models were spoken, by a quick search.
-first_pass() {
-  local out=$1 task=$2 set=$3 system=$4 lm=$5 options=("${@:6}")
-  recognise "$task" "$set" "$system" "$lm" "${options[@]}" "${QUICK_SEARCH[@]}" --models -o STW -i "$out/first.mlf"
+# Decodes a set without adaptation, and leaves the hypotheses as model names in first.mlf.
+decode_first_pass() {
+  local out task set system lm extra
+  read_options 'out task set system lm ...' "$@"
+  decode_set --task "$task" --set "$set" --system "$system" --lm "$lm" -- "${extra[@]}" \
+    --models -o STW -i "$out/first.mlf"
 }
 
-# speaker_transforms OUT TASK SET SYSTEM FIRST_PASS: unsupervised CMLLR for each session of SET.
-speaker_transforms() {
-  local out=$1 task=$2 set=$3 system=$4 first=$5
-  with_system "$system" mllr-adapt -S "$task/$set.scp" -I "$first/first.mlf" -X rec -t 150 150 750 \
+# Estimates an unsupervised CMLLR (fMLLR) transform for each session of a set, from a first pass.
+estimate_speaker_transforms() {
+  local out task set system first_pass
+  read_options 'out task set system first_pass' "$@"
+  with_system "$system" mllr-adapt -S "$task/$set.scp" -I "$first_pass/first.mlf" -X rec -t 150 150 750 \
     -K "$out/transforms" cmllr --sessions "$task/sessions" --iterations 3 "$system/list"
 }
 
-# adapt_to SET SYSTEM TASK FIRST_SYSTEM LM OPTION...: the stages that fit SYSTEM to SET's speakers.
-# FIRST_SYSTEM has SYSTEM's triphones, but needs no transform. ADAPTED is left with the options that use the result.
-adapt_to() {
-  local set=$1 system=$2 task=$3 first=$4 lm=$5 options=("${@:6}")
-  stage "first-$set-$first" first_pass "$task" "$set" "$first" "$lm" "${options[@]}"
-  stage "speakers-$set-$system" speaker_transforms "$task" "$set" "$system" "first-$set-$first"
-  ADAPTED=("${WIDE_SEARCH[@]}" "${options[@]}" -m -J "speakers-$set-$system/transforms" cmllr --sessions "$task/sessions")
+# Runs the stages that adapt a system to a set's speakers, and leaves in ADAPTED the options that decode with the result.
+# The --first-system has the same triphones, but needs no transform.
+adapt_to_speakers() {
+  local set system task first_system lm extra
+  read_options 'set system task first_system lm ...' "$@"
+  local first=first-$set-$first_system speakers=speakers-$set-$system
+  stage "$first" decode_first_pass --task "$task" --set "$set" --system "$first_system" --lm "$lm" -- \
+    "${extra[@]}" "${QUICK_SEARCH[@]}"
+  stage "$speakers" estimate_speaker_transforms --task "$task" --set "$set" --system "$system" --first-pass "$first"
+  ADAPTED=("${WIDE_SEARCH[@]}" "${extra[@]}" -m -J "$speakers/transforms" cmllr --sessions "$task/sessions")
 }
 
-# tune_adapted SYSTEM TASK FIRST_SYSTEM LM OPTION...: the stage dev-SYSTEM, with a transform for each speaker.
+# Runs the stage dev-SYSTEM, with a transform for each speaker.
 tune_adapted() {
-  local system=$1 task=$2 lm=$4
-  adapt_to dev "$@"
-  stage "dev-$system" tune "$task" "$system" "$lm" "${ADAPTED[@]}"
+  local system task first_system lm extra
+  read_options 'system task first_system lm ...' "$@"
+  adapt_to_speakers --set dev "$@"
+  stage "dev-$system" tune_weights --task "$task" --system "$system" --lm "$lm" -- "${ADAPTED[@]}"
 }
 
-# evaluate_adapted SYSTEM TASK FIRST_SYSTEM LM OPTION...: as `evaluate`, with a transform for each speaker.
+# Does what evaluate_candidate does, with a transform for each speaker.
 evaluate_adapted() {
-  local system=$1 task=$2 first=$3 lm=$4 options=("${@:5}")
+  local system task first_system lm extra
+  read_options 'system task first_system lm ...' "$@"
+  local tuned=(--task "$task" --system "$system" --lm "$lm" --weights-file "dev-$system/weights")
   tune_adapted "$@"
-  adapt_to test "$@"
-  stage "test-$system" test_set "$task" "dev-$system/weights" "$system" "$lm" "${ADAPTED[@]}"
-  stage "first-pass-$system" pack_phones "$task" "$first" '' "$lm" '' "${options[@]}" "${QUICK_SEARCH[@]}"
-  offer "$(<"dev-$system/dev.wer")" pack_phones "$task" "$system" "dev-$system/weights" "$lm" '' \
-    "${WIDE_SEARCH[@]}" "${options[@]}" --first-pass "first-pass-$system"
+  adapt_to_speakers --set test "$@"
+  stage "test-$system" decode_tests "${tuned[@]}" -- "${ADAPTED[@]}"
+  stage "first-pass-$system" pack_phones --task "$task" --system "$first_system" --lm "$lm" -- \
+    "${extra[@]}" "${QUICK_SEARCH[@]}"
+  add_candidate "$(<"dev-$system/dev.wer")" pack_phones "${tuned[@]}" -- \
+    "${WIDE_SEARCH[@]}" "${extra[@]}" --first-pass "first-pass-$system"
 }

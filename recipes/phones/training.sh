@@ -1,13 +1,15 @@
 # shellcheck shell=bash
-# Training phone models. See ../common/stages.sh. A stage that makes a system leaves in its folder
-# `models`, their `list`, the `cfg` of their features, any `trees` and `mapping`, and what they were
-# trained on: the transcripts `train.mlf`, and the lists `all.scp` and `mixed.scp` that `more_voices` explains.
+# The steps that train phone models. See ../common/stages.sh.
+#
+# A task is the folder of extract_phone_features. A system is a folder with `models`, their `list`, the `cfg` of their
+# features, any `trees` and `mapping`, and what they were trained on: the transcripts `train.mlf`, and two scripts.
+# `all.scp` lists every warped version of each utterance, and `mixed.scp` one version of each, for cheaper passes.
 
 # shellcheck source=recipes/common/stages.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common/stages.sh"
 
-# whole_path FILE: the path from the root, since the stages run in WORK.
-whole_path() {
+# absolute_path FILE: the path from the root, since the stages run in WORK.
+absolute_path() {
   [[ -f $1 ]] || fail "$1: no such file"
   echo "$(CDPATH='' cd -- "$(dirname -- "$1")" && pwd)/${1##*/}"
 }
@@ -17,7 +19,7 @@ choose_systems() {
   local known=(monophone triphone sat robust) given name
   read -ra given <<<"${1//,/ }"
   for name in "${given[@]:-$1}"; do
-    [[ " ${known[*]} " == *" $name "* ]] || { echo "recipe: SYSTEMS=$1: choose from ${known[*]}" >&2 && exit 2; }
+    [[ " ${known[*]} " == *" $name "* ]] || bad_setting "SYSTEMS=$1: choose from ${known[*]}"
   done
   CHOSEN=()
   for name in "${known[@]}"; do
@@ -25,8 +27,8 @@ choose_systems() {
   done
 }
 
-# chosen SYSTEM...: whether any of these is among SYSTEMS.
-chosen() {
+# is_chosen SYSTEM...: whether any of these is among SYSTEMS.
+is_chosen() {
   local name
   for name in "$@"; do
     [[ " ${CHOSEN[*]} " != *" $name "* ]] || return 0
@@ -34,46 +36,28 @@ chosen() {
   return 1
 }
 
-# phone_features OUT DATA_VERSION LEXICON LEXICON_VERSION [WARP...]: the task of later stages, with its dictionaries.
-phone_features() {
-  local out=$1 lexicon=$3
+# Makes a task: lists, dictionaries and features, with a copy of the training set at each of the --warps (VTLP).
+extract_phone_features() {
+  local out lexicon warps
+  read_options 'out lexicon warps?' "$@"
   hku recipes phone-lists --start-in "$START" "$DATA" "$lexicon" "$out"
-  # Without dither, digital silence lies far from any pause that the models have heard.
+  # Without dither, digital silence lies far from any pause that the models were trained on.
   printf '%s\n' 'TARGETKIND = MFCC_0' 'TARGETRATE = 100000' 'WINDOWSIZE = 250000' 'USEPOWER = T' 'NUMCHANS = 26' \
     'ADDDITHER = 2' 'ZMEANSOURCE = T' 'SAVEWITHCRC = F' | cat - "$out/audio.cfg" >"$out/extract.cfg"
-  share feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
-  more_voices "$out" "${@:5}"
-
-  # A frame takes 52 bytes. The shortest utterances are the easiest to align from a flat start.
-  xargs wc -c <"$out/train.scp" | awk '$2 != "total" { print int($1 / 52), $2 }' | LC_ALL=C sort -n >"$out/lengths"
-  awk '{ sum += $1 } END { print sum }' "$out/lengths" >"$out/frames"
-  awk 'sum < 300000 { sum += $1; print $2 }' "$out/lengths" >"$out/short.scp"
+  in_parallel feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
+  if [[ -n $warps ]]; then
+    hku feat-warp ${JOBS:+--jobs "$JOBS"} ${SCHEDULER:+--scheduler "$SCHEDULER"} -C "$out/extract.cfg" \
+      -S "$out/extract-train.scp" --warps "$warps" --sessions "$out/sessions" -M "$out"
+    cat "$out/warped-sessions" >>"$out/sessions"
+  else
+    tee "$out/all.scp" <"$out/train.scp" >"$out/mixed.scp"
+  fi
+  hku scp count --frames "$out/train.scp" >"$out/frames"
+  # The shortest utterances are the easiest to align from a flat start.
+  hku scp subset --shortest 300000 "$out/train.scp" >"$out/short.scp"
 }
 
-# more_voices TASK WARP...: the training speech again with its frequencies scaled, as other speakers would say it.
-# all.scp lists every version of each utterance, and mixed.scp one version of each, for the passes that need less.
-more_voices() {
-  local task=$1 warp count
-  count=$(wc -l <"$task/train.scp")
-  cp "$task/train.scp" "$task/all.scp"
-  cp "$task/sessions" "$task/own-sessions"
-  for warp in "${@:2}"; do
-    echo "WARPFREQ = $warp" | cat "$task/warp.cfg" - >"$task/warp-$warp.cfg"
-    head -n "$count" "$task/extract.scp" | sed "s|/train/\([^/]*\)\$|/warp-$warp/\1|" >"$task/warp-$warp.scp"
-    share feat-extract -C "$task/extract.cfg" -C "$task/warp-$warp.cfg" -S "$task/warp-$warp.scp"
-    sed "s|/train/|/warp-$warp/|" "$task/train.scp" >>"$task/all.scp"
-    head -n "$count" "$task/own-sessions" | sed "s|/train/|/warp-$warp/|; s|\$|-$warp|" >>"$task/sessions"
-  done
-  awk -v count="$count" -v versions=$# '(NR - 1) % count % versions == int((NR - 1) / count)' "$task/all.scp" \
-    >"$task/mixed.scp"
-}
-
-# sizes TASK: the tied states and the Gaussians that the amount of training speech supports.
-sizes() {
-  LC_ALL=C awk '{ hours = $1 / 360000; printf "%d %d\n", 1 + 900 * hours ^ 0.5, 1 + 5700 * hours ^ 0.75 }' "$1/frames"
-}
-
-# write_config OUT KIND
+# write_config SYSTEM KIND: the configuration for cross-word triphones on features of this kind.
 write_config() {
   printf '%s\n' "TARGETKIND = $2" 'FORCECXTEXP = T' 'ALLOWXWRDEXP = T' >"$1/cfg"
 }
@@ -82,63 +66,49 @@ write_config() {
 with_system() {
   local system=$1 command=$2 parts=(-C "$1/cfg" -H "$1/models")
   [[ ! -f $system/mapping ]] || parts+=(--mapping "$system/mapping")
-  share "$command" "${parts[@]}" "${@:3}"
+  in_parallel "$command" "${parts[@]}" "${@:3}"
 }
 
-# copy_system OUT FROM
+# copy_system FROM TO
 copy_system() {
-  cp "$2"/{models,list,cfg,trees,train.mlf,all.scp,mixed.scp,seen} "$1"
-  [[ ! -f $2/mapping ]] || cp "$2/mapping" "$1"
+  cp "$1"/{models,list,cfg,trees,train.mlf,all.scp,mixed.scp,seen} "$2"
+  [[ ! -f $1/mapping ]] || cp "$1/mapping" "$2"
 }
 
-# passes SYSTEM COUNT [OPTION...]: Baum-Welch in place. A later -S wins.
-passes() {
-  local system=$1 count=$2
+# baum_welch SYSTEM PASSES [OPTION...]: re-estimate the models in place. A later -S wins.
+# At first sp has no data, and spn has none if no word is out of vocabulary.
+baum_welch() {
+  local system=$1 passes=$2
   with_system "$system" hmm-reest -S "$system/mixed.scp" -I "$system/train.mlf" -t 150 150 750 -m 0 -w 2 \
-    -s "$system/stats" --iterations "$count" "${@:3}" "$system/list" 2>&1 | quiet
+    --allow-unseen sp --allow-unseen spn -s "$system/stats" --iterations "$passes" "${@:3}" "$system/list"
 }
 
-# quiet: drop the warning that is expected of sp at first, and of spn if every word is known.
-quiet() {
-  sed -E '/no data keep their parameters:( spn?\[[2-4]\])+$/d'
-}
-
-# edit SYSTEM LINE...: an edit script, in place.
-edit() {
+# edit_models SYSTEM LINE...: run an edit script on the models, in place.
+edit_models() {
   local system=$1
   printf '%s\n' "${@:2}" >"$system/edit.hed"
   hmm-edit -B -H "$system/models" "$system/edit.hed" "$system/list"
 }
 
-# among NAMES SCRIPT: the feature files whose base names are listed.
-among() {
-  awk -F/ 'NR == FNR { listed[$0 ".mfc"]; next } $NF in listed' "$1" "$2"
-}
-
-# align OUT TASK SYSTEM: choose each word's pronunciation and pause, and leave the phones in OUT/phones.mlf.
-# OUT/worst-fits starts with the utterances whose speech the models explain worst, as their transcripts may be wrong.
-align() {
-  local out=$1 task=$2 system=$3 list
-  share decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
+# Force-aligns the training set, which chooses each word's pronunciation and pause, and leaves the phones in phones.mlf.
+# worst-fits starts with the utterances whose speech the models explain worst, as their transcripts may be wrong.
+align_phones() {
+  local out task system list
+  read_options 'out task system' "$@"
+  in_parallel decode -a -b '<s>' -m -o X -y lab -l '*' -C "$system/cfg" -S "$task/train.scp" -I "$task/train.mlf" \
     -t 150 150 750 -H "$system/models" -i "$out/aligned.mlf" "$task/dict-train" "$system/list"
   printf '%s\n' 'DL 2' 'ME sil sil sil' 'ME sil sp sil' >"$out/pauses.led"
   label-edit -l '*' -i "$out/phones.mlf" "$out/pauses.led" "$out/aligned.mlf"
   # An utterance with no path has no phones to train on.
-  sed -n 's|^"\*/\(.*\)\.lab"$|\1|p' "$out/aligned.mlf" >"$out/names"
-  for list in all.scp mixed.scp; do among "$out/names" "$task/$list" >"$out/$list"; done
-  {
-    printf 'log likelihood per frame\tutterance\n'
-    grep -vxFf "$out/all.scp" "$task/train.scp" | awk -F/ '{ print "no path\t" substr($NF, 1, length($NF) - 4) }' || true
-    awk '
-      /^"/ { name = substr($0, 4, length($0) - 8); score = frames = 0 }
-      NF > 3 && $3 != "sil" && $3 != "sp" { score += $4; frames += ($2 - $1) / 100000 }
-      $0 == "." && frames { printf "%.2f\t%s\n", score / frames, name }' "$out/aligned.mlf" | LC_ALL=C sort -n
-  } >"$out/worst-fits"
+  for list in all.scp mixed.scp; do hku scp subset --in-mlf "$out/aligned.mlf" "$task/$list" >"$out/$list"; done
+  hku worst-fits -S "$task/train.scp" "$out/aligned.mlf" >"$out/worst-fits"
 }
 
-# monophones OUT TASK: a flat start on the short utterances, the pause models, and eight Gaussians a state.
-monophones() {
-  local out=$1 task=$2 size short=(-S "$2/short.scp")
+# Trains monophones: a flat start on the short utterances, the pause models, and eight Gaussians a state.
+train_monophones() {
+  local out task size
+  read_options 'out task' "$@"
+  local short=(-S "$task/short.scp")
   echo 'TARGETKIND = MFCC_0_D_A_Z' >"$out/cfg"
   cp "$task/monophones" "$out/list"
   hmm-init ${JOBS:+--jobs "$JOBS"} -C "$out/cfg" "${short[@]}" -f 0.01 -M "$out" --models "$out/list" \
@@ -146,107 +116,113 @@ monophones() {
 
   printf '%s\n' EX 'IS sil sil' 'DE sp' >"$out/no-sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/no-sp.led" "$task/train.mlf"
-  passes "$out" 5 "${short[@]}" -t 500 500 1500
+  baum_welch "$out" 5 "${short[@]}" -t 500 500 1500
 
-  edit "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' 'AT 1 3 0.3 {sp.transP}' \
-    'TI silst {sil.state[3],sp.state[2]}'
+  edit_models "$out" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' 'AT 4 2 0.2 {spn.transP}' \
+    'AT 1 3 0.3 {sp.transP}' 'TI silst {sil.state[3],sp.state[2]}'
   printf '%s\n' EX 'IS sil sil' >"$out/sp.led"
   label-edit -l '*' -d "$task/dict-train" -i "$out/train.mlf" "$out/sp.led" "$task/train.mlf"
-  passes "$out" 3 "${short[@]}"
+  baum_welch "$out" 3 "${short[@]}"
   for size in 2 4 8; do
-    edit "$out" "MU $size {*.state[2-4].mix}"
-    passes "$out" 3 "${short[@]}"
+    edit_models "$out" "MU $size {*.state[2-4].mix}"
+    baum_welch "$out" 3 "${short[@]}"
   done
 }
 
-# in_context OUT ALIGNMENT: OUT/train.mlf names each phone with its neighbours, and OUT/seen lists those names.
-in_context() {
-  printf '%s\n' 'NB sp' 'TC sil sil' IT 'RE sil sil' 'RE spn spn' 'RE sp sp' >"$1/contexts.led"
-  label-edit -l '*' -n "$1/seen" -i "$1/train.mlf" "$1/contexts.led" "$2/phones.mlf"
-  cp "$2"/{all,mixed}.scp "$1"
+# Writes the system's train.mlf as cross-word triphones from an alignment, and lists those triphones in `seen`.
+write_triphone_labels() {
+  local system alignment
+  read_options 'system alignment' "$@"
+  printf '%s\n' 'NB sp' 'TC sil sil' IT 'RE sil sil' 'RE spn spn' 'RE sp sp' >"$system/contexts.led"
+  label-edit -l '*' -n "$system/seen" -i "$system/train.mlf" "$system/contexts.led" "$alignment/phones.mlf"
+  cp "$alignment"/{all,mixed}.scp "$system"
 }
 
-# untied_list OUT TASK: OUT/untied names the triphones of OUT/seen, and one more for each phone so that all get trees.
-untied_list() {
-  { cat "$1/seen" && sed 's/.*/sil-&+sil/' "$2/phones" && printf '%s\n' sil spn sp; } | LC_ALL=C sort -u >"$1/untied"
+# Writes the model list `untied`: the triphones of `seen`, and one more for each phone so that all get trees.
+write_untied_list() {
+  local system task
+  read_options 'system task' "$@"
+  { cat "$system/seen" && sed 's/.*/sil-&+sil/' "$task/phones" && printf '%s\n' sil spn sp; } |
+    LC_ALL=C sort -u >"$system/untied"
 }
 
-# tie OUT TASK STATES PASSES [OPTION...]: train the untied triphones in OUT/models, and then tie them by trees.
-tie() {
-  local out=$1 task=$2 states=$3
-  passes "$out" "$4" "${@:5}" | sed '/no data keep their parameters/d'
-  edit "$out" "RO 100 $out/stats" AQ "TN $states ${out//-/_}_ {*.state[2-4]}" "AU $task/triphones" \
-    "CO $out/tied" "ST $out/trees"
-  mv "$out/tied" "$out/list"
-  passes "$out" 1 "${@:5}"
+# Trains the system's untied triphones, and then ties their states by decision trees.
+tie_states() {
+  local system task states passes extra
+  read_options 'system task states passes ...' "$@"
+  baum_welch "$system" "$passes" --allow-unseen '*' "${extra[@]}"
+  edit_models "$system" "RO 100 $system/stats" AQ "TN $states ${system//-/_}_ {*.state[2-4]}" "AU $task/triphones" \
+    "CO $system/tied" "ST $system/trees"
+  mv "$system/tied" "$system/list"
+  baum_welch "$system" 1 "${extra[@]}"
 }
 
-# grow OUT STATES GAUSSIANS [OPTION...]: from one Gaussian a state to GAUSSIANS in all, the most where the data are.
-grow() {
-  local out=$1 states=$2 gaussians=$3 step average
-  for step in 1 2 3 4; do
-    average=$(LC_ALL=C awk "BEGIN { print ($gaussians > $states ? $gaussians / $states : 1) ^ ($step / 4) }")
-    edit "$out" "LS $out/stats" "PS $average 0.25 1"
-    passes "$out" 2 "${@:4}"
+# Splits the system's Gaussians, from one a state to --gaussians in all, with the most where the data are.
+split_gaussians() {
+  local system states gaussians extra schedule average
+  read_options 'system states gaussians ...' "$@"
+  schedule=$(hku recipes mixture-schedule --states "$states" --gaussians "$gaussians")
+  for average in $schedule; do
+    edit_models "$system" "LS $system/stats" "PS $average 0.25 1"
+    baum_welch "$system" 2 "${extra[@]}"
   done
 }
 
-# triphones OUT TASK MONOPHONES ALIGNMENT STATES GAUSSIANS PASSES: cross-word triphones, cloned from the monophones.
-# The last PASSES are over every version of the speech.
-triphones() {
-  local out=$1 task=$2 monophones=$3 alignment=$4 states=$5 gaussians=$6 count=$7
+# Trains tied-state cross-word triphones, cloned from monophones. Any --final-passes are over every warped version.
+train_triphones() {
+  local out task monophones alignment states gaussians final_passes=0
+  read_options 'out task monophones alignment states gaussians final_passes?' "$@"
   write_config "$out" MFCC_0_D_A_Z
   cp "$monophones"/{models,list} "$out"
-  in_context "$out" "$alignment"
-  untied_list "$out" "$task"
-  edit "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/untied"
+  write_triphone_labels --system "$out" --alignment "$alignment"
+  write_untied_list --system "$out" --task "$task"
+  edit_models "$out" "$(sed 's/.*/MD 1 {&.state[2-4].mix}/' "$task/phones")" 'MM T_ {*.transP}' "CL $out/untied"
   cp "$out/untied" "$out/list"
-  tie "$out" "$task" "$states" 2
-  grow "$out" "$states" "$gaussians"
-  if ((count)); then passes "$out" "$count" -S "$out/all.scp"; fi
+  tie_states --system "$out" --task "$task" --states "$states" --passes 2
+  split_gaussians --system "$out" --states "$states" --gaussians "$gaussians"
+  if ((final_passes)); then baum_welch "$out" "$final_passes" -S "$out/all.scp"; fi
 }
 
-# projected OUT TRIPHONES ALIGNMENT SIZE: the triphones on SIZE values, learnt from cepstra with three derivatives.
-projected() {
-  local out=$1 from=$2 alignment=$3 size=$4
+# Retrains a system on an HLDA projection of cepstra with three derivatives, down to --size dimensions.
+train_hlda() {
+  local out from alignment size
+  read_options 'out from alignment size' "$@"
   write_config "$out" MFCC_0_D_A_T_Z
   cp "$from"/{list,trees} "$out"
-  in_context "$out" "$alignment"
-  share hmm-project -B -C "$out/cfg" -S "$out/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$from/models" \
-    -M "$out" --size "$size" "$out/list" 2>&1 | quiet
-  passes "$out" 1 -S "$out/all.scp"
+  write_triphone_labels --system "$out" --alignment "$alignment"
+  in_parallel hmm-project -B -C "$out/cfg" -S "$out/mixed.scp" -I "$out/train.mlf" -t 150 150 750 -H "$from/models" \
+    -M "$out" --size "$size" --allow-unseen sp --allow-unseen spn "$out/list"
+  baum_welch "$out" 1 -S "$out/all.scp"
 }
 
-# of_every_session SESSIONS SYSTEM: SYSTEM's mixed.scp, and from its all.scp the sessions that have nothing in that.
-of_every_session() {
-  awk 'FILENAME == ARGV[1] { session[$1] = $2; next }
-    FILENAME == ARGV[2] { covered[session[$1]]; print; next }
-    !(session[$1] in covered)' "$1" "$2/mixed.scp" "$2/all.scp"
-}
-
-# speaker_adaptive OUT TASK FROM ROUNDS: each round fits a CMLLR transform to each speaker, and the models through them.
-speaker_adaptive() {
-  local out=$1 round earlier=() speakers=(--sessions "$2/sessions")
-  copy_system "$out" "$3"
-  of_every_session "$2/sessions" "$out" >"$out/adapt.scp"
-  for ((round = 1; round <= $4; round++)); do
+# Speaker-adaptive training (SAT). Each round fits a CMLLR (fMLLR) transform to each speaker, and then the models.
+train_sat() {
+  local out task from rounds round earlier=()
+  read_options 'out task from rounds' "$@"
+  local speakers=(--sessions "$task/sessions")
+  copy_system "$from" "$out"
+  # Every session needs a transform, even one that has no utterance in mixed.scp.
+  cp "$out/mixed.scp" "$out/adapt.scp"
+  hku scp subset --table "$task/sessions" --values-of "$out/mixed.scp" --invert "$out/all.scp" >>"$out/adapt.scp"
+  for ((round = 1; round <= rounds; round++)); do
     with_system "$out" mllr-adapt -S "$out/adapt.scp" -I "$out/train.mlf" -t 150 150 750 \
-      ${earlier[@]+"${earlier[@]}"} -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
+      "${earlier[@]}" -K "$out/transforms-$round" cmllr "${speakers[@]}" "$out/list"
     earlier=(-a -J "$out/transforms-$round" cmllr)
-    passes "$out" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
+    baum_welch "$out" 2 "${earlier[@]}" -E "$out/transforms-$round" cmllr "${speakers[@]}"
   done
 }
 
-# retied OUT TASK FROM TRANSFORMS STATES GAUSSIANS: new trees and mixtures, on features through the TRANSFORMS.
-retied() {
-  local out=$1 task=$2 from=$3 transforms=$4 states=$5 gaussians=$6
+# Grows new decision trees and mixtures for a system, on features that have passed through the speakers' transforms.
+retie_states() {
+  local out task from transforms states gaussians
+  read_options 'out task from transforms states gaussians' "$@"
   local adapted=(-a -J "$transforms" cmllr -E "$transforms" cmllr --sessions "$task/sessions")
-  copy_system "$out" "$from"
-  untied_list "$out" "$task"
-  edit "$out" 'MD 1 {*-*+*.state[2-4].mix}' "LT $from/trees" "AU $out/untied"
+  copy_system "$from" "$out"
+  write_untied_list --system "$out" --task "$task"
+  edit_models "$out" 'MD 1 {*-*+*.state[2-4].mix}' "LT $from/trees" "AU $out/untied"
   cp "$out/untied" "$out/list"
-  edit "$out" 'UT {*-*+*.state[2-4]}'
-  tie "$out" "$task" "$states" 1 "${adapted[@]}"
-  grow "$out" "$states" "$gaussians" "${adapted[@]}"
-  passes "$out" 2 -S "$out/all.scp" "${adapted[@]}"
+  edit_models "$out" 'UT {*-*+*.state[2-4]}'
+  tie_states --system "$out" --task "$task" --states "$states" --passes 1 -- "${adapted[@]}"
+  split_gaussians --system "$out" --states "$states" --gaussians "$gaussians" -- "${adapted[@]}"
+  baum_welch "$out" 2 -S "$out/all.scp" "${adapted[@]}"
 }

@@ -15,54 +15,49 @@ source "$RECIPES/sn/stages.sh"
 
 : "${SIZES=1 6}" "${PASSES:=6}" "${ENVIRONMENTS:=8}" "${MLLR_PASSES:=2}"
 require_count PASSES ENVIRONMENTS MLLR_PASSES
-[[ $SIZES =~ ^\ *([1-9][0-9]*\ *)*$ ]] || { echo "recipe: SIZES=$SIZES: expected whole numbers above 0" >&2; exit 2; }
+[[ $SIZES =~ ^\ *([1-9][0-9]*\ *)*$ ]] || bad_setting "SIZES=$SIZES: expected whole numbers above 0"
 read -ra hidden <<<"${SN_OPTIONS:-} --environments $ENVIRONMENTS"
 read -ra given <<<"${SN_OPTIONS:-} --sessions features/sessions"
 read -ra adapt_baseline <<<"${BASELINE_MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
 read -ra adapt_sn <<<"${SN_MLLR_OPTIONS:-} --iterations $MLLR_PASSES"
 begin "$@"
 
-stage features features "$FRONTEND" MFCC_0_D_A_Z "$DATA_VERSION"
-if ! grep -q ' train-' features/sessions; then
+stage features extract_features --frontend "$FRONTEND" --kind MFCC_0_D_A_Z
+if [[ ! -f features/train.speakers && ! -f features/train.conditions ]]; then
   echo "recipe: DATA has neither utt2spk nor train.conditions, so sn finds its own environments" >&2
   given=("${hidden[@]}")
 fi
 
+# suffix SIZE: what ends the names of the systems with this many Gaussians a state.
+suffix() {
+  (($1 == MIXTURES)) || echo "-mix$1"
+}
+
 systems=()
 for size in "$MIXTURES" $SIZES; do
-  tag=-mix$size
-  ((size != MIXTURES)) || tag=''
+  tag=$(suffix "$size")
   [[ " ${systems[*]-} " != *" baseline$tag "* ]] || continue
-  stage "back-end$tag" back_end features features/train.scp "$STATES" "$size"
+  stage "back-end$tag" train_back_end --task features --states "$STATES" --mixtures "$size"
   # Both get the same number of passes from the same start.
-  stage "baseline$tag" reestimate features "back-end$tag/models" "$PASSES"
-  stage "sn$tag" normalise features "back-end$tag/models" "$PASSES" "${given[@]}"
+  stage "baseline$tag" reestimate --task features --models "back-end$tag/models" --passes "$PASSES"
+  stage "sn$tag" train_normalised --task features --models "back-end$tag/models" --passes "$PASSES" -- "${given[@]}"
   # MLLR needs to be told the sessions, so only the systems without it can be the recogniser.
-  compete "baseline$tag" features -H "baseline$tag/models"
-  evaluate_adapted "baseline-mllr$tag" features "baseline$tag/models" "dev-baseline$tag/penalty" "${adapt_baseline[@]}"
-  compete "sn$tag" features -H "sn$tag/models"
-  evaluate_adapted "sn-mllr$tag" features "sn$tag/models" "dev-sn$tag/penalty" "${adapt_sn[@]}"
+  evaluate_candidate --system "baseline$tag" --task features -- -H "baseline$tag/models"
+  evaluate_adapted --system "baseline-mllr$tag" --task features --models "baseline$tag/models" \
+    --penalty-file "dev-baseline$tag/penalty" -- "${adapt_baseline[@]}"
+  evaluate_candidate --system "sn$tag" --task features -- -H "sn$tag/models"
+  evaluate_adapted --system "sn-mllr$tag" --task features --models "sn$tag/models" \
+    --penalty-file "dev-sn$tag/penalty" -- "${adapt_sn[@]}"
   systems+=({baseline,sn,baseline-mllr,sn-mllr}"$tag")
 done
 
-stage sn-hidden normalise features back-end/models "$PASSES" "${hidden[@]}"
-compete sn-hidden features -H sn-hidden/models
+stage sn-hidden train_normalised --task features --models back-end/models --passes "$PASSES" -- "${hidden[@]}"
+evaluate_candidate --system sn-hidden --task features -- -H sn-hidden/models
 
-finish features "${systems[@]:0:4}" sn-hidden "${systems[@]:4}" | tee log/summary
+write_results features "${systems[@]:0:4}" sn-hidden "${systems[@]:4}"
 
-# The means again, as a row for each system and a column for each size.
-awk -v usual="$MIXTURES" '
-  found && NF { size = split($1, part, "-mix") > 1 ? part[2] : usual; wer[part[1], size] = $(NF - ($NF ~ /%$/)); used[size] }
-  /^WER in %/ { found = 1 }
-  END {
-    for (size in used) if (size + 0 > most) most = size + 0
-    count = split("system baseline sn baseline-mllr sn-mllr", name, " ")
-    for (i = 1; i <= count; i++) {
-      row = name[i]
-      for (size = 1; size <= most; size++) if (size in used) row = row "\t" (i == 1 ? size : wer[name[i], size])
-      print row
-    }
-  }' log/summary >sizes.tsv
-printf '\nMean WER in %% by Gaussians a state\n'
-expand -t 15,23,31,39,47,55,63 sizes.tsv
-leave_recogniser
+columns=()
+for size in $(tr -s ' ' '\n' <<<"$MIXTURES $SIZES" | sort -nu); do columns+=(--column "$size=$(suffix "$size")"); done
+printf '\nBy Gaussians a state:\n'
+hku recipes grid "${columns[@]}" -o sizes.tsv results.tsv baseline sn baseline-mllr sn-mllr
+pack_best_candidate

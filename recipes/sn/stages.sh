@@ -1,23 +1,31 @@
 # shellcheck shell=bash
-# The stages of source normalisation and MLLR. See ../common/stages.sh.
+# The steps of source normalisation and MLLR. See ../common/backend.sh.
 
-# normalise OUT TASK MODELS PASSES OPTION...: the options name the environments.
-normalise() {
-  train sn-train "$2" -I "$2/sp.mlf" -H "$3" -M "$1" --iterations "$4" "${@:5}"
+# Trains source-normalised models. The options for sn-train name the environments.
+train_normalised() {
+  local out task models passes extra
+  read_options 'out task models passes ...' "$@"
+  on_training_set sn-train "$task" -I "$task/sp.mlf" -H "$models" -M "$out" --iterations "$passes" "${extra[@]}"
 }
 
-# transforms OUT TASK SET MODELS PENALTY_FILE OPTION...: one for each session, from what is recognised in it.
-transforms() {
-  share mllr-adapt -K "$1" mllr -C "$2/cfg" -S "$2/$3.scp" --sessions "$2/sessions" -H "$4" \
-    -w "$2/net" --dictionary "$2/dict" -p "$(<"$5")" -t 300 300 900 "${@:6}" "$2/hmmlist"
+# Estimates an unsupervised transform for each session of the set, which is dev or test.
+estimate_transforms() {
+  local out task set models penalty_file extra
+  read_options 'out task set models penalty_file ...' "$@"
+  in_parallel mllr-adapt -K "$out" mllr -C "$task/cfg" -S "$task/$set.scp" --sessions "$task/sessions" -H "$models" \
+    -w "$task/net" --dictionary "$task/dict" -p "$(<"$penalty_file")" -t 300 300 900 "${extra[@]}" "$task/hmmlist"
 }
 
-# evaluate_adapted SYSTEM TASK MODELS PENALTY_FILE OPTION...: as `evaluate`, after mllr-adapt with these options.
-# PENALTY_FILE serves while adapting. The last recognition gets a penalty of its own.
+# Evaluates a system as `evaluate` does, after mllr-adapt with the options that follow `--`.
+# The --penalty-file serves while adapting. The last decoding pass gets a penalty of its own.
 evaluate_adapted() {
-  local apply=(-H "$3" -k --sessions "$2/sessions")
-  stage "transforms-dev-$1" transforms "$2" dev "${@:3}"
-  stage "dev-$1" tune "$2" recognise -J "transforms-dev-$1" mllr "${apply[@]}"
-  stage "transforms-test-$1" transforms "$2" test "${@:3}"
-  stage "test-$1" test_set "$2" "dev-$1/penalty" recognise -J "transforms-test-$1" mllr "${apply[@]}"
+  local system task models penalty_file extra
+  read_options 'system task models penalty_file ...' "$@"
+  local adapting=(--task "$task" --models "$models" --penalty-file "$penalty_file" -- "${extra[@]}")
+  local applying=(-H "$models" -k --sessions "$task/sessions")
+  stage "transforms-dev-$system" estimate_transforms --set dev "${adapting[@]}"
+  stage "dev-$system" tune_penalty --task "$task" -- -J "transforms-dev-$system" mllr "${applying[@]}"
+  stage "transforms-test-$system" estimate_transforms --set test "${adapting[@]}"
+  stage "test-$system" decode_tests --task "$task" --penalty-file "dev-$system/penalty" -- \
+    -J "transforms-test-$system" mllr "${applying[@]}"
 }

@@ -19,20 +19,22 @@ begin "$@"
 require_data train_clean.scp "SPLICE needs the clean twin of each training utterance"
 require_data train.conditions "SPLICE needs the condition of each training utterance"
 
-stage features features "$FRONTEND" MFCC_0_D_A_Z "$DATA_VERSION"
-stage features-twins twins features
-stage back-end back_end features features/train.scp "$STATES" "$MIXTURES" ${SIL_MIXTURES:+"$SIL_MIXTURES"}
-stage conditions classes features --conditions features/train.conditions --components "$COMPONENTS"
+stage features extract_features --frontend "$FRONTEND" --kind MFCC_0_D_A_Z
+stage features-twins extract_twin_features --task features
+stage back-end train_back_end --task features --states "$STATES" --mixtures "$MIXTURES" \
+  --sil-mixtures "${SIL_MIXTURES:-}"
+stage conditions find_classes --task features -- --conditions features/train.conditions --components "$COMPONENTS"
 
-stage stereo stereo_biases features features-twins conditions/mapping
-stage splice reestimate features back-end/models "$NH" --mapping stereo/mapping
-compete splice features -H splice/models --mapping stereo/mapping
+stage stereo estimate_splice --task features --twins features-twins --mapping conditions/mapping
+stage splice reestimate --task features --models back-end/models --passes "$NH" -- --mapping stereo/mapping
+evaluate_candidate --system splice --task features -- -H splice/models --mapping stereo/mapping
 
-stage baseline reestimate features back-end/models "$NH"
-compete baseline features -H baseline/models
+stage baseline reestimate --task features --models back-end/models --passes "$NH"
+evaluate_candidate --system baseline --task features -- -H baseline/models
 
-stage splice-mce mce features splice/models dev-splice/penalty --mapping stereo/mapping --update means "${mce_options[@]}"
-compete splice-mce features -H splice-mce/models --mapping stereo/mapping
+stage splice-mce train_mce --task features --models splice/models --penalty-file dev-splice/penalty -- \
+  --mapping stereo/mapping --update means "${mce_options[@]}"
+evaluate_candidate --system splice-mce --task features -- -H splice-mce/models --mapping stereo/mapping
 
-finish features baseline splice splice-mce
-leave_recogniser
+write_results features baseline splice splice-mce
+pack_best_candidate

@@ -1,7 +1,10 @@
 # shellcheck shell=bash
-# What recipes need for stereo data.
+# The step of SPLICE. See ../common/backend.sh.
 
-# stereo_biases OUT TASK TWINS MAPPING: TWINS is named only so that a change in it redoes this stage.
-stereo_biases() {
-  share svm-estimate -C "$2/cfg" --stereo "$2/stereo.scp" --mapping "$4" -o "$1/mapping"
+# Estimates the mapping's biases from stereo pairs. --twins is the stage that holds the clean features.
+estimate_splice() {
+  local out task twins mapping
+  read_options 'out task twins mapping' "$@"
+  : "$twins"
+  in_parallel svm-estimate -C "$task/cfg" --stereo "$task/stereo.scp" --mapping "$mapping" -o "$out/mapping"
 }

@@ -18,45 +18,49 @@ passes=$((NE * (NB + NH)))
 read -ra mce_options <<<"${MCE_OPTIONS:-} --seed 0"
 begin "$@"
 
-stage features features "$FRONTEND" MFCC_0_D_A_Z "$DATA_VERSION"
-stage back-end back_end features features/train.scp "$STATES" "$MIXTURES" ${SIL_MIXTURES:+"$SIL_MIXTURES"}
-stage classes classes features --classes "$CLASSES" --components "$COMPONENTS"
+stage features extract_features --frontend "$FRONTEND" --kind MFCC_0_D_A_Z
+stage back-end train_back_end --task features --states "$STATES" --mixtures "$MIXTURES" \
+  --sil-mixtures "${SIL_MIXTURES:-}"
+stage classes find_classes --task features -- --classes "$CLASSES" --components "$COMPONENTS"
 
 models=back-end/models mapping=classes/mapping
-for ((e = 1; e <= NE; e++)); do
-  stage "biases-$e" biases features "$models" "$mapping" "$FUNCTION" "$NB"
-  mapping=biases-$e/mapping
-  stage "hmms-$e" reestimate features "$models" "$NH" --mapping "$mapping"
-  models=hmms-$e/models
+for ((round = 1; round <= NE; round++)); do
+  stage "biases-$round" estimate_biases --task features --models "$models" --mapping "$mapping" \
+    --function "$FUNCTION" --passes "$NB"
+  mapping=biases-$round/mapping
+  stage "hmms-$round" reestimate --task features --models "$models" --passes "$NH" -- --mapping "$mapping"
+  models=hmms-$round/models
 done
-compete joint-ml features -H "$models" --mapping "$mapping"
+evaluate_candidate --system joint-ml --task features -- -H "$models" --mapping "$mapping"
 
 # On dev, moving biases and means at once beats the paper's turns, which MCE_OPTIONS='--update biases,means' restores.
-stage joint-mce mce features "$models" dev-joint-ml/penalty --mapping "$mapping" -o joint-mce/mapping \
-  --joint "${mce_options[@]}"
-compete joint-mce features -H joint-mce/models --mapping joint-mce/mapping
+stage joint-mce train_mce --task features --models "$models" --penalty-file dev-joint-ml/penalty -- \
+  --mapping "$mapping" -o joint-mce/mapping --joint "${mce_options[@]}"
+evaluate_candidate --system joint-mce --task features -- -H joint-mce/models --mapping joint-mce/mapping
 
 # The affine systems spend as many passes in two rounds, each one pass on the matrices and the rest on the HMMs.
-stage noise-classes noise_classes features "$AFFINE_CLASSES" "$COMPONENTS"
+stage noise-classes find_noise_classes --task features --classes "$AFFINE_CLASSES" --components "$COMPONENTS"
 models=back-end/models mapping=noise-classes/mapping
 rounds=$((passes < 4 ? 1 : 2))
-for ((e = 1; e <= rounds; e++)); do
-  stage "biases-affine-$e" matrices features "$models" "$mapping"
-  mapping=biases-affine-$e/mapping
-  stage "hmms-affine-$e" reestimate features "$models" $(((passes + e - 1) / rounds - 1)) --mapping "$mapping"
-  models=hmms-affine-$e/models
+for ((round = 1; round <= rounds; round++)); do
+  stage "biases-affine-$round" estimate_matrices --task features --models "$models" --mapping "$mapping"
+  mapping=biases-affine-$round/mapping
+  stage "hmms-affine-$round" reestimate --task features --models "$models" \
+    --passes $(((passes + round - 1) / rounds - 1)) -- --mapping "$mapping"
+  models=hmms-affine-$round/models
 done
-compete affine-ml features -H "$models" --mapping "$mapping"
+evaluate_candidate --system affine-ml --task features -- -H "$models" --mapping "$mapping"
 
-stage affine-mce mce features "$models" dev-affine-ml/penalty --mapping "$mapping" -o affine-mce/mapping \
-  --joint "${mce_options[@]}"
-compete affine-mce features -H affine-mce/models --mapping affine-mce/mapping
+stage affine-mce train_mce --task features --models "$models" --penalty-file dev-affine-ml/penalty -- \
+  --mapping "$mapping" -o affine-mce/mapping --joint "${mce_options[@]}"
+evaluate_candidate --system affine-mce --task features -- -H affine-mce/models --mapping affine-mce/mapping
 
 # The baselines get as many passes and epochs as the joint systems, all spent on the HMMs.
-stage baseline reestimate features back-end/models "$passes"
-compete baseline features -H baseline/models
-stage baseline-mce mce features baseline/models dev-baseline/penalty "${mce_options[@]}" --update means,means
-compete baseline-mce features -H baseline-mce/models
+stage baseline reestimate --task features --models back-end/models --passes "$passes"
+evaluate_candidate --system baseline --task features -- -H baseline/models
+stage baseline-mce train_mce --task features --models baseline/models --penalty-file dev-baseline/penalty -- \
+  "${mce_options[@]}" --update means,means
+evaluate_candidate --system baseline-mce --task features -- -H baseline-mce/models
 
-finish features baseline baseline-mce joint-ml joint-mce affine-ml affine-mce
-leave_recogniser
+write_results features baseline baseline-mce joint-ml joint-mce affine-ml affine-mce
+pack_best_candidate

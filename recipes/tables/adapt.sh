@@ -11,14 +11,14 @@ source "$(dirname "$0")/stages.sh"
 : "${NE:=1}"
 require_count NE
 
-row() {
+add_row() {
   local models=hmms-$NE/models mapping=biases-$NE/mapping
   [[ $1 == ml ]] || models=joint-mce/models mapping=joint-mce/mapping
   [[ -f $models ]] || fail "$PWD/$models: no such file; run recipes/svm/run.sh on this WORK first"
-  add_system "joint-$1" "joint-$1" -H "$models" --mapping "$mapping"
-  add_system "joint-$1-adapt" "joint-$1-adapt" -H "$models" --mapping "$mapping" --adapt
+  add_system --system "joint-$1" --stage-name "joint-$1" -- -H "$models" --mapping "$mapping"
+  add_system --system "joint-$1-adapt" --stage-name "joint-$1-adapt" -- -H "$models" --mapping "$mapping" --adapt
 }
 
 read -ra rows <<<"$CRITERIA"
 begin "$@"
-build_rows adapt "${rows[@]}"
+build_table adapt "${rows[@]}"

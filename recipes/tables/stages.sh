@@ -11,95 +11,98 @@ read -ra mce_options <<<"${MCE_OPTIONS:-} --seed 0"
 SYSTEMS=()
 LINKS=(../features features) # a target and the link's name in turn
 
-# keep_log STAGE NAME: the report draws its curves from logs with these names.
-keep_log() {
-  LINKS+=("../../log/$1.log" "log/$2.log")
+# link_stage STAGE NAME: give the table's folder a stage and its log. The report names its curves after such links.
+link_stage() {
+  LINKS+=("../$1" "$2" "../../log/$1.log" "log/$2.log")
 }
 
-# seed_models MIXTURES [SIL_MIXTURES]
-seed_models() {
-  stage features features "$FRONTEND" MFCC_0_D_A_Z "$DATA_VERSION"
-  stage "back-end-$1g" back_end features features/train.scp "$STATES" "$1" ${2:+"$2"}
+extract_table_features() {
+  stage features extract_features --frontend "$FRONTEND" --kind MFCC_0_D_A_Z
 }
 
-# add_system SYSTEM STAGE OPTION...
+# Runs the stage back-end-MIXTURESg, whose models the rows start from.
+train_seed_models() {
+  local mixtures sil_mixtures
+  read_options 'mixtures sil_mixtures?' "$@"
+  extract_table_features
+  stage "back-end-${mixtures}g" train_back_end --task features --states "$STATES" --mixtures "$mixtures" \
+    --sil-mixtures "$sil_mixtures"
+}
+
+# Evaluates models with decode's options under the name --stage-name, and adds them to the table as --system.
 add_system() {
-  compete "$2" features "${@:3}"
-  SYSTEMS+=("$1")
-  LINKS+=("../test-$2" "test-$1" "../dev-$2" "dev-$1")
+  local system stage_name extra
+  read_options 'system stage_name ...' "$@"
+  evaluate_candidate --system "$stage_name" --task features -- "${extra[@]}"
+  SYSTEMS+=("$system")
+  LINKS+=("../test-$stage_name" "test-$system" "../dev-$stage_name" "dev-$system")
 }
 
-# hmms_alone ROW MIXTURES PASSES [SIL_MIXTURES]: the systems ROW-ml and ROW-mce. MCE gets as many epochs as in `joint`.
-hmms_alone() {
-  local row=$1 name=baseline-$2g-$3
-  seed_models "$2" "${4:-}"
-  stage "$name" reestimate features "back-end-$2g/models" "$3"
-  keep_log "$name" "$row"
-  add_system "$row-ml" "$name" -H "$name/models"
+# Adds the systems ROW-ml and ROW-mce, which have no mapping. MCE gets as many epochs as in add_joint_row.
+add_baseline_row() {
+  local row mixtures passes sil_mixtures
+  read_options 'row mixtures passes sil_mixtures?' "$@"
+  local name=baseline-${mixtures}g-$passes
+  train_seed_models --mixtures "$mixtures" --sil-mixtures "$sil_mixtures"
+  stage "$name" reestimate --task features --models "back-end-${mixtures}g/models" --passes "$passes"
+  link_stage "$name" "$row"
+  add_system --system "$row-ml" --stage-name "$name" -- -H "$name/models"
   [[ $CRITERIA == *mce ]] || return 0
-  stage "$name-mce" mce features "$name/models" "dev-$name/penalty" "${mce_options[@]}" --update means,means
-  keep_log "$name-mce" "$row-mce"
-  add_system "$row-mce" "$name-mce" -H "$name-mce/models"
+  stage "$name-mce" train_mce --task features --models "$name/models" --penalty-file "dev-$name/penalty" -- \
+    "${mce_options[@]}" --update means,means
+  link_stage "$name-mce" "$row-mce"
+  add_system --system "$row-mce" --stage-name "$name-mce" -- -H "$name-mce/models"
 }
 
-# joint ROW CLASSES_STAGE FUNCTION NB NH NE: the systems ROW-ml and ROW-mce.
-joint() {
-  local row=$1 function=$3 nb=$4 nh=$5 ne=$6 models=back-end-${MIXTURES}g/models mapping=$2/mapping e name
-  LINKS+=("../$2" classes)
+# Adds the jointly trained systems ROW-ml and ROW-mce. --classes is the stage of the environment classes, and
+# --nb, --nh and --ne are the papers' passes on the biases, passes on the HMMs, and rounds of both.
+add_joint_row() {
+  local row classes function nb nh ne round name
+  read_options 'row classes function nb nh ne' "$@"
+  local models=back-end-${MIXTURES}g/models mapping=$classes/mapping
+  train_seed_models --mixtures "$MIXTURES" --sil-mixtures "${SIL_MIXTURES:-}"
+  LINKS+=("../$classes" classes)
   # A stage's name holds only what it depends on, so schedules share the rounds that they have in common.
-  for ((e = 1; e <= ne; e++)); do
-    name=biases-$2-$function-$nb-$nh-$e
-    ((e > 1)) || name=biases-$2-$function-$nb-1
-    stage "$name" biases features "$models" "$mapping" "$function" "$nb"
-    keep_log "$name" "biases-$row-$e"
-    mapping=$name/mapping name=hmms-$2-$function-$nb-$nh-$e
-    stage "$name" reestimate features "$models" "$nh" --mapping "$mapping"
-    keep_log "$name" "hmms-$row-$e"
+  for ((round = 1; round <= ne; round++)); do
+    name=biases-$classes-$function-$nb-$nh-$round
+    ((round > 1)) || name=biases-$classes-$function-$nb-1
+    stage "$name" estimate_biases --task features --models "$models" --mapping "$mapping" --function "$function" \
+      --passes "$nb"
+    link_stage "$name" "biases-$row-$round"
+    mapping=$name/mapping name=hmms-$classes-$function-$nb-$nh-$round
+    stage "$name" reestimate --task features --models "$models" --passes "$nh" -- --mapping "$mapping"
+    link_stage "$name" "hmms-$row-$round"
     models=$name/models
   done
-  name=$2-$function-$nb-$nh-$ne
-  add_system "$row-ml" "$name" -H "$models" --mapping "$mapping"
+  name=$classes-$function-$nb-$nh-$ne
+  add_system --system "$row-ml" --stage-name "$name" -- -H "$models" --mapping "$mapping"
   [[ $CRITERIA == *mce ]] || return 0
-  stage "$name-mce" mce features "$models" "dev-$name/penalty" --mapping "$mapping" -o "$name-mce/mapping" \
-    "${mce_options[@]}"
-  keep_log "$name-mce" "$row-mce"
-  add_system "$row-mce" "$name-mce" -H "$name-mce/models" --mapping "$name-mce/mapping"
+  stage "$name-mce" train_mce --task features --models "$models" --penalty-file "dev-$name/penalty" -- \
+    --mapping "$mapping" -o "$name-mce/mapping" "${mce_options[@]}"
+  link_stage "$name-mce" "$row-mce"
+  add_system --system "$row-mce" --stage-name "$name-mce" -- -H "$name-mce/models" --mapping "$name-mce/mapping"
 }
 
-# build_rows TABLE ROW...: run `row` on each, and leave the results in the folder TABLE.
+# build_table TABLE ROW...: run the script's own `add_row` on each, and leave the results in the folder TABLE.
 # With ONLY=ROW, build that row's stages and stop, which lets make run rows side by side.
-build_rows() {
-  local one i
+build_table() {
+  local row i
   if [[ -n ${ONLY:-} ]]; then
-    row "$ONLY"
+    add_row "$ONLY"
     exit
   fi
-  for one in "${@:2}"; do row "$one"; done
-  leave_recogniser "recogniser-$1"
+  for row in "${@:2}"; do add_row "$row"; done
+  pack_best_candidate "recogniser-$1"
   LINKS+=("../recogniser-$1" recogniser)
   mkdir -p "$1/log"
   cd "$1" || exit
   find . -type l -delete
   for ((i = 0; i < ${#LINKS[@]}; i += 2)); do ln -sfn "${LINKS[i]}" "${LINKS[i + 1]}"; done
-  finish features "${SYSTEMS[@]}" | tee summary.txt
+  write_results features "${SYSTEMS[@]}" | tee summary.txt
 }
 
-# by_criterion: summary.txt with a line for each row and a column for each criterion.
-by_criterion() {
+# Prints the papers' layout, with a line for each row and a column for each training criterion, and keeps it in table.txt.
+print_by_criterion() {
   echo
-  awk '
-    /^WER in %/ {
-      for (i = 4; i <= NF; i++) if ($i == "A" || ($i == "mean" && !column)) { column = i - 2; title = $i }
-      next
-    }
-    column {
-      row = $1
-      sub(/-(ml|mce)$/, "", row)
-      if (!(row in ml)) rows[++count] = row
-      if ($1 ~ /-ml$/) ml[row] = $column; else mce[row] = $column
-    }
-    END {
-      printf "%-20s %7s %7s\n", title == "A" ? "WER in %, set A" : "Mean WER in %", "ML", "MCE"
-      for (i = 1; i <= count; i++) printf "%-20s %7s %7s\n", rows[i], ml[rows[i]], rows[i] in mce ? mce[rows[i]] : "-"
-    }' summary.txt | tee table.txt
+  hku recipes grid --set A --column ML=-ml --column MCE=-mce results.tsv | tee table.txt
 }

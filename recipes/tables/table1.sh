@@ -18,18 +18,18 @@ for one in "${rows[@]}" ${ONLY:+"$ONLY"}; do
     fail "$one is not a row; expected baseline-PASSES, or svm1, svm2 or exact and then -NB-NH-NE"
 done
 
-row() {
-  local parts
-  IFS=- read -ra parts <<<"$1"
-  if [[ ${parts[0]} == baseline ]]; then
-    hmms_alone "$1" "$MIXTURES" "${parts[1]}" "${SIL_MIXTURES:-}"
+add_row() {
+  local function nb nh ne
+  if [[ $1 == baseline-* ]]; then
+    add_baseline_row --row "$1" --mixtures "$MIXTURES" --passes "${1#*-}" --sil-mixtures "${SIL_MIXTURES:-}"
   else
-    seed_models "$MIXTURES" "${SIL_MIXTURES:-}"
-    stage found classes features --classes "$CLASSES" --components "$COMPONENTS"
-    joint "$1" found "${parts[@]}"
+    IFS=- read -r function nb nh ne <<<"$1"
+    extract_table_features
+    stage found find_classes --task features -- --classes "$CLASSES" --components "$COMPONENTS"
+    add_joint_row --row "$1" --classes found --function "$function" --nb "$nb" --nh "$nh" --ne "$ne"
   fi
 }
 
 begin "$@"
-build_rows table1 "${rows[@]}"
-by_criterion
+build_table table1 "${rows[@]}"
+print_by_criterion

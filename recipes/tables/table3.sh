@@ -11,4 +11,4 @@
 source "$(dirname "$0")/known.sh"
 
 begin "$@"
-build_rows table3 baseline joint
+build_table table3 baseline joint

@@ -11,5 +11,5 @@
 source "$(dirname "$0")/known.sh"
 
 begin "$@"
-build_rows table4 wide joint
-by_criterion
+build_table table4 wide joint
+print_by_criterion

@@ -14,6 +14,7 @@ COMMAND_MODULES = {
     "import-data": "HWAVE HPARM",
     "add-noise": "HWAVE HPARM",
     "feat-extract": f"{FEATURES} HCOPY",
+    "feat-warp": f"{FEATURES} HCOPY",
     "feat-list": f"{FEATURES} HLIST",
     "label-edit": "HLABEL HDICT HLED",
     "dict-edit": "HDICT HDMAN",
