@@ -66,6 +66,16 @@ def code_version() -> None:
 
 
 @main.add_command
+@command("install-advice", "hku recipes install-advice english")
+@click.argument("extra")
+def install_advice(extra: str) -> None:
+    """Print how to install one of the toolkit's extras here, for a recipe's error message."""
+    from hkutools.runtime.extras import install_advice
+
+    click.echo(install_advice(extra))
+
+
+@main.add_command
 @command("lists", "hku recipes lists DATA features")
 @click.argument("data", type=_FOLDER)
 @click.argument("task")

@@ -9,7 +9,7 @@ source "$(dirname "$0")/../common/stages.sh"
 [[ $# -eq 2 ]] || begin "$@"
 if [[ -z ${LEXICON:-} || -z ${LM:-} ]]; then
   sphinx=$(python3 -c 'from importlib.util import find_spec; print(*find_spec("pocketsphinx").submodule_search_locations)' 2>/dev/null) ||
-    fail "give LEXICON= and LM=, or for the defaults $(python3 -m hkutools.runtime.extras english)"
+    fail "give LEXICON= and LM=, or for the defaults $(hku recipes install-advice english)"
   export LEXICON=${LEXICON:-$sphinx/model/en-us/cmudict-en-us.dict} LM=${LM:-$sphinx/model/en-us/en-us.lm.bin}
 fi
 exec "$RECIPES/phones/run.sh" "$@"

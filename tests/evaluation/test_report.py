@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from tiny_corpus import ROOT
 
 from hkutools.evaluation.report.bootstrap import differences
 from hkutools.evaluation.report.plots import snr_points
@@ -80,7 +81,22 @@ def test_without_matplotlib(run, tmp_path, monkeypatch):
     work = make_work(tmp_path / "w")
     assert "install 'matplotlib>=" in run("report", work, status=1).err
     assert not (work / "report.html").exists()
-    run("report", work, "--tables-only")
+    assert "warning: the plots are left out" in run("report", work, "--plots-if-possible").err
+    assert "<table>" in (work / "report.html").read_text("utf-8")
+
+
+def test_metrics_files_take_the_place_of_logs(run, tmp_path):
+    work = make_work(tmp_path / "w")
+    (work / "hmms-1").mkdir()
+    stored = (ROOT / "tests/data/released/metrics-1.json").read_text()
+    (work / "hmms-1/metrics.json").write_text(stored)
+    history = TrainingHistory(work)
+    assert history.likelihood_curves() == [("joint", [-61.5], [False])]
+    assert history.loss_curves() == [("hmms-1", [0.25], [True])]
+    assert history.class_tables() == {"hmms-1": [("env1", 40, 4000, 2, "clean 100%")]}
+    for damaged, cause in ((stored[:60], "not JSON"), (stored.replace("0.25", "NaN"), "wrong type")):
+        (work / "hmms-1/metrics.json").write_text(damaged)
+        assert cause in run("report", "--tables-only", work, status=1).err
 
 
 def test_rounds_are_in_numeric_order_within_each_configuration(tmp_path):

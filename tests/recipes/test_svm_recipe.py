@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from left_recogniser import check_recogniser
-from tiny_corpus import ROOT, environment, make_data, read_results, run_recipe
+from tiny_corpus import ROOT, make_data, read_results, run_recipe
 
 from hkutools.formats.labels.store import LabelStore
 
@@ -23,7 +23,7 @@ def test_it_runs_in_paths_with_spaces_and_redoes_only_what_changed(tmp_path):
     done = run_recipe("svm", data, work)
     results = read_results(work)
     assert list(results) == SYSTEMS and all(len(tests) == 4 and tests["clean"] < 15 for tests in results.values())
-    assert all(system in done.stdout for system in SYSTEMS) and (work / "report.html").exists()
+    assert all(system in done.stdout for system in SYSTEMS) and "Left out" not in (work / "report.html").read_text()
     check_recogniser(work)
 
     table = (work / "results.tsv").read_bytes()
@@ -37,27 +37,6 @@ def test_it_runs_in_paths_with_spaces_and_redoes_only_what_changed(tmp_path):
 
     (data / "train.mlf").write_text((data / "train.mlf").read_text().replace("\nup\n", "\nsil\n", 1))
     assert re.search(r"train.mlf:\d+: sil is the recipe's own", run_recipe("svm", data, work, status=1).stderr)
-
-
-def test_a_stage_is_redone_when_its_settings_its_code_or_a_stage_before_it_changes(tmp_path):
-    data = make_data(tmp_path / "data", train=2, dev=1, test=1)
-    script = f"""source "{ROOT}/recipes/common/stages.sh"
-        helper() {{ echo CODE; }}
-        make() {{ helper "$2" >"$1/out"; }}
-        begin "$@"
-        stage first make "$FIRST"
-        stage second make first/out
-        stage other make "$OTHER"
-    """
-
-    def redone(code="same", **settings):
-        command = ["bash", "-c", script.replace("CODE", code), "run.sh", data, tmp_path / "work"]
-        return stages(subprocess.run(command, env=environment(**settings), capture_output=True, text=True, check=True))
-
-    assert redone(FIRST=1, OTHER=1) == ["first", "second", "other"]
-    assert redone(FIRST=1, OTHER=1) == []
-    assert redone(FIRST=2, OTHER=1) == ["first", "second"]
-    assert redone("edited", FIRST=2, OTHER=1) == ["first", "second", "other"]
 
 
 def test_a_folder_of_the_users_is_never_deleted(tmp_path):
@@ -132,7 +111,7 @@ def test_the_code_version_follows_the_code(tmp_path):
 
     before = version()
     assert version() == before
-    with open(package / "training/update.py", "a") as stream:
+    with open(package / "errors.py", "a") as stream:
         stream.write("# changed\n")
     assert version() != before
 

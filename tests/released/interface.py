@@ -6,6 +6,7 @@ import json
 import click
 
 import hkutools
+import hkutools.corpora
 from hkutools.cli import hku
 
 
@@ -54,9 +55,12 @@ def _parameter_lines(name, function):
             yield f"{name}({parameter.name}): default {parameter.default!r}"
 
 
-def api_lines():
-    for name in hkutools.__all__:
-        value = getattr(hkutools, name)
+def api_lines(module=hkutools, prefix=""):
+    for own_name in module.__all__:
+        name, value = prefix + own_name, getattr(module, own_name)
+        if not callable(value):
+            yield f"{name}: exists"
+            continue
         yield from _parameter_lines(name, value)
         for member, attribute in vars(value).items() if inspect.isclass(value) else ():
             if member.startswith("_"):
@@ -67,8 +71,12 @@ def api_lines():
                 yield f"{name}.{member}: exists"
 
 
+def corpora_lines():
+    return list(api_lines(hkutools.corpora, "corpora."))
+
+
 def lines():
-    return [*command_lines(), *api_lines()]
+    return [*command_lines(), *api_lines(), *corpora_lines()]
 
 
 if __name__ == "__main__":

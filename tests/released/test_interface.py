@@ -5,7 +5,7 @@ import importlib
 
 import pytest
 from released.copied import RELEASED, unpacked
-from released.interface import lines
+from released.interface import corpora_lines, lines
 
 VERSIONS = ("0.1.0", "0.2.0")
 
@@ -15,6 +15,12 @@ def test_every_released_option_and_api_name_is_as_it_was(version):
     released = (RELEASED / f"interface-{version}.txt").read_text().splitlines()
     assert len(released) > 1000
     assert sorted(set(released) - set(lines())) == []
+
+
+def test_the_corpus_module_keeps_its_names():
+    promised = (RELEASED / "interface-corpora.txt").read_text().splitlines()
+    assert len(promised) > 100
+    assert sorted(set(promised) - set(corpora_lines())) == []
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -104,9 +104,20 @@ COMMANDS = {
     "errors": "recipes errors work/features work/features/test/A_hum_5.scp work/test-new/test.mlf",
     "table": "recipes table -o out/results.tsv work/features old=work/test-old/test.mlf new=work/test-new/test.mlf",
     "held-out": "recipes held-out --noise hum --snr 5 work/results.tsv old=new",
+    "warp": "feat-warp --jobs 1 -C coding.cfg -S twins/extract.scp --warps 0.9 --sessions twins/train.speakers -M out",
+    "subset": "scp subset --table conditions --value c0 --in-mlf words.mlf --shortest 100 train.scp",
+    "worst-fits": "worst-fits -S train.scp rec.mlf",
+    "advice": "recipes install-advice report",
+    "size": "recipes size states --frames 1000",
+    "schedule": "recipes mixture-schedule --states 10 --gaussians 40",
+    "equal-mixtures": "recipes equal-mixtures --mapping map --mixtures 1 --states 3 hmmlist",
+    "pool": "recipes pool-tuning tried tried",
+    "grid": "recipes grid --column WER= -o out/grid.tsv work/results.tsv",
+    "ablation": "recipes ablation --row nothing old old -o out/ablation.tsv work",
     "report": "report --tables-only -o out/report.html work",
 }
 PRINTERS = ("list", "score", "sample", "errors", "held-out")  # these write only on stdout
+PRINTERS += ("subset", "worst-fits", "size", "schedule", "equal-mixtures", "pool", "advice")
 if not importlib.util.find_spec("sklearn"):
     del COMMANDS["kernel"], COMMANDS["rescore"]
 MEDIA = ("m4a", "aac", "webm", "wma", "ts", "avi") if importlib.util.find_spec("av") else ()
@@ -134,6 +145,8 @@ _TEXTS = {
     "u0.lab": '0 100000 a -1.5 W\n100000 900000 "b" 2\n///\nc\n',
     "typed.txt": "“A,” b—c’s 12½ Dee.\n",
     "more-words": "dee a b\n",
+    "tried": "setting scale penalty words sub del ins wer\ntried 1 0 9 1 0 0 11.11\ntried 1 10 9 1 1 1 33.33\n",
+    "work/dev-old/dev.wer": "12.50\n",
     "taps": "0.5\n0.25 -0.125\n",
     "main.gram": "#JSGF V1.0 UTF-8;\ngrammar main;\nimport <words.*>;\npublic <s> = [sil] (<w> {t})+ [<s>]; // x\n",
     "words.gram": '#JSGF V1.0;\ngrammar words;\npublic <w> = /2/ a | /1/ "b c" | /1/ <NULL> | /0/ <VOID>;\n',
@@ -253,7 +266,7 @@ def build():
     succeed("feat-extract a.wav a.htk")
     succeed("feat-extract -C packed.cfg u1.fea u1.fea")
     succeed("hmm-edit -B -H models -w binary empty.hed hmmlist")
-    succeed(f"env-cluster {DATA} --conditions conditions --components 2 -o map")
+    succeed(f"env-cluster {DATA} --conditions conditions --components 2 -o map --metrics work/classes/metrics.json")
     succeed(f"svm-estimate {TRAIN} --mapping map -o map hmmlist")
     succeed(f"svm-estimate {TRAIN} --mapping map -p 1 hmmlist")
     succeed(f"svm-estimate {TRAIN} --mapping map --function affine --min-frames 2 -o affine hmmlist")
