@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from recordings import Recording, Trial, spent
+from recordings import Recording, Setup, format_cost
 
 from hkutools.language.distance import edit_distance
 from hkutools.language.g2p import guess_pronunciations
@@ -18,29 +18,31 @@ FAULTS = {"sentence": None, "run of three words": 3, "word": 1}  # how many word
 HELD_OUT_WORDS = 2000
 
 
-def boundaries(trial: Trial) -> None:
+def boundaries(setup: Setup) -> None:
     """The words' times in a long recording, against those in the same utterances as separate files."""
     expected: dict[int, tuple[float, float]] = {}
     offset, count = 0.0, 0
-    for part, aligned in zip(trial.parts, _aligned(trial, trial.parts), strict=True):
+    for part, aligned in zip(setup.parts, _aligned(setup, setup.parts), strict=True):
         expected |= {count + index: (offset + start, offset + end) for index, (start, end) in _times(aligned).items()}
         offset, count = offset + part.seconds, count + len(part.words)
-    whole = trial.whole
-    cost = trial.call("align", whole.path, whole.path.with_suffix(".txt"), "-o", "out/whole.json")
+    whole = setup.whole
+    cost = setup.call("align", whole.path, whole.path.with_suffix(".txt"), "-o", "out/whole.json")
     found = _times(json.loads(Path("out/whole.json").read_bytes()))
     both = [(found[index], times) for index, times in expected.items() if index in found]
     gaps = [abs(ours - theirs) for pair in both for ours, theirs in zip(*pair, strict=True)]
     share = sum(round(gap, 6) <= CLOSE_SECONDS for gap in gaps) / (2 * len(expected))
-    print(f"aligning {whole.seconds / 60:.0f} minutes, joined from {len(trial.parts):,} test utterances: {spent(cost)}")
+    print(
+        f"aligning {whole.seconds / 60:.0f} minutes, joined from {len(setup.parts):,} test utterances: {format_cost(cost)}"
+    )
     print(f"  {share:.1%} of the word boundaries are within {1000 * CLOSE_SECONDS:g} ms of the separate files'")
 
 
-def faults(trial: Trial) -> None:
+def faults(setup: Setup) -> None:
     """How many of dev's utterances get a doubt: with their own texts, and with a fault planted in each."""
-    alarms = [bool(aligned["doubts"]) for aligned in _aligned(trial, trial.dev)]
+    alarms = [bool(aligned["doubts"]) for aligned in _aligned(setup, setup.dev)]
     print(f"aligning dev: {sum(alarms):,} of {len(alarms):,} right texts are doubted")
-    undoubted = [one for one, alarm in zip(trial.dev, alarms, strict=True) if not alarm]
-    generator, texts = random.Random(0), [one.words for one in trial.dev]
+    undoubted = [one for one, alarm in zip(setup.dev, alarms, strict=True) if not alarm]
+    generator, texts = random.Random(0), [one.words for one in setup.dev]
     if all(set(text) == set(texts[0]) for text in texts):
         return  # there are no other words to plant
     for fault, size in FAULTS.items():
@@ -52,7 +54,7 @@ def faults(trial: Trial) -> None:
             (folder / one.path.name).symlink_to(one.path.resolve())
         if chosen:
             wrong = [one._replace(path=folder / one.path.name) for one in chosen]
-            flagged = sum(bool(aligned["doubts"]) for aligned in _aligned(trial, wrong))
+            flagged = sum(bool(aligned["doubts"]) for aligned in _aligned(setup, wrong))
             print(f"  a wrong {fault} is flagged in {flagged:,} of {len(chosen):,} others")
 
 
@@ -66,9 +68,9 @@ def planted(words: list[str], size: int | None, texts: Sequence[list[str]], gene
     return [*words[:first], *others, *words[first + size :]]
 
 
-def guesses(trial: Trial) -> None:
+def guesses(setup: Setup) -> None:
     """Pronunciations guessed for a tenth of the recogniser's words, or HELD_OUT_WORDS, after learning from the rest."""
-    every = PlainLexicon(open_bundle(trial.recogniser).word_index)
+    every = PlainLexicon(open_bundle(setup.recogniser).word_index)
     lexicon = {word: own for word, own in every.items() if word.isalpha() and own}
     hidden = random.Random(0).sample(sorted(lexicon), min(HELD_OUT_WORDS, len(lexicon) // 10))
     right = {word: lexicon.pop(word) for word in hidden}
@@ -81,10 +83,10 @@ def guesses(trial: Trial) -> None:
     print(f"guessing {len(right):,} of the dictionary's words: {share:.1%} of the phones are wrong")
 
 
-def _aligned(trial: Trial, recordings: Sequence[Recording]) -> list[Any]:
+def _aligned(setup: Setup, recordings: Sequence[Recording]) -> list[Any]:
     """The JSON of each of the recordings, which make up one folder."""
     folder = recordings[0].path.parent
-    trial.call("align", folder, "-o", f"{folder}-aligned")
+    setup.call("align", folder, "-o", f"{folder}-aligned")
     return [json.loads(Path(f"{folder}-aligned", f"{one.path.stem}.json").read_bytes()) for one in recordings]
 
 

@@ -11,35 +11,35 @@ from collections.abc import Callable
 from pathlib import Path
 
 import click
-from commands import LIST, decode, decoding_race, estimate, extraction, join, lines, mce, models, reest, write
+from commands import LIST, compare_decoding, decode, estimate, extraction, join, lines, mce, models, reest, write
 from front_ends import features
 from large_searches import bigram, hour, segments
 from large_vocabulary import triphones, vocabulary
-from timing import HAS_HTK, in_htk, race, row, run, versus
+from timing import HAS_HTK, compare_with_htk, htk_command, median_costs, row, run
 
 SIZES = (3, 20)
 BARE = Path(__file__).with_name("bare.py")
 
 
 def training(runs: int) -> None:
-    """One pass, and a pass among five, which keep the features in memory."""
+    """Time one pass of Baum-Welch, and a pass among five, which keep the features in memory."""
     for size in SIZES:
         command = reest(models(size))
         five = reest(models(size), more="--jobs 1 --iterations 5")
-        single, several, *htk = race(runs, [command], [five], *[[in_htk(command)]] * HAS_HTK)
+        single, several, *htk = median_costs(runs, [command], [five], *[[htk_command(command)]] * HAS_HTK)
         row(f"hmm-reest, {size} Gaussians", single, htk[0] if htk else None)
         row("  a pass of --iterations 5", several._replace(cpu=several.cpu / 5), None)
 
 
 def decoding(runs: int) -> None:
     for size in SIZES:
-        decoding_race(f"decode, {size} Gaussians", runs, decode(models(size)))
+        compare_decoding(f"decode, {size} Gaussians", runs, decode(models(size)))
     quarter = write("out/some.scp", lines("features/train.scp")[::4])
-    decoding_race("decode -n 8 8, a quarter of the speech", runs, decode(models(3), quarter, "--jobs 1 -n 8 8"))
+    compare_decoding("decode -n 8 8, a quarter of the speech", runs, decode(models(3), quarter, "--jobs 1 -n 8 8"))
 
 
 def scoring(runs: int) -> None:
-    """A made-up test set of 10,000 utterances of 40 phones, of which a quarter are wrong."""
+    """Time score on 10,000 synthetic utterances of 40 phones, of which a quarter are wrong."""
     generator, phones = random.Random(0), [f"p{n}" for n in range(48)]
     with open("out/said.mlf", "w") as said, open("out/heard.mlf", "w") as heard:
         said.write("#!MLF!#\n")
@@ -56,14 +56,16 @@ def scoring(runs: int) -> None:
     write("out/rec.mlf", ["#!MLF!#", '"*/0.rec"', "p0", "."])
     whole = f"score -I out/said.mlf {write('out/phones', phones)} out/heard.mlf"
     tiny = "score -I out/one.mlf out/phones out/rec.mlf"
-    ours, idle, *htk = race(2 * runs + 1, [whole], [tiny], *[[in_htk(whole)]] * HAS_HTK)
+    ours, idle, *htk = median_costs(2 * runs + 1, [whole], [tiny], *[[htk_command(whole)]] * HAS_HTK)
     row("score 400,000 phones", ours, htk[0] if htk else None)
     row("the same, our start-up aside", ours._replace(cpu=ours.cpu - idle.cpu), htk[0] if htk else None)
 
 
 def methods(runs: int) -> None:
     script = "features/train.scp"
-    base, biases, short, long = race(runs, [reest(models(3))], [estimate(script)], [mce(script, 1)], [mce(script, 2)])
+    base, biases, short, long = median_costs(
+        runs, [reest(models(3))], [estimate(script)], [mce(script, 1)], [mce(script, 2)]
+    )
     print(f"svm-estimate: {biases.cpu / base.cpu:.2f} passes of hmm-reest")
     epoch = (long.cpu - short.cpu) / 2
     setup = short.cpu - 2 * epoch
@@ -84,7 +86,7 @@ def start(runs: int) -> None:
         "decode, one utterance": decode(models(3), one),
         "hmm-reest, one utterance": reest(models(3), one),
     }.items():
-        row(title, race(2 * runs + 1, [command])[0], None)
+        row(title, median_costs(2 * runs + 1, [command])[0], None)
 
 
 def scorer(runs: int) -> None:
@@ -102,11 +104,13 @@ def large(runs: int) -> None:
     write("out/dict", ["sil sil", *(f"{word} {spoken} sp" for word, spoken in words.items())])
     run(f"net-build {write('out/gram', ['( sil < ' + ' | '.join(words) + ' > sil )'])} out/net")
     command = decode(models(3), write("out/some.scp", lines("features/train.scp")[:100]))
-    versus("decode a loop of 1,000 words", runs, command.replace("features/net features/dict", "out/net out/dict"))
+    compare_with_htk(
+        "decode a loop of 1,000 words", runs, command.replace("features/net features/dict", "out/net out/dict")
+    )
 
 
 def _large_set(runs: int) -> None:
-    """2,084 models of three states of 16 Gaussians."""
+    """Time the loading of 2,084 models with three states of 16 Gaussians."""
     phones = write("out/phones", [f"p{n}" for n in range(2084)])
     few = write("out/some.scp", lines("features/train.scp")[:100])
     run(f"hmm-init -C features/cfg -S {few} -f 0.01 -M out/flat --models {phones} --states 3")
@@ -117,13 +121,15 @@ def _large_set(runs: int) -> None:
         ours = shlex.join([sys.executable, "-c", f"{imports}; load_models(['out/large'], '{phones}')"])
         # HHEd has no way to stop after loading, except at a script that does not exist.
         theirs = f"sh -c 'HHEd -H out/large out/absent {phones} 2>&1 | grep -q absent'"
-        costs = race(2 * runs + 1, [ours], *[[theirs]] * HAS_HTK)
+        costs = median_costs(2 * runs + 1, [ours], *[[theirs]] * HAS_HTK)
         row(f"load 100,000 Gaussians, {form}", costs[0], costs[-1] if HAS_HTK else None)
-    row("of which starting Python and numpy", race(runs, [shlex.join([sys.executable, "-c", imports])])[0], None)
+    row(
+        "of which starting Python and numpy", median_costs(runs, [shlex.join([sys.executable, "-c", imports])])[0], None
+    )
 
 
 def memory(_: int) -> None:
-    """Each command on 1,500 utterances and on 15,000, which overflow the default cache."""
+    """Measure the memory of each command on 1,500 utterances and on 15,000, which overflow the default cache."""
     commands: dict[str, Callable[[str], str]] = {
         "feat-extract": lambda script: extraction((lines("features/extract.scp")[:1500] * 10)[: len(lines(script))]),
         "hmm-init": lambda script: f"hmm-init --jobs 1 -C features/cfg -S {script} -M out --models {LIST} --states 3",
@@ -148,7 +154,7 @@ def memory(_: int) -> None:
 
 
 def cores(runs: int) -> None:
-    """By the clock, so the machine must be idle."""
+    """Measure the speed-up of two cores in wall time, for which the machine must be idle."""
     one = write("out/one.scp", lines("features/train.scp")[:1])
     pairs = lines("features/extract.scp")
     cases = {"feat-extract": [extraction(pairs, "--jobs 1"), extraction(pairs, "--jobs 2"), extraction(pairs[:1])]}
@@ -157,13 +163,13 @@ def cores(runs: int) -> None:
             both = [command(models(size), more=f"--jobs {jobs}") for jobs in (1, 2)]
             cases[f"{title}, {size} Gaussians"] = [*both, command(models(size), one)]
     for title, commands in cases.items():
-        alone, shared, idle = race(2 * runs + 1, *([command] for command in commands))
+        alone, shared, idle = median_costs(2 * runs + 1, *([command] for command in commands))
         gain = (alone.wall - idle.wall) / (shared.wall - idle.wall)
         print(f"{title}: two cores give {gain:.2f} times one, start-up aside", flush=True)
 
 
 def baseline(runs: int) -> None:
-    """Aurora's steps from audio to score, ours by the clock. HTK uses one core, and is charged its CPU time."""
+    """Time Aurora's steps from audio to score: ours in wall time on all cores, and HTK's in CPU time."""
     shutil.copytree("features/mfc", "out/baseline", ignore=shutil.ignore_patterns("*.mfc"), dirs_exist_ok=True)
     extraction([])
     for name in ("extract", "train", "test"):
@@ -180,7 +186,7 @@ def baseline(runs: int) -> None:
     first = "feat-extract -C out/extract.cfg -S out/extract.scp"
     ours = [first, flat, reest("out/models", "out/train.scp", "--iterations 3", "sil")]
     # HCompV cannot make a whole set, so HTK starts from the one that ours has just made.
-    theirs = [in_htk(first), flat, *[in_htk(reest("out/models", "out/train.scp", "", "sil"))] * 3]
+    theirs = [htk_command(first), flat, *[htk_command(reest("out/models", "out/train.scp", "", "sil"))] * 3]
     for size, passes in ((1, 3), (2, 3), (3, 7)):
         edits = [
             f"MU {2 * size} {{sil.state[2-4].mix}}",
@@ -188,12 +194,12 @@ def baseline(runs: int) -> None:
         ]
         edit = f"hmm-edit -H out/models -M out {write(f'out/{size}.hed', edits)} {LIST}"
         ours += [edit, reest("out/models", "out/train.scp", f"--iterations {passes}")]
-        theirs += [in_htk(edit), *[in_htk(reest("out/models", "out/train.scp", ""))] * passes]
+        theirs += [htk_command(edit), *[htk_command(reest("out/models", "out/train.scp", ""))] * passes]
     last = [
         decode("out/models", "out/test.scp", ""),
         f"score -e ??? sil -e ??? sp -I features/words.mlf {LIST} out/mlf",
     ]
-    costs = race(runs, ours + last, *[theirs + [in_htk(command) for command in last]] * HAS_HTK)
+    costs = median_costs(runs, ours + last, *[theirs + [htk_command(command) for command in last]] * HAS_HTK)
     row("audio to score, all cores, by the clock", costs[0]._replace(cpu=costs[0].wall), costs[-1] if HAS_HTK else None)
 
 
@@ -229,7 +235,7 @@ def main(runs: int, parts: tuple[str, ...]) -> None:
     few = write("out/some.scp", lines("features/train.scp")[:20])
     run(reest(models(3), few), decode(models(3), few), estimate(few), mce(few, 1))  # compiles the kernels
     run(decode(models(3), few, "-n 8 8"))
-    frames = sum((os.path.getsize(name) - 12) // 52 for name in lines("features/train.scp"))
+    frames = int(subprocess.check_output(["hku", "scp", "count", "--frames", "features/train.scp"]))
     print(
         f"{frames:,} frames on {platform.machine()}, {os.cpu_count()} cores; HTK is {'' if HAS_HTK else 'not '}on PATH"
     )

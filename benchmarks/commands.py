@@ -4,7 +4,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from timing import HAS_HTK, in_htk, race, row, run
+from timing import HAS_HTK, htk_command, median_costs, row, run
 
 from hkutools.formats.labels.mlf import split_entries
 
@@ -66,17 +66,20 @@ def join(name: str, frames: int) -> str:
 
 
 def best_paths(mlf: str) -> dict[str, int]:
-    """Hashed an entry at a time, since no command's peak memory can be seen below this process's."""
+    """A hash of each entry's words and times.
+
+    The entries are parsed one at a time, since no command's peak memory can be seen below this process's.
+    """
     entries = split_entries(Path(mlf).read_text(), mlf)
     return {entry.pattern: hash(tuple(label[:3] for label in entry.parse().labels)) for entry in entries}
 
 
-def decoding_race(title: str, runs: int, command: str) -> None:
+def compare_decoding(title: str, runs: int, command: str) -> None:
     """A decode command that writes out/mlf against HVite, with a check that they find the same paths."""
     if not HAS_HTK:
-        row(title, race(runs, [command])[0], None)
+        row(title, median_costs(runs, [command])[0], None)
         return
-    cost, of_htk = race(runs, [command], [in_htk(command).replace("out/mlf", "out/htk.mlf")])
+    cost, of_htk = median_costs(runs, [command], [htk_command(command).replace("out/mlf", "out/htk.mlf")])
     row(title, cost, of_htk)
     ours, theirs = best_paths("out/mlf"), best_paths("out/htk.mlf")
     same = sum(ours.get(name) == path for name, path in theirs.items())

@@ -6,7 +6,7 @@ import os
 import random
 from collections.abc import Sequence
 
-from commands import LIST, decode, decoding_race, join, lines, models, write
+from commands import LIST, compare_decoding, decode, join, lines, models, write
 from timing import run
 
 VOCABULARY = 5000
@@ -15,20 +15,20 @@ PHONES_A_WORD = 5  # in the words of the corpus
 
 
 def hour(runs: int) -> None:
-    """Alignment in one piece, of an hour and of a tenth of that."""
+    """Time forced alignment in one piece, of an hour and of a tenth of that."""
     for title, frames in (("six minutes", 36_000), ("an hour", 360_000)):
         command = f"decode --jobs 1 -a -t 250 -H {models(3)} -i out/mlf features/dict {LIST} {join('out/long', frames)}"
-        decoding_race(f"align {title} in one piece", runs, command)
+        compare_decoding(f"align {title} in one piece", runs, command)
 
 
 def segments(runs: int) -> None:
-    """Utterances from all over one file."""
+    """Time the reading of utterances that are segments of one long feature file."""
     megabytes = os.path.getsize(join("out/long", 833_000)) / 1e6
     every = lines("out/long.scp")
     for count in (100, 1000):
         script = write("out/some.scp", [every[n * len(every) // count] for n in range(count)])
         command = decode(models(3), script).replace("-C features/cfg ", "")
-        decoding_race(f"decode {count:,} segments of a {megabytes:.0f} MB file", runs, command)
+        compare_decoding(f"decode {count:,} segments of a {megabytes:.0f} MB file", runs, command)
 
 
 def bigram(runs: int) -> None:
@@ -45,7 +45,7 @@ def bigram(runs: int) -> None:
     script = write("out/some.scp", lines("features/train.scp")[-20:])
     search = f"-C features/cfg -S {script} -H out/phone-models/models -t 200 -s 10 -i out/mlf -w out/net"
     title = f"decode a {VOCABULARY:,}-word bigram of {arcs:,} arcs"
-    decoding_race(title, runs, f"decode --jobs 1 {search} out/dict out/phones")
+    compare_decoding(title, runs, f"decode --jobs 1 {search} out/dict out/phones")
 
 
 def _train_phones(phones: str) -> None:

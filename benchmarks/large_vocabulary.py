@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from commands import lines, write
-from timing import HAS_HDECODE, Cost, race, row, run, versus
+from timing import HAS_HDECODE, Cost, compare_with_htk, median_costs, row, run
 
 WORDS = 20_000
 DEV_UTTERANCES = 10
@@ -24,7 +24,7 @@ def triphones(runs: int) -> None:
     if _found("triphones"):
         every = lines(f"{SYSTEM}/mixed.scp")
         run(_reest(every[:20]))  # compiles the kernels
-        versus("hmm-reest, tied triphones", runs, _reest(every))
+        compare_with_htk("hmm-reest, tied triphones", runs, _reest(every))
 
 
 def _reest(paths: list[str]) -> str:
@@ -49,7 +49,7 @@ def vocabulary(runs: int) -> None:
     if HAS_HDECODE:
         decoders["HDecode"] = f"HDecode {HDECODE_BEAMS} -i out/HDecode.mlf {task}"
     run(decoders["lm-decode"])  # compiles the kernels, and keeps the n-gram and the tree in the cache
-    costs: list[Cost] = race(runs, *([command] for command in decoders.values()))
+    costs: list[Cost] = median_costs(runs, *([command] for command in decoders.values()))
     row(f"lm-decode, an n-gram of up to {WORDS:,} words", costs[0], costs[-1] if HAS_HDECODE else None)
     for name in decoders:
         print(f"  {name} {_errors(f'out/{name}.mlf')}")

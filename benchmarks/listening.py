@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 from aligning import boundaries, faults, guesses
-from recordings import Trial
+from recordings import Setup
 from transcribing import digits, files, hour, live
 
 from hkutools.cli.base import command
@@ -25,12 +25,12 @@ _FOLDER = click.Path(exists=True, resolve_path=True, path_type=Path)
 @click.option("--minutes", type=click.FloatRange(0, 600), default=60, show_default=True, help="How much to join.")
 def main(recogniser: Path, data: Path, parts: tuple[str, ...], tests: tuple[str, ...], minutes: float) -> None:
     """Print the figures of the named parts, or of all, on DATA's dev and test sets."""
-    trial, scratch = Trial(recogniser, data, tests, minutes), tempfile.mkdtemp(prefix="hku-listening-")
+    setup, scratch = Setup(recogniser, data, tests, minutes), tempfile.mkdtemp(prefix="hku-listening-")
     os.chdir(scratch)
     os.mkdir("out")
     for name, part in PARTS.items():
         if name in parts or not parts:
-            part(trial)
+            part(setup)
     shutil.rmtree(scratch)  # only now, as the message of a part that fails points into it
 
 

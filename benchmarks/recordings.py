@@ -27,7 +27,7 @@ class Recording(NamedTuple):
 
 
 @dataclass
-class Trial:
+class Setup:
     """A recogniser, and the DATA folder to try it on. Recordings are copied when they are first needed."""
 
     recogniser: Path
@@ -90,5 +90,5 @@ def json_lines(path: str | Path) -> list[Any]:
     return [json.loads(line) for line in Path(path).read_text("utf-8").splitlines()]
 
 
-def spent(cost: Cost) -> str:
+def format_cost(cost: Cost) -> str:
     return f"{cost.cpu:.0f} s of CPU time and {cost.megabytes:.0f} MiB"

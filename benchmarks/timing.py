@@ -1,4 +1,4 @@
-"""Time and weigh whole processes."""
+"""Measure the time and peak memory of whole processes."""
 
 import os
 import shlex
@@ -20,11 +20,11 @@ HTK = {
 }
 HAS_HTK = all(map(shutil.which, HTK.values()))
 HAS_HDECODE = shutil.which("HDecode") is not None  # it is not part of HTK's own download
-ENOUGH = 60.0  # seconds; a run this long is steady enough not to be repeated
+MAX_REPEATED_SECONDS = 60.0  # seconds; a run this long is steady enough not to be repeated
 
 
 class Cost(NamedTuple):
-    """What a run took."""
+    """The CPU time, wall time and peak memory of a run."""
 
     cpu: float  # user and system seconds
     wall: float
@@ -51,18 +51,18 @@ def median(costs: Sequence[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
-def race(runs: int, *entrants: Sequence[str], before: Callable[[], None] = lambda: None) -> list[Cost]:
-    """Each entrant's median cost over alternating runs. `before` is called ahead of each run."""
-    costs: list[list[Cost]] = [[] for _ in entrants]
+def median_costs(runs: int, *contenders: Sequence[str], before: Callable[[], None] = lambda: None) -> list[Cost]:
+    """Each contender's median cost over alternating runs. `before` is called ahead of each run."""
+    costs: list[list[Cost]] = [[] for _ in contenders]
     for _ in range(runs):
-        for commands, found in zip(entrants, costs, strict=True):
-            if sum(cost.cpu for cost in found) < ENOUGH:
+        for commands, found in zip(contenders, costs, strict=True):
+            if sum(cost.cpu for cost in found) < MAX_REPEATED_SECONDS:
                 before()
                 found.append(run(*commands))
     return [median(found) for found in costs]
 
 
-def in_htk(command: str) -> str:
+def htk_command(command: str) -> str:
     """The same call of HTK's tool."""
     name, _, rest = command.partition(" ")
     return f"{HTK[name]} {rest.replace('--jobs 1 ', '')}"
@@ -76,10 +76,10 @@ def row(title: str, ours: Cost, theirs: Cost | None, peer: str = "HTK") -> None:
     print(line, flush=True)
 
 
-def versus(title: str, runs: int, command: str) -> None:
+def compare_with_htk(title: str, runs: int, command: str) -> None:
     """One command against its HTK counterpart."""
     if HAS_HTK:
-        ours, theirs = race(runs, [command], [in_htk(command)])
+        ours, theirs = median_costs(runs, [command], [htk_command(command)])
         row(title, ours, theirs)
     else:
-        row(title, race(runs, [command])[0], None)
+        row(title, median_costs(runs, [command])[0], None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from recordings import Recording, Trial, copied, json_lines, spent
+from recordings import Recording, Setup, copied, format_cost, json_lines
 from timing import Cost
 
 import hkutools
@@ -24,21 +24,21 @@ class Heard(NamedTuple):
     confidences: list[float]
 
 
-def hour(trial: Trial) -> None:
+def hour(setup: Setup) -> None:
     """A long recording against the same utterances as separate files."""
-    apart, _ = _transcribed(trial, trial.parts)
-    together, cost = _transcribed(trial, [trial.whole])
-    print(f"transcribing {trial.whole.seconds / 60:.0f} minutes, joined from {len(trial.parts):,} test utterances")
-    print(f"  {_errors([trial.whole], together)}, in {spent(cost)}")
-    print(f"  as separate files: {_errors(trial.parts, apart)}")
+    apart, _ = _transcribed(setup, setup.parts)
+    together, cost = _transcribed(setup, [setup.whole])
+    print(f"transcribing {setup.whole.seconds / 60:.0f} minutes, joined from {len(setup.parts):,} test utterances")
+    print(f"  {_errors([setup.whole], together)}, in {format_cost(cost)}")
+    print(f"  as separate files: {_errors(setup.parts, apart)}")
 
 
-def files(trial: Trial) -> None:
+def files(setup: Setup) -> None:
     """Dev as separate files, and how well the confidence tells their wrong words from their right ones."""
-    heard, _ = _transcribed(trial, trial.dev)
-    print(f"transcribing dev's {len(heard):,} files: {_errors(trial.dev, heard)}")
+    heard, _ = _transcribed(setup, setup.dev)
+    print(f"transcribing dev's {len(heard):,} files: {_errors(setup.dev, heard)}")
     confidence = np.concatenate([one.confidences for one in heard])
-    is_right = np.array([flag for said, one in zip(trial.dev, heard, strict=True) for flag in _right(said, one)], bool)
+    is_right = np.array([flag for said, one in zip(setup.dev, heard, strict=True) for flag in _right(said, one)], bool)
     if is_right.any() and not is_right.all():
         print(f"  {is_right.mean():.0%} of the words are right, and their mean confidence is {confidence.mean():.2f}")
         chance = chance_of_lower(confidence[~is_right], confidence[is_right])
@@ -46,33 +46,33 @@ def files(trial: Trial) -> None:
 
 
 def chance_of_lower(ones: Sequence[float] | np.ndarray, others: Sequence[float] | np.ndarray) -> float:
-    """That one of `ones` is below one of `others`. A tie counts half."""
+    """The probability that one of `ones` is below one of `others` (the area under the ROC curve)."""
     others = np.sort(others)
     below_or_tied = np.searchsorted(others, ones, "left") + np.searchsorted(others, ones, "right")
     return float(1 - below_or_tied.mean() / 2 / len(others))
 
 
-def digits(trial: Trial) -> None:
+def digits(setup: Setup) -> None:
     """Phone models with a grammar, on all of DATA's utterances that hold only English digits."""
-    every = {one.audio.path: one for members in trial.sets.values() for one in members}.values()
+    every = {one.audio.path: one for members in setup.sets.values() for one in members}.values()
     strings = copied((one for one in every if {word.lower() for word in one.words} <= {*DIGITS}), "digits")
     if not strings:
         print("digits: left out, as DATA has no string of digits")
         return
     Path("out/grammar").write_text(f"( < {' | '.join(DIGITS)} > )\n")
-    heard, _ = _transcribed(trial, strings, "--grammar", "out/grammar")
+    heard, _ = _transcribed(setup, strings, "--grammar", "out/grammar")
     print(f"transcribing {len(strings):,} digit strings with a grammar: {_errors(strings, heard)}")
 
 
-def live(trial: Trial) -> None:
-    """Dev as one stream. A chunk is taken up once it has been spoken and one core has finished with the last."""
-    listener, rate = hkutools.load(trial.recogniser), soundfile.info(trial.dev[0].path).samplerate
+def live(setup: Setup) -> None:
+    """Measure streaming latency on dev, as if each chunk were fed in real time to a recogniser on one core."""
+    listener, rate = hkutools.load(setup.recogniser), soundfile.info(setup.dev[0].path).samplerate
     first = listener.stream(rate)  # loads the kernels
-    first.feed(soundfile.read(trial.dev[0].path)[0])
+    first.feed(soundfile.read(setup.dev[0].path)[0])
     first.finish()
     stream, size = listener.stream(rate), round(CHUNK_SECONDS * rate)
     spoken, now, delays = 0.0, 0.0, []
-    for recording in trial.dev:
+    for recording in setup.dev:
         for chunk in soundfile.blocks(recording.path, size):
             spoken += len(chunk) / rate
             began = time.process_time()
@@ -88,9 +88,9 @@ def live(trial: Trial) -> None:
         print("dev as a stream: no pause ended an utterance")
 
 
-def _transcribed(trial: Trial, recordings: Sequence[Recording], *options: str) -> tuple[list[Heard], Cost]:
+def _transcribed(setup: Setup, recordings: Sequence[Recording], *options: str) -> tuple[list[Heard], Cost]:
     Path("out/audio.scp").write_text("".join(f"{one.path}\n" for one in recordings))
-    cost = trial.call("transcribe", "-S", "out/audio.scp", "-o", "out/heard.json", *options)
+    cost = setup.call("transcribe", "-S", "out/audio.scp", "-o", "out/heard.json", *options)
     found = [line["words"] for line in json_lines("out/heard.json")]
     return [Heard([word["word"].lower() for word in own], [word["confidence"] for word in own]) for own in found], cost
 

@@ -1,7 +1,7 @@
 """Advice on installing an optional dependency, as a shell command that works for this interpreter.
 
 hkutools is not on PyPI, so the command names the extra's own requirements. It is then the same for a checkout, a wheel
-and an install from git. `python -m hkutools.runtime.extras EXTRA` prints the advice, for shell scripts.
+and an install from git. `hku recipes install-advice EXTRA` prints the advice, for shell scripts.
 """
 
 import configparser
@@ -66,7 +66,3 @@ def _checkout_setup() -> configparser.ConfigParser | None:
 def _is_externally_managed() -> bool:
     """Whether this is a system's own Python, into which pip refuses to install (PEP 668)."""
     return sys.prefix == sys.base_prefix and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
-
-
-if __name__ == "__main__":
-    print(install_advice(sys.argv[1]))
