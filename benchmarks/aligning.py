@@ -31,9 +31,8 @@ def boundaries(setup: Setup) -> None:
     both = [(found[index], times) for index, times in expected.items() if index in found]
     gaps = [abs(ours - theirs) for pair in both for ours, theirs in zip(*pair, strict=True)]
     share = sum(round(gap, 6) <= CLOSE_SECONDS for gap in gaps) / (2 * len(expected))
-    print(
-        f"aligning {whole.seconds / 60:.0f} minutes, joined from {len(setup.parts):,} test utterances: {format_cost(cost)}"
-    )
+    minutes = whole.seconds / 60
+    print(f"aligning {minutes:.0f} minutes, joined from {len(setup.parts):,} test utterances: {format_cost(cost)}")
     print(f"  {share:.1%} of the word boundaries are within {1000 * CLOSE_SECONDS:g} ms of the separate files'")
 
 

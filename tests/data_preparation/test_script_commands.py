@@ -19,7 +19,7 @@ def write(**files):
 @pytest.fixture
 def scp(run):
     for name, frames in LENGTHS.items():
-        hkutools.write_features(f"my mfc/{name}.mfc", hkutools.Features(np.ones((frames, 2)), "USER", 0.01))
+        hkutools.write_features(f"my mfc/{name}.mfc", hkutools.Features(np.ones((frames, 2)), "USER", 100000))
     write(all="".join(f'"my mfc/{name}.mfc"\n' for name in LENGTHS), two='"my mfc/b.mfc"\n"part=my mfc/e.mfc[5,9]"\n')
     write(utt2spk="a ann\nb ann\nc ann\nd ann\ne ann\nf bob\n", first='"my mfc/a.mfc"\n')
     write(mlf='#!MLF!#\n"*/f.lab"\nx\n.\n"my mfc/c.rec"\nx\n.\n')
