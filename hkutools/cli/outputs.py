@@ -209,6 +209,7 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
     "recipes copy": lambda line: [Folder(line.argument(0))],
     "recipes fingerprint": _nothing,
     "recipes code-version": _nothing,
+    "recipes install-advice": _nothing,
     "recipes lists": lambda line: [Folder(line.argument(1))],
     "recipes phone-lists": lambda line: [Folder(line.argument(2))],
     "recipes errors": _nothing,
