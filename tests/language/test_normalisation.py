@@ -135,7 +135,7 @@ def test_numerals(typed, said):
         ("a|b", "a\u00a0b\u202f!", "a b"),
         ("a|#|,", "# A , ;", "a ,"),
         ("us|US", "Us US", "us US"),
-        ("a|[um]", "a [um], ++BREATH++ {lg} [unk].", "a [um] ++BREATH++ {lg} [unk]"),
+        ("a|[um]", "a [...] [um], ++BREATH++ {lg} [unk].", "a [um] ++BREATH++ {lg} [unk]"),
         ("new|york|los angeles|new york", "New York, Los Angeles. Los, Angeles", "new|york|los angeles|Los|Angeles"),
         ("研究|研究生|生命|起源|的", "研究生命的起源。", "研究 生命 的 起源"),
         ("我|用|拍|了|T恤|three", "我用iPhone拍了3件漂亮T恤", "我 用 iPhone 拍 了 three 件漂亮 T恤"),

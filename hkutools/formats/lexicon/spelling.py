@@ -9,7 +9,9 @@ from hkutools.errors import appearance
 APOSTROPHES = "'’‘ʼʻ`´′׳"
 # A tag for a sound or an unknown word, in the forms that corpora and toolkits use: [unk], <noise>, {lg}, ++BREATH++,
 # %HESITATION and !SIL. Its letters do not spell what is heard.
-NON_SPEECH = re.compile(r"\[[^\s\[\]]{1,40}\]|<[^\s<>]{1,40}>|\{\w{1,40}\}|\+\+?[^\W\d]{1,40}\+?\+|[%!][A-Z_]{2,40}")
+NON_SPEECH = re.compile(
+    r"\[/?\w[\w'/:-]{0,40}\]|</?\w[\w'/:-]{0,40}>|\{\w{1,40}\}|\+\+?[^\W\d]{1,40}\+?\+|[%!][A-Z_]{2,40}"
+)
 
 # \x92 is Windows-1252's curly apostrophe, in a file that is read as Latin-1.
 _TYPOGRAPHY = str.maketrans(
