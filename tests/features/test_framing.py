@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hkutools.features.analysis import fourier, framing
+from hkutools.features.analysis import fourier
 from hkutools.features.analysis.framing import Framing, dithered
-from hkutools.features.analysis.spectrum import CHUNK, spectra_of
+from hkutools.features.analysis.spectrum import CHUNK
 
 SHAPES = [(16, 3, 32), (200, 80, 256), (400, 160, 512), (512, 700, 512), (1102, 441, 2048)]
 
@@ -29,24 +29,13 @@ def test_the_kernel_gives_the_fourier_transform_of_each_frame(length, step, size
 
 @pytest.mark.parametrize("power", [False, True])
 @pytest.mark.parametrize("zero_mean", [False, True])
-@pytest.mark.parametrize("frames", [15, 16, 37])
+@pytest.mark.parametrize("frames", [1, 15, 16, 37])
 @pytest.mark.parametrize("shape", [*SHAPES, (200, 80, 300), (10, 5, 16)])
-def test_spectra_keep_their_bits_once_the_kernel_takes_over(shape, frames, zero_mean, power, monkeypatch):
-    monkeypatch.setattr(framing, "POINTS_BEFORE_KERNEL", 0)
+def test_spectra_agree_with_numpys_in_double_precision(shape, frames, zero_mean, power):
     layout, samples = made(*shape, zero_mean, frames)
-    assert np.array_equal(layout.spectra(samples, power), spectra_of(layout.frames(samples), power))
-
-
-def test_the_kernel_is_not_used_if_numpy_rounds_otherwise(monkeypatch):
-    monkeypatch.setattr(framing, "spectra_of", lambda frames, power: spectra_of(frames, power) * np.float32(1 + 2e-7))
-    assert made(200, 80, 256, False)[0].plan is None
-
-
-def test_the_kernel_is_used_on_x86_with_fused_multiplication():
-    features = getattr(getattr(np, "_core", None), "_multiarray_umath", None)
-    if np.lib.NumpyVersion(np.__version__) < "2.0.0" or not features.__cpu_features__.get("FMA3"):
-        pytest.skip("this numpy may round otherwise")
-    assert all(made(*shape, zero_mean=True)[0].plan for shape in SHAPES)
+    expected = abs(np.fft.rfft(layout.frames(samples).astype(float))) / layout.size
+    found = layout.spectra(samples, power)
+    np.testing.assert_allclose(np.sqrt(found) if power else found, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("frames", [1, CHUNK, CHUNK + 1, 2 * CHUNK + 5])

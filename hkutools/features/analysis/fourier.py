@@ -1,10 +1,8 @@
-"""From samples to spectra in one kernel, which transforms LANES frames side by side.
+"""Pre-emphasis, windowing and the real FFT in one kernel, which takes LANES frames at a time in SIMD lanes.
 
 The transform is Cooley and Tukey's decimation in time, for real signals and in place. A spectrum of n points keeps the
 real part of bin k in row k, and the imaginary part in row n - k. A row holds one value for each of the frames.
-
-The radices are 4, with one last step of 2 if need be. That is numpy's choice too, and every sum and product is formed
-in the same order as there, so the two give the same bits. Changing the order changes every trained system.
+The radix is 4, with one last step of 2 if need be.
 """
 
 import math
@@ -17,11 +15,8 @@ from hkutools.runtime.compiled.jit import inline, kernel
 from hkutools.runtime.compiled.simd import (
     LANES,
     add,
-    divide,
     fma,
     load,
-    maximum,
-    minimum,
     multiply,
     splat,
     sqrt,
@@ -35,7 +30,7 @@ _LINE_BYTES = 64  # of the processor's cache
 
 
 class Plan(NamedTuple):
-    """What every frame of one analysis shares."""
+    """The window, the digit-reversal order and the twiddle factors of one FFT size."""
 
     window: Floats  # (length,)
     rows: Ints  # (size,) the row in which each sample starts
@@ -188,17 +183,13 @@ def _take_magnitudes(work: Floats, size: int, power: bool) -> None:
     for k in range(size // 2 + 1):
         real = multiply(_get(work, k), scale)
         imaginary = multiply(_get(work, size - k), scale) if 0 < k < size // 2 else zero
-        real = maximum(real, subtract(zero, real))
-        imaginary = maximum(imaginary, subtract(zero, imaginary))
-        larger = maximum(real, imaginary)
-        ratio = maximum(divide(minimum(real, imaginary), larger), zero)  # which makes 0 of 0 / 0
-        magnitude = multiply(sqrt(fma(ratio, ratio, splat(1.0))), larger)
-        _put(work, k, multiply(magnitude, magnitude) if power else magnitude)
+        square = fma(real, real, multiply(imaginary, imaginary))
+        _put(work, k, square if power else sqrt(square))
 
 
 @kernel
 def spectra(plan: Plan, samples: Floats, step: int, emphasis: float, offsets: Floats, power: bool, out: Floats) -> None:
-    """Fill `out` (frames, size / 2 + 1) as spectrum.py's `spectra_of` would. There are at least LANES frames.
+    """Fill `out` (at least LANES frames, size / 2 + 1) with magnitude spectra over `size`, or their squares.
 
     Frame t starts at `samples[t * step]`. It is emphasised, loses `offsets[t]` (frames,), and is windowed.
     """

@@ -16,15 +16,12 @@ from hkutools.runtime.compiled.simd import LANES
 if TYPE_CHECKING:
     from hkutools.features.analysis.fourier import Plan
 
-# numpy transforms this many points in about the time that the kernel takes to load, so a short command does without it.
-POINTS_BEFORE_KERNEL = 1 << 22
 _KEPT_NOISE = 1 << 20  # samples
-_points_so_far = 0
 
 
 @dataclass(frozen=True)
 class Framing:
-    """Frames begin every `step` samples. Each is as long as `window`, and is padded to `size`."""
+    """How a signal is cut into frames. They begin every `step` samples. Each is windowed, and padded to `size`."""
 
     window: Floats
     step: int
@@ -39,12 +36,12 @@ class Framing:
             yield samples[start : start + (CHUNK - 1) * self.step + length]
 
     def raw_frames(self, samples: Floats) -> Floats:
-        """(frames, length) before emphasis and windowing."""
+        """The frames (frames, length) before pre-emphasis and windowing."""
         raw = self._view(samples)
         return raw - raw.mean(axis=1, keepdims=True) if self.zero_mean else raw
 
     def frames(self, samples: Floats) -> Floats:
-        """(frames, size) emphasised, windowed and padded."""
+        """The frames (frames, size), pre-emphasised, windowed and padded."""
         # Emphasis is applied once to the signal; only the first sample of each frame is then special.
         emphasised = np.empty_like(samples)
         emphasised[0] = samples[0]
@@ -58,40 +55,32 @@ class Framing:
         return frames
 
     def spectra(self, samples: Floats, power: bool) -> Floats:
-        """`spectra_of` the frames. numpy and the kernel give the same bits, so whichever is quicker does the work."""
-        global _points_so_far
-        raw = self._view(samples)
-        _points_so_far += len(raw) * self.size
-        if _points_so_far > POINTS_BEFORE_KERNEL and len(raw) >= LANES and self.plan:
-            return self._by_kernel(self.plan, samples, raw, power)
-        return spectra_of(self.frames(samples), power)
-
-    @functools.cached_property
-    def plan(self) -> Plan | None:
-        """The kernel's tables. None if it cannot take these frames, or if this numpy rounds otherwise than it does."""
-        from hkutools.features.analysis import fourier
+        """The frames' magnitude spectra (frames, size / 2 + 1) over `size`, or with `power` the squares of those."""
+        from hkutools.features.analysis import fourier  # late, as commands that read stored features do without it
 
         if not fourier.suits(len(self.window), self.size):
-            return None
-        plan = fourier.plan_for(self.window, self.size)
-        trial = Framing(self.window, 1, self.size, self.emphasis, self.zero_mean)
-        chirp = (1000 * np.sin(np.arange(len(self.window) + LANES) ** 2.0)).astype(np.float32)
-        found = trial._by_kernel(plan, chirp, trial._view(chirp), power=False)
-        return plan if np.array_equal(found, spectra_of(trial.frames(chirp), power=False)) else None
-
-    def _by_kernel(self, plan: Plan, samples: Floats, raw: Floats, power: bool) -> Floats:
-        from hkutools.features.analysis.fourier import spectra
-
+            return spectra_of(self.frames(samples), power)  # an FFTSIZE that is no power of two, or a tiny window
+        count = len(self._view(samples))
+        if count < LANES:
+            samples = np.pad(samples, (0, (LANES - count) * self.step))
+        samples = np.require(samples, np.float32, "CW")
+        raw = self._view(samples)
         offsets = self._offsets(raw) if self.zero_mean else np.zeros(len(raw), np.float32)
         out = np.empty((len(raw), self.size // 2 + 1), np.float32)
-        spectra(plan, samples, self.step, self.emphasis, offsets, power, out)
-        return out
+        fourier.spectra(self._plan, samples, self.step, self.emphasis, offsets, power, out)
+        return out[:count]
+
+    @functools.cached_property
+    def _plan(self) -> Plan:
+        from hkutools.features.analysis.fourier import plan_for
+
+        return plan_for(self.window, self.size)
 
     def _view(self, samples: Floats) -> Floats:
         return frames_of(samples, len(self.window), self.step)
 
     def _offsets(self, raw: Floats) -> Floats:
-        """(frames,) what is left of each frame's mean after emphasis."""
+        """What is left of each frame's mean after pre-emphasis."""
         return (1 - self.emphasis) * raw.mean(axis=1)
 
 

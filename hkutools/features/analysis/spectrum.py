@@ -29,7 +29,7 @@ def windowed(frames: Floats, window: Floats, size: int) -> Floats:
 
 
 def spectra_of(padded: Floats, power: bool) -> Floats:
-    """(frames, bins) magnitudes over the frames' size, or with `power` the squares of those."""
+    """Magnitude spectra over the frame size, or their squares, for any size and precision. See also fourier.py."""
     # With no norm, numpy transforms single precision in double, at a third of the speed.
     spectra = np.abs(np.fft.rfft(padded, norm="forward"))
     return np.square(spectra, out=spectra) if power else spectra
