@@ -44,7 +44,7 @@ def test_a_stream_holds_back_the_frames_that_a_network_will_still_change(phones,
         return coded[-1]
 
     monkeypatch.setattr(Searcher, "search_ahead", lambda s, m, f: held_back.append(len(coded[-1].data) - len(f)))
-    stream = Stream(replace(listener, statics=statics, network_reach=21), 16000)
+    stream = Stream(replace(listener, statics=statics, right_context=21), 16000)
     stream.feed(32768 * packed.say_phones([*packed.LEXICON.values()] * 4))
     assert held_back and min(held_back) >= 21 + packed.USE["DELTAWINDOW"]
 

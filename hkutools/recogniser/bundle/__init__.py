@@ -1,1 +1,1 @@
-"""The recogniser folder: what it holds, how it is stored and made, and how it takes on another task."""
+"""The recogniser bundle: its contents, building and storing it, and giving it a new grammar, n-gram or lexicon."""

@@ -40,7 +40,7 @@ def unpack(path: str, folder: str) -> Manifest:
 
 
 def _unpack_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, target: str) -> None:
-    """zipfile gives no more bytes than the member's stated size, so the limits hold even if that is false."""
+    """Extract one member. zipfile stops at its stated size, so the limits hold even if that is false."""
     try:
         with archive.open(member) as packed, open(target, "wb") as unpacked:
             shutil.copyfileobj(packed, unpacked)

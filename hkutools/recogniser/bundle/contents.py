@@ -1,9 +1,8 @@
-"""A recogniser, opened: everything that turns samples into words. Each part is loaded once, when first wanted."""
+"""The contents of a recogniser bundle: front end, acoustic models, dictionary, and word graph or n-gram."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,7 +26,6 @@ from hkutools.formats.native import manifest as manifests
 from hkutools.formats.native.manifest import SearchEntry, SystemEntry, Widths
 from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.model.hmmset import HmmSet
-from hkutools.pipeline.inputs import Inputs
 from hkutools.recogniser.bundle.configs import read_portable
 from hkutools.recogniser.bundle.phones import PhoneSet
 from hkutools.recogniser.bundle.storage import BundleFiles, read_stored
@@ -46,7 +44,7 @@ if TYPE_CHECKING:
 
 
 class SpeakerTransform(NamedTuple):
-    """How one CMLLR transform is fitted to a speaker, from the phones of the first pass."""
+    """Settings for estimating a speaker's CMLLR (fMLLR) transform from the phones of the first pass."""
 
     iterations: int
     beam: Beam
@@ -54,7 +52,7 @@ class SpeakerTransform(NamedTuple):
 
 @dataclass(eq=False)
 class System:
-    """One set of models, with what leads from stored features to them."""
+    """The acoustic model of one decoding pass: its HMMs, feature configuration, mapping and search options."""
 
     coding: Config  # from audio to stored features
     use: Config  # from those to the models' features, and from words to models
@@ -71,7 +69,7 @@ class System:
 
     @cached_property
     def hmms(self) -> HmmSet:
-        """The models. Unlike a command, this never looks for a listed model in a file of its name."""
+        """The HMM set. Unlike a command, this never looks for a listed model in a file of its name."""
         with many_objects():
             hmms = check_magnitudes(load_models([self.models_file], None, config=self.use))
             listed = read_physical_names(self.list_file)
@@ -84,35 +82,37 @@ class System:
 
     @cached_property
     def phones(self) -> PhoneSet:
-        """What the model list says of its phones."""
+        """The phone set and its context dependence, from the model list."""
         with many_objects():
             return PhoneSet(self.hmms.logical)
 
     @cached_property
     def mapping(self) -> Mapping | None:
         """The mapping, if any, checked against the models."""
-        return Inputs(mapping_file=self.mapping_file).holding(hmms=self.hmms).mapping
+        if self.mapping_file is None:
+            return None
+
+        from hkutools.training.mapping.file import read_mapping
+
+        mapping = read_mapping(self.mapping_file)
+        mapping.check_models(self.hmms)
+        return mapping
 
     @cached_property
     def reader(self) -> FeatureReader:
-        """Converts stored features."""
+        """The reader that converts stored features to the models' kind."""
         return FeatureReader(self.use, self.hmms.input_transform)
 
     def features(self, statics: Features, name: str = "audio") -> Features:
-        """One utterance's stored features as the models' kind. They have not been through the mapping."""
+        """Convert one utterance's stored features to the models' kind. The mapping is not applied."""
         features = self.reader.read(Source(name, name, held=statics))
         Expectation(self.hmms.kind, self.hmms.size, self.hmms.source).check(features, name)
         return features
 
-    def inputs(self, sources: Sequence[Source] = (), jobs: int | None = None) -> Inputs:
-        """What the stages take. Each of the `sources` holds or names stored features."""
-        loaded = {"config": self.config, "reader": self.reader, "hmms": self.hmms, "mapping": self.mapping}
-        return Inputs(jobs=jobs).holding(sources=list(sources), **loaded)
-
 
 @dataclass(eq=False)
 class Bundle:
-    """A whole recogniser. It has a network or an n-gram, and adapts in at most one way."""
+    """A recogniser's parts, each loaded on first use. It has a word graph or an n-gram, and at most one adaptation."""
 
     path: str
     sample_rate: int
@@ -120,7 +120,7 @@ class Bundle:
     dictionary_source: Dictionary | str  # a large one is quicker for the n-gram search by its path
     graph_source: WordNetwork | str | None = None
     lm_file: str | None = None
-    pauses: tuple[str, ...] = ()  # words that are no speech
+    pauses: tuple[str, ...] = ()  # non-speech words
     first_pass: System | None = None
     speaker_transform: SpeakerTransform | None = None
     adaptation: OnlineMapping | Vts | None = None
@@ -132,12 +132,12 @@ class Bundle:
 
     @property
     def has_ngram(self) -> bool:
-        """Whether it has an n-gram, and so no network."""
+        """Whether its language model is an n-gram, and not a word graph."""
         return self.lm_file is not None
 
     @property
     def hearing(self) -> Hearing:
-        """The audio that it was made for."""
+        """The sample rate, bandwidth and file settings of its training audio."""
         bandwidth = min(self.front_end.bandwidth, self.sample_rate / 2)
         return Hearing(self.sample_rate, bandwidth, AudioSettings.from_config(self.system.coding))
 
@@ -191,18 +191,13 @@ class Bundle:
         """The front end, which both passes share."""
         return self._audio_reader.front_end
 
-    @property
-    def network_reach(self) -> Any:
-        """The right context of a front end that has files of its own; otherwise None."""
-        return self.front_end.right_context if self.front_end_files else None
-
     def statics(self, samples: Floats, name: str = "audio") -> Features:
-        """The features that feat-extract would store. `samples` (n,) are float32 in 16-bit units, at `sample_rate`."""
+        """Run the front end, as feat-extract would. `samples` (n,) are float32 in 16-bit units, at `sample_rate`."""
         return self._audio_reader.read(Source(name, name, held=Audio(samples, 1e7 / self.sample_rate)))
 
 
 def holding[Lazy: (System, Bundle)](lazy: Lazy, **loaded: Any) -> Lazy:
-    """Give a `System` or a `Bundle` parts that are in memory already, such as `hmms`, in place of their files."""
+    """Set lazily loaded parts of a `System` or `Bundle`, such as `hmms`, to objects that are already in memory."""
     for name, value in loaded.items():
         assert isinstance(getattr(type(lazy), name), cached_property), name
         setattr(lazy, name, value)
@@ -244,7 +239,7 @@ def open_bundle(path: PathLike, private_copy: bool = False) -> Bundle:
 
 
 def check_rate(coding: Config, sample_rate: int) -> None:
-    """Stop if SOURCERATE means another rate. HTK's users round it, as to 227 for 44.1 kHz."""
+    """Refuse a SOURCERATE that means another sample rate. HTK's users round it, as to 227 for 44.1 kHz."""
     period = 1e7 / sample_rate
     if abs(coding.number("SOURCERATE", period) - period) > 1:
         raise coding.error("SOURCERATE", f"the recogniser is for {sample_rate} Hz, which is a period of {period:g}")

@@ -38,13 +38,11 @@ _NGRAM_NOISE_THRESHOLD = 4.6  # a large vocabulary has words to fit anything
 
 def make_listener(bundle: Bundle) -> Listener:
     """Load every part of a bundle, and build its decoders."""
-    hearing, scale = bundle.hearing, speech_check_scale(bundle)
+    hearing, context, scale = bundle.hearing, bundle.front_end.right_context, speech_check_scale(bundle)
     final = make_pass(bundle, bundle.system)
     is_word_loop = bundle.graph is not None and _is_word_loop(bundle.graph, bundle.pauses)
     if bundle.first_pass is None or bundle.speaker_transform is None:
-        return Listener(
-            hearing, bundle.statics, final, None, is_word_loop, network_reach=bundle.network_reach, acoustic_scale=scale
-        )
+        return Listener(hearing, bundle.statics, final, None, is_word_loop, right_context=context, acoustic_scale=scale)
 
     from hkutools.recogniser.transcribe.speakers import Fitter
 
@@ -56,7 +54,7 @@ def make_listener(bundle: Bundle) -> Listener:
         make_pass(bundle, bundle.first_pass),
         SecondPass(final, fitter),
         is_word_loop,
-        network_reach=bundle.network_reach,
+        right_context=context,
         acoustic_scale=scale,
     )
 
@@ -96,7 +94,7 @@ def make_pass(bundle: Bundle, system: System) -> DecodingPass:
     if bundle.has_ngram:
         scale, threshold = 1 / max(system.search.grammar_scale, _MIN_LM_SCALE), _NGRAM_NOISE_THRESHOLD
     else:
-        scale, threshold = _GRAPH_POSTERIOR_SCALE, _GRAPH_NOISE_THRESHOLD
+        scale, threshold = _GRAPH_POSTERIOR_SCALE * (bundle.acoustic_scale or 1), _GRAPH_NOISE_THRESHOLD
     return DecodingPass(
         convert=system.features,
         mapping=system.mapping.apply if system.mapping and not adaptation else None,  # or the adapter applies it

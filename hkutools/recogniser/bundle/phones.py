@@ -1,4 +1,4 @@
-"""What a model list says of its phones: their names, and how they depend on their neighbours."""
+"""The phone set of a model list: the phones' names, and their context dependence."""
 
 import re
 import string
@@ -14,7 +14,7 @@ PAUSES = (SILENCE, SHORT_PAUSE)
 
 
 class PhoneSet:
-    """`names` are the phones as the models call them, so with any marks of their position in the word."""
+    """The phones of a model list. `names` are as the models spell them, with any word-position suffixes."""
 
     def __init__(self, logical: Collection[str]) -> None:
         parts = list(map(split_triphone, logical))
@@ -39,13 +39,13 @@ class PhoneSet:
         return SILENCE in self._lefts or SILENCE in self._rights
 
     def spelt(self, phones: Sequence[str]) -> tuple[str, ...]:
-        """A lexicon's pronunciation in the models' names. A phone that they lack is left as it is."""
+        """Spell a lexicon's pronunciation with the models' phone names. An unknown phone is left as it is."""
         for phone in {*phones} - self._found.keys():
             self._found[phone] = self._find(phone)
         return phone_names.by_position([self._found[phone] for phone in phones], self.names)
 
     def _find(self, phone: str) -> str:
-        """A lexicon's phone may have another letter case than the models', or CMUdict's stress digit."""
+        """The models' name for a lexicon's phone, which may differ in letter case or have CMUdict's stress digit."""
         for form in (phone, phone.rstrip(string.digits)):
             for name in (form, phone_names.model_name(form)):
                 if name in self._unmarked:
@@ -68,7 +68,7 @@ class PhoneSet:
 
 
 def _triples(words: Collection[tuple[str, ...]], cross_word: bool) -> Iterator[tuple[str, ...]]:
-    """Each phone between its neighbours, where "" is none."""
+    """Every triphone that the words can form, as (left, centre, right). "" means no context."""
     before, after = {""}, {""}
     if cross_word:
         before = {word[-1] for word in words} | {SILENCE}

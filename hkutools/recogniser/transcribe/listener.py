@@ -43,7 +43,7 @@ class Listener:
     first: DecodingPass
     second: SecondPass | None = None
     is_word_loop: bool = False  # whether any word may begin or end a sentence
-    network_reach: int | None = None  # if the statics come from a bottleneck network, the frames that it looks ahead
+    right_context: float = 0  # of the front end, in frames; infinite if it needs the whole utterance
     acoustic_scale: float = 1.0  # makes log-likelihood ratios comparable with those of cepstra
 
     def verdict(self, voice: Voicing, found: PassResult) -> Verdict:

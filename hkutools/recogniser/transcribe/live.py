@@ -107,7 +107,7 @@ class Stream:
 
     def _work_ahead(self) -> None:
         """Keep the search close behind the speaker, so that little is left to do at the pause."""
-        if math.isinf(self._listener.network_reach or 0):
+        if math.isinf(self._listener.right_context):
             return  # no frame is final until the utterance has ended
         if not self._last_pass.incremental or (piece := self._cutter.spoken()) is None:
             return
@@ -117,7 +117,7 @@ class Stream:
         statics = self._listener.statics(piece.samples)
         begun = self._begun = self._begun or self._begin(piece, statics)
         features = self._last_pass.features(statics, begun.transform)
-        unsettled = _DERIVATIVE_REACH + math.ceil(self._listener.network_reach or 0)
+        unsettled = _DERIVATIVE_REACH + math.ceil(self._listener.right_context)
         if unsettled >= len(features.data):
             return
         features = begun.extended(replace(features, data=features.data[:-unsettled]))
