@@ -50,7 +50,7 @@ _second_pass = speech.together(
     click.option(
         "--first-pass",
         metavar="RECOGNISER",
-        help="For speaker-adaptive models: the recogniser whose phones the CMLLR (fMLLR) transforms are estimated from.",
+        help="For speaker-adaptive models: the recogniser whose phones supervise CMLLR (fMLLR).",
     ),
     click.option(
         "--speaker-iterations",

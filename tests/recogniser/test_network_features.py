@@ -10,9 +10,9 @@ import pytest
 from hkutools.features.vad.voicing import Verdict, Voicing
 from hkutools.formats.features import Features
 from hkutools.model.kind import Kind
-from hkutools.recogniser.align import whole
+from hkutools.recogniser.align import long_form
 from hkutools.recogniser.align.aligner import Aligner
-from hkutools.recogniser.align.sound import Sound, Stretch
+from hkutools.recogniser.align.recording import FeatureSpan, Recording
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_listener
 from hkutools.recogniser.transcribe.live import Stream
@@ -30,9 +30,9 @@ def test_a_stretch_takes_its_neighbours_mean_before_a_rectifier(like):
     levels = np.random.default_rng(0).normal(0, 100, 810).astype("f4")
     levels[300:500] -= 400  # a long silence, which drags the mean down
     samples = np.repeat(levels, 80) + np.resize([0, 9], 64800)
-    with contextlib.closing(Sound("a", 8000, 80, code, normalises_input=True)) as sound:
+    with contextlib.closing(Recording("a", 8000, 80, code, normalises_input=True)) as sound:
         sound.read([samples])
-        found = sound.features(Stretch(200, 600, like)).data[:, 0]
+        found = sound.features(FeatureSpan(200, 600, like)).data[:, 0]
     assert found == pytest.approx(np.maximum(levels[200:600] - levels[slice(*like)].mean(), 0), abs=25)
 
 
@@ -65,14 +65,17 @@ def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monke
     samples = 32768 * packed.say_phones([packed.LEXICON[word] for word in ("back", "cab", "ab")])
 
     def gains(leaving, scale):
-        monkeypatch.setattr(whole, "_LEAVING_COST", leaving)
-        sound = Sound("a", 16000, 160, lambda some: bundle.system.features(bundle.statics(some)))
+        monkeypatch.setattr(long_form, "_LEAVING_COST", leaving)
+        sound = Recording("a", 16000, 160, lambda some: bundle.system.features(bundle.statics(some)))
         with contextlib.closing(sound):
             sound.read([samples])
-            path = whole.align(
-                whole.Job(replace(searcher, acoustic_scale=scale), sound, aligner.vocabulary.sayings(text)), Workers(1)
+            path = long_form.align(
+                long_form.AlignmentTask(
+                    replace(searcher, acoustic_scale=scale), sound, aligner.vocabulary.sayings(text)
+                ),
+                Workers(1),
             )
-        return {step.token: step.gain for step in path if step.token is not None}
+        return {step.token: step.log_ratio for step in path if step.token is not None}
 
     leaving = next(cost for cost in 2.0 ** np.arange(15, 0, -1) if 2 not in gains(cost, 1))
     plain, sharp = gains(leaving, 1), gains(leaving, 1 / 3)

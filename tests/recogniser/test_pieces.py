@@ -5,7 +5,7 @@ import random
 
 from hkutools.recogniser.align.doubts import _misfits
 from hkutools.recogniser.align.pieces import Anchor, in_order
-from hkutools.recogniser.align.search import Step
+from hkutools.recogniser.align.search import AlignedSegment
 
 
 def test_the_anchors_kept_are_the_most_that_go_forwards():
@@ -21,5 +21,5 @@ def test_the_anchors_kept_are_the_most_that_go_forwards():
 
 def test_a_run_of_poor_words_is_flagged_and_a_single_one_is_not():
     gains = [200, -80, 200, 200, -80, -80, -80, 200, 200]
-    path = [Step(token, ("a",), 30 * token, (30 * token + 30,), gain) for token, gain in enumerate(gains)]
+    path = [AlignedSegment(token, ("a",), 30 * token, (30 * token + 30,), gain) for token, gain in enumerate(gains)]
     assert [(fault.start, fault.end, fault.tokens) for fault in _misfits(path)] == [(120, 210, range(4, 7))]

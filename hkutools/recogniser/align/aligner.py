@@ -16,12 +16,12 @@ from hkutools.formats.lists.script import Source
 from hkutools.language.normalisation.speaker_labels import without_speaker_labels
 from hkutools.language.normalisation.tokens import Token
 from hkutools.model.phone_names import UNKNOWN_PHONE
-from hkutools.recogniser.align import whole
+from hkutools.recogniser.align import long_form
 from hkutools.recogniser.align.doubts import faults
 from hkutools.recogniser.align.fillers import FILLER
 from hkutools.recogniser.align.models import make_searcher
-from hkutools.recogniser.align.search import Searcher, Step
-from hkutools.recogniser.align.sound import Sound
+from hkutools.recogniser.align.recording import Recording
+from hkutools.recogniser.align.search import AlignedSegment, AlignmentSearch
 from hkutools.recogniser.align.vocabulary import Vocabulary
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.words import covering, plain_phone
@@ -55,7 +55,7 @@ class Aligner:
         self._trust_text = trust_text
         self.vocabulary = Vocabulary(bundle, as_index(lexicon), voice, encoding or LEGACY_ENCODING)
         self._bundle = bundle
-        self._searcher: Searcher | None = None
+        self._searcher: AlignmentSearch | None = None
         self._covered = 0  # how many words of the vocabulary the models are known to cover
         self._lock = ForkSafeLock()
 
@@ -82,7 +82,7 @@ class Aligner:
             log.info("%s", located(f"left out as speakers' labels: {shown}; remove the colon if one is spoken", name))
         return tokens
 
-    def prepare(self, words: Iterable[Token]) -> Searcher:
+    def prepare(self, words: Iterable[Token]) -> AlignmentSearch:
         """Find pronunciations and models for these words. Doing so for many texts at once saves time."""
         with self._lock, many_objects():
             self.vocabulary.add(words)
@@ -100,15 +100,15 @@ class Aligner:
         """Align a recording of any length, on `jobs` cores."""
         with self._sound(source) as sound:
             searcher = self.prepare(words)
-            job = whole.Job(searcher, sound, self.vocabulary.sayings(words), self._trust_text)
-            return _aligned_text(job, whole.align(job, Workers(jobs)), words, self.vocabulary)
+            job = long_form.AlignmentTask(searcher, sound, self.vocabulary.sayings(words), self._trust_text)
+            return _aligned_text(job, long_form.align(job, Workers(jobs)), words, self.vocabulary)
 
     @contextlib.contextmanager
-    def _sound(self, source: Source) -> Iterator[Sound]:
+    def _sound(self, source: Source) -> Iterator[Recording]:
         bundle, name = self._bundle, source.path
         system, rate = bundle.system, bundle.sample_rate
         hop = int(bundle.front_end.frame_shift * rate + 1e-6)
-        sound = Sound(
+        sound = Recording(
             name,
             rate,
             hop,
@@ -120,9 +120,11 @@ class Aligner:
             yield sound
 
 
-def _aligned_text(job: whole.Job, path: Sequence[Step], text: Sequence[Token], vocabulary: Vocabulary) -> AlignedText:
+def _aligned_text(
+    job: long_form.AlignmentTask, path: Sequence[AlignedSegment], text: Sequence[Token], vocabulary: Vocabulary
+) -> AlignedText:
     """The result for a best path: the timed words, the stretches that fit badly, and the OOV words."""
-    sound = job.sound
+    sound = job.recording
     origins = {word: "unknown" for token in text for word in vocabulary.words(token) if word not in vocabulary.found}
     origins |= {word: "guessed" for token in text for word in vocabulary.words(token) if word in vocabulary.guessed}
     words = []
@@ -147,7 +149,7 @@ def _aligned_text(job: whole.Job, path: Sequence[Step], text: Sequence[Token], v
     return AlignedText(sound.duration, tuple(words), tuple(doubts), guessed, unknown)
 
 
-def _phones(step: Step, sound: Sound) -> Iterator[TimedWord]:
+def _phones(step: AlignedSegment, sound: Recording) -> Iterator[TimedWord]:
     """A word's phones by their plain names, without any that were skipped."""
     if FILLER in step.phones:
         yield TimedWord(UNKNOWN_PHONE, sound.seconds(step.start), sound.seconds(step.end))

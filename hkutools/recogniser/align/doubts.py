@@ -1,24 +1,24 @@
-"""The stretches of a path that fit their text badly."""
+"""Detection of transcript errors in an alignment: untranscribed speech, unspoken words and mismatches."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from hkutools.recogniser.align.pieces import Piece
-from hkutools.recogniser.align.search import Step
-from hkutools.recogniser.align.sound import Sound
+from hkutools.recogniser.align.recording import Recording
+from hkutools.recogniser.align.search import AlignedSegment
 
 UNTRANSCRIBED, UNSPOKEN, MISMATCH = "untranscribed", "unspoken", "mismatch"
 
-_LEAST_GAIN = -1.0  # for each frame of a word, over the filler
-_MOST_SHORTFALL = 100.0  # below that gain, summed over a stretch
+_MIN_LOG_RATIO = -1.0  # for each frame of a word, over the filler
+_MOST_SHORTFALL = 100.0  # below that ratio, summed over a stretch
 _AUDIBLE_SECONDS = 0.3  # less filler than this is a breath or a click
 _NEAR_SECONDS = 1.0  # faults that lie closer are one
-_NEAR_WORDS = 5  # likewise, as so few words can be found by chance in any speech
+_NEAR_WORDS = 5  # faults with no more words between them are one, as so few words can be found by chance in any speech
 
 
 class Fault(NamedTuple):
-    """Frames and tokens that do not go together. Either may be empty."""
+    """A span of frames and the tokens that fail to match it. Either may be empty."""
 
     start: int
     end: int
@@ -26,21 +26,21 @@ class Fault(NamedTuple):
     cause: str
 
 
-def faults(piece: Piece, path: Sequence[Step], sound: Sound) -> list[Fault]:
-    """A piece's faults, in order and apart."""
+def faults(piece: Piece, path: Sequence[AlignedSegment], recording: Recording) -> list[Fault]:
+    """Find the faults in a piece's alignment, in order, with neighbouring ones merged."""
     merged: list[Fault] = []
-    for fault in sorted([*_departures(piece, path, sound), *_misfits(path)], key=lambda fault: fault[:2]):
-        if merged and _are_near(merged[-1], fault, sound):
+    for fault in sorted([*_departures(piece, path, recording), *_misfits(path)], key=lambda fault: fault[:2]):
+        if merged and _are_near(merged[-1], fault, recording):
             fault = _joined(merged.pop(), fault)
         merged.append(fault)
     return merged
 
 
-def _are_near(one: Fault, other: Fault, sound: Sound) -> bool:
+def _are_near(one: Fault, other: Fault, recording: Recording) -> bool:
     between = other.tokens.start - one.tokens.stop
     if one.tokens and other.tokens and between <= _NEAR_WORDS:
         return True
-    return sound.seconds(other.start - one.end) < _NEAR_SECONDS
+    return recording.seconds(other.start - one.end) < _NEAR_SECONDS
 
 
 def _joined(one: Fault, other: Fault) -> Fault:
@@ -51,18 +51,18 @@ def _joined(one: Fault, other: Fault) -> Fault:
     return Fault(one.start, max(one.end, other.end), tokens, cause)
 
 
-def _departures(piece: Piece, path: Sequence[Step], sound: Sound) -> Iterator[Fault]:
-    """Where the path skips tokens, or takes filler for something that can be heard."""
-    after = Step(piece.tokens.stop, (), piece.end, (piece.end,), 0.0)
+def _departures(piece: Piece, path: Sequence[AlignedSegment], recording: Recording) -> Iterator[Fault]:
+    """The faults where the path skips tokens, or gives audible sound to the filler model."""
+    after = AlignedSegment(piece.tokens.stop, (), piece.end, (piece.end,), 0.0)
     reached, expected = piece.start, piece.tokens.start
-    filler: list[Step] = []
+    filler: list[AlignedSegment] = []
     for step in [*path, after]:
         if step.is_filler:
             filler.append(step)
         if step.token is None:
             continue
         skipped = range(min(expected, step.token), step.token)
-        if sum(sound.audible(one.start, one.end) for one in filler) >= _AUDIBLE_SECONDS:
+        if sum(recording.audible(one.start, one.end) for one in filler) >= _AUDIBLE_SECONDS:
             yield Fault(filler[0].start, filler[-1].end, skipped, MISMATCH if skipped else UNTRANSCRIBED)
         elif skipped:
             # A label needs some length, even where no pause is left for the words.
@@ -70,13 +70,13 @@ def _departures(piece: Piece, path: Sequence[Step], sound: Sound) -> Iterator[Fa
         reached, expected, filler = step.end, step.token + 1, []
 
 
-def _misfits(path: Sequence[Step]) -> Iterator[Fault]:
-    """Runs of words whose shortfall adds up to too much, by a cumulative sum (Page, 1954)."""
+def _misfits(path: Sequence[AlignedSegment]) -> Iterator[Fault]:
+    """The runs of words that score too badly against the filler model, found by CUSUM (Page, 1954)."""
     words = [(step.token, step) for step in path if step.token is not None]
     sums = []
     total = 0.0
     for _, step in words:
-        total = max(0.0, total + _LEAST_GAIN * (step.end - step.start) - step.gain)
+        total = max(0.0, total + _MIN_LOG_RATIO * (step.end - step.start) - step.log_ratio)
         sums.append(total)
         # Once an alarm has been raised, a word that fits well ends it.
         total = min(total, _MOST_SHORTFALL)

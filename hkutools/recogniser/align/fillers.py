@@ -1,4 +1,4 @@
-"""Three more models for any set, made from its own: for a pause, for sound that has no text, and for a jump."""
+"""The aligner's extra HMMs, derived from any model set: a pause, a filler (garbage) model and an empty jump."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _SILENT_SHARE = 0.2  # of the filler's weight, which goes to the states of silen
 
 
 def with_fillers(hmms: HmmSet, silence: str | None) -> HmmSet:
-    """The set with the three models. The filler's is its last state, and serves for pauses too without a `silence`."""
+    """Add the three models. The filler is the set's last state, and also serves for pauses if `silence` is None."""
     quiet = hmms.hmms[hmms.logical[silence]] if silence else None
     weights, means, variances = _merged(hmms, quiet.states if quiet else ())
     state, count = hmms.n_states, len(weights)
@@ -70,7 +70,7 @@ def _merged(hmms: HmmSet, silent_states: tuple[int, ...]) -> tuple[Floats, Float
 
 
 def count_as_silence(contexts: Contexts, silence: str | None) -> None:
-    """Make the three models the same context for their neighbours as `silence` is."""
+    """Give the three models the triphone context of `silence`."""
     if contexts.table is None:
         return
     for sides in (contexts.table.as_left, contexts.table.as_right):

@@ -1,4 +1,4 @@
-"""A recogniser's models, made ready to align some words."""
+"""Building the aligner's search from a recogniser bundle."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from hkutools.formats.lexicon.dictionary import Pronunciation
 from hkutools.model.hmmset import HmmSet
 from hkutools.recogniser.align.fillers import count_as_silence, with_fillers
 from hkutools.recogniser.align.networks import filler_dictionary
-from hkutools.recogniser.align.search import Searcher
+from hkutools.recogniser.align.search import AlignmentSearch
 from hkutools.recogniser.bundle.acoustic_scale import alignment_scale
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
@@ -21,11 +21,11 @@ from hkutools.training.adaptation.regression_tree import build_tree
 _SPEAKER_RULES = MllrSettings("full", min_frames=700, prior=200, kind="CMLLR", simplest="block")
 
 
-def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
-    """A searcher for the phones of these pronunciations, with whatever adaptation the recogniser has."""
+def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> AlignmentSearch:
+    """A search that covers the phones of these pronunciations, with whatever adaptation the recogniser has."""
     silence = _silence(bundle)
     hmms = with_fillers(bundle.system.hmms, silence)
-    searcher = Searcher(Acoustics.of(hmms), _lexicon(bundle, hmms, entries, silence), bundle.system.mapping)
+    searcher = AlignmentSearch(Acoustics.of(hmms), _lexicon(bundle, hmms, entries, silence), bundle.system.mapping)
     searcher = replace(searcher, acoustic_scale=alignment_scale(bundle, searcher.states_each))
     if bundle.speaker_transform:
         return replace(searcher, speaker=CmllrEstimator(hmms, build_tree(hmms, 1), _SPEAKER_RULES))
@@ -37,7 +37,7 @@ def make_searcher(bundle: Bundle, entries: Sequence[Pronunciation]) -> Searcher:
 
 
 def _silence(bundle: Bundle) -> str | None:
-    """The model of a pause: sil, or else the longest that one of the recogniser's pause words has."""
+    """The name of the silence model: sil, or else the longest that one of the recogniser's pause words has."""
     hmms = bundle.system.hmms
     if SILENCE in hmms.logical:
         return SILENCE

@@ -1,4 +1,4 @@
-"""Two networks of a text's words: one that finds where in the text some speech is, and one that aligns all of it."""
+"""The aligner's two word networks: one for finding anchors anywhere in a text, and one for forced alignment."""
 
 from collections.abc import Sequence
 from itertools import pairwise, product
@@ -9,13 +9,13 @@ from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.recogniser.align.fillers import FILLER, JUMP, PAUSE
 
 Word = Sequence[Pronunciation]  # a dictionary word's alternatives
-Sayings = Sequence[Sequence[Word]]  # the strings of words that may be said for one token of the text
+Readings = Sequence[Sequence[Word]]  # the strings of words that may be said for one token of the text
 
 _MOST_ENTRIES = 2000  # each costs time while the search is lost
 
 
 class Costs(NamedTuple):
-    """What a path pays for not following the text, in log likelihood."""
+    """The penalties, in log-likelihood, for departing from the text."""
 
     leaving: float  # each time, whether for sound that the text lacks or to skip some of it
     skipping: float  # for each model of the words skipped
@@ -43,11 +43,11 @@ class _Builder:
     def join(self, sources: Sequence[int], targets: Sequence[int], cost: float = 0.0) -> None:
         self.arcs += [(source, target, -cost) for source, target in product(sources, targets)]
 
-    def token(self, index: int, sayings: Sayings) -> tuple[list[int], list[int]]:
+    def token(self, index: int, readings: Readings) -> tuple[list[int], list[int]]:
         """Add a token's nodes. Returns those at which it begins, and those at which it ends."""
         firsts, lasts = [], []
-        for saying in sayings:
-            nodes = [self._word(index, word) for word in saying]
+        for reading in readings:
+            nodes = [self._word(index, word) for word in reading]
             for before, after in pairwise(nodes):
                 self.follow([before], [after])
             firsts.append(nodes[0])
@@ -73,12 +73,12 @@ class _Builder:
 
 
 def filler_dictionary(path: str) -> Dictionary:
-    """A word for each of the three filler models."""
+    """A dictionary with a word for each of the three filler models."""
     return Dictionary(path, {name: [Pronunciation(name, name, 1.0, (name,), 0)] for name in (PAUSE, FILLER, JUMP)})
 
 
-def roaming_network(text: Sequence[Sayings], cost: float, path: str) -> TextNetwork:
-    """Any runs of the text in any order, with filler between them.
+def anchor_network(text: Sequence[Readings], cost: float, path: str) -> TextNetwork:
+    """A network that accepts runs of the text in any order, with filler between them.
 
     While a run fits, the `cost` of leaving, and again of entering, keeps the rest of the text out of the beam.
     """
@@ -88,8 +88,8 @@ def roaming_network(text: Sequence[Sayings], cost: float, path: str) -> TextNetw
     net.join([hub], [filler, pause, end])
     step = 1 + len(text) // _MOST_ENTRIES
     lasts: list[int] = []
-    for index, sayings in enumerate(text):
-        firsts, own_lasts = net.token(index, sayings)
+    for index, readings in enumerate(text):
+        firsts, own_lasts = net.token(index, readings)
         if lasts:
             net.follow(lasts, firsts)
         if index % step == 0:
@@ -99,8 +99,8 @@ def roaming_network(text: Sequence[Sayings], cost: float, path: str) -> TextNetw
     return net.finished(start, end)
 
 
-def forced_network(text: Sequence[Sayings], tokens: range, costs: Costs, path: str) -> TextNetwork:
-    """These tokens in order. At a cost, a path may leave them between any two, for filler or to skip some."""
+def forced_network(text: Sequence[Readings], tokens: range, costs: Costs, path: str) -> TextNetwork:
+    """A network of these tokens in order. At a cost, a path may insert filler or skip tokens at any boundary."""
     net = _Builder(path)
     start, end = net.node(JUMP), net.node(JUMP)
     lasts = [start]
@@ -116,6 +116,6 @@ def forced_network(text: Sequence[Sayings], tokens: range, costs: Costs, path: s
         net.join([filler, resuming], [outside])
         net.join([resuming], firsts)
         if index in tokens:
-            skip_cost = costs.skipping * min(sum(len(word[0].phones) for word in saying) for saying in text[index])
+            skip_cost = costs.skipping * min(sum(len(word[0].phones) for word in reading) for reading in text[index])
         lasts, skipping = own_lasts, [outside]
     return net.finished(start, end)

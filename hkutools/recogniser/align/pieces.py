@@ -1,27 +1,29 @@
-"""Cutting a recording and its text at the same places, where a path leaves no doubt (after Moreno and others, 1998)."""
+"""Anchors, at which a recording and its text can safely be cut into pieces (after Moreno and others, 1998)."""
 
 from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from hkutools.recogniser.align.search import Step
-from hkutools.recogniser.align.sound import Sound
+from hkutools.recogniser.align.recording import Recording
+from hkutools.recogniser.align.search import AlignedSegment
 
 LONGEST_SECONDS = 30.0  # a longer piece is cut wherever it can be
 SHORTEST_SECONDS = 4.0  # less gives a poor cepstral mean
 PAUSE_SECONDS = 0.3
 _WORDLESS_SECONDS = 3.0  # a longer stretch with no word would spoil its neighbours' mean
 _MARGIN_SECONDS = 0.4
-_WITNESSES = 2  # words on each side of an anchor
+_CONTEXT_WORDS = 2  # words on each side of an anchor
 _LEAST_RUN = 6  # words; chance finds shorter runs in any speech
 _MOST_COPIES = 20  # of a run, that are considered
 
-_Run = list[tuple[int, list[Step]]]  # tokens, each with its steps, that follow one another with only pauses between
+_Run = list[
+    tuple[int, list[AlignedSegment]]
+]  # tokens, each with its steps, that follow one another with only pauses between
 
 
 class Piece(NamedTuple):
-    """Some frames, and the tokens that belong to them."""
+    """A span of frames, and the tokens of the text that belong to it."""
 
     start: int
     end: int
@@ -29,20 +31,20 @@ class Piece(NamedTuple):
 
 
 class Anchor(NamedTuple):
-    """A place between two tokens of the text."""
+    """A point in the recording that is confidently matched with a boundary between two tokens."""
 
     frame: int  # the middle of the pause there, if any
     token: int  # the one after it
     pause: int  # in frames
 
 
-def anchors(path: Sequence[Step]) -> Iterator[Anchor]:
-    """The places on a path where the words on both sides follow the text, and fit better than filler."""
+def anchors(path: Sequence[AlignedSegment]) -> Iterator[Anchor]:
+    """The word boundaries on a path where the words on both sides follow the text, and fit better than filler."""
     return (anchor for run in _runs(path) for anchor in _anchors_in(run))
 
 
-def possible_anchors(path: Sequence[Step], letters: str, frames: int) -> Iterator[Anchor]:
-    """The `anchors` of a path that roamed the text, in each copy of their run, since the sound cannot tell those apart.
+def possible_anchors(path: Sequence[AlignedSegment], letters: str, frames: int) -> Iterator[Anchor]:
+    """The `anchors` of a path through the anchor network, repeated for each place where their words recur.
 
     `letters` has a letter for each token of the text, the same for those that are said alike. The recording has
     `frames` frames.
@@ -55,7 +57,7 @@ def possible_anchors(path: Sequence[Step], letters: str, frames: int) -> Iterato
 
 
 def _copies(letters: str, part: str, near: int) -> list[int]:
-    """Where `part` begins. Of very many places, only those that lie `near` are kept."""
+    """The positions at which `part` occurs. If there are very many, only the nearest to `near` are kept."""
     places = [letters.find(part)]
     while (place := letters.find(part, places[-1] + 1)) >= 0:
         places.append(place)
@@ -65,14 +67,14 @@ def _copies(letters: str, part: str, near: int) -> list[int]:
 def _anchors_in(run: _Run) -> Iterator[Anchor]:
     if len(run) < _LEAST_RUN:
         return
-    for place in range(_WITNESSES, len(run) - _WITNESSES + 1):
+    for place in range(_CONTEXT_WORDS, len(run) - _CONTEXT_WORDS + 1):
         (_, before), (token, after) = run[place - 1 : place + 1]
-        sides = run[place - _WITNESSES : place], run[place : place + _WITNESSES]
-        if all(sum(step.gain for _, steps in side for step in steps) > 0 for side in sides):
+        sides = run[place - _CONTEXT_WORDS : place], run[place : place + _CONTEXT_WORDS]
+        if all(sum(step.log_ratio for _, steps in side for step in steps) > 0 for side in sides):
             yield Anchor((before[-1].end + after[0].start) // 2, token, after[0].start - before[-1].end)
 
 
-def _runs(path: Sequence[Step]) -> Iterator[_Run]:
+def _runs(path: Sequence[AlignedSegment]) -> Iterator[_Run]:
     run: _Run = []
     sounds = (step for step in path if step.token is not None or step.is_filler)
     for token, steps in groupby(sounds, lambda step: step.token):
@@ -85,7 +87,7 @@ def _runs(path: Sequence[Step]) -> Iterator[_Run]:
 
 
 def in_order(found: Sequence[Anchor]) -> list[Anchor]:
-    """The most anchors that go forwards in both the sound and the text: a longest increasing subsequence."""
+    """The largest set of anchors that advance in both time and text: a longest increasing subsequence."""
     found = sorted(found, key=lambda anchor: (anchor.frame, -anchor.token))
     tails: list[int] = []  # the anchor with the lowest token that ends a subsequence of each length
     previous = []
@@ -101,9 +103,9 @@ def in_order(found: Sequence[Anchor]) -> list[Anchor]:
     return kept[::-1]
 
 
-def cut(piece: Piece, places: Sequence[Anchor], sound: Sound) -> list[Piece]:
+def cut(piece: Piece, places: Sequence[Anchor], recording: Recording) -> list[Piece]:
     """Cut at anchors that are `in_order`, longest pause first, into pieces that are much like utterances."""
-    shortest, longest, pause = map(sound.frames, (SHORTEST_SECONDS, LONGEST_SECONDS, PAUSE_SECONDS))
+    shortest, longest, pause = map(recording.frames, (SHORTEST_SECONDS, LONGEST_SECONDS, PAUSE_SECONDS))
     cuts = [Anchor(piece.start, piece.tokens.start, 0), Anchor(piece.end, piece.tokens.stop, 0)]
     for anchor in sorted(places, key=lambda anchor: -anchor.pause):
         place = bisect_left(cuts, anchor)
@@ -114,9 +116,9 @@ def cut(piece: Piece, places: Sequence[Anchor], sound: Sound) -> list[Piece]:
     return _between(cuts)
 
 
-def without_gaps(piece: Piece, path: Sequence[Step], sound: Sound) -> list[Piece]:
+def without_gaps(piece: Piece, path: Sequence[AlignedSegment], recording: Recording) -> list[Piece]:
     """Make a piece of its own of each long stretch of the path that has no word. It gets the tokens skipped there."""
-    margin, longest = sound.frames(_MARGIN_SECONDS), sound.frames(_WORDLESS_SECONDS)
+    margin, longest = recording.frames(_MARGIN_SECONDS), recording.frames(_WORDLESS_SECONDS)
     first, last = Anchor(piece.start, piece.tokens.start, 0), Anchor(piece.end, piece.tokens.stop, 0)
     words = [(step.token, step) for step in path if step.token is not None]
     ends = [first, *(Anchor(step.end + margin, token + 1, 0) for token, step in words)]

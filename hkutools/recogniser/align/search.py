@@ -1,4 +1,4 @@
-"""One stretch of sound through a text's network, with the models fitted to that stretch."""
+"""Viterbi alignment of one span of a recording with a text's word network, with adaptation to that span."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from hkutools.formats.lists.script import Source
 from hkutools.model.scorer import score_frames
 from hkutools.recogniser.align import networks
 from hkutools.recogniser.align.fillers import FILLER, JUMP
-from hkutools.recogniser.align.sound import Sound, Stretch
+from hkutools.recogniser.align.recording import FeatureSpan, Recording
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.decoder import Adapter
@@ -28,46 +28,46 @@ from hkutools.training.mapping.model import Mapping
 _CHAIN_BEAM = Beam(200, 400, 1000)
 
 
-class Step(NamedTuple):
-    """A dictionary word, a pause or some filler, on a path. Times are in frames of the whole recording."""
+class AlignedSegment(NamedTuple):
+    """A word, pause or filler in an alignment. Times are in frames of the whole recording."""
 
     token: int | None  # its place in the text, if it is a word
     phones: tuple[str, ...]
     start: int
     ends: tuple[int, ...]  # of each phone
-    gain: float  # the log likelihood over the filler's, times the acoustic scale
+    log_ratio: float  # the log-likelihood ratio over the filler model, times the acoustic scale
 
     @property
     def end(self) -> int:
-        """The frame after its last."""
+        """The index of the frame that follows its last."""
         return self.ends[-1]
 
     @property
     def is_filler(self) -> bool:
-        """Whether it is sound for which the text has no word."""
+        """Whether the filler model took it, as audio for which the text has no word."""
         return self.token is None and self.phones == (FILLER,)
 
 
 class TextDecoder(NamedTuple):
-    """A decoder for a `TextNetwork`."""
+    """A decoder for a `TextNetwork`, with the map from its words to the text's tokens."""
 
     decoder: GraphDecoder
     token_of: dict[str, int]
 
     def within(self, beam: float) -> TextDecoder:
-        """The same with this beam. If no path gets to the end, the best one that falls short is taken."""
+        """A copy with this beam. If no path reaches the end of the network, it gives the best partial path."""
         return self._replace(decoder=replace(self.decoder, options=SearchOptions(beam=Beam(beam), partial=True)))
 
 
 @dataclass(frozen=True)
-class Searcher:
-    """Models that have the fillers, and the recogniser's ways of fitting them to an utterance."""
+class AlignmentSearch:
+    """The aligner's search: HMMs with the filler models added, and the recogniser's methods of adaptation."""
 
     acoustics: Acoustics
     lexicon: Lexicon
     mapping: Mapping | None = None
-    quick_adapter: Adapter[GraphDecoder] | None = None  # needs no path, and applies any mapping itself
-    adapter: Adapter[GraphDecoder] | None = None  # likewise, but learns from a path
+    quick_adapter: Adapter[GraphDecoder] | None = None  # needs no first pass, and applies any mapping itself
+    adapter: Adapter[GraphDecoder] | None = None  # is estimated from a first pass
     speaker: CmllrEstimator | None = None
     acoustic_scale: float = 1.0
 
@@ -77,13 +77,15 @@ class Searcher:
         return float(np.percentile(np.diff(self.acoustics.topology.first), 75))
 
     def decoder(self, text: networks.TextNetwork) -> TextDecoder:
-        """Expand a network into models."""
+        """Compile a text's word network into a decoding graph."""
         lexicon = self.lexicon.of_words(text.dictionary, text.dictionary.words)
         return TextDecoder(GraphDecoder.build(self.acoustics, lexicon, text.network, SearchOptions()), text.token_of)
 
-    def path(self, text: TextDecoder, sound: Sound, stretches: Sequence[Stretch], adapted: bool = False) -> list[Step]:
-        """The best path through stretches that follow one another. With `adapted`, they are one speaker's."""
-        batch = _batch(sound, stretches)
+    def path(
+        self, text: TextDecoder, recording: Recording, spans: Sequence[FeatureSpan], adapted: bool = False
+    ) -> list[AlignedSegment]:
+        """The best path through consecutive spans. With `adapted`, they are one speaker's."""
+        batch = _batch(recording, spans)
         decoder, frames = text.decoder, batch.frames
         if adapter := (self.adapter if adapted else None) or self.quick_adapter:
             whole = replace(batch, sources=batch.sources[:1], starts=batch.starts[[0, -1]])
@@ -96,15 +98,15 @@ class Searcher:
             best = _best(decoder, frames)
         if best is None:
             return []
-        steps = _steps(best, text.token_of, _filler_scores(decoder.acoustics, frames), stretches[0].start)
-        return [step._replace(gain=step.gain * self.acoustic_scale) for step in steps]
+        steps = _steps(best, text.token_of, _filler_scores(decoder.acoustics, frames), spans[0].start)
+        return [step._replace(log_ratio=step.log_ratio * self.acoustic_scale) for step in steps]
 
 
-def _batch(sound: Sound, stretches: Sequence[Stretch]) -> Batch:
-    parts = list(map(sound.features, stretches))
+def _batch(recording: Recording, spans: Sequence[FeatureSpan]) -> Batch:
+    parts = list(map(recording.features, spans))
     frames = np.concatenate([part.data for part in parts])
     starts = np.cumsum([0, *(len(part.data) for part in parts)])
-    sources = [Source(sound.name, sound.name)] * len(parts)
+    sources = [Source(recording.name, recording.name)] * len(parts)
     return Batch(sources, frames, starts, parts[0].kind, parts[0].period)
 
 
@@ -113,7 +115,7 @@ def _best(decoder: GraphDecoder, frames: Floats) -> Hypothesis | None:
 
 
 def _transformed(speaker: CmllrEstimator, acoustics: Acoustics, frames: Floats, path: Hypothesis) -> Floats:
-    """The frames through the CMLLR transform that suits their path. Filler, which may be music, has no say."""
+    """Apply a CMLLR transform that is estimated from the path, without its filler, which may be music."""
     words = [word for word in path.words if word.name not in (FILLER, JUMP)]
     if not words:
         return frames
@@ -126,19 +128,19 @@ def _transformed(speaker: CmllrEstimator, acoustics: Acoustics, frames: Floats, 
 
 
 def _filler_scores(acoustics: Acoustics, frames: Floats) -> Floats:
-    """(frames + 1,) the log density of all the frames before each, in the filler's state."""
+    """The filler state's cumulative log-likelihood (frames + 1,), starting at 0."""
     state = len(acoustics.mixtures.start) - 2
     blocks = np.array_split(frames, 1 + len(frames) // 4096)
     scores = [score_frames(acoustics.mixtures, state, block)[0] for block in blocks]
     return np.cumsum(np.concatenate([[0.0], *scores]))
 
 
-def _steps(path: Hypothesis, token_of: dict[str, int], filler_scores: Floats, offset: int) -> list[Step]:
+def _steps(path: Hypothesis, token_of: dict[str, int], filler_scores: Floats, offset: int) -> list[AlignedSegment]:
     steps = []
     for word in path.words:
         if word.end > word.start:
             entry = word.entry
-            gain = word.acoustic - float(filler_scores[word.end] - filler_scores[word.start])
+            log_ratio = word.acoustic - float(filler_scores[word.end] - filler_scores[word.start])
             ends = tuple(offset + model.end for model in word.models)
-            steps.append(Step(token_of.get(entry.output), entry.phones, offset + word.start, ends, gain))
+            steps.append(AlignedSegment(token_of.get(entry.output), entry.phones, offset + word.start, ends, log_ratio))
     return steps

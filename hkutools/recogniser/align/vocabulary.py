@@ -10,7 +10,7 @@ from hkutools.language.normalisation.normaliser import Normaliser
 from hkutools.language.normalisation.tokens import Token
 from hkutools.model.phone_names import UNKNOWN_PHONE
 from hkutools.recogniser.align.fillers import FILLER
-from hkutools.recogniser.align.networks import Sayings
+from hkutools.recogniser.align.networks import Readings
 from hkutools.recogniser.bundle.contents import Bundle
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE
 from hkutools.recogniser.bundle.words import pronounce
@@ -58,7 +58,7 @@ class Vocabulary:
         """The words of all the token's readings."""
         return list(dict.fromkeys(word for reading in self.normaliser.readings(token) for word in reading))
 
-    def sayings(self, tokens: Sequence[Token]) -> list[Sayings]:
+    def sayings(self, tokens: Sequence[Token]) -> list[Readings]:
         """Each token's readings, as pronunciations. A word that has none is aligned as <unk>."""
         has_model = UNKNOWN_PHONE in self._bundle.system.hmms.logical
         phones = (UNKNOWN_PHONE,) if has_model else (FILLER,) * _FEWEST_FRAMES

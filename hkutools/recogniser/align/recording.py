@@ -1,4 +1,4 @@
-"""A recording of any length, kept on disk, from which the features of any stretch can be had."""
+"""A recording of any length, kept on disk, from which the features of any span of frames are extracted on demand."""
 
 import math
 import tempfile
@@ -15,32 +15,32 @@ from hkutools.errors import HkuError
 from hkutools.formats.features import Features
 
 _IN_MEMORY = 2**24  # bytes
-_OVERLAP_SECONDS = 0.1  # the last frames of a stretch have windows that reach past its end
+_OVERLAP_SECONDS = 0.1  # the last frames of a span have windows that reach past its end
 _CHUNK_SECONDS = 8.0
 _QUIET_SECONDS = 0.3
-_LIKE_SHARE = 0.9  # of the audio that a network hears with a stretch; see `Sound._among_copies`
+_REFERENCE_SHARE = 0.9  # of the audio that the front end is given; see `Recording._among_copies`
 _AUDIBLE_DB = 25.0  # below the loud frames
 
 
-class Stretch(NamedTuple):
-    """Frames that are normalised together: as an utterance, or else as the frames `like`, which lie next to them."""
+class FeatureSpan(NamedTuple):
+    """Frames that share one CMN mean: their own, or that of the adjacent frames `reference`."""
 
     start: int
     end: int
-    like: tuple[int, int] | None = None
+    reference: tuple[int, int] | None = None
 
 
-class Sound:
-    """Frame t begins at the sample t * `hop`. Close it after use."""
+class Recording:
+    """The samples and frame energies of one recording. Frame t begins at sample t * `hop`. Close it after use."""
 
     def __init__(
-        self, name: str, rate: int, hop: int, code: Callable[[Floats], Features], normalises_input: bool = False
+        self, name: str, rate: int, hop: int, extract: Callable[[Floats], Features], normalises_input: bool = False
     ) -> None:
-        """`code` gives the features of some samples as one utterance. `normalises_input` is the front end's."""
+        """`extract` gives the features of some samples as one utterance. `normalises_input` is the front end's."""
         self.name = name
         self._rate = rate
         self._hop = hop
-        self._code = code
+        self._extract = extract
         self._normalises_input = normalises_input
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._lock = threading.Lock()
@@ -49,7 +49,7 @@ class Sound:
         self._audible_level = 0.0
 
     def read(self, blocks: Iterable[Floats]) -> None:
-        """Take in the recording's samples."""
+        """Store the recording's samples, and measure each frame's energy."""
         powers: list[Floats] = [np.empty(0)]
         rest = np.empty(0, np.float32)
         for block in blocks:
@@ -71,7 +71,7 @@ class Sound:
         self._audible_level = max(float(np.percentile(self._levels, 95)) - _AUDIBLE_DB, 3.0)
 
     def close(self) -> None:
-        """Let go of the samples."""
+        """Delete the stored samples."""
         self._file.close()
 
     @property
@@ -85,52 +85,55 @@ class Sound:
         return round(self._samples / self._rate, 6)
 
     def seconds(self, frames: int) -> float:
-        """The time that so many frames take."""
+        """Convert a number of frames to seconds."""
         return round(frames * self._hop / self._rate, 6)
 
     def frames(self, seconds: float) -> int:
-        """The inverse of `seconds`, but at least 1."""
+        """Convert seconds to a number of frames, which is at least 1."""
         return max(1, round(seconds * self._rate / self._hop))
 
     def audible(self, start: int, end: int) -> float:
-        """For how many seconds the sound in these frames is not far quieter than the recording's loud parts."""
+        """The duration, in seconds, of those of these frames that are within 25 dB of the recording's loud parts."""
         return self.seconds(int((self._levels[start:end] > self._audible_level).sum()))
 
-    def chunks(self, start: int, end: int) -> list[Stretch]:
-        """These frames, cut at their quietest into stretches as long as utterances are."""
+    def chunks(self, start: int, end: int) -> list[FeatureSpan]:
+        """Cut these frames at energy minima into spans of about the length of an utterance."""
         usual, width = self.frames(_CHUNK_SECONDS), self.frames(_QUIET_SECONDS)
         bounds = [start]
         while end - bounds[-1] > 2 * usual:
             earliest = bounds[-1] + usual // 2
             levels = np.convolve(self._levels[earliest : earliest + usual], np.ones(width), "valid")
             bounds.append(earliest + int(levels.argmin()) + width // 2)
-        return [Stretch(*pair) for pair in pairwise([*bounds, end])]
+        return [FeatureSpan(*pair) for pair in pairwise([*bounds, end])]
 
-    def features(self, stretch: Stretch) -> Features:
-        """The features of a stretch."""
-        if stretch.like is None:
-            return self._as_utterance(stretch.start, stretch.end)
-        like_start, like_end = stretch.like
-        start, end = min(stretch.start, like_start), max(stretch.end, like_end)
+    def features(self, span: FeatureSpan) -> Features:
+        """Extract a span's features, normalised by its own mean or by that of its reference."""
+        if span.reference is None:
+            return self._as_utterance(span.start, span.end)
+        reference_start, reference_end = span.reference
+        start, end = min(span.start, reference_start), max(span.end, reference_end)
         both = (
-            self._among_copies(start, end, stretch.like) if self._normalises_input else self._as_utterance(start, end)
+            self._among_copies(start, end, span.reference) if self._normalises_input else self._as_utterance(start, end)
         )
-        # Taking off a mean shifts all frames alike, so those that are coded twice show by how much.
-        shifts = self._as_utterance(like_start, like_end).data - both.data[like_start - start : like_end - start]
-        return replace(both, data=both.data[stretch.start - start : stretch.end - start] + np.median(shifts, axis=0))
+        # CMN shifts all frames alike, so those that are extracted twice show by how much.
+        shifts = (
+            self._as_utterance(reference_start, reference_end).data
+            - both.data[reference_start - start : reference_end - start]
+        )
+        return replace(both, data=both.data[span.start - start : span.end - start] + np.median(shifts, axis=0))
 
     def _as_utterance(self, start: int, end: int) -> Features:
-        return self._coded(self._samples_of(start, end), 0, end - start)
+        return self._extracted(self._samples_of(start, end), 0, end - start)
 
-    def _among_copies(self, start: int, end: int, like: tuple[int, int]) -> Features:
-        """These frames, coded after so many copies of the frames `like` that the mean is nearly theirs.
+    def _among_copies(self, start: int, end: int, reference: tuple[int, int]) -> Features:
+        """Extract these frames after enough copies of the frames `reference` that the mean is nearly the reference's.
 
-        A network takes the mean off its input, and no shift of its output can make up for a wrong one.
+        If a front end removes the mean before a nonlinear stage, no shift of its output can correct a wrong mean.
         """
-        length = like[1] - like[0]
-        count = math.ceil((end - start - length) / length * _LIKE_SHARE / (1 - _LIKE_SHARE))
-        copies = np.tile(self._samples_of(*like)[: length * self._hop], count)
-        return self._coded(np.concatenate([copies, self._samples_of(start, end)]), count * length, end - start)
+        length = reference[1] - reference[0]
+        count = math.ceil((end - start - length) / length * _REFERENCE_SHARE / (1 - _REFERENCE_SHARE))
+        copies = np.tile(self._samples_of(*reference)[: length * self._hop], count)
+        return self._extracted(np.concatenate([copies, self._samples_of(start, end)]), count * length, end - start)
 
     def _samples_of(self, start: int, end: int) -> Floats:
         count = (end - start) * self._hop + round(_OVERLAP_SECONDS * self._rate)
@@ -138,8 +141,8 @@ class Sound:
             self._file.seek(4 * start * self._hop)
             return np.frombuffer(self._file.read(4 * count), np.float32).copy()
 
-    def _coded(self, samples: Floats, first: int, count: int) -> Features:
-        """`count` frames from `first` on. The last is repeated if the samples give too few."""
-        features = self._code(samples)
+    def _extracted(self, samples: Floats, first: int, count: int) -> Features:
+        """Extract `count` frames from `first` on. The last is repeated if the samples give too few."""
+        features = self._extract(samples)
         rows = np.minimum(np.arange(first, first + count), len(features.data) - 1)
         return replace(features, data=features.data[rows])
