@@ -18,7 +18,7 @@ from hkutools.runtime.files import PathLike
 
 
 class Features(NamedTuple):
-    """One utterance.
+    """The features of one utterance.
 
     Attributes:
         data: An array of shape (frames, values).
@@ -70,7 +70,7 @@ def extract_features(samples: ArrayLike, rate: float, *, config: Settings) -> Fe
 
     Args:
         samples: Shape (samples,) or (samples, channels). Real numbers from -1 to 1, or 16-bit integers.
-        rate: Samples a second.
+        rate: The sample rate, in Hz.
         config: Configuration files, or a dict of their keys. It must set TARGETKIND.
 
     Example:
@@ -111,7 +111,7 @@ def write_features(path: PathLike, features: Features) -> None:
 
 
 def as_source(features: Features, name: str) -> Source:
-    """The utterance as an input of a stage. Messages call it `name`."""
+    """Wrap features as an input of a stage. Messages call it `name`."""
     require_type(str, "a parameter kind, such as 'MFCC_0'", kind=features.kind)
     require_range(period=features.period)
     kind = Kind.parse(features.kind)
@@ -122,7 +122,7 @@ def as_source(features: Features, name: str) -> Source:
 
 
 def checked(features: Features) -> feature_files.Features:
-    """The utterance as the library holds it, once its shape and values have been checked."""
+    """Check the shape and values of a user's features, and convert them to the library's own type."""
     require_type(Features, "Features; wrap an array in Features, or use read_features", features=features)
     held = as_source(features, "the features").held
     assert isinstance(held, feature_files.Features)

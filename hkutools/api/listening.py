@@ -41,9 +41,9 @@ class TimedWord(NamedTuple):
     """A word, or a phone, of a recording.
 
     Attributes:
-        name: As it is printed.
+        name: The word or phone, as it is printed.
         start: In seconds from the start of the recording or stream.
-        end: Likewise.
+        end: In seconds from the start of the recording or stream.
         confidence: From 0 to 1, for a recognised word: the lower it is, the likelier an error. None if it was aligned.
 
     Example:
@@ -66,9 +66,9 @@ def load(
 
     Args:
         folder: The recogniser's folder, or a zip file of it.
-        grammar: A file with a grammar or a network, to recognise in place of its own task.
-        lm: Or a file with an n-gram.
-        lexicon: A file of pronunciations, which win over its own.
+        grammar: A file with a grammar or a word network, to use in place of the recogniser's own.
+        lm: A file with an n-gram language model, to use in place of the recogniser's own.
+        lexicon: A file of pronunciations, which override the recogniser's own.
 
     Example:
         >>> [word.name for word in load("recogniser").transcribe(*soundfile.read("a.wav"))]
@@ -78,13 +78,13 @@ def load(
 
 
 class Listener:
-    """What `load` returns. It builds each search when that is first used, and threads may share it.
+    """A loaded recogniser, which transcribes and aligns. Each decoder is built on first use. Threads may share it.
 
     Args:
-        folder: As for `load`.
-        grammar: Likewise.
-        lm: Likewise.
-        lexicon: Likewise.
+        folder: The recogniser's folder, or a zip file of it.
+        grammar: A file with a grammar or a word network, to use in place of the recogniser's own.
+        lm: A file with an n-gram language model, to use in place of the recogniser's own.
+        lexicon: A file of pronunciations, which override the recogniser's own.
 
     Example:
         >>> Listener("recogniser").sample_rate
@@ -112,7 +112,7 @@ class Listener:
 
     @property
     def sample_rate(self) -> int:
-        """That of its training audio, in Hz. Other rates are converted."""
+        """The sample rate of its training audio, in Hz. Other rates are resampled."""
         return self._bundle.sample_rate
 
     def transcribe(self, samples: ArrayLike, rate: float, *, jobs: int | None = None) -> list[TimedWord]:
@@ -120,7 +120,7 @@ class Listener:
 
         Args:
             samples: Shape (samples,) or (samples, channels). Real numbers from -1 to 1, or 16-bit integers.
-            rate: Samples a second.
+            rate: The sample rate, in Hz.
             jobs: Cores to use; by default all.
 
         Example:
@@ -132,10 +132,10 @@ class Listener:
         return _joined(self._built_transcriber().transcribe(source, _checked_jobs(jobs)))
 
     def stream(self, rate: float) -> Stream:
-        """Start on live audio.
+        """Start recognising live audio.
 
         Args:
-            rate: Samples a second.
+            rate: The sample rate, in Hz.
 
         Example:
             >>> load("recogniser").stream(16000).finish()
@@ -147,8 +147,8 @@ class Listener:
         """Find where a text's words and phones lie in its recording, as `hku align` does.
 
         Args:
-            samples: As for `transcribe`.
-            rate: Samples a second.
+            samples: Shape (samples,) or (samples, channels). Real numbers from -1 to 1, or 16-bit integers.
+            rate: The sample rate, in Hz.
             text: What is said, as people type it, with capitals and punctuation.
             jobs: Cores to use; by default all.
 
@@ -177,7 +177,7 @@ class Stream:
 
     Args:
         listener: The recogniser. `listener.stream(rate)` is the usual way to start.
-        rate: Samples a second.
+        rate: The sample rate, in Hz.
 
     Example:
         >>> samples, rate = soundfile.read("a.wav")
@@ -197,7 +197,7 @@ class Stream:
         """Take the next chunk, and return the words of any utterances that have now ended.
 
         Args:
-            samples: As for `Listener.transcribe`.
+            samples: Shape (samples,) or (samples, channels). Real numbers from -1 to 1, or 16-bit integers.
 
         Example:
             >>> load("recogniser").stream(8000).feed(numpy.zeros(800))
@@ -214,7 +214,7 @@ class Stream:
         return _joined(self._stream.feed(mono_samples("the chunk", samples, self._downmix)))
 
     def finish(self) -> list[TimedWord]:
-        """End the stream, and return the words that no pause had ended.
+        """End the stream, and return the words of the last, unfinished utterance.
 
         Example:
             >>> stream = load("recogniser").stream(8000)
@@ -226,16 +226,16 @@ class Stream:
 
 
 class Alignment:
-    """What `Listener.align` returns. To iterate over it gives its `words`.
+    """A forced alignment, as `Listener.align` returns it. Iterating over it gives its `words`.
 
     Args:
         aligned: Private; make one with `Listener.align`.
 
     Attributes:
-        words: Each as it was typed, without the punctuation around it.
-        phones: Those of every word in turn.
-        doubts: The stretches that fit their text badly. The name of each gives the cause and the words.
-        unknown: The words that no dictionary has. They were aligned by a guess, or as any speech.
+        words: Each word as it was typed, without the punctuation around it.
+        phones: The phones of all the words, in order.
+        doubts: The segments that match their text badly. The name of each gives the cause and the words.
+        unknown: The OOV words. They were aligned by a G2P guess, or by a filler model.
 
     Example:
         >>> alignment = load("recogniser").align(*soundfile.read("a.wav"), "up high down")

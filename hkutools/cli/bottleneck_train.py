@@ -1,13 +1,11 @@
-"""bottleneck-train: a small neural network whose outputs are features for GMM-HMMs."""
-
-from typing import Any
+"""bottleneck-train: a small TDNN whose bottleneck outputs are features for GMM-HMMs."""
 
 import click
 
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
-from hkutools.training.tandem.settings import INNER_SIZE, Settings
+from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
 
 
 @command(
@@ -20,25 +18,25 @@ from hkutools.training.tandem.settings import INNER_SIZE, Settings
 @click.argument("files", nargs=-1)
 @speech.model_files
 @speech.label_files
-@click.option("-o", "--output", required=True, metavar="FILE", help="The network.")
+@click.option("-o", "--output", required=True, metavar="FILE", help="The file to write the network to.")
 @click.option("-M", "--out-dir", required=True, metavar="DIR", help="Folder for the models of the new features.")
 @options.binary
 @speech.beam
 @click.option(
     "--size",
-    type=click.IntRange(1, INNER_SIZE),
+    type=click.IntRange(1, BOTTLENECK_SIZE),
     default=Settings.size,
     show_default=True,
     metavar="N",
-    help="Values in a frame of the new features.",
+    help="Dimension of the new features.",
 )
 @click.option(
     "--width",
-    type=click.IntRange(INNER_SIZE, 2048),
+    type=click.IntRange(BOTTLENECK_SIZE, 2048),
     default=Settings.width,
     show_default=True,
     metavar="N",
-    help="Of the hidden layers. The time grows with its square.",
+    help="Width of the hidden layers. The training time grows with its square.",
 )
 @click.option(
     "--epochs",
@@ -46,18 +44,29 @@ from hkutools.training.tandem.settings import INNER_SIZE, Settings
     metavar="N",
     help="Passes over the speech.  [default: 13 / sqrt(hours), from 2 to 200]",
 )
-@options.snr_range(Settings.snrs, "The range of the ratios of speech to the added noise, in dB.")
+@options.snr_range(Settings.snrs, "Range of the SNR of the added noise, in dB.")
 @options.seed
 @speech.with_inputs
-def main(inputs: speech.Inputs, output: str, out_dir: str, binary: bool, beam: Beam, **settings: Any) -> None:
-    """Train a small neural network to tell the models' states apart, and make its last layer the features.
+def main(
+    inputs: speech.Inputs,
+    output: str,
+    out_dir: str,
+    binary: bool,
+    beam: Beam,
+    size: int,
+    width: int,
+    epochs: int | None,
+    snrs: tuple[float, float],
+    seed: int,
+) -> None:
+    """Train a small TDNN to classify frames into the models' states, and use its bottleneck layer as features.
 
     FILES are audio or FBANK features, which the configuration turns into the models' kind for aligning them. Each
-    epoch hears them in new voices and new noise. The key BOTTLENECK makes feat-extract and every other command use
-    the network. The models in -M have one Gaussian a state for its features; split and train them as usual.
+    epoch augments them with speed perturbation, VTLP and noise. The key BOTTLENECK makes every command use the
+    network. The models in -M have one Gaussian a state for its features; split and train them as usual.
     """
     from hkutools.pipeline import bottleneck as stage
 
     stage.check_outputs(inputs, output, out_dir)
-    trained = stage.train_bottleneck(inputs, Settings(**settings), beam)
+    trained = stage.train_bottleneck(inputs, Settings(size, width, epochs, snrs, seed), beam)
     stage.save(inputs, trained, output, out_dir, binary)

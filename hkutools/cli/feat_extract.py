@@ -42,7 +42,7 @@ def _with_optional_number(*names: str, **settings: Any) -> speech.Function:
 @options.config
 @click.option("-S", "--script", metavar="FILE", help="A list with a source and its target on each line.")
 @options.source_format
-@click.option("-O", "--target-format", metavar="FORMAT", help="In place of TARGETFORMAT.")
+@click.option("-O", "--target-format", metavar="FORMAT", help="Format of the targets; overrides TARGETFORMAT.")
 @click.option("-s", "--start", type=options.Finite(0, 1e15), default=0, metavar="T", help="Start at T (100 ns units).")
 @click.option("-e", "--end", type=_TIME, default=0, metavar="T", help="End at T; if negative, from the end.")
 @_with_optional_number(
@@ -57,11 +57,11 @@ def _with_optional_number(*names: str, **settings: Any) -> speech.Function:
     help="Copy only the Ith to the Jth label; -1 is the last.",
 )
 @click.option("-a", "--level", type=options.COUNT, default=1, metavar="N", help="The level of labels for -x and -n.")
-@click.option("-m", "--margin", type=_TIME, default=0, metavar="T", help="Copy T more on each side.")
+@click.option("-m", "--margin", type=_TIME, default=0, metavar="T", help="Add a margin of T on each side.")
 @speech.label_files
 @click.option("-i", "--out-mlf", metavar="FILE", help="Write the targets' labels to this MLF.")
 @click.option("-l", "--out-label-dir", metavar="DIR", help="Folder of the targets' labels.  [default: the target's]")
-@click.option("-P", "--out-label-format", metavar="FORMAT", help="In place of TARGETLABEL.")
+@click.option("-P", "--out-label-format", metavar="FORMAT", help="Format of the labels written; overrides TARGETLABEL.")
 @click.option("-t", "--trace-width", type=options.COUNT, default=70, metavar="N", help="Wrap the lines of -T 1 here.")
 @options.jobs
 @options.scheduler
@@ -82,12 +82,17 @@ def main(
     jobs: int | None,
     scheduler: str | None,
     files: tuple[str, ...],
-    **part: Any,
+    start: float,
+    end: float,
+    margin: float,
+    name: tuple[str, int] | None,
+    numbers: tuple[int, int] | None,
+    level: int,
 ) -> None:
     """Turn audio into features, or features into another kind (HTK's HCopy).
 
-    The configuration gives TARGETKIND and the analysis; FRONTEND is HTK, PSF, ETSI_BASIC or
-    ETSI_ADVANCED. With any option for labels, each target also gets its sources' labels. Missing folders
+    The configuration gives TARGETKIND and the analysis; FRONTEND names the front end, such as HTK, PSF, ETSI_BASIC
+    or ETSI_ADVANCED. With any option for labels, each target also gets its sources' labels. Missing folders
     are made. A bad file is named, the rest are still converted, and the exit status is then 1.
     """
     if len(files) % 2 or not (files or script):
@@ -99,7 +104,7 @@ def main(
     from hkutools.formats.lists.script import group_copies, parse_source, read_copies
     from hkutools.pipeline.extract import Extraction, extract
 
-    excerpt = Excerpt(**part)
+    excerpt = Excerpt(start, end, margin, name, numbers, level)
     if sum(map(bool, (excerpt.start or excerpt.end, excerpt.name, excerpt.numbers))) > 1:
         raise click.UsageError("choose the part to copy in one way: by -s and -e, by -x, or by -n")
     if excerpt.level > 1 and not (excerpt.name or excerpt.numbers):
@@ -128,7 +133,7 @@ def main(
 
 
 def _traced(copy: Copy, width: int) -> str:
-    """`a + b -> c`, with a break after any word that goes past `width`."""
+    """The trace line `a + b -> c`, with a break after any word that goes past `width`."""
     sources, target = copy
     words = [word for source in sources for word in (source.name, "+")]
     words[-1:] = ["->", target.name]

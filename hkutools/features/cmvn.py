@@ -1,4 +1,4 @@
-"""Normalising by each speaker's mean and variance, from the files that CMEANDIR and VARSCALEDIR lead to."""
+"""Per-speaker cepstral mean and variance normalisation (CMVN), from the files under CMEANDIR and VARSCALEDIR."""
 
 import functools
 import os
@@ -16,7 +16,7 @@ _KEPT_SPEAKERS = 4096
 
 
 class SpeakerNormaliser:
-    """Finds a speaker by an utterance's name, and reads each file when it is first needed."""
+    """Applies CMVN. An utterance's name gives its speaker, whose statistics are read on first use."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -27,7 +27,7 @@ class SpeakerNormaliser:
         self._read = functools.lru_cache(_KEPT_SPEAKERS)(read_cmvn)
 
     def centred(self, frames: Floats, kind: Kind, name: str) -> Floats:
-        """The frames less their speaker's mean, which may cover only the first values."""
+        """Subtract the speaker's mean, which may cover only the first values."""
         path, norm = self._norm("CMEAN", name)
         if norm.mean is None:
             raise HkuError("it has no <MEAN>; make it with hmm-init -c and -q m", path)
@@ -38,7 +38,7 @@ class SpeakerNormaliser:
         return frames - np.pad(norm.mean, (0, frames.shape[1] - len(norm.mean))).astype(np.float32)
 
     def scaled(self, frames: Floats, kind: Kind, name: str) -> Floats:
-        """The frames with their speaker's variance turned into that of VARSCALEFN."""
+        """Scale the frames from the speaker's variance to the variance in VARSCALEFN."""
         path, norm = self._norm("VARSCALE", name)
         if norm.variance is None:
             raise HkuError("it has no <VARIANCE>; make it with hmm-init -c and -q v", path)

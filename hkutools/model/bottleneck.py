@@ -1,6 +1,6 @@
-"""A small neural network that turns filter-bank outputs into features for GMM-HMMs.
+"""A bottleneck network, which turns log filter-bank outputs into features for GMM-HMMs.
 
-It is a time-delay network (Peddinti, Povey and Khudanpur, 2015): each layer sees a few frames of the one below.
+It is a TDNN (Peddinti, Povey and Khudanpur, 2015): each layer sees a few frames of the one below.
 """
 
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from hkutools.arrays import Floats
 
 # This share of a band's mean is added to it. That hides how quiet the room was, which says nothing of the words.
 _FLOOR = 1e-4
-_RUN_FRAMES = 2000  # taken through the layers at once, so that memory is bounded
+_CHUNK_FRAMES = 2000  # taken through the layers at once, so that memory is bounded
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """An affine function of `taps` frames that lie `spacing` apart."""
+    """A TDNN layer: an affine function of `taps` spliced frames that lie `spacing` apart."""
 
     weights: Floats  # (taps * values in, values out) float32
     biases: Floats  # (values out,) float32
@@ -25,12 +25,12 @@ class Layer:
 
     @property
     def size_in(self) -> int:
-        """The values in each frame that it takes."""
+        """The dimension of an input frame."""
         return len(self.weights) // self.taps
 
     @property
     def size_out(self) -> int:
-        """The values in each frame that it gives."""
+        """The dimension of an output frame."""
         return len(self.biases)
 
     @property
@@ -44,7 +44,7 @@ class Layer:
         return [frames[..., first : first + places : step, :] for first in range(0, 2 * self.context + 1, self.spacing)]
 
     def affine(self, spliced: Floats) -> Floats:
-        """(..., values out), from the taps' frames side by side."""
+        """Apply the weights and biases to spliced frames (..., taps * values in)."""
         values = spliced.reshape(-1, spliced.shape[-1]) @ self.weights
         values += self.biases
         return values.reshape(*spliced.shape[:-1], self.size_out)
@@ -52,7 +52,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Bottleneck:
-    """The last layer is linear. The others are rectified, and all but the first add their result to their input."""
+    """A TDNN whose last layer is linear. The others have ReLUs, and all but the first a residual connection."""
 
     layers: tuple[Layer, ...]
     period: int  # of the frames that it was trained on, in units of 100 ns
@@ -60,7 +60,7 @@ class Bottleneck:
 
     @property
     def channels(self) -> int:
-        """The filter-bank outputs that it takes."""
+        """The number of filter-bank channels that it takes."""
         return self.layers[0].size_in
 
     @property
@@ -69,12 +69,14 @@ class Bottleneck:
         return sum(layer.context for layer in self.layers)
 
     def apply(self, bands: Floats) -> Floats:
-        """(frames, size) float32, from one utterance's log filter-bank outputs (frames, channels)."""
+        """The features (frames, size) of one utterance's log filter-bank outputs (frames, channels)."""
         padded = np.pad(normalised(bands), ((self.context, self.context), (0, 0)), "edge")
-        runs = (padded[first : first + _RUN_FRAMES + 2 * self.context] for first in range(0, len(bands), _RUN_FRAMES))
-        return np.concatenate([self._through(run) for run in runs])
+        runs = (
+            padded[first : first + _CHUNK_FRAMES + 2 * self.context] for first in range(0, len(bands), _CHUNK_FRAMES)
+        )
+        return np.concatenate([self._forward(run) for run in runs])
 
-    def _through(self, frames: Floats) -> Floats:
+    def _forward(self, frames: Floats) -> Floats:
         """The outputs for all but the `context` frames at each end."""
         for depth, layer in enumerate(self.layers):
             taps = layer.tapped(frames)
@@ -87,7 +89,7 @@ class Bottleneck:
 
 
 def normalised(bands: Floats) -> Floats:
-    """An utterance's log filter-bank outputs over a floor, less their mean. No gain or fixed filter changes these."""
+    """Floor an utterance's log filter-bank outputs and remove their mean, which cancels any gain or fixed filter."""
     linear = np.exp(bands - bands.max(axis=0), dtype=np.float32)
     logs = np.log(linear + _FLOOR * linear.mean(axis=0))
     centred: Floats = logs - logs.mean(axis=0)

@@ -36,7 +36,7 @@ Alternatives = list[list[Label]]
 
 @dataclass(frozen=True)
 class Extraction:
-    """How to convert, and which part of each source. With `labels`, each target gets its sources' labels."""
+    """The conversion of each source, and the part to keep. With `labels`, each target gets its sources' labels."""
 
     reader: FeatureReader
     excerpt: Excerpt = field(default_factory=Excerpt)
@@ -55,7 +55,7 @@ class _Piece(NamedTuple):
 
 
 def convert(job: Extraction, sources: Sequence[Source], workers: Workers) -> list[Audio | Features]:
-    """Each source as TARGETKIND, as `extract` would write it. Nothing is written."""
+    """Convert each source to TARGETKIND in memory, as `extract` would write it."""
     parts = workers.map(_convert_each, job, split(sources, FILES_PER_TASK), "Extracting")
     return [item for part in parts for item in part]
 
@@ -105,19 +105,19 @@ def _independent(copies: Sequence[Copy]) -> bool:
 
 
 def _repeatable(copies: Sequence[Copy]) -> bool:
-    """Whether another process can do the work, and do it again if the first one dies."""
+    """Whether the work is safe on a cluster, where another process does it and may have to repeat it."""
     read = {os.path.abspath(source.path) for sources, _ in copies for source in sources}
     written = {os.path.abspath(target.path) for _, target in copies}
     return read.isdisjoint(written) and not any(path.startswith(OWN_STREAMS) for path in read | written)
 
 
 def _write_in_turn(job: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
-    """For each target its labels, or why it could not be made. Each is written before the next line is read."""
+    """Write each target before reading the next source. Returns each one's labels, or its error message."""
     return [_saved(job, target, _made(job, sources)) for sources, target in copies]
 
 
 def _write_in_groups(job: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
-    """The same for independent lines. Making many short files and then writing them keeps more code in the cache."""
+    """As `_write_in_turn`, for independent lines. Converting many short files before writing suits the CPU's cache."""
     outcomes: list[Alternatives | str] = []
     group: list[tuple[Source, _Piece | str]] = []
     held = 0

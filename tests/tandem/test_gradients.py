@@ -7,7 +7,7 @@ import pytest
 
 from hkutools.model import bottleneck
 from hkutools.model.bottleneck import Bottleneck, Layer, normalised
-from hkutools.training.tandem.gradients import NO_STATE, STEP, Stretches, gradient
+from hkutools.training.tandem.gradients import NO_STATE, STEP, Chunks, gradient
 from hkutools.training.tandem.optimiser import Adam, orthogonalised
 
 # Values in, values out, taps, spacing.
@@ -37,7 +37,7 @@ def by_definition(layers, frames, time):
 
 @pytest.mark.parametrize("length", [1, 4, 30])
 def test_the_network_follows_its_definition_in_runs_of_any_length(length, monkeypatch):
-    monkeypatch.setattr(bottleneck, "_RUN_FRAMES", 7)
+    monkeypatch.setattr(bottleneck, "_CHUNK_FRAMES", 7)
     rng = np.random.default_rng(length)
     network, bands = as_network(random_layers(rng)), rng.normal(10, 2, (length, 3))
     expected = [by_definition(network.layers, normalised(bands), time) for time in range(length)]
@@ -56,7 +56,7 @@ def test_training_scores_the_same_function_that_is_applied():
     padded = np.pad(normalised(bands), ((REACH, REACH), (0, 0)), "edge")
     scores = layers[-1].affine(as_network(layers).apply(bands)[::STEP])
     expected = np.log(np.exp(scores).sum(axis=1)) - scores[np.arange(5), states]
-    found = gradient(layers, Stretches(padded[None], states[None]))
+    found = gradient(layers, Chunks(padded[None], states[None]))
     assert found.loss == pytest.approx(expected.sum()) and found.correct == (scores.argmax(axis=1) == states).sum()
 
 
@@ -64,14 +64,14 @@ def test_the_gradient_is_that_of_finite_differences():
     rng = np.random.default_rng(2)
     layers, states = random_layers(rng), rng.integers(4, size=(2, 4))
     states[1, 2] = NO_STATE
-    stretches = Stretches(rng.normal(size=(2, 3 * STEP + 1 + 2 * REACH, 3)), states)
-    found = gradient(layers, stretches)
+    chunks = Chunks(rng.normal(size=(2, 3 * STEP + 1 + 2 * REACH, 3)), states)
+    found = gradient(layers, chunks)
     assert found.frames == 7
     arrays = [array for layer in layers for array in (layer.weights, layer.biases)]
     for array, derivatives in zip(arrays, found.arrays, strict=True):
         for index in np.ndindex(array.shape):
             array[index] += 1e-6
-            raised = gradient(layers, stretches).loss
+            raised = gradient(layers, chunks).loss
             array[index] -= 1e-6
             assert (raised - found.loss) / 1e-6 == pytest.approx(derivatives[index], rel=1e-3, abs=1e-4)
 

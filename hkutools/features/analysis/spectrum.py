@@ -48,7 +48,7 @@ def band_sums(padded: Floats, filters: Floats, power: bool) -> Floats:
 
 
 def energies(frames: Floats) -> Floats:
-    """(frames,) each frame's sum of squares."""
+    """Each frame's energy, or sum of squares."""
     return np.einsum("ij,ij->i", frames, frames)
 
 
@@ -59,6 +59,6 @@ def cosines(count: int, channels: int) -> Floats:
 
 
 def lifter(count: int, length: int) -> Floats:
-    """Juang et al. (1987): weights for c1 to c`count`, then c0."""
+    """The cepstral lifter of Juang et al. (1987): weights for c1 to c`count`, then c0."""
     index = np.append(np.arange(1, count + 1), 0)
     return 1 + length / 2 * np.sin(np.pi * index / length) if length > 0 else np.ones(count + 1)

@@ -1,6 +1,6 @@
-"""A bottleneck network's file. The format is ours.
+"""Our file format for a bottleneck network.
 
-It is sealed as `hku-bottleneck 1`. The JSON gives the frame period and each layer's shape. The numbers are each
+Its container is `hku-bottleneck 1`. The JSON gives the frame period and each layer's shape. The numbers are each
 layer's weights, row by row, and then its biases, as little-endian float32.
 """
 
@@ -21,7 +21,7 @@ _LONGEST_PERIOD = 10**9
 
 
 def format_bottleneck(network: Bottleneck) -> bytes:
-    """The file's bytes."""
+    """Serialise a network, whose weights must be finite."""
     arrays = [array for layer in network.layers for array in (layer.weights, layer.biases)]
     if not all(np.isfinite(array).all() for array in arrays):
         raise HkuError("the network's weights are not finite, so nothing was written; check the features")
@@ -31,7 +31,7 @@ def format_bottleneck(network: Bottleneck) -> bytes:
 
 
 def read_bottleneck(path: str) -> Bottleneck:
-    """Read and check the file. It is saved in one step with its models, and so is read as they are."""
+    """Read and check a network's file. After an interrupted save, this is the version that goes with the models."""
     data = expanded(read_consistent(path), path)
     parsed = _FORMAT.parse(data, path, _parsed)
     if parsed is None:

@@ -1,7 +1,7 @@
-"""The cross-entropy of a network that tells states apart, and its gradient by back-propagation.
+"""The cross-entropy of a TDNN that classifies frames into HMM states, and its gradient by back-propagation.
 
-The layers are those of a `Bottleneck`, and then one more that scores the states. Neighbouring frames teach much
-the same, so the first layer is worked out only at every STEP'th frame, and the others' spacings count in those.
+The layers are those of a `Bottleneck`, followed by a softmax output layer. Training uses frame subsampling: the first
+layer is evaluated only at every STEP'th frame, and the later layers' spacings count in those frames.
 """
 
 from collections.abc import Sequence
@@ -14,19 +14,19 @@ from hkutools.arrays import Bools, Floats, Ints
 from hkutools.model.bottleneck import Layer
 
 STEP = 3
-NO_STATE = -1  # the target of a frame that only pads a stretch
+NO_STATE = -1  # the target of a frame that only pads a chunk
 
 
-class Stretches(NamedTuple):
-    """Stretches of speech of one length, each with the frames on either side that the layers reach."""
+class Chunks(NamedTuple):
+    """Equal-length chunks of training speech, each with the left and right context that the network needs."""
 
-    bands: Floats  # (stretches, frames, channels)
-    states: Ints  # (stretches, places) at every STEP'th frame
+    bands: Floats  # (chunks, frames, channels)
+    states: Ints  # (chunks, outputs) at every STEP'th frame
 
 
 @dataclass
 class Gradient:
-    """Sums over frames."""
+    """The gradient, the loss and the frame accuracy, each summed over frames."""
 
     arrays: list[Floats]  # for each layer's weights and biases in turn
     loss: float
@@ -34,7 +34,7 @@ class Gradient:
     frames: int
 
     def add(self, other: Gradient) -> None:
-        """Add the sums of further stretches."""
+        """Add the sums of further chunks."""
         for ours, theirs in zip(self.arrays, other.arrays, strict=True):
             ours += theirs
         self.loss += other.loss
@@ -42,19 +42,19 @@ class Gradient:
         self.frames += other.frames
 
 
-class _Trace(NamedTuple):
-    """What a layer's gradient needs from the way up."""
+class _Activations(NamedTuple):
+    """What the forward pass keeps of a layer for the backward pass."""
 
-    spliced: Floats  # (stretches, places, taps * values in)
+    spliced: Floats  # (chunks, outputs, taps * values in)
     active: Bools | None  # where the rectifier let its value through; None for a linear layer
 
 
-def gradient(layers: Sequence[Layer], stretches: Stretches) -> Gradient:
-    """The loss of these stretches, and its gradient."""
-    scores, traces = _forward(layers, stretches.bands)
-    result, errors = _softmax_loss(scores, stretches.states)
+def gradient(layers: Sequence[Layer], chunks: Chunks) -> Gradient:
+    """Compute the cross-entropy of these chunks and its gradient."""
+    scores, activations = _forward(layers, chunks.bands)
+    result, errors = _softmax_loss(scores, chunks.states)
     for depth in reversed(range(len(layers))):
-        layer, (spliced, active) = layers[depth], traces[depth]
+        layer, (spliced, active) = layers[depth], activations[depth]
         rows = (errors if active is None else errors * active).reshape(-1, layer.size_out)
         result.arrays[:0] = [spliced.reshape(len(rows), -1).T @ rows, rows.sum(axis=0)]
         if depth:
@@ -63,8 +63,8 @@ def gradient(layers: Sequence[Layer], stretches: Stretches) -> Gradient:
     return result
 
 
-def _forward(layers: Sequence[Layer], frames: Floats) -> tuple[Floats, list[_Trace]]:
-    traces = []
+def _forward(layers: Sequence[Layer], frames: Floats) -> tuple[Floats, list[_Activations]]:
+    activations = []
     for depth, layer in enumerate(layers):
         taps = layer.tapped(frames, 1 if depth else STEP)
         spliced = np.concatenate(taps, axis=-1)
@@ -74,12 +74,12 @@ def _forward(layers: Sequence[Layer], frames: Floats) -> tuple[Floats, list[_Tra
             frames *= active
             if depth:
                 frames += taps[layer.taps // 2]
-        traces.append(_Trace(spliced, active))
-    return frames, traces
+        activations.append(_Activations(spliced, active))
+    return frames, activations
 
 
 def _softmax_loss(scores: Floats, states: Ints) -> tuple[Gradient, Floats]:
-    """The loss, and its derivative by each score. That takes the place of `scores`."""
+    """The cross-entropy, and its derivative with respect to each logit, which overwrites `scores`."""
     rows, targets = scores.reshape(-1, scores.shape[-1]), states.ravel()
     real = np.flatnonzero(targets != NO_STATE)
     own = (real, targets[real])
@@ -94,7 +94,7 @@ def _softmax_loss(scores: Floats, states: Ints) -> tuple[Gradient, Floats]:
 
 
 def _unspliced(layer: Layer, by_tap: Floats, passed: Floats | None) -> Floats:
-    """The derivative by the layer's input. `passed` is that by its output, if the input was added to that."""
+    """The derivative with respect to a layer's input. `passed` is what comes through its residual connection."""
     count, places, _ = by_tap.shape
     errors = np.zeros((count, places + 2 * layer.context, layer.size_in), by_tap.dtype)
     taps = layer.tapped(errors)

@@ -1,7 +1,7 @@
-"""How the network follows its gradient.
+"""The optimisers that train a bottleneck network: Muon and Adam.
 
-The matrices of the bottleneck's layers move by orthogonalised momentum (Jordan and others, 2024), which needs
-about a third as many steps here as Adam (Kingma and Ba, 2015). Adam moves the rest.
+Muon, or orthogonalised momentum (Jordan and others, 2024), updates the weight matrices below the output layer. It needs
+about a third as many steps here as Adam (Kingma and Ba, 2015), which updates the rest.
 """
 
 import numpy as np
@@ -9,15 +9,15 @@ import numpy as np
 from hkutools.arrays import Floats
 
 _MOMENTUM = 0.9
-_SQUARES_MEMORY = 0.99
-_DECAY = 0.02  # of the weights, for each unit of the rate
+_SQUARES_DECAY = 0.99
+_WEIGHT_DECAY = 0.02  # for each unit of the learning rate
 _ADAMS_STEP = 0.2  # the usual root mean square of Adam's step at a rate of 1, which lets both rules share a rate
 _POLYNOMIAL = (3.4445, -4.775, 2.0315)  # in x, x^3 and x^5. Five rounds of it take a singular value to about 1.
 _TINY = 1e-8
 
 
 class Adam:
-    """Moves one array, in place."""
+    """The Adam optimiser for one array, which it updates in place."""
 
     def __init__(self, values: Floats) -> None:
         self._values = values
@@ -26,27 +26,27 @@ class Adam:
         self._steps = 0
 
     def step(self, gradient: Floats, rate: float) -> None:
-        """Move each value against its recent gradients, in units of their size."""
+        """Take one step with this gradient and learning rate."""
         self._steps += 1
         self._mean += (1 - _MOMENTUM) * (gradient - self._mean)
-        self._squares += (1 - _SQUARES_MEMORY) * (gradient * gradient - self._squares)
-        unbiased = (1 - _SQUARES_MEMORY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps)
+        self._squares += (1 - _SQUARES_DECAY) * (gradient * gradient - self._squares)
+        unbiased = (1 - _SQUARES_DECAY**self._steps) ** 0.5 / (1 - _MOMENTUM**self._steps)
         self._values -= rate * unbiased * self._mean / (np.sqrt(self._squares) + _TINY)
 
 
-class Orthogonalised:
-    """Moves one matrix, in place."""
+class Muon:
+    """The Muon optimiser for one matrix, which it updates in place."""
 
     def __init__(self, values: Floats) -> None:
         self._values = values
         self._momentum = np.zeros_like(values)
 
     def step(self, gradient: Floats, rate: float) -> None:
-        """Move about as far in every direction that the recent gradients have, however weak it is in them."""
+        """Take one step along the orthogonalised Nesterov momentum, with weight decay."""
         self._momentum *= _MOMENTUM
         self._momentum += gradient
         direction = orthogonalised(gradient + _MOMENTUM * self._momentum)
-        self._values *= 1 - rate * _DECAY
+        self._values *= 1 - rate * _WEIGHT_DECAY
         self._values -= rate * _ADAMS_STEP * max(direction.shape) ** 0.5 * direction
 
 

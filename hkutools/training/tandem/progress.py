@@ -1,4 +1,4 @@
-"""What a user is told while a network trains."""
+"""Progress reports during the training of a bottleneck network."""
 
 import sys
 
@@ -7,7 +7,7 @@ from hkutools.training.tandem.gradients import Gradient
 
 
 class Progress:
-    """A line for each epoch, and on a terminal one bar for them all. Close it at the end."""
+    """Logs a line for each epoch, and shows a progress bar on a terminal. Close it at the end."""
 
     def __init__(self, epochs: int) -> None:
         self._epochs = epochs
@@ -20,12 +20,12 @@ class Progress:
             self._bar = tqdm(desc="training", total=epochs, bar_format=layout, leave=False, miniters=0, smoothing=0)
 
     def reach(self, epochs_done: float) -> None:
-        """Move the bar."""
+        """Advance the bar to this many epochs."""
         if self._bar is not None:
             self._bar.update(epochs_done - self._bar.n)
 
     def report(self, epoch: int, sums: Gradient) -> None:
-        """Log how an epoch went, on a line that the bar leaves alone. The first epoch is 1."""
+        """Log an epoch's cross-entropy and frame accuracy. The first epoch is 1."""
         if self._bar is not None:
             self._bar.clear()
         frames = max(sums.frames, 1)

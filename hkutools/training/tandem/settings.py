@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-INNER_SIZE = 64  # of the bottleneck while it is trained. The features are a projection of that.
+BOTTLENECK_SIZE = 64  # its width in training; the features are an HLDA projection of its outputs
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults were chosen on the dev sets of the digits and of noisy LibriSpeech."""
+    """Settings for training a bottleneck network. The defaults were chosen on dev sets."""
 
-    size: int = 40  # of the features
+    size: int = 40  # the dimension of the features
     width: int = 256  # of the hidden layers
     epochs: int | None = None  # by default, more for a smaller corpus
     snrs: tuple[float, float] = (0.0, 25.0)  # of the added noise, in dB

@@ -1,4 +1,4 @@
-"""Stochastic gradient descent over ever new versions of the training speech."""
+"""Training a bottleneck network by minibatch gradient descent, on freshly augmented speech in each epoch."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -12,66 +12,66 @@ from hkutools.errors import HkuError
 from hkutools.model.bottleneck import Layer, normalised
 from hkutools.runtime.parallel.workers import Workers, split
 from hkutools.training.baum_welch.statistics import total
-from hkutools.training.tandem.gradients import NO_STATE, STEP, Gradient, Stretches, gradient
-from hkutools.training.tandem.optimiser import Adam, Orthogonalised
+from hkutools.training.tandem.gradients import NO_STATE, STEP, Chunks, Gradient, gradient
+from hkutools.training.tandem.optimiser import Adam, Muon
 from hkutools.training.tandem.progress import Progress
-from hkutools.training.tandem.settings import INNER_SIZE, Settings
+from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
 from hkutools.training.tandem.variation import Utterance, Variation
 
 _FIRST_TAPS = 7
 _SPACINGS = (1, 1, 2, 2)  # of the hidden layers' three taps, in STEPs
-_REACH = _FIRST_TAPS // 2 + STEP * sum(_SPACINGS)
-_PLACES = 32  # that a stretch is scored at
-_PARTS, _PART_STRETCHES = 4, 16  # a step's gradient is summed from so many parts, whatever the number of threads
-_POOL_FRAMES = 500_000  # are shuffled together
-_RATE = 0.008
+_CONTEXT = _FIRST_TAPS // 2 + STEP * sum(_SPACINGS)
+_CHUNK_OUTPUTS = 32  # the subsampled frames of a chunk that have targets
+_PARTS, _PART_CHUNKS = 4, 16  # a step's gradient is summed from so many parts, whatever the number of threads
+_POOL_FRAMES = 500_000  # the size of the shuffling buffer
+_LEARNING_RATE = 0.008
 _WARM_UP_STEPS = 40
-_FALLING_SHARE = 0.8  # of the training, over which the rate falls to 0
+_DECAY_SHARE = 0.8  # of the training, over which the rate falls to 0
 _FRAMES_AN_HOUR = 360_000
 
 
 class _Pool(NamedTuple):
-    """Utterances laid end to end, with padding between them."""
+    """The shuffling buffer: concatenated utterances, with padding between them."""
 
     bands: Floats  # (frames, channels)
     states: Ints  # (frames,)
 
 
-def usual_epochs(frames: int) -> int:
-    """More speech needs fewer passes."""
+def default_epochs(frames: int) -> int:
+    """The default number of epochs for this many frames of speech. More speech needs fewer."""
     return int(np.clip(round(13 * (_FRAMES_AN_HOUR / frames) ** 0.5), 2, 200))
 
 
-def train(variation: Variation, settings: Settings, jobs: int | None) -> list[Layer]:
-    """The layers of a `Bottleneck` with INNER_SIZE outputs."""
+def train(augmenter: Variation, settings: Settings, jobs: int | None) -> list[Layer]:
+    """Train the network, and return the layers of a `Bottleneck` with INNER_SIZE outputs."""
     random, workers = np.random.default_rng(settings.seed), Workers(jobs)
-    lengths = [len(utterance.states) for utterance in variation.utterances]
-    epochs = settings.epochs or usual_epochs(sum(lengths))
-    layers = _random_layers(variation.utterances[0].bands.shape[1], settings.width, len(variation.is_pause), random)
-    movers = _movers(layers)
+    lengths = [len(utterance.states) for utterance in augmenter.utterances]
+    epochs = settings.epochs or default_epochs(sum(lengths))
+    layers = _random_layers(augmenter.utterances[0].bands.shape[1], settings.width, len(augmenter.is_pause), random)
+    optimisers = _optimisers(layers)
     steps = 0
     with closing(Progress(epochs)) as progress:
         for epoch in range(epochs):
             sums = Gradient([], loss=0.0, correct=0, frames=0)
-            for done, parts in _steps(variation, random):
+            for done, parts in _minibatches(augmenter, random):
                 progress.reach(epoch + done)
                 found = total(workers.map(gradient, layers, parts, ""))
                 if not np.isfinite(found.loss):
                     problem = f"the training diverged in epoch {epoch + 1}"
                     raise HkuError(f"{problem}; check the features, or try another --seed")
                 steps += 1
-                rate = _rate(steps, share_left=1 - (epoch + done) / epochs)
-                moves = list(zip(movers, found.arrays, strict=True))
-                list(workers.map(_move, (rate, max(found.frames, 1)), moves, ""))
+                rate = _learning_rate(steps, share_left=1 - (epoch + done) / epochs)
+                updates = list(zip(optimisers, found.arrays, strict=True))
+                list(workers.map(_update, (rate, max(found.frames, 1)), updates, ""))
                 sums.add(replace(found, arrays=[]))
             progress.report(epoch + 1, sums)
-    # The states' scores are dropped, and the hidden layers' spacings now count in frames.
+    # The output layer is dropped, and the hidden layers' spacings now count in frames.
     return [layers[0], *(replace(layer, spacing=STEP * layer.spacing) for layer in layers[1:-2]), layers[-2]]
 
 
-def _rate(steps: int, share_left: float) -> float:
-    """It rises over the first steps, stays level, and then falls to 0."""
-    return _RATE * min(1, steps / _WARM_UP_STEPS) * min(1, share_left / _FALLING_SHARE)
+def _learning_rate(steps: int, share_left: float) -> float:
+    """The learning rate schedule: a linear warm-up, a plateau, and a linear decay to 0."""
+    return _LEARNING_RATE * min(1, steps / _WARM_UP_STEPS) * min(1, share_left / _DECAY_SHARE)
 
 
 def _random_layers(channels: int, width: int, states: int, random: np.random.Generator) -> list[Layer]:
@@ -82,50 +82,50 @@ def _random_layers(channels: int, width: int, states: int, random: np.random.Gen
     return [
         layer(channels, width, 0.3, _FIRST_TAPS),
         *(layer(width, width, 0.5, 3, spacing) for spacing in _SPACINGS),
-        layer(width, INNER_SIZE, 1.0),
-        layer(INNER_SIZE, states, 0.1),
+        layer(width, BOTTLENECK_SIZE, 1.0),
+        layer(BOTTLENECK_SIZE, states, 0.1),
     ]
 
 
-def _movers(layers: Sequence[Layer]) -> list[Adam | Orthogonalised]:
-    """In the order of a gradient's arrays."""
-    movers: list[Adam | Orthogonalised] = []
+def _optimisers(layers: Sequence[Layer]) -> list[Adam | Muon]:
+    """An optimiser for each array of parameters, in the order of `Gradient.arrays`."""
+    optimisers: list[Adam | Muon] = []
     for layer in layers[:-1]:
-        movers += [Orthogonalised(layer.weights), Adam(layer.biases)]
-    return [*movers, Adam(layers[-1].weights), Adam(layers[-1].biases)]
+        optimisers += [Muon(layer.weights), Adam(layer.biases)]
+    return [*optimisers, Adam(layers[-1].weights), Adam(layers[-1].biases)]
 
 
-def _move(shared: tuple[float, int], task: tuple[Adam | Orthogonalised, Floats]) -> None:
-    (rate, frames), (mover, summed) = shared, task
-    mover.step(summed / frames, rate)
+def _update(shared: tuple[float, int], task: tuple[Adam | Muon, Floats]) -> None:
+    (rate, frames), (optimiser, summed) = shared, task
+    optimiser.step(summed / frames, rate)
 
 
-def _steps(variation: Variation, random: np.random.Generator) -> Iterator[tuple[float, list[Stretches]]]:
-    """One epoch: the share of it that is done before each step, and the parts of that step."""
-    frames = sum(len(utterance.states) for utterance in variation.utterances)
-    order = random.permutation(len(variation.utterances))
+def _minibatches(augmenter: Variation, random: np.random.Generator) -> Iterator[tuple[float, list[Chunks]]]:
+    """Yield one epoch's minibatches, each in parts and with the share of the epoch that precedes it."""
+    frames = sum(len(utterance.states) for utterance in augmenter.utterances)
+    order = random.permutation(len(augmenter.utterances))
     groups = np.array_split(order, min(1 + frames // _POOL_FRAMES, len(order)))
     for number, group in enumerate(groups):
-        pool = _pool([variation.version(index, random) for index in group.tolist()])
-        span = STEP * _PLACES
-        starts = np.arange(_REACH + random.integers(STEP), len(pool.states) - span - _REACH, span)
-        steps = split(random.permutation(starts).tolist(), _PARTS * _PART_STRETCHES)
+        pool = _pool([augmenter.version(index, random) for index in group.tolist()])
+        span = STEP * _CHUNK_OUTPUTS
+        starts = np.arange(_CONTEXT + random.integers(STEP), len(pool.states) - span - _CONTEXT, span)
+        steps = split(random.permutation(starts).tolist(), _PARTS * _PART_CHUNKS)
         for step, chosen in enumerate(steps):
-            parts = [_stretches(pool, np.array(part)) for part in split(chosen, _PART_STRETCHES)]
+            parts = [_chunks(pool, np.array(part)) for part in split(chosen, _PART_CHUNKS)]
             yield (number + step / len(steps)) / len(groups), parts
 
 
 def _pool(utterances: Sequence[Utterance]) -> _Pool:
-    """Each is padded as `Bottleneck.apply` pads it. The end has room for a last whole stretch."""
-    bands = [np.pad(normalised(one.bands), ((_REACH, _REACH), (0, 0)), "edge") for one in utterances]
-    states = [np.pad(one.states, _REACH, constant_values=NO_STATE) for one in utterances]
-    room = STEP * (_PLACES + 1)
+    """Concatenate utterances, each padded as `Bottleneck.apply` pads it, with room for a last whole chunk."""
+    bands = [np.pad(normalised(one.bands), ((_CONTEXT, _CONTEXT), (0, 0)), "edge") for one in utterances]
+    states = [np.pad(one.states, _CONTEXT, constant_values=NO_STATE) for one in utterances]
+    room = STEP * (_CHUNK_OUTPUTS + 1)
     bands.append(np.zeros((room, bands[0].shape[1]), np.float32))
     states.append(np.full(room, NO_STATE))
     return _Pool(np.concatenate(bands), np.concatenate(states))
 
 
-def _stretches(pool: _Pool, starts: Ints) -> Stretches:
-    places = STEP * np.arange(_PLACES)
-    seen = np.arange(-_REACH, places[-1] + _REACH + 1)
-    return Stretches(pool.bands[starts[:, None] + seen], pool.states[starts[:, None] + places])
+def _chunks(pool: _Pool, starts: Ints) -> Chunks:
+    places = STEP * np.arange(_CHUNK_OUTPUTS)
+    seen = np.arange(-_CONTEXT, places[-1] + _CONTEXT + 1)
+    return Chunks(pool.bands[starts[:, None] + seen], pool.states[starts[:, None] + places])

@@ -1,7 +1,7 @@
-"""New versions of the training speech, made from its filter-bank outputs alone (ours).
+"""Data augmentation in the log filter-bank domain: speed perturbation, VTLP and additive noise.
 
-An utterance gets another pace and vocal tract, and usually more noise. That noise is babble of other utterances,
-or another utterance's pauses with a new colour and with swells and bursts. So no stereo data or noise files are needed.
+The noise is babble of other utterances, or another utterance's pauses with a new spectrum and with modulation and
+bursts. So no stereo data or noise files are needed.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ import numpy as np
 
 from hkutools.arrays import Bools, Floats, Ints
 
-_PACES = (0.85, 1.25)
-_MOST_SHIFT = 0.04  # of the filter bank's width, at its top. A vocal tract a tenth shorter moves the formants as far.
-_QUIET_SHARE = 0.2  # of the utterances get no more noise
+_SPEEDS = (0.85, 1.25)
+_MAX_WARP = 0.04  # of the filter bank's width, at its top. A vocal tract a tenth shorter moves the formants as far.
+_CLEAN_SHARE = 0.2  # of the utterances get no more noise
 _BABBLE_SHARE = 0.3  # of the noises
 _TALKERS = (3, 9)
 _LEAST_PAUSE_FRAMES = 20
@@ -30,7 +30,7 @@ class Utterance(NamedTuple):
 
 @dataclass(frozen=True)
 class Variation:
-    """Makes versions of `utterances`. Threads may share one."""
+    """Makes randomly augmented copies of `utterances`. Threads may share one."""
 
     utterances: Sequence[Utterance]
     is_pause: Bools  # (states,)
@@ -38,7 +38,7 @@ class Variation:
     exponent: int = 2  # of the spectrum that the filter bank took: 1 for magnitudes, and 2 for powers
 
     def version(self, index: int, random: np.random.Generator) -> Utterance:
-        """A new version of one utterance."""
+        """A new augmented copy of one utterance, with its state alignment."""
         bands, states = self._in_powers(index)
         bands, states = self._changed(bands, states, random)
         return Utterance(bands * (self.exponent / 2), states)
@@ -48,9 +48,9 @@ class Variation:
         return Utterance(bands * (2 / self.exponent), states)
 
     def _changed(self, bands: Floats, states: Ints, random: np.random.Generator) -> Utterance:
-        rows = np.arange(0, len(bands), random.uniform(*_PACES)).astype(int).clip(max=len(bands) - 1)
-        bands, states = bands[rows] @ shifting(bands.shape[1], random.uniform(-1, 1) * _MOST_SHIFT), states[rows]
-        if random.random() < _QUIET_SHARE:
+        rows = np.arange(0, len(bands), random.uniform(*_SPEEDS)).astype(int).clip(max=len(bands) - 1)
+        bands, states = bands[rows] @ warping_matrix(bands.shape[1], random.uniform(-1, 1) * _MAX_WARP), states[rows]
+        if random.random() < _CLEAN_SHARE:
             return Utterance(bands, states)
         speech, noise = _powers(bands), self._noise(len(bands), random)
         spoken = ~self.is_pause[states]
@@ -61,24 +61,24 @@ class Variation:
         return Utterance(np.log(speech + noise), states)
 
     def _noise(self, length: int, random: np.random.Generator) -> Floats:
-        """Powers (length, channels), at any level."""
+        """Random noise as filter-bank powers (length, channels), at an arbitrary level."""
         bands, states = self._any(random)
         pauses = bands[self.is_pause[states]]
         if len(pauses) < _LEAST_PAUSE_FRAMES or random.random() < _BABBLE_SHARE:
             talkers = [self._any(random).bands for _ in range(random.integers(*_TALKERS))]
             voices = np.sum([_powers(_looped(talker, length, random)) for talker in talkers], axis=0)
-            coloured: Floats = voices * np.exp(_wander(bands.shape[1], 4, random.uniform(0, 1), random))
+            coloured: Floats = voices * np.exp(_random_curve(bands.shape[1], 4, random.uniform(0, 1), random))
             return coloured
         # A pause's loudest frames are the ends of words.
         pauses = np.minimum(pauses, np.median(pauses, axis=0) + 1.5)
-        return _powers(_looped(pauses, length, random) + _disguise(length, bands.shape[1], random))
+        return _powers(_looped(pauses, length, random) + _noise_gains(length, bands.shape[1], random))
 
     def _any(self, random: np.random.Generator) -> Utterance:
         return self._in_powers(int(random.integers(len(self.utterances))))
 
 
-def shifting(channels: int, shift: float) -> Floats:
-    """(channels, channels): moves a log spectrum up by `shift` of its width at the top, and by less lower down.
+def warping_matrix(channels: int, shift: float) -> Floats:
+    """The matrix that warps a log spectrum upwards, by `shift` of its width at the top and by less lower down.
 
     It interpolates with cosines, since straight lines would blur the spectrum.
     """
@@ -99,22 +99,22 @@ def _looped(frames: Floats, length: int, random: np.random.Generator) -> Floats:
     return frames[(random.integers(len(frames)) + np.arange(length)) % len(frames)]
 
 
-def _wander(length: int, knots: int, spread: float, random: np.random.Generator) -> Floats:
-    """(length,) a line through `knots` random heights."""
+def _random_curve(length: int, knots: int, spread: float, random: np.random.Generator) -> Floats:
+    """A piecewise linear curve (length,) through `knots` random heights."""
     heights = random.normal(0, spread, knots)
     return np.interp(np.linspace(0, knots - 1, length), np.arange(knots), heights).astype(np.float32)
 
 
-def _disguise(length: int, channels: int, random: np.random.Generator) -> Floats:
-    """Log gains (length, channels) that make another noise of a steady one."""
-    gains = np.tile(_wander(channels, int(random.integers(2, 10)), random.uniform(0, 2.5), random), (length, 1))
+def _noise_gains(length: int, channels: int, random: np.random.Generator) -> Floats:
+    """Random log gains (length, channels) that give a stationary noise a new spectrum, modulation and bursts."""
+    gains = np.tile(_random_curve(channels, int(random.integers(2, 10)), random.uniform(0, 2.5), random), (length, 1))
     for _ in range(random.integers(3)):
         frames_a_swell = np.exp(random.uniform(np.log(5), np.log(300)))
-        swells = _wander(length, 2 + int(length / frames_a_swell), random.uniform(0, 1), random)
-        gains += np.outer(swells, 1 + _wander(channels, 4, 0.5, random))
+        swells = _random_curve(length, 2 + int(length / frames_a_swell), random.uniform(0, 1), random)
+        gains += np.outer(swells, 1 + _random_curve(channels, 4, 0.5, random))
     if random.random() < 0.3:
         for start in random.integers(length, size=random.poisson(length / 100 * random.uniform(0.5, 4))):
-            burst = random.uniform(1, 5) + _wander(channels, 6, 1.5, random)
+            burst = random.uniform(1, 5) + _random_curve(channels, 6, 1.5, random)
             fading = np.arange(min(40, length - start))[:, None] / random.uniform(1, 8)
             span = gains[start : start + len(fading)]
             np.logaddexp(span, span + burst - fading, out=span)
