@@ -11,7 +11,6 @@ from hkutools.api.models import Models, require_models
 from hkutools.api.settings import Settings, Widths, as_beam, as_config
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
 from hkutools.api.stored import MappingBase
-from hkutools.api.stored import require_mapping as require_mapping
 from hkutools.data.batch import Batch
 from hkutools.errors import HkuError
 from hkutools.formats.lists.script import Source

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hkutools.api.arguments import as_count, require_optional_path, require_range, require_type
-from hkutools.api.mapping import Mapping, require_mapping
+from hkutools.api.mapping import Mapping
 from hkutools.api.models import Models, require_models
 from hkutools.api.settings import Settings, Widths, as_beam, as_config, as_names
 from hkutools.api.speech import Transcripts, Utterance, stage_inputs
+from hkutools.api.stored import require_mapping
 from hkutools.errors import HkuError, log
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.config.reader import Config

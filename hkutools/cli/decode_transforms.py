@@ -10,7 +10,7 @@ from hkutools.cli.base import SEPARATOR, RunOption
 from hkutools.cli.option_groups import option_group
 from hkutools.errors import log
 from hkutools.pipeline.session_transforms import SessionTransforms
-from hkutools.pipeline.transforms import Sessions
+from hkutools.pipeline.transforms import SpeakerMap
 
 _POSITIONALS = 2
 
@@ -78,5 +78,5 @@ def _settings(
     return SessionTransforms(
         folders=[folder for folder, _ in pairs],
         extension=extensions[-1] if extensions else None,
-        sessions=Sessions(mask, session_table),
+        sessions=SpeakerMap(mask, session_table),
     )

@@ -216,7 +216,8 @@ def _adapt(inputs: speech.Inputs, alignment: AlignmentSettings, chosen: _Options
 
     folder, extension = transform_options.folder_and_extension(chosen.out_transforms or "")
     one_file = chosen.one_file
-    if one_file and inputs.config.flag("KEEPXFORMDISTINCT", True):
+    file_for_each = inputs.config.flag("KEEPXFORMDISTINCT", True)
+    if one_file and file_for_each:
         log.warning("-z has no effect, as in HERest, unless KEEPXFORMDISTINCT = F")
         one_file = None
     if chosen.binary and not inputs.config.flag("SAVEBINARY", False, "HMODEL"):

@@ -9,7 +9,7 @@ import click
 from hkutools.cli import options, speech, transform_options
 from hkutools.cli.base import command
 from hkutools.cli.hmm_reest import min_examples_option
-from hkutools.pipeline.transforms import Sessions
+from hkutools.pipeline.transforms import SpeakerMap
 from hkutools.search.beam import Beam
 
 if TYPE_CHECKING:
@@ -118,5 +118,5 @@ def main(
     folder, extension = transform_options.folder_and_extension(out_transforms) if out_transforms else (None, EXTENSION)
     rules = UpdateRules(update, min_examples, min_variance, weight_floor)
     settings = NormalisationSettings(form, classes, min_frames, prior, bias, rules, beam, iterations, extension)
-    result = normalise(inputs, environments or Sessions(session_mask, session_table), settings, _report, seed)
+    result = normalise(inputs, environments or SpeakerMap(session_mask, session_table), settings, _report, seed)
     save_normalised(result, out_dir, folder, inputs.binary(binary))

@@ -8,7 +8,7 @@ import click
 
 from hkutools.cli import speech
 from hkutools.cli.base import SEPARATOR, RunOption
-from hkutools.pipeline.transforms import InputTransforms, Sessions
+from hkutools.pipeline.transforms import InputTransforms, SpeakerMap
 
 FORMS = ("full", "block", "diagonal", "bias")
 
@@ -104,7 +104,7 @@ def with_transforms(function: speech.Function) -> speech.Function:
     ) -> Any:
         folders, extension = folders_and_extension(transform_dirs)
         parents = folder_and_extension(parent_dir) if parent_dir else (None, None)
-        speakers = Sessions(session_mask, session_table)
+        speakers = SpeakerMap(session_mask, session_table)
         return function(transforms=InputTransforms(speakers, folders, extension, use_transforms, *parents), **others)
 
     return collect

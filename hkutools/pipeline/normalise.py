@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hkutools.data.transcripts import model_sequences
 from hkutools.pipeline.inputs import Inputs
-from hkutools.pipeline.transforms import Sessions
+from hkutools.pipeline.transforms import SpeakerMap
 from hkutools.training.adaptation.normalisation.run import (
     Environments,
     NormalisationResult,
@@ -17,7 +17,7 @@ from hkutools.training.baum_welch.statistics import PassLikelihood
 
 def normalise(
     inputs: Inputs,
-    environments: int | Sessions,
+    environments: int | SpeakerMap,
     settings: NormalisationSettings,
     report: Callable[[int, PassLikelihood], None],
     seed: int = 0,

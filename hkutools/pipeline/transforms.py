@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Sessions:
+class SpeakerMap:
     """Finds each utterance's speaker, by a mask or in a table. With neither it is the file's extension, as in HTK."""
 
     mask: str | None = None
@@ -34,7 +34,7 @@ class Sessions:
 class InputTransforms:
     """Where the speakers' transforms are stored, and whether a pass aligns or accumulates through them."""
 
-    speakers: Sessions = Sessions()
+    speakers: SpeakerMap = SpeakerMap()
     folders: Sequence[str] = ()  # of transforms, base classes and trees
     extension: str | None = None
     aligning: bool = False  # align each utterance with its speaker's transform

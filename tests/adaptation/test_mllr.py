@@ -149,7 +149,7 @@ def test_the_files_do_not_depend_on_jobs_and_can_travel(run, task, hmms):
     one, three = ({path.name: path.read_bytes() for path in Path(x).iterdir()} for x in ("x1", "x3"))
     assert one == three and len(one) == 4
     folders = TransformFolders(hmms, ["x1"])
-    here, there = (each.of_session("speaker1") for each in (folders, pickle.loads(pickle.dumps(folders))))
+    here, there = (each.of_speaker("speaker1") for each in (folders, pickle.loads(pickle.dumps(folders))))
     assert (here.frames(hmms.means) == there.frames(hmms.means)).all()
 
 

@@ -86,7 +86,7 @@ def saved(folder="sn"):
 
 
 def saved_mixtures(name):
-    return TransformFolders(saved(), ["sn/transforms"], "sn").of_session(name).mixtures
+    return TransformFolders(saved(), ["sn/transforms"], "sn").of_speaker(name).mixtures
 
 
 def saved_means(name):

@@ -40,9 +40,9 @@ def load(folder, name, data):
         return read_tree(str(folder / name))
     if name == "together":
         held = read_transform_macros([str(folder / name)], HMMS)
-        return TransformFolders(HMMS, [], held=held).of_session("u.mllr").mixtures.terms
+        return TransformFolders(HMMS, [], held=held).of_speaker("u.mllr").mixtures.terms
     session = "text.mllr" if name == "rt.base" else name
-    return TransformFolders(HMMS, [str(folder), str(DATA)]).of_session(session).mixtures.terms
+    return TransformFolders(HMMS, [str(folder), str(DATA)]).of_speaker(session).mixtures.terms
 
 
 def test_text_and_binary_agree():

@@ -1,4 +1,4 @@
-"""Share a batch's frames out among the Gaussians, through each utterance's transforms.
+"""Aligns a batch by forward-backward, through each utterance's speaker transforms.
 
 As in HERest, an *input* transform serves for aligning, and a *parent* transform for the statistics.
 """
@@ -31,7 +31,7 @@ _MAX_COPIES = 2**18  # of frames, held at once for the views of a transform with
 
 
 class Utterance(NamedTuple):
-    """How one utterance is to be aligned."""
+    """One utterance's transcript, and the speakers whose transforms apply to it."""
 
     transcript: Any  # a sequence of model indices; or with a decoder, words, or None to recognise
     input: str | None = None  # the speaker whose transform it is aligned with
@@ -48,7 +48,7 @@ class AlignedUtterances(NamedTuple):
 
 
 class SecondSet(NamedTuple):
-    """A second set, which aligns in place of the trained one."""
+    """The aligning set of two-model re-estimation, which aligns in place of the trained one."""
 
     inputs: TransformFolders  # the set, with its own transforms
     pairing: Pairing
@@ -56,7 +56,7 @@ class SecondSet(NamedTuple):
 
 @dataclass(frozen=True)
 class Aligner:
-    """Everything that a pass needs besides the speech."""
+    """The models, transforms and beams with which a pass aligns the speech."""
 
     inputs: TransformFolders  # the trained set, with its input transforms
     parents: TransformFolders
@@ -68,11 +68,11 @@ class Aligner:
 
     @property
     def hmms(self) -> HmmSet:
-        """The trained set."""
+        """The model set that is being trained or adapted."""
         return self.inputs.hmms
 
     def with_models(self, hmms: HmmSet) -> Aligner:
-        """The same for the set's next parameters."""
+        """The same aligner with updated models, for the next pass."""
         return replace(
             self,
             inputs=replace(self.inputs, hmms=hmms),
@@ -130,7 +130,7 @@ class TrainingPass(NamedTuple):
 
 
 def _models(folders: TransformFolders, speaker: str | None) -> AdaptedModels:
-    return folders.unadapted if speaker is None else folders.of_session(speaker)
+    return folders.unadapted if speaker is None else folders.of_speaker(speaker)
 
 
 def _bounded_runs(batch: Batch, run: list[int], max_frames: int) -> Iterator[slice]:

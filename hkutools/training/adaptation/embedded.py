@@ -73,7 +73,7 @@ def _with_lone_transform_absorbed(training: TrainingPass) -> TrainingPass:
     speaker = utterances[0].input
     if speaker is None or speaker != utterances[-1].input or aligner.second_set:
         return training
-    aligner.inputs.of_session(speaker)  # refuses a transform that is out of range
+    aligner.inputs.of_speaker(speaker)  # refuses a transform that is out of range
     cascade = aligner.inputs.resolved(speaker)
     if cascade.moves_features:
         return training

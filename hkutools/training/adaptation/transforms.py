@@ -1,4 +1,4 @@
-"""Find each session's transform, with its parents and its base classes."""
+"""Finds and loads each speaker's transform, with its parents and its base classes."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class TransformFolders:
 
     def __post_init__(self) -> None:
         kept = max(1, _CACHE_BYTES // (8 * self.hmms.size * len(self.hmms.component_weight)))
-        self.of_session = functools.lru_cache(kept)(self._adapted)
+        self.of_speaker = functools.lru_cache(kept)(self._adapted)
         self.resolved = functools.lru_cache(max(1, kept // 2))(self._resolved)
         self._parent = functools.lru_cache(4)(read_transform)
 
@@ -49,16 +49,16 @@ class TransformFolders:
 
     @functools.cached_property
     def unadapted(self) -> AdaptedModels:
-        """The set as it is."""
+        """The speaker-independent models, ready for scoring."""
         return AdaptedModels(state_mixtures(self.hmms))
 
     def path(self, name: str) -> str | None:
-        """The file of this name in the first folder that has one."""
+        """The path of the file with this name in the first folder that has one, or None."""
         paths = (os.path.join(folder, os.path.basename(name)) for folder in self.folders)
         return next(filter(os.path.isfile, paths), None)
 
     def find(self, name: str, wanted_by: str | None = None) -> str:
-        """As `path`, but a missing file is an error."""
+        """The path of the file with this name. If it is missing, the error is placed in the file `wanted_by`."""
         if path := self.path(name):
             return path
         raise HkuError(f"{name} is in no -J folder ({', '.join(self.folders)}); add its folder with -J", wanted_by)
@@ -73,7 +73,7 @@ class TransformFolders:
             raise UsageError("-a needs -J DIR [EXT], the folder of the transforms")
 
     def check(self, speakers: Iterable[str]) -> None:
-        """Stop unless every session has a transform."""
+        """Stop unless every one of these speakers has a transform."""
         names = (transform_name(speaker, self.extension) for speaker in dict.fromkeys(speakers))
         if missing := [name for name in names if name not in self.held.transforms and not self.path(name)]:
             more = f" and {len(missing) - 5} more" if missing[5:] else ""
@@ -93,7 +93,7 @@ class TransformFolders:
         return self.held.trees.get(name) or read_tree(self.find(name))
 
     def cascade(self, speaker: str) -> Cascade:
-        """A session's transform, after its parents."""
+        """A speaker's transform and its parents, in the order in which they apply."""
         name = transform_name(speaker, self.extension)
         step: Transform | str | None = self.held.transforms.get(name) or read_transform(self.find(name), self.hmms.size)
         path = self.place(speaker)
@@ -111,7 +111,7 @@ class TransformFolders:
         return cascade[::-1]
 
     def place(self, speaker: str) -> str:
-        """What to call a session's transform in a message."""
+        """What to call a speaker's transform in a message."""
         name = transform_name(speaker, self.extension)
         return name if name in self.held.transforms else self.find(name)
 
@@ -123,13 +123,13 @@ class TransformFolders:
 
 
 @dataclass(frozen=True)
-class SessionAdapter:
-    """Has each utterance decoded with its session's transform."""
+class SpeakerAdapter:
+    """Has each utterance decoded with its speaker's transform."""
 
     folders: TransformFolders
     sessions: Mapping[str, str]  # by the utterance's name
 
     def __call__[D: Decoder](self, decoder: D, batch: Batch) -> Iterator[tuple[D, Floats]]:
         for source, frames in zip(batch.sources, batch.utterances(), strict=True):
-            models = self.folders.of_session(self.sessions[source.name])
+            models = self.folders.of_speaker(self.sessions[source.name])
             yield decoder.with_mixtures(models.mixtures), models.frames(frames)

@@ -10,13 +10,18 @@ from hkutools.data.corpus import Corpus
 from hkutools.errors import log
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.beam import Beam
-from hkutools.training.adaptation.vts.estimation import AlignedFrames, edges, first_guess, refined
+from hkutools.training.adaptation.vts.estimation import (
+    AlignedFrames,
+    edge_frames,
+    initial_environment,
+    reestimate_environment,
+)
 from hkutools.training.adaptation.vts.mismatch import Compensator, Mismatch, compensated_set
 from hkutools.training.baum_welch.passes import collect
 
 
 def _batch_edges(_: None, batch: Batch) -> Floats:
-    return np.concatenate([edges(frames) for frames in batch.utterances()])
+    return np.concatenate([edge_frames(frames) for frames in batch.utterances()])
 
 
 def compensate_for_condition(
@@ -24,11 +29,11 @@ def compensate_for_condition(
 ) -> HmmSet:
     """Take the noise from the utterances' ends, and then make `iterations` rounds of EM on `chains`."""
     compensator = Compensator.of(hmms, mismatch)
-    environment = first_guess(compensator, np.concatenate(list(corpus.map(_batch_edges, None, "noise"))))
+    environment = initial_environment(compensator, np.concatenate(list(corpus.map(_batch_edges, None, "noise"))))
     for _ in range(iterations):
         statistics = collect(compensated_set(hmms, mismatch, environment), corpus, chains, beam)
         statistics.fit.report_skipped()
         log.info("average log prob per frame = %e", statistics.fit.per_frame)
         evidence = AlignedFrames.of(compensator, np.arange(len(compensator.weights)), statistics.moments)
-        environment = refined(compensator, evidence, environment)[0]
+        environment = reestimate_environment(compensator, evidence, environment)[0]
     return compensated_set(hmms, mismatch, environment)

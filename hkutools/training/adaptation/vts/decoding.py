@@ -1,4 +1,4 @@
-"""Recognition with models that are compensated for each utterance, from that utterance alone."""
+"""Decoding with VTS: compensates the models for each utterance, from that utterance alone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,12 @@ import numpy as np
 from hkutools.arrays import Floats
 from hkutools.data.batch import Batch
 from hkutools.search.graph.decoder import GraphDecoder
-from hkutools.training.adaptation.vts.estimation import aligned, edges, first_guess, refined
+from hkutools.training.adaptation.vts.estimation import (
+    aligned,
+    edge_frames,
+    initial_environment,
+    reestimate_environment,
+)
 from hkutools.training.adaptation.vts.mismatch import Compensator
 
 
@@ -21,7 +26,7 @@ class VtsAdapter:
 
     def __call__(self, decoder: GraphDecoder, batch: Batch) -> Iterator[tuple[GraphDecoder, Floats]]:
         for frames in batch.utterances():
-            environment = first_guess(self.compensator, edges(frames))
+            environment = initial_environment(self.compensator, edge_frames(frames))
             table = self.compensator.mixtures(environment)
             for _ in range(self.passes):
                 search = decoder.with_mixtures(table)
@@ -29,6 +34,6 @@ class VtsAdapter:
                 if best is None:
                     break
                 evidence = aligned(self.compensator, search.acoustics, frames, best.chain, decoder.options.beam)[1]
-                environment = refined(self.compensator, evidence, environment)[0]
+                environment = reestimate_environment(self.compensator, evidence, environment)[0]
                 table = self.compensator.mixtures(environment)
             yield decoder.with_mixtures(table), frames

@@ -58,13 +58,13 @@ class AlignedFrames(NamedTuple):
         return squares
 
 
-def edges(frames: Floats) -> Floats:
+def edge_frames(frames: Floats) -> Floats:
     """The first and last frames, which are taken to hold no speech."""
     count = max(1, min(EDGE_FRAMES, len(frames) // 4))
     return np.concatenate([frames[:count], frames[-count:]])
 
 
-def first_guess(compensator: Compensator, noise: Floats) -> Environment:
+def initial_environment(compensator: Compensator, noise: Floats) -> Environment:
     """The initial environment: no channel, and the mean and variance of these frames as the noise's."""
     blocks = noise.astype(np.float64).reshape(len(noise), *compensator.typical.shape)
     mean = blocks[:, 0].mean(axis=0)
@@ -113,7 +113,7 @@ def _backtracking_steps(old: Environment, new: Environment) -> Iterable[Environm
         yield Environment(*(before + share * (after - before) for before, after in zip(old, new, strict=True)))
 
 
-def refined(
+def reestimate_environment(
     compensator: Compensator, statistics: AlignedFrames, environment: Environment, steps: int = 2
 ) -> tuple[Environment, CompensatedGaussians]:
     """Re-estimate the environment without losing likelihood. Returns it, and the Gaussians compensated for it."""
@@ -145,8 +145,10 @@ def estimate_environment(
     compensator: Compensator, topology: Topology, frames: Floats, chain: Ints, beam: Beam, rounds: int
 ) -> Environment:
     """Estimate the noise and channel of one utterance whose transcript is known, by `rounds` of EM."""
-    environment = first_guess(compensator, edges(frames))
+    environment = initial_environment(compensator, edge_frames(frames))
     for _ in range(rounds):
         acoustics = Acoustics(topology, compensator.mixtures(environment, chain))
-        environment = refined(compensator, aligned(compensator, acoustics, frames, chain, beam)[1], environment)[0]
+        environment = reestimate_environment(
+            compensator, aligned(compensator, acoustics, frames, chain, beam)[1], environment
+        )[0]
     return environment

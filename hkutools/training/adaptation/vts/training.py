@@ -16,7 +16,12 @@ from hkutools.runtime.compiled.jit import fast_kernel
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.search.topology import Topology, topology
-from hkutools.training.adaptation.vts.estimation import AlignedFrames, aligned, estimate_environment, refined
+from hkutools.training.adaptation.vts.estimation import (
+    AlignedFrames,
+    aligned,
+    estimate_environment,
+    reestimate_environment,
+)
 from hkutools.training.adaptation.vts.mismatch import (
     CompensatedGaussians,
     Compensator,
@@ -115,7 +120,7 @@ def _batch_statistics(job: _VtsPass, batch: Batch, known: Sequence[tuple[Ints, E
         found, aligned_frames = aligned(compensator, acoustics, frames, chain, job.beam)
         log_likelihood[u] = found.log_likelihood[0]
         if found.aligned[0]:
-            environment, noisy = refined(compensator, aligned_frames, environment, steps=1)
+            environment, noisy = reestimate_environment(compensator, aligned_frames, environment, steps=1)
             sums.accumulate(aligned_frames, noisy)
             plain.moments.occupancy[:] += np.bincount(found.component, found.weight, count)
             plain.transitions += found.transitions

@@ -10,7 +10,7 @@ from hkutools.training.adaptation.transforms import TransformFolders
 
 def session_models(models: TransformFolders, session: str | None) -> AdaptedModels:
     """Return the models with a session's transform, or unadapted if there is no session."""
-    return models.unadapted if session is None else models.of_session(session)
+    return models.unadapted if session is None else models.of_speaker(session)
 
 
 def check_transforms(
