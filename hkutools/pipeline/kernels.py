@@ -26,7 +26,7 @@ from hkutools.training.kernels.training import Settings, require_solver, train_m
 
 
 class FirstPass(NamedTuple):
-    """The first_pass-pass hypotheses, and how the models were compensated: by VTS, by condition, or not at all."""
+    """The first-pass hypotheses, and how the models were compensated: by VTS, by condition, or not at all."""
 
     dictionary: Dictionary
     mlf: str
@@ -65,7 +65,7 @@ def tune_rule(inputs: Inputs, first_pass: FirstPass, machines: Machines, fixed: 
 
 
 def corrected_labels(inputs: Inputs, first_pass: FirstPass, machines: Machines) -> Iterator[tuple[Source, list[Label]]]:
-    """Rescore each utterance that has a first_pass-pass hypothesis, and yield it with its corrected labels."""
+    """Rescore each utterance that has a first-pass hypothesis, and yield it with its corrected labels."""
     space, corpus, utterances = _load(inputs, first_pass, machines.words, machines.pauses, with_references=False)
     machines.check(space)
     return zip(corpus.sources, rescore.rescore(space, machines, corpus, utterances), strict=True)

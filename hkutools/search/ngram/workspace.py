@@ -17,7 +17,7 @@ from hkutools.runtime.compiled.simd import LANES
 float32 = cast(Callable[[Any], float], np.float32)  # keeps a kernel's scores from being widened
 NEG_INF = float32(-np.inf)
 NO_INDEX = -1
-MERGE = -1  # in index of a traceback record's node: two tokens recombined here
+MERGE = -1  # in place of a traceback record's node: two tokens recombined here
 
 
 @functools.cache
