@@ -89,7 +89,7 @@ class _OutputOptions:
             folder=self.out_dir,
             extension=self.out_ext,
             lattice_folder=self.out_dir,
-            lattice_extension=self.lattice_ext,
+            lattice_extension=self.lattice_ext and inputs.config.output_path("HNETOFILTER", self.lattice_ext),
             lattice_fields=self.lattice_fields,
         )
 
@@ -233,11 +233,11 @@ def _prepare(
     from hkutools.formats.slf.networks import read_slf
     from hkutools.pipeline.decode import alignment_task, network_task
 
-    dictionary = read_dictionary(dictionary_file)
+    dictionary = read_dictionary(inputs.config.input_path("HDICTFILTER", dictionary_file))
     speech.check_ignored(request.ignored, dictionary)
     if wanted.network is None:
         return alignment_task(inputs, dictionary, search_options, adaptation, wanted.boundary).with_request(request)
-    network = read_slf(wanted.network) if wanted.network else None
+    network = read_slf(inputs.config.input_path("HNETFILTER", wanted.network)) if wanted.network else None
     return network_task(inputs, dictionary, network, search_options, adaptation).with_request(request)
 
 

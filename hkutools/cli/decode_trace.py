@@ -6,7 +6,7 @@ from hkutools.search.decoder import BatchDecoder
 from hkutools.search.graph.building import ForcedAlignment
 from hkutools.search.graph.decoder import GraphDecoder
 from hkutools.search.options import SearchOptions
-from hkutools.search.results import Result, log_probability
+from hkutools.search.results import Result
 
 _NO_PATH = "No tokens survived to final node of network"
 
@@ -47,7 +47,7 @@ def utterance(decoding: BatchDecoder[GraphDecoder], source: Source, result: Resu
 
 def _score_line(result: Result, options: SearchOptions) -> str:
     best = result.paths[0]
-    language = best.language - sum(options.pronunciation_scale * log_probability(word.entry) for word in best.words)
+    language = best.language - sum(options.pronunciation_scale * word.entry.log_probability for word in best.words)
     acoustic = best.score - language
     # HVite counts the penalty once more, for the end of the utterance.
     language = round(language + options.penalty, 8) + 0.0

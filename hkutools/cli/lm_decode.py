@@ -100,7 +100,7 @@ class _OutputOptions:
             folder=self.out_dir,
             extension=self.out_ext,
             lattice_folder=self.lattice_dir or self.out_dir,
-            lattice_extension=self.lattice_ext,
+            lattice_extension=self.lattice_ext and inputs.config.output_path("HNETOFILTER", self.lattice_ext),
             lattice_fields=self.lattice_fields,
         )
 
@@ -239,8 +239,9 @@ def main(
 
     output = output_options.output(inputs)
     request = with_lattice_keys(output_options.request(output), inputs.config)
+    dictionary_file = inputs.config.input_path("HDICTFILTER", dictionary_file)
     with many_objects():
-        language_model = load_ngram(lm) if lm else None
+        language_model = load_ngram(inputs.config.input_path("HLANGMODFILTER", lm)) if lm else None
         task = ngram_task(inputs, dictionary_file, language_model, search_options, transforms).with_request(request)
         gc.freeze()  # these objects last to the end, and even one collection of them would take half a second
     tracer = _trace_line if log.isEnabledFor(logging.DEBUG) else None

@@ -117,6 +117,8 @@ def main(
     from hkutools.training.adaptation.request import TransformRequest
     from hkutools.training.adaptation.saving import TransformOutput, save_transforms
 
+    dictionary = dictionary and inputs.config.input_path("HDICTFILTER", dictionary)
+    network = network and inputs.config.input_path("HNETFILTER", network)
     words = _word_level(dictionary, network, grammar_scale, penalty, pronunciation_scale) if dictionary else None
     # What is not given depends on the kind of transform and on the configuration.
     request = TransformRequest(

@@ -64,7 +64,8 @@ def network_task(
     """Prepare recognition with a word network, or if that is None with each utterance's lattice as its network."""
     from hkutools.search.graph.building import NetworkFiles, make_decoder
 
-    files = [] if network else _existing([inputs.labels.label_name(source.name) for source in inputs.sources])
+    names = [] if network else [inputs.labels.label_name(source.name) for source in inputs.sources]
+    files = _existing(names, inputs.config)
     options = replace(options, partial=inputs.config.flag("FORCEOUT", False))
     decoder = make_decoder(inputs.hmms, dictionary, network, [], inputs.config, options)
     return _graph_task(inputs, decoder, None if network else NetworkFiles(dictionary), files, adaptation)
@@ -120,7 +121,7 @@ def ngram_task(
     decoding: BatchDecoder[NgramDecoder] = BatchDecoder(
         decoder, Request(), constraint, transforms.adapter(inputs) if transforms else None
     )
-    files = _existing(_ngram_lattice_files(inputs)) if constraint else []
+    files = _existing(_ngram_lattice_files(inputs), inputs.config) if constraint else []
     return DecodingTask(decoding, files, batch_utterances=_NGRAM_BATCH_UTTERANCES)
 
 
@@ -177,8 +178,9 @@ def _ngram_lattice_files(inputs: Inputs) -> list[str]:
     return [output_name(name, inputs.label_dir, inputs.label_ext) for name in names]
 
 
-def _existing(lattice_files: list[str]) -> list[str]:
-    """Return the files, after reporting at once all those that are missing."""
+def _existing(names: list[str], config: Config) -> list[str]:
+    """Return the lattice file of each name, after reporting at once all those that are missing."""
+    lattice_files = [config.input_path("HNETFILTER", name) for name in names]
     missing = [path for path in dict.fromkeys(lattice_files) if not os.path.isfile(path)]
     problems = [f"{path}: no such lattice; give its folder with -L and its extension with -X" for path in missing]
     if len(problems) > _MAX_MISSING_LISTED:

@@ -7,7 +7,7 @@ from hkutools.formats.labels.dialects import LabelWriting
 from hkutools.formats.labels.transcript import SEPARATOR, Label, format_timed
 from hkutools.model.triphones import strip_context
 from hkutools.search.options import Level
-from hkutools.search.results import Path, Result, WordSegment, log_probability
+from hkutools.search.results import Path, Result, WordSegment
 
 _Aux = tuple[tuple[str, float | None], ...]
 _PLAIN = LabelWriting()
@@ -87,7 +87,7 @@ def _language_score(word: WordSegment, form: LabelFormat) -> float:
     """The score that is shown with a word above its models, with no rounding residue and no sign on zero."""
     if form.with_pronunciation_score:
         return round(word.score - word.acoustic, 2) + 0.0
-    return round(word.score - word.acoustic - form.pronunciation_scale * log_probability(word.entry), 8) + 0.0
+    return round(word.score - word.acoustic - form.pronunciation_scale * word.entry.log_probability, 8) + 0.0
 
 
 def _state_labels(word: WordSegment, above: _Aux, form: LabelFormat) -> list[Label]:
@@ -116,7 +116,7 @@ def _state_labels(word: WordSegment, above: _Aux, form: LabelFormat) -> list[Lab
             labels.append(Label(name, state.start, state.end, state.score, above))
             above = ()
     if not (form.models and skipped):
-        extend_last(form.pronunciation_scale * log_probability(word.entry))
+        extend_last(form.pronunciation_scale * word.entry.log_probability)
     return labels
 
 

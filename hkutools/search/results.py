@@ -1,17 +1,11 @@
 """What both decoders return: paths of words, models and states, with their frames and scores."""
 
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from hkutools.formats.lexicon.dictionary import Pronunciation
 
 if TYPE_CHECKING:
     from hkutools.formats.slf.lattice import Lattice
-
-
-def log_probability(entry: Pronunciation) -> float:
-    """The log probability of a pronunciation. It is finite, so that a scale of 0 gives no NaN."""
-    return math.log(max(entry.probability, 1e-300))
 
 
 class StateSegment(NamedTuple):

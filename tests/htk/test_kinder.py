@@ -143,3 +143,17 @@ def test_a_state_with_no_data_keeps_its_parameters(run, folder):
     sets = (load_models([f"{at}/macros", f"{at}/hmmdefs"], "list") for at in (".", "out"))
     old, new = (h.means[h.component_mean[h.state_start[list(h.hmms[h.logical["sil"]].states)]]] for h in sets)
     assert np.allclose(old[0], new[0]) and not np.allclose(old[1], new[1])
+
+
+def test_a_probability_below_a_millionth_counts_as_zero(run, folder):
+    def recognised(probability):
+        entries = [line for line in (folder / "dict").read_text().splitlines() if not line.startswith("AB ")]
+        (folder / "tiny.dict").write_text("\n".join([*entries, f"AB {probability} a b sp\n"]))
+        line = ("-S", "train.scp", "-r", 0.001, "-w", "net", "-i", "out.mlf", "tiny.dict", "list")
+        warnings = run("decode", *MODELS, *line).err
+        return {word for _, transcript in read_mlf("out.mlf") for word in transcript.names}, warnings
+
+    words, warnings = recognised(1e-6)
+    assert "AB" in words and "counts as 0" not in warnings
+    words, warnings = recognised(9e-7)
+    assert words and "AB" not in words and "this pronunciation of AB is never recognised" in warnings

@@ -13,7 +13,6 @@ from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.model.hmmset import HmmSet
 from hkutools.search.contexts import Contexts
 from hkutools.search.contexts import Expansion as Expansion
-from hkutools.search.results import log_probability
 
 _MAX_SUGGESTED = 20
 _MAX_LISTED = 200
@@ -102,7 +101,7 @@ class Lexicon:
         self.model_start = np.cumsum([0, *(len(variant.models) for variant in self.variants)], dtype=np.int64)
         self.models = np.array([model for variant in self.variants for model in variant.models], np.int64)
         self.log_probability = np.array(
-            [log_probability(variant.pronunciation) for variant in self.variants], np.float64
+            [variant.pronunciation.log_probability for variant in self.variants], np.float64
         )
 
 

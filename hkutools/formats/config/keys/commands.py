@@ -1,6 +1,6 @@
 """Which of HTK's modules each command stands in for. No other module's keys reach it."""
 
-# Of every command, and of a configuration that is read for no command in particular.
+# The modules of every command, and of a configuration that is read for no command in particular.
 COMMON = "HSHELL HMEM HMATH"
 FEATURES = "HSIGP HAUDIO HVQ HWAVE HPARM"
 

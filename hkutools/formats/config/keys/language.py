@@ -14,7 +14,7 @@ KEYS = {
     },
     "HPARSE": honoured("V1COMPAT"),
     "HBUILD": {},
-    "HLSTATS": honoured("DISCOUNT"),
+    "HLSTATS": {**honoured("DISCOUNT"), **input_filter("HMMLISTFILTER")},
     "HSGEN": {},
     "HLRESCORE": honoured("STARTWORD ENDWORD STARTLMWORD ENDLMWORD FIXBADLATS SORTLATTICE"),
 }
