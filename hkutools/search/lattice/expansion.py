@@ -15,7 +15,7 @@ from hkutools.language.ngram import EMPTY_HISTORY, NgramModel, Trie
 from hkutools.runtime.compiled.jit import inline, kernel, signed
 from hkutools.search.lattice.paths import SortedArcs, sort_arcs
 
-# In index of a word's number in the model: a null or filler word, and an OOV word.
+# In place of a word's number in the model: a null or filler word, and an OOV word.
 _SKIPPED, _OOV = -1, -2
 _NEW_ARC = np.dtype([("old", "i4"), ("source", "i4"), ("target", "i4"), ("log_prob", "f4")])
 
