@@ -43,6 +43,8 @@ MODULES = {
 
 # Maps an old module's name, where it has changed or gone elsewhere, to "module:name".
 NAMES = {
+    "hkutools.augment.channel.resample": "hkutools.features.resampling:resample",
+    "hkutools.corpus.channel.resample": "hkutools.features.resampling:resample",
     "hkutools.augment.generated_noise.generate": "hkutools.data.augment.generated_noise:synthetic_noise",
     "hkutools.corpus.generated_noise.generate": "hkutools.data.augment.generated_noise:synthetic_noise",
     "hkutools.formats.audio.Audio": "hkutools.formats.audio.waveform:Audio",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,7 +28,7 @@ from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.task import with_task
 from hkutools.recogniser.transcribe import live
 from hkutools.runtime.files import PathLike
-from hkutools.runtime.forking import ForkSafeLock
+from hkutools.runtime.forking import ForkSafeLock, no_fork
 
 if TYPE_CHECKING:
     from hkutools.formats.labels import timed_words
@@ -101,12 +102,14 @@ class Listener:
     ) -> None:
         require_path(folder=folder)
         require_optional_path(grammar=grammar, lm=lm, lexicon=lexicon)
-        self._bundle = open_bundle(folder, private_copy=True)
+        with no_fork():
+            self._bundle = open_bundle(folder, private_copy=True)
         self._lexicon = as_index(lexicon)
         # A lexicon alone may be meant for aligning, which has no use for the recogniser's own task.
         is_own_task = grammar is None and lm is None
         self._task = None if is_own_task else with_task(self._bundle, grammar, lm, self._lexicon)
         self._lock = ForkSafeLock()
+        self._used: set[str] = set()
         self._transcriber: Transcriber | None = None
         self._aligner: Aligner | None = None
 
@@ -129,7 +132,8 @@ class Listener:
             ('up', 0.2)
         """
         source = held_audio("the samples", as_recording(samples, rate), rate)
-        return _joined(self._built_transcriber().transcribe(source, _checked_jobs(jobs)))
+        with self._using("transcribe"):
+            return _joined(self._built_transcriber().transcribe(source, _checked_jobs(jobs)))
 
     def stream(self, rate: float) -> Stream:
         """Start recognising live audio.
@@ -156,14 +160,22 @@ class Listener:
             >>> [word.name for word in load("recogniser").align(*soundfile.read("a.wav"), "Up high, down!")]
             ['Up', 'high', 'down']
         """
-        from hkutools.recogniser.align.aligner import Aligner
-
         if not isinstance(text, str):
             raise HkuError(f"expected the text as one string, found a {type(text).__name__}")
         samples = as_recording(samples, rate)
         with self._lock:
+            from hkutools.recogniser.align.aligner import Aligner
+
             self._aligner = self._aligner or Aligner(self._bundle, self._lexicon)
-        return Alignment(self._aligner.align(samples, rate, text, _checked_jobs(jobs)))
+        with self._using("align"):
+            return Alignment(self._aligner.align(samples, rate, text, _checked_jobs(jobs)))
+
+    @contextlib.contextmanager
+    def _using(self, method: str) -> Iterator[None]:
+        """Make a fork wait for a method's first call, whose late imports take locks that a child would inherit."""
+        with contextlib.nullcontext() if method in self._used else no_fork():
+            yield
+        self._used.add(method)
 
     def _built_transcriber(self) -> Transcriber:
         with self._lock:
@@ -190,7 +202,8 @@ class Stream:
     def __init__(self, listener: Listener, rate: float) -> None:
         require_type(Listener, "what `load` returns", listener=listener)
         require_range(MIN_RATE, MAX_RATE, rate=rate)
-        self._stream: live.Stream | None = listener._built_transcriber().stream(rate)
+        with listener._using("stream"):
+            self._stream: live.Stream | None = listener._built_transcriber().stream(rate)
         self._downmix = Downmix(None, "the stream")
 
     def feed(self, samples: ArrayLike) -> list[TimedWord]:

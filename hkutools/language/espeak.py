@@ -5,12 +5,12 @@ import ctypes
 import os
 import re
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 
 from hkutools.errors import HkuError
 from hkutools.runtime.extras import install_advice, pip_install_command
+from hkutools.runtime.forking import ForkSafeLock
 
 # Constants of the library's speak_lib.h.
 _SYNCHRONOUS = 2
@@ -21,7 +21,7 @@ _IPA_WITH_SPACES = 2 | ord(" ") << 8
 _LONGEST_PATH = 110  # bytes; the library cuts the paths of its files off at about 160
 _LONGEST_WORD = 60  # characters; the library's buffers are of a fixed size
 _LANGUAGE_SWITCH = re.compile(r"\([a-z-]+\)")
-_LOCK = threading.Lock()  # the library has one voice for the whole process
+_LOCK = ForkSafeLock()  # the library has one voice for the whole process
 
 
 class Espeak:

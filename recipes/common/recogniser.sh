@@ -29,7 +29,8 @@ pack_system() {
   local out task system extra
   read_options 'out task system ...' "$@"
   if [[ -f $task/has-audio ]]; then
-    hku pack -o "$out" --coding "$task/extract.cfg" -S "$task/extract.scp" --description "$system" "${extra[@]}"
+    hku pack -o "$out" --coding "$task/extract.cfg" -S "$task/extract.scp" --acoustic-scale auto \
+      --description "$system" "${extra[@]}"
   else
     echo "recipe: warning: DATA lists features in place of audio, so there is no recogniser"
   fi

@@ -9,7 +9,6 @@ from scipy.signal import convolve, firwin2
 
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError, did_you_mean
-from hkutools.features.resampling import resample as resample  # released recipes import it from here
 from hkutools.formats.text import read_lines
 from hkutools.runtime.files import PathLike
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 from unicodedata import normalize
 
-from hkutools.data.augment.channel import resample
 from hkutools.data.augment.noise import unclipped
 from hkutools.data.corpora.data_folder import DataFolder, Entry
 from hkutools.errors import HkuError, log
+from hkutools.features.resampling import resample
 from hkutools.formats.audio.waveform import Audio
 from hkutools.formats.lexicon.spelling import lower_case_rule
 from hkutools.formats.lists.audio_table import read_table

@@ -63,7 +63,7 @@ class Framing:
         count = len(self._view(samples))
         if count < LANES:
             samples = np.pad(samples, (0, (LANES - count) * self.step))
-        samples = np.require(samples, np.float32, "CW")
+        samples = np.require(samples, np.float32, ["C", "W"])
         raw = self._view(samples)
         offsets = self._offsets(raw) if self.zero_mean else np.zeros(len(raw), np.float32)
         out = np.empty((len(raw), self.size // 2 + 1), np.float32)

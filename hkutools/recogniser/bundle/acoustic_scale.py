@@ -16,7 +16,7 @@ from hkutools.search.acoustics import Acoustics
 
 # What `measure` finds in nats a frame for MFCC systems of the digits and of LibriSpeech.
 _CEPSTRAL_RATIO_OVER_SILENCE, _CEPSTRAL_RATIO_OVER_SPEECH = 17.0, 30.0
-_CEPSTRAL_SPREAD = 1.5  # cepstral systems differ by this factor, so a scale that is no further below 1 counts as 1
+_CEPSTRAL_SPREAD = 2.0  # cepstral systems differ by this factor, so a scale that is no further below 1 counts as 1
 _MOST_STATES, _FRAMES_EACH = 300, 8
 
 # Recognisers of version 1 store no scale. Those with a bottleneck network get these, which were tuned by hand.
@@ -43,7 +43,7 @@ def measure(bundle: Bundle) -> float:
         return np.concatenate([score_frames(mixtures, *pair)[0] for pair in zip(states, frames, strict=True)])
 
     if silence:
-        rival = np.max([score_frames(mixtures, state, np.concatenate(frames))[0] for state in silence], axis=0)
+        rival: Floats = np.max([score_frames(mixtures, state, np.concatenate(frames))[0] for state in silence], axis=0)
     else:
         rival = scores(np.roll(speech, 1))
     ratio = float(np.median(scores(speech) - rival))

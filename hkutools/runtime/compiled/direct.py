@@ -14,17 +14,17 @@ import importlib.util
 import os
 import pickle
 import sys
-import threading
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hkutools.runtime.compiled.folders import fingerprint, read_cached, write_cached
+from hkutools.runtime.forking import ForkSafeLock
 
 _FORMAT = 1  # of a stored `Linkable`
 # Held while a kernel is loaded or numba is imported, and never while a kernel runs.
-LOCK = threading.RLock()
+LOCK = ForkSafeLock()
 
 _LIBRARIES = ("numba._helperlib", "numba._dynfunc", "numba.core.runtime._nrt_python")
 _SCALARS = frozenset({bool, float, type(None), *(np.dtype(code).type for code in "?bhilqBHILQfdFD")})
