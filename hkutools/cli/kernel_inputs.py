@@ -39,7 +39,7 @@ class FirstPassOptions:
         from hkutools.pipeline.kernels import FirstPass
 
         return FirstPass(
-            dictionary=read_dictionary(self.dictionary_file),
+            dictionary=read_dictionary(inputs.config.input_path("HDICTFILTER", self.dictionary_file)),
             mlf=self.recognised,
             extension=self.rec_ext,
             beam=self.beam,

@@ -157,10 +157,10 @@ def main(
     from hkutools.search.options import SearchOptions
     from hkutools.training.discriminative.mce.loss import Loss
 
-    dictionary = read_dictionary(dictionary_file)
+    dictionary = read_dictionary(inputs.config.input_path("HDICTFILTER", dictionary_file))
     speech.check_ignored(ignore, dictionary)
     search = SearchOptions(grammar_scale, penalty, pronunciation_scale, beam)
-    nbest_search = stage.NBestSearch(dictionary, read_slf(network), search)
+    nbest_search = stage.NBestSearch(dictionary, read_slf(inputs.config.input_path("HNETFILTER", network)), search)
     loss = Loss(alpha, beta, eta, margin)
     system = stage.train_mce(inputs, nbest_search, schedule, loss, seed, _report)
     stage.save(inputs, system, out_dir, output, binary)

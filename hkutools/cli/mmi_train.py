@@ -151,8 +151,8 @@ def main(
     from hkutools.pipeline import mmi as stage
 
     search = stage.LatticeSettings(
-        dictionary=read_dictionary(dictionary_file),
-        language_model=load_ngram(lm) if lm else None,
+        dictionary=read_dictionary(inputs.config.input_path("HDICTFILTER", dictionary_file)),
+        language_model=load_ngram(inputs.config.input_path("HLANGMODFILTER", lm)) if lm else None,
         pruning=SearchOptions(beam=Beam(beam), max_models=max_models, lattice_beam=beam),
         folder=lattice_dir,
         copies=copies,
