@@ -10,7 +10,7 @@ DATA ?= $(DIGITS)
 
 export PATH := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin:$(PATH)
 
-.PHONY: help demo digits digits-data librispeech librispeech-noisy test test-slow test-all test-htk lint bench docs clean FORCE
+.PHONY: help demo digits digits-data librispeech librispeech-noisy test test-slow test-all test-export test-htk lint bench docs clean FORCE
 
 help:
 	@echo 'make demo     train on synthetic speech, test, and transcribe a file, in about three minutes'
@@ -76,6 +76,10 @@ test-all: test test-slow
 test-htk: install-test
 	@command -v HVite >/dev/null || { echo 'make test-htk needs HTK on PATH' >&2; exit 1; }
 	$(PYTEST) --htk -rfEs tests
+
+# Apart from the rest, since PyTorch is a download of gigabytes. These tests also fetch two public models.
+test-export: install-test,export
+	HUB_MODELS=1 $(PYTEST) tests/export
 
 lint: install-lint
 	"$(VENV)/bin/ruff" check .

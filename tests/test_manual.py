@@ -74,5 +74,6 @@ def test_every_command_is_installed():
     scripts = set(re.findall(r"(\S+) =", setup["options.entry_points"]["console_scripts"]))
     assert scripts == {path.name for path in (ROOT / "bin").iterdir()}
     only_under_hku = {"import-data", "vts-train", "report", "recipes", "htk-links", "pack", "transcribe", "align"}
+    only_under_hku |= {"encoder-export"}
     only_under_hku |= {"feat-warp", "scp", "worst-fits"}
     assert scripts - {"hku"} == set(COMMANDS) - only_under_hku

@@ -25,6 +25,8 @@ COMMANDS = (
     "hmm-reest",
     "hmm-project",
     "bottleneck-train",
+    "encoder-export",
+    "projection-train",
     "env-cluster",
     "svm-estimate",
     "svm-apply",

@@ -181,6 +181,8 @@ OUTPUTS: dict[str, Callable[[CommandLine], Iterable[Output]]] = {
     "hmm-reest": _hmm_reest,
     "hmm-project": _models,
     "bottleneck-train": lambda line: [*_models(line), *line.files("-o")],
+    "encoder-export": lambda line: line.files("-o"),
+    "projection-train": lambda line: [*_models(line), *line.files("-o")],
     "env-cluster": lambda line: line.files("-o", "--assignments"),
     "svm-estimate": _svm_estimate,
     "svm-apply": _nothing,

@@ -37,6 +37,7 @@ class FrontEnd(ABC):
 
     keys: ClassVar[tuple[str, ...]] = ()  # its own configuration keys, which begin with FRONTEND_
     file_keys: ClassVar[tuple[str, ...]] = ()  # its further keys, which must name the files that it needs
+    optional_file_keys: ClassVar[tuple[str, ...]] = ()  # the keys of files that it can do without
 
     dimension: int  # static values in a frame
     frame_shift: float = 0.01  # in seconds

@@ -21,6 +21,7 @@ BUILT_IN = {
     "ETSI_BASIC": "hkutools.features.front_ends.etsi:BasicFrontEnd",
     "ETSI_ADVANCED": "hkutools.features.front_ends.etsi:AdvancedFrontEnd",
     "BOTTLENECK": "hkutools.features.front_ends.bottleneck:BottleneckFrontEnd",
+    "ENCODER": "hkutools.features.front_ends.encoder:EncoderFrontEnd",
 }
 
 
@@ -45,7 +46,9 @@ def front_end_types(config: Config) -> list[type[FrontEnd]]:
 
 def file_keys(config: Config) -> list[str]:
     """The keys with which the configuration's front ends name their files."""
-    return [key for front_end in front_end_types(config) for key in front_end.file_keys]
+    return [
+        key for front_end in front_end_types(config) for key in (*front_end.file_keys, *front_end.optional_file_keys)
+    ]
 
 
 def make_front_end(config: Config) -> FrontEnd:
@@ -53,11 +56,13 @@ def make_front_end(config: Config) -> FrontEnd:
     types, name = front_end_types(config), front_end_names(config)[0]
     if config.flag("USESILDET", False):
         raise config.error("USESILDET", "the speech detector is not supported; remove the line")
-    known = [key for front_end in types for key in (*front_end.keys, *front_end.file_keys)]
+    known = [*(key for front_end in types for key in front_end.keys), *file_keys(config)]
+    if config.find("PROJECTION") and "PROJECTION" not in known:
+        raise config.error("PROJECTION", "it projects an encoder's frames; set ENCODER too, or remove the line")
     for key in dict.fromkeys(setting.key for setting in config.settings):
         if key.startswith(keys.FRONT_END_PREFIX) and key not in known and config.find(key):
             log.warning("%s", config.error(key, f"no effect, as {name} has no such key{did_you_mean(key, known)}"))
-    for key in file_keys(config):
+    for key in (key for front_end in types for key in front_end.file_keys):
         if not config.find(key):
             raise config.error(key, f"give the file that the front end {name} needs")
     try:

@@ -163,6 +163,9 @@ TARGETS = {
     "lattice": Target("lattices/u0.lat", "lattices"),
     "state lattice": Target("kept/u0.*.slat", "mmi-again", BINARY),
     "filter bank": Target("u0.bands", "bottleneck through", BINARY),
+    "encoder": Target("toy.onnx", "encode projection", (*BINARY, _number)),
+    "encoder's frames": Target("u0.wide", "encode projection", BINARY),
+    "projection, repaired": Target("projection", "encode", (*BINARY, _number, _word), checksum=(32, _with_sha256)),
     "bottleneck, repaired": Target("network", "through", (*BINARY, _number, _word), checksum=(32, _with_sha256)),
     "kernel": Target("kernel", "rescore"),
 }

@@ -33,6 +33,7 @@ CHOSEN = [
     "lm-decode",
     "mmi",
     "bottleneck",
+    "projection",
     "pack",
     "times",
     "transcribe",
@@ -58,6 +59,7 @@ def test_the_workbench_has_every_command():
     offered = {*hku.COMMANDS, *(f"recipes {name}" for name in recipes.main.commands)} - {"recipes"}
     # The first has its own test below, and the others only print a hash.
     apart = {"recipes copy", "recipes code-version", "recipes fingerprint"}
+    apart |= {"encoder-export"}  # it needs PyTorch, and writes its one file as the others do
     if "kernel" not in COMMANDS:
         apart |= {"kernel-train", "kernel-rescore"}
     assert offered - set(map(command_of, COMMANDS.values())) == apart

@@ -84,6 +84,9 @@ COMMANDS = {
     "project": f"hmm-project {TRAIN} --size 3 -M out hmmlist",
     "bottleneck": f"bottleneck-train {BOTTLENECK} -M out -o out/network hmmlist",
     "through": "feat-extract --jobs 1 -C coding.cfg -C network.cfg -S through.scp",
+    "encode": "feat-extract --jobs 1 -C encoder.cfg -S encode.scp",
+    "projection": "projection-train --encoder toy.onnx -C cfg -S wide.scp --jobs 1 -I train.mlf -H models --size 3"
+    " -M out -o out/projection hmmlist",
     "cmllr": f"hmm-reest {TRAIN} -C cmllr.cfg -u a -h %*.fea -J xforms -K out cmllr hmmlist",
     "bigram": "label-stats -o -b out/bigram hmmlist words.mlf",
     "ngram": "lm-build -n 3 -o out/lm words.mlf",
@@ -123,6 +126,9 @@ if not importlib.util.find_spec("sklearn"):
 MEDIA = ("m4a", "aac", "webm", "wma", "ts", "avi") if importlib.util.find_spec("av") else ()
 
 _TEXTS = {
+    "encoder.cfg": "TARGETKIND = USER_Z\nENCODER = toy.onnx\nPROJECTION = projection\n",
+    "encode.scp": "a.wav out/a.fea\nu0.wide out/b.fea\n",
+    "wide.scp": "".join(f"u{u}.fea u{u}.wide\n" for u in range(UTTERANCES)),
     "audio.cfg": "TARGETKIND = MFCC_E_D_Z\nTARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCHANS = 8\nNUMCEPS = 4\n"
     "LOFREQ = 64\nHIFREQ = 3800\nCEPLIFTER = 22\nPREEMCOEF = 0.97\nHPARM: DELTAWINDOW = 2\nSAVECOMPRESSED = T\n",
     "coding.cfg": "TARGETKIND = MFCC_0\nTARGETRATE = 100000\nNUMCHANS = 6\nNUMCEPS = 3\n",
@@ -232,6 +238,16 @@ def _write_compressed_audio():
         Path(f"a.{extension}").write_bytes(media.encoded(extension, tone(), 8000))
 
 
+def _build_encoder(rng):
+    """A toy encoder, stored frames as if it had made them, and their projection."""
+    shutil.copy(Path(__file__).parents[1] / "data/released/encoder-1/encoder.onnx", "toy.onnx")
+    mixing = rng.normal(size=(read_features("u0.fea").data.shape[1], 12))
+    for u in range(UTTERANCES):
+        frames = (read_features(f"u{u}.fea").data[::2] @ mixing).astype(np.float32)
+        write_features(f"u{u}.wide", Features(frames, Kind.parse("USER"), 200000), False, False)
+    succeed(COMMANDS["projection"].replace("-M out -o out/", "-M projected -o "))
+
+
 def _build_recipe_folders():
     """A DATA folder, and as much of a WORK as the recipes' tables and the report read."""
     tests = _TEXTS["work/test-new/test.sets"].split()
@@ -262,6 +278,7 @@ def build():
         bands = read_features(f"u{u}.fea").data @ np.linalg.pinv(DCT).T
         write_features(f"u{u}.bands", Features(bands.astype(np.float32), Kind.parse("FBANK"), 100000), False, False)
     succeed(f"bottleneck-train {BOTTLENECK} -M new -o network hmmlist")
+    _build_encoder(rng)
     _build_recipe_folders()
     succeed("feat-extract a.wav a.htk")
     succeed("feat-extract -C packed.cfg u1.fea u1.fea")

@@ -12,15 +12,14 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 from hkutools.runtime.parallel.workers import Workers, split
 from hkutools.training.baum_welch import hlda as projection
-from hkutools.training.baum_welch.flat_start import with_variance_floor
 from hkutools.training.baum_welch.statistics import PassLikelihood
+from hkutools.training.tandem.first_models import single_gaussian_models
 from hkutools.training.tandem.settings import Settings
 from hkutools.training.tandem.variation import Utterance, Variation
 
 _ENOUGH_FRAMES = 500_000  # more would hardly change one Gaussian a state
 _MOST_VERSIONS = 5  # of each utterance
 _PRIOR_FRAMES = 10.0  # of all the speech, that each state's own are blended with
-_FLOOR = 0.1  # of the variance within a state
 
 
 def carried(
@@ -50,8 +49,8 @@ def carried(
     frames = sums.frames[:, None] + _PRIOR_FRAMES
     means = (first + prior * first.sum(axis=0)) / frames
     variances = (second + prior * second.sum(axis=0)) / frames - means**2
-    models = _with_gaussians(hmms, means - matrix @ centre, np.maximum(variances, _FLOOR))
-    return replace(network, layers=(*network.layers[:-1], last)), with_variance_floor(models, np.full(size, _FLOOR))
+    models = single_gaussian_models(hmms, Kind.parse("USER"), means - matrix @ centre, variances)
+    return replace(network, layers=(*network.layers[:-1], last)), models
 
 
 def _sample(variation: Variation, random: np.random.Generator) -> list[Utterance]:
@@ -67,21 +66,3 @@ def _sample(variation: Variation, random: np.random.Generator) -> list[Utterance
 
 def _outputs(network: Bottleneck, utterances: Sequence[Utterance]) -> Floats:
     return np.concatenate([network.apply(utterance.bands) for utterance in utterances])
-
-
-def _with_gaussians(hmms: HmmSet, means: Floats, variances: Floats) -> HmmSet:
-    """Models, states and transitions keep their names and their tying."""
-    each = np.arange(hmms.n_states)
-    return replace(
-        hmms,
-        kind=Kind.parse("USER"),
-        means=means,
-        variances=variances,
-        gaussian_mean=each,
-        gaussian_variance=each,
-        state_start=np.arange(hmms.n_states + 1),
-        component_gaussian=each,
-        component_weight=np.ones(hmms.n_states),
-        macros=[macro for macro in hmms.macros if macro.type not in "muv"],
-        input_transform=None,
-    )

@@ -31,6 +31,7 @@ COMMAND_MODULES = {
     "mmi-train": f"{_OWN_TRAINING} HDICT HLVLM HDECODE",
     "hmm-project": _OWN_TRAINING,
     "bottleneck-train": _OWN_TRAINING,
+    "projection-train": _OWN_TRAINING,
     "sn-train": _OWN_TRAINING,
     "mllr-adapt": f"{_TRAINING} {_SEARCH}",
     "vts-compensate": _OWN_TRAINING,

@@ -1,0 +1,1 @@
+"""Pretrained speech encoders: exporting them from transformers, and running them with onnxruntime."""

@@ -1,0 +1,31 @@
+"""The first models of new features: an existing set's tying, with one Gaussian a state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.model.hmmset import HmmSet
+from hkutools.model.kind import Kind
+from hkutools.training.baum_welch.flat_start import with_variance_floor
+
+_VARIANCE_FLOOR = 0.1  # the features have a variance of 1 within a state, on average
+
+
+def single_gaussian_models(hmms: HmmSet, kind: Kind, means: Floats, variances: Floats) -> HmmSet:
+    """`hmms` with these Gaussians (states, size). Models, states and transitions keep their names and their tying."""
+    each = np.arange(hmms.n_states)
+    models = replace(
+        hmms,
+        kind=kind,
+        means=means,
+        variances=np.maximum(variances, _VARIANCE_FLOOR),
+        gaussian_mean=each,
+        gaussian_variance=each,
+        state_start=np.arange(hmms.n_states + 1),
+        component_gaussian=each,
+        component_weight=np.ones(hmms.n_states),
+        macros=[macro for macro in hmms.macros if macro.type not in "muv"],
+        input_transform=None,
+    )
+    return with_variance_floor(models, np.full(means.shape[1], _VARIANCE_FLOOR))
