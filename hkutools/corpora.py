@@ -89,17 +89,17 @@ def import_recordings(
     sets: Mapping[str, Mapping[str, Entry]],
     readme: str,
     *,
-    read: Callable[[str], tuple[Floats, int]] = read_audio,
+    read: Callable[[str], tuple[Floats, int]] | None = None,
     jobs: int | None = None,
 ) -> None:
     """Fill a DATA folder with WAV copies of a corpus's recordings, as `hku import-data` does.
 
     `sets` has train, and perhaps dev and test/NAME. Each maps the names for the copies to the original recordings.
-    `read` gives a file's samples and sample rate.
+    `read` gives a file's samples and sample rate, and is by default `read_audio`.
     """
 
     def read_as_audio(path: str) -> waveform.Audio:
-        samples, rate = read(path)
+        samples, rate = (read or read_audio)(path)
         return waveform.Audio(samples, 1e7 / rate)
 
     listed = {

@@ -28,7 +28,7 @@ class TrainingHistory:
         stages = {path.parent.name: read_metrics(path) for path in work.glob(f"*/{METRICS_FILE}")}
         self._stages: dict[str, list[Row]] = stages or metrics_from_logs(work)
 
-    def _rows[Kind: Row](self, kind: type[Kind]) -> dict[str, list[Kind]]:
+    def _rows[Kind](self, kind: type[Kind]) -> dict[str, list[Kind]]:
         """The rows of one kind, by stage, for the stages that have any."""
         found = {stage: [row for row in rows if isinstance(row, kind)] for stage, rows in sorted(self._stages.items())}
         return {stage: rows for stage, rows in found.items() if rows}
