@@ -156,7 +156,8 @@ def check_conversions(conversions: Iterable[tuple[Iterable[str], str]]) -> None:
         _guard.check(target)
         made.add(target)
     register_inputs(source for source in sources_so_far.inputs if source not in made)
-    _guard.replaceable |= made
+    # Any other target is checked again when it is written, as a front end may read its own files only later.
+    _guard.replaceable.update(filter(sources_so_far.inputs_at, made))
 
 
 def _holds_features(path: str) -> bool:
