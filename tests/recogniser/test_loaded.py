@@ -130,3 +130,22 @@ assert inside.wait(300)
 in_child(lambda: say(listener))
 """
     assert python(script) == ["up high down down"]
+
+
+@needs_fork
+@pytest.mark.parametrize(
+    ("module", "function"), [("numba.core.compiler", "compile_extra"), ("hkutools.runtime.compiled.direct", "load")]
+)
+def test_a_child_compiles_though_another_thread_was_getting_a_kernel(run, module, function):
+    soundfile.write("a.wav", [0.0] * 800, 8000)
+    source = "from hkutools.runtime.compiled.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    Path("doubling.py").write_text(source)
+    script = f"""
+os.environ["NUMBA_CACHE_DIR"] = os.path.abspath("kernels")
+import doubling, {module} as module
+inside = pause_in(module, "{function}")
+threading.Thread(target=doubling.twice, args=(1.0,)).start()
+assert inside.wait(300)
+in_child(lambda: print(doubling.twice(2)))
+"""
+    assert python(script) == ["4"]

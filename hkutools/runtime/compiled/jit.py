@@ -7,6 +7,7 @@ import numpy as np
 
 from hkutools.runtime.compiled import direct
 from hkutools.runtime.compiled.folders import source_of
+from hkutools.runtime.forking import no_fork
 
 # Casts for use in kernels. numba compiles a callee again for each literal that it is passed
 # without one, and tests every signed index for being negative.
@@ -52,16 +53,20 @@ class _Kernel(_Deferred):
             code = self.function.__code__
             rest = code.co_varnames[len(arguments) : code.co_argcount]
             if named.keys() != set(rest):
-                return self.dispatcher(*arguments, **named)
+                return self._call_numba(*arguments, **named)
             arguments += tuple(named[name] for name in rest)
         try:
             kinds = direct.kinds_of(arguments)
         except direct.UnknownKindError:
-            return self.dispatcher(*arguments)
+            return self._call_numba(*arguments)
         entry = self._entries.get(kinds) or self._load(kinds)
         if entry is None:
             return self._call_and_store(kinds, arguments)
         return entry(*arguments)
+
+    def _call_numba(self, *arguments: Any, **named: Any) -> Any:
+        with no_fork():  # numba may compile, under locks of its own
+            return self.dispatcher(*arguments, **named)
 
     def _load(self, kinds: Hashable) -> Callable[..., Any] | None:
         with direct.LOCK:
@@ -70,7 +75,7 @@ class _Kernel(_Deferred):
             return self._entries.get(kinds)
 
     def _call_and_store(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Any:
-        result = self.dispatcher(*arguments)
+        result = self._call_numba(*arguments)
         from hkutools.runtime.compiled import dispatchers
 
         with direct.LOCK:
