@@ -74,7 +74,7 @@ train_back_end() {
     --models "$task/hmmlist" --states "$states" --states sil=3 --states sp=1
   on_training_set hmm-reest "$task" -S "$script" -I "$task/sil.mlf" -H "$out/models" -M "$out" --iterations 3 -m 0 \
     --allow-unseen sp
-  sil=$(sil_size $size "$mixtures" "$sil_mixtures")
+  sil=$(sil_size "$size" "$mixtures" "$sil_mixtures")
   printf '%s\n' "MU $sil {sil.state[2-4].mix}" 'AT 2 4 0.2 {sil.transP}' 'AT 4 2 0.2 {sil.transP}' \
     'AT 1 3 0.3 {sp.transP}' 'TI silst {sil.state[3],sp.state[2]}' >"$out/edit.hed"
   while true; do
@@ -84,7 +84,7 @@ train_back_end() {
     ((size < mixtures)) || break
     size=$((size + (size + 1) / 2))
     size=$((size < mixtures ? size : mixtures))
-    sil=$(sil_size $size "$mixtures" "$sil_mixtures")
+    sil=$(sil_size "$size" "$mixtures" "$sil_mixtures")
     printf '%s\n' "MU $sil {sil.state[2-4].mix}" "MU $size {*.state[2-$((states + 1))].mix}" >"$out/edit.hed"
   done
 }
