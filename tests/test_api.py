@@ -179,7 +179,7 @@ def test_every_name_explains_its_parameters_and_has_an_example_that_runs(transcr
 
 
 def test_the_public_names_are_those_in_the_manual():
-    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", MANUAL, re.MULTILINE))
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", MANUAL.partition("## Preparing a corpus")[0], re.MULTILINE))
     assert set(re.findall(r"`(\w+)[`.]", first_cells)) == set(hkutools.__all__)
 
 

@@ -1,5 +1,7 @@
 """hku encoder-export: a pretrained speech model as one ONNX file, for use as a front end."""
 
+import sys
+
 import click
 
 from hkutools.cli.base import command
@@ -43,4 +45,6 @@ def main(model: str, output: str, layers: list[int], quantise: bool, licence: st
     """
     from hkutools.pipeline.export_encoder import export_to_file
 
+    # PyTorch would import its GPU compiler, which an export does not need and which prints pages of leaks at exit.
+    sys.modules.setdefault("triton", None)  # type: ignore[arg-type]
     export_to_file(model, output, layers, quantise, licence)

@@ -29,7 +29,7 @@ def held_audio(name: str, samples: ArrayLike, rate: float) -> Source:
 
 
 def mono_samples(name: str, samples: ArrayLike, downmix: Downmix | None = None) -> Floats:
-    """Convert what `held_audio` takes to one channel in 16-bit units. A stream passes one `downmix` with every chunk."""
+    """Convert what `held_audio` takes to one channel in 16-bit units. All chunks of a stream share a `downmix`."""
     values = np.asarray(samples)
     if values.dtype.kind not in "if" or values.ndim not in (1, 2) or not values.size:
         found = f"{values.dtype} of shape {values.shape}"

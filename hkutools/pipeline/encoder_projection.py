@@ -21,8 +21,8 @@ from hkutools.training.tandem import lda
 from hkutools.training.tandem.first_models import single_gaussian_models
 
 # These keys describe the features that the models align, and must not reach the encoder.
-_ALIGNMENT_KEYS = ("TARGETRATE", "FRONTEND", "BOTTLENECK", "APPENDKIND", "PROJECTION", "MATTRANFN")
-_ALIGNMENT_KEYS += ("CMEANDIR", "CMEANMASK", "VARSCALEFN", "VARSCALEDIR")
+_CMVN_KEYS = ("CMEANDIR", "CMEANMASK", "VARSCALEFN", "VARSCALEDIR")
+_ALIGNMENT_KEYS = ("TARGETRATE", "FRONTEND", "BOTTLENECK", "APPENDKIND", "PROJECTION", "MATTRANFN", *_CMVN_KEYS)
 
 
 class TrainedProjection(NamedTuple):

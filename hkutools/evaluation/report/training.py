@@ -30,7 +30,9 @@ class TrainingHistory:
 
     def _rows[Kind](self, kind: type[Kind]) -> dict[str, list[Kind]]:
         """The rows of one kind, by stage, for the stages that have any."""
-        found = {stage: [row for row in rows if isinstance(row, kind)] for stage, rows in sorted(self._stages.items())}
+        found: dict[str, list[Kind]] = {}
+        for stage, rows in sorted(self._stages.items()):
+            found[stage] = [row for row in rows if isinstance(row, kind)]
         return {stage: rows for stage, rows in found.items() if rows}
 
     def likelihood_curves(self) -> list[Curve]:

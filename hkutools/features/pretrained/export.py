@@ -140,9 +140,12 @@ def _synthetic_speech(count: int, rate: int) -> Floats:
 def _libraries_quiet() -> Iterator[None]:
     """Hold back the libraries' advice to their developers, such as on the weights of heads that are not exported."""
     transformers.logging.disable_progress_bar()
+    # The quantiser logs through the root logger, which would give that a handler and print our own messages twice.
+    logging.root.addHandler(silent := logging.NullHandler())
     logging.disable(logging.WARNING)
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             yield
     finally:
         logging.disable(logging.NOTSET)
+        logging.root.removeHandler(silent)

@@ -56,7 +56,7 @@ def _refers_to_files(message: memoryview, kind: str, depth: int) -> bool:
         if kind == "tensor" and number in (_TENSOR_EXTERNAL_DATA, _TENSOR_DATA_LOCATION) and value != 0:
             return True
         # This operator stands for a graph that was compiled for some device and stored apart.
-        if kind == "node" and number == _NODE_OPERATOR and value == b"EPContext":
+        if kind == "node" and number == _NODE_OPERATOR and value == memoryview(b"EPContext"):
             return True
         child = _CHILDREN[kind].get(number)
         if child and isinstance(value, memoryview) and _refers_to_files(value, child, depth + 1):

@@ -43,7 +43,7 @@ def measure(bundle: Bundle) -> float:
         return np.concatenate([score_frames(mixtures, *pair)[0] for pair in zip(states, frames, strict=True)])
 
     if silence:
-        rival: Floats = np.max([score_frames(mixtures, state, np.concatenate(frames))[0] for state in silence], axis=0)
+        rival = np.stack([score_frames(mixtures, state, np.concatenate(frames))[0] for state in silence]).max(axis=0)
     else:
         rival = scores(np.roll(speech, 1))
     ratio = float(np.median(scores(speech) - rival))

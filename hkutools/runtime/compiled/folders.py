@@ -66,7 +66,7 @@ def _compiler_source() -> bytes:
 @functools.cache
 def fingerprint(module_name: str) -> bytes:
     """A hash of a module's source and of whatever its kernels can take from other modules."""
-    digest = hashlib.sha256(_compiler_source() + source_of(module_name))
+    digest = hashlib.sha256(_compiler_source() + module_name.encode() + source_of(module_name))
     for name, value in sorted(vars(sys.modules[module_name]).items()):
         if isinstance(value, ModuleType):
             origin = value.__name__
