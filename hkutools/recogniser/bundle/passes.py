@@ -18,6 +18,7 @@ from hkutools.recogniser.bundle.contents import Bundle, System
 from hkutools.recogniser.transcribe.listener import Listener, SecondPass
 from hkutools.recogniser.transcribe.passes import DecodingPass, Rescorer, as_batch
 from hkutools.search.acoustics import Acoustics
+from hkutools.search.beam import Beam
 from hkutools.search.decoder import Decoder
 from hkutools.search.results import WordSegment
 from hkutools.search.topology import topology
@@ -26,6 +27,11 @@ from hkutools.training.adaptation.per_utterance import Vts
 # A recogniser needs only one of the decoders, and the other's modules would slow its start.
 if TYPE_CHECKING:
     from hkutools.training.kernels.machines import Machines
+
+# A recogniser with no beam of its own is pruned all the same if its search graph has more nodes than this.
+MAX_UNPRUNED_NODES = 5000
+_LARGE_GRAPH_BEAM = 250.0  # for cepstral features
+_LARGE_GRAPH_MAX_MODELS = 5000
 
 # Lattice scores are scaled down for posteriors, because successive frames are far from independent.
 _GRAPH_POSTERIOR_SCALE = 1 / 25
@@ -83,7 +89,12 @@ def make_decoder(bundle: Bundle, system: System) -> Decoder:
     from hkutools.search.graph import building
 
     options = replace(system.search, partial=system.config.flag("FORCEOUT", False))
-    return building.make_decoder(system.hmms, bundle.dictionary, bundle.graph, [], system.config, options)
+    decoder = building.make_decoder(system.hmms, bundle.dictionary, bundle.graph, [], system.config, options)
+    if options.beam.width or len(decoder.graph.model) <= MAX_UNPRUNED_NODES:
+        return decoder
+    # Confidences need every frame's traceback, which without pruning holds a record for each node on each frame.
+    beam = Beam(_LARGE_GRAPH_BEAM / speech_check_scale(bundle)).retried()
+    return decoder.with_options(replace(options, beam=beam, max_models=options.max_models or _LARGE_GRAPH_MAX_MODELS))
 
 
 def make_pass(bundle: Bundle, system: System) -> DecodingPass:
