@@ -107,7 +107,7 @@ def main(
     from hkutools.formats.lists.script import gather
     from hkutools.pipeline.transcribe import Transcriber, merged_by_name
     from hkutools.recogniser.bundle.contents import open_bundle
-    from hkutools.recogniser.transcribe.files import Cutting
+    from hkutools.recogniser.transcribe.files import Segmentation
 
     sources = [] if is_live else gather(files, script)
     formatter = TranscriptFormatter(output_format, [_LIVE] if is_live else [one.name for one in sources])
@@ -123,7 +123,7 @@ def main(
     transcriber = Transcriber(bundle)
     if read is None:
         with _progress() as (advance, hide_bar), _writer(output) as write:
-            transcripts = transcriber.transcribe_all(sources, jobs, Cutting(pause, whole), advance)
+            transcripts = transcriber.transcribe_all(sources, jobs, Segmentation(pause, whole), advance)
             if output_format == "ctm":
                 transcripts = merged_by_name(transcripts)
             failures = _write_all(transcripts, formatter, write, hide_bar)

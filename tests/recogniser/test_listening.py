@@ -15,7 +15,7 @@ from scipy.signal import resample_poly
 
 from hkutools.errors import HkuError, UsageError
 from hkutools.features.resampling import Resampler
-from hkutools.features.vad.voicing import Context, Verdict, voicing
+from hkutools.features.vad.voicing import Hangover, VadDecision, voicing
 from hkutools.formats.audio.blocks import file_blocks
 from hkutools.formats.audio.streams import RawFormat, stream_blocks
 from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio, write_audio
@@ -23,7 +23,7 @@ from hkutools.formats.labels.timed_words import TimedWord, cues, distinct_names,
 from hkutools.formats.labels.transcription import TranscriptFormatter
 from hkutools.formats.lists.script import Source
 from hkutools.recogniser.transcribe.confidence import WordPosteriors
-from hkutools.recogniser.transcribe.recording import Hearing, recording_blocks
+from hkutools.recogniser.transcribe.recording import AudioFormat, recording_blocks
 from hkutools.search.lattice.word_arcs import WordArcs
 
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (300000, 2))
@@ -99,7 +99,7 @@ def test_resampling_keeps_a_tone_and_removes_one_above_the_band(rates):
 def test_upsampled_audio_is_told_by_its_spectrum(caplog, upsampled):
     dull = 3000 * np.convolve(NOISE[:16000, 0], 0.9 ** np.arange(50))
     samples = resample_poly(resample_poly(dull, 1, 2), 2, 1) if upsampled else dull
-    list(recording_blocks(Source("a", "a", held=Audio(samples.astype("f4"), 625)), Hearing(16000, 8000)))
+    list(recording_blocks(Source("a", "a", held=Audio(samples.astype("f4"), 625)), AudioFormat(16000, 8000)))
     assert ("bandwidth is only about 4" in caplog.text) == upsampled
 
 
@@ -124,14 +124,14 @@ def test_a_vowel_at_0_db_is_told_from_a_louder_burst_of_noise():
     vowel = sum(np.sin(harmonic * phase) for harmonic in range(2, 9))
     sounds = vowel / vowel.std(), rng.normal(0, 10, 2400), np.zeros(2400)
     voice, burst, hiss = (voicing(100 * (np.pad(x, 8000) + rng.normal(0, 1, 18400)), 8000) for x in sounds)
-    assert voice.verdict(0.0, 2.8) is not Verdict.NOISE and burst.verdict(0.0, 2.8) is Verdict.NOISE
+    assert voice.decision(0.0, 2.8) is not VadDecision.NOISE and burst.decision(0.0, 2.8) is VadDecision.NOISE
     assert hiss.is_steady and not voice.is_steady
 
 
 def test_doubtful_sound_counts_only_soon_after_speech():
-    context = Context()
-    verdicts = Verdict.UNSURE, Verdict.SPEECH, Verdict.UNSURE, Verdict.UNSURE
-    assert [context.accepts(one, 8 * i, 8 * i + 1) for i, one in enumerate(verdicts)] == [False, True, True, False]
+    context = Hangover()
+    decisions = VadDecision.UNSURE, VadDecision.SPEECH, VadDecision.UNSURE, VadDecision.UNSURE
+    assert [context.accepts(one, 8 * i, 8 * i + 1) for i, one in enumerate(decisions)] == [False, True, True, False]
 
 
 def test_names_and_subtitles():

@@ -7,14 +7,14 @@ import numpy as np
 import packed
 import pytest
 
-from hkutools.features.vad.voicing import Verdict, Voicing
+from hkutools.features.vad.voicing import VadDecision, Voicing
 from hkutools.formats.features import Features
 from hkutools.model.kind import Kind
 from hkutools.recogniser.align import long_form
 from hkutools.recogniser.align.aligner import Aligner
 from hkutools.recogniser.align.recording import FeatureSpan, Recording
 from hkutools.recogniser.bundle.contents import open_bundle
-from hkutools.recogniser.bundle.passes import make_listener
+from hkutools.recogniser.bundle.passes import make_engine
 from hkutools.recogniser.transcribe.live import Stream
 from hkutools.recogniser.transcribe.passes import PassResult
 from hkutools.runtime.parallel.workers import Workers
@@ -37,25 +37,25 @@ def test_a_stretch_takes_its_neighbours_mean_before_a_rectifier(like):
 
 
 def test_a_stream_holds_back_the_frames_that_a_network_will_still_change(phones, monkeypatch):
-    listener, coded, held_back = make_listener(open_bundle("rec")), [], []
+    engine, coded, held_back = make_engine(open_bundle("rec")), [], []
 
     def statics(samples):
-        coded.append(listener.statics(samples))
+        coded.append(engine.statics(samples))
         return coded[-1]
 
     monkeypatch.setattr(Searcher, "search_ahead", lambda s, m, f: held_back.append(len(coded[-1].data) - len(f)))
-    stream = Stream(replace(listener, statics=statics, right_context=21), 16000)
+    stream = Stream(replace(engine, statics=statics, right_context=21), 16000)
     stream.feed(32768 * packed.say_phones([*packed.LEXICON.values()] * 4))
     assert held_back and min(held_back) >= 21 + packed.USE["DELTAWINDOW"]
 
 
 def test_a_lead_that_proves_speech_with_cepstra_does_not_with_a_network(words):
-    plain = make_listener(open_bundle("rec"))
+    plain = make_engine(open_bundle("rec"))
     sharp = replace(plain, acoustic_scale=1 / 3)
     toneless = Voicing(harmonics=0.5, rise=3.0, swing=12.0)
-    assert plain.verdict(toneless, PassResult([], [], 8.0)) is Verdict.SPEECH
-    assert sharp.verdict(toneless, PassResult([], [], 8.0)) is Verdict.NOISE
-    assert sharp.verdict(toneless, PassResult([], [], 40.0)) is Verdict.SPEECH
+    assert plain.decision(toneless, PassResult([], [], 8.0)) is VadDecision.SPEECH
+    assert sharp.decision(toneless, PassResult([], [], 8.0)) is VadDecision.NOISE
+    assert sharp.decision(toneless, PassResult([], [], 40.0)) is VadDecision.SPEECH
 
 
 def test_with_a_network_a_word_must_fit_worse_before_it_is_skipped(phones, monkeypatch):

@@ -17,13 +17,13 @@ from tiny_corpus import environment
 import hkutools
 from hkutools.errors import HkuError
 from hkutools.features.memory import held_audio
-from hkutools.features.vad.endpointer import Cutter
+from hkutools.features.vad.endpointer import Endpointer
 from hkutools.formats.config.reader import Config
 from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.text import split_names
 from hkutools.pipeline.transcribe import Transcriber
 from hkutools.recogniser.bundle.contents import open_bundle
-from hkutools.recogniser.bundle.passes import make_listener
+from hkutools.recogniser.bundle.passes import make_engine
 from hkutools.recogniser.transcribe import files
 from hkutools.recogniser.transcribe.speakers import gain
 from hkutools.search.ngram.searcher import Searcher
@@ -138,6 +138,21 @@ def test_silence_and_noise_give_no_words_unless_asked(words, run):
     assert run("transcribe", "rec", "--whole", "hum.wav").out != "hum.wav\t\n"
 
 
+def test_a_melody_and_clicks_give_no_words(words, run):
+    times, rng = np.arange(32000) / 8000, np.random.default_rng(0)
+    hertz = np.repeat([262, 330, 392, 349, 294, 440, 392, 262], 4000)
+    melody = sum(np.sin(2 * np.pi * k * hertz * times) * np.exp(-(times % 0.5) * (2 + k)) / k for k in range(1, 8))
+    clicks = rng.normal(size=32000) * np.exp(-(times % 0.23) * 200)
+    for samples in melody, clicks:
+        soundfile.write("b.wav", 0.2 * samples + rng.normal(0, 3e-4, 32000), 8000, "PCM_16")
+        assert run("transcribe", "rec", "b.wav").out == "b.wav\t\n" != run("transcribe", "rec", "--whole", "b.wav").out
+
+
+def test_a_very_quiet_copy_gives_the_same_words(words, run):
+    soundfile.write("b.wav", soundfile.read("a.wav")[0] / 5000, 8000, "FLOAT")
+    assert run("transcribe", "rec", "b.wav").out.split()[1:] == SAID
+
+
 def test_a_long_recording_is_cut_and_gives_the_same_bytes_on_any_cores(two_passes, run, monkeypatch):
     monkeypatch.setattr(files, "_BATCH", 15.0)
     strings, utterances = sentences(18)
@@ -169,9 +184,9 @@ def test_memory_does_not_grow_with_the_recording(words, run, monkeypatch):
 def test_speech_with_no_pause_is_cut_and_none_is_lost(live):
     rng = np.random.default_rng(0)
     samples = (rng.normal(0, 1, 8000 * 70) * np.resize(np.repeat([3000, 30], [1200, 800]), 8000 * 70)).astype("f4")
-    pieces = Cutter(8000, 0.3, live=live, fluent=True).feed(samples, last=True)
-    assert max(len(piece.samples) for piece in pieces) <= 30 * 8000
-    assert sum(len(piece.samples) for piece in pieces) > 0.995 * len(samples)
+    segments = Endpointer(8000, 0.3, live=live, fluent=True).feed(samples, last=True)
+    assert max(len(segment.samples) for segment in segments) <= 30 * 8000
+    assert sum(len(segment.samples) for segment in segments) > 0.995 * len(samples)
 
 
 @pytest.mark.parametrize("recogniser", ["rec", "sat"])
@@ -195,24 +210,24 @@ def test_a_stream_gives_each_utterance_soon_after_it_whatever_the_chunks(two_pas
 
 
 def test_searching_ahead_changes_nothing(phones):
-    listener = make_listener(open_bundle("rec"))
-    features = listener.first.features(listener.statics(shorts(sentences(1, length=8)[1][0])))
-    search = listener.first.begin()
+    engine = make_engine(open_bundle("rec"))
+    features = engine.first.features(engine.statics(shorts(sentences(1, length=8)[1][0])))
+    search = engine.first.begin()
     for count in range(1, len(features.data), 23):
         search.advance(type(features)(features.data[:count], features.kind, features.period))
-    assert search.finish(features) == listener.first.begin().finish(features)
+    assert search.finish(features) == engine.first.begin().finish(features)
 
 
 def test_a_speaker_transform_undoes_a_planted_distortion(two_passes):
-    listener = make_listener(open_bundle("sat"))
-    fitter = listener.second.fitter
-    clean = listener.first.features(listener.statics(shorts(sentences(1, length=60)[1][0])))
-    models = listener.first.begin().finish(clean).models
+    engine = make_engine(open_bundle("sat"))
+    fmllr = engine.second.fmllr
+    clean = engine.first.features(engine.statics(shorts(sentences(1, length=60)[1][0])))
+    models = engine.first.begin().finish(clean).models
     distorted = type(clean)(0.8 * clean.data + 0.3 * clean.data.std(axis=0), clean.kind, clean.period)
-    sums = fitter.sums(distorted, models, None)
-    transform = fitter.transform(sums)
+    sums = fmllr.sums(distorted, models, None)
+    transform = fmllr.transform(sums)
     assert np.abs(transform(distorted.data) - clean.data).mean() < 0.6 * np.abs(distorted.data - clean.data).mean()
-    assert gain(sums, transform) > 0 > gain(fitter.sums(clean, models, None), transform)
+    assert gain(sums, transform) > 0 > gain(fmllr.sums(clean, models, None), transform)
 
 
 def test_a_short_file_with_a_long_silence_is_cut(words):

@@ -1,4 +1,4 @@
-"""Which frames of a recording stand out from its background. The result does not depend on how it is fed."""
+"""Energy-based VAD: which frames stand out from the background noise, whatever the sizes of the blocks fed in."""
 
 from typing import NamedTuple
 
@@ -7,37 +7,38 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hkutools.arrays import Floats
 
-FRAMES_A_SECOND = 100
+FRAME_RATE = 100
 
 _BAND_EDGES = (100, 300, 550, 850, 1250, 1800, 2600, 3800, 7000)  # in Hz
-_SMOOTHED = 5  # frames in a level
-_STEADIED = 10  # frames in a level of the background
-_BACKGROUND = 80  # frames; a string of words dips to the background more often than this,
-_FLUENT_BACKGROUND = 150  # and fluent speech than this
+_SMOOTHED = 5  # frames that are averaged for a level
+_STEADIED = 10  # frames that are averaged before the background is estimated
+# The background is the minimum over so many frames. Speech must dip to it at least this often.
+_BACKGROUND = 80  # for strings of words, such as digits
+_FLUENT_BACKGROUND = 150  # for fluent speech
 _CLICK = 8  # frames; a sound must last longer than this
 _MEMORY = 200  # frames for which loud speech raises the threshold
-_LEAST_DB = 3.5  # an active frame has more excess than this,
-_SHARE_OF_PEAK = 0.25  # and than this share of the peak
-_PEAK_SLACK_DB = 5.0  # an excess is higher than the mean of its bands
+_LEAST_DB = 3.5  # the lowest SNR of an active frame
+_SHARE_OF_PEAK = 0.25  # an active frame's SNR in dB is also at least this share of the peak
+_PEAK_SLACK_DB = 5.0  # by which the RMS of the bands' SNRs may exceed their mean
 
 
 class Frame(NamedTuple):
-    """All in dB."""
+    """The levels of one 10 ms frame, all in dB."""
 
-    bands: Floats  # each one's own level
+    bands: Floats  # the level of each band
     level: float
     background: float
-    excess: float  # the root mean square, over the bands, of how far each is above its background
-    peak: float  # the highest excess nearby
+    snr: float  # the root mean square, over the bands, of how far each is above its background
+    peak: float  # the highest SNR nearby
 
     @property
     def is_active(self) -> bool:
-        """Whether it may be speech. Near loud speech, breaths and echoes are not."""
-        return self.excess > max(_LEAST_DB, _SHARE_OF_PEAK * self.peak)
+        """Whether the frame may be speech. The threshold rises near loud speech, to leave out breaths and echoes."""
+        return self.snr > max(_LEAST_DB, _SHARE_OF_PEAK * self.peak)
 
 
-class _Window:
-    """A reduction over a sliding window of rows that come in blocks. The first row and the last are repeated.
+class _SlidingWindow:
+    """A sliding minimum, maximum or mean of rows that come in blocks. The first and last rows are repeated as padding.
 
     `reduce` is np.minimum, np.maximum, or np.add for the mean.
     """
@@ -70,7 +71,7 @@ class _Window:
         return rows[:count]
 
 
-class _Delay:
+class _DelayLine:
     """Holds rows back until those of a slower path have caught up."""
 
     def __init__(self) -> None:
@@ -82,14 +83,14 @@ class _Delay:
         return rows[:count]
 
 
-class Activity:
-    """The background of each band is its lowest level of late: the minimum statistics of Martin (2001).
+class EnergyVad:
+    """A VAD that takes each band's lowest recent level for its background: Martin's minimum statistics (2001).
 
-    With `foresight` the coming second counts too, so that a background that steps up is not taken for speech.
+    With `looks_ahead` the coming second counts too, so that a background that steps up is not taken for speech.
     """
 
-    def __init__(self, rate: float, foresight: bool, fluent: bool) -> None:
-        self.hop = round(rate / FRAMES_A_SECOND)
+    def __init__(self, rate: float, looks_ahead: bool, fluent: bool) -> None:
+        self.hop = round(rate / FRAME_RATE)
         self._window = np.hanning(3 * self.hop).astype(np.float32)
         band = np.searchsorted(_BAND_EDGES, np.fft.rfftfreq(len(self._window), 1 / rate)) - 1
         bands = np.array([band == number for number in range(len(_BAND_EDGES) - 1)]).T
@@ -97,42 +98,42 @@ class Activity:
         self._bands = (bands / bands.sum(axis=0) / (self._window**2).sum()).astype(np.float32)
         self._samples = np.zeros(self.hop, np.float32)
         span = _FLUENT_BACKGROUND if fluent else _BACKGROUND
-        ahead = span if foresight else 0
-        click = _CLICK if foresight else 0
+        ahead = span if looks_ahead else 0
+        click = _CLICK if looks_ahead else 0
         # The filters, in the order in which `feed` applies them.
-        self._smoothed = _Window(np.add, _SMOOTHED // 2, _SMOOTHED // 2)
-        self._steadied = _Window(np.add, _STEADIED - 1 - _SMOOTHED // 2, _SMOOTHED // 2)
-        self._lowest = _Window(np.minimum, span, 0)
-        self._background = _Window(np.maximum, _STEADIED, ahead + _STEADIED if foresight else 0)
-        self._eroded = _Window(np.minimum, click, 0)
-        self._lasting = _Window(np.maximum, 0, click)
-        self._peak = _Window(np.maximum, _MEMORY, ahead)
-        self._loudest = _Window(np.maximum, _MEMORY, ahead)
+        self._smoothed = _SlidingWindow(np.add, _SMOOTHED // 2, _SMOOTHED // 2)
+        self._steadied = _SlidingWindow(np.add, _STEADIED - 1 - _SMOOTHED // 2, _SMOOTHED // 2)
+        self._lowest = _SlidingWindow(np.minimum, span, 0)
+        self._background = _SlidingWindow(np.maximum, _STEADIED, ahead + _STEADIED if looks_ahead else 0)
+        self._eroded = _SlidingWindow(np.minimum, click, 0)
+        self._lasting = _SlidingWindow(np.maximum, 0, click)
+        self._peak = _SlidingWindow(np.maximum, _MEMORY, ahead)
+        self._loudest = _SlidingWindow(np.maximum, _MEMORY, ahead)
         # What must wait for the filters that look ahead.
-        self._mean_levels = _Delay()
-        self._levels = _Delay()
-        self._measures = _Delay()
-        self._excess = _Delay()
+        self._mean_levels = _DelayLine()
+        self._levels = _DelayLine()
+        self._measures = _DelayLine()
+        self._snr = _DelayLine()
 
     def feed(self, samples: Floats, last: bool = False) -> list[Frame]:
-        """The frames that can be judged now. Frame t is the samples from t * hop on."""
+        """Take more samples, and return the frames that can now be judged. Frame t starts at sample t * hop."""
         powers = self._powers(samples, last)
         lowest = self._lowest.feed(_decibels(self._steadied.feed(powers, last)), last)
         background = self._background.feed(lowest, last)
         levels = self._levels.feed(_decibels(self._smoothed.feed(powers, last)), len(background))
-        excess = np.sqrt((np.maximum(levels - background, 0) ** 2).mean(axis=1))
-        excess = self._lasting.feed(self._eroded.feed(excess, last), last)
-        peak = self._peak.feed(excess, last)
-        mean_levels = self._mean_levels.feed(levels.mean(axis=1), len(excess))
+        snr = np.sqrt((np.maximum(levels - background, 0) ** 2).mean(axis=1))
+        snr = self._lasting.feed(self._eroded.feed(snr, last), last)
+        peak = self._peak.feed(snr, last)
+        mean_levels = self._mean_levels.feed(levels.mean(axis=1), len(snr))
         loudest = self._loudest.feed(mean_levels, last)
         levels, background = np.hsplit(self._measures.feed(np.hstack([levels, background]), len(peak)), 2)
         # A peak over a far lower background, such as digital silence, says nothing of the speech here.
         peak = np.minimum(peak, loudest - background.mean(axis=1) + _PEAK_SLACK_DB)
-        columns = levels.mean(axis=1), background.mean(axis=1), self._excess.feed(excess, len(peak)), peak
+        columns = levels.mean(axis=1), background.mean(axis=1), self._snr.feed(snr, len(peak)), peak
         return list(map(Frame, levels, *(column.tolist() for column in columns)))
 
     def _powers(self, samples: Floats, last: bool) -> Floats:
-        """(frames, bands), on a scale where white noise has the square of its deviation."""
+        """The powers (frames, bands), scaled so that those of white noise equal its variance."""
         padding = np.zeros(self.hop if last else 0, np.float32)
         self._samples = np.concatenate([self._samples, samples, padding], dtype=np.float32)
         if len(self._samples) < len(self._window):
@@ -144,5 +145,5 @@ class Activity:
 
 
 def _decibels(powers: Floats) -> Floats:
-    """Nothing below the last bit of a sample counts."""
+    """Powers in dB, floored at about that of a 16-bit sample's last bit."""
     return 10 * np.log10(powers + 0.25)

@@ -1,6 +1,6 @@
-"""Whether there is a voice in some audio.
+"""An utterance-level VAD, from harmonicity, changes of level, and the decoder's log-likelihood ratio (LLR).
 
-A recogniser cannot tell alone: once the mean is taken off, steady noise lies in the middle of its speech models.
+A recogniser cannot tell alone: after cepstral mean normalisation, steady noise lies among its speech models.
 """
 
 import math
@@ -28,13 +28,13 @@ _SOME_HARMONICS = 1.0
 _SOME_RISE = 4.8
 _CLEAR_RISE = 7.0
 _SOME_SWING = 9.0
-_SOME_LEAD = 0.2
-_NEAR_LEAD = 1.3
+_SOME_LLR = 0.2
+_NEAR_LLR = 1.3
 _NEAR_SECONDS = 10.0
 
 
-class Verdict(Enum):
-    """What some audio holds."""
+class VadDecision(Enum):
+    """The VAD's decision on one utterance."""
 
     NOISE = auto()
     UNSURE = auto()
@@ -42,7 +42,7 @@ class Verdict(Enum):
 
 
 class Voicing(NamedTuple):
-    """The most voice-like tenth of a second, by three measures."""
+    """Three measures of how voice-like an utterance is, each taken at its best tenth of a second."""
 
     harmonics: float  # how well a comb fits its spectrum: under 1 in noise, and over 3 in most speech
     rise: float  # in dB above the usual level, where a vowel is loudest
@@ -50,35 +50,35 @@ class Voicing(NamedTuple):
 
     @property
     def is_steady(self) -> bool:
-        """Whether nothing happens in it, so that it need not be searched."""
+        """Whether the audio is stationary noise or silence, which need not be decoded."""
         return self.harmonics < _SURE_HARMONICS and self.rise < _SOME_RISE and self.swing < _SOME_SWING
 
-    def verdict(self, lead: float, noise_lead: float) -> Verdict:
-        """Of words that have this `lead` over silence, in a search where noise reaches `noise_lead`."""
-        if self.harmonics >= _SURE_HARMONICS or lead >= noise_lead:
-            return Verdict.SPEECH
+    def decision(self, llr: float, noise_llr: float) -> VadDecision:
+        """Decide, given the words' LLR per frame against silence, and the highest LLR that noise reaches."""
+        if self.harmonics >= _SURE_HARMONICS or llr >= noise_llr:
+            return VadDecision.SPEECH
         is_voiced = self.harmonics >= _SOME_HARMONICS
-        if is_voiced and self.rise >= _CLEAR_RISE and lead >= noise_lead - _NEAR_LEAD:
-            return Verdict.SPEECH
-        signs = is_voiced + (self.rise >= _SOME_RISE) + (lead >= _SOME_LEAD)
-        return Verdict.UNSURE if signs >= 2 else Verdict.NOISE
+        if is_voiced and self.rise >= _CLEAR_RISE and llr >= noise_llr - _NEAR_LLR:
+            return VadDecision.SPEECH
+        signs = is_voiced + (self.rise >= _SOME_RISE) + (llr >= _SOME_LLR)
+        return VadDecision.UNSURE if signs >= 2 else VadDecision.NOISE
 
 
-class Context:
-    """Settles doubtful utterances, in order. Speech in babble is much like the babble, but comes near other speech."""
+class Hangover:
+    """Accepts a doubtful utterance only soon after clear speech, since speech in babble is much like the babble."""
 
     def __init__(self, expects_speech: bool = False) -> None:
         self._speech_end = math.inf if expects_speech else -math.inf
 
-    def accepts(self, verdict: Verdict, start: float, end: float) -> bool:
+    def accepts(self, decision: VadDecision, start: float, end: float) -> bool:
         """Whether the utterance between these times, in seconds, is taken for speech."""
-        if verdict is Verdict.SPEECH:
+        if decision is VadDecision.SPEECH:
             self._speech_end = max(self._speech_end, end)
-        return verdict is not Verdict.NOISE and start - self._speech_end <= _NEAR_SECONDS
+        return decision is not VadDecision.NOISE and start - self._speech_end <= _NEAR_SECONDS
 
 
 def voicing(samples: Floats, rate: float) -> Voicing:
-    """The greatest of each measure. It stops early at a voice that is beyond doubt."""
+    """Measure an utterance's voicing. The work stops early once a voice is beyond doubt."""
     window = np.hanning(round(_WINDOW * rate)).astype(np.float32)
     step, size, length = round(_STEP * rate), round(rate / _BIN_HERTZ), round(_STRETCH / _STEP)
     found = Voicing(0.0, 0.0, 0.0)
@@ -99,7 +99,7 @@ def voicing(samples: Floats, rate: float) -> Voicing:
 
 
 def _above_background(powers: Floats, frames: Floats) -> Floats:
-    """(frames, bins) each power over its bin's usual one, which also takes out a hum."""
+    """Divide each power (frames, bins) by its bin's median, which also takes out a hum."""
     powers = powers[:, np.minimum(np.rint(_HERTZ / _BIN_HERTZ).astype(int), powers.shape[1] - 1)]
     # Digital silence is no background: beside it, any noise would stand out.
     sounding = powers[frames.min(axis=1) < frames.max(axis=1)]
@@ -126,14 +126,14 @@ def _rise(ratios: Floats) -> float:
 
 
 def _smoothed_levels(powers: Floats) -> Floats:
-    """In dB, over each run of _FRAMES rows."""
+    """The mean power in dB over each run of _FRAMES rows."""
     levels: Floats = 10 * np.log10(sliding_window_view(powers, _FRAMES, axis=0).mean(axis=2))
     return levels
 
 
 @cache
 def _smoother(hertz: float) -> Floats:
-    """(bins, bins) a Gaussian average over frequency."""
+    """The matrix (bins, bins) of a Gaussian moving average over frequency."""
     weights = np.exp(-0.5 * ((_HERTZ[:, None] - _HERTZ) / hertz) ** 2)
     smoother: Floats = (weights / weights.sum(axis=0)).astype(np.float32)
     return smoother
@@ -141,7 +141,7 @@ def _smoother(hertz: float) -> Floats:
 
 @cache
 def _combs() -> Floats:
-    """(bins, pitches) of unit length, with a tooth on each harmonic, and deaf to a smooth spectrum."""
+    """Comb filters (bins, pitches) of unit norm, with a tooth on each harmonic and no response to a smooth spectrum."""
     hertz = _HERTZ[:, None]
     combs = np.cos(2 * np.pi * hertz / _PITCHES) * (hertz > 0.75 * _PITCHES) / np.sqrt(1 + hertz / 400)
     combs -= _smoother(120.0) @ combs

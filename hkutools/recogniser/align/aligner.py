@@ -116,7 +116,7 @@ class Aligner:
             normalises_input=bundle.front_end.normalises_input,
         )
         with contextlib.closing(sound):
-            sound.read(recording_blocks(source, bundle.hearing))
+            sound.read(recording_blocks(source, bundle.audio_format))
             yield sound
 
 

@@ -29,7 +29,7 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.recogniser.bundle.configs import read_portable
 from hkutools.recogniser.bundle.phones import PhoneSet
 from hkutools.recogniser.bundle.storage import BundleFiles, read_stored
-from hkutools.recogniser.transcribe.recording import Hearing
+from hkutools.recogniser.transcribe.recording import AudioFormat
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.garbage_collection import many_objects
 from hkutools.search.beam import Beam
@@ -136,10 +136,10 @@ class Bundle:
         return self.lm_file is not None
 
     @property
-    def hearing(self) -> Hearing:
+    def audio_format(self) -> AudioFormat:
         """The sample rate, bandwidth and file settings of its training audio."""
         bandwidth = min(self.front_end.bandwidth, self.sample_rate / 2)
-        return Hearing(self.sample_rate, bandwidth, AudioSettings.from_config(self.system.coding))
+        return AudioFormat(self.sample_rate, bandwidth, AudioSettings.from_config(self.system.coding))
 
     @cached_property
     def dictionary(self) -> Dictionary:

@@ -15,7 +15,7 @@ from hkutools.formats.labels.store import Label, Transcript
 from hkutools.formats.lexicon.dictionary import Dictionary, Pronunciation
 from hkutools.recogniser.bundle.acoustic_scale import speech_check_scale
 from hkutools.recogniser.bundle.contents import Bundle, System
-from hkutools.recogniser.transcribe.listener import Listener, SecondPass
+from hkutools.recogniser.transcribe.engine import Engine, SecondPass
 from hkutools.recogniser.transcribe.passes import DecodingPass, Rescorer, as_batch
 from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
@@ -35,30 +35,32 @@ _LARGE_GRAPH_MAX_MODELS = 5000
 
 # Lattice scores are scaled down for posteriors, because successive frames are far from independent.
 _GRAPH_POSTERIOR_SCALE = 1 / 25
-_MIN_LM_SCALE = 8.0  # an n-gram's scores are divided by the LM scale, or by this if that was never tuned
+_MIN_LM_SCALE = 8.0  # an n-gram's scores are resegment by the LM scale, or by this if that was never tuned
 
 # See `DecodingPass.noise_threshold`.
 _GRAPH_NOISE_THRESHOLD = 2.8
 _NGRAM_NOISE_THRESHOLD = 4.6  # a large vocabulary has words to fit anything
 
 
-def make_listener(bundle: Bundle) -> Listener:
+def make_engine(bundle: Bundle) -> Engine:
     """Load every part of a bundle, and build its decoders."""
-    hearing, context, scale = bundle.hearing, bundle.front_end.right_context, speech_check_scale(bundle)
+    audio_format, context, scale = bundle.audio_format, bundle.front_end.right_context, speech_check_scale(bundle)
     final = make_pass(bundle, bundle.system)
     is_word_loop = bundle.graph is not None and _is_word_loop(bundle.graph, bundle.pauses)
     if bundle.first_pass is None or bundle.speaker_transform is None:
-        return Listener(hearing, bundle.statics, final, None, is_word_loop, right_context=context, acoustic_scale=scale)
+        return Engine(
+            audio_format, bundle.statics, final, None, is_word_loop, right_context=context, acoustic_scale=scale
+        )
 
-    from hkutools.recogniser.transcribe.speakers import Fitter
+    from hkutools.recogniser.transcribe.speakers import FmllrEstimator
 
     hmms, settings = bundle.system.hmms, bundle.speaker_transform
-    fitter = Fitter(hmms, Acoustics.of(hmms), settings.beam, settings.iterations)
-    return Listener(
-        hearing,
+    fmllr = FmllrEstimator(hmms, Acoustics.of(hmms), settings.beam, settings.iterations)
+    return Engine(
+        audio_format,
         bundle.statics,
         make_pass(bundle, bundle.first_pass),
-        SecondPass(final, fitter),
+        SecondPass(final, fmllr),
         is_word_loop,
         right_context=context,
         acoustic_scale=scale,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class PassResult(NamedTuple):
     words: list[WordSegment]  # with confidences, and without pauses
     models: list[str]  # the names of all the models on the best path
     log_likelihood_ratio: float  # of the best path against the silence model alone, for each frame of its words
+    misfit: float = 0.0  # how far its log likelihood per frame is below what the models expect of their own data
 
 
 NO_PATH = PassResult([], [], 0.0)
@@ -63,6 +65,15 @@ class DecodingPass:
     def incremental(self) -> bool:
         """Whether its search can start before the utterance has ended."""
         return self.decoder.incremental and self.adapter is None
+
+    @cached_property
+    def expected_log_likelihood(self) -> float:
+        """About the log likelihood per frame that the models give to data that is drawn from them."""
+        mixtures = self.decoder.mixtures
+        scales = np.abs(mixtures.terms[:, ::2]).clip(1e-30)
+        weights = np.exp(mixtures.offset - np.log(scales / np.sqrt(np.pi)).sum(axis=1, dtype=np.float64))
+        used = weights > 0
+        return float(np.average(mixtures.offset[used], weights=weights[used])) - scales.shape[1] / 2
 
     def features(self, statics: Features, transform: Linear | None = None) -> Features:
         """The features that the decoder takes, after the mapping and a speaker's fMLLR transform if there are any."""
@@ -105,7 +116,8 @@ class PassSearch:
         words = without_pauses(owner.rescorer(features, path.words) if owner.rescorer else path.words, owner.pauses)
         words = self._with_confidences(words, result.lattice, features.period)
         ratio = _log_likelihood_ratio(path, words, Acoustics(owner.topology, decoder.mixtures), frames, owner.silence)
-        return PassResult(words, [model.name for word in path.words for model in word.models], ratio)
+        models = [model.name for word in path.words for model in word.models]
+        return PassResult(words, models, ratio, _misfit(path, owner.pauses, owner.expected_log_likelihood))
 
     def _with_confidences(self, words: Sequence[WordSegment], lattice: Lattice, period: int) -> list[WordSegment]:
         symbol_ids: dict[str, int] = {}
@@ -157,3 +169,11 @@ def _log_likelihood_ratio(
     alone = forward_backward(acoustics, frames, np.array([0, len(frames)]), [np.array([silence])], best_path=True)
     fit = sum(model.score for word in path.words for model in word.models)
     return (fit - float(alone.log_likelihood[0])) / max(sum(word.end - word.start for word in words), 1)
+
+
+def _misfit(path: Path, pauses: Collection[str], expected: float) -> float:
+    """How far the log likelihood per frame is below `expected`, on the whole path or on its speech alone."""
+    models = [model for word in path.words for model in word.models]
+    speech = [model for model in models if model.name not in PAUSE_MODELS and model.name not in pauses]
+    totals = [(sum(one.score for one in own), sum(one.end - one.start for one in own)) for own in (models, speech)]
+    return max([0.0, *(expected - score / frames for score, frames in totals if frames)])

@@ -1,4 +1,4 @@
-"""CMLLR (Gales, 1998) for the voices of one recording, which are told apart as they come."""
+"""Speaker adaptation within one recording: online speaker clustering, with an fMLLR (CMLLR) transform for each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,11 +20,11 @@ from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import CmllrStatistics, Gaussians, coefficients
 
 _RULES = MllrSettings("full", min_frames=0, prior=500, kind="CMLLR")
-_MOST_VOICES = 8
+_MOST_CLUSTERS = 8
 
 
-class Fitter:
-    """Fits one transform of the features to a set of models. Threads may share one."""
+class FmllrEstimator:
+    """Estimates a global fMLLR transform (Gales, 1998) for a model set. Threads may share it."""
 
     def __init__(self, hmms: HmmSet, acoustics: Acoustics, beam: Beam, iterations: int) -> None:
         self.iterations = iterations  # of aligning and fitting
@@ -35,14 +35,14 @@ class Fitter:
         self._gaussians = Gaussians(self._estimator.means, self._estimator.precisions, self._estimator.tree.classes)
 
     def pooled(self, parts: Sequence[CmllrStatistics]) -> CmllrStatistics:
-        """The sum of some statistics."""
+        """Add up the statistics of several utterances."""
         total = CmllrStatistics.zeros(1, self._estimator.blocks)
         for part in parts:
             total.add(part)
         return total
 
     def sums(self, features: Features, models: Sequence[str], transform: Linear | None) -> CmllrStatistics:
-        """The statistics of an utterance that passes through these models, aligned through `transform`."""
+        """Accumulate an utterance's statistics, from the alignment of its transformed features with these models."""
         sums = self.pooled([])
         chain = np.array([self._logical[name] for name in models], np.int64)
         frames = transformed(transform, features.data)
@@ -51,13 +51,13 @@ class Fitter:
         return sums
 
     def transform(self, sums: CmllrStatistics) -> Linear | None:
-        """The transform that fits the statistics, if there are any."""
+        """Estimate the transform from the statistics; None if they are empty."""
         parts = self._estimator.transform(TransformStatistics(Moments.zeros(0, 0), sums)).transform.parts
         return parts[0] if parts else None
 
 
 def gain(sums: CmllrStatistics, transform: Linear) -> float:
-    """How far a transform raises the log likelihood of a frame, by the auxiliary function of training/affine.py."""
+    """The gain in log likelihood per frame that a transform brings, by fMLLR's auxiliary function."""
 
     def auxiliary(matrix: Floats, offset: Floats | float) -> float:
         rows = coefficients(matrix, offset, sums.blocks)
@@ -70,43 +70,43 @@ def gain(sums: CmllrStatistics, transform: Linear) -> float:
 
 
 @dataclass(eq=False)
-class Voice:
-    """A speaker, as far as can be told."""
+class SpeakerCluster:
+    """The pooled statistics of utterances that seem to have one speaker, and their fMLLR transform."""
 
     sums: CmllrStatistics
     transform: Linear | None = None
 
 
-class Voices:
-    """The voices that were heard last, so that memory is bounded."""
+class SpeakerClusters:
+    """The speaker clusters of one recording. Only the most recent are kept, so that memory is bounded."""
 
-    def __init__(self, fitter: Fitter) -> None:
-        self._fitter = fitter
-        self._known: list[Voice] = []
+    def __init__(self, fmllr: FmllrEstimator) -> None:
+        self._fmllr = fmllr
+        self._known: list[SpeakerCluster] = []
 
-    def match(self, sums: CmllrStatistics) -> Voice | None:
-        """The voice whose transform suits an utterance best, unless none suits it."""
-        gains = {voice: gain(sums, voice.transform) for voice in self._known if voice.transform}
+    def match(self, sums: CmllrStatistics) -> SpeakerCluster | None:
+        """The cluster whose transform raises an utterance's likelihood most; None if none raises it."""
+        gains = {cluster: gain(sums, cluster.transform) for cluster in self._known if cluster.transform}
         best = max(gains, key=gains.__getitem__, default=None)
         return best if best is not None and gains[best] > 0 else None
 
     def transform_for(self, sums: CmllrStatistics) -> Linear | None:
-        """The transform for an utterance that has only begun. Nothing is kept of it."""
-        voice = self.match(sums)
-        return self._fitter.transform(sums if voice is None else self._fitter.pooled([voice.sums, sums]))
+        """Estimate a transform for an utterance that has only begun, without adding it to a cluster."""
+        cluster = self.match(sums)
+        return self._fmllr.transform(sums if cluster is None else self._fmllr.pooled([cluster.sums, sums]))
 
-    def add(self, sums: CmllrStatistics) -> Voice:
-        """Pool an utterance with its voice, which may be a new one, and fit that one's transform again."""
-        voice = self.match(sums) or Voice(self._fitter.pooled([]))
-        voice.sums.add(sums)
-        voice.transform = self._fitter.transform(voice.sums)
-        self._known = [*(other for other in self._known if other is not voice), voice][-_MOST_VOICES:]
-        return voice
+    def add(self, sums: CmllrStatistics) -> SpeakerCluster:
+        """Add an utterance to its best cluster or to a new one, and estimate that cluster's transform again."""
+        cluster = self.match(sums) or SpeakerCluster(self._fmllr.pooled([]))
+        cluster.sums.add(sums)
+        cluster.transform = self._fmllr.transform(cluster.sums)
+        self._known = [*(other for other in self._known if other is not cluster), cluster][-_MOST_CLUSTERS:]
+        return cluster
 
-    def revise(self, changes: Sequence[tuple[Voice, CmllrStatistics, CmllrStatistics]]) -> None:
-        """Replace the old statistics of utterances with new ones, each given as (voice, old, new), and fit again."""
-        for voice, old, new in changes:
-            voice.sums.add(CmllrStatistics(old.blocks, -old.occupancy, -old.grams, -old.targets))
-            voice.sums.add(new)
-        for voice in {voice for voice, _, _ in changes}:
-            voice.transform = self._fitter.transform(voice.sums)
+    def revise(self, changes: Sequence[tuple[SpeakerCluster, CmllrStatistics, CmllrStatistics]]) -> None:
+        """Replace utterances' statistics, each given as (cluster, old, new), and estimate the transforms again."""
+        for cluster, old, new in changes:
+            cluster.sums.add(CmllrStatistics(old.blocks, -old.occupancy, -old.grams, -old.targets))
+            cluster.sums.add(new)
+        for cluster in {cluster for cluster, _, _ in changes}:
+            cluster.transform = self._fmllr.transform(cluster.sums)

@@ -1,0 +1,52 @@
+"""Dropping the words that a decoder finds in music, beeps, typing and other sounds that are not speech."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hkutools.arrays import Floats
+from hkutools.features.vad.endpointer import Segment
+from hkutools.features.vad.network import STEP_SECONDS, speech_log_odds
+from hkutools.formats.labels.timed_words import TimedWord
+
+# Chosen on the digits' dev set, at 0 dB above all, and on recordings of music and everyday noise.
+_SMOOTHED_STEPS = 5
+_REACH = 2.0  # seconds; in loud noise the detector misses single words, but not their neighbours too
+_MISFIT_WEIGHT = 3.0
+_SURE_MATCH, _SOME_MATCH = 2.5, 0.7  # as multiples of the log-likelihood ratio that noise reaches
+_LOWEST_THRESHOLD, _USUAL_THRESHOLD, _HIGHEST_THRESHOLD = -1.9, -1.05, 3.5  # in log odds
+_USUAL_MISMATCH, _SLOPE = 5.0, 0.2  # the threshold rises at this slope with any further mismatch
+
+
+def detector_threshold(llr: float, misfit: float, noise_llr: float) -> float | None:
+    """The log odds that the detector must exceed, given how well the audio matches the recogniser's models.
+
+    `llr` is the words' log-likelihood ratio against silence, of which noise reaches `noise_llr`. Music can have a high
+    one, but only because it fits silence even worse than words, which `misfit` shows. Audio that matches beyond doubt
+    gets None, and is not filtered: the models may be of whistles, or of a voice unlike any that the detector has heard.
+    """
+    match = llr - _MISFIT_WEIGHT * misfit
+    if match >= _SURE_MATCH * noise_llr:
+        return None
+    lowest = _LOWEST_THRESHOLD if llr > _SOME_MATCH * noise_llr else _USUAL_THRESHOLD
+    return min(max(_LOWEST_THRESHOLD - _SLOPE * (match + _USUAL_MISMATCH), lowest), _HIGHEST_THRESHOLD)
+
+
+class SpeechFilter(NamedTuple):
+    """The times at which the neural speech detector finds speech in one segment."""
+
+    times: Floats  # in seconds of the recording, ascending
+
+    @classmethod
+    def of(cls, segment: Segment, rate: float, threshold: float = 0.0) -> SpeechFilter:
+        """Run the detector on a segment whose samples have this rate. Log odds above `threshold` are speech."""
+        log_odds = speech_log_odds(segment.samples, rate)
+        if len(log_odds):
+            width = min(_SMOOTHED_STEPS, len(log_odds))
+            log_odds = np.convolve(log_odds, np.ones(width) / width, "same")
+        return cls(segment.start / rate + STEP_SECONDS * (np.flatnonzero(log_odds > threshold) + 1))
+
+    def kept(self, words: Sequence[TimedWord]) -> list[TimedWord]:
+        """The words that lie near detected speech."""
+        return [word for word in words if np.ptp(np.searchsorted(self.times, (word.start - _REACH, word.end + _REACH)))]
