@@ -14,7 +14,7 @@ from hkutools.formats.features import Features
 from hkutools.formats.labels.timed_words import TimedWord
 from hkutools.recogniser.transcribe.passes import NO_PATH, DecodingPass, PassResult
 from hkutools.recogniser.transcribe.recording import AudioFormat
-from hkutools.recogniser.transcribe.speech_filter import SpeechFilter, detector_threshold
+from hkutools.recogniser.transcribe.speech_filter import SpeechFilter, detector_threshold, may_be_babble
 from hkutools.runtime.parallel.workers import Workers
 
 if TYPE_CHECKING:
@@ -51,13 +51,14 @@ class Engine:
         """Decide whether audio is speech, from its voicing and the first pass's result."""
         return voice.decision(self.acoustic_scale * found.log_likelihood_ratio, self.first.noise_threshold)
 
-    def speech_filter(self, segment: Segment, found: PassResult) -> SpeechFilter | None:
+    def speech_filter(self, segment: Segment, voice: Voicing, found: PassResult) -> SpeechFilter | None:
         """The filter that drops a segment's words from sounds other than speech; None if it needs none."""
         llr = self.acoustic_scale * found.log_likelihood_ratio
-        threshold = detector_threshold(llr, self.acoustic_scale * found.misfit, self.first.noise_threshold)
+        misfit = self.acoustic_scale * found.misfit
+        threshold = detector_threshold(llr, misfit, self.first.noise_threshold)
         if not found.words or threshold is None:
             return None
-        return SpeechFilter.of(segment, self.audio_format.rate, threshold)
+        return SpeechFilter.of(segment, self.audio_format.rate, threshold, may_be_babble(misfit, voice.harmonics))
 
     def timed(self, segment: Segment, found: PassResult, period: int) -> Utterance:
         """Give the words their times in the recording. `period` is the frame shift in units of 100 ns."""
@@ -152,7 +153,7 @@ def _decode_speech(shared: tuple[Engine, SegmentOptions], segment: Segment) -> l
         return []
     decoded = _first_pass(engine, segment)
     decision = VadDecision.SPEECH if voice is None else engine.decision(voice, decoded.found)
-    speech = None if voice is None else engine.speech_filter(segment, decoded.found)
+    speech = None if voice is None else engine.speech_filter(segment, voice, decoded.found)
     batch = [decoded]
     if (
         options.resegment

@@ -166,7 +166,7 @@ class Stream:
             problem = f"no path got through the search from {start:.2f} to {end:.2f} s, so that has no words"
             log.warning("%s", located(f"{problem}; {NO_PATH_REMEDY}", self._name))
         words = self._engine.timed(segment, found, statics.period)
-        if (speech := self._engine.speech_filter(segment, found)) is not None:
+        if (speech := self._engine.speech_filter(segment, voice, found)) is not None:
             words = speech.kept(words)
         if not words or not self._hangover.accepts(decision, start, end):
             return []

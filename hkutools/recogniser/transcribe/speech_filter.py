@@ -17,6 +17,8 @@ _MISFIT_WEIGHT = 3.0
 _SURE_MATCH, _SOME_MATCH = 2.5, 0.7  # as multiples of the log-likelihood ratio that noise reaches
 _LOWEST_THRESHOLD, _USUAL_THRESHOLD, _HIGHEST_THRESHOLD = -1.9, -1.05, 3.5  # in log odds
 _USUAL_MISMATCH, _SLOPE = 5.0, 0.2  # the threshold rises at this slope with any further mismatch
+# Speech in loud babble fits the models badly, like music. But it is not tonal, and the detector is in doubt throughout.
+_BABBLE_MISFIT, _BABBLE_HARMONICS, _BABBLE_MEDIAN = 13.0, 5.0, -2.3
 
 
 def detector_threshold(llr: float, misfit: float, noise_llr: float) -> float | None:
@@ -33,16 +35,23 @@ def detector_threshold(llr: float, misfit: float, noise_llr: float) -> float | N
     return min(max(_LOWEST_THRESHOLD - _SLOPE * (match + _USUAL_MISMATCH), lowest), _HIGHEST_THRESHOLD)
 
 
+def may_be_babble(misfit: float, harmonics: float) -> bool:
+    """Whether the misfit and harmonicity of some audio are low enough for it to be speech in loud babble."""
+    return misfit < _BABBLE_MISFIT and harmonics < _BABBLE_HARMONICS
+
+
 class SpeechFilter(NamedTuple):
     """The times at which the neural speech detector finds speech in one segment."""
 
     times: Floats  # in seconds of the recording, ascending
 
     @classmethod
-    def of(cls, segment: Segment, rate: float, threshold: float = 0.0) -> SpeechFilter:
+    def of(cls, segment: Segment, rate: float, threshold: float = 0.0, allows_babble: bool = False) -> SpeechFilter:
         """Run the detector on a segment whose samples have this rate. Log odds above `threshold` are speech."""
         log_odds = speech_log_odds(segment.samples, rate)
         if len(log_odds):
+            if allows_babble and np.median(log_odds) > _BABBLE_MEDIAN:
+                threshold = _LOWEST_THRESHOLD
             width = min(_SMOOTHED_STEPS, len(log_odds))
             log_odds = np.convolve(log_odds, np.ones(width) / width, "same")
         return cls(segment.start / rate + STEP_SECONDS * (np.flatnonzero(log_odds > threshold) + 1))
