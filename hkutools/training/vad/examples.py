@@ -34,7 +34,7 @@ class Mixer:
             (200, lambda: sounds.beeps(random)),
             (450, lambda: sounds.impacts(random, instruments)),
             (350, lambda: sounds.noise(random)),
-            (700, lambda: self._excerpt(noises[random.integers(len(noises))])),
+            (700, lambda: self._excerpt(noises[int(random.integers(len(noises)))])),
             (300, self._babble),
         ]
         self._scenes = np.array([self._in_a_room(make()) for count, make in makers for _ in range(count)])

@@ -31,7 +31,8 @@ def initial_weights(random: Generator) -> Weights:
 def loss_and_gradients(weights: Weights, inputs: Floats, labels: Floats, counts: Floats) -> tuple[float, Weights]:
     """The mean cross-entropy of a batch, in which each step has the weight `counts`, and its gradients."""
     first, *hidden, last = layer_outputs(weights, inputs)
-    log_odds, gradients = last[..., 0], {}
+    log_odds = last[..., 0]
+    gradients: Weights = {}
     counts, rows, worst = counts.copy(), np.arange(len(labels)), np.where(labels < counts, log_odds, -np.inf).argmax(1)
     counts[rows, worst] *= 1 + _WORST_STEP_WEIGHT * (1 - labels[rows, worst])
     counts /= labels.size

@@ -84,7 +84,7 @@ def music(random: Generator, recordings: Sequence[Floats]) -> Floats:
     scene, beat = np.zeros(SCENE, np.float32), RATE * log_uniform(random, 0.12, 0.7)
     for _ in range(random.choice([1, 1, 1, 2, 3, 4])):
         is_sampled = random.random() < 0.6
-        note = sampler(recordings[random.integers(len(recordings))]) if is_sampled else synthesiser(random)
+        note = sampler(recordings[int(random.integers(len(recordings)))]) if is_sampled else synthesiser(random)
         tonic = log_uniform(random, 150, 400) if is_sampled else log_uniform(random, 70, 700)
         chord, leap = random.choice([1, 1, 1, 2, 3]), random.choice([0, 1, 2, 2, 4])
         legato, release = log_uniform(random, 0.5, 3), RATE * log_uniform(random, 0.003, 0.1)
@@ -125,7 +125,7 @@ def impacts(random: Generator, recordings: Sequence[Floats]) -> Floats:
     kinds = []
     for _ in range(random.integers(1, 6)):
         if random.random() < 0.5:
-            sound = at_speed(recordings[random.integers(len(recordings))], log_uniform(random, 0.5, 2), 2 * RATE)
+            sound = at_speed(recordings[int(random.integers(len(recordings)))], log_uniform(random, 0.5, 2), 2 * RATE)
             kinds.append(sound * np.exp(-np.arange(len(sound)) / (life * random.choice([1, 3, 1000]))))
         else:
             times = np.arange(int(6 * life), dtype=np.float32)
