@@ -51,7 +51,7 @@ librispeech: install-report,english
 
 librispeech-noisy: install-report,english
 	"$(VENV)/bin/python" recipes/librispeech/prepare.py "$(WORK)/data/$@" --noisy $(if $(CORPORA),--corpora "$(CORPORA)")
-	SYSTEMS="$${SYSTEMS:-sat robust}" recipes/librispeech/run.sh "$(WORK)/data/$@" "$(WORK)/$@"
+	SYSTEMS="$${SYSTEMS:-sat robust$${ENCODER:+ encoder}}" recipes/librispeech/run.sh "$(WORK)/data/$@" "$(WORK)/$@"
 
 RECIPE ?= svm
 digits: digits-data

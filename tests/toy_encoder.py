@@ -11,9 +11,9 @@ METADATA |= {"source": "toy", "licence": "MIT"}
 FLOOR = 1e-4
 
 
-def filters():
+def filters(width=WIDTH):
     """A cosine and a sine for each band, of 61 samples."""
-    phases = 2 * np.pi / RATE * np.outer(np.linspace(300, 3400, WIDTH), np.arange(-30, 31))
+    phases = 2 * np.pi / RATE * np.outer(np.linspace(300, 3400, width), np.arange(-30, 31))
     return np.vstack([np.cos(phases), np.sin(phases)]) * np.hanning(61)
 
 
@@ -24,10 +24,10 @@ def expected_frames(samples):
     return np.log(squares[:, :WIDTH] + squares[:, WIDTH:] + FLOOR)
 
 
-def model(floor=FLOOR, **changes):
+def model(floor=FLOOR, width=WIDTH, **changes):
     """`changes` replace metadata, and None removes an entry."""
-    pairs = np.vstack([np.eye(WIDTH)] * 2)
-    values = {"filters": filters()[:, None], "pairs": pairs, "floor": np.array(floor)}
+    pairs = np.vstack([np.eye(width)] * 2)
+    values = {"filters": filters(width)[:, None], "pairs": pairs, "floor": np.array(floor)}
     weights = [numpy_helper.from_array(value.astype(np.float32), name) for name, value in values.items()]
     nodes = [
         helper.make_node("Constant", [], ["shape"], value_ints=[1, 1, -1]),
@@ -40,7 +40,7 @@ def model(floor=FLOOR, **changes):
         helper.make_node("Log", ["floored"], ["frames"]),
     ]
     samples = helper.make_tensor_value_info("samples", TensorProto.FLOAT, ["count"])
-    frames = helper.make_tensor_value_info("frames", TensorProto.FLOAT, [1, "frames", WIDTH])
+    frames = helper.make_tensor_value_info("frames", TensorProto.FLOAT, [1, "frames", width])
     graph = helper.make_graph(nodes, "toy", [samples], [frames], weights)
     proto = helper.make_model(graph, ir_version=10, opset_imports=[helper.make_opsetid("", 20)])
     helper.set_model_props(proto, {key: str(value) for key, value in (METADATA | changes).items() if value is not None})

@@ -31,12 +31,12 @@ def _layer_numbers(ctx: click.Context, param: click.Parameter, text: str | None)
 )
 @click.option(
     "--quantise/--no-quantise",
-    default=False,
-    show_default=True,
-    help="Store most weights as integers, which makes the file smaller and faster on a CPU.",
+    default=None,
+    help="Store most weights as integers, which makes the file smaller, and faster on a CPU."
+    "  [default: for Whisper, if the result passes the check]",
 )
 @click.option("--licence", metavar="TEXT", help="The model's licence.  [default: the one on its model card]")
-def main(model: str, output: str, layers: list[int], quantise: bool, licence: str | None) -> None:
+def main(model: str, output: str, layers: list[int], quantise: bool | None, licence: str | None) -> None:
     """Turn a pretrained speech model into one ONNX file, which FRONTEND = ENCODER makes features with.
 
     MODEL is a name on Hugging Face or a folder, and is Whisper or of the wav2vec 2.0 family, such as HuBERT, WavLM

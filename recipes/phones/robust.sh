@@ -21,24 +21,11 @@ train_phone_network() {
 
 # Makes a task again with the network's bottleneck features. It has no warped copies.
 extract_bottleneck_features() {
-  local out task network list
+  local out task network
   read_options 'out task network' "$@"
-  copy_task_files "$task" "$out" dict dict-train train.mlf words.mlf
-  for list in extract.scp train.scp dev.scp test.scp sessions; do
-    hku scp relocate --from "$task/mfc" --to "$out/mfc" "$task/$list" >"$out/$list"
-  done
+  relocate_task --out "$out" --task "$task"
   printf '%s\n' 'TARGETKIND = USER' "BOTTLENECK = $network" | cat "$task/extract.cfg" - >"$out/extract.cfg"
   in_parallel feat-extract -C "$out/extract.cfg" -S "$out/extract.scp"
-}
-
-# Splits the Gaussians of the system that train_phone_network left.
-train_tandem_models() {
-  local out task from alignment states gaussians
-  read_options 'out task from alignment states gaussians' "$@"
-  cp "$from"/{models,list,cfg,trees,train.mlf,seen} "$out"
-  hku scp subset --in-mlf "$alignment/aligned.mlf" "$task/train.scp" | tee "$out/all.scp" >"$out/mixed.scp"
-  baum_welch "$out" 1
-  split_gaussians --system "$out" --states "$states" --gaussians "$gaussians"
 }
 
 # Makes four more speaker-independent passes. Given the --noise-classes of cluster_by_noise, the first and the third

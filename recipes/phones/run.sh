@@ -4,9 +4,10 @@
 # Trains phone models for any vocabulary: monophones, cross-word triphones, speaker-adaptive
 # triphones on a learnt projection, and a system for noise. LEXICON has a word and its phones on
 # each line. Without LM, an n-gram in ARPA form, one is built from the training transcripts. Both
-# may be gzipped. Leaves WORK/results.tsv and WORK/recogniser. Run it again to resume.
+# may be gzipped. ENCODER, a file from hku encoder-export, adds a system on that pretrained encoder.
+# Leaves WORK/results.tsv and WORK/recogniser. Run it again to resume.
 #
-# Settings: LEXICON= LM= SYSTEMS="monophone triphone sat robust" TIED_STATES= GAUSSIANS=
+# Settings: LEXICON= LM= ENCODER= SYSTEMS="monophone triphone sat robust encoder" TIED_STATES= GAUSSIANS=
 #           WARPS="0.92 1.08" CLASSES=8 NETWORK_OPTIONS= DECODE_OPTIONS= JOBS= SCHEDULER=
 #           By default TIED_STATES and GAUSSIANS follow the amount of speech, and robust, which takes
 #           longer than all the others, is built only if DATA has train.conditions.
@@ -16,6 +17,8 @@ source "$(dirname "$0")/training.sh"
 source "$RECIPES/phones/testing.sh"
 # shellcheck source=recipes/phones/robust.sh
 source "$RECIPES/phones/robust.sh"
+# shellcheck source=recipes/phones/encoder.sh
+source "$RECIPES/phones/encoder.sh"
 # shellcheck source=recipes/common/recogniser.sh
 source "$RECIPES/common/recogniser.sh"
 
@@ -25,8 +28,15 @@ source "$RECIPES/common/recogniser.sh"
 [[ -z ${TIED_STATES:-} ]] || require_count TIED_STATES
 [[ -z ${GAUSSIANS:-} ]] || require_count GAUSSIANS
 require_count CLASSES
-[[ ! -f $1/train.conditions ]] || : "${SYSTEMS:=monophone triphone sat robust}"
-choose_systems "${SYSTEMS:-monophone triphone sat}"
+usual_systems="monophone triphone sat${ENCODER:+ encoder}"
+[[ ! -f $1/train.conditions ]] || usual_systems+=' robust'
+choose_systems "${SYSTEMS:-$usual_systems}"
+if is_chosen encoder; then
+  [[ -n ${ENCODER:-} ]] || bad_setting "the system encoder needs ENCODER=FILE, which hku encoder-export writes"
+  encoder=$(absolute_path "$ENCODER")
+elif [[ -n ${ENCODER:-} ]]; then
+  bad_setting "ENCODER has no effect unless encoder is among SYSTEMS"
+fi
 read -ra warps <<<"${WARPS-0.92 1.08}"
 read -ra search <<<"-p -20 ${DECODE_OPTIONS:-}"
 read -ra network_options <<<"--seed 0 ${NETWORK_OPTIONS:-}"
@@ -35,9 +45,12 @@ lexicon=$(absolute_path "$LEXICON")
 begin "$@"
 
 stage features extract_phone_features --lexicon "$lexicon" --warps "${warps[*]-}"
-if is_chosen robust && [[ ! -f features/has-audio ]]; then
-  fail "$DATA/train.scp lists features, and robust needs the audio; list that, or set SYSTEMS without robust"
-fi
+for system in robust encoder; do
+  if is_chosen $system && [[ ! -f features/has-audio ]]; then
+    fail "$DATA/train.scp lists features, and $system needs the audio; list that, or set SYSTEMS without $system"
+  fi
+done
+if is_chosen encoder; then stage encoded encode_speech --task features --encoder "$encoder"; fi
 if [[ -n ${LM:-} ]]; then
   stage lm link_lm --lm "$lm"
 else
@@ -50,7 +63,7 @@ gaussians=${GAUSSIANS:-$(hku recipes size gaussians --frames "$(<features/frames
 stage monophone train_monophones --task features
 if is_chosen monophone; then evaluate_candidate --system monophone "${decoding[@]}"; fi
 
-if is_chosen triphone sat robust; then
+if is_chosen triphone sat robust encoder; then
   stage aligned-1 align_phones --task features --system monophone
   stage triphone-small train_triphones --task features --monophones monophone --alignment aligned-1 \
     --states $((1 + states / 2)) --gaussians $((1 + gaussians / 5))
@@ -62,8 +75,8 @@ if is_chosen triphone sat robust; then
 fi
 if is_chosen triphone; then evaluate_candidate --system triphone "${decoding[@]}"; fi
 
+if is_chosen sat robust encoder; then stage projected train_hlda --from triphone --alignment aligned-3 --size 40; fi
 if is_chosen sat robust; then
-  stage projected train_hlda --from triphone --alignment aligned-3 --size 40
   stage normalised train_sat --task features --from projected --rounds 3
   # With the speakers' differences taken out, the same speech supports larger models.
   stage sat retie_states --task features --from normalised --transforms normalised/transforms-3 \
@@ -111,8 +124,18 @@ if is_chosen robust; then
     --row mapping-unadapted mapped unmapped
 fi
 
+if is_chosen encoder; then
+  stage encoder-lda train_encoder_projection --task features --encoded encoded --from projected --alignment aligned-3
+  stage encoder-features project_encoded_speech --task features --encoded encoded --projection encoder-lda/projection
+  stage encoder train_tandem_models --task encoder-features --from encoder-lda --alignment aligned-3 \
+    --states "$states" --gaussians $((1 + gaussians / 2))
+  # Its scores are sharper still than a bottleneck network's.
+  TUNING_GRID=(--scales 16:60:2 --penalties -90:20:10)
+  evaluate_candidate --system encoder --task encoder-features --lm lm/lm -- -s 32 -t 500 -u 3000 "${search[@]}"
+fi
+
 write_results features "${CHOSEN[@]}"
 pack_best_candidate
-if is_chosen triphone sat robust; then
+if is_chosen triphone sat robust encoder; then
   echo "The training utterances that fit their transcripts worst are first in $PWD/aligned-3/worst-fits" >&2
 fi

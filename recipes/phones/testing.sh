@@ -5,6 +5,8 @@
 # The beams of the first pass, whose hypotheses the speakers' transforms are fitted to, and of the adapted pass.
 QUICK_SEARCH=(-t 150 -u 800)
 WIDE_SEARCH=(-t 230 -u 4000)
+# The LM scales and word insertion penalties that tuning tries.
+TUNING_GRID=(--scales 6:34:1 --penalties -60:30:5)
 
 # Estimates a bigram from the training transcripts, for a user who gives no LM.
 build_lm() {
@@ -33,7 +35,7 @@ tune_weights() {
   read_options 'out task system lm ...' "$@"
   decode_set --task "$task" --set dev --system "$system" --lm "$lm" -- "${extra[@]}" \
     -z lat --lattice-dir "$out/lattices" -i "$out/dev.mlf"
-  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" --scales 6:34:1 --penalties -60:30:5 \
+  lattice-rescore ${JOBS:+--jobs "$JOBS"} --tune "$task/words.mlf" "${TUNING_GRID[@]}" \
     -L "$out/lattices" -S "$task/dev.scp" "$task/dict" >"$out/tried"
   read -r _ scale penalty _ _ _ _ wer < <(tail -n 1 "$out/tried")
   echo "-s $scale -p $penalty" >"$out/weights"

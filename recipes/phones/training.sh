@@ -16,7 +16,7 @@ absolute_path() {
 
 # choose_systems NAMES: check them, and leave them in CHOSEN in the order in which they are built.
 choose_systems() {
-  local known=(monophone triphone sat robust) given name
+  local known=(monophone triphone sat robust encoder) given name
   read -ra given <<<"${1//,/ }"
   for name in "${given[@]:-$1}"; do
     [[ " ${known[*]} " == *" $name "* ]] || bad_setting "SYSTEMS=$1: choose from ${known[*]}"
@@ -55,6 +55,16 @@ extract_phone_features() {
   hku scp count --frames "$out/train.scp" >"$out/frames"
   # The shortest utterances are the easiest to align from a flat start.
   hku scp subset --shortest 300000 "$out/train.scp" >"$out/short.scp"
+}
+
+# Starts a task for another kind of features: the same dictionaries and transcripts, with lists that point into --out.
+relocate_task() {
+  local out task list
+  read_options 'out task' "$@"
+  copy_task_files "$task" "$out" dict dict-train train.mlf words.mlf
+  for list in extract.scp train.scp dev.scp test.scp sessions; do
+    hku scp relocate --from "$task/mfc" --to "$out/mfc" "$task/$list" >"$out/$list"
+  done
 }
 
 # write_config SYSTEM KIND: the configuration for cross-word triphones on features of this kind.
@@ -225,4 +235,14 @@ retie_states() {
   tie_states --system "$out" --task "$task" --states "$states" --passes 1 -- "${adapted[@]}"
   split_gaussians --system "$out" --states "$states" --gaussians "$gaussians" -- "${adapted[@]}"
   baum_welch "$out" 2 -S "$out/all.scp" "${adapted[@]}"
+}
+
+# Splits the Gaussians of a system that bottleneck-train or projection-train left.
+train_tandem_models() {
+  local out task from alignment states gaussians
+  read_options 'out task from alignment states gaussians' "$@"
+  cp "$from"/{models,list,cfg,trees,train.mlf,seen} "$out"
+  hku scp subset --in-mlf "$alignment/aligned.mlf" "$task/train.scp" | tee "$out/all.scp" >"$out/mixed.scp"
+  baum_welch "$out" 1
+  split_gaussians --system "$out" --states "$states" --gaussians "$gaussians"
 }

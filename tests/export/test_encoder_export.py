@@ -55,7 +55,7 @@ def test_whisper_gives_its_chosen_layers_at_any_length_and_runs_no_code_of_its_o
     (folder / "README.md").write_text("---\nlicense: mit\n---\nA toy.\n")
     (folder / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\n")
     edit_config(folder, auto_map={"AutoModel": "own.Model", "AutoConfig": "own.Config"})
-    run("encoder-export", folder, "--layers", "-1,1", "-o", "e.onnx")
+    run("encoder-export", folder, "--layers", "-1,1", "--no-quantise", "-o", "e.onnx")
     assert not (tmp_path / "ran").exists()
     assert os.fsencode(os.path.dirname(torch.__file__)) not in (tmp_path / "e.onnx").read_bytes()
 
@@ -127,11 +127,11 @@ def test_a_model_that_cannot_be_exported_gets_one_line(run, tmp_path, capfdbinar
 
 @pytest.mark.skipif(not os.environ.get("HUB_MODELS"), reason="set HUB_MODELS=1 to download two public models")
 @pytest.mark.parametrize(
-    ("name", "options", "width"),
-    [("openai/whisper-tiny", ["--quantise"], 384), ("facebook/wav2vec2-base-960h", [], 768)],
+    ("name", "width"),
+    [("openai/whisper-tiny", 384), ("facebook/wav2vec2-base-960h", 768)],
 )
-def test_public_models(run, name, options, width):
-    run("encoder-export", name, *options, "-o", "e.onnx")
+def test_public_models(run, name, width):
+    run("encoder-export", name, "-o", "e.onnx")
     session = session_of("e.onnx")
     assert (session.info.source, session.info.licence) == (name, "apache-2.0")
     assert session.run(noise(16080)).shape in ((50, width), (51, width))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import toy_encoder
 from left_recogniser import check_recogniser
 from tiny_corpus import ROOT, environment, read_results, run_recipe
 from tone_corpus import make_data
@@ -68,7 +69,19 @@ def test_robust_is_built_with_or_without_twins_and_conditions(tmp_path, stereo):
         assert check_recogniser(work, within=10) == "robust"
 
 
+@pytest.mark.slow
+def test_a_system_on_an_encoder_is_trained_and_packed(tmp_path):
+    data, work, encoder = make_data(tmp_path / "my data"), tmp_path / "my work", tmp_path / "my encoder.onnx"
+    toy_encoder.write(encoder, width=48)
+    run_recipe("phones", data, work, LEXICON=data / "lexicon", ENCODER=encoder, SYSTEMS="encoder", WARPS="")
+    assert read_results(work)["encoder"]["new"] < 10
+    encoder.unlink()
+    assert check_recogniser(work, within=10) == "encoder"
+
+
 def test_bad_settings(tmp_path):
+    settings = {"LEXICON": "a", "SYSTEMS": "encoder"}
+    assert "needs ENCODER=FILE" in run_recipe("phones", tmp_path, tmp_path / "work", 2, **settings).stderr
     assert "choose from" in run_recipe("phones", tmp_path, tmp_path / "work", 2, LEXICON="a", SYSTEMS="sta").stderr
     assert "LEXICON=FILE" in run_recipe("phones", tmp_path, tmp_path / "work", 2).stderr
     assert "absent: no such file" in run_recipe("phones", tmp_path, tmp_path / "work", 1, LEXICON="absent").stderr

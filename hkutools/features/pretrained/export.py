@@ -1,6 +1,7 @@
 """Export a pretrained model as an encoder's ONNX file, and check the result against the original."""
 
 import contextlib
+import copy
 import io
 import logging
 import os
@@ -34,30 +35,38 @@ class Exported(NamedTuple):
     layers: Sequence[int]
     depth: int
     width: int
+    quantised: bool
     difference: float  # from the original's output, as a share of it
 
 
-def export_encoder(source: str, layers: Sequence[int], quantise: bool, licence: str | None) -> Exported:
-    """Export the chosen layers of a folder's or the hub's model. Negative numbers count from the last layer."""
+def export_encoder(source: str, layers: Sequence[int], quantise: bool | None, licence: str | None) -> Exported:
+    """Export the chosen layers of a folder's or the hub's model. Negative numbers count from the last layer.
+
+    If `quantise` is None, a family that is known to bear it is quantised, as long as the result passes the check.
+    """
     with _libraries_quiet():
         model = load_model(source)
         model.layers = _resolved(layers or [model.default_layer], model.depth, source)
         name = os.path.basename(os.path.abspath(source)) if os.path.isdir(source) else source
         licence = licence or stated_licence(source) or "not stated"
         info = EncoderInfo(model.sample_rate, model.frame_shift, model.frame_offset, model.max_samples, name, licence)
-        proto = _traced(model, source)
-        if quantise:
-            proto = _quantised(proto)
-        metadata = info.metadata(proto.graph.SerializeToString())
-        onnx.helper.set_model_props(proto, metadata | {"layers": ",".join(map(str, model.layers))})
-        data = proto.SerializeToString()
-        session = EncoderSession(parse_encoder(data, source), data, source)
-        width, difference = _compared(session, model)
-    if not difference <= (_QUANTISED_TOLERANCE if quantise else _TOLERANCE):
-        remedy = "export it without quantising" if quantise else "try other releases of torch and transformers"
-        problem = f"the exported model differs from the original by {difference:.1%}, so nothing was written"
-        raise HkuError(f"{problem}; {remedy}", source)
-    return Exported(data, info, model.layers, model.depth, width, difference)
+        traced = _traced(model, source)
+        attempts = [quantise] if quantise is not None else [True, False] if model.bears_quantising else [False]
+        for quantised in attempts:
+            data = _serialised(_quantised(traced) if quantised else traced, info, model.layers)
+            width, difference = _compared(EncoderSession(parse_encoder(data, source), data, source), model)
+            if difference <= (_QUANTISED_TOLERANCE if quantised else _TOLERANCE):
+                return Exported(data, info, model.layers, model.depth, width, quantised, difference)
+    remedy = "export it without quantising" if quantise else "try other releases of torch and transformers"
+    problem = f"the exported model differs from the original by {difference:.1%}, so nothing was written"
+    raise HkuError(f"{problem}; {remedy}", source)
+
+
+def _serialised(proto: onnx.ModelProto, info: EncoderInfo, layers: Sequence[int]) -> bytes:
+    """The bytes of the model's file, with our metadata."""
+    metadata = info.metadata(proto.graph.SerializeToString())
+    onnx.helper.set_model_props(proto, metadata | {"layers": ",".join(map(str, layers))})
+    return bytes(proto.SerializeToString())
 
 
 def _resolved(layers: Sequence[int], depth: int, source: str) -> list[int]:
@@ -104,7 +113,12 @@ def _quantised(proto: onnx.ModelProto) -> onnx.ModelProto:
         path = os.path.join(folder, "quantised.onnx")
         # The weights get 7 bits, since on processors without VNNI the products of 8-bit numbers saturate.
         quantization.quantize_dynamic(
-            proto, path, op_types_to_quantize=["MatMul"], per_channel=True, reduce_range=True, nodes_to_exclude=kept
+            copy.deepcopy(proto),
+            path,
+            op_types_to_quantize=["MatMul"],
+            per_channel=True,
+            reduce_range=True,
+            nodes_to_exclude=kept,
         )
         return onnx.load(path)
 

@@ -19,6 +19,7 @@ class SourceModel(torch.nn.Module, ABC):
     frame_shift: int
     frame_offset: int
     max_samples: int
+    bears_quantising = False  # whether integer weights have been measured to cost this family no accuracy
     layers: Sequence[int] = ()  # whose outputs stand side by side in a frame
 
     @abstractmethod

@@ -15,6 +15,8 @@ _DYNAMIC_RANGE = 8.0  # powers of ten that the spectrogram keeps below its peak
 class Whisper(SourceModel):
     """transformers pads every input to 30 s. Here the position embeddings are cut to the input's length instead."""
 
+    bears_quantising = True
+
     def __init__(self, model: Any, extractor: Any) -> None:
         super().__init__()
         self.encoder, self.extractor = model.get_encoder(), extractor
