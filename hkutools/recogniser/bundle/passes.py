@@ -35,7 +35,7 @@ _LARGE_GRAPH_MAX_MODELS = 5000
 
 # Lattice scores are scaled down for posteriors, because successive frames are far from independent.
 _GRAPH_POSTERIOR_SCALE = 1 / 25
-_MIN_LM_SCALE = 8.0  # an n-gram's scores are resegment by the LM scale, or by this if that was never tuned
+_MIN_LM_SCALE = 8.0  # an n-gram's scores are divided by the LM scale, or by this if that was never tuned
 
 # See `DecodingPass.noise_threshold`.
 _GRAPH_NOISE_THRESHOLD = 2.8
