@@ -56,7 +56,7 @@ MISTAKES = {
 
 
 OURS = {"HLEd": "label-edit", "HDMan": "dict-edit", "HHEd": "hmm-edit", "HERest": "hmm-reest", "HVite": "decode"}
-MESSAGES = dict(re.findall(r"(?m)^\| [-+](\d{4}) .*? \| (.*?) \|", (ROOT / "docs/htk.md").read_text()))
+MESSAGES = dict(re.findall(r"(?m)^\| [-+](\d{4}) .*? \| (.*?) \|", (ROOT / "hkutools/cli/notes/htk-links.md").read_text()))
 
 
 def make_mistake(number, folder):
