@@ -11,6 +11,7 @@ import click
 from hkutools.cli import options
 from hkutools.cli.base import command
 from hkutools.errors import HkuError, located, log
+from hkutools.runtime.overwrite_guard import register_inputs
 
 if TYPE_CHECKING:
     from hkutools.formats.labels.aligned_text import AlignedText
@@ -85,6 +86,7 @@ def main(
     form = form or by_extension.get(os.path.splitext(output or "")[1].lower(), "textgrid")
     if phones and form != "ctm":
         raise click.UsageError("--phones is for --format ctm; the other formats always have the phones")
+    register_inputs(filter(None, (audio, text)))
 
     from hkutools.formats.text import write_text
     from hkutools.pipeline.align import align_pairs

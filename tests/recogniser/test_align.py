@@ -225,7 +225,9 @@ def test_in_a_folder_the_bad_pairs_are_named_and_the_rest_are_done(phones, run):
     assert Path("out/good.TextGrid").read_text() == run("align", "rec", "in/good.wav", "in/good.txt").out
 
 
-@pytest.mark.parametrize("line", ["a.wav", ". ", "a.wav a.txt --phones", "a.wav .", "a.wav a.txt --encoding rot13"])
+@pytest.mark.parametrize(
+    "line", ["a.wav", ". ", "a.wav a.txt --phones", "a.wav a.txt -o a.txt", "a.wav .", "a.wav a.txt --encoding rot13"]
+)
 def test_bad_usage(run, line):
     write_pair("a", ["cab"])
     assert "Error" in run("align", "rec", *line.split(), status=2).err
@@ -233,5 +235,5 @@ def test_bad_usage(run, line):
 
 def test_the_output_never_replaces_the_text(phones, run):
     write_pair("a", ["cab"])
-    assert "overwrite" in run("align", "rec", "a.wav", "a.txt", "-o", "a.txt", status=1).err
+    assert "overwrite" in run("align", "rec", "a.wav", "a.txt", "-o", "a.txt", status=2).err
     assert Path("a.txt").read_text() == "cab"
