@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from hkutools.errors import HkuError
 from hkutools.formats.lexicon.dictionary import read_dictionary
 from hkutools.formats.lexicon.published import read_lexicon
 from hkutools.formats.lexicon.word_index import WordIndex, as_index
@@ -18,6 +19,9 @@ CASES = {
     "MFA, two columns": ("cat\t0.5\t0.25\tk a t\n", [("cat", 0.5, "k|a|t")]),
     "Kaldi's silprob": ("cat 1 1e-05 2.5 1 k a t\n", [("cat", 1, "k|a|t")]),
     "MFA before a digit phone": ("oeuf\t0.5\t0.1\t1.0\t1.0\t9 f\n", [("oeuf", 0.5, "9|f")]),
+    "MFA's apostrophes": ("'n'\t0.5\t0.1\t1.0\t1.0\tn\nn\te n\n", [("'n'", 0.5, "n"), ("n", 1, "e|n")]),
+    "MFA, a missing number": ("cat\t0.5\tNA\t1.0\t1.0\tk a t\n", [("cat", 0.5, "k|a|t")]),
+    "tabs between phones": ("nanny\t0.5\tnan\tn\ti\tz\n", [("nanny", 0.5, "nan|n|i|z")]),
     "digit models": ("pin 0.5 1 2 3 4\nten 1 1 0\n", [("pin", 0.5, "1|2|3|4"), ("ten", 1, "1|0")]),
     "X-SAMPA backslash": ("red r\\ E d\ncar k A r\\\n", [("red", 1, "r\\|E|d"), ("car", 1, "k|A|r\\")]),
     "X-SAMPA diacritics": ("qi\tts\\_h i r\\` s\\' |\\|\\ a\n", [("qi", 1, "ts\\_h|i|r\\`|s\\'||\\|\\|a")]),
@@ -66,6 +70,30 @@ def test_every_reader_finds_the_same_entries(run, case, reader):
         (entry,) = find(word)
         assert (entry.probability, "|".join(entry.phones)) == (pytest.approx(probability), phones)
     assert {word for word, _, _ in entries} <= {*read_vocabulary("lexicon")}
+
+
+@pytest.mark.parametrize(
+    ("columns", "bad", "probability"),
+    [
+        ("nan\t0.1\t1.2\t0.9", "nan", 1),
+        ("0.5\tNA\tNA\tNA", "NA", 0.5),
+        ("0.5\t0.1\t-1.2\t0.9", "-1.2", 0.5),
+        ("0.5\t0.1\t1.2\tO.9", "O.9", 0.5),
+        ("0.5 0.1 x 0.9", "x", 0.5),
+        ("0.5 0.1 1.2 inf", "inf", 0.5),
+    ],
+)
+def test_a_bad_number_in_mfa_columns_is_named_and_is_no_phone(run, caplog, columns, bad, probability):
+    Path("lexicon").write_text(f"dog\t0.9\t0.1\t1.0\t1.0\td o g\ncat\t{columns}\tk a t\n")
+    (entry,) = read_lexicon("lexicon").find("cat")
+    assert (entry.probability, entry.phones) == (probability, ("k", "a", "t"))
+    assert f"lexicon:2: '{bad}' stands where a probability should" in caplog.text
+
+
+def test_mfa_columns_with_no_phones_after_them(tmp_path):
+    (tmp_path / "lexicon").write_text("cat\t0.5\t0.1\t1.2\t0.9\n")
+    with pytest.raises(HkuError, match="cat has no phones"):
+        read_lexicon(tmp_path / "lexicon")
 
 
 def test_a_phrase_in_cmudict_is_edited_as_one_word(run):

@@ -34,6 +34,9 @@ _OUTPUT = re.compile(r"\[.*\]")
 _PAUSES = {"sp", "sil"}
 _MFA_COLUMNS = 4  # the pronunciation probability, that of silence after the word, and two corrections
 _USUAL_MFA_COLUMNS = re.compile(r"(\t[01]\.[0-9]++)\t[01]\.[0-9]++(?:\t[0-9]++\.[0-9]++){2}(?=\t)")
+_DECIMAL = re.compile(r"-?[0-9]*\.[0-9]+(?:[eE][-+]?[0-9]+)?")
+_MISSING_NUMBERS = {"NA", "N/A", "#N/A", "NaN", "nan", "None", "NULL", "null", "inf", "-inf"}
+_IN_APOSTROPHES = re.compile(r"^(?='[^\s'\\]++'\t)", re.MULTILINE)
 
 _HTK_ESCAPE = re.compile(r"\\\\|\\[0-3][0-7][0-7]|^\\.")
 _MODIFIABLE = r"[BGHIJKLMNOUX3?<>@|!=:hjlprsvxz-]"  # the X-SAMPA symbols that a backslash may follow
@@ -47,6 +50,7 @@ _SUSPECTS = (
     ('"', re.compile(r'"(?<=[ \t]")')),
     ("'", re.compile(r"'(?<=[ \t]')")),
     (".", re.compile(r"\.[0-9][-+eE0-9]*+[ \t]++[0-9.]")),
+    ("\t", re.compile(r"\.[0-9]++\t(?:[^ \t\n]++\t){3}")),
     ("\t", re.compile(r"\t[01]\t[01]\t")),
     ("\t", re.compile(r"\n *+[^ \t\n]++(?: ++[^ \t\n\[][^ \t\n]*+)++ *+\t")),
     ("  ", re.compile(r"\n[^ \t\n]++(?: [^ \t\n\[][^ \t\n]*+)++  ")),
@@ -75,7 +79,9 @@ def read_dictionary_text(
         text = _CR_AFTER_WORD.sub(r"\1 ", text)
     text = from_spreadsheet(with_newlines(text)) if published else with_newlines(text)
     if "\t" in text and "." in text:
-        text = _USUAL_MFA_COLUMNS.sub(r"\1", text)
+        text, mfa_lines = _USUAL_MFA_COLUMNS.subn(r"\1", text)
+        if mfa_lines and not raw:  # MFA has no quoting, so the apostrophes of 'n' are its spelling
+            text = _IN_APOSTROPHES.sub(r"\\", text)
     suspects = sorted(set(_suspect_lines(text, published)))
     if not suspects:
         return DictionaryText(text, [])
@@ -113,6 +119,7 @@ class _Rewriter:
         self._path = path
         self._published = published
         self._raw = raw
+        self._has_warned_of_column = False
 
     def rewrite(self, index: int) -> str | None:
         """The line in HTK's syntax, or None if HTK's syntax reads it correctly as it is."""
@@ -123,10 +130,20 @@ class _Rewriter:
             return None
         length = self._headword_length(line, fields, index)
         word, rest = " ".join(fields[:length]), fields[length:]
-        kept = _without_silence_columns(rest, line)
+        if (bad := _bad_column(rest, line)) is None:
+            kept = _without_silence_columns(rest, line)
+        else:
+            kept = [*filter(_NUMBER.fullmatch, rest[:1]), *rest[_MFA_COLUMNS:]]
+            self._warn_of_column(bad, index)
         if line == original and not has_x_sampa and length == 1 and len(kept) == len(rest):
             return None
         return " ".join(map(quote_name, [word, *kept]))
+
+    def _warn_of_column(self, field: str, index: int) -> None:
+        if not self._has_warned_of_column:
+            self._has_warned_of_column = True
+            problem = f"{field!r} stands where a probability should; it is ignored, as are any others like it"
+            log.warning("%s", located(problem, self._path, index + 1))
 
     def _with_plain_spaces(self, line: str) -> str:
         """Replace no-break and ideographic spaces between fields. One inside the headword, as in 10 000, stays."""
@@ -214,11 +231,26 @@ def _is_probability(field: str) -> bool:
     return bool(_NUMBER.fullmatch(field)) and (field == "1" or not field.isdigit()) and float(field) <= 1
 
 
+def _bad_column(fields: list[str], line: str) -> str | None:
+    """The first of MFA's four columns that holds no probability, if the fields after a headword start with those."""
+    columns = fields[:_MFA_COLUMNS]
+    bad = [field for field in columns if not _NUMBER.fullmatch(field)]
+    decimals = [field for field in columns if _DECIMAL.fullmatch(field)]
+    if len(fields) <= _MFA_COLUMNS or not bad or not decimals or "#" in bad or _OUTPUT.fullmatch(bad[0]):
+        return None
+    ends_in_number = len(decimals) > 1 and _DECIMAL.fullmatch(columns[-1])
+    phones = " ".join(fields[_MFA_COLUMNS:])
+    is_set_apart = " " in phones and line.endswith("\t".join(["", *columns, phones]))
+    return bad[0] if ends_in_number or is_set_apart or _MISSING_NUMBERS.issuperset(bad) else None
+
+
 def _without_silence_columns(fields: list[str], line: str) -> list[str]:
     """The fields after a headword, without the silence probabilities that MFA and Kaldi put after the first number.
 
     Whole numbers alone are model names or X-SAMPA's vowels, unless tabs set four of them apart from the phones.
     """
+    if len(fields) == _MFA_COLUMNS and all(map(_DECIMAL.fullmatch, fields)):
+        return fields[:1]  # the phones are missing
     numbers = []
     for field in fields[:-1][:_MFA_COLUMNS]:
         if not _NUMBER.fullmatch(field):
