@@ -19,12 +19,14 @@ from typing import Literal, NamedTuple
 from hkutools.errors import HkuError, UsageError
 from hkutools.runtime import recordings
 
+# The kinds of file that may be updated in place. A "mapping" is a trained feature mapping (--mapping), and a "kernel"
+# is a model for kernel rescoring (--kernel).
 type Content = Literal["models", "model list", "trees", "transforms", "mapping", "kernel"]
 type _FileId = tuple[int, int]
 
 
 class _NamedOutput(NamedTuple):
-    name: str  # what messages call it
+    name: str  # what messages call the output, such as its flag
     content: Content | None
 
 
@@ -34,7 +36,8 @@ class OverwriteGuard:
     def __init__(self) -> None:
         self.inputs: dict[str, Content | None] = {}
         self.replaceable: set[str] = set()  # paths that are updated in place, or that this command has written
-        self.updated_suffixes: tuple[str, ...] = ()  # inputs whose names end so are updated in place
+        # Inputs with these endings may be replaced, as when label-edit rewrites the .lab files that it reads.
+        self.updated_suffixes: tuple[str, ...] = ()
         self._named_outputs: dict[_FileId, _NamedOutput] = {}
         self._inputs_by_id: dict[_FileId, list[str]] = {}
         self._unindexed: list[str] = []
@@ -127,11 +130,15 @@ def check_not_input(path: str | os.PathLike[str]) -> None:
 
 
 def check_not_recording(path: str, new_head: bytes = b"", new_size: int = 0) -> None:
-    """Refuse to replace the regular file `path`, if it is a recording, by anything but audio in the same format."""
+    """Refuse to replace the regular file `path`, if it is a recording, by anything but audio in the same format.
+
+    `new_head` is the first bytes of the new contents, and `new_size` their whole length. They identify the new format.
+    """
     old = recordings.recording_format(path, *recordings.file_head(path))
     if old is None or old == recordings.recording_format(path, new_head, new_size):
         return
-    # With no TARGETKIND, HCopy leaves samples under the name of a feature file, and the corrected call replaces them.
+    # A user who forgets TARGETKIND gets a waveform under a feature file's name, as with HCopy. When the command is run
+    # again with TARGETKIND set, its features must be allowed to replace that waveform.
     misnamed = old == recordings.HTK_WAVEFORM and not recordings.has_audio_extension(path)
     if not (misnamed and recordings.is_feature_file(new_head, new_size)):
         raise HkuError("an output would overwrite this recording; send the output elsewhere, or delete it first", path)
@@ -156,7 +163,8 @@ def check_conversions(conversions: Iterable[tuple[Iterable[str], str]]) -> None:
         _guard.check(target)
         made.add(target)
     register_inputs(source for source in sources_so_far.inputs if source not in made)
-    # Any other target is checked again when it is written, as a front end may read its own files only later.
+    # Only targets that are also sources are cleared for good. The rest are checked again when they are written,
+    # because the front end may by then have read more inputs, such as its own parameter files.
     _guard.replaceable.update(filter(sources_so_far.inputs_at, made))
 
 

@@ -29,7 +29,7 @@ class Acoustics:
         if frames.ndim != 2 or frames.shape[1] != size:
             raise ValueError(f"found frames of shape {frames.shape}, expected (frames, {size})")
         starts = np.array(starts, np.int64)
-        offsets = starts.tolist()  # for the few of a batch, lists are quicker than numpy
+        offsets = starts.tolist()  # a batch has so few utterances that lists are quicker than numpy
         if offsets[0] < 0 or offsets[-1] > len(frames) or offsets != sorted(offsets):
             raise ValueError(f"expected rising offsets into {len(frames)} frames")
         return np.require(frames, np.float32, ["C", "W"]), starts

@@ -17,7 +17,7 @@ from hkutools.formats.lexicon.dictionary import Dictionary
 from hkutools.formats.text import split_names
 from hkutools.model.triphones import split_triphone, triphone_name
 
-NO_CONTEXT = 0  # at the ends of the utterance
+NO_CONTEXT = 0  # the context at either end of the utterance
 FREE = -1  # a context-free phone, such as sp
 
 
@@ -92,7 +92,7 @@ class Contexts:
         self.dependent = {centre for left, centre, right in parts if left or right}
         self.uses_left = bool(lefts) and not expansion.right_only
         self.uses_right = bool(rights) and not expansion.left_only
-        self.names = ["", *sorted(lefts | rights)]  # by their numbers
+        self.names = ["", *sorted(lefts | rights)]  # the contexts' names, indexed by their numbers
         self.phones = sorted(phones.union(filter(None, expansion.pauses_added)))
         used = lefts | rights
         centres = {phone: split_triphone(phone)[1] for phone in self.phones}

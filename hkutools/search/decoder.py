@@ -19,7 +19,10 @@ class UtteranceSearch(ABC):
     """The search of one utterance, whose frames may still be arriving. One thread at a time may use it."""
 
     def advance(self, frames: Floats) -> None:  # noqa: B027
-        """Search the frames so far, if the decoder is incremental. Those of later calls must begin with these."""
+        """Search the frames so far, if the decoder is incremental.
+
+        Each call takes the utterance from its first frame, and frames that were passed before must not change.
+        """
 
     @abstractmethod
     def finish(self, frames: Floats, period: int) -> Result:
@@ -29,7 +32,8 @@ class UtteranceSearch(ABC):
 class Decoder(ABC):
     """A search that turns feature vectors into words: `GraphDecoder` for a word network, or `NgramDecoder`.
 
-    Threads may share a decoder, and it can be pickled.
+    Its `SearchOptions` are fixed, and say how paths are scored and pruned. A `Request` comes with each utterance, and
+    says what to return, such as an N-best list or a lattice. Threads may share a decoder, and it can be pickled.
     """
 
     options: SearchOptions
@@ -69,8 +73,11 @@ type Adapter[D: Decoder] = Callable[[D, Batch], Iterable[tuple[D, Floats]]]
 class Constraint[D: Decoder](Protocol):
     """Restricts each utterance to word strings of its own, such as its transcript or those of its lattice."""
 
-    def decoders(self, decoder: D, items: Sequence[Any]) -> Iterator[D]:
-        """Yield a decoder like `decoder` for each item, which is an utterance's transcript or file name."""
+    def decoders(self, decoder: D, references: Sequence[Any]) -> Iterator[D]:
+        """Yield, for each utterance, a decoder like `decoder` that is restricted to that utterance's word strings.
+
+        `references` holds each utterance's transcript, or the file name by which its lattice is found.
+        """
 
 
 @dataclass(frozen=True)
@@ -82,11 +89,11 @@ class BatchDecoder[D: Decoder]:
     constraint: Constraint[D] | None = None
     adapter: Adapter[D] | None = None
 
-    def decode(self, batch: Batch, items: Sequence[Any] = ()) -> list[Result]:
-        """Decode each utterance. With a constraint, `items` holds each one's transcript or file name."""
+    def decode(self, batch: Batch, references: Sequence[Any] = ()) -> list[Result]:
+        """Decode each utterance. With a constraint, `references` holds each one's transcript or file name."""
         if self.constraint is None:
             return self._adapt_and_decode(self.decoder, batch)
-        decoders = self.constraint.decoders(self.decoder, items)
+        decoders = self.constraint.decoders(self.decoder, references)
         return [
             result
             for number, (decoder, frames) in enumerate(zip(decoders, batch.utterances(), strict=True))

@@ -21,7 +21,7 @@ class LabelFormat:
     states: bool = False
     flags: str = ""  # see `formatted`
     writing: LabelWriting = _PLAIN
-    pronunciation_scale: float = 1.0  # that the decoder used
+    pronunciation_scale: float = 1.0  # the scale that the decoder applied to pronunciation scores
     # Beside its first model, a word shows its LM score and penalty, as in HVite. With this it shows all of its
     # score that is not acoustic, to two decimals.
     with_pronunciation_score: bool = False

@@ -25,16 +25,16 @@ class SearchOptions:
     penalty: float = 0.0  # the word insertion penalty, which is added for each word
     pronunciation_scale: float = 1.0
     beam: Beam = NO_BEAM  # the n-gram decoder uses only its first width
-    word_beam: float = 0.0  # among word ends; in the n-gram decoder, among words that enter their last phone
+    word_beam: float = 0.0  # the beam among word ends; in the n-gram decoder, among words entering their last phone
     max_models: int = 0  # histogram pruning: the most models that are active in a frame
 
     # Only the graph decoder reads this one. The n-gram decoder always falls back on a partial path.
     partial: bool = False  # if no path reaches the end of the network, return the best that falls short
 
     # Only the n-gram decoder reads these.
-    acoustic_scale: float = 1.0  # of the Gaussians' log likelihoods, and not of the transitions
-    word_end_beam: float | None = None  # among words that leave their last phone; by default, `word_beam`
-    lattice_beam: float | None = None  # for lattices and N-best lists; by default, half of `beam`
+    acoustic_scale: float = 1.0  # scales the Gaussians' log likelihoods, and not the transitions
+    word_end_beam: float | None = None  # the beam among words leaving their last phone; by default, `word_beam`
+    lattice_beam: float | None = None  # the beam for lattices and N-best lists; by default, half of `beam`
 
     def with_ngram_defaults(self) -> SearchOptions:
         """These options if they have a beam, and otherwise with the n-gram decoder's default pruning."""

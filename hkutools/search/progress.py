@@ -10,7 +10,7 @@ from hkutools.arrays import Ints
 from hkutools.errors import log
 
 LONG_FRAMES = 6000  # a minute, at the usual rate
-_COSTLY_VISITS = 20_000_000  # of a state on a frame
+_COSTLY_VISITS = 20_000_000  # the product of states and frames from which a search with no beam is slow
 _TICK_SECONDS = 0.2
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 class StateSegment(NamedTuple):
     """A stay in one HMM state, from frame `start` up to but not including frame `end`."""
 
-    number: int  # as in the model's definition, so from 2
+    number: int  # the state's number in the model's definition, where emitting states start at 2
     start: int
     end: int
     score: float  # the log likelihood, with the transition out of the state
@@ -20,7 +20,7 @@ class StateSegment(NamedTuple):
 class ModelSegment(NamedTuple):
     """A pass through one HMM. A tee model that was skipped has no frames and no states."""
 
-    name: str  # of the physical model
+    name: str  # the physical model's name
     number: int  # its index in `HmmSet.hmms`
     start: int
     end: int

@@ -25,7 +25,7 @@ class Topology(NamedTuple):
     state: Ints  # the state's index in the HMM set
     stay: Floats
     advance: Floats
-    enter: Floats  # (models,) from the entry to state 0
+    enter: Floats  # (models,) the transition from the entry to state 0
     tee: Floats  # (models,) the tee transition, from the entry straight to the exit
     shortest: Ints  # (models,) the fewest frames that a path through the model takes
     plain: Bools  # (models,) whether it has no jumps, and no exit but from its last state
@@ -39,7 +39,7 @@ class Topology(NamedTuple):
     cell: Ints  # (models,) where the model's matrix starts in `matrices`
     matrices: Floats  # every matrix of the set, row by row
     reach: Ints  # (rows, 2) the range of columns with arcs, for each model's entry and states in turn
-    most_states: int  # of any one model
+    most_states: int  # the largest number of emitting states in one model
     most_jumps: int
 
 

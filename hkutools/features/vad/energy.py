@@ -1,4 +1,4 @@
-"""Energy-based VAD: which frames stand out from the background noise, whatever the sizes of the blocks fed in."""
+"""Energy-based VAD: which frames stand out from the noise floor. The sizes of the blocks fed in do not matter."""
 
 from typing import NamedTuple
 
@@ -10,16 +10,16 @@ from hkutools.arrays import Floats
 FRAME_RATE = 100
 
 _BAND_EDGES = (100, 300, 550, 850, 1250, 1800, 2600, 3800, 7000)  # in Hz
-_SMOOTHED = 5  # frames that are averaged for a level
-_STEADIED = 10  # frames that are averaged before the background is estimated
-# The background is the minimum over so many frames. Speech must dip to it at least this often.
-_BACKGROUND = 80  # for strings of words, such as digits
-_FLUENT_BACKGROUND = 150  # for fluent speech
-_CLICK = 8  # frames; a sound must last longer than this
-_MEMORY = 200  # frames for which loud speech raises the threshold
-_LEAST_DB = 3.5  # the lowest SNR of an active frame
+_LEVEL_SMOOTHING = 5  # how many frames are averaged for a level
+_FLOOR_SMOOTHING = 10  # how many frames are averaged before the noise floor is estimated
+# The noise floor is the minimum over so many frames. Speech must dip to it at least this often.
+_FLOOR_WINDOW = 80  # the window for short strings of words, such as digits
+_FLUENT_FLOOR_WINDOW = 150  # the window for continuous speech, which has fewer pauses
+_MAX_CLICK = 8  # with look-ahead, a sound of no more frames than this is ignored as a click
+_PEAK_HOLD = 200  # for how many frames loud speech raises the threshold
+_MIN_SNR_DB = 3.5  # the lowest SNR of an active frame
 _SHARE_OF_PEAK = 0.25  # an active frame's SNR in dB is also at least this share of the peak
-_PEAK_SLACK_DB = 5.0  # by which the RMS of the bands' SNRs may exceed their mean
+_PEAK_SLACK_DB = 5.0  # how far the RMS of the bands' SNRs may exceed their mean
 
 
 class Frame(NamedTuple):
@@ -27,14 +27,14 @@ class Frame(NamedTuple):
 
     bands: Floats  # the level of each band
     level: float
-    background: float
-    snr: float  # the root mean square, over the bands, of how far each is above its background
+    noise_floor: float
+    snr: float  # the root mean square, over the bands, of how far each is above its noise floor
     peak: float  # the highest SNR nearby
 
     @property
     def is_active(self) -> bool:
         """Whether the frame may be speech. The threshold rises near loud speech, to leave out breaths and echoes."""
-        return self.snr > max(_LEAST_DB, _SHARE_OF_PEAK * self.peak)
+        return self.snr > max(_MIN_SNR_DB, _SHARE_OF_PEAK * self.peak)
 
 
 class _SlidingWindow:
@@ -84,9 +84,10 @@ class _DelayLine:
 
 
 class EnergyVad:
-    """A VAD that takes each band's lowest recent level for its background: Martin's minimum statistics (2001).
+    """A VAD that takes each band's lowest recent level for its noise floor: Martin's minimum statistics (2001).
 
-    With `looks_ahead` the coming second counts too, so that a background that steps up is not taken for speech.
+    With `looks_ahead` the coming second or so counts too, so that a noise floor that steps up is not taken for speech.
+    `fluent` means continuous speech, whose rarer pauses need a longer window for the minimum.
     """
 
     def __init__(self, rate: float, looks_ahead: bool, fluent: bool) -> None:
@@ -97,18 +98,21 @@ class EnergyVad:
         bands = bands[:, bands.sum(axis=0) >= min(6, bands.sum(axis=0).max())]
         self._bands = (bands / bands.sum(axis=0) / (self._window**2).sum()).astype(np.float32)
         self._samples = np.zeros(self.hop, np.float32)
-        span = _FLUENT_BACKGROUND if fluent else _BACKGROUND
+        span = _FLUENT_FLOOR_WINDOW if fluent else _FLOOR_WINDOW
         ahead = span if looks_ahead else 0
-        click = _CLICK if looks_ahead else 0
+        click = _MAX_CLICK if looks_ahead else 0
         # The filters, in the order in which `feed` applies them.
-        self._smoothed = _SlidingWindow(np.add, _SMOOTHED // 2, _SMOOTHED // 2)
-        self._steadied = _SlidingWindow(np.add, _STEADIED - 1 - _SMOOTHED // 2, _SMOOTHED // 2)
+        self._smoothed = _SlidingWindow(np.add, _LEVEL_SMOOTHING // 2, _LEVEL_SMOOTHING // 2)
+        self._floor_smoothed = _SlidingWindow(
+            np.add, _FLOOR_SMOOTHING - 1 - _LEVEL_SMOOTHING // 2, _LEVEL_SMOOTHING // 2
+        )
         self._lowest = _SlidingWindow(np.minimum, span, 0)
-        self._background = _SlidingWindow(np.maximum, _STEADIED, ahead + _STEADIED if looks_ahead else 0)
+        self._noise_floor = _SlidingWindow(np.maximum, _FLOOR_SMOOTHING, ahead + _FLOOR_SMOOTHING if looks_ahead else 0)
+        # A minimum and then a maximum (a morphological opening) remove clicks from the SNR.
         self._eroded = _SlidingWindow(np.minimum, click, 0)
-        self._lasting = _SlidingWindow(np.maximum, 0, click)
-        self._peak = _SlidingWindow(np.maximum, _MEMORY, ahead)
-        self._loudest = _SlidingWindow(np.maximum, _MEMORY, ahead)
+        self._dilated = _SlidingWindow(np.maximum, 0, click)
+        self._peak = _SlidingWindow(np.maximum, _PEAK_HOLD, ahead)
+        self._loudest = _SlidingWindow(np.maximum, _PEAK_HOLD, ahead)
         # What must wait for the filters that look ahead.
         self._mean_levels = _DelayLine()
         self._levels = _DelayLine()
@@ -118,18 +122,18 @@ class EnergyVad:
     def feed(self, samples: Floats, last: bool = False) -> list[Frame]:
         """Take more samples, and return the frames that can now be judged. Frame t starts at sample t * hop."""
         powers = self._powers(samples, last)
-        lowest = self._lowest.feed(_decibels(self._steadied.feed(powers, last)), last)
-        background = self._background.feed(lowest, last)
-        levels = self._levels.feed(_decibels(self._smoothed.feed(powers, last)), len(background))
-        snr = np.sqrt((np.maximum(levels - background, 0) ** 2).mean(axis=1))
-        snr = self._lasting.feed(self._eroded.feed(snr, last), last)
+        lowest = self._lowest.feed(_decibels(self._floor_smoothed.feed(powers, last)), last)
+        noise_floor = self._noise_floor.feed(lowest, last)
+        levels = self._levels.feed(_decibels(self._smoothed.feed(powers, last)), len(noise_floor))
+        snr = np.sqrt((np.maximum(levels - noise_floor, 0) ** 2).mean(axis=1))
+        snr = self._dilated.feed(self._eroded.feed(snr, last), last)
         peak = self._peak.feed(snr, last)
         mean_levels = self._mean_levels.feed(levels.mean(axis=1), len(snr))
         loudest = self._loudest.feed(mean_levels, last)
-        levels, background = np.hsplit(self._measures.feed(np.hstack([levels, background]), len(peak)), 2)
-        # A peak over a far lower background, such as digital silence, says nothing of the speech here.
-        peak = np.minimum(peak, loudest - background.mean(axis=1) + _PEAK_SLACK_DB)
-        columns = levels.mean(axis=1), background.mean(axis=1), self._snr.feed(snr, len(peak)), peak
+        levels, noise_floor = np.hsplit(self._measures.feed(np.hstack([levels, noise_floor]), len(peak)), 2)
+        # A peak over a far lower noise floor, such as digital silence, says nothing of the speech here.
+        peak = np.minimum(peak, loudest - noise_floor.mean(axis=1) + _PEAK_SLACK_DB)
+        columns = levels.mean(axis=1), noise_floor.mean(axis=1), self._snr.feed(snr, len(peak)), peak
         return list(map(Frame, levels, *(column.tolist() for column in columns)))
 
     def _powers(self, samples: Floats, last: bool) -> Floats:

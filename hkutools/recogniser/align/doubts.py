@@ -10,11 +10,11 @@ from hkutools.recogniser.align.search import AlignedSegment
 
 UNTRANSCRIBED, UNSPOKEN, MISMATCH = "untranscribed", "unspoken", "mismatch"
 
-_MIN_LOG_RATIO = -1.0  # for each frame of a word, over the filler
-_MOST_SHORTFALL = 100.0  # below that ratio, summed over a stretch
+_MIN_LOG_RATIO = -1.0  # the lowest acceptable log-likelihood ratio per frame of a word over the filler model
+_MOST_SHORTFALL = 100.0  # a stretch is a mismatch if its total shortfall below that ratio exceeds this
 _AUDIBLE_SECONDS = 0.3  # less filler than this is a breath or a click
-_NEAR_SECONDS = 1.0  # faults that lie closer are one
-_NEAR_WORDS = 5  # faults with no more words between them are one, as so few words can be found by chance in any speech
+_NEAR_SECONDS = 1.0  # faults that lie closer than this are merged
+_NEAR_WORDS = 5  # faults at most this many words apart are merged, as so few words can match any speech by chance
 
 
 class Fault(NamedTuple):

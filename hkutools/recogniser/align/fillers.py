@@ -17,7 +17,7 @@ JUMP = "jump\n"  # takes no time; it stands between words that are not neighbour
 
 _MOST_GAUSSIANS = 64
 _STATES_EACH = 4  # a Gaussian of the filler merges at least about so many states, which keeps it the blunter model
-_SILENT_SHARE = 0.2  # of the filler's weight, which goes to the states of silence
+_SILENT_SHARE = 0.2  # the share of the filler's mixture weight that goes to the states of silence
 
 
 def with_fillers(hmms: HmmSet, silence: str | None) -> HmmSet:

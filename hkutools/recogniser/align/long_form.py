@@ -12,23 +12,23 @@ from hkutools.recogniser.align.recording import FeatureSpan, Recording
 from hkutools.recogniser.align.search import AlignedSegment, AlignmentSearch, TextDecoder
 from hkutools.runtime.parallel.workers import Workers, available_cores
 
-_WINDOW_CHUNKS = 10  # are searched at a time for anchors
-_MAX_ANCHOR_SEARCHES = 8  # searches for anchors at once, as each needs memory for the whole text
+_WINDOW_CHUNKS = 10  # how many chunks of the recording one search for anchors covers
+_MAX_ANCHOR_SEARCHES = 8  # the most anchor searches that run at once, as each needs memory for the whole text
 # Costs and beams are for cepstra, and are divided by the acoustic scale.
-_ANCHOR_COST = 50.0  # see `anchor_network`
-_LEAVING_COST = 80.0  # see `Costs`
-_LONG_LEAVING_COST = 240.0  # minutes of other speech hold a good match for almost any few words
-_SKIPPING_COST = 2.7  # for each state
-_TRUSTING_COST = 1e5  # in its place, with `trust_text`
+_ANCHOR_COST = 50.0  # the cost of entering or leaving the text in `anchor_network`
+_LEAVING_COST = 80.0  # the cost of departing from the text; see `Costs`
+_LONG_LEAVING_COST = 240.0  # that cost in a long piece, as minutes of other speech match almost any few words
+_SKIPPING_COST = 2.7  # the cost of skipping words, for each of their HMM states
+_TRUSTING_COST = 1e5  # replaces _SKIPPING_COST with `trust_text`
 _ANCHOR_BEAM = 95.0
-_BEAM = 150.0  # enough where the text is right
+_BEAM = 150.0  # this beam is wide enough where the text is right
 _WIDE_BEAM = 500.0
 _NO_PRUNING = 1e20
-_MOST_VISITS = 10**7  # tokens times frames, for a search that prunes nothing
-_EDGE_SECONDS = 16.0  # at each end of a faulty piece, which may be normalised with its neighbour's mean
-_REFERENCE_SECONDS = 6.0  # of that neighbour, which give the mean
-_LEAD_SECONDS = 1.5  # by which a window takes over early
-_MOST_TOKENS = 200  # in a piece that is aligned without anchors
+_MOST_VISITS = 10**7  # the largest product of tokens and frames that is searched with no pruning
+_EDGE_SECONDS = 16.0  # how much of each end of a faulty piece may take its CMN from the audio beside it
+_REFERENCE_SECONDS = 6.0  # how much of that audio gives the mean
+_LEAD_SECONDS = 1.5  # a window's anchors count from this long before its own first chunk
+_MOST_TOKENS = 200  # the most tokens in a text that is aligned without anchors
 
 
 class _Window(NamedTuple):
@@ -88,7 +88,7 @@ def align(task: AlignmentTask, workers: Workers) -> list[AlignedSegment]:
     parts = [task.whole]
     if task.is_long(task.whole) or len(task.text) > _MOST_TOKENS:
         parts = pieces.cut(task.whole, _anchors(task, workers), task.recording)
-    return [step for path in workers.map(_piece_path, task, parts, "aligning") for step in path]
+    return [segment for path in workers.map(_piece_path, task, parts, "aligning") for segment in path]
 
 
 def _anchors(task: AlignmentTask, workers: Workers) -> list[Anchor]:
@@ -103,11 +103,11 @@ def _anchors(task: AlignmentTask, workers: Workers) -> list[Anchor]:
         for first, start, end in zip(firsts, takeovers, [*takeovers[1:], task.recording.n_frames], strict=True)
     ]
     few = Workers(min(workers.jobs or available_cores(), _MAX_ANCHOR_SEARCHES))
-    found = few.map(_window_anchors, (task, anchor_decoder, _letters(task.text)), windows, "finding the text")
+    found = few.map(_window_anchors, (task, anchor_decoder, _encoded_text(task.text)), windows, "finding the text")
     return pieces.in_order([anchor for own in found for anchor in own])
 
 
-def _letters(text: Sequence[Readings]) -> str:
+def _encoded_text(text: Sequence[Readings]) -> str:
     """Encode the text as one character for each token, so that a run of words can be found by string search."""
     keys = [tuple(word[0].word for reading in readings for word in reading) for readings in text]
     numbers = {key: number for number, key in enumerate(keys)}
@@ -115,9 +115,9 @@ def _letters(text: Sequence[Readings]) -> str:
 
 
 def _window_anchors(shared: tuple[AlignmentTask, TextDecoder, str], window: _Window) -> list[Anchor]:
-    task, anchor_decoder, letters = shared
+    task, anchor_decoder, encoded_text = shared
     path = task.searcher.path(anchor_decoder, task.recording, window.chunks)
-    found = pieces.possible_anchors(path, letters, task.recording.n_frames)
+    found = pieces.possible_anchors(path, encoded_text, task.recording.n_frames)
     return [anchor for anchor in found if anchor.frame in window.own]
 
 
@@ -130,21 +130,21 @@ def _piece_path(task: AlignmentTask, piece: Piece, may_cut: bool = True) -> list
     text = task.searcher.decoder(network).within(task.unscaled(_BEAM))
     if not task.is_long(piece):
         path = task.searcher.path(text, task.recording, [FeatureSpan(piece.start, piece.end)], adapted=True)
-        if not faults(piece, path, task.recording) and len(pieces.without_gaps(piece, path, task.recording)) == 1:
+        if not faults(piece, path, task.recording) and len(pieces.split_at_gaps(piece, path, task.recording)) == 1:
             return path
     path = _unpruned_path(task, piece, text)
     parts = _parts(task, piece, path) if may_cut else [piece]
     if len(parts) == 1:
         return path
-    steps = []
+    segments = []
     for part in parts:
-        own = [step for step in path if step.end > part.start and step.start < part.end]
-        has_words = any(step.token is not None for step in own)
+        own = [segment for segment in path if segment.end > part.start and segment.start < part.end]
+        has_words = any(segment.token is not None for segment in own)
         if has_words and task.recording.seconds(part.end - part.start) >= pieces.SHORTEST_SECONDS:
-            steps += _piece_path(task, part, may_cut=False)
+            segments += _piece_path(task, part, may_cut=False)
         else:
-            steps += [step if step.token is not None else _clipped(step, part) for step in own]
-    return steps
+            segments += [segment if segment.token is not None else _clipped(segment, part) for segment in own]
+    return segments
 
 
 def _unpruned_path(task: AlignmentTask, piece: Piece, text: TextDecoder) -> list[AlignedSegment]:
@@ -155,18 +155,18 @@ def _unpruned_path(task: AlignmentTask, piece: Piece, text: TextDecoder) -> list
     if not is_small or len(piece.tokens) > _MOST_TOKENS:
         ways = ways[-1:]
     paths = [task.searcher.path(text, task.recording, way, adapted=not task.is_long(piece)) for way in ways]
-    return max(paths, key=lambda path: sum(step.log_ratio for step in path if step.token is not None))
+    return max(paths, key=lambda path: sum(segment.log_ratio for segment in path if segment.token is not None))
 
 
 def _parts(task: AlignmentTask, piece: Piece, path: Sequence[AlignedSegment]) -> list[Piece]:
     parts = []
-    places = list(pieces.anchors(path))
-    for part in pieces.without_gaps(piece, path, task.recording):
-        own = [anchor for anchor in places if part.start < anchor.frame < part.end]
+    candidates = list(pieces.anchors(path))
+    for part in pieces.split_at_gaps(piece, path, task.recording):
+        own = [anchor for anchor in candidates if part.start < anchor.frame < part.end]
         parts += pieces.cut(part, own, task.recording) if task.is_long(part) else [part]
     return parts
 
 
-def _clipped(step: AlignedSegment, piece: Piece) -> AlignedSegment:
+def _clipped(segment: AlignedSegment, piece: Piece) -> AlignedSegment:
     """The part of a pause or of some filler that lies in the piece."""
-    return step._replace(start=max(step.start, piece.start), ends=(min(step.end, piece.end),))
+    return segment._replace(start=max(segment.start, piece.start), ends=(min(segment.end, piece.end),))

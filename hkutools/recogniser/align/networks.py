@@ -11,14 +11,14 @@ from hkutools.recogniser.align.fillers import FILLER, JUMP, PAUSE
 Word = Sequence[Pronunciation]  # a dictionary word's alternatives
 Readings = Sequence[Sequence[Word]]  # the strings of words that may be said for one token of the text
 
-_MOST_ENTRIES = 2000  # each costs time while the search is lost
+_MOST_ENTRIES = 2000  # the most tokens at which the anchor network can be entered; each slows a search that is lost
 
 
 class Costs(NamedTuple):
     """The penalties, in log-likelihood, for departing from the text."""
 
-    leaving: float  # each time, whether for sound that the text lacks or to skip some of it
-    skipping: float  # for each model of the words skipped
+    leaving: float  # the cost of each departure, whether for sound that the text lacks or to skip words
+    skipping: float  # the further cost for each model of the skipped words
 
 
 class TextNetwork(NamedTuple):
@@ -26,7 +26,7 @@ class TextNetwork(NamedTuple):
 
     network: WordNetwork
     dictionary: Dictionary
-    token_of: dict[str, int]  # for all words but PAUSE, FILLER and JUMP
+    token_of: dict[str, int]  # each network word's token; PAUSE, FILLER and JUMP have none
 
 
 class _Builder:

@@ -14,12 +14,12 @@ from hkutools.arrays import Floats
 from hkutools.errors import HkuError
 from hkutools.formats.features import Features
 
-_IN_MEMORY = 2**24  # bytes
+_IN_MEMORY = 2**24  # the bytes of samples beyond which they go to a temporary file
 _OVERLAP_SECONDS = 0.1  # the last frames of a span have windows that reach past its end
 _CHUNK_SECONDS = 8.0
 _QUIET_SECONDS = 0.3
-_REFERENCE_SHARE = 0.9  # of the audio that the front end is given; see `Recording._among_copies`
-_AUDIBLE_DB = 25.0  # below the loud frames
+_REFERENCE_SHARE = 0.9  # the CMN reference's share of the audio that the front end gets; see `Recording._among_copies`
+_AUDIBLE_DB = 25.0  # a frame is audible if it is within this many dB of the loud frames
 
 
 class FeatureSpan(NamedTuple):
@@ -45,7 +45,7 @@ class Recording:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._lock = threading.Lock()
         self._samples = 0
-        self._levels: Floats = np.empty(0)  # (frames,) in dB
+        self._levels: Floats = np.empty(0)  # (frames,) each frame's level in dB
         self._audible_level = 0.0
 
     def read(self, blocks: Iterable[Floats]) -> None:

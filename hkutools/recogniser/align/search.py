@@ -31,10 +31,10 @@ _CHAIN_BEAM = Beam(200, 400, 1000)
 class AlignedSegment(NamedTuple):
     """A word, pause or filler in an alignment. Times are in frames of the whole recording."""
 
-    token: int | None  # its place in the text, if it is a word
+    token: int | None  # the index in the text of the word's token; None for a pause or filler
     phones: tuple[str, ...]
     start: int
-    ends: tuple[int, ...]  # of each phone
+    ends: tuple[int, ...]  # the end frame of each phone
     log_ratio: float  # the log-likelihood ratio over the filler model, times the acoustic scale
 
     @property
@@ -66,8 +66,9 @@ class AlignmentSearch:
     acoustics: Acoustics
     lexicon: Lexicon
     mapping: Mapping | None = None
-    quick_adapter: Adapter[GraphDecoder] | None = None  # needs no first pass, and applies any mapping itself
-    adapter: Adapter[GraphDecoder] | None = None  # is estimated from a first pass
+    # An adapter that needs no first pass, and applies any mapping itself.
+    quick_adapter: Adapter[GraphDecoder] | None = None
+    adapter: Adapter[GraphDecoder] | None = None  # an adapter that is estimated from a first pass
     speaker: CmllrEstimator | None = None
     acoustic_scale: float = 1.0
 

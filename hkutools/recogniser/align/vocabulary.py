@@ -16,7 +16,7 @@ from hkutools.recogniser.bundle.phones import SHORT_PAUSE
 from hkutools.recogniser.bundle.words import pronounce
 
 UNKNOWN_WORD = "<unk>"
-_FEWEST_FRAMES = 8  # of an OOV word, if the filler model has to stand for it
+_FEWEST_FRAMES = 8  # the shortest duration of an OOV word, if the filler model has to stand for it
 
 
 class Vocabulary:

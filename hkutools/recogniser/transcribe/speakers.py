@@ -19,7 +19,8 @@ from hkutools.training.adaptation.regression_tree import build_tree
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.estimators.affine import CmllrStatistics, Gaussians, coefficients
 
-_RULES = MllrSettings("full", min_frames=0, prior=500, kind="CMLLR")
+# One full matrix, from however few frames. A prior that is worth 500 frames smooths it towards the identity.
+_FMLLR_SETTINGS = MllrSettings("full", min_frames=0, prior=500, kind="CMLLR")
 _MOST_CLUSTERS = 8
 
 
@@ -27,11 +28,11 @@ class FmllrEstimator:
     """Estimates a global fMLLR transform (Gales, 1998) for a model set. Threads may share it."""
 
     def __init__(self, hmms: HmmSet, acoustics: Acoustics, beam: Beam, iterations: int) -> None:
-        self.iterations = iterations  # of aligning and fitting
+        self.iterations = iterations  # how many times to align and then estimate the transform
         self._logical = hmms.logical
         self._acoustics = acoustics
         self._beam = beam
-        self._estimator = CmllrEstimator(hmms, build_tree(hmms, 1), _RULES)
+        self._estimator = CmllrEstimator(hmms, build_tree(hmms, 1), _FMLLR_SETTINGS)
         self._gaussians = Gaussians(self._estimator.means, self._estimator.precisions, self._estimator.tree.classes)
 
     def pooled(self, parts: Sequence[CmllrStatistics]) -> CmllrStatistics:
@@ -52,12 +53,17 @@ class FmllrEstimator:
 
     def transform(self, sums: CmllrStatistics) -> Linear | None:
         """Estimate the transform from the statistics; None if they are empty."""
+        # CMLLR needs only its own statistics, so the Gaussians' moments are left empty.
         parts = self._estimator.transform(TransformStatistics(Moments.zeros(0, 0), sums)).transform.parts
         return parts[0] if parts else None
 
 
 def gain(sums: CmllrStatistics, transform: Linear) -> float:
-    """The gain in log likelihood per frame that a transform brings, by fMLLR's auxiliary function."""
+    """The gain in log likelihood per frame that a transform brings, by fMLLR's auxiliary function.
+
+    With w_i for row i of the transform, that is log |A| + sum_i (w_i k_i' - w_i G_i w_i' / 2) / frames (Gales, 1998).
+    `sums.grams` holds the matrices G_i, and `sums.targets` the vectors k_i.
+    """
 
     def auxiliary(matrix: Floats, offset: Floats | float) -> float:
         rows = coefficients(matrix, offset, sums.blocks)

@@ -26,10 +26,10 @@ class SearchBatch(NamedTuple):
     topology: Topology
     mixtures: Mixtures
     settings: ViterbiSettings
-    beams: Floats  # (tries,) each is tried until one leaves a path
+    beams: Floats  # (tries,) the beam widths, which are tried in turn until a path survives
     frames: Floats  # (frames, size)
     starts: Ints  # (utterances + 1,)
-    max_frames: int  # in any one utterance
+    max_frames: int  # the length of the longest utterance
 
     def progress_bar(self) -> AbstractContextManager[None]:
         """A context to run the kernel in, which shows the progress of a long utterance."""

@@ -31,7 +31,7 @@ from hkutools.search.graph.lexicon import Lexicon
 from hkutools.search.graph.word_internal import MAX_NODES, UnsortedGraph
 
 MAX_ARCS = 30_000_000
-_NONE = -1  # in place of a context, for a unit that has none of its own
+_NONE = -1  # marks a unit that gives its neighbours no context of its own
 
 
 class _Network(NamedTuple):
@@ -49,7 +49,7 @@ class _Network(NamedTuple):
 class _ContextSets(NamedTuple):
     """The left or the right phone contexts: the one that each unit gives its neighbour, and those at each node."""
 
-    own: Ints  # (units,) or _NONE
+    own: Ints  # (units,) the context that each unit gives its neighbour, or _NONE
     rank: Ints  # (nodes, contexts) a context's place among those that reach the node, or -1
     start: Ints  # (nodes + 1,) offsets into `reaching`
     reaching: Ints

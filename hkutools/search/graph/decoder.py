@@ -37,7 +37,7 @@ class GraphDecoder(Decoder):
     options: SearchOptions
     graph: Graph
     network_size: tuple[int, int]  # the nodes and arcs of the word network
-    network_path: str | None = None  # which lattices name as their LM
+    network_path: str | None = None  # the word network's file, which output lattices name as their LM
 
     @classmethod
     def build(

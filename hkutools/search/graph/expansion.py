@@ -26,8 +26,8 @@ class Graph(NamedTuple):
 
     end: int
     model: Ints  # (nodes,) index in the HMM set, or -1
-    variant: Ints  # (nodes,) at the end of a word its index in the lexicon, else -1
-    score: Floats  # (nodes,) at the end of a word its penalty and pronunciation score
+    variant: Ints  # (nodes,) a word-end node's pronunciation, as an index in the lexicon; otherwise -1
+    score: Floats  # (nodes,) a word-end node's insertion penalty plus pronunciation score
     token: Ints  # (nodes + 1,) offsets of each node's states, which are padded to whole quads
     arc_start: Ints  # (nodes + 1,) offsets into the next three
     arc_to: Ints

@@ -59,8 +59,8 @@ class _Instance(NamedTuple):
     node: int
     model: int
     n_states: int
-    first_state: int  # in the arrays of Topology
-    first_token: int  # in those of Tokens
+    first_state: int  # the index of its first state in the arrays of `Topology`
+    first_token: int  # the index of its first token in the arrays of `Tokens`
     first_jump: int
     n_jumps: int
 

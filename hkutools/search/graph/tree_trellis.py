@@ -19,7 +19,7 @@ from hkutools.search.topology import LOG_ZERO
 
 _SUFFIX = np.dtype(
     [
-        ("node", np.int64),  # its first node
+        ("node", np.int64),  # the suffix's first node
         ("parent", np.int64),  # the suffix after that node, or -1
         ("arc", np.int64),  # the incoming arc between them
         ("equivalent", np.int64),  # the latest suffix that the caller counts as the same, or -1
@@ -178,7 +178,7 @@ def extend(trellis: TreeTrellis, suffixes: Suffixes, parent: int, arc: int, equi
             low, high = min(low, t), t
     if graph.model[node] < 0:
         for t in range(low, high + 1):
-            work.entering[t], work.until[t] = work.leaving[t] + graph.score[node], t
+            work.entering[t], work.exit_time[t] = work.leaving[t] + graph.score[node], t
     elif low <= high:
         space = trellis.space
         low, high = backward_viterbi(space.topology, space.emissions, graph.model[node], work, low, high, floor)
@@ -246,7 +246,7 @@ def add_suffix(trellis: TreeTrellis, suffixes: Suffixes, extension: NewSuffix, f
     suffix["offset"] = offset
     for t in range(extension.low, extension.high + 1):
         cell = suffixes.cells[unsigned(offset + t)]
-        cell["score"], cell["until"] = work.entering[unsigned(t)], work.until[unsigned(t)]
+        cell["score"], cell["until"] = work.entering[unsigned(t)], work.exit_time[unsigned(t)]
     used["items"] += 1
     used["cells"] += extension.high - extension.low + 1
     for arc in range(incoming.start[extension.node], incoming.start[extension.node + 1]):
@@ -261,7 +261,7 @@ def start_from(trellis: TreeTrellis, suffixes: Suffixes, node: int, t: int, floo
     """Clear `suffixes`, and plant the root: the non-emitting `node` alone, at time t, with a score of 0."""
     used = suffixes.used[0]
     used["items"] = used["cells"] = used["queue"] = 0
-    trellis.work.entering[t], trellis.work.until[t] = 0.0, t
+    trellis.work.entering[t], trellis.work.exit_time[t] = 0.0, t
     extension = NewSuffix(node=node, parent=signed(-1), arc=signed(-1), equivalent=signed(-1), low=t, high=t)
     suffixes = enlarged(trellis.incoming, suffixes, extension)
     add_suffix(trellis, suffixes, extension, floor)

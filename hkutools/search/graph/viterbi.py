@@ -31,7 +31,7 @@ class ForwardPass(NamedTuple):
     records: Traceback
     used: int  # the number of records in use
     last: int  # the last record of the best path through the graph, or -1
-    unfinished: int  # if there is none, an extra record for the best token that is still in a model, or -1
+    unfinished: int  # if no path is complete, an extra record for the best token still in a model; or -1
     beam: float  # the last width that was tried
     frame_best: Floats  # (frames,) the best score of any state
     active: float  # the mean number of active nodes in a frame

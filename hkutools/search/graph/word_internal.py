@@ -17,7 +17,7 @@ class UnsortedGraph(NamedTuple):
     """A graph's nodes and arcs in any order. No arc enters `start` or leaves `end`, and both are null nodes."""
 
     model: Ints  # (nodes,) index in the HMM set, or -1
-    variant: Ints  # (nodes,) at the end of a word its index in the lexicon, else -1
+    variant: Ints  # (nodes,) a word-end node's pronunciation, as an index in the lexicon; otherwise -1
     source: Ints  # (arcs,)
     target: Ints  # (arcs,)
     language: Floats  # (arcs,) not scaled

@@ -47,11 +47,11 @@ _ROUNDING = 1e-6  # forward and backward sums differ by less than this
 
 _ARC = np.dtype(
     [
-        ("source", np.int64),  # lattice nodes
+        ("source", np.int64),  # the lattice node that the arc leaves
         ("target", np.int64),
-        ("start", np.int64),  # their times, in frames
+        ("start", np.int64),  # the time of the source node, in frames
         ("end", np.int64),
-        ("variant", np.int64),  # in the lexicon, or -1
+        ("variant", np.int64),  # the pronunciation's index in the lexicon, or -1
         ("acoustic", np.float64),
         ("language", np.float64),  # not scaled
     ]

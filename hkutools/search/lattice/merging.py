@@ -41,7 +41,7 @@ def _fold(near: Ints, far: Ints, kinds: Ints) -> Ints:
             node = leader[node]
         return node
 
-    neighbours: list[dict[int, int]] = [{} for _ in leader]  # of each node, one of each kind
+    neighbours: list[dict[int, int]] = [{} for _ in leader]  # for each node, one neighbour of each kind
     pending = []
     for node, other, kind in zip(near.tolist(), far.tolist(), kinds[far].tolist(), strict=True):
         known = neighbours[node].setdefault(kind, other)

@@ -20,7 +20,7 @@ class SortedArcs(NamedTuple):
     nodes: int
     start: int
     end: int
-    number: Ints  # (arcs,) in the lattice, as are the rest
+    number: Ints  # (arcs,) each arc's index in the lattice; the arrays below are also (arcs,)
     source: Ints
     target: Ints
     is_word: Bools

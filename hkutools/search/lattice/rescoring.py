@@ -22,7 +22,7 @@ from hkutools.search.lattice.paths import best_path, best_scores, sort_arcs
 from hkutools.search.lattice.pruning import prune
 from hkutools.search.lattice.statistics import Statistics, statistics
 
-_SECOND = 10**7  # in the units of labels
+_SECOND = 10**7  # one second in the labels' units of 100 ns
 
 Setting = tuple[float, float]  # an LM scale and a penalty
 
@@ -47,7 +47,7 @@ class Rescoring:
     first_pruning: LatticePruning | None = None
     model: NgramModel | amendments.WordPairs | None = None  # word pairs are for transcripts only
     merging: str | None = None  # "f" for forwards or "b" for backwards
-    last_pruning: LatticePruning | None = None  # after the best path is found
+    last_pruning: LatticePruning | None = None  # the pruning that is applied after the best path is found
     config: Config = field(default_factory=Config)
 
     @cached_property
@@ -83,7 +83,7 @@ class Rescored(NamedTuple):
     statistics: Statistics | None
     slf: bytes | None
     words_by_setting: list[tuple[str, ...]]
-    unknown_words: list[str]  # those that are OOV for the new language model
+    unknown_words: list[str]  # the words that are OOV for the new language model
 
 
 def lattice_of_transcript(name: str, store: LabelStore, rescoring: Rescoring) -> Lattice:

@@ -4,6 +4,9 @@ A backward Viterbi pass over those frames, through a free loop of all the models
 score. Tokens are pruned on their own score plus that look-ahead, so one whose phone is about to stop fitting goes
 early. The idea is that of Nolden, Schlüter and Ney (2011), but with the coming frames themselves. No path's score is
 changed.
+
+Frames are scored in blocks of LANES, the number that the scorer's SIMD instructions take at once. A ring buffer holds
+the current block and the next, and the backward pass is run once for each block.
 """
 
 from typing import NamedTuple
@@ -19,21 +22,21 @@ from hkutools.search.ngram.models import HmmTables
 from hkutools.search.ngram.workspace import NEG_INF, AcousticScores, float32
 
 HORIZON = 8  # the fewest frames that are looked ahead; at most LANES
-# The LM cost of a phone, as a log probability. Without it, look-ahead paths would change model too freely.
-# Values from 2 to 5 prune about equally well.
+# The assumed LM cost of a phone, as a negative log probability. Without it, look-ahead paths would change model too
+# freely. Values from 2 to 5 prune about equally well.
 _PHONE_COST = 3.5
-_FLOOR = -1e30  # of a scaled score, so that sums stay finite
+_FLOOR = -1e30  # the lowest scaled log likelihood, so that sums stay finite
 
 
 class StateGraph(NamedTuple):
     """The free loop of models, collapsed onto tied states. Each transition has its best score in any model."""
 
-    stay: Floats  # (states,) the self-loop
-    leave: Floats  # (states,) the transition to the exit of the model
+    stay: Floats  # (states,) the log probability of each state's self-loop
+    leave: Floats  # (states,) the log probability of leaving the model from each state
     entries: Ints  # the states in which a model can start
-    source: Ints  # (steps,) the transitions between two states, as are the next two
-    target: Ints
-    log_prob: Floats
+    source: Ints  # (transitions,) the state that each transition within a model leaves, self-loops apart
+    target: Ints  # (transitions,) the state that it enters
+    log_prob: Floats  # (transitions,)
     entry_cost: float  # the assumed LM cost of entering a model
 
 
@@ -41,18 +44,19 @@ def state_graph(models: HmmTables, n_states: int, lm_scale: float) -> StateGraph
     """Collect the distinct transitions of all the models."""
     width = models.width
     states = models.states[:, :width].astype(np.int64)
-    logs = models.matrices[models.states[:, width]]
+    # The last column of `models.states` is the index of each model's transition matrix, whose row 0 is the entry.
+    log_transitions = models.matrices[models.states[:, width]]
     stay = np.full(n_states, NEG_INF, np.float32)
     leave = np.full(n_states, NEG_INF, np.float32)
-    np.maximum.at(stay, states, logs[:, 1:, :width].diagonal(axis1=1, axis2=2))
-    np.maximum.at(leave, states, logs[:, 1:, width])
-    model, i, j = np.nonzero((logs[:, 1:, :width] > NEG_INF) & ~np.eye(width, dtype=bool))
-    # In order of their targets, so that neighbouring steps seldom wait for one another's result.
+    np.maximum.at(stay, states, log_transitions[:, 1:, :width].diagonal(axis1=1, axis2=2))
+    np.maximum.at(leave, states, log_transitions[:, 1:, width])
+    model, i, j = np.nonzero((log_transitions[:, 1:, :width] > NEG_INF) & ~np.eye(width, dtype=bool))
+    # Sort by target. Successive transitions then seldom update the same source, which would stall the CPU's pipeline.
     pairs, pair = np.unique(states[model, j] * n_states + states[model, i], return_inverse=True)
     log_prob = np.full(len(pairs), NEG_INF, np.float32)
-    np.maximum.at(log_prob, pair, logs[model, i + 1, j])
+    np.maximum.at(log_prob, pair, log_transitions[model, i + 1, j])
     target, source = np.divmod(pairs, n_states)
-    entries = np.unique(states[logs[:, 0, :width] > NEG_INF])
+    entries = np.unique(states[log_transitions[:, 0, :width] > NEG_INF])
     return StateGraph(
         stay=stay,
         leave=leave,
@@ -92,7 +96,8 @@ def _backward_pass(graph: StateGraph, acoustic: AcousticScores, first: int, end:
     ahead = acoustic.pruning_scores  # scratch until the frame's scores are written
     backward = acoustic.backward
     size = backward.shape[1]
-    row = min(end - 1 - first, LANES)  # the frames beyond the block share a row
+    # Only this block's look-ahead is kept, a row for each frame. Later frames all overwrite the spare row, LANES.
+    row = min(end - 1 - first, LANES)
     for state in range(size):
         backward[row, state] = 0
     for time in range(end - 1, first - 1, -1):
@@ -110,9 +115,9 @@ def _backward_pass(graph: StateGraph, acoustic: AcousticScores, first: int, end:
         for state in range(size):
             ahead[state] -= offset
             lookahead[state] = max(ahead[state] + graph.stay[state], graph.leave[state])
-        for step in range(len(graph.source)):
-            source = graph.source[step]
-            lookahead[source] = max(lookahead[source], graph.log_prob[step] + ahead[graph.target[step]])
+        for transition in range(len(graph.source)):
+            source = graph.source[transition]
+            lookahead[source] = max(lookahead[source], graph.log_prob[transition] + ahead[graph.target[transition]])
 
 
 @hot
@@ -145,10 +150,14 @@ def score_frame(
 
 @hot
 def score_entry_sets(entry_states: EntryStates, acoustic: AcousticScores) -> None:
-    """Give each set of entry states the best score of its members, in `acoustic.pruning_scores`."""
+    """Give each entry set the best score of its states, in `acoustic.pruning_scores`.
+
+    An entry set is the tied states that a token at a null node can enter next; see `EntryStates`.
+    """
     pruning_scores = acoustic.pruning_scores
     for number in range(len(entry_states.first_member) - 1):
         best = NEG_INF
         for member in range(entry_states.first_member[number], entry_states.first_member[number + 1]):
             best = max(best, pruning_scores[entry_states.members[member]])
+        # The sets' scores follow those of the tied states, and one slot that stands for any state.
         pruning_scores[len(acoustic.state_scores) + 1 + number] = best

@@ -11,8 +11,8 @@ from hkutools.model.scorer import Emissions, Frame, Mixtures, frame_at, new_emis
 from hkutools.runtime.compiled.jit import inline, kernel, signed, unsigned
 from hkutools.search.ngram.models import HmmTables
 
-_CACHED_BLOCKS = 64  # of state scores: a lattice's words go over the same frames again and again
-_ENTRY = -1  # in place of an emitting state's number within its model
+_CACHED_BLOCKS = 64  # how many blocks of state scores are kept, as a lattice's words revisit the same frames
+_ENTRY = -1  # stands for a model's entry, where an emitting state's number is expected
 
 
 class WordSpan(NamedTuple):
@@ -32,7 +32,7 @@ class WordAlignments(NamedTuple):
     model_score: Floats  # (models,) its scaled log likelihood, with its transitions
     first_run: Ints  # (words + 1,) offsets into the next two
     state: Ints  # (runs,) the tied state
-    length: Ints  # (runs,) in frames
+    length: Ints  # (runs,) each run's length in frames
     transitions: Floats  # (words,) the log probability of the transitions taken; -inf if the word cannot fit
 
     def by_model(self) -> Iterator[tuple[list[int], list[float]]]:
@@ -49,8 +49,8 @@ class _Trellis(NamedTuple):
     models: Ints  # (models,)
     first_skippable: int
     start: int  # the word's first frame
-    entering: Floats  # (frames + 1, models + 1) at each model's entry, and at the word's exit
-    inside: Floats  # (frames + 1, models, width) in each emitting state
+    entering: Floats  # (frames + 1, models + 1) the score at each model's entry, and at the word's exit
+    inside: Floats  # (frames + 1, models, width) the score in each emitting state
 
 
 def align_words(

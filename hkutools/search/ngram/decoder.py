@@ -19,7 +19,7 @@ from hkutools.search.ngram.searcher import Searcher
 from hkutools.search.options import Request, SearchOptions
 from hkutools.search.results import Result
 
-_WIDEST_LATTICE_BEAM = 1000.0  # where pruning to a density starts, if the search has no narrower lattice beam
+_WIDEST_LATTICE_BEAM = 1000.0  # pruning to a density starts from this beam, unless the search's is narrower
 
 
 def sentence_marks(config: Config) -> tuple[str, str]:
@@ -34,7 +34,8 @@ class _SearcherPool:
     """Searchers that are not in use. They are used again, since their memory is slow to allocate."""
 
     def __init__(self) -> None:
-        self.idle: dict[bool, list[Searcher]] = {False: [], True: []}  # by whether they keep alternatives
+        # Idle searchers, keyed by whether they keep alternatives for lattices.
+        self.idle: dict[bool, list[Searcher]] = {False: [], True: []}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _SearcherPool, ()
@@ -98,7 +99,7 @@ class NgramDecoder(Decoder):
 @dataclass(frozen=True)
 class _IncrementalSearch(UtteranceSearch):
     searcher: Searcher
-    idle: list[Searcher]  # where the searcher goes afterwards
+    idle: list[Searcher]  # the pool to which the searcher returns after the utterance
     mixtures: Mixtures
     request: Request
 

@@ -46,7 +46,7 @@ class Network(NamedTuple):
     branches: Ints  # for each node, the tree nodes below which the next WORD lies; they give its LM look-ahead
     start: int  # the WORD that opens a sentence
     end: int  # the boundary after the word that closes it
-    most_arcs: int  # out of any one node
+    most_arcs: int  # the largest number of arcs out of one node
 
 
 class BoundaryContext(NamedTuple):
@@ -200,7 +200,8 @@ class _Builder:
         opening = self.boundary(silence, (SENTENCE_END, *self.first_phones), NO_PAUSE)
         self.sentence_mark(len(self.vocabulary.entries) - 1, opening)
         tree = self.tree
-        leaves = np.flatnonzero((tree.phone == LEAF) & (tree.parent >= tree.first_child[1]))  # of two phones or more
+        # Only words of two phones or more.
+        leaves = np.flatnonzero((tree.phone == LEAF) & (tree.parent >= tree.first_child[1]))
         lasts = tree.parent[leaves]
         entries = tree.first_entry[leaves].tolist()
         lefts = np.array(self.within_word)[tree.phone[tree.parent[lasts]]]

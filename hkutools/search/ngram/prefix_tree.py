@@ -21,7 +21,7 @@ class PrefixTree(NamedTuple):
     below any node are a contiguous range.
     """
 
-    phone: Ints  # (nodes,) or LEAF
+    phone: Ints  # (nodes,) each node's phone, or LEAF
     parent: Ints  # (nodes,)
     first_child: Ints  # (nodes + 1,)
     first_entry: Ints  # (nodes,)
@@ -60,7 +60,7 @@ def prefix_tree(vocabulary: Vocabulary, numbers: Mapping[str, int]) -> PrefixTre
 
     levels: list[tuple[Ints, ...]] = [(np.array([0]), np.array([-1]), np.array([0]), np.array([len(spellings)]))]
     count = 1
-    entries: Ints = np.arange(len(spellings))  # those that go on to this depth
+    entries: Ints = np.arange(len(spellings))  # the entries that are long enough to reach this depth
     above: Ints = np.zeros_like(entries)  # the node that each has reached
     for depth in range(int(lengths.max()) + 1):
         goes_on = lengths[entries] > depth

@@ -16,13 +16,13 @@ from hkutools.search.options import SearchOptions
 
 FIRST_CAPACITY = 2**18  # instances
 MAX_CAPACITY = 2**23  # about 3 GB in all
-_FRAMES_AHEAD = 2 * LANES  # that the search may have scored beyond its time
+_FRAMES_AHEAD = 2 * LANES  # how many frames beyond the current one the search may have scored
 
 
 class Traceback(NamedTuple):
     """The word-boundary records of one utterance's search, from which its paths are traced back."""
 
-    records: np.ndarray  # of RECORD; valid until the searcher is used again
+    records: np.ndarray  # an array of RECORD, which is valid until the searcher is used again
     last: int  # the record of the best path's last boundary
     complete: bool  # whether that path ends a sentence
     active: float  # the mean number of active models in a frame
@@ -43,7 +43,7 @@ class Searcher:
             main=float(options.beam.width or NO_BEAM),
             word=float(options.word_beam or NO_BEAM),
             boundary=float(word_end_beam or NO_BEAM),
-            most_models=int(options.max_models or MAX_CAPACITY),
+            max_active=int(options.max_models or MAX_CAPACITY),
             lattice=float(lattice_beam or NO_BEAM) if alternatives else -1.0,
         )
         self.workspace: Workspace | None = None
@@ -56,7 +56,7 @@ class Searcher:
         """
         workspace = self._run(mixtures, frames, until=len(frames))
         last, complete = finish_traceback(self.graph.tables.network, workspace)
-        return Traceback(workspace.records, last, complete, workspace.status[0]["work"] / len(frames))
+        return Traceback(workspace.records, last, complete, workspace.status[0]["active_sum"] / len(frames))
 
     def search_ahead(self, mixtures: Mixtures, frames: Floats) -> None:
         """Search an utterance as far as it has been spoken. The frames of later calls must begin with these."""
@@ -121,5 +121,5 @@ def _restart(workspace: Workspace) -> None:
     """Clear the tokens and the traceback, and keep the cache."""
     status = workspace.status[0]
     workspace.instances["queued"][workspace.queues["instance"][0, : status["queued"][0]]] = False
-    for field in ("queued", "records", "time", "offset", "shift", "work"):
+    for field in ("queued", "records", "time", "offset", "shift", "active_sum"):
         status[field] = 0

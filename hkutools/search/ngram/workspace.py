@@ -17,7 +17,7 @@ from hkutools.runtime.compiled.simd import LANES
 float32 = cast(Callable[[Any], float], np.float32)  # keeps a kernel's scores from being widened
 NEG_INF = float32(-np.inf)
 NO_INDEX = -1
-MERGE = -1  # in place of a traceback record's node: two tokens recombined here
+MERGE = -1  # a traceback record has this for its node where two tokens recombined
 
 
 @functools.cache
@@ -34,7 +34,7 @@ def instance_type(width: int) -> np.dtype:
         ("entry_score", np.float32),  # the score of the token at the model's entry
         ("entry_record", np.int32),
         ("padding", np.int32),
-        ("score", np.float32, (width,)),  # of the token in each emitting state
+        ("score", np.float32, (width,)),  # the score of the token in each emitting state
         ("record", np.int32, (width,)),  # each token's latest traceback record
     ]
     return np.dtype(fields)
@@ -56,7 +56,7 @@ QUEUE_ITEM = np.dtype([("instance", np.int32), ("best", np.float32), ("exit", np
 # A token's traceback is a chain of records: of its WORD and BOUNDARY nodes and, for lattices, of its recombinations.
 RECORD = np.dtype(
     [
-        ("score", np.float64),  # at a boundary, of the whole path; at a merge, by how much the loser lost
+        ("score", np.float64),  # the path's total score; or in a MERGE record, by how much the loser lost
         ("previous", np.int32),
         ("loser", np.int32),
         ("node", np.int32),
@@ -76,7 +76,7 @@ STATUS = np.dtype(
         ("time", np.int64),  # the number of frames done
         ("offset", np.float64),  # what to add to a token's score, which is kept near 0 for the sake of float32
         ("shift", np.float64),  # the latest rise of the offset, not yet subtracted from the tokens within models
-        ("work", np.int64),  # the number of active models, summed over frames
+        ("active_sum", np.int64),  # the number of active models, summed over frames
     ]
 )
 
@@ -86,9 +86,9 @@ class AcousticScores(NamedTuple):
 
     scores: Floats  # (2 LANES, tied states) this block of frames and the next
     backward: Floats  # (LANES + 1, tied states) the look-ahead after each frame of this block
-    offsets: Floats  # (LANES + 1,) subtracted from each frame's scores: the best score of entering any model
+    offsets: Floats  # (LANES + 1,) each frame's best score of entering any model, which is subtracted from its scores
     state_scores: Floats  # (tied states,) the scores of the current frame
-    pruning_scores: Floats  # those plus their look-ahead, then the best of each set; see `EntryStates`
+    pruning_scores: Floats  # `state_scores` plus the look-ahead, then each entry set's best; see `EntryStates`
 
 
 class Workspace(NamedTuple):

@@ -29,9 +29,9 @@ class OccupancyAccumulator(NamedTuple):
     position: Ints  # (frames,)
     remaining: Floats  # (frames,)
     pending: Floats  # (states, LANES) the state occupancies of the block of frames in hand
-    is_pending: Bools  # (states,) whether the state has any
-    pending_states: Ints  # (states,) those that do
-    n_pending: Ints  # (1,) their number
+    is_pending: Bools  # (states,) whether the state has pending occupancies
+    pending_states: Ints  # (states,) a list of the states that have pending occupancies
+    n_pending: Ints  # (1,) the length of that list
     min_occupancy: float  # the smallest occupancy worth an entry
 
 
@@ -61,7 +61,7 @@ class _Step(NamedTuple):
     t: int
     row: Floats  # (width,) the frame's backward scores
     before: Floats  # (width,) the occupancies of the frame before, which are used up
-    after: Floats  # (width,) those of current frame
+    after: Floats  # (width,) the occupancies of the current frame
 
 
 class _Arcs(NamedTuple):
@@ -257,7 +257,7 @@ def _flush(
 class _ForwardPass(NamedTuple):
     """The settings and the working vectors of one utterance's forward pass."""
 
-    beam: float  # that of the backward pass
+    beam: float  # the beam width that the backward pass used
     offset: int  # the utterance's first frame in the batch
     mass: Floats  # (2, width) the occupancies of the even and of the odd frames
 

@@ -50,13 +50,13 @@ class _BatchInputs(NamedTuple):
 
     frames: Floats  # (frames, size)
     starts: Ints  # (utterances + 1,)
-    most_frames: int  # in any one utterance
+    most_frames: int  # the length of the longest utterance
     chains: Ints  # every utterance's models in turn
     chain_starts: Ints  # (utterances + 1,)
     beams: Floats  # (tries,)
     best_path: bool
     min_occupancy: float
-    storage: Floats  # (cells,) for the trellis
+    storage: Floats  # (cells,) the memory that holds the trellis
     progress: Ints  # (1,)
 
 

@@ -38,14 +38,14 @@ class Trellis(NamedTuple):
     rows: Floats  # (segment + 1, width); row t of the utterance is rows[t % segment]
     saved: Floats  # (segments, width)
     low: Ints  # (frames + 1,) the first model inside the beam
-    high: Ints  # (frames + 1,) the last
+    high: Ints  # (frames + 1,) the last model inside the beam
     column: Ints  # (models + 1,) the column of each model's entry; its states follow
     earliest: Ints  # (models + 1,) the first frame that each model can emit
     stay: Floats  # (width,) the score of each column's arc to itself
-    advance: Floats  # (width,) and to the next column
+    advance: Floats  # (width,) the score of each column's arc to the next column
     beta: Floats  # (width,) a row before its frame is emitted
     scored: Ints  # (width,) see `request_live`; it is cleared for each block
-    peak: Floats  # (models,) the best `beta` of each
+    peak: Floats  # (models,) each model's best `beta`
 
 
 @inner

@@ -27,7 +27,7 @@ from hkutools.training.baum_welch.two_models import Pairing
 if TYPE_CHECKING:
     from hkutools.search.graph.decoder import GraphDecoder
 
-_MAX_COPIES = 2**18  # of frames, held at once for the views of a transform with many classes
+_MAX_COPIES = 2**18  # the most transformed frames held at once, as each class of a transform needs its own copy
 
 
 class Utterance(NamedTuple):
@@ -44,7 +44,7 @@ class AlignedUtterances(NamedTuple):
     batch: Batch
     chains: Sequence[Ints]
     occupancies: Occupancies
-    frames: Floats  # to take statistics from: the batch's or their twins, after the parent transform
+    frames: Floats  # the frames for the statistics: the batch's or their stereo twins, after the parent transform
 
 
 class SecondSet(NamedTuple):
@@ -60,10 +60,10 @@ class Aligner:
 
     inputs: TransformFolders  # the trained set, with its input transforms
     parents: TransformFolders
-    topology: Topology  # of the set that aligns
+    topology: Topology  # the transitions of the HMM set that aligns
     beam: Beam
     min_occupancy: float
-    decoder: GraphDecoder | None = None  # to recognise, or to align transcripts of words
+    decoder: GraphDecoder | None = None  # a decoder is needed to recognise, or to align transcripts of words
     second_set: SecondSet | None = None
 
     @property

@@ -27,15 +27,16 @@ class MllrSettings:
     """Which transform to estimate, and from how little data. The defaults are HERest's, but for `fall_back`."""
 
     form: str = "full"
-    blocks: tuple[int, ...] = ()  # of the block form; by default `natural_blocks`
+    blocks: tuple[int, ...] = ()  # the block sizes of a block-diagonal matrix; by default `natural_blocks`
     offset: bool = True
-    min_frames: float = 1000.0  # that a node needs for a transform of this form
-    prior: float = 0.0  # in frames, smoothing each node towards its parent and the root towards the identity
+    min_frames: float = 1000.0  # the occupancy that a tree node needs for a transform of this form
+    # The weight, in frames, that smooths each node towards its parent and the root towards the identity.
+    prior: float = 0.0
     fall_back: bool = True  # whether a root with too few frames may take a simpler form
     simplest: str = "bias"  # the last form to fall back on
     kind: str = "MLLRMEAN"  # or CMLLR, or MLLRCOV
     variances: bool = False  # whether MLLRMEAN is followed by a scale of the variances
-    sweeps: int = SWEEPS  # over the rows of CMLLR and MLLRCOV
+    sweeps: int = SWEEPS  # how many times CMLLR and MLLRCOV update each row of the matrix
 
 
 class Form(NamedTuple):
@@ -74,7 +75,7 @@ class TransformStatistics:
 
 
 class _Solved(NamedTuple):
-    change: Floats  # of the coefficients, from the identity's
+    change: Floats  # the transform's coefficients minus the identity's
     blocks: tuple[int, ...]
     form: str
 

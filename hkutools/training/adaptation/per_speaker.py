@@ -16,7 +16,7 @@ from hkutools.training.adaptation.estimator import TransformEstimator, Transform
 from hkutools.training.adaptation.speakers import transform_name, utterances_by_speaker
 from hkutools.training.baum_welch.statistics import PassLikelihood, total
 
-_CACHE_MEGABYTES = 64  # for one speaker's features between its passes
+_CACHE_MEGABYTES = 64  # the memory that keeps one speaker's features between passes
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SpeakerTransform(NamedTuple):
     name: str
     transform: Transform
     forms: list[str]  # the matrix structure of each of its parts
-    likelihood: PassLikelihood  # in the last pass, before its update
+    likelihood: PassLikelihood  # the likelihood in the last pass, before its update
     parents: Cascade  # the transforms that it was estimated on top of
 
 
@@ -48,7 +48,7 @@ class _Speaker(NamedTuple):
 class _AdaptationPass(NamedTuple):
     aligner: Aligner
     estimator: TransformEstimator
-    models: AdaptedModels | None  # from the pass before
+    models: AdaptedModels | None  # the models as the previous pass adapted them
 
 
 class _Accumulated(NamedTuple):

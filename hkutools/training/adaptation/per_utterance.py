@@ -35,7 +35,7 @@ class OnlineMapping:
 class Vts:
     """Settings for vector Taylor series (VTS) compensation of the models for each utterance's noise and channel."""
 
-    passes: int = 1  # that re-estimate the noise and the channel
+    passes: int = 1  # how many passes re-estimate the noise and the channel
     exponent: float = 0.3  # speech and noise add in this power of the power spectrum
 
     def adapter(self, hmms: HmmSet, config: Config, mapping: Mapping | None) -> VtsAdapter:

@@ -19,7 +19,7 @@ class RegressionTree:
     """A regression class tree over base classes, with the base class of each component."""
 
     nodes: Sequence[Node]  # no node's children come before it; several roots are separate classes
-    classes: Ints  # (components,) the base class of each
+    classes: Ints  # (components,) each component's base class
     base: str  # the name of the base-class file
     named: bool = False  # whether a configuration's REGTREE named it
 

@@ -31,12 +31,12 @@ class TransformRequest:
 
     kind: str | None = None  # CMLLR or MLLRMEAN
     form: str | None = None  # full, block, diagonal or bias
-    classes: int | None = None  # leaves of the regression class tree
+    classes: int | None = None  # the number of leaves of the regression class tree
     min_frames: float | None = None
     prior: float | None = None
     variances: bool = False
     iterations: int = 1
-    max_utterances: int | None = None  # for each speaker
+    max_utterances: int | None = None  # the most utterances that are used of each speaker
     herest: bool = False  # take HERest's defaults, even if the configuration has none of its keys
 
 

@@ -36,7 +36,7 @@ class TransformFolders:
     folders: Sequence[str]
     extension: str | None = None
     held: TransformMacros = field(default_factory=TransformMacros)
-    option: str = "-J"  # that names the first folder, for messages
+    option: str = "-J"  # the flag that names the first folder, for messages
 
     def __post_init__(self) -> None:
         kept = max(1, _CACHE_BYTES // (8 * self.hmms.size * len(self.hmms.component_weight)))
@@ -127,7 +127,7 @@ class SpeakerAdapter:
     """Has each utterance decoded with its speaker's transform."""
 
     folders: TransformFolders
-    sessions: Mapping[str, str]  # by the utterance's name
+    sessions: Mapping[str, str]  # each utterance's session, keyed by the utterance's name
 
     def __call__[D: Decoder](self, decoder: D, batch: Batch) -> Iterator[tuple[D, Floats]]:
         for source, frames in zip(batch.sources, batch.utterances(), strict=True):

@@ -15,18 +15,18 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.training.adaptation.applying import transformed
 from hkutools.training.baum_welch.statistics import Moments
 
-_IN_MEMORY = 32 * 2**20
+_IN_MEMORY = 32 * 2**20  # the bytes of statistics beyond which they go to a temporary file
 
 
 class ComponentLayout(NamedTuple):
     """Says, for each component, which of an environment's matrices and biases apply to it."""
 
-    classes: Ints  # its state's class
-    places: Ints  # k, its place in its state
+    classes: Ints  # (components,) the regression class of each one's state, which selects the matrix W
+    mixture_index: Ints  # (components,) each one's number k within its state, which selects the bias b
 
     @classmethod
     def of(cls, hmms: HmmSet, classes: Ints) -> ComponentLayout:
-        """The layout of a set whose components have these classes."""
+        """The layout of an HMM set whose components have these regression classes."""
         return cls(classes, np.arange(len(classes)) - hmms.state_start[hmms.component_state])
 
 
@@ -36,24 +36,24 @@ class Environment:
 
     name: str
     prior: float
-    transform: Transform  # W, over the state classes
-    biases: Floats  # (most components, size)
+    transform: Transform  # the matrices W, for the regression classes
+    biases: Floats  # (mixture indices, size) the biases b
 
     def parts(self, layout: ComponentLayout, rows: Ints | slice) -> Ints:
-        """Which of the transform's parts serves each of these components."""
+        """The index in `transform.parts` of the matrix for each of the components `rows`; -1 for the identity."""
         parts: Ints = np.array(self.transform.of_class)[layout.classes[rows]]
         return parts
 
     def means(self, source: Floats, layout: ComponentLayout, rows: Ints | slice = slice(None)) -> Floats:
         """The means in this environment, W mu + b (Gong, 1997, Eq. 4)."""
         moved = transformed(source[rows], self.transform.parts, self.parts(layout, rows))
-        return np.add(moved, self.biases[layout.places[rows]])
+        return np.add(moved, self.biases[layout.mixture_index[rows]])
 
 
 class EnvironmentStatistics(NamedTuple):
     """One environment's occupancies and first-order sums (Gong, 1997, Eq. 15 and 16), where not zero."""
 
-    rows: Ints
+    rows: Ints  # the components that have any occupancy
     occupancy: Floats
     first: Floats
 

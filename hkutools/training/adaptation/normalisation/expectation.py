@@ -43,10 +43,9 @@ class BatchStatistics(NamedTuple):
     """One batch's statistics, in total and for each environment."""
 
     statistics: Statistics  # summed over the environments
-    counts: list[
-        tuple[int, EnvironmentStatistics, float]
-    ]  # an environment's number, its counts, and its share of the utterances
-    likeliest: Ints  # (utterances,) the number of each one's environment
+    # For each environment in the batch: its number, its statistics, and its expected number of utterances.
+    counts: list[tuple[int, EnvironmentStatistics, float]]
+    likeliest: Ints  # (utterances,) the number of each one's likeliest environment
 
 
 class _Accumulator:
@@ -84,7 +83,10 @@ class _Accumulator:
 def accumulate_given(
     job: NormalisationPass, batch: Batch, known: Sequence[tuple[Ints, int, Environment]]
 ) -> BatchStatistics:
-    """Accumulate a batch whose environments are given: `known` has each one's chain, number and environment."""
+    """Accumulate a batch whose environments are given, so that they need not be estimated.
+
+    For each utterance, `known` has its sequence of models, its environment's number, and that environment.
+    """
     chains, numbers, environments = zip(*known, strict=True)
     accumulator, scores = _Accumulator(job, batch, chains), np.empty(len(batch))
     for number, run in groupby(sorted(range(len(batch)), key=numbers.__getitem__), numbers.__getitem__):

@@ -32,15 +32,15 @@ EXTENSION = "sn"
 class NormalisationSettings:
     """What source-normalised training estimates, and for how long."""
 
-    form: str = "block"  # of each environment's matrices W; with "identity", only its biases are estimated
-    classes: int = 8  # leaves of the regression tree over states
+    form: str = "block"  # the structure of the matrices W; with "identity", only the biases are estimated
+    classes: int = 8  # the number of regression classes of states
     min_frames: float = 300.0
     prior: float = 0.0
     bias: bool = True
     update: UpdateRules = field(default_factory=UpdateRules)
     beam: Beam = NO_BEAM
     iterations: int = 6
-    extension: str | None = EXTENSION  # of the transforms' files
+    extension: str | None = EXTENSION  # the extension of the transforms' files
 
 
 class Environments(NamedTuple):
@@ -49,7 +49,7 @@ class Environments(NamedTuple):
     names: list[str]
     sources: Sequence[Source]
     assignments: Ints  # (utterances,) each one's index in `names`
-    seed: int | None = None  # for environments that are hidden, the seed of their k-means start
+    seed: int | None = None  # the seed of the k-means that initialises hidden environments; None if they are given
 
     @classmethod
     def hidden(cls, sources: Sequence[Source], count: int, seed: int) -> Environments:
@@ -95,7 +95,7 @@ def train_normalised(
         report(number, model.fit)
     if empty := [one.name for one in model.environments if not one.prior]:
         log.warning("%d of the %d environments have no data, such as %s", len(empty), len(names), empty[0])
-    pinned = PinnedSource(model, each_pass.tree, move="m" in settings.update.flags)
+    pinned = PinnedSource(model, each_pass.tree, recentre="m" in settings.update.flags)
     return NormalisationResult(pinned, model, environments.sources, settings.extension)
 
 

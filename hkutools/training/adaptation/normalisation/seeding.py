@@ -17,19 +17,19 @@ from hkutools.training.estimators.kmeans import k_means, nearest
 
 _SAMPLE_BATCHES = 16
 _STARTS = 5
-_MIN_OCCUPANCY = 0.1  # small occupancies add little to a description
+_MIN_OCCUPANCY = 0.1  # smaller occupancies add little to an utterance's residual features
 
 
 class _ResidualScorer(NamedTuple):
     acoustics: Acoustics
     beam: Beam
     means: Floats  # (components, size)
-    scales: Floats  # the reciprocals of the deviations
+    scales: Floats  # the reciprocals of the standard deviations
     standard: Floats  # the means, scaled to a mean of 0 and a variance of 1 over the set
 
 
 def _residual_features(job: _ResidualScorer, batch: Batch, chains: Sequence[Ints]) -> Floats:
-    """For each utterance and dimension, the level of its scaled residuals and their slope against the means."""
+    """For each utterance and dimension, the mean of the scaled residuals and their slope against the models' means."""
     acoustics, beam, means, scales, standard = job
     found = forward_backward(
         acoustics, batch.frames, batch.starts, chains, beam, best_path=True, min_occupancy=_MIN_OCCUPANCY

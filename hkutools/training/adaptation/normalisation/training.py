@@ -33,16 +33,16 @@ from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Sta
 from hkutools.training.baum_welch.update import UpdateRules, updated
 
 BIAS_FRAMES = 50.0
-_TOLERANCE = 1e-3  # log likelihood a frame, for the joint system
+_TOLERANCE = 1e-3  # the gain in log likelihood per frame below which `JointSystem.solve` stops
 
 
 @dataclass(frozen=True)
 class PassSettings:
     """The settings of source-normalised training that stay the same from pass to pass."""
 
-    tree: RegressionTree  # over whole states
-    transforms: MllrSettings | None  # None keeps the identity
-    bias_frames: float  # that a bias needs; infinity keeps them at zero
+    tree: RegressionTree  # the regression class tree, which keeps each state's Gaussians in one class
+    transforms: MllrSettings | None  # how the matrices W are estimated; None keeps them at the identity
+    bias_frames: float  # the frames that a bias needs to be updated; infinity keeps the biases at zero
     update: UpdateRules
     beam: Beam
 
@@ -51,17 +51,17 @@ class PassSettings:
 class SourceModel:
     """The source HMMs and their environments, between two passes."""
 
-    hmms: HmmSet  # the source, before it is pinned
+    hmms: HmmSet  # the source (canonical) models as trained; pinning.py chooses the ones that are saved
     environments: Sequence[Environment]
     assignments: Ints  # (utterances,) the given or the likeliest environment
-    frames: Floats  # (environments,) in the last pass
-    fit: PassLikelihood  # of the last pass, before its update
+    frames: Floats  # (environments,) each one's occupancy in the last pass
+    fit: PassLikelihood  # the likelihood in the last pass, before its update
 
 
 def untrained(hmms: HmmSet, tree: RegressionTree, names: Sequence[str], assignments: Ints) -> SourceModel:
     """The starting point: the plain HMMs, with every W the identity and every bias zero."""
-    live = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
-    if len(np.unique(live)) < len(live):
+    used_means = hmms.component_mean[hmms.component_weight > MIN_WEIGHT]
+    if len(np.unique(used_means)) < len(used_means):
         problem = "Gaussians or means are tied (~m, ~u), and only tied states, variances and transitions can be"
         raise HkuError(f"{problem} normalised; untie them with hmm-edit's UT", hmms.source)
     identity = Transform("MLLRMEAN", tree.base, [], [-1] * tree.n_classes)
@@ -154,7 +154,7 @@ def _maximise(
         hmms.means[hmms.component_mean], trained[hmms.component_state], _TOLERANCE * statistics.fit.frames
     )
 
-    # Eq. 24, as the moments that the source would have had: the usual update then serves for Eq. 11 to 13 too.
+    # Recast Eq. 24 as moments of the source models, so that the usual Baum-Welch update gives it and Eq. 11 to 13.
     occupancy, _, scatter = statistics.moments
     for environment, counts in zip(environments, spool, strict=True):
         scatter[counts.rows] -= counts.gain(environment.means(means, layout, counts.rows))
@@ -174,7 +174,7 @@ def _with_transform(
 ) -> Environment:
     """Re-estimate W (Gong, 1997, Eq. 25 to 27). The old one stays if it fits better, as it may with a prior."""
     rows = counts.rows
-    estimate = mllr.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.places[rows]]))
+    estimate = mllr.estimate(rows, counts.occupancy, counts.residual(old.biases[layout.mixture_index[rows]]))
 
     def fit(environment: Environment) -> float:
         means = environment.means(mllr.means, layout, rows)

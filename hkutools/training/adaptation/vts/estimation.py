@@ -23,7 +23,7 @@ from hkutools.training.baum_welch.statistics import Moments
 
 EDGE_FRAMES = 20
 _MIN_OCCUPANCY = 0.01  # frames; a Gaussian with fewer is not worth compensating
-_MIN_NOISE_VARIANCE = 0.02  # as a share of the models' average variance
+_MIN_NOISE_VARIANCE = 0.02  # the floor on the noise's variance, as a share of the models' average variance
 _CHANNEL_PRIOR = 50.0  # the weight, in frames, of a prior that the channel is zero
 _DAMPING = 1.0  # the weight, in frames, of the previous estimate of the noise
 
@@ -34,7 +34,7 @@ class AlignedFrames(NamedTuple):
     components: Ints
     clean: Gaussians
     occupancy: Floats  # (Gaussians,)
-    means: Floats  # of the frames that each emitted
+    means: Floats  # the mean of the frames that each Gaussian emitted
     variances: Floats
 
     @classmethod

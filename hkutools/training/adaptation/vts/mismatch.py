@@ -17,7 +17,7 @@ from hkutools.model.hmmset import HmmSet, Macro
 from hkutools.model.scorer import Mixtures, mixtures, state_mixtures
 from hkutools.runtime.compiled.jit import fast_kernel
 
-_MIN_VARIANCE = 1e-3  # of a compensated Gaussian, as a share of the models' average variance
+_MIN_VARIANCE = 1e-3  # the floor on a compensated variance, as a share of the models' average variance
 
 
 class Environment(NamedTuple):
@@ -44,7 +44,7 @@ class CompensatedGaussians(NamedTuple):
 
     means: Floats
     variances: Floats
-    jacobian: Floats  # (cepstra, cepstra, Gaussians) of the noisy statics by the clean ones
+    jacobian: Floats  # (cepstra, cepstra, Gaussians) the derivative of the noisy statics by the clean ones
 
 
 def as_columns(rows: Floats, cepstra: int) -> Floats:
@@ -154,7 +154,7 @@ class Compensator:
     clean: Gaussians
     typical: Floats  # (blocks, cepstra) the average variance, which gives priors and floors their scale
     weights: Floats
-    table: Mixtures  # uncompensated
+    table: Mixtures  # the Gaussian mixtures before compensation
     of_model: list[Ints]  # each model's components
 
     @classmethod

@@ -34,8 +34,8 @@ from hkutools.training.baum_welch.statistics import Moments, PassLikelihood, Sta
 from hkutools.training.baum_welch.update import UpdateRules, pooled, updated
 
 _DAMPING = 1.0  # the weight, in frames, of a Gaussian's previous parameters
-_DAMPING_SHARE = 0.01  # and this share of its own frames, which holds the directions that noise always hides
-_LONGEST_STEP = 1.0  # the root mean square of a mean's move, in standard deviations
+_DAMPING_SHARE = 0.01  # this share of its occupancy is added to that weight, to hold directions that noise hides
+_LONGEST_STEP = 1.0  # the limit on the RMS change of a mean, in standard deviations
 
 
 @dataclass
@@ -45,7 +45,7 @@ class _VtsStatistics:
     Below, P is the compensated precisions times the occupancy, and d is a frame's distance from the compensated mean.
     """
 
-    plain: Statistics  # of its moments, only the occupancies are filled in
+    plain: Statistics  # the Baum-Welch statistics, whose moments hold only the occupancies
     slopes: Floats  # (components, 3, size): J' P d, J²' P d²/variance and J²' P
     curvature: Floats  # (components, blocks, cepstra, cepstra): J' P J
     environments: list[Environment]

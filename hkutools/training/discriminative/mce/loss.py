@@ -19,7 +19,7 @@ from hkutools.search.trellis.storage import Recursion, Trellis, new_trellis
 from hkutools.training.baum_welch.statistics import Moments
 from hkutools.training.discriminative.mce.competitors import Candidates
 
-_NEGLIGIBLE = 1e-4  # of a competitor's share, of a component's, and of l (1 - l)
+_NEGLIGIBLE = 1e-4  # a competitor's weight, a component's occupancy or a slope l (1 - l) below this is skipped
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ class _Strings(NamedTuple):
     language: Floats  # (strings,)
     margin: Floats  # (strings,) what is added to each one's score for its errors
     n_frames: int
-    storage: Floats  # (cells,) for the trellis
+    storage: Floats  # (cells,) the memory that holds the trellis
 
 
 class _StringScores(NamedTuple):
     """The strings' Viterbi scores, from the backward passes."""
 
-    scores: Floats  # (strings,) with their margins, or -inf
+    scores: Floats  # (strings,) each string's score with its margin, or -inf
     widths: Floats  # (strings,) the beam that each needed
-    reference: Trellis  # it is done last, so that its trellis is still in the storage
+    reference: Trellis  # the reference is scored last, so that its trellis is still in the storage
 
 
 @inner

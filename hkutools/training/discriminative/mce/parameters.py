@@ -17,7 +17,7 @@ from hkutools.training.discriminative.mce.settings import MAPPING_PARAMETERS
 from hkutools.training.estimators.frame_gradients import frame_gradients
 from hkutools.training.mapping.model import Mapping
 
-_LONGEST_LOG_STEP = 0.1  # of a standard deviation's logarithm
+_LONGEST_LOG_STEP = 0.1  # the largest change of a log standard deviation in one update
 _DIVERGED = 1e18
 
 

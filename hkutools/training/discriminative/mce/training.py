@@ -31,7 +31,7 @@ class Epoch(NamedTuple):
     round: int
     parameters: tuple[str, ...]
     number: int
-    loss: float  # the mean, each utterance being measured just before its own update
+    loss: float  # the mean loss, with each utterance measured just before its own update
     errors: int
     utterances: int
 

@@ -30,9 +30,9 @@ class _NodeKey(NamedTuple):
     """The key of a lattice node: all that decides what may follow a word. Paths with equal keys share a node."""
 
     time: int
-    state: int  # of the language model
+    state: int  # the LM state
     word: int
-    models: tuple[int, ...]  # the last phone's, and the pause's if there is one
+    models: tuple[int, ...]  # the models of the word's last phone and of any pause
     pause: str
 
 

@@ -25,14 +25,14 @@ from hkutools.training.discriminative.mmi.competitors import LatticeMaker
 from hkutools.training.discriminative.mmi.reference import ReferenceAligner
 from hkutools.training.discriminative.mmi.sessions import session_models
 
-_LONGEST_STEM = 50  # characters of an utterance's name that its lattice's name keeps
+_LONGEST_STEM = 50  # how many characters of an utterance's name its lattice's name keeps
 
 
 class Utterance(NamedTuple):
     """An utterance's transcript, its speaker or session, and the name of its lattice file."""
 
     words: Sequence[str]
-    session: str | None  # whose CMLLR (fMLLR) transform is applied to it
+    session: str | None  # the session whose CMLLR (fMLLR) transform is applied to the utterance
     lattice: str  # see `lattice_name`
 
 

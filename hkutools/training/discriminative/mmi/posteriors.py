@@ -13,16 +13,16 @@ from hkutools.search.lattice.posteriors import arc_posteriors
 from hkutools.training.discriminative.mmi.settings import Criterion
 from hkutools.training.discriminative.mmi.state_blocks import StateBlocks
 
-_NEGLIGIBLE = 1e-9  # the posterior of an arc that is skipped
+_NEGLIGIBLE = 1e-9  # an arc with a lower posterior is skipped
 
 
 class Posteriors(NamedTuple):
     """One utterance's value of the criterion, and its state occupancies, which are (state blocks, LANES)."""
 
-    log_posterior: float  # of the reference
+    log_posterior: float  # the log posterior of the reference, which is the MMI criterion
     blocks: StateBlocks
     numerator: Floats  # the occupancies on the reference alone, so 0 or 1
-    denominator: Floats  # and on all the paths
+    denominator: Floats  # the occupancies over all the lattice's paths
     reference_posterior: Floats  # (frames,) the denominator's occupancy of the reference's state
 
 

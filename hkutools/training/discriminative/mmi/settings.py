@@ -18,7 +18,7 @@ class Criterion:
     """
 
     language_scale: float = 10.0
-    penalty: float = -10.0  # added for each word
+    penalty: float = -10.0  # the word insertion penalty, which is added for each word
     acoustic_scale: float = 0.03  # far below 1 / language_scale, or the models soon learn the training set by heart
     boost: float = 0.1
     drop_below: float = 0.0  # frame dropping: a frame is left out if the reference's state has a lower posterior
@@ -28,7 +28,7 @@ class Criterion:
 class Smoothing:
     """The settings of the extended Baum-Welch (EBW) update: what it changes, and how strongly it is smoothed."""
 
-    flags: str = "mv"  # means, variances, weights
+    flags: str = "mv"  # what to update: m for means, v for variances, w for weights
     e: float = 2.0  # a Gaussian's smoothing constant D is this many times its denominator occupancy
     tau: float = 50.0  # I-smoothing to the previous model: this many frames are added to D
     min_variance: float = 0.0  # used where the set has no varFloor1

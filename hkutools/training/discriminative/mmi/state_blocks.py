@@ -1,7 +1,8 @@
 """A block-sparse matrix of states by frames, holding only the parts that a lattice visits.
 
-A state block is one tied state over one of the scorer's blocks of LANES frames. A state's blocks are numbered in order
-of time. So in a flat array with LANES cells for each, a run of frames in one state is a contiguous run of cells.
+The scorer takes frames in time blocks of LANES. A state block is one tied state over one time block, and is stored as
+one row of LANES cells, a cell for each frame. Rows are sorted by state and then by time. So a run, which is a stretch
+of frames that a lattice arc spends in one state, is contiguous in the flattened rows.
 """
 
 from typing import NamedTuple
@@ -29,29 +30,31 @@ from hkutools.search.trellis.forward import Entries
 class StateBlocks(NamedTuple):
     """The state blocks that one lattice visits, in which its log likelihoods and occupancies are stored."""
 
-    state: Ints  # (state blocks,)
-    block: Ints  # (state blocks,)
-    first_cell: Ints  # (runs,) of each of the lattice's runs
+    state: Ints  # (state blocks,) each row's tied state
+    block: Ints  # (state blocks,) each row's time block, which starts at frame block * LANES
+    first_cell: Ints  # (runs,) where each run of the lattice starts in the flattened rows
 
     @classmethod
     def of(cls, lattice: StateLattice) -> StateBlocks:
         """Find the state blocks that the lattice's runs lie in."""
-        elapsed = np.cumsum(lattice.length) - lattice.length
-        arc_starts = lattice.times[lattice.source] - elapsed[lattice.first_run[:-1]]
-        starts = elapsed + np.repeat(arc_starts, np.diff(lattice.first_run))
+        # Lay all the runs end to end. Then shift each arc's runs, so that the first starts at the arc's start time.
+        frames_before = np.cumsum(lattice.length) - lattice.length
+        arc_shifts = lattice.times[lattice.source] - frames_before[lattice.first_run[:-1]]
+        run_starts = frames_before + np.repeat(arc_shifts, np.diff(lattice.first_run))
         n_blocks = -(-lattice.n_frames // LANES)
-        cells = lattice.state.astype(np.int64) * n_blocks * LANES + starts  # if the matrix were dense
+        # The runs' first cells in a dense matrix.
+        cells = lattice.state.astype(np.int64) * n_blocks * LANES + run_starts
         touched = np.zeros((int(lattice.state.max()) + 1) * n_blocks, np.bool_)
         _mark(cells, lattice.length, touched)
         indices = np.flatnonzero(touched)
-        numbers = np.empty(len(touched), np.int64)
-        numbers[indices] = np.arange(len(indices))
+        row_of = np.empty(len(touched), np.int64)
+        row_of[indices] = np.arange(len(indices))
         state, block = np.divmod(indices, n_blocks)
-        return cls(state, block, numbers[cells // LANES] * LANES + cells % LANES)
+        return cls(state, block, row_of[cells // LANES] * LANES + cells % LANES)
 
     @property
     def frames(self) -> Ints:
-        """The frame of each cell, as (state blocks, LANES). Those of the last block may be past the end."""
+        """The frame of each cell, as (state blocks, LANES). The last time block may pass the utterance's end."""
         return self.block[:, None] * LANES + np.arange(LANES)
 
     def scores(self, mixtures: Mixtures, frames: Floats) -> Floats:
@@ -60,16 +63,16 @@ class StateBlocks(NamedTuple):
         _score(mixtures, frames, self, np.argsort(self.block, kind="stable"), scores)
         return scores
 
-    def component_posteriors(self, mixtures: Mixtures, frames: Floats, weights: Floats, smallest: float) -> Entries:
+    def component_posteriors(self, mixtures: Mixtures, frames: Floats, weights: Floats, min_weight: float) -> Entries:
         """Divide state occupancies, `weights` (state blocks, LANES) of either sign, among the states' Gaussians.
 
-        Shares of a size below `smallest` are left out.
+        Returns (frame, Gaussian, weight) triples, without those whose absolute weight is below `min_weight`.
         """
-        counts = (np.abs(weights) >= smallest).sum(axis=1)
+        counts = (np.abs(weights) >= min_weight).sum(axis=1)
         room = int(counts @ np.diff(mixtures.start)[self.state])
         entries = Entries(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
         return entries.first(
-            _split_among_components(mixtures, frames, self, np.flatnonzero(counts), weights, smallest, entries)
+            _split_among_components(mixtures, frames, self, np.flatnonzero(counts), weights, min_weight, entries)
         )
 
 
@@ -77,13 +80,13 @@ class StateBlocks(NamedTuple):
 def _mark(cells: Ints, lengths: Ints, touched: Bools) -> None:
     """Mark the state blocks of the runs that start at `cells` (runs,) in `touched` (states * blocks,)."""
     for run in range(len(cells)):
-        for row in range(cells[run] // LANES, (cells[run] + lengths[run] - 1) // LANES + 1):
-            touched[row] = True
+        for dense_row in range(cells[run] // LANES, (cells[run] + lengths[run] - 1) // LANES + 1):
+            touched[dense_row] = True
 
 
 @kernel
 def _score(mixtures: Mixtures, frames: Floats, visited: StateBlocks, order: Ints, scores: Floats) -> None:
-    """Fill `scores` (state blocks, LANES), a block at a time. `order` (state blocks,) sorts them by time."""
+    """Fill `scores` (state blocks, LANES), one time block after another. `order` sorts the rows by time."""
     emissions = new_emissions(mixtures, len(frames), signed(1))
     set_frames(emissions, frames)
     end = 0
@@ -109,7 +112,7 @@ def _split_among_components(
     visited: StateBlocks,
     chosen: Ints,
     weights: Floats,
-    smallest: float,
+    min_weight: float,
     entries: Entries,
 ) -> int:
     """Fill `entries` from the `chosen` rows of `weights` (state blocks, LANES), and return their number."""
@@ -122,7 +125,7 @@ def _split_among_components(
         for member in range(mixtures.start[state + 1] - mixtures.start[state]):
             for lane in range(LANES):
                 share = weights[row, lane] * min(component_posterior(emissions, member, lane), 1.0)
-                if abs(share) >= smallest:
+                if abs(share) >= min_weight:
                     entries.frame[used] = block * LANES + lane
                     entries.component[used] = mixtures.start[state] + member
                     entries.weight[used] = share

@@ -30,7 +30,7 @@ class Progress:
     log_posterior: float = 0.0
     frames: int = 0
     correct: float = 0.0  # the expected number of frames in the reference's state
-    dropped: int = 0  # frames
+    dropped: int = 0  # the number of frames that frame dropping left out
 
     def add(self, other: Progress) -> None:
         """Add the figures of further utterances."""

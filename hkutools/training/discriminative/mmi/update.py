@@ -10,8 +10,8 @@ from hkutools.training.discriminative.mmi.settings import Smoothing
 from hkutools.training.discriminative.mmi.statistics import MmiStatistics
 from hkutools.training.estimators.moments import Moments
 
-_MIN_CONSTANT = 1e-3  # frames; with it a Gaussian that has no data stays as it is
-WEIGHT_TAU = 10.0  # frames of each state that the old weights count for
+_MIN_CONSTANT = 1e-3  # the least smoothing constant D, in frames, so that a Gaussian with no data stays as it is
+WEIGHT_TAU = 10.0  # the old mixture weights count for this many frames in each state
 _WEIGHT_STEPS = 50
 
 
