@@ -23,10 +23,12 @@ from hkutools.formats.audio.channels import Downmix
 from hkutools.formats.audio.waveform import MAX_RATE, MIN_RATE
 from hkutools.formats.lexicon.word_index import as_index
 from hkutools.formats.text import write_text
-from hkutools.pipeline.transcribe import Transcriber
+from hkutools.pipeline.transcribe import transcribe_one
 from hkutools.recogniser.bundle.contents import open_bundle
+from hkutools.recogniser.bundle.passes import make_engine
 from hkutools.recogniser.bundle.task import with_task
 from hkutools.recogniser.transcribe import live
+from hkutools.recogniser.transcribe.engine import Engine
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.forking import ForkSafeLock, no_fork
 
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
     from hkutools.formats.labels.aligned_text import AlignedText
     from hkutools.recogniser.align.aligner import Aligner
 
-_MOST_CHANNELS = 32  # of a chunk that has fewer samples than channels
+_MOST_CHANNELS = 32  # a chunk with more channels than this, and than samples, is taken to be transposed
 
 
 class TimedWord(NamedTuple):
@@ -110,7 +112,7 @@ class Listener:
         self._task = None if is_own_task else with_task(self._bundle, grammar, lm, self._lexicon)
         self._lock = ForkSafeLock()
         self._used: set[str] = set()
-        self._transcriber: Transcriber | None = None
+        self._engine: Engine | None = None
         self._aligner: Aligner | None = None
 
     @property
@@ -133,7 +135,7 @@ class Listener:
         """
         source = held_audio("the samples", as_recording(samples, rate), rate)
         with self._using("transcribe"):
-            return _joined(self._built_transcriber().transcribe(source, _checked_jobs(jobs)))
+            return _joined(transcribe_one(self._built_engine(), source, _checked_jobs(jobs)))
 
     def stream(self, rate: float) -> Stream:
         """Start recognising live audio.
@@ -177,11 +179,11 @@ class Listener:
             yield
         self._used.add(method)
 
-    def _built_transcriber(self) -> Transcriber:
+    def _built_engine(self) -> Engine:
         with self._lock:
             self._task = self._task or with_task(self._bundle, lexicon=self._lexicon)
-            self._transcriber = self._transcriber or Transcriber(self._task)
-            return self._transcriber
+            self._engine = self._engine or make_engine(self._task)
+            return self._engine
 
 
 class Stream:
@@ -203,7 +205,7 @@ class Stream:
         require_type(Listener, "what `load` returns", listener=listener)
         require_range(MIN_RATE, MAX_RATE, rate=rate)
         with listener._using("stream"):
-            self._stream: live.Stream | None = listener._built_transcriber().stream(rate)
+            self._stream: live.Stream | None = live.Stream(listener._built_engine(), rate)
         self._downmix = Downmix(None, "the stream")
 
     def feed(self, samples: ArrayLike) -> list[TimedWord]:

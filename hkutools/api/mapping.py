@@ -133,7 +133,7 @@ class Mapping(MappingBase):
             >>> compensated = Mapping("mapping").apply(read_features("u0.fea"))
         """
         found = checked(features)
-        self._mapping.expectation.check(found, "the features")
+        self._mapping.feature_spec.check(found, "the features")
         batch = Batch([Source("", "")], found.data, np.array([0, len(found.data)]), found.kind, found.period)
         return features._replace(data=self._mapping.apply(batch).frames)
 

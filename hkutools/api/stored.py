@@ -19,7 +19,7 @@ class MappingBase:
     """The part of the public `Mapping` that `Models` needs. It is here so that the two need not import each other."""
 
     _mapping: Mapping  # rounded, for the next step
-    _unrounded: Mapping  # for writing
+    _unrounded: Mapping  # the full-precision result, which is what gets written
 
     def _take(self, result: Mapping) -> None:
         """Keep a step's result to write, and round it for the next step. Neither is ever changed in place."""

@@ -5,7 +5,7 @@ import click
 from hkutools.cli import options, speech
 from hkutools.cli.base import command
 from hkutools.search.beam import Beam
-from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
+from hkutools.training.tandem.settings import BOTTLENECK_SIZE, BottleneckSettings
 
 
 @command(
@@ -25,7 +25,7 @@ from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
 @click.option(
     "--size",
     type=click.IntRange(1, BOTTLENECK_SIZE),
-    default=Settings.size,
+    default=BottleneckSettings.size,
     show_default=True,
     metavar="N",
     help="Dimension of the new features.",
@@ -33,7 +33,7 @@ from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
 @click.option(
     "--width",
     type=click.IntRange(BOTTLENECK_SIZE, 2048),
-    default=Settings.width,
+    default=BottleneckSettings.width,
     show_default=True,
     metavar="N",
     help="Width of the hidden layers. The training time grows with its square.",
@@ -44,7 +44,7 @@ from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
     metavar="N",
     help="Passes over the speech.  [default: 13 / sqrt(hours), from 2 to 200]",
 )
-@options.snr_range(Settings.snrs, "Range of the SNR of the added noise, in dB.")
+@options.snr_range(BottleneckSettings.snrs, "Range of the SNR of the added noise, in dB.")
 @options.seed
 @speech.with_inputs
 def main(
@@ -68,5 +68,5 @@ def main(
     from hkutools.pipeline import bottleneck as stage
 
     stage.check_outputs(inputs, output, out_dir)
-    trained = stage.train_bottleneck(inputs, Settings(size, width, epochs, snrs, seed), beam)
+    trained = stage.train_bottleneck(inputs, BottleneckSettings(size, width, epochs, snrs, seed), beam)
     stage.save(inputs, trained, output, out_dir, binary)

@@ -99,10 +99,10 @@ def main(
         raise click.UsageError("give a source and a target, or a list of them with -S")
 
     from hkutools.data.excerpt import Excerpt
+    from hkutools.data.extraction import Extraction, extract
     from hkutools.errors import HkuError
     from hkutools.features.reader import FeatureReader
     from hkutools.formats.lists.script import group_copies, parse_source, read_copies
-    from hkutools.pipeline.extract import Extraction, extract
 
     excerpt = Excerpt(start, end, margin, name, numbers, level)
     if sum(map(bool, (excerpt.start or excerpt.end, excerpt.name, excerpt.numbers))) > 1:

@@ -68,7 +68,7 @@ def main(
     """
     from hkutools.pipeline.kernels import train_kernels
     from hkutools.training.kernels.machines import write_machines
-    from hkutools.training.kernels.training import Settings
+    from hkutools.training.kernels.training import SvmSettings
 
-    settings = Settings(dimensions, cost, seed % 2**32)
+    settings = SvmSettings(dimensions, cost, seed % 2**32)
     write_machines(output, train_kernels(inputs, first_pass.load(inputs), silence, pairs, mistakes, settings))

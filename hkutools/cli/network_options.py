@@ -1,4 +1,4 @@
-"""Options that the commands for word networks and n-grams share."""
+"""Options and argument checks shared by the commands for word networks, n-grams and lattices."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ binary = click.option("-b", "--binary", is_flag=True, help="Write the network in
 
 
 def sentence_marks(start: str = "!ENTER", end: str = "!EXIT") -> Callable[..., Any]:
-    """The option -s, which names the sentence marks, with these defaults."""
+    """The option -s, which names the sentence start and end symbols, with these defaults."""
     text = "The model's words for the start and the end of a sentence."
     return click.option(
         "-s", "--sentence-marks", nargs=2, default=(start, end), show_default=True, metavar="START END", help=text

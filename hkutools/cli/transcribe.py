@@ -105,9 +105,11 @@ def main(
 
     from hkutools.formats.audio.streams import RawFormat
     from hkutools.formats.lists.script import gather
-    from hkutools.pipeline.transcribe import Transcriber, merged_by_name
+    from hkutools.pipeline.transcribe import merged_by_name, transcribe_stream
     from hkutools.recogniser.bundle.contents import open_bundle
-    from hkutools.recogniser.transcribe.files import Segmentation
+    from hkutools.recogniser.bundle.passes import make_engine
+    from hkutools.recogniser.transcribe.files import Segmentation, transcribe_files
+    from hkutools.runtime.parallel.workers import Workers
 
     sources = [] if is_live else gather(files, script)
     formatter = TranscriptFormatter(output_format, [_LIVE] if is_live else [one.name for one in sources])
@@ -120,10 +122,10 @@ def main(
         from hkutools.recogniser.bundle.task import with_task
 
         bundle = with_task(bundle, grammar, lm, lexicon)
-    transcriber = Transcriber(bundle)
+    engine = make_engine(bundle)
     if read is None:
         with _progress() as (advance, hide_bar), _writer(output) as write:
-            transcripts = transcriber.transcribe_all(sources, jobs, Segmentation(pause, whole), advance)
+            transcripts = transcribe_files(engine, sources, Segmentation(pause, whole), Workers(jobs), advance)
             if output_format == "ctm":
                 transcripts = merged_by_name(transcripts)
             failures = _write_all(transcripts, formatter, write, hide_bar)
@@ -134,7 +136,7 @@ def main(
         return
     _print(formatter.header() + formatter.opening(_LIVE))
     try:
-        for words in transcriber.listen(read, RawFormat(bundle.sample_rate, rate, channels), "stdin", pause):
+        for words in transcribe_stream(engine, read, RawFormat(bundle.sample_rate, rate, channels), "stdin", pause):
             _print(formatter.utterance(_LIVE, words))
     finally:
         _print(formatter.closing())  # also after Ctrl-C, which is how a live stream usually ends

@@ -25,7 +25,7 @@ class Batch:
     frames: Floats  # (frames, size) float32
     starts: Ints  # (utterances + 1,) offsets into `frames`
     kind: Kind
-    period: int  # of the first utterance; see `period_of`
+    period: int  # the first utterance's frame shift; see `period_of`
     twins: Floats | None = None  # for stereo data, the parallel frames of each utterance's other channel
     # Caches small results between passes. A key names everything that its result depends on.
     memo: dict[Hashable, Any] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Expectation:
+class FeatureSpec:
     """The parameter kind and vector size that a model was trained on. `owner` names the model in messages."""
 
     kind: Kind
@@ -57,7 +57,7 @@ class Expectation:
     owner: str
 
     @classmethod
-    def of(cls, reader: FeatureReader, source: Source) -> Expectation:
+    def of(cls, reader: FeatureReader, source: Source) -> FeatureSpec:
         """The kind and size of one utterance's features."""
         features = reader.read(source)
         return cls(features.kind, features.data.shape[1], source.path)
@@ -88,7 +88,7 @@ class Loading:
     """Turns utterances into a batch: reads their features, checks them, and applies any transform."""
 
     reader: FeatureReader
-    expected: Expectation | None = None  # without it, what the first of the sources has
+    expected: FeatureSpec | None = None  # without it, what the first of the sources has
     transform: Callable[[Batch], Batch] | None = None
     twin_reader: FeatureReader | None = None
 
@@ -103,7 +103,7 @@ class Loading:
 
     def _with_twins(self, batch: Batch, twins: Sequence[Source]) -> Batch:
         kind = self.twin_reader.read(twins[0]).kind if self.twin_reader else batch.kind
-        loaded = _checked(self.twin_reader or self.reader, twins, Expectation(kind, batch.frames.shape[1], "its twin"))
+        loaded = _checked(self.twin_reader or self.reader, twins, FeatureSpec(kind, batch.frames.shape[1], "its twin"))
         own, theirs = np.diff(batch.starts), np.diff(loaded.starts)
         problems = [
             f"{twins[u].path}: has {theirs[u]} frames, but its twin {batch.sources[u].path} has {own[u]};"
@@ -115,8 +115,8 @@ class Loading:
         return replace(batch, twins=loaded.frames)
 
 
-def _checked(reader: FeatureReader, sources: Sequence[Source], expected: Expectation | None) -> Joined:
-    expected = expected or Expectation.of(reader, sources[0])
+def _checked(reader: FeatureReader, sources: Sequence[Source], expected: FeatureSpec | None) -> Joined:
+    expected = expected or FeatureSpec.of(reader, sources[0])
     joined = reader.read_joined(sources, expected.check)
     frames = joined.frames
     if max(frames.max(), -frames.min()) > MAX_FEATURE:

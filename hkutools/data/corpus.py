@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from hkutools.data.batch import Batch, Expectation, Loading
+from hkutools.data.batch import Batch, FeatureSpec, Loading
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.features import HEADER_SIZE, Features
 from hkutools.formats.lists.script import Source
@@ -66,7 +66,7 @@ class Corpus:
     sources: Sequence[Source]
     reader: FeatureReader
     workers: Workers = field(default_factory=Workers)
-    expected: Expectation | None = None
+    expected: FeatureSpec | None = None
     transform: Callable[[Batch], Batch] | None = None  # applied once, before the cache
     cache_megabytes: float = 0.0
     twins: Sequence[Source] = ()
@@ -76,7 +76,7 @@ class Corpus:
     def __post_init__(self) -> None:
         register_inputs(source.path for source in (*self.sources, *self.twins) if source.held is None)
         if self.expected is None and self.sources:
-            self.expected = Expectation.of(self.reader, self.sources[0])
+            self.expected = FeatureSpec.of(self.reader, self.sources[0])
         self.loading = Loading(self.reader, self.expected, self.transform, self.twin_reader)
         cache = Cache(self.cache_megabytes)
         self.plans = [

@@ -93,7 +93,8 @@ class SystemScores(NamedTuple):
     """Each system's counts on each test set that it covers."""
 
     all_speakers: dict[str, dict[str, Counts]]
-    unseen_speakers: dict[str, dict[str, Counts]]  # of speakers who are not in training, where a test set has any
+    # The counts for speakers who are not in training, where a test set has any.
+    unseen_speakers: dict[str, dict[str, Counts]]
 
 
 def score_tests(task: Path, mlfs: Mapping[str, Path]) -> SystemScores:

@@ -10,7 +10,7 @@ from hkutools.errors import HkuError, UsageError, log
 from hkutools.language.word_alignment import Counts
 
 MAX_SETTINGS = 10_000
-_CLEARLY_WORSE_PERCENT = 101  # of the fewest errors so far
+_CLEARLY_WORSE_PERCENT = 101  # a percentage of the fewest errors so far
 
 
 class Trial(NamedTuple):

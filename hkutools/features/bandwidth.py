@@ -8,7 +8,8 @@ _BIN_HERTZ = 62.5
 _STOP_BAND_DB = 30.0  # no voice or microphone falls this far within _SLOPE_HERTZ; a resampler's filter does
 _SLOPE_HERTZ = 1000.0
 _LOWEST_CUTOFF = 2500.0  # in Hz; a steep fall below it belongs to a hum or a rumble
-_HIGHEST_SHARE = 0.85  # of the models' band; every recording falls away near the top
+# A cutoff is sought below this share of the models' band, as every recording falls away near the top.
+_HIGHEST_SHARE = 0.85
 _EDGE_DB = 15.0
 
 

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hkutools.arrays import Floats
 from hkutools.errors import HkuError
 
-_ZERO_CROSSINGS = 24  # of the sinc, on each side
+_ZERO_CROSSINGS = 24  # the sinc filter has this many zero crossings on each side
 _KAISER_BETA = 7.0  # about 70 dB down in the stop band
 _LEAST_OUTPUTS = 32  # in a cycle, so that the work is one efficient matrix product
 _MOST_PHASES = 1000

@@ -19,7 +19,7 @@ _COMPRESSED, _CHECKSUM = QUALIFIERS["C"], QUALIFIERS["K"]
 _SCALE_ROWS = 4  # two float vectors take the room of four frames of shorts
 _CHECKSUM_MODULUS = 36897
 _CHECKSUM_BLOCK = 1 << 14
-_LONGEST_PERIOD = 10**6  # that HTK reads
+_LONGEST_PERIOD = 10**6  # the longest frame shift that HTK reads
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class ModelLimits:
     vocabulary: Collection[str] | None = None
     max_words: int | None = None  # the most frequent are kept, besides the symbols
     closed: bool = False  # a closed vocabulary, with no word for OOVs
-    threshold: float = 0.0  # of entropy pruning
+    threshold: float = 0.0  # the threshold of entropy pruning
     max_ngrams: int | None = None
     symbols: Symbols = field(default_factory=Symbols)
 
@@ -48,8 +48,8 @@ def estimate(sentences: Sentences, limits: ModelLimits, name: str = "the text") 
             words.update(limits.vocabulary or ())  # those that the text lacks stay possible
         corpus = corpus.within(words, limits.symbols.unknown)
     model = NgramModel.from_lists(kneser_ney(corpus, limits.order or DEFAULT_ORDER))
-    if limits.closed and limits.symbols.unknown in model.places:
-        model = pruning.with_words(model, model.places.keys() - {limits.symbols.unknown}, limits.symbols)
+    if limits.closed and limits.symbols.unknown in model.word_ids:
+        model = pruning.with_words(model, model.word_ids.keys() - {limits.symbols.unknown}, limits.symbols)
     return _pruned(model, limits)
 
 
@@ -62,7 +62,7 @@ def shrink(model: NgramModel, limits: ModelLimits) -> NgramModel:
     if limits.vocabulary is not None or limits.max_words is not None or limits.closed:
         _check_marks(model, limits.symbols)
         words = _chosen_words(model.vocabulary, model.trie.log_prob[1 : model.order_starts[1]], limits, model.path)
-        if lacking := [word for word in limits.vocabulary or () if word not in model.places]:
+        if lacking := [word for word in limits.vocabulary or () if word not in model.word_ids]:
             log.info("%d words of the vocabulary are not in %s: %s", len(lacking), model.path, some_words(lacking))
         model = pruning.with_words(model, words if limits.closed else words | {limits.symbols.unknown}, limits.symbols)
     return _pruned(model, limits)
@@ -82,7 +82,7 @@ def _corpus(sentences: Sentences, symbols: Symbols, name: str) -> Corpus:
 
 
 def _check_marks(model: NgramModel, symbols: Symbols) -> None:
-    check_marks((symbols.start, symbols.end), model.places, model.path)
+    check_marks((symbols.start, symbols.end), model.word_ids, model.path)
 
 
 def _chosen_words(words: list[str], frequency: Floats | Ints, limits: ModelLimits, name: str) -> set[str]:

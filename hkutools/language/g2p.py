@@ -21,11 +21,11 @@ Lexicon = Mapping[str, Sequence[Sequence[str]]]
 _DEFAULT_VOICE = "en-us"
 _REGULAR_VOICES = ("de", "es", "fi")  # languages with regular spelling
 _SAMPLE = 1200  # words
-_SMALL_SAMPLE = 80  # for trying every voice
+_SMALL_SAMPLE = 80  # the number of words on which every voice is tried
 _FEWEST_WORDS = 30
 _FINALISTS = 3  # voices that are tried on the whole sample
 _HELD_OUT = 5  # one word in so many
-_GOOD_ERROR_RATE = 0.15  # of phones; the default voice is kept if it reaches this
+_GOOD_ERROR_RATE = 0.15  # the default voice is kept if its phone error rate is this low
 _WORST_ERROR_RATE = 0.25  # above this, G2P is not used
 
 

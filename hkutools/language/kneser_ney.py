@@ -60,7 +60,7 @@ def _count(corpus: Corpus, order: int) -> list[_Level]:
     tokens, size = corpus.tokens, len(corpus.vocabulary)
     empty = np.zeros(size, np.int32)
     levels = [_Level(np.arange(size, dtype=np.int32)[:, None], empty, empty, np.bincount(tokens, minlength=size))]
-    row_at: Ints = tokens  # of the n-gram that ends at each token, or -1 if it would cross a sentence's start
+    row_at: Ints = tokens  # the row of the n-gram that ends at each token, or -1 if it would cross a sentence's start
     while len(levels) < order:
         ends = np.flatnonzero((row_at[:-1] >= 0) & (tokens[1:] != START)) + 1
         if not len(ends):

@@ -39,7 +39,7 @@ class NgramModel:
 
     >>> unigrams = Ngrams(np.array([[0], [1]]), np.log10([0.25, 0.75]), np.zeros(2))
     >>> model = NgramModel.from_lists(NgramLists(["no", "yes"], [unigrams]))
-    >>> log_prob, state = model.step(EMPTY_HISTORY, model.places["yes"])
+    >>> log_prob, state = model.step(EMPTY_HISTORY, model.word_ids["yes"])
     >>> round(math.exp(log_prob), 2)
     0.75
     """
@@ -55,7 +55,7 @@ class NgramModel:
         return len(self.order_starts) - 1
 
     @cached_property
-    def places(self) -> dict[str, int]:
+    def word_ids(self) -> dict[str, int]:
         """Maps each word to its id."""
         return {word: index for index, word in enumerate(self.vocabulary)}
 

@@ -26,8 +26,8 @@ class TextScore(NamedTuple):
 
 def score_text(model: NgramModel, corpus: Corpus, unknown: str) -> TextScore:
     """Score a text. In a history, an OOV word counts as the word `unknown` or, without that, cuts the history off."""
-    unknown_id = model.places.get(unknown, -1)
-    words = np.array([model.places.get(word, unknown_id) for word in corpus.vocabulary])[corpus.tokens]
+    unknown_id = model.word_ids.get(unknown, -1)
+    words = np.array([model.word_ids.get(word, unknown_id) for word in corpus.vocabulary])[corpus.tokens]
     is_start = corpus.tokens == START
     is_oov = words == unknown_id
     states = np.full(len(words), EMPTY_HISTORY)

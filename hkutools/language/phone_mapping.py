@@ -18,7 +18,7 @@ AlignedExample = tuple[Phones, list[Phones]]  # a word's IPA symbols, and the ch
 
 STRESS = "ˈˌ"
 _EM_ITERATIONS = 4
-_INITIAL_WEIGHTS = (0.1, 1.0, 0.02)  # of chunks of 0, 1 and 2 phones
+_INITIAL_WEIGHTS = (0.1, 1.0, 0.02)  # the starting weights for chunks of 0, 1 and 2 phones
 _LONGEST = 20  # symbols or phones in an example
 # A symbol that no example has is mapped like the nearest one in its row that some example has.
 _SIMILAR_SYMBOLS = (

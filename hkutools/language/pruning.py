@@ -71,7 +71,7 @@ class _OrderProbabilities:
         self.log_prob = trie.log_prob[nodes].astype(np.float64)
         self.log_prob_below, _ = model.steps(trie.shorter[self.history], trie.word[nodes])
         # The start mark is never predicted, whatever probability a file gives it.
-        is_predicted = trie.word[nodes] != model.places[symbols.start]
+        is_predicted = trie.word[nodes] != model.word_ids[symbols.start]
         self.probability = np.exp(self.log_prob) * is_predicted
         self.probability_below = np.exp(self.log_prob_below) * is_predicted
 
@@ -92,9 +92,10 @@ def _removal_costs(model: NgramModel, symbols: Symbols) -> Floats:
     """The relative entropy (nodes,) of removing each n-gram, or its costliest descendant if that is more."""
     trie = model.trie
     costs = np.full(len(trie.word), np.inf)
-    log_joint = trie.log_prob.astype(np.float64)  # of the whole n-gram, once its order has been processed
+    # Becomes the whole n-gram's log probability once its order has been processed.
+    log_joint = trie.log_prob.astype(np.float64)
     # Sentences start as often as they end.
-    log_joint[1 + model.places[symbols.start]] = log_joint[1 + model.places[symbols.end]]
+    log_joint[1 + model.word_ids[symbols.start]] = log_joint[1 + model.word_ids[symbols.end]]
     higher_orders = list(_orders(model))[1:]
     for nodes in higher_orders:
         level = _OrderProbabilities(model, nodes, symbols)
@@ -125,7 +126,7 @@ def _normalised(model: NgramModel, symbols: Symbols) -> NgramModel:
         totals[histories] = np.maximum(sums[histories], _TINY)
     log_totals = np.log(totals)
     log_prob = trie.log_prob - log_totals[model.parents]
-    is_start: Bools = trie.word == model.places[symbols.start]
+    is_start: Bools = trie.word == model.word_ids[symbols.start]
     log_prob[is_start] = NEVER * LN10
     backoff = trie.backoff + log_totals[trie.shorter] - log_totals
     # A history with no n-grams of its own is just its shorter one.

@@ -55,7 +55,7 @@ class Bottleneck:
     """A TDNN whose last layer is linear. The others have ReLUs, and all but the first a residual connection."""
 
     layers: tuple[Layer, ...]
-    period: int  # of the frames that it was trained on, in units of 100 ns
+    period: int  # the frame shift that it was trained on, in units of 100 ns
     path: str = "the bottleneck network"  # what a message calls it
 
     @property

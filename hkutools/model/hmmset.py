@@ -51,7 +51,7 @@ class Saving:
     """How a set is to be written, as the configuration said when it was loaded."""
 
     binary: bool = False  # SAVEBINARY
-    byte_order: str = ">"  # of binary numbers; NATURALWRITEORDER makes it the machine's own
+    byte_order: str = ">"  # the byte order in binary files; NATURALWRITEORDER makes it the machine's own
     keep_distinct: bool = False  # KEEPDISTINCT: a model that is in no macro file gets a file of its own
     new_file: str = "newMacros"  # ORPHANMACFILE: where macros go when there is no macro file
     global_options: bool = True  # SAVEGLOBOPTS: whether a file of one model starts with ~o

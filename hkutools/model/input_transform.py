@@ -16,10 +16,10 @@ class InputTransform:
     The frames keep their parameter kind, although their size may change.
     """
 
-    kind: Kind  # of the frames that it takes
+    kind: Kind  # the parameter kind of its input
     matrix: Floats  # (values out, values in)
     before_qualifiers: bool = False  # <PREQUAL>: it takes the statics, and the derivatives and _Z come after it
-    name: str | None = None  # of its ~j macro; without one it is written inside the global options
+    name: str | None = None  # the name of its ~j macro; without one it is written inside the global options
     mask: str = "*"  # <MMFIDMASK>: the ids of the sets that it suits
     log_det: float = 0.0  # <LOGDET>: twice the log Jacobian, which only the reported likelihoods include
     offset: Floats | None = None  # <OFFSET>: kept in the file, but never applied, as in HTK

@@ -8,7 +8,7 @@ UNKNOWN_PHONE = "spn"  # "spoken noise": one model that stands for any word
 # Models that take no context. `sp` is no context for its neighbours either.
 FIXED_PHONES = ("sil", UNKNOWN_PHONE)
 _POSITIONS = ("_B", "_I", "_E", "_S")  # at the beginning, inside, at the end, or as the single phone of a word
-_LEAST_EXAMPLES = 100  # for a phone to get models of its own at one position in the word
+_LEAST_EXAMPLES = 100  # a phone needs this many examples at a position in the word to get models of its own there
 
 
 def model_name(phone: str) -> str:

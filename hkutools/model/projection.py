@@ -11,7 +11,7 @@ class Projection:
 
     weights: Floats  # (encoder width, size) float32
     biases: Floats  # (size,) float32
-    period: int  # of the features, in units of 100 ns
+    period: int  # the features' frame shift, in units of 100 ns
     encoder_source: str  # the name in the metadata of the encoder that it was learnt for
 
     def apply(self, frames: Floats) -> Floats:

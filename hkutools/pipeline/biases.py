@@ -1,4 +1,4 @@
-"""The stages of svm-estimate and svm-apply: a mapping's biases and matrices, and the features that it compensates."""
+"""The stages of svm-estimate and svm-apply: estimate a feature mapping's biases and matrices, and apply it."""
 
 import os
 from collections.abc import Callable

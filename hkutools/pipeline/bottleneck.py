@@ -13,25 +13,25 @@ from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
 from hkutools.runtime.outputs import check_output_file, check_output_folder
 from hkutools.search.beam import Beam
-from hkutools.training.tandem.carrying import carried
-from hkutools.training.tandem.settings import Settings
+from hkutools.training.tandem.projection import apply_hlda
+from hkutools.training.tandem.settings import BottleneckSettings
 from hkutools.training.tandem.targets import training_data
 from hkutools.training.tandem.training import train
 
 
-class Trained(NamedTuple):
+class TrainedBottleneck(NamedTuple):
     """A trained network, and HMMs with one Gaussian a state for its features."""
 
     network: Bottleneck
     hmms: HmmSet
 
 
-def train_bottleneck(inputs: Inputs, settings: Settings, beam: Beam) -> Trained:
+def train_bottleneck(inputs: Inputs, settings: BottleneckSettings, beam: Beam) -> TrainedBottleneck:
     """Align the inputs with their transcripts, and train a network to classify frames into the models' states."""
     reader, hmms = FeatureReader(filter_bank_config(inputs.config)), inputs.hmms
     augmenter, period = training_data(inputs.corpus(), inputs.labels, hmms, beam, reader, settings.snrs)
     network = Bottleneck(tuple(train(augmenter, settings, inputs.jobs)), period)
-    return Trained(*carried(network, hmms, augmenter, settings, inputs.jobs))
+    return TrainedBottleneck(*apply_hlda(network, hmms, augmenter, settings, inputs.jobs))
 
 
 def check_outputs(inputs: Inputs, network_file: str, folder: str) -> None:
@@ -45,7 +45,7 @@ def check_outputs(inputs: Inputs, network_file: str, folder: str) -> None:
         raise HkuError("the models would be saved here too; give -o a name of its own", network_file)
 
 
-def save(inputs: Inputs, trained: Trained, network_file: str, folder: str, binary: bool) -> None:
+def save(inputs: Inputs, trained: TrainedBottleneck, network_file: str, folder: str, binary: bool) -> None:
     """Write the network and its models. Both are replaced or neither."""
     beside = {network_file: format_bottleneck(trained.network)}
     save_models(trained.hmms, folder, inputs.binary(binary), along_with=beside)

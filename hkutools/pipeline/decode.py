@@ -126,7 +126,7 @@ def ngram_task(
 
 
 def with_lattice_keys(request: Request, config: Config) -> Request:
-    """The request with the settings of HDecode's keys LATPRUNEAPS and FORCELATOUT."""
+    """Complete a request for lattices with HDecode's configuration keys LATPRUNEAPS and FORCELATOUT."""
     density, partial = _non_negative(config, "LATPRUNEAPS"), config.flag("FORCELATOUT", True)
     return replace(request, arcs_per_second=density, partial_lattice=partial)
 

@@ -39,9 +39,10 @@ class MergeOptions:
     all_sources: bool = False
     boundary: str = "#"
     comment_marks: str = "#"
-    header_lines: Mapping[int, int] = field(default_factory=dict)  # by the source's number, from 1
+    # Maps a source's number, from 1, to the lines to skip at its start.
+    header_lines: Mapping[int, int] = field(default_factory=dict)
     cmu: bool | None = None  # whether the sources are in CMUdict's format; None detects it
-    config: Config = field(default_factory=Config)  # for HDICTFILTER
+    config: Config = field(default_factory=Config)  # supplies HDICTFILTER
 
 
 class EditedDictionary(NamedTuple):

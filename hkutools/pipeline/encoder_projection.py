@@ -1,4 +1,4 @@
-"""The stage of projection-train: an encoder's projection, and first models of the features that it gives."""
+"""The stage of projection-train: an LDA projection of an encoder's frames, and initial HMMs for the result."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from hkutools.search.acoustics import Acoustics
 from hkutools.search.beam import Beam
 from hkutools.training.baum_welch.statistics import total
 from hkutools.training.tandem import lda
-from hkutools.training.tandem.first_models import single_gaussian_models
+from hkutools.training.tandem.initial_models import single_gaussian_models
 
 # These keys describe the features that the models align, and must not reach the encoder.
 _CMVN_KEYS = ("CMEANDIR", "CMEANMASK", "VARSCALEFN", "VARSCALEDIR")
@@ -26,7 +26,7 @@ _ALIGNMENT_KEYS = ("TARGETRATE", "FRONTEND", "BOTTLENECK", "APPENDKIND", "PROJEC
 
 
 class TrainedProjection(NamedTuple):
-    """A projection, and models with one Gaussian a state of its features."""
+    """An LDA projection, and single-Gaussian HMMs for its features."""
 
     projection: Projection
     hmms: HmmSet

@@ -1,4 +1,4 @@
-"""The stage of hku encoder-export: a pretrained model becomes an encoder's ONNX file."""
+"""The stage of hku encoder-export: export a pretrained speech model as an ONNX encoder."""
 
 import importlib.util
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ from hkutools.errors import HkuError, UsageError
 
 # Every command imports this module for its --help, so numpy and numba come in only where they are used.
 if TYPE_CHECKING:
-    from hkutools.data.batch import Expectation
+    from hkutools.data.batch import FeatureSpec
     from hkutools.data.corpus import Corpus
     from hkutools.features.reader import FeatureReader
     from hkutools.formats.config.reader import Config
@@ -162,13 +162,13 @@ class Inputs:
         return mapping
 
     @property
-    def expectation(self) -> Expectation | None:
+    def feature_spec(self) -> FeatureSpec | None:
         """The kind and size of features that the models, or failing them the mapping, were trained on."""
-        from hkutools.data.batch import Expectation
+        from hkutools.data.batch import FeatureSpec
 
         if self.has_models:
-            return Expectation(self.hmms.kind, self.hmms.size, self.hmms.source)
-        return self.mapping.expectation if self.mapping else None
+            return FeatureSpec(self.hmms.kind, self.hmms.size, self.hmms.source)
+        return self.mapping.feature_spec if self.mapping else None
 
     def corpus(self, sources: Sequence[Source] | None = None, mapped: bool = True, **more: Any) -> Corpus:
         """The inputs as features of the models' kind; with `mapped`, through the mapping if there is one.
@@ -180,7 +180,7 @@ class Inputs:
         settings: dict[str, Any] = {
             "reader": self.reader,
             "workers": self.workers,
-            "expected": self.expectation,
+            "expected": self.feature_spec,
             "transform": self.mapping.apply if mapped and self.mapping else None,
             "cache_megabytes": self.cache,
         }

@@ -1,4 +1,4 @@
-"""The stages of kernel-train and kernel-rescore."""
+"""The stages of kernel-train and kernel-rescore: SVMs with generative kernels, which rescore first-pass words."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from hkutools.training.kernels.examples import collect_examples, confusable_pair
 from hkutools.training.kernels.machines import Machines
 from hkutools.training.kernels.score_space import ScoreSpace, check_same_structure
 from hkutools.training.kernels.segments import FirstPassUtterance, Vocabulary, read_recognised, words_and_pauses
-from hkutools.training.kernels.training import Settings, require_solver, train_machines
+from hkutools.training.kernels.training import SvmSettings, require_solver, train_machines
 
 
 class FirstPass(NamedTuple):
@@ -44,7 +44,7 @@ class _KernelInputs(NamedTuple):
 
 
 def train_kernels(
-    inputs: Inputs, first_pass: FirstPass, silence: Sequence[str], pairs: int, mistakes: bool, settings: Settings
+    inputs: Inputs, first_pass: FirstPass, silence: Sequence[str], pairs: int, mistakes: bool, settings: SvmSettings
 ) -> Machines:
     """Train an SVM for each of the `pairs` most confused pairs of words, and for silence against every word."""
     require_solver()

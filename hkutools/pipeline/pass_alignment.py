@@ -40,7 +40,7 @@ class AlignmentSettings(NamedTuple):
 
 
 class WordLevel(NamedTuple):
-    """Says that the transcripts hold words of this dictionary; or with a network, that they are to be decoded."""
+    """The dictionary for word-level transcripts, and a word network if the transcripts are to come from decoding."""
 
     dictionary: Dictionary
     network: WordNetwork | None = None

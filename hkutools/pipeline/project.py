@@ -10,7 +10,10 @@ from hkutools.training.baum_welch.projection import check_projectable, project_m
 def project(
     inputs: Inputs, size: int | None, floor_scale: float, beam: Beam, allow_unseen: tuple[str, ...] = ()
 ) -> HmmSet:
-    """Models of `size` dimensions, by default as many as now, floored at `floor_scale` times the global variance."""
+    """Retrain the models in `size` HLDA dimensions, by default as many as they have now.
+
+    Variances are floored at `floor_scale` times the global variance.
+    """
     hmms, corpus = inputs.hmms, inputs.corpus(expected=None)
     size = size or hmms.size
     check_projectable(hmms, corpus, size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hkutools.data.batch import Expectation
+from hkutools.data.batch import FeatureSpec
 from hkutools.data.corpus import Corpus
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.lists.script import Source
@@ -21,7 +21,7 @@ def corpus_for(inputs: Inputs, model: HmmSet | None, sources: Sequence[Source] |
     if model is None:
         return inputs.corpus(sources, expected=None, cache_megabytes=0)
     reader = FeatureReader(inputs.config, model.input_transform)
-    expected = Expectation(model.kind, model.size, model.source)
+    expected = FeatureSpec(model.kind, model.size, model.source)
     return inputs.corpus(sources, reader=reader, expected=expected, cache_megabytes=0)
 
 

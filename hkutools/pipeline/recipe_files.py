@@ -27,7 +27,7 @@ def copy_recipes(target: Path) -> None:
                 path.chmod(0o755 if path.is_dir() or path.read_bytes().startswith(b"#!") else 0o644)
             os.replace(copy, target)
     except shutil.Error as errors:
-        _, _, cause = errors.args[0][0]  # of the first file that failed
+        _, _, cause = errors.args[0][0]  # the cause for the first file that failed
         raise HkuError(f"cannot copy the recipes here: {cause}", target) from None
     except OSError as error:
         raise HkuError(f"cannot copy the recipes here: {error.strerror or error}", target) from None

@@ -10,7 +10,7 @@ from hkutools.training.mapping.shards import mapping_digest
 def shard_job(
     inputs: Inputs, command: str, number: int, total: int | None, other_settings: Mapping[str, str]
 ) -> ShardJob:
-    """The job of shard `number`, or with 0 the merge. `other_settings` names whatever else changes the statistics.
+    """Describe shard `number`, where 0 is the merge. `other_settings` names whatever else changes the statistics.
 
     Shards must agree in all their settings. The merge reads no speech, and is held only to those that it is given.
     """

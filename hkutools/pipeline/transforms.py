@@ -35,7 +35,7 @@ class InputTransforms:
     """Where the speakers' transforms are stored, and whether a pass aligns or accumulates through them."""
 
     speakers: SpeakerMap = SpeakerMap()
-    folders: Sequence[str] = ()  # of transforms, base classes and trees
+    folders: Sequence[str] = ()  # where transforms, base classes and regression trees are sought
     extension: str | None = None
     aligning: bool = False  # align each utterance with its speaker's transform
     parent_folder: str | None = None  # take the statistics through each speaker's transform in here

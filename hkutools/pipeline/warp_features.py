@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 
 from hkutools.data.augment.vtlp import one_version_each, warp_cutoffs, warped_paths
+from hkutools.data.extraction import Extraction, extract
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.config.reader import Config
 from hkutools.formats.lists.conditions import read_conditions
 from hkutools.formats.lists.script import Copy, Source, write_script
 from hkutools.formats.text import write_rows
-from hkutools.pipeline.extract import Extraction, extract
 from hkutools.runtime.parallel.workers import Workers
 
 

@@ -3,6 +3,7 @@ import pytest
 import soundfile
 from signals import buzz
 
+from hkutools.data.extraction import Extraction, convert
 from hkutools.errors import HkuError
 from hkutools.features.memory import held_audio, held_features
 from hkutools.features.reader import FeatureReader
@@ -10,7 +11,6 @@ from hkutools.formats.config.reader import Config
 from hkutools.formats.features import read_features
 from hkutools.formats.mmf import format_mmf
 from hkutools.model.kind import Kind
-from hkutools.pipeline.extract import Extraction, convert
 from hkutools.pipeline.flat_start import flat_start
 from hkutools.pipeline.inputs import Inputs
 from hkutools.runtime.parallel.workers import Workers

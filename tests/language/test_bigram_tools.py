@@ -57,7 +57,7 @@ def test_no_context_of_a_bigram_has_more_than_all_the_probability(run, words):
     model = load_ngram("bigram")
     sums = {}
     for first in ("!ENTER", "a", "b", "c"):
-        state = model.state_after([model.places[first]])
+        state = model.state_after([model.word_ids[first]])
         sums[first] = sum(math.exp(model.step(state, word)[0]) for word in range(5))
     # After `a` there is nothing to back off to, so its discounts are lost.
     assert sums == pytest.approx({"!ENTER": 1, "a": 0.5, "b": 1, "c": 1}, abs=1e-3)

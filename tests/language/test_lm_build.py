@@ -30,7 +30,7 @@ def table_of(model):
 
 
 def probability(model, history, word):
-    return math.exp(model.step(model.state_after([model.places[w] for w in history]), model.places[word])[0])
+    return math.exp(model.step(model.state_after([model.word_ids[w] for w in history]), model.word_ids[word])[0])
 
 
 def sayable(model):
@@ -153,10 +153,10 @@ def test_perplexity_follows_the_back_off_rule(closed):
     table, text = table_of(model), random_text(5, sentences=20)
     logs = []
     for words in text:
-        padded = ["<s>", *(word if word in model.places else "<unk>" for word in words), "</s>"]
+        padded = ["<s>", *(word if word in model.word_ids else "<unk>" for word in words), "</s>"]
         logs += [backed_off(table, padded[:at], word) for at, word in enumerate(padded) if at and word != "<unk>"]
     fit = evaluate(model, text, Symbols())
-    assert fit.oov == sum(word not in model.places for words in text for word in words) > 0
+    assert fit.oov == sum(word not in model.word_ids for words in text for word in words) > 0
     assert fit.perplexity == pytest.approx(math.exp(-sum(logs) / len(logs)), rel=1e-5)
 
 

@@ -68,7 +68,7 @@ def copies(tmp_path, monkeypatch):
 def assert_follows(model, table):
     said, state = [], 0
     for word in Random(0).choices(WORDS, k=200):
-        log_prob, state = model.step(state, model.places[word])
+        log_prob, state = model.step(state, model.word_ids[word])
         assert log_prob == pytest.approx(backed_off(table, said[-4:], word), abs=1e-4)
         said.append(word)
 
@@ -172,7 +172,7 @@ def test_iarpa_is_interpolated_with_its_lower_orders(order):
 
     model, said, state = load_ngram("lm"), [], 0
     for word in Random(0).choices(WORDS, k=200):
-        log_prob, state = model.step(state, model.places[word])
+        log_prob, state = model.step(state, model.word_ids[word])
         history = tuple(said[max(0, len(said) - order + 1) :])
         assert log_prob == pytest.approx(math.log(interpolated(history, word)), abs=1e-4)
         said.append(word)

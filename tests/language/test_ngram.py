@@ -54,7 +54,7 @@ def test_every_look_up_follows_the_back_off_rule(order, monkeypatch):
     model = model_of(arpa_text(table))
     said, state = [], 0
     for word in random.choices(WORDS, k=400):
-        place = model.places[word]
+        place = model.word_ids[word]
         log_prob, following = model.step(state, place)
         assert log_prob == pytest.approx(backed_off(table, said[-6:], word), abs=1e-5)
         assert compiled_step(model.trie, state, place) == pytest.approx((log_prob, following))

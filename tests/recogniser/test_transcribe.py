@@ -21,10 +21,11 @@ from hkutools.features.vad.endpointer import Endpointer
 from hkutools.formats.config.reader import Config
 from hkutools.formats.labels.store import LabelStore
 from hkutools.formats.text import split_names
-from hkutools.pipeline.transcribe import Transcriber
+from hkutools.pipeline.transcribe import transcribe_one
 from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.recogniser.bundle.passes import make_engine
 from hkutools.recogniser.transcribe import files
+from hkutools.recogniser.transcribe.live import Stream
 from hkutools.recogniser.transcribe.speakers import gain
 from hkutools.search.ngram.searcher import Searcher
 
@@ -193,8 +194,8 @@ def test_speech_with_no_pause_is_cut_and_none_is_lost(live):
 def test_a_stream_gives_each_utterance_soon_after_it_whatever_the_chunks(two_passes, recogniser, monkeypatch):
     strings, utterances = sentences(2, length=14)
     samples = shorts(joined(utterances, 16000)[0])
-    transcriber = Transcriber(open_bundle(recogniser))
-    stream = transcriber.stream(16000)
+    engine = make_engine(open_bundle(recogniser))
+    stream = Stream(engine, 16000)
     left, search = [], Searcher.search
     monkeypatch.setattr(Searcher, "search", lambda s, m, f: left.append(len(f) - s._paused_at) or search(s, m, f))
     heard = []
@@ -204,7 +205,7 @@ def test_a_stream_gives_each_utterance_soon_after_it_whatever_the_chunks(two_pas
             assert left[-1] < 110 < 50 * (words[-1].end - words[0].start), "most was searched before the pause"
             heard.append(words)
     assert is_as_good_as_apart(texts(heard), strings, utterances) and not stream.finish()
-    assert transcriber.stream(16000).feed(samples) == heard
+    assert Stream(engine, 16000).feed(samples) == heard
     with pytest.raises(HkuError, match="closed"):
         stream.feed(samples)
 
@@ -232,7 +233,7 @@ def test_a_speaker_transform_undoes_a_planted_distortion(two_passes):
 
 def test_a_short_file_with_a_long_silence_is_cut(words):
     samples, starts = joined([packed.say_words(SAID), packed.say_words(["down"])], 8000, gap=5)
-    found = Transcriber(open_bundle("rec")).transcribe(held_audio("x", samples, 8000))
+    found = transcribe_one(make_engine(open_bundle("rec")), held_audio("x", samples, 8000))
     assert texts(found) == [SAID, ["down"]] and found[1][0].start > starts[1]
 
 

@@ -12,8 +12,8 @@ import pytest
 import soundfile
 from signals import buzz
 
+from hkutools.data.extraction import FILES_PER_TASK
 from hkutools.errors import HkuError
-from hkutools.pipeline.extract import FILES_PER_TASK
 from hkutools.runtime.parallel.processes import TASKS_EACH, Processes
 
 ENOUGH = 2 * TASKS_EACH

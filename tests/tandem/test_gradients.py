@@ -7,12 +7,12 @@ import pytest
 
 from hkutools.model import bottleneck
 from hkutools.model.bottleneck import Bottleneck, Layer, normalised
-from hkutools.training.tandem.gradients import NO_STATE, STEP, Chunks, gradient
+from hkutools.training.tandem.gradients import NO_STATE, SUBSAMPLING, Chunks, gradient
 from hkutools.training.tandem.optimiser import Adam, orthogonalised
 
 # Values in, values out, taps, spacing.
 SHAPES = [(3, 5, 5, 1), (5, 5, 3, 1), (5, 5, 3, 2), (5, 2, 1, 1), (2, 4, 1, 1)]
-REACH = 2 + STEP * 3
+REACH = 2 + SUBSAMPLING * 3
 
 
 def random_layers(rng):
@@ -20,7 +20,7 @@ def random_layers(rng):
 
 
 def as_network(layers):
-    return Bottleneck((layers[0], *(replace(one, spacing=STEP * one.spacing) for one in layers[1:-1])), 100000)
+    return Bottleneck((layers[0], *(replace(one, spacing=SUBSAMPLING * one.spacing) for one in layers[1:-1])), 100000)
 
 
 def by_definition(layers, frames, time):
@@ -54,7 +54,7 @@ def test_training_scores_the_same_function_that_is_applied():
     rng = np.random.default_rng(1)
     layers, bands, states = random_layers(rng), rng.normal(10, 2, (13, 3)), rng.integers(4, size=5)
     padded = np.pad(normalised(bands), ((REACH, REACH), (0, 0)), "edge")
-    scores = layers[-1].affine(as_network(layers).apply(bands)[::STEP])
+    scores = layers[-1].affine(as_network(layers).apply(bands)[::SUBSAMPLING])
     expected = np.log(np.exp(scores).sum(axis=1)) - scores[np.arange(5), states]
     found = gradient(layers, Chunks(padded[None], states[None]))
     assert found.loss == pytest.approx(expected.sum()) and found.correct == (scores.argmax(axis=1) == states).sum()
@@ -64,7 +64,7 @@ def test_the_gradient_is_that_of_finite_differences():
     rng = np.random.default_rng(2)
     layers, states = random_layers(rng), rng.integers(4, size=(2, 4))
     states[1, 2] = NO_STATE
-    chunks = Chunks(rng.normal(size=(2, 3 * STEP + 1 + 2 * REACH, 3)), states)
+    chunks = Chunks(rng.normal(size=(2, 3 * SUBSAMPLING + 1 + 2 * REACH, 3)), states)
     found = gradient(layers, chunks)
     assert found.frames == 7
     arrays = [array for layer in layers for array in (layer.weights, layer.biases)]

@@ -16,8 +16,8 @@ from hkutools.formats.audio.waveform import Audio, AudioSettings, read_audio
 
 LONGEST_RESPONSE_SECONDS = 30
 _WINDOW_SECONDS = 0.032
-_ENVELOPE_SECONDS = 0.0025  # of the cepstrum: less than the period of any voice below 400 Hz
-_EVEN_SHARE = 0.8  # of the band that is warped evenly; the rest is stretched so that the top stays in place
+_ENVELOPE_SECONDS = 0.0025  # the cepstral lifter's cutoff: less than the pitch period of any voice below 400 Hz
+_EVEN_SHARE = 0.8  # this share of the band is warped evenly; the rest is stretched so that the top stays in place
 _MAX_GAIN = 3.5  # in nepers, which is 30 dB
 
 
@@ -78,7 +78,7 @@ def read_impulse_response(path: str, settings: AudioSettings) -> Audio:
 
 @dataclass(frozen=True)
 class Perturbations:
-    """The speeds, warps and room impulse responses, of which each recording draws one. None is no reverberation."""
+    """The speeds, VTLP warps and room impulse responses that each recording draws from. None is no reverberation."""
 
     speeds: Sequence[float] = (1.0,)
     warps: Sequence[float] = (1.0,)

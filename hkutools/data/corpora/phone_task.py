@@ -17,7 +17,7 @@ from hkutools.formats.text import quote_name
 from hkutools.model.phone_names import FIXED_PHONES, UNKNOWN_PHONE, by_position, choose_positions, model_name
 
 UNKNOWN_WORD = "<unk>"
-_MOST_TRIPHONES = 150_000  # with more than this, only those that the lexicon needs get a model
+_MOST_TRIPHONES = 150_000  # above this many possible triphones, only those that the lexicon needs get a model
 _MOST_NAMED = 10
 
 Lexicon = Mapping[str, Sequence[tuple[str, ...]]]
@@ -72,7 +72,7 @@ def _trainable_lexicon(dictionary: Dictionary, training_words: Iterable[str]) ->
     """The pronunciations, as model names, whose phones all occur in the training words."""
     variants = {word: [entry.phones for entry in entries] for word, entries in dictionary.words.items()}
     for word in training_words:
-        if entries := dictionary.find(word):  # which also matches another form of its accents
+        if entries := dictionary.find(word):  # `find` also matches another Unicode form of the word's accents
             variants[word] = [entry.phones for entry in entries]
     seen = {phone for word in training_words for one in variants.get(word, ()) for phone in one}
     names = {phone: model_name(phone) for phone in seen}

@@ -31,7 +31,7 @@ class ResultsLayout:
     speaker_mask: str | None = None
     labels: Sequence[str] | None = None
     limit: int | None = None
-    heading_letters: int = 5  # of each label, above its column of the confusion matrix
+    heading_letters: int = 5  # how many letters of each label head its column of the confusion matrix
 
     def lines(self, results: Sequence[UtteranceScore]) -> Iterator[str]:
         """Yield the lines of the report."""

@@ -26,7 +26,7 @@ from hkutools.runtime.compiled.simd import (
 )
 
 _ROOT_HALF = math.sqrt(0.5)
-_LINE_BYTES = 64  # of the processor's cache
+_LINE_BYTES = 64  # the size of a CPU cache line
 
 
 class Plan(NamedTuple):
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
     window: Floats  # (length,)
     rows: Ints  # (size,) the row in which each sample starts
-    cosines: Floats  # (size,) of 2 pi k / size
+    cosines: Floats  # (size,) cos(2 pi k / size)
     sines: Floats  # (size,)
 
 

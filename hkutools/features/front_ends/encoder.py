@@ -23,7 +23,7 @@ from hkutools.model.kind import Kind
 from hkutools.model.projection import Projection
 
 _FULL_SCALE = 32768
-_PROBE_FRAMES = 10  # of silence, from which the encoder's width is found
+_PROBE_FRAMES = 10  # this many frames of silence are encoded to find the encoder's output dimension
 
 
 class EncoderFrontEnd(FrontEnd):

@@ -1,30 +1,33 @@
-"""The speech detector of ETSI ES 202 050, which decides the frames that are dropped."""
+"""The voice activity detector (VAD) for frame dropping in the ETSI advanced front end (ES 202 050, Annex A)."""
 
 import numpy as np
 
 from hkutools.arrays import Bools, Floats
 from hkutools.runtime.compiled.jit import kernel
 
-START_UP = 14  # blocks
-WINDOW, LEAD = 7, 4
+START_UP = 14  # the noise trackers are initialised on this many blocks of 10 ms
+WINDOW, LEAD = 7, 4  # the length of the decision buffer, and the blocks that precede the first frame
 
 
 def speech_flags(measures: Floats, voiced: Bools) -> Bools:
-    """A flag for each frame, from the first Wiener stage's measures (3, blocks) of the gains."""
+    """Decide whether each frame is speech, from three measures (3, blocks) of the first Wiener stage's gains.
+
+    They cover the whole spectrum, a low sub-band and the variance. `voiced` (blocks,) marks sustained high energy.
+    """
     whole, low, variance = measures
     raw = (
         voiced
-        | _fires(whole, whole[0], _quiet_start(whole), 0.75, 0.5, 1.65)
-        | _fires(low, 0.0, START_UP, 0.75, 0.5, 3.25)
-        | _fires(variance, 0.0, START_UP, 0.85, 0.25, 1.65)
+        | _above_noise(whole, whole[0], _initial_noise_blocks(whole), 0.75, 0.5, 1.65)
+        | _above_noise(low, 0.0, START_UP, 0.75, 0.5, 3.25)
+        | _above_noise(variance, 0.0, START_UP, 0.85, 0.25, 1.65)
     )
     # The standard's program runs on into its ring buffer, which still holds the last seven flags.
     ring = np.append(np.zeros(WINDOW, np.bool_), raw[LEAD:])[-WINDOW:]
     return _with_hangover(np.append(raw[LEAD:], ring[:-1]))
 
 
-def _quiet_start(measure: Floats) -> int:
-    """How many of the first blocks can be taken for noise: those before a sudden rise."""
+def _initial_noise_blocks(measure: Floats) -> int:
+    """Count the initial blocks that can be taken for noise: those before a sudden rise."""
     mean = 0.0
     for b, value in enumerate(measure[:START_UP].tolist()):
         mean = 1.1 * (mean * b + value) / (b + 1)
@@ -34,8 +37,8 @@ def _quiet_start(measure: Floats) -> int:
 
 
 @kernel
-def _fires(measure: Floats, tracker: float, start_up: int, near: float, far: float, threshold: float) -> Bools:
-    """(blocks,) where a `measure` (blocks,) stands well above a tracker of its value in noise."""
+def _above_noise(measure: Floats, tracker: float, start_up: int, near: float, far: float, threshold: float) -> Bools:
+    """Mark the blocks (blocks,) whose `measure` (blocks,) is over `threshold` times its tracked level in noise."""
     fired = np.empty(len(measure), np.bool_)
     for b, value in enumerate(measure):
         if b < start_up:
@@ -50,7 +53,7 @@ def _fires(measure: Floats, tracker: float, start_up: int, near: float, far: flo
 
 @kernel
 def _with_hangover(raw: Bools) -> Bools:
-    """(frames,) speech flags, held on after each run in `raw` (frames + WINDOW - 1,)."""
+    """Smooth the `raw` decisions (frames + WINDOW - 1,) into speech flags (frames,), with a hangover after each run."""
     speech = np.empty(len(raw) - WINDOW + 1, np.bool_)
     hangover, long, short = 23, 0, 0
     for u in range(len(speech)):

@@ -1,4 +1,7 @@
-"""The SNR-dependent waveform processing of ETSI ES 202 050."""
+"""SNR-dependent waveform processing (SWP) in the ETSI advanced front end (ES 202 050).
+
+It emphasises the part of each pitch period where the SNR is highest, just after the glottal pulse.
+"""
 
 import math
 
@@ -7,8 +10,8 @@ import numpy as np
 from hkutools.arrays import Floats, Ints
 from hkutools.runtime.compiled.jit import inline, kernel
 
-NEAREST, FARTHEST = 25, 79  # the distances between pitch pulses, in samples
-SMOOTHING = 4
+MIN_PERIOD, MAX_PERIOD = 25, 79  # the range of pitch periods, in samples
+SMOOTHING = 4  # the energy contour is smoothed over this many samples on each side
 
 
 @kernel
@@ -38,9 +41,9 @@ def emphasise_pulses(frames: Floats) -> Floats:
 
 @inline
 def _energy_contour(frame: Floats, teager: Floats, contour: Floats) -> None:
-    """The Teager energy in whole numbers, summed over nine samples.
+    """Compute the Teager energy contour, rounded to integers and summed over nine samples.
 
-    `frame` and the result `contour` are (length,); `teager` (length + 2 * SMOOTHING,) is room to work in.
+    `frame` and the result `contour` are (length,); `teager` (length + 2 * SMOOTHING,) is scratch space.
     """
     last = len(frame) - 1
     for n in range(last + 1):
@@ -57,7 +60,7 @@ def _energy_contour(frame: Floats, teager: Floats, contour: Floats) -> None:
 
 @inline
 def _find_peaks(contour: Floats, peaks: Ints) -> int:
-    """Fill `peaks` with those of `contour` (length,), in rising order, found outwards from the highest.
+    """Fill `peaks` with the pitch pulses in `contour` (length,), in time order, searching outwards from the highest.
 
     Returns their number.
     """
@@ -65,15 +68,15 @@ def _find_peaks(contour: Floats, peaks: Ints) -> int:
     if contour[highest] <= 0:
         return 0
     count, peak = 0, highest
-    while peak - NEAREST > 0:
-        peak = _highest(contour, peak - NEAREST, max(peak - FARTHEST, 0), -1)
+    while peak - MIN_PERIOD > 0:
+        peak = _highest(contour, peak - MIN_PERIOD, max(peak - MAX_PERIOD, 0), -1)
         peaks[count] = peak
         count += 1
     for k in range(count // 2):
         peaks[k], peaks[count - 1 - k] = peaks[count - 1 - k], peaks[k]
     peaks[count] = peak = highest
-    while peak + NEAREST < len(contour):
-        peak = _highest(contour, peak + NEAREST, min(peak + FARTHEST, len(contour) - 1), 1)
+    while peak + MIN_PERIOD < len(contour):
+        peak = _highest(contour, peak + MIN_PERIOD, min(peak + MAX_PERIOD, len(contour) - 1), 1)
         count += 1
         peaks[count] = peak
     return count + 1
@@ -81,7 +84,7 @@ def _find_peaks(contour: Floats, peaks: Ints) -> int:
 
 @inline
 def _highest(contour: Floats, near: int, far: int, step: int) -> int:
-    """Where `contour` (length,) is highest from `near` to `far`; of equals, the farthest."""
+    """Return the index of the maximum of `contour` (length,) from `near` to `far`. A tie goes to the farthest."""
     best = near
     for n in range(near, far + step, step):
         if contour[n] >= contour[best]:

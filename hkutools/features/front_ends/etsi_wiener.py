@@ -1,4 +1,7 @@
-"""The two-stage, mel-warped Wiener filter of ETSI ES 202 050. Gains work on magnitudes."""
+"""Noise reduction in the ETSI advanced front end (ES 202 050): a two-stage, mel-warped Wiener filter.
+
+A block is 10 ms of samples. The gains apply to spectral magnitudes, not to powers.
+"""
 
 import math
 
@@ -8,27 +11,27 @@ from hkutools.arrays import Bools, Floats, Ints
 from hkutools.features.analysis.spectrum import CHUNK, band_sums, frames_of, windowed
 from hkutools.runtime.compiled.jit import fast_kernel, kernel
 
-RATE, BLOCK, FRAME, FFT_SIZE = 8000, 80, 200, 256
-BINS, BANDS, REACH = 65, 25, 8
+RATE, BLOCK, FRAME, FFT_SIZE = 8000, 80, 200, 256  # in Hz; then the frame shift, frame length and FFT size in samples
+BINS, BANDS, HALF_TAPS = 65, 25, 8  # spectral bins, mel bands, and FIR taps on each side of the centre
 LOOK_BACK, LOOK_AHEAD = 20, 2  # in samples, and in blocks
 NOISE_FLOOR = math.exp(-10)
 
 
 def triangle_bins(low: float, count: int, size: int) -> Ints:
-    """The bins of `count` frequencies from `low` to 4 kHz, equally spaced in mel."""
+    """Return the FFT bins of `count` frequencies from `low` to 4 kHz, equally spaced in mel."""
     hertz = np.geomspace(700 + low, 700 + RATE / 2, count) - 700
     return np.floor(hertz * size / RATE + 0.5).astype(np.int64)
 
 
 def _band_matrices() -> tuple[Floats, Floats]:
-    """From the gains of the bins to those of the bands, and from these to a filter's taps."""
+    """Build the matrices from bin gains to mel-band gains, and from those to FIR taps (the mel-warped IDCT)."""
     centres, bins = triangle_bins(0, BANDS, FFT_SIZE // 2), np.arange(BINS)
     triangles = np.array([np.interp(bins, centres, peak) for peak in np.eye(BANDS)])
     triangles /= triangles.sum(axis=1, keepdims=True)
     frequencies = triangles @ bins / (FFT_SIZE // 2)
     frequencies[[0, -1]] = 0, 0.5
     padded = np.pad(frequencies, 1, "edge")
-    lags = np.arange(-REACH, REACH + 1)
+    lags = np.arange(-HALF_TAPS, HALF_TAPS + 1)
     window = 0.5 + 0.5 * np.cos(2 * np.pi * lags / len(lags))
     return triangles.T, (padded[2:] - padded[:-2])[:, None] * np.cos(2 * np.pi * np.outer(frequencies, lags)) * window
 
@@ -40,28 +43,28 @@ _WINDOW = 0.5 - 0.5 * np.cos(2 * np.pi * (np.arange(FRAME) + 0.5) / FRAME)
 
 
 def denoise(samples: Floats) -> tuple[Floats, Floats, Bools]:
-    """Filter at least five whole blocks; the result is four blocks shorter.
+    """Apply both Wiener stages to at least five whole blocks of samples. The result is four blocks shorter.
 
-    Also returns, for each block of the first stage, the speech detector's three measures and
+    Also returns, for each block of the first stage, the VAD's three measures and
     whether the block's energy has been high for a while.
     """
     power, smooth = _spectra(samples)
-    speech, voiced = _detect_by_energy(samples[: len(power) * BLOCK].reshape(-1, BLOCK))
-    gains, clean_level = _wiener_gains(power, smooth, _first_noise(smooth, speech))
+    speech, voiced = _energy_vad(samples[: len(power) * BLOCK].reshape(-1, BLOCK))
+    gains, clean_level = _wiener_gains(power, smooth, _first_stage_noise(smooth, speech))
     bands = gains @ _TO_BANDS
     low = bands[:, 1:4].mean(axis=1)
     measures = [bands.sum(axis=1) ** 2 - 3, 0.75 * low + 0.25 * np.append(0, low[:-1]), gains[:, :-1].var(axis=1)]
-    samples = _filter_blocks(np.append(np.zeros(REACH), samples), bands @ _TO_TAPS)
+    samples = _filter_blocks(np.append(np.zeros(HALF_TAPS), samples), bands @ _TO_TAPS)
 
     power, smooth = _spectra(samples)
-    noise = _second_noise(smooth)
-    share = _aggression(clean_level, noise.sum(axis=1))[:, None]
+    noise = _second_stage_noise(smooth)
+    share = _gain_factorisation(clean_level, noise.sum(axis=1))[:, None]
     bands = 1 - share + share * (_wiener_gains(power, smooth, noise)[0] @ _TO_BANDS)
-    return _filter_blocks(np.append(np.zeros(REACH), samples), bands @ _TO_TAPS), np.array(measures), voiced
+    return _filter_blocks(np.append(np.zeros(HALF_TAPS), samples), bands @ _TO_TAPS), np.array(measures), voiced
 
 
 def _spectra(samples: Floats) -> tuple[Floats, Floats]:
-    """Each block's power in 65 bins, and its mean with the block before."""
+    """Return each block's power spectrum in 65 bins, and its average with the previous block's."""
     frames = frames_of(np.append(np.zeros(LOOK_BACK), samples), FRAME, BLOCK)[: len(samples) // BLOCK - LOOK_AHEAD]
     power = np.zeros((len(frames) + 1, BINS))
     for i in range(0, len(frames), CHUNK):
@@ -70,8 +73,11 @@ def _spectra(samples: Floats) -> tuple[Floats, Floats]:
 
 
 @fast_kernel
-def _detect_by_energy(blocks: Floats) -> tuple[Bools, Bools]:
-    """Of `blocks` (blocks, BLOCK): which are speech, and which end a run of five loud ones; (blocks,) each."""
+def _energy_vad(blocks: Floats) -> tuple[Bools, Bools]:
+    """Run the energy VAD that gates the noise estimate, on `blocks` (blocks, BLOCK).
+
+    Returns which blocks are speech, and which end a run of five loud ones; (blocks,) each.
+    """
     speech, voiced = np.zeros(len(blocks), np.bool_), np.zeros(len(blocks), np.bool_)
     mean, run, hangover = 0.0, 0, 0
     for b in range(len(blocks)):
@@ -95,8 +101,8 @@ def _detect_by_energy(blocks: Floats) -> tuple[Bools, Bools]:
 
 
 @kernel
-def _first_noise(smooth: Floats, speech: Bools) -> Floats:
-    """A running mean of the magnitude, held during speech.
+def _first_stage_noise(smooth: Floats, speech: Bools) -> Floats:
+    """Estimate the first stage's noise spectrum: a running mean of the magnitude, frozen during speech.
 
     The power `smooth` and the result are (blocks, BINS); `speech` is (blocks,).
     """
@@ -109,8 +115,8 @@ def _first_noise(smooth: Floats, speech: Bools) -> Floats:
 
 
 @kernel
-def _second_noise(smooth: Floats) -> Floats:
-    """Follows the power in every block, falling faster than it rises.
+def _second_stage_noise(smooth: Floats) -> Floats:
+    """Estimate the second stage's noise spectrum, which is updated in every block and falls faster than it rises.
 
     The power `smooth` and the resulting magnitude are (blocks, BINS).
     """
@@ -128,7 +134,7 @@ def _second_noise(smooth: Floats) -> Floats:
 
 @kernel
 def _wiener_gains(power: Floats, smooth: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """Decision-directed gains (blocks, bins), and the summed magnitude of each filtered block.
+    """Compute decision-directed Wiener gains (blocks, bins), and the summed magnitude of each filtered block.
 
     All three arguments are (blocks, BINS).
     """
@@ -145,7 +151,7 @@ def _wiener_gains(power: Floats, smooth: Floats, noise: Floats) -> tuple[Floats,
 
 
 @kernel
-def _aggression(clean: Floats, noise: Floats) -> Floats:
+def _gain_factorisation(clean: Floats, noise: Floats) -> Floats:
     """Gain factorisation: how much of the second stage's gain to apply, most where the SNR is lowest.
 
     `clean` is (blocks + 2,); `noise` and the result are (blocks,).
@@ -165,14 +171,14 @@ def _aggression(clean: Floats, noise: Floats) -> Floats:
 
 @fast_kernel
 def _filter_blocks(padded: Floats, taps: Floats) -> Floats:
-    """Each block through its own symmetric filter. `padded` starts REACH samples early.
+    """Convolve each block with its own symmetric FIR filter. `padded` starts HALF_TAPS samples early.
 
-    `taps` is (blocks, 2 * REACH + 1), and the result (blocks * BLOCK,).
+    `taps` is (blocks, 2 * HALF_TAPS + 1), and the result (blocks * BLOCK,).
     """
     out = np.zeros((len(taps), BLOCK))
     for b in range(len(taps)):
         row = out[b]
-        for k in range(2 * REACH + 1):
+        for k in range(2 * HALF_TAPS + 1):
             tap, shifted = taps[b, k], padded[b * BLOCK + k :]
             for i in range(BLOCK):
                 row[i] += tap * shifted[i]

@@ -36,7 +36,7 @@ class Exported(NamedTuple):
     depth: int
     width: int
     quantised: bool
-    difference: float  # from the original's output, as a share of it
+    difference: float  # the export's relative error against the original model's output
 
 
 def export_encoder(source: str, layers: Sequence[int], quantise: bool | None, licence: str | None) -> Exported:

@@ -13,7 +13,7 @@ from hkutools.runtime.extras import install_advice
 
 # Attention costs the square of a window's length in time and memory, so no window is longer than this.
 _MAX_WINDOW_SECONDS = 30
-_OVERLAP_SHARE = 0.2  # of the longest window, that two neighbours have in common
+_OVERLAP_SHARE = 0.2  # neighbouring windows overlap by this share of the longest window
 # These run a model on this machine's GPU. onnxruntime lists other providers too, one of which is a network service.
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
 

@@ -20,7 +20,7 @@ class SourceModel(torch.nn.Module, ABC):
     frame_offset: int
     max_samples: int
     bears_quantising = False  # whether integer weights have been measured to cost this family no accuracy
-    layers: Sequence[int] = ()  # whose outputs stand side by side in a frame
+    layers: Sequence[int] = ()  # the layers whose outputs are concatenated in each frame
 
     @abstractmethod
     def hidden_states(self, samples: torch.Tensor) -> Sequence[torch.Tensor]:

@@ -26,7 +26,7 @@ from hkutools.formats.audio.sphere import sphere_header
 from hkutools.formats.file_slices import Contents, Excerpt, Span
 from hkutools.runtime.files import PathLike
 
-MAX_SAMPLES = 1 << 29  # of a file that is decoded into memory
+MAX_SAMPLES = 1 << 29  # the longest file that is decoded into memory
 
 
 class Decoded(NamedTuple):

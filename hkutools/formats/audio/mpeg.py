@@ -25,7 +25,7 @@ _SYNC = re.compile(rb"\xff(?=[\xe2-\xfd])")
 _ID3 = re.compile(rb"ID3[\x02-\x04]\0(.)([\0-\x7f]{4})", re.DOTALL)
 _ID3_HAS_FOOTER = 0x10
 _SYNC_OR_TAG = re.compile(rb"\xff[\xe2-\xfd]|ID3[\x02-\x04]\0")
-_MPEG_1, _LAYER_2, _LAYER_3 = 3, 2, 1  # as a header codes them
+_MPEG_1, _LAYER_2, _LAYER_3 = 3, 2, 1  # their codes in a frame header
 _RATES = {_MPEG_1: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
 _MPEG_1_KBITS = {
     _LAYER_2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
@@ -114,10 +114,10 @@ def _stream_format(header: bytes) -> tuple[int, int, bool]:
 class _Mp3:
     """One of the MP3 files that may have been joined."""
 
-    header: bytes  # of its first frame
-    declared_frames: int  # by a Xing header, whose own frame is then the first of `ranges`; else 0
+    header: bytes  # the header of its first frame
+    declared_frames: int  # the count in a Xing header, whose own frame is then the first of `ranges`; else 0
     ranges: list[range] = field(default_factory=list)
-    frames: int = 0  # of audio
+    frames: int = 0  # the number of audio frames
     skipped: int = 0  # bytes between its frames that are not audio
 
     def add(self, start: int, stop: int) -> None:

@@ -12,7 +12,7 @@ _LONGEST_HEADER = 1 << 16
 class SphereHeader(NamedTuple):
     """The fields of a SPHERE header that locate its samples."""
 
-    size: int  # of the header, in bytes
+    size: int  # the header's length in bytes
     samples: int | None  # in each channel
     rate: int  # in Hz
     channels: int

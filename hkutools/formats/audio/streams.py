@@ -26,7 +26,7 @@ MAX_SPOOLED = 1 << 34  # bytes of a stream that must be stored before it can be 
 
 _LONGEST_HEADER = 1 << 20
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # WAV's codings
-_LIVE_CODINGS = {(_PCM, 1), (_PCM, 2), (_PCM, 3), (_PCM, 4), (_FLOAT, 4), (_FLOAT, 8)}  # with the bytes of a sample
+_LIVE_CODINGS = {(_PCM, 1), (_PCM, 2), (_PCM, 3), (_PCM, 4), (_FLOAT, 4), (_FLOAT, 8)}  # (coding, bytes per sample)
 _DOWNMIX_ROWS = 256  # channels are mixed this many samples at a time, so that the sizes of reads do not matter
 _METADATA_CHUNK = re.compile(rb"\0?[ -~]{4}(....)", re.DOTALL)
 
@@ -35,7 +35,7 @@ class RawFormat(NamedTuple):
     """The format of a stream that turns out to have no header. Its samples are 16-bit and little-endian."""
 
     default_rate: float
-    rate: float | None = None  # as the user gave it; a header must agree with this and with `channels`
+    rate: float | None = None  # the rate that the user gave; a header must agree with this and with `channels`
     channels: int | None = None
 
 
@@ -43,8 +43,8 @@ class _PcmLayout(NamedTuple):
     rate: float
     channels: int
     coding: int = _PCM
-    width: int = 2  # of a sample, in bytes
-    size: int | None = None  # of all the samples in bytes, if it is known
+    width: int = 2  # bytes per sample
+    size: int | None = None  # the total bytes of samples, if known
 
 
 class _Pipe:
@@ -153,7 +153,7 @@ def _skip_to_next_file(pipe: _Pipe) -> bool:
             break
         pipe.fill(size)
         pipe.take(size)
-    while pipe.read():  # or the program that writes would fail
+    while pipe.read():  # drain the pipe, or the program that writes to it would fail
         pass
     return False
 

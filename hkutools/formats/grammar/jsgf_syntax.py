@@ -44,7 +44,7 @@ class Expansion(NamedTuple):
     line: int
     name: str = ""  # the word, or the rule that is referred to
     parts: tuple[Expansion, ...] = ()
-    log_probs: tuple[float, ...] | None = None  # of a choice's parts, if they have weights
+    log_probs: tuple[float, ...] | None = None  # each alternative's log probability, if a choice has weights
 
 
 class Rule(NamedTuple):
@@ -59,7 +59,7 @@ class JsgfFile(NamedTuple):
     """The declarations in one grammar file."""
 
     path: str
-    name: str  # with its package, as in com.acme.commands; "" if the file declares none
+    name: str  # the full name, as in com.acme.commands; "" if the file declares none
     imports: dict[str, int]  # maps `grammar.rule` or `grammar.*` to its line
     rules: dict[str, Rule]
 

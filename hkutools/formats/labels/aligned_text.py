@@ -13,11 +13,11 @@ FORMAT, VERSION = "hku-alignment", 1
 class AlignedWord:
     """A word that was found in the recording. Times are in seconds."""
 
-    text: str  # as typed, without the punctuation around it
+    text: str  # the word as typed, without the punctuation around it
     start: float
     end: float
     phones: tuple[TimedWord, ...]
-    typed: str  # with its punctuation
+    typed: str  # the word with its punctuation
     index: int  # among the text's words, from 0
     pronunciation: str  # where that came from: "dictionary", "guessed", or "unknown" if aligned as <unk>
 
@@ -30,7 +30,7 @@ class Doubt:
     end: float
     cause: str  # "untranscribed": sound without text; "unspoken": text without sound; or "mismatch"
     text: str  # the words concerned, as typed
-    line: int  # of the text
+    line: int  # the line number in the text
 
     @property
     def label(self) -> str:

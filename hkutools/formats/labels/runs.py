@@ -30,8 +30,8 @@ class LabelRun(NamedTuple):
     """A batch of transcripts as flat lists: the first level of each one's first alternative, concatenated."""
 
     names: list[str]
-    lengths: list[int]  # of each transcript
-    durations: Floats | None = None  # of each label, in 100 ns; 0 without times, and None if no label has them
+    lengths: list[int]  # the number of labels in each transcript
+    durations: Floats | None = None  # each label's duration in 100 ns; 0 without times, and None if no label has them
 
     @staticmethod
     def of(transcripts: Iterable[Transcript]) -> LabelRun:

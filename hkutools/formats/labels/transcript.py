@@ -10,7 +10,7 @@ from hkutools.errors import HkuError, log
 from hkutools.formats.text import escape_trail_bytes, quote_name, split_names
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\Z")
-SEPARATOR = "///\n"  # between alternatives
+SEPARATOR = "///\n"  # the line between alternative transcriptions
 MAX_TIME = 2**63
 _NUMBER_START = frozenset("0123456789+-.")
 # A reader takes such a name for a separator or the end of the entry, unless it is quoted.

@@ -10,8 +10,8 @@ from hkutools.formats.text import decode_text, encode_text
 from hkutools.runtime.files import PathLike
 
 LEGACY_ENCODING = "cp1252"
-MOST_WORDS = 100_000  # of one text: about ten hours of speech
-_MOST_BYTES = 80 * MOST_WORDS  # with subtitles' times and markup
+MOST_WORDS = 100_000  # the limit for one text: about ten hours of speech
+_MOST_BYTES = 80 * MOST_WORDS  # this leaves room for subtitles' times and markup
 
 _DOCUMENTS = (b"PK\3\4", b"{\\rtf", b"%PDF", b"\xd0\xcf\x11\xe0")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")

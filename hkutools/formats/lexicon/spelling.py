@@ -24,7 +24,7 @@ _TYPOGRAPHY = str.maketrans(
 _POINTS = re.compile("[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0640\u064b-\u0652\u0670]")
 _TURKISH_CAPITALS = str.maketrans("İI", "iı")
 _TURKISH_LETTER = re.compile("[İı]")
-_TURKISH_SHARE = 0.02  # of a text's words
+_TURKISH_SHARE = 0.02  # a text is lower-cased as Turkish if more than this share of its words have İ or ı
 
 
 def fold(word: str) -> str:

@@ -23,7 +23,7 @@ class Listed:
     twin: str | None = None
     start: float = 0.0
     end: float | None = None
-    channel: int | None = None  # from 0; None is the average of all
+    channel: int | None = None  # channels count from 0; None is the average of all
 
 
 def find_audio(name: str, folders: Sequence[str]) -> str | None:

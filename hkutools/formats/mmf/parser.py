@@ -34,7 +34,7 @@ class _Parser:
     def __init__(self, scanner: Scanner, pools: Pools) -> None:
         self.scanner = scanner
         self.pools = pools
-        self.default_states = 0  # from a <NUMSTATES> among the global options
+        self.default_states = 0  # a <NUMSTATES> among the global options sets this
         self.phone_models = PhoneModels(scanner, pools)
 
     def definitions(self, default_name: str) -> None:

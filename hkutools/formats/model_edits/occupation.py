@@ -17,7 +17,7 @@ class Occupation(NamedTuple):
     """One line of a statistics file."""
 
     name: str
-    occupancies: list[float]  # of the emitting states
+    occupancies: list[float]  # one for each emitting state
     line: int
 
 

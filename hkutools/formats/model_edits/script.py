@@ -75,9 +75,9 @@ class Edit:
     command: str
     line: int
     items: tuple[ItemSet, ...] = ()
-    name: str = ""  # of a macro, a question or the set
+    name: str = ""  # the name of a macro, a question or the set
     file: str = ""
-    number: int = 0  # of components, clusters or classes; or the trace level
+    number: int = 0  # a count of components, clusters or classes; or the trace level
     relative: bool = False  # MU +n
     source: int = 0  # the states of a transition
     target: int = 0

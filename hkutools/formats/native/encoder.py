@@ -9,7 +9,7 @@ from hkutools.formats.native.onnx_file import read_outline
 from hkutools.runtime.files import read_bytes
 
 VERSION = 1
-MAX_BYTES = 2**31 - 1  # of a protocol buffer, and so of an ONNX model that refers to no other file
+MAX_BYTES = 2**31 - 1  # the size limit of a protocol buffer, and so of an ONNX model that refers to no other file
 
 _VERSION_KEY, _CHECKSUM_KEY = "hku_encoder", "graph_sha256"
 _MIN_WINDOW_FRAMES = 16  # a long recording goes through in windows, which need room to overlap

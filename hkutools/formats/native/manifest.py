@@ -12,7 +12,7 @@ from hkutools.formats.text import decode_text
 
 NAME = "recogniser.json"
 FORMAT = "hkutools recogniser"
-VERSION = 2  # which adds acoustic_scale and front_end_files
+VERSION = 2  # version 2 added acoustic_scale and front_end_files
 MAX_BYTES = 2**20
 MIN_ACOUSTIC_SCALE = 1e-3
 
@@ -105,7 +105,7 @@ class Manifest:
     description: str = ""
     sample_rate: int = _within(1000, 768000)
     coding: str  # the configuration that turns audio into stored features
-    front_end_files: dict[str, str] = field(default_factory=dict)  # by the configuration key that names each
+    front_end_files: dict[str, str] = field(default_factory=dict)  # maps a configuration key to the file that it names
     acoustic_scale: float | None = _within(MIN_ACOUSTIC_SCALE, 1 / MIN_ACOUSTIC_SCALE, default=None)
     dictionary: str
     network: str | None = None

@@ -32,9 +32,9 @@ class StateLattice(NamedTuple):
     source: Ints  # (arcs,)
     target: Ints  # (arcs,)
     language: Floats  # (arcs,)
-    transitions: Floats  # (arcs,) with the pronunciation's probability
+    transitions: Floats  # (arcs,) the transition scores, which include the pronunciation's probability
     first_run: Ints  # (arcs + 1,) offsets into the next two
-    state: Ints  # (runs,) of the HMM set
+    state: Ints  # (runs,) each run's state in the HMM set
     length: Ints  # (runs,) in frames
     reference: Ints  # the arcs of the path that was spoken, in order
 

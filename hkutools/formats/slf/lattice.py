@@ -40,7 +40,7 @@ class Lattice:
     times: Floats  # (nodes,) seconds
     source: Ints  # (arcs,), as are the next seven
     target: Ints
-    word: Ints  # or NO_WORD
+    word: Ints  # an index into `words`, or NO_WORD
     variant: Ints  # the pronunciation's number, from 1, or NO_VARIANT
     acoustic: Floats
     language: Floats

@@ -26,7 +26,7 @@ class Node(NamedTuple):
     """A node of a regression tree. Trees are lists with the root first and each parent before its children."""
 
     children: tuple[int, ...] = ()
-    classes: tuple[int, ...] = ()  # of a leaf
+    classes: tuple[int, ...] = ()  # the base classes, if the node is a leaf
 
 
 class BaseClasses(NamedTuple):

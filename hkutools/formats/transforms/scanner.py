@@ -8,7 +8,7 @@ from hkutools.formats.mmf.scanner import END, Scanner
 from hkutools.runtime.journal import read_consistent
 
 MAX_CLASSES = 100_000
-LARGEST = 1e10  # of any value; a cascade of such transforms still cannot overflow unnoticed
+LARGEST = 1e10  # the limit on any value, so that a cascade of transforms cannot overflow unnoticed
 _SPELLINGS = {"<BASECLASSES>": "<BASECLASS>"}
 
 

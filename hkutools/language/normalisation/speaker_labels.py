@@ -19,7 +19,7 @@ _HEADINGS = re.compile(
     r"(?:chapter|part|book|section|volume|act|scene|step|lesson|rule|figure|table|number|note|warning|example)s?\b",
     re.I,
 )
-_LEAST_SHARE = 0.1  # of a text's lines, for capitalised words before a colon to be taken for names
+_LEAST_SHARE = 0.1  # capitalised words before a colon are taken for speakers' names if this share of the lines has them
 
 
 def without_speaker_labels(text: str, lexicons: Lexicons) -> tuple[str, list[str]]:

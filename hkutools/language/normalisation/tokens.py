@@ -21,14 +21,14 @@ _BREAK = re.compile(
 )
 _TAG = re.compile(rf"\W{{0,8}}?({NON_SPEECH.pattern})\W{{0,8}}")
 _MOST_MARKS = 3  # punctuation marks on each side of a word that are tried as part of its spelling
-_MOST_PIECES = 6  # between breaks, that are tried as one word
+_MOST_PIECES = 6  # up to this many neighbouring pieces of a token are looked up as one word
 
 
 class Token(NamedTuple):
     """One word of a text."""
 
-    word: str  # as it was typed, without the punctuation around it
-    typed: str  # with that punctuation
+    word: str  # the word as it was typed, without the punctuation around it
+    typed: str  # the word with that punctuation
     line: int
     in_context: tuple[str, ...] = ()  # what its neighbours show may be said for it, as "million $" in "$2 million"
 

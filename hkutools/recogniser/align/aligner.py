@@ -24,7 +24,7 @@ from hkutools.recogniser.align.recording import Recording
 from hkutools.recogniser.align.search import AlignedSegment, AlignmentSearch
 from hkutools.recogniser.align.vocabulary import Vocabulary
 from hkutools.recogniser.bundle.contents import Bundle
-from hkutools.recogniser.bundle.words import covering, plain_phone
+from hkutools.recogniser.bundle.words import plain_phone, with_needed_triphones
 from hkutools.recogniser.transcribe.recording import recording_blocks
 from hkutools.runtime.files import PathLike
 from hkutools.runtime.forking import ForkSafeLock
@@ -88,7 +88,7 @@ class Aligner:
             self.vocabulary.add(words)
             if self._searcher is None or self._covered < len(self.vocabulary.found):
                 entries = [entry for own in self.vocabulary.found.values() for entry in own]
-                bundle = covering(self._bundle, entries)
+                bundle = with_needed_triphones(self._bundle, entries)
                 phones = {phone for entry in entries for phone in entry.phones}
                 known = self._searcher.lexicon.contexts.phones if self._searcher else ()
                 if self._searcher is None or bundle is not self._bundle or not phones.issubset(known):

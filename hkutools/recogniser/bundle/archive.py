@@ -14,7 +14,7 @@ from hkutools.formats.native.manifest import Manifest, parse_manifest
 from hkutools.runtime.files import atomic_writer
 
 MAX_UNPACKED = 2**31  # bytes
-MAX_RATIO = 100  # of the unpacked size to the archive's; real recognisers reach about 5
+MAX_RATIO = 100  # the limit on the unpacked size over the archive's; real recognisers reach about 5
 _ALWAYS_ALLOWED = 2**24  # bytes
 _LEADS_OUTSIDE = re.compile(r"^[/\\]|^[A-Za-z]:|(^|[/\\])\.\.([/\\]|$)")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, OverflowError)

@@ -29,13 +29,13 @@ from hkutools.recogniser.bundle.contents import (
 )
 from hkutools.recogniser.bundle.passes import make_decoder
 from hkutools.recogniser.bundle.saving import manifest_of
-from hkutools.recogniser.bundle.words import covering, pause_words, plant_trees
+from hkutools.recogniser.bundle.words import load_trees, pause_words, with_needed_triphones
 from hkutools.runtime.files import is_stream
 from hkutools.runtime.journal import read_consistent
 from hkutools.search.options import SearchOptions
 from hkutools.training.adaptation.per_utterance import OnlineMapping, Vts
 
-_MOST_RECORDINGS = 20  # that are opened to find the sample rate
+_MOST_RECORDINGS = 20  # at most this many recordings are opened to find the sample rate
 
 
 class AcousticModel(NamedTuple):
@@ -57,7 +57,7 @@ class Parts:
     lm: str | None = None
     coding: Sequence[str] = ()  # feat-extract's configurations, if they are not part of the model's
     sample_rate: int | None = None
-    recordings: Sequence[Source] = ()  # of the training set, which tell the sample rate
+    recordings: Sequence[Source] = ()  # training audio, from which the sample rate is found
     trees: str | None = None
     search: SearchOptions = field(default_factory=SearchOptions)
     pauses: Sequence[str] = ()  # by default, the words that are made only of sil and sp
@@ -103,8 +103,8 @@ def build_bundle(model: AcousticModel, parts: Parts) -> Bundle:
     _check_features(bundle)
     bundle.pauses = _pauses(bundle, parts.pauses)
     if parts.trees:
-        plant_trees(bundle.system.hmms, parts.trees)  # which checks that they are these models'
-    bundle = covering(bundle, (entry for entries in bundle.dictionary.words.values() for entry in entries))
+        load_trees(bundle.system.hmms, parts.trees)  # loading the trees checks that they belong to these models
+    bundle = with_needed_triphones(bundle, (entry for entries in bundle.dictionary.words.values() for entry in entries))
     _check_search(bundle)
     bundle.acoustic_scale = _acoustic_scale(bundle, parts.acoustic_scale, packing.suits_version_1(coding))
     return bundle
@@ -213,7 +213,7 @@ def _pauses(bundle: Bundle, given: Sequence[str]) -> tuple[str, ...]:
 def _check_search(bundle: Bundle) -> None:
     for system in filter(None, (bundle.system, bundle.first_pass)):
         make_decoder(bundle, system)
-        _ = system.mapping  # which is checked against the models as it is read
+        _ = system.mapping  # reading the mapping checks it against the models
         if bundle.adaptation:
             bundle.adaptation.adapter(system.hmms, system.config, system.mapping)
     if machines := bundle.kernel:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hkutools.arrays import Floats
-from hkutools.data.batch import Expectation, check_magnitudes
+from hkutools.data.batch import FeatureSpec, check_magnitudes
 from hkutools.errors import HkuError, did_you_mean
 from hkutools.features.front_end import FrontEnd
 from hkutools.features.packing import packed_reader
@@ -54,8 +54,8 @@ class SpeakerTransform(NamedTuple):
 class System:
     """The acoustic model of one decoding pass: its HMMs, feature configuration, mapping and search options."""
 
-    coding: Config  # from audio to stored features
-    use: Config  # from those to the models' features, and from words to models
+    coding: Config  # the configuration that turns audio into stored features
+    use: Config  # the configuration that turns stored features into the models' features, and words into models
     models_file: str
     list_file: str
     mapping_file: str | None = None
@@ -106,7 +106,7 @@ class System:
     def features(self, statics: Features, name: str = "audio") -> Features:
         """Convert one utterance's stored features to the models' kind. The mapping is not applied."""
         features = self.reader.read(Source(name, name, held=statics))
-        Expectation(self.hmms.kind, self.hmms.size, self.hmms.source).check(features, name)
+        FeatureSpec(self.hmms.kind, self.hmms.size, self.hmms.source).check(features, name)
         return features
 
 
@@ -125,7 +125,7 @@ class Bundle:
     speaker_transform: SpeakerTransform | None = None
     adaptation: OnlineMapping | Vts | None = None
     kernel_file: str | None = None
-    front_end_files: dict[str, str] = field(default_factory=dict)  # by the configuration key that names each
+    front_end_files: dict[str, str] = field(default_factory=dict)  # maps a configuration key to the file that it names
     acoustic_scale: float | None = None  # see acoustic_scale.py; version 1 stores none
     description: str = ""
     stored: BundleFiles | None = field(default=None, repr=False)  # keeps an archive's files in place

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 # A recogniser with no beam of its own is pruned all the same if its search graph has more nodes than this.
 MAX_UNPRUNED_NODES = 5000
-_LARGE_GRAPH_BEAM = 250.0  # for cepstral features
+_LARGE_GRAPH_BEAM = 250.0  # this width suits cepstral features
 _LARGE_GRAPH_MAX_MODELS = 5000
 
 # Lattice scores are scaled down for posteriors, because successive frames are far from independent.
@@ -110,7 +110,7 @@ def make_pass(bundle: Bundle, system: System) -> DecodingPass:
         scale, threshold = _GRAPH_POSTERIOR_SCALE * (bundle.acoustic_scale or 1), _GRAPH_NOISE_THRESHOLD
     return DecodingPass(
         convert=system.features,
-        mapping=system.mapping.apply if system.mapping and not adaptation else None,  # or the adapter applies it
+        mapping=system.mapping.apply if system.mapping and not adaptation else None,  # otherwise the adapter applies it
         decoder=decoder,
         topology=topology(system.hmms),
         pauses=bundle.pauses,

@@ -80,7 +80,7 @@ def _copied(stored: BundleFiles) -> BundleFiles:
 
     sizes = {name: checksum.bytes for name, checksum in stored.manifest.files.items()}
     if not all(os.path.isfile(path := stored.path(name)) and os.path.getsize(path) == sizes[name] for name in sizes):
-        return stored  # for the caller to refuse
+        return stored  # the caller refuses it
     try:
         copy = temporary_folder("recogniser")
         for name in sizes:

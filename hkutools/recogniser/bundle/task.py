@@ -15,7 +15,7 @@ from hkutools.formats.slf.networks import WordNetwork, read_slf
 from hkutools.model.phone_names import UNKNOWN_PHONE
 from hkutools.recogniser.bundle.contents import Bundle, System, holding
 from hkutools.recogniser.bundle.phones import SHORT_PAUSE, SILENCE
-from hkutools.recogniser.bundle.words import covering, pronounce
+from hkutools.recogniser.bundle.words import pronounce, with_needed_triphones
 from hkutools.runtime.files import PathLike, is_stream
 
 Entries = dict[str, list[Pronunciation]]
@@ -25,7 +25,7 @@ _SENTENCE_SYMBOLS = (("<s>", "</s>"), ("<S>", "</S>"), ("!ENTER", "!EXIT"), ("SE
 _SILENT = {SILENCE, SILENCE.upper(), *(mark for pair in _SENTENCE_SYMBOLS for mark in pair)}
 _UNKNOWN_WORDS = ("<unk>", "<UNK>", "!!UNK")
 _EDGE_SILENCE = "<sil>"  # the silence that is put at both ends of a grammar
-_DEFAULT_LM_SCALE = 12.0  # for a recogniser whose own word network had no probabilities to tune a scale on
+_DEFAULT_LM_SCALE = 12.0  # used if the recogniser's own word network had no probabilities to tune a scale on
 _SLF_SIZE = re.compile(rb"^[ \t]*(VERSION=|(N|NODES)=\d+\s+(L|LINKS)=\d)", re.MULTILINE)
 _MOST_SHOWN = 10
 _ADDING = "a new word must be in the --grammar or --lm too"
@@ -80,7 +80,7 @@ def _with_network(bundle: Bundle, network: WordNetwork, lexicon: WordIndex | Non
     if as_it_is:
         return replace(bundle, graph_source=network)
 
-    bundle = covering(bundle, (entry for entries in spoken.values() for entry in entries))
+    bundle = with_needed_triphones(bundle, (entry for entries in spoken.values() for entry in entries))
     phones = bundle.system.phones
     if SILENCE in phones.names:
         network = _between_silences(network, optional=not phones.cross_word)
@@ -112,14 +112,14 @@ def _with_ngram(bundle: Bundle, path: str | None, lexicon: WordIndex | None) -> 
     config = bundle.system.use
     own_symbols = config.text("STARTWORD", "<s>"), config.text("ENDWORD", "</s>")
     start, end = next(
-        (pair for pair in (own_symbols, *_SENTENCE_SYMBOLS) if {*pair} <= model.places.keys()), own_symbols
+        (pair for pair in (own_symbols, *_SENTENCE_SYMBOLS) if {*pair} <= model.word_ids.keys()), own_symbols
     )
     pauses = _pause_entries(bundle, model.vocabulary) | {mark: [_silence(mark)] for mark in (start, end)}
     words = [word for word in model.vocabulary if word not in pauses and word not in _UNKNOWN_WORDS]
     if lexicon:
         _warn_of_unused(bundle, lexicon, words, model.path, is_users_grammar=False)
     spoken = _spoken(bundle, words, lexicon, model.path, required=False)
-    bundle = covering(bundle, (entry for entries in spoken.values() for entry in entries))
+    bundle = with_needed_triphones(bundle, (entry for entries in spoken.values() for entry in entries))
     changed = replace(
         _retuned(bundle, {"STARTWORD": start, "ENDWORD": end}, scale),
         dictionary_source=Dictionary(_sources(bundle, lexicon), pauses | spoken),

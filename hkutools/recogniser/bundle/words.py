@@ -128,17 +128,17 @@ class PlainLexicon(Mapping[str, list[tuple[str, ...]]]):
         return len(self._index)
 
 
-def covering(bundle: Bundle, pronunciations: Iterable[Pronunciation]) -> Bundle:
+def with_needed_triphones(bundle: Bundle, pronunciations: Iterable[Pronunciation]) -> Bundle:
     """The recogniser with every triphone that these words can need, if it has decision trees to make unseen ones."""
     words = {without_pause(entry.phones) for entry in pronunciations}
-    system = _covering(bundle.system, words)
-    first_pass = bundle.first_pass and _covering(bundle.first_pass, words)
+    system = _system_with_triphones(bundle.system, words)
+    first_pass = bundle.first_pass and _system_with_triphones(bundle.first_pass, words)
     if system is bundle.system and first_pass is bundle.first_pass:
         return bundle
     return replace(bundle, system=system, first_pass=first_pass)
 
 
-def _covering(system: System, words: Iterable[tuple[str, ...]]) -> System:
+def _system_with_triphones(system: System, words: Iterable[tuple[str, ...]]) -> System:
     if system.trees is None:
         return system
     unseen = system.phones.in_context(words) - system.hmms.logical.keys()
@@ -147,7 +147,7 @@ def _covering(system: System, words: Iterable[tuple[str, ...]]) -> System:
     return holding(replace(system), hmms=_with_unseen(system.hmms, system.trees, sorted(unseen)))
 
 
-def plant_trees(hmms: HmmSet, trees: str) -> Forest:
+def load_trees(hmms: HmmSet, trees: str) -> Forest:
     """Load the decision trees in the file `trees`, whose leaves are states of `hmms`."""
     from hkutools.model.parts import LinkedSet
     from hkutools.training.editing.models.forest import Forest
@@ -162,7 +162,7 @@ def _with_unseen(hmms: HmmSet, trees: str, names: Iterable[str]) -> HmmSet:
     """The HMM set with these unseen triphones added, as by hmm-edit's LT, AU and CO."""
     from hkutools.training.editing.models.tying import compact
 
-    forest = plant_trees(hmms, trees)
+    forest = load_trees(hmms, trees)
     listed = {name: hmms.hmms[index].name for name, index in hmms.logical.items()}
     with many_objects():
         try:

@@ -24,7 +24,7 @@ _FLUENT_PAUSE = 0.4  # the pause that ends an utterance, with any other grammar 
 _CLIP = 8.0  # see `SegmentOptions.is_clip`
 _BATCH = 300.0  # the most audio that is held in memory at once
 
-Progress = Callable[[float], object]  # is called with the seconds of audio that have just been done
+Progress = Callable[[float], object]  # a callback that gets the seconds of audio just processed
 _Batch = tuple[list[Segment], int]  # some utterances, and the samples that were read to find them
 
 

@@ -36,9 +36,9 @@ _REQUEST = Request(level="model", lattice=True)
 class PassResult(NamedTuple):
     """What one decoding pass recognised in an utterance."""
 
-    words: list[WordSegment]  # with confidences, and without pauses
+    words: list[WordSegment]  # the recognised words with their confidences; pauses are left out
     models: list[str]  # the names of all the models on the best path
-    log_likelihood_ratio: float  # of the best path against the silence model alone, for each frame of its words
+    log_likelihood_ratio: float  # the best path against the silence model alone, per frame of its words
     misfit: float = 0.0  # how far its log likelihood per frame is below what the models expect of their own data
 
 
@@ -49,10 +49,10 @@ NO_PATH = PassResult([], [], 0.0)
 class DecodingPass:
     """A decoder with the feature processing before it and the confidence estimation after it. Threads may share it."""
 
-    convert: Callable[[Features], Features]  # from stored features to the models' kind
+    convert: Callable[[Features], Features]  # converts stored features to the models' kind
     mapping: Callable[[Batch], Batch] | None
     decoder: Decoder
-    topology: Topology  # of the decoder's models
+    topology: Topology  # the topology of the decoder's models
     pauses: Collection[str]  # the words that are not speech
     silence: int | None  # the index of the silence model, if there is one
     posterior_scale: float  # multiplies the lattice's scores before posteriors are computed

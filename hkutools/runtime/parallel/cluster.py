@@ -24,8 +24,8 @@ from hkutools.runtime.parallel.workers import Workers
 from hkutools.version import __version__
 
 FIRST_WORKER_SECONDS = 2.0
-REPLACEMENT_SECONDS = 120.0  # for a new worker to appear after the last one was lost
-PAUSED_SECONDS = 120.0  # for a worker to resume after all have paused
+REPLACEMENT_SECONDS = 120.0  # how long to wait for a new worker after the last one was lost
+PAUSED_SECONDS = 120.0  # how long to wait for a worker to resume after all have paused
 _WHY_PAUSED = "which Dask does when a worker nears its memory limit"
 _AHEAD = 4  # tasks submitted for each worker thread; their results wait on the workers
 _FETCH_BYTES = 32 * 2**20  # results are fetched together up to this size

@@ -11,7 +11,7 @@ from typing import Any
 
 from hkutools.errors import HkuError
 
-CONNECT_SECONDS = 5.0  # for the scheduler to answer
+CONNECT_SECONDS = 5.0  # how long to wait for the scheduler to answer
 _TLS_SETTINGS = "distributed.comm.tls in Dask's configuration"
 _CHECK_ADDRESS = "check the address that `dask scheduler` printed"
 SAME_VERSIONS = "install the same versions of dask and distributed on every machine"

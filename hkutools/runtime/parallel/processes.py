@@ -37,7 +37,7 @@ def serve(requests: str, replies: str) -> None:
 
     def unwind(*_: object) -> None:
         signal.signal(signal.SIGTERM, lambda *_: None)
-        sys.exit(1)  # which removes a half-written file
+        sys.exit(1)  # unwinding the stack removes a half-written file
 
     signal.signal(signal.SIGTERM, unwind)
     threading.Thread(target=listen, daemon=True).start()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hkutools.errors import HkuError
 from hkutools.runtime.file_record import FileRecord
 
-VISIBLE_SECONDS = 10.0  # for a worker's file to appear here, on a network file system
+VISIBLE_SECONDS = 10.0  # how long to wait for a worker's file to appear here, on a network file system
 _CLOCK_SECONDS = 2.0  # the coarsest timestamps that a file system keeps
 _REMEDY = "use a file system that every machine mounts under the same path"
 

@@ -40,7 +40,9 @@ def expand(
     used, which = np.unique(lattice.word, return_inverse=True)
     names = [lattice.words[word] if word >= 0 else None for word in used.tolist()]
     word_ids = [
-        _SKIPPED if name is None else model.places.get(in_model.get(name, name), _SKIPPED if name in fillers else _OOV)
+        _SKIPPED
+        if name is None
+        else model.word_ids.get(in_model.get(name, name), _SKIPPED if name in fillers else _OOV)
         for name in names
     ]
     is_start = np.array([name == marks.start for name in names], bool)

@@ -39,16 +39,16 @@ def lattice_model(lattice: Lattice, words: NgramModel, marks: tuple[str, str]) -
     """
     sort_arcs(lattice)  # refuses loops
     names = {lattice.words[word] for word in {*lattice.word.tolist(), lattice.first_word} - {NO_WORD}}
-    if missing := sorted(names - words.places.keys()):
+    if missing := sorted(names - words.word_ids.keys()):
         raise HkuError(f"the dictionary {words.path} lacks these words: {listed(missing)}; add them", lattice.path)
-    states = _Determiniser(lattice, words.places, marks).states()
+    states = _Determiniser(lattice, words.word_ids, marks).states()
     to_end = _best_to_end(states)
     pushed = [
         [(word, score + to_end[following] - to_end[state], following) for word, score, following in arcs]
         for state, arcs in enumerate(states, _START)
     ]
     model = _model(words.vocabulary, pushed, lattice.path, unigram=-np.inf)
-    model.trie.next_state[1 + words.places[marks[0]]] = _START
+    model.trie.next_state[1 + words.word_ids[marks[0]]] = _START
     return model, to_end[_START] - np.array(to_end)
 
 

@@ -98,19 +98,19 @@ def _sentence_mark(word: str, key: str, dictionary: Dictionary, model: NgramMode
 
     It is silence if the dictionary gives it no phones. If the dictionary lacks it, it also has no output symbol.
     """
-    if word not in model.places:
+    if word not in model.word_ids:
         raise HkuError(f"the language model lacks {word}; set {key} to the word that it uses instead", model.path)
     pronunciation, *others = dictionary.words.get(word) or [Pronunciation(word, "", 1.0, (), 0)]
     if others:
         raise HkuError(f"{word} may have only one pronunciation; keep one", dictionary.path, others[0].line)
-    return Entry(pronunciation.phones or (SILENCE,), NO_PAUSE, model.places[word], 1, pronunciation)
+    return Entry(pronunciation.phones or (SILENCE,), NO_PAUSE, model.word_ids[word], 1, pronunciation)
 
 
 def _numbered_variants(dictionary: Dictionary, model: NgramModel) -> dict[str, list[Pronunciation]]:
     """Collect the variants that a Sphinx dictionary lists as word(2), word(3) and so on."""
     variants: dict[str, list[Pronunciation]] = {}
     for name in dictionary.words:
-        if name.endswith(")") and name not in model.places and (found := NUMBERED.fullmatch(name)):
+        if name.endswith(")") and name not in model.word_ids and (found := NUMBERED.fullmatch(name)):
             for entry in dictionary.words[name]:
                 output = found[1] if entry.output == name else entry.output
                 variants.setdefault(found[1], []).append(entry._replace(word=found[1], output=output))

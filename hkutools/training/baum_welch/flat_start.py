@@ -36,7 +36,7 @@ class ModelDesign:
     prototype: HmmSet | None = None
     names: Mapping[str, str] = field(default_factory=dict)  # each logical name's physical one
     states: Mapping[str, int] = field(default_factory=dict)  # emitting states by name; under "", of all others
-    names_from: str = "the model list"  # for messages
+    names_from: str = "the model list"  # what messages call the source of the names
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Schedule:
 class Progress(NamedTuple):
     """The result of one pass over the examples."""
 
-    iteration: int  # from 1
+    iteration: int  # the first iteration is 1
     log_likelihood: float  # the mean over the examples that had a path
     examples: int
     change: float | None  # since the pass before

@@ -1,4 +1,4 @@
-"""Carries a model set into the feature space of an HLDA transform, by single-pass retraining."""
+"""Moves a model set into the feature space of an HLDA transform, by single-pass retraining."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -10,7 +10,7 @@ _WIDEST_OCCUPANCY_BEAM = 15.0  # forward-backward itself drops what is smaller
 
 
 def configured_beam(config: Config, beam: Beam) -> Beam:
-    """`beam`, or if it prunes nothing, the beam of PRUNEINIT, PRUNEINC and PRUNELIM."""
+    """Return `beam` if it prunes, and otherwise the beam set by PRUNEINIT, PRUNEINC and PRUNELIM."""
     return beam if beam.width else Beam(*(_width(config, key, 0.0) for key in ("PRUNEINIT", "PRUNEINC", "PRUNELIM")))
 
 

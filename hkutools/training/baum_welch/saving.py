@@ -15,9 +15,9 @@ class ModelOutput(NamedTuple):
     """Where re-estimated models are saved, and in which form."""
 
     folder: str | None = None  # None replaces the files that they were loaded from
-    extension: str | None = None  # for files of one model each
+    extension: str | None = None  # the extension of files that hold one model each
     binary: bool = False
-    stats_file: str | None = None  # for each state's occupancy
+    stats_file: str | None = None  # the file that gets each state's occupancy
 
 
 def save_reestimated(hmms: HmmSet, statistics: Statistics, output: ModelOutput) -> None:

@@ -56,7 +56,7 @@ class Pairing:
 def paired(
     aligning: HmmSet, trained: HmmSet, chains: Sequence[Ints], trained_chains: Sequence[Ints], components: bool
 ) -> tuple[HmmSet, Pairing, list[Ints]]:
-    """The aligning set with the pairs added, the pairing, and each utterance as a chain of those pairs.
+    """Pair the two sets' models. Returns the extended aligning set, the pairing, and each utterance's models.
 
     `chains` and `trained_chains` hold the same transcripts in the two sets. `components` is HTK's ALIGNCOMPLEVEL.
     """

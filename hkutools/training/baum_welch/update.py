@@ -24,7 +24,7 @@ class UpdateRules:
     min_variance: float = 0.0  # used where the set has no varFloor1
     weight_floor: float = 0.0  # in units of MIN_WEIGHT
     floor_percentile: float = 0.0  # no variance ends below this percentile of its dimension
-    map_frames: float = 20.0  # with the flag p, how many frames the old parameters count for
+    map_frames: float = 20.0  # the MAP prior's weight: how many frames the old parameters count for
     allow_unseen: tuple[str, ...] = ()  # patterns of the models whose states may get no data without a warning
 
     @property
@@ -57,7 +57,7 @@ def _not_negative(config: Config, key: str, default: float) -> float:
 
 
 class Update(NamedTuple):
-    """A new set, and which of the variances that were estimated had to be raised to the floor."""
+    """A re-estimated HMM set, and which of its estimated variances were floored."""
 
     hmms: HmmSet
     floored: Bools  # (estimated variances, size)

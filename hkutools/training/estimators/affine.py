@@ -21,7 +21,7 @@ from hkutools.search.trellis.forward_backward import Occupancies
 
 SWEEPS = 10
 _CHUNK = 128  # points whose outer products are held at once; they then stay in the cache
-_MIN_PIVOT = 1e-7  # of a system with a unit diagonal; below it the system counts as singular
+_MIN_PIVOT = 1e-7  # a system scaled to a unit diagonal counts as singular if a pivot is below this
 
 
 @dataclass

@@ -12,7 +12,7 @@ _ROUNDS = 20
 def k_means(
     points: Floats, count: int, generator: np.random.Generator, starts: int, sample: Floats | None = None
 ) -> Floats:
-    """The `count` centres that lie nearest to `points`, of `starts` tries. With `sample`, each try is fitted to that.
+    """Return the `count` centroids of the best of `starts` runs on `points`. Each run is fitted to `sample` if given.
 
     A centre may be left with no point, which is for the caller to mend or report.
     """

@@ -17,9 +17,9 @@ class Rule(NamedTuple):
     decision: str = "vote"
     beta: float = 400.0
     epsilon: float = 0.005
-    margin: float = 0.0  # for one word to replace another
-    drop_margin: float = 0.0  # for silence to replace a word
-    add_margin: float = 0.5  # for a word to replace silence
+    margin: float = 0.0  # the margin needed to replace one word by another
+    drop_margin: float = 0.0  # the margin needed to replace a word by silence
+    add_margin: float = 0.5  # the margin needed to replace silence by a word
 
 
 class PairScores(NamedTuple):
@@ -30,7 +30,7 @@ class PairScores(NamedTuple):
 
     words: Ints  # (segments,) the recogniser's classes
     machine: Floats  # the SVM's score
-    ratio: Floats  # of the log likelihoods
+    ratio: Floats  # the log-likelihood ratio
 
     @classmethod
     def joined(cls, parts: Sequence[PairScores]) -> PairScores:

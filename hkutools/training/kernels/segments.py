@@ -47,9 +47,9 @@ class Vocabulary:
     words: list[str]
     pauses: tuple[str, ...]  # the words that are silence; the first gives its model
     outputs: list[str]  # what a recogniser prints for each class
-    classes: dict[str, int]  # of each word, and of each output symbol
+    classes: dict[str, int]  # maps each word, and each output symbol, to its class
     chains: list[Ints]
-    components: list[Ints]  # of each chain, in order
+    components: list[Ints]  # the mixture components of each chain, in order
     lexicon: Lexicon
 
     @classmethod

@@ -1,4 +1,4 @@
-"""One noise-independent linear SVM for each pair (Gales and Longworth, 2008, sections 3 and 4)."""
+"""Training a noise-independent linear SVM for each pair of words (Gales and Longworth, 2008, sections 3 and 4)."""
 
 import warnings
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from hkutools.training.kernels.score_space import ScoreSpace
 _LEAST_EXAMPLES = 2
 
 
-class Settings(NamedTuple):
+class SvmSettings(NamedTuple):
     """How each support vector machine is trained."""
 
     dimensions: int
@@ -56,7 +56,7 @@ def fisher_ratios(points: Any, first: Bools) -> Floats:
 
 
 def _machine(
-    examples: Sequence[Example], pair: tuple[int, int], widths: Sequence[int], size: int, settings: Settings
+    examples: Sequence[Example], pair: tuple[int, int], widths: Sequence[int], size: int, settings: SvmSettings
 ) -> Machine:
     first = np.array([one.word == pair[0] for one in examples])
     derivatives = _points(examples, pair, widths, size)
@@ -79,7 +79,7 @@ def _machine(
     return Machine(pair, np.append(0, best + 1), weights, float(solver.intercept_[0] - weights @ centre))
 
 
-def train_machines(space: ScoreSpace, examples: Sequence[Example], pairs: Pairs, settings: Settings) -> Machines:
+def train_machines(space: ScoreSpace, examples: Sequence[Example], pairs: Pairs, settings: SvmSettings) -> Machines:
     """Train a support vector machine for each pair that has enough examples."""
     vocabulary, machines = space.vocabulary, []
     widths = [len(components) * space.size for components in vocabulary.components]

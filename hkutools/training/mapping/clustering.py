@@ -25,16 +25,16 @@ from hkutools.training.mapping.model import Environments, Mapping
 from hkutools.training.mapping.settings import ROUNDS
 
 _FEW_MOVES = 0.01
-_GAP_WEIGHT = 0.8  # by noise: of the gap to the loud frames, against all the spreads together
+_GAP_WEIGHT = 0.8  # in clustering by noise, the weight of the gap to the loud frames, against all the spreads together
 _TINY = 1e-6
-_STARVED = 0.1  # of an equal share of the utterances
+_STARVED = 0.1  # a class is nearly empty if it has under this fraction of an equal share of the utterances
 
 
 @dataclass(frozen=True)
 class Clustering:
     """The classes that were found, and each utterance's class and length."""
 
-    mapping: Mapping  # with zero biases
+    mapping: Mapping  # its biases are all zero
     labels: Ints  # (utterances,)
     lengths: Ints  # (utterances,) in frames
 

@@ -17,7 +17,7 @@ class MappingEstimator(NamedTuple):
     """The settings of one EM iteration, with its two steps."""
 
     function: str  # "svm1", "svm2" or "exact" for the biases, or "affine" for the matrices
-    beam: Beam  # of forward-backward
+    beam: Beam  # the pruning beam of forward-backward
     min_frames: float = ml.MIN_FRAMES  # the occupancy that a bias, or each value in a matrix's row, needs
     form: str = "full"  # the richest of `matrices.FORMS` to try
 

@@ -43,7 +43,7 @@ class GmmTrainer:
 
     corpus: Corpus
     lengths: Ints  # (utterances,) in frames
-    mean: Floats  # of the whole corpus
+    mean: Floats  # the global mean of the corpus
     variance: Floats
 
     def grow(self, labels: Ints, components: int) -> Environments:

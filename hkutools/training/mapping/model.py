@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hkutools.arrays import Floats, Ints
-from hkutools.data.batch import Batch, Expectation
+from hkutools.data.batch import Batch, FeatureSpec
 from hkutools.errors import HkuError
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 from hkutools.model.scorer import Mixtures, mixtures, score_frames
 from hkutools.training.mapping.labelling import label_utterances
 
-LARGEST_ENTRY = 1e8  # of a matrix, so that its products with features stay finite
+LARGEST_ENTRY = 1e8  # the limit on a matrix's entries, so that its products with features stay finite
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,9 @@ class Mapping:
         return np.tile(np.eye(self.size), (len(self.environments), 1, 1)) if self.matrices is None else self.matrices
 
     @property
-    def expectation(self) -> Expectation:
+    def feature_spec(self) -> FeatureSpec:
         """The kind and size of the features that the mapping was made for."""
-        return Expectation(self.kind, self.size, self.path)
+        return FeatureSpec(self.kind, self.size, self.path)
 
     def check_models(self, hmms: HmmSet) -> None:
         """Raise an error unless the models describe the same features."""

@@ -23,9 +23,9 @@ from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.baum_welch.hlda import best_states
 from hkutools.training.baum_welch.statistics import PassLikelihood
 
-_MAX_MISMATCH_SECONDS = 0.1  # between an utterance's two versions, which come from different analyses
+_MAX_MISMATCH_SECONDS = 0.1  # an utterance's features and its encoder frames may differ in length by this much
 _MIN_SHRINKAGE = 1e-4  # layer normalisation leaves a direction with no variance, so there must be some
-_PRIOR_FRAMES = 2.0  # of the global mean, that each state's own is blended with
+_PRIOR_FRAMES = 2.0  # each state's mean is smoothed with this many frames of the global mean
 
 
 @dataclass
@@ -66,8 +66,8 @@ class LdaPass(NamedTuple):
     encoder: FeatureReader
     info: EncoderInfo
     width: int
-    period: int  # of the aligned features
-    remove_mean: bool  # of each utterance
+    period: int  # the frame shift of the aligned features
+    remove_mean: bool  # whether each utterance's mean is subtracted
 
 
 def batch_statistics(lda: LdaPass, batch: Batch, items: Sequence[tuple[Ints, Source]]) -> LdaStatistics:

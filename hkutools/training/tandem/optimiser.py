@@ -10,9 +10,10 @@ from hkutools.arrays import Floats
 
 _MOMENTUM = 0.9
 _SQUARES_DECAY = 0.99
-_WEIGHT_DECAY = 0.02  # for each unit of the learning rate
-_ADAMS_STEP = 0.2  # the usual root mean square of Adam's step at a rate of 1, which lets both rules share a rate
-_POLYNOMIAL = (3.4445, -4.775, 2.0315)  # in x, x^3 and x^5. Five rounds of it take a singular value to about 1.
+_WEIGHT_DECAY = 0.02  # decoupled weight decay, which is multiplied by the learning rate
+_ADAM_STEP_RMS = 0.2  # the usual RMS of Adam's step at a rate of 1; Muon's is scaled to it, so that both share a rate
+# The Newton-Schulz coefficients of x, x^3 and x^5. Five rounds take a singular value to about 1.
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _TINY = 1e-8
 
 
@@ -47,14 +48,14 @@ class Muon:
         self._momentum += gradient
         direction = orthogonalised(gradient + _MOMENTUM * self._momentum)
         self._values *= 1 - rate * _WEIGHT_DECAY
-        self._values -= rate * _ADAMS_STEP * max(direction.shape) ** 0.5 * direction
+        self._values -= rate * _ADAM_STEP_RMS * max(direction.shape) ** 0.5 * direction
 
 
 def orthogonalised(matrix: Floats) -> Floats:
     """The matrix with its singular values brought near 1, by Newton-Schulz iteration."""
     if len(matrix) > matrix.shape[1]:
         return orthogonalised(matrix.T).T
-    linear, cubic, quintic = _POLYNOMIAL
+    linear, cubic, quintic = _NEWTON_SCHULZ
     result: Floats = matrix / (np.linalg.norm(matrix) + _TINY)
     for _ in range(5):
         gram = result @ result.T

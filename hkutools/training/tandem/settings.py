@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-BOTTLENECK_SIZE = 64  # its width in training; the features are an HLDA projection of its outputs
+BOTTLENECK_SIZE = 64  # the bottleneck layer's width in training; the features are an HLDA projection of its outputs
 
 
 @dataclass(frozen=True)
-class Settings:
+class BottleneckSettings:
     """Settings for training a bottleneck network. The defaults were chosen on dev sets."""
 
     size: int = 40  # the dimension of the features
-    width: int = 256  # of the hidden layers
+    width: int = 256  # the number of units in each hidden layer
     epochs: int | None = None  # by default, more for a smaller corpus
-    snrs: tuple[float, float] = (0.0, 25.0)  # of the added noise, in dB
+    snrs: tuple[float, float] = (0.0, 25.0)  # the range of SNRs at which noise is added, in dB
     seed: int = 0

@@ -24,33 +24,35 @@ from hkutools.search.beam import Beam
 from hkutools.search.trellis.forward_backward import forward_backward
 from hkutools.training.baum_welch.hlda import best_states
 from hkutools.training.baum_welch.statistics import PassLikelihood, total
-from hkutools.training.tandem.variation import Utterance, Variation
+from hkutools.training.tandem.augmentation import Augmenter, Utterance
 
 
 class TrainingData(NamedTuple):
     """The aligned utterances, ready to be augmented, and their frame shift in units of 100 ns."""
 
-    augmenter: Variation
+    augmenter: Augmenter
     period: int
 
 
-class _Aligning(NamedTuple):
+class _AlignmentPass(NamedTuple):
     acoustics: Acoustics
     beam: Beam
     filter_bank: FeatureReader
-    like: Features  # the first utterance's filter-bank outputs, whose shape all the others must have
+    first: Features  # the first utterance's filter-bank outputs, whose shape all the others must have
 
 
 def training_data(
     corpus: Corpus, labels: LabelStore, hmms: HmmSet, beam: Beam, reader: FeatureReader, snrs: tuple[float, float]
 ) -> TrainingData:
     """Align the corpus with its transcripts. `reader` gives each utterance's filter-bank outputs."""
-    like = _filter_bank(reader, corpus.sources[0])
+    first = _filter_bank(reader, corpus.sources[0])
     chains = model_sequences(corpus.sources, labels, hmms)
-    parts = list(corpus.map_with(_aligned, _Aligning(Acoustics.of(hmms), beam, reader, like), "aligning", chains))
+    parts = list(
+        corpus.map_with(_align_batch, _AlignmentPass(Acoustics.of(hmms), beam, reader, first), "aligning", chains)
+    )
     total(fit for _, fit in parts).report_skipped()
     utterances = [utterance for some, _ in parts for utterance in some]
-    return TrainingData(Variation(utterances, _is_pause(hmms), snrs, _exponent(reader.config)), like.period)
+    return TrainingData(Augmenter(utterances, _is_pause(hmms), snrs, _exponent(reader.config)), first.period)
 
 
 def _filter_bank(reader: FeatureReader, source: Source) -> Features:
@@ -60,22 +62,24 @@ def _filter_bank(reader: FeatureReader, source: Source) -> Features:
     return reader.read(replace(source, held=stored))
 
 
-def _aligned(job: _Aligning, batch: Batch, chains: Sequence[Ints]) -> tuple[list[Utterance], PassLikelihood]:
-    found = forward_backward(job.acoustics, batch.frames, batch.starts, chains, job.beam, best_path=True)
-    rows, known = best_states(found, job.acoustics)
+def _align_batch(
+    shared: _AlignmentPass, batch: Batch, chains: Sequence[Ints]
+) -> tuple[list[Utterance], PassLikelihood]:
+    found = forward_backward(shared.acoustics, batch.frames, batch.starts, chains, shared.beam, best_path=True)
+    rows, known = best_states(found, shared.acoustics)
     states = np.zeros(len(batch.frames), np.int32)
     states[rows] = known
     utterances = []
     for index in np.flatnonzero(found.aligned).tolist():
         own = states[batch.rows(index)]
-        utterances.append(Utterance(_bands(job, batch.sources[index]), own))
+        utterances.append(Utterance(_checked_filter_bank(shared, batch.sources[index]), own))
     return utterances, PassLikelihood.of(batch, found.log_likelihood)
 
 
-def _bands(job: _Aligning, source: Source) -> Floats:
-    features, like = _filter_bank(job.filter_bank, source), job.like
-    if (features.data.shape[1], features.period) != (like.data.shape[1], like.period):
-        ours, theirs = (f"{one.data.shape[1]} channels every {one.period / 1e4:g} ms" for one in (features, like))
+def _checked_filter_bank(shared: _AlignmentPass, source: Source) -> Floats:
+    features, first = _filter_bank(shared.filter_bank, source), shared.first
+    if (features.data.shape[1], features.period) != (first.data.shape[1], first.period):
+        ours, theirs = (f"{one.data.shape[1]} channels every {one.period / 1e4:g} ms" for one in (features, first))
         raise HkuError(f"it has {ours}, but the first file has {theirs}; extract them all alike", source.path)
     return features.data
 

@@ -12,25 +12,25 @@ from hkutools.errors import HkuError
 from hkutools.model.bottleneck import Layer, normalised
 from hkutools.runtime.parallel.workers import Workers, split
 from hkutools.training.baum_welch.statistics import total
-from hkutools.training.tandem.gradients import NO_STATE, STEP, Chunks, Gradient, gradient
+from hkutools.training.tandem.augmentation import Augmenter, Utterance
+from hkutools.training.tandem.gradients import NO_STATE, SUBSAMPLING, Chunks, Gradient, gradient
 from hkutools.training.tandem.optimiser import Adam, Muon
 from hkutools.training.tandem.progress import Progress
-from hkutools.training.tandem.settings import BOTTLENECK_SIZE, Settings
-from hkutools.training.tandem.variation import Utterance, Variation
+from hkutools.training.tandem.settings import BOTTLENECK_SIZE, BottleneckSettings
 
 _FIRST_TAPS = 7
-_SPACINGS = (1, 1, 2, 2)  # of the hidden layers' three taps, in STEPs
-_CONTEXT = _FIRST_TAPS // 2 + STEP * sum(_SPACINGS)
+_SPACINGS = (1, 1, 2, 2)  # each hidden layer's dilation, in subsampled frames; each splices three
+_CONTEXT = _FIRST_TAPS // 2 + SUBSAMPLING * sum(_SPACINGS)
 _CHUNK_OUTPUTS = 32  # the subsampled frames of a chunk that have targets
-_PARTS, _PART_CHUNKS = 4, 16  # a step's gradient is summed from so many parts, whatever the number of threads
-_POOL_FRAMES = 500_000  # the size of the shuffling buffer
+_PARTS, _PART_CHUNKS = 4, 16  # a minibatch's gradient is summed from this many parts, whatever the number of threads
+_BUFFER_FRAMES = 500_000  # the size of the shuffling buffer
 _LEARNING_RATE = 0.008
 _WARM_UP_STEPS = 40
-_DECAY_SHARE = 0.8  # of the training, over which the rate falls to 0
-_FRAMES_AN_HOUR = 360_000
+_DECAY_SHARE = 0.8  # the learning rate falls to 0 over this last share of the training
+_FRAMES_PER_HOUR = 360_000
 
 
-class _Pool(NamedTuple):
+class _ShuffleBuffer(NamedTuple):
     """The shuffling buffer: concatenated utterances, with padding between them."""
 
     bands: Floats  # (frames, channels)
@@ -39,11 +39,11 @@ class _Pool(NamedTuple):
 
 def default_epochs(frames: int) -> int:
     """The default number of epochs for this many frames of speech. More speech needs fewer."""
-    return int(np.clip(round(13 * (_FRAMES_AN_HOUR / frames) ** 0.5), 2, 200))
+    return int(np.clip(round(13 * (_FRAMES_PER_HOUR / frames) ** 0.5), 2, 200))
 
 
-def train(augmenter: Variation, settings: Settings, jobs: int | None) -> list[Layer]:
-    """Train the network, and return the layers of a `Bottleneck` with INNER_SIZE outputs."""
+def train(augmenter: Augmenter, settings: BottleneckSettings, jobs: int | None) -> list[Layer]:
+    """Train the TDNN, and return the layers of a `Bottleneck` with BOTTLENECK_SIZE outputs."""
     random, workers = np.random.default_rng(settings.seed), Workers(jobs)
     lengths = [len(utterance.states) for utterance in augmenter.utterances]
     epochs = settings.epochs or default_epochs(sum(lengths))
@@ -66,7 +66,7 @@ def train(augmenter: Variation, settings: Settings, jobs: int | None) -> list[La
                 sums.add(replace(found, arrays=[]))
             progress.report(epoch + 1, sums)
     # The output layer is dropped, and the hidden layers' spacings now count in frames.
-    return [layers[0], *(replace(layer, spacing=STEP * layer.spacing) for layer in layers[1:-2]), layers[-2]]
+    return [layers[0], *(replace(layer, spacing=SUBSAMPLING * layer.spacing) for layer in layers[1:-2]), layers[-2]]
 
 
 def _learning_rate(steps: int, share_left: float) -> float:
@@ -100,32 +100,32 @@ def _update(shared: tuple[float, int], task: tuple[Adam | Muon, Floats]) -> None
     optimiser.step(summed / frames, rate)
 
 
-def _minibatches(augmenter: Variation, random: np.random.Generator) -> Iterator[tuple[float, list[Chunks]]]:
+def _minibatches(augmenter: Augmenter, random: np.random.Generator) -> Iterator[tuple[float, list[Chunks]]]:
     """Yield one epoch's minibatches, each in parts and with the share of the epoch that precedes it."""
     frames = sum(len(utterance.states) for utterance in augmenter.utterances)
     order = random.permutation(len(augmenter.utterances))
-    groups = np.array_split(order, min(1 + frames // _POOL_FRAMES, len(order)))
+    groups = np.array_split(order, min(1 + frames // _BUFFER_FRAMES, len(order)))
     for number, group in enumerate(groups):
-        pool = _pool([augmenter.version(index, random) for index in group.tolist()])
-        span = STEP * _CHUNK_OUTPUTS
-        starts = np.arange(_CONTEXT + random.integers(STEP), len(pool.states) - span - _CONTEXT, span)
+        buffer = _shuffle_buffer([augmenter.augmented(index, random) for index in group.tolist()])
+        span = SUBSAMPLING * _CHUNK_OUTPUTS
+        starts = np.arange(_CONTEXT + random.integers(SUBSAMPLING), len(buffer.states) - span - _CONTEXT, span)
         steps = split(random.permutation(starts).tolist(), _PARTS * _PART_CHUNKS)
         for step, chosen in enumerate(steps):
-            parts = [_chunks(pool, np.array(part)) for part in split(chosen, _PART_CHUNKS)]
+            parts = [_chunks(buffer, np.array(part)) for part in split(chosen, _PART_CHUNKS)]
             yield (number + step / len(steps)) / len(groups), parts
 
 
-def _pool(utterances: Sequence[Utterance]) -> _Pool:
+def _shuffle_buffer(utterances: Sequence[Utterance]) -> _ShuffleBuffer:
     """Concatenate utterances, each padded as `Bottleneck.apply` pads it, with room for a last whole chunk."""
     bands = [np.pad(normalised(one.bands), ((_CONTEXT, _CONTEXT), (0, 0)), "edge") for one in utterances]
     states = [np.pad(one.states, _CONTEXT, constant_values=NO_STATE) for one in utterances]
-    room = STEP * (_CHUNK_OUTPUTS + 1)
+    room = SUBSAMPLING * (_CHUNK_OUTPUTS + 1)
     bands.append(np.zeros((room, bands[0].shape[1]), np.float32))
     states.append(np.full(room, NO_STATE))
-    return _Pool(np.concatenate(bands), np.concatenate(states))
+    return _ShuffleBuffer(np.concatenate(bands), np.concatenate(states))
 
 
-def _chunks(pool: _Pool, starts: Ints) -> Chunks:
-    places = STEP * np.arange(_CHUNK_OUTPUTS)
-    seen = np.arange(-_CONTEXT, places[-1] + _CONTEXT + 1)
-    return Chunks(pool.bands[starts[:, None] + seen], pool.states[starts[:, None] + places])
+def _chunks(buffer: _ShuffleBuffer, starts: Ints) -> Chunks:
+    output_offsets = SUBSAMPLING * np.arange(_CHUNK_OUTPUTS)
+    input_offsets = np.arange(-_CONTEXT, output_offsets[-1] + _CONTEXT + 1)
+    return Chunks(buffer.bands[starts[:, None] + input_offsets], buffer.states[starts[:, None] + output_offsets])

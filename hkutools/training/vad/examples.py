@@ -12,7 +12,7 @@ from hkutools.training.vad.sounds import RATE, SCENE, log_uniform
 
 _STEP = round(network.STEP_SECONDS * RATE)  # in samples
 _ACTIVE_DB = 20.0  # a step is speech if it is within this of its utterance's loudest
-_DOUBTFUL_STEPS = 6  # on each side of speech; they count as neither speech nor non-speech
+_DOUBTFUL_STEPS = 6  # this many steps on each side of speech count as neither speech nor non-speech
 _SNR_DB = (-4.0, 30.0)
 
 

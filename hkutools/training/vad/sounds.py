@@ -56,7 +56,8 @@ def synthesiser(random: Generator) -> Note:
     levels[1::2] *= random.choice([1, 1, 0.05])
     attack, decay = RATE * log_uniform(random, 0.002, 0.1), RATE * log_uniform(random, 0.08, 6)
     vibrato, speed = random.choice([0, 0, log_uniform(random, 0.003, 0.03)]), random.uniform(4, 7) / RATE
-    stretch = random.choice([1, 1, random.uniform(1, 1.01), random.uniform(1, 3)])  # of the upper partials
+    # The inharmonicity of the upper partials.
+    stretch = random.choice([1, 1, random.uniform(1, 1.01), random.uniform(1, 3)])
     sustain = random.choice([0, 0, random.uniform(0.3, 0.9)])
 
     def note(hertz: float, length: int) -> Floats:

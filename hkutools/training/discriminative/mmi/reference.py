@@ -47,7 +47,7 @@ class ReferenceAligner:
     def __init__(self, ngram_graph: NgramGraph, hmms: HmmSet) -> None:
         self.vocabulary = ngram_graph.vocabulary
         self.contexts = ngram_graph.contexts
-        self.places = ngram_graph.language_model.places
+        self.word_ids = ngram_graph.language_model.word_ids
         self.model_names = {model: name for name, model in hmms.logical.items()}
         self.lexicon = Lexicon(Dictionary(self.vocabulary.path, {}), hmms, [], Expansion(allow=False))
         self.entries_of_word: dict[int, list[int]] = defaultdict(list)
@@ -61,7 +61,7 @@ class ReferenceAligner:
 
     def align(self, acoustics: Acoustics, frames: Floats, transcript: Sequence[str]) -> list[ReferenceWord] | None:
         """Align the transcript, with the sentence-start and sentence-end words, or return None if it does not fit."""
-        forms, arcs = self._network([self.places[word] for word in transcript])
+        forms, arcs = self._network([self.word_ids[word] for word in transcript])
         names = [str(number) for number in range(len(forms))]
         pronunciations = {name: [self._pronunciation(name, form)] for name, form in zip(names, forms, strict=True)}
         lexicon = self.lexicon.of_words(Dictionary(self.vocabulary.path, pronunciations), names)

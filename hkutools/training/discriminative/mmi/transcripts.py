@@ -56,7 +56,7 @@ def denominator_model(
     if language_model is None:
         unigrams = kneser_ney(Text.of(transcripts, marks), order=1)
         language_model = NgramModel.from_lists(unigrams, "the transcripts' unigram")
-    elif unknown := [word for word in spoken if word not in language_model.places]:
+    elif unknown := [word for word in spoken if word not in language_model.word_ids]:
         problem = f"the language model lacks these words of the transcripts: {listed(unknown)}"
         raise HkuError(f"{problem}; build it from the transcripts, or leave out -w", language_model.path)
     return language_model

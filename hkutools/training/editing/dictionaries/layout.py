@@ -91,7 +91,7 @@ class PhoneCounts(NamedTuple):
 
     listed: list[bytes]
     unlisted: list[bytes]  # HDMan's list lacks a phone whose first use comes after a use in context
-    uses: Counter[bytes]  # with contexts stripped
+    uses: Counter[bytes]  # the count of each phone, with contexts stripped
 
 
 def count_phones(merged: MergedDictionary) -> PhoneCounts:

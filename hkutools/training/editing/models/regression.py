@@ -72,7 +72,7 @@ class _Tree:
         self.occupancy = occupancy
         self.members: list[Ints] = []
         self.children: dict[int, tuple[int, ...]] = {}
-        self.scatter: dict[int, float] = {}  # of each leaf; 0 if it cannot be split
+        self.scatter: dict[int, float] = {}  # each leaf's scatter; 0 if it cannot be split
         self._add_leaf(np.arange(len(means)))
 
     def grow(self, leaves: int) -> None:

@@ -42,7 +42,7 @@ class EditSettings:
     trees_by_phone: bool = True  # USEMODELNAME
     apply_floor: bool = True  # APPLYVFLOOR
     id_mask: str = "*"  # MMFIDMASK
-    config: Config = field(default_factory=Config)  # for the filters of model lists
+    config: Config = field(default_factory=Config)  # supplies the filters of model lists
 
     @classmethod
     def configured(cls, config: Config, drop_aliases: bool = False) -> EditSettings:

@@ -24,7 +24,7 @@ class _TreeUnderConstruction:
 
     phone: str
     state: int | None  # None if the items are whole models
-    prefix: str  # of its leaves' names
+    prefix: str  # the names of its leaves start with this
     slots: Sequence[Slot]
     occupancy: Floats  # (states of all the items,)
     means: Floats  # (states of all the items, size)

@@ -1,4 +1,4 @@
-"""The stage of feat-extract: audio or features to TARGETKIND, in memory or from file to file."""
+"""Feature extraction over a list of files, as in HCopy: converts audio or features to TARGETKIND, in parallel."""
 
 from __future__ import annotations
 
@@ -54,17 +54,17 @@ class _Piece(NamedTuple):
         return len(_values(self.item)) * self.item.period
 
 
-def convert(job: Extraction, sources: Sequence[Source], workers: Workers) -> list[Audio | Features]:
+def convert(extraction: Extraction, sources: Sequence[Source], workers: Workers) -> list[Audio | Features]:
     """Convert each source to TARGETKIND in memory, as `extract` would write it."""
-    parts = workers.map(_convert_each, job, split(sources, FILES_PER_TASK), "Extracting")
+    parts = workers.map(_convert_each, extraction, split(sources, FILES_PER_TASK), "Extracting")
     return [item for part in parts for item in part]
 
 
-def _convert_each(job: Extraction, sources: Sequence[Source]) -> list[Audio | Features]:
-    return [_converted(job, source).item for source in sources]
+def _convert_each(extraction: Extraction, sources: Sequence[Source]) -> list[Audio | Features]:
+    return [_converted(extraction, source).item for source in sources]
 
 
-def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> list[Alternatives]:
+def extract(extraction: Extraction, copies: Sequence[Copy], workers: Workers) -> list[Alternatives]:
     """Write every target that can be made, and return their labels. Any others are named, and an error is raised."""
     independent = _independent(copies)
     check_conversions(([source.path for source in sources], target.path) for sources, target in copies)
@@ -75,7 +75,7 @@ def extract(job: Extraction, copies: Sequence[Copy], workers: Workers) -> list[A
         log.warning("working on this machine alone, as the list names a device or overwrites its own sources")
         workers = Workers(workers.jobs)
     workers = workers if workers.remote else Processes(workers.jobs)
-    outcomes = [outcome for part in workers.map(write, job, tasks, "Extracting") for outcome in part]
+    outcomes = [outcome for part in workers.map(write, extraction, tasks, "Extracting") for outcome in part]
     errors = [outcome for outcome in outcomes if isinstance(outcome, str)]
     # A fault of the configuration is the same for every file.
     distinct = list(dict.fromkeys(errors))
@@ -111,56 +111,56 @@ def _repeatable(copies: Sequence[Copy]) -> bool:
     return read.isdisjoint(written) and not any(path.startswith(OWN_STREAMS) for path in read | written)
 
 
-def _write_in_turn(job: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
+def _write_in_turn(extraction: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
     """Write each target before reading the next source. Returns each one's labels, or its error message."""
-    return [_saved(job, target, _made(job, sources)) for sources, target in copies]
+    return [_write_target(extraction, target, _convert_and_join(extraction, sources)) for sources, target in copies]
 
 
-def _write_in_groups(job: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
+def _write_in_groups(extraction: Extraction, copies: Sequence[Copy]) -> list[Alternatives | str]:
     """As `_write_in_turn`, for independent lines. Converting many short files before writing suits the CPU's cache."""
     outcomes: list[Alternatives | str] = []
     group: list[tuple[Source, _Piece | str]] = []
     held = 0
     for number, (sources, target) in enumerate(copies, 1):
-        piece = _made(job, sources)
+        piece = _convert_and_join(extraction, sources)
         group.append((target, piece))
         held += 0 if isinstance(piece, str) else _values(piece.item).size
         if held > VALUES_PER_GROUP or number == len(copies):
-            outcomes += [_saved(job, *made) for made in group]
+            outcomes += [_write_target(extraction, *made) for made in group]
             group, held = [], 0
     return outcomes
 
 
-def _made(job: Extraction, sources: Sequence[Source]) -> _Piece | str:
+def _convert_and_join(extraction: Extraction, sources: Sequence[Source]) -> _Piece | str:
     try:
-        return _joined([_converted(job, source) for source in sources], sources)
+        return _joined([_converted(extraction, source) for source in sources], sources)
     except HkuError as error:
         return str(error)
 
 
-def _saved(job: Extraction, target: Source, piece: _Piece | str) -> Alternatives | str:
+def _write_target(extraction: Extraction, target: Source, piece: _Piece | str) -> Alternatives | str:
     if isinstance(piece, str):
         return piece
     try:
-        job.reader.save(target.path, piece.item)
+        extraction.reader.save(target.path, piece.item)
     except HkuError as error:
         return str(error)
     return piece.labels
 
 
-def _converted(job: Extraction, source: Source) -> _Piece:
-    transcript = job.labels.find(source.name) if job.labels else None
-    item = job.reader.convert(job.reader.load(source)[0], source)
+def _converted(extraction: Extraction, source: Source) -> _Piece:
+    transcript = extraction.labels.find(source.name) if extraction.labels else None
+    item = extraction.reader.convert(extraction.reader.load(source)[0], source)
     piece = _Piece(item, transcript.alternatives if transcript else [])
-    if job.excerpt.is_whole:
+    if extraction.excerpt.is_whole:
         return piece
-    start, end = job.excerpt.times(piece.length, transcript)
+    start, end = extraction.excerpt.times(piece.length, transcript)
     period = max(item.period, 1)
     part = _values(item)[int(start / period) : max(int(end / period), 0)]
     if not len(part):
         problem = f"nothing lies between {start:.0f} and {end:.0f}; it lasts {piece.length:.0f} units of 100 ns"
         raise HkuError(problem, source.path)
-    return _Piece(_holding(item, part), [labels_between(labels, start, end, period) for labels in piece.labels])
+    return _Piece(_with_values(item, part), [labels_between(labels, start, end, period) for labels in piece.labels])
 
 
 def _joined(pieces: list[_Piece], sources: Sequence[Source]) -> _Piece:
@@ -174,7 +174,7 @@ def _joined(pieces: list[_Piece], sources: Sequence[Source]) -> _Piece:
         pairs = zip_longest(alternatives, piece.labels)
         alternatives = [(before or []) + shifted(more or [], offset) for before, more in pairs]
         offset += piece.length
-    return _Piece(_holding(first, np.concatenate([_values(piece.item) for piece in pieces])), alternatives)
+    return _Piece(_with_values(first, np.concatenate([_values(piece.item) for piece in pieces])), alternatives)
 
 
 def _describe(item: Audio | Features) -> str:
@@ -187,5 +187,5 @@ def _values(item: Audio | Features) -> Floats:
     return item.samples if isinstance(item, Audio) else item.data
 
 
-def _holding(item: Audio | Features, values: Floats) -> Audio | Features:
+def _with_values(item: Audio | Features, values: Floats) -> Audio | Features:
     return replace(item, samples=values) if isinstance(item, Audio) else replace(item, data=values)

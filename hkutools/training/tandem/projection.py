@@ -1,4 +1,4 @@
-"""From a trained network to features that suit diagonal Gaussians, and to first models of those."""
+"""HLDA of a trained bottleneck network's outputs, and the initial HMMs for the resulting features."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,29 +11,27 @@ from hkutools.model.bottleneck import Bottleneck
 from hkutools.model.hmmset import HmmSet
 from hkutools.model.kind import Kind
 from hkutools.runtime.parallel.workers import Workers, split
-from hkutools.training.baum_welch import hlda as projection
+from hkutools.training.baum_welch import hlda
 from hkutools.training.baum_welch.statistics import PassLikelihood
-from hkutools.training.tandem.first_models import single_gaussian_models
-from hkutools.training.tandem.settings import Settings
-from hkutools.training.tandem.variation import Utterance, Variation
+from hkutools.training.tandem.augmentation import Augmenter, Utterance
+from hkutools.training.tandem.initial_models import single_gaussian_models
+from hkutools.training.tandem.settings import BottleneckSettings
 
-_ENOUGH_FRAMES = 500_000  # more would hardly change one Gaussian a state
-_MOST_VERSIONS = 5  # of each utterance
-_PRIOR_FRAMES = 10.0  # of all the speech, that each state's own are blended with
+_ENOUGH_FRAMES = 500_000  # more frames would hardly change single-Gaussian states
+_MAX_COPIES = 5  # the limit on augmented copies of each utterance
+_PRIOR_FRAMES = 10.0  # each state's statistics are smoothed with this many frames of the global ones
 
 
-def carried(
-    network: Bottleneck, hmms: HmmSet, variation: Variation, settings: Settings, jobs: int | None
+def apply_hlda(
+    network: Bottleneck, hmms: HmmSet, augmenter: Augmenter, settings: BottleneckSettings, jobs: int | None
 ) -> tuple[Bottleneck, HmmSet]:
-    """The network with an HLDA projection in its last layer, and `hmms` with a Gaussian a state of what it gives."""
+    """Fold an HLDA projection into the last layer. Returns the network, and single-Gaussian HMMs for its features."""
     size = settings.size
-    utterances = _sample(variation, np.random.default_rng([settings.seed, 1]))
+    utterances = _fresh_copies(augmenter, np.random.default_rng([settings.seed, 1]))
     outputs = np.concatenate(list(Workers(jobs).map(_outputs, network, split(utterances, 16), "features")))
-    sums = projection.Scatter.of(
-        outputs, np.concatenate([one.states for one in utterances]), hmms.n_states, PassLikelihood()
-    )
+    sums = hlda.Scatter.of(outputs, np.concatenate([one.states for one in utterances]), hmms.n_states, PassLikelihood())
     try:
-        matrix = projection.estimate(sums, size)
+        matrix = hlda.estimate(sums, size)
     except HkuError:  # its advice is for features that the user chose
         problem = "the network's outputs vary too little to make features of, so nothing was written"
         raise HkuError(f"{problem}; give more speech, and check that it is not silent") from None
@@ -53,15 +51,15 @@ def carried(
     return replace(network, layers=(*network.layers[:-1], last)), models
 
 
-def _sample(variation: Variation, random: np.random.Generator) -> list[Utterance]:
-    """Versions that the network has not heard, so that the Gaussians are as wide as they must be for new speech."""
-    versions, frames = [], 0
-    for index in np.tile(random.permutation(len(variation.utterances)), _MOST_VERSIONS).tolist():
-        versions.append(variation.version(index, random))
-        frames += len(versions[-1].states)
+def _fresh_copies(augmenter: Augmenter, random: np.random.Generator) -> list[Utterance]:
+    """Draw new augmented copies, unseen in training, so that the variances are wide enough for new speech."""
+    copies, frames = [], 0
+    for index in np.tile(random.permutation(len(augmenter.utterances)), _MAX_COPIES).tolist():
+        copies.append(augmenter.augmented(index, random))
+        frames += len(copies[-1].states)
         if frames >= _ENOUGH_FRAMES:
             break
-    return versions
+    return copies
 
 
 def _outputs(network: Bottleneck, utterances: Sequence[Utterance]) -> Floats:

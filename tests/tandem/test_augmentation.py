@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hkutools.training.tandem.variation import Utterance, Variation, warping_matrix
+from hkutools.training.tandem.augmentation import Augmenter, Utterance, warping_matrix
 
 IS_PAUSE = np.array([True, False])
 
@@ -16,10 +16,10 @@ def utterance(exponent):
 
 @pytest.mark.parametrize("exponent", [1, 2])
 def test_noise_is_added_at_the_ratio_to_the_speech(exponent):
-    augmenter, rng = Variation([utterance(exponent)], IS_PAUSE, (12, 12), exponent), np.random.default_rng(0)
+    augmenter, rng = Augmenter([utterance(exponent)], IS_PAUSE, (12, 12), exponent), np.random.default_rng(0)
     ratios, lengths = [], set()
     for _ in range(100):
-        bands, states = augmenter.version(0, rng)
+        bands, states = augmenter.augmented(0, rng)
         assert len(bands) == len(states) and bands.dtype == np.float32
         powers = np.exp(bands.astype(float) * 2 / exponent)
         ratios.append(10 * np.log10(powers[states == 1].mean() / powers[states == 0].mean()))
@@ -32,8 +32,8 @@ def test_noise_is_added_at_the_ratio_to_the_speech(exponent):
 
 def test_speech_without_pauses_gets_babble_and_one_frame_is_enough():
     alone = Utterance(np.zeros((1, 8), np.float32), np.ones(1, int))
-    augmenter, rng = Variation([alone], IS_PAUSE, (0, 0)), np.random.default_rng(0)
-    levels = {round(float(np.exp(augmenter.version(0, rng).bands).mean()), 2) for _ in range(30)}
+    augmenter, rng = Augmenter([alone], IS_PAUSE, (0, 0)), np.random.default_rng(0)
+    levels = {round(float(np.exp(augmenter.augmented(0, rng).bands).mean()), 2) for _ in range(30)}
     assert levels == {1.0, 2.0}
 
 

@@ -1,4 +1,4 @@
-"""The first models of new features: an existing set's tying, with one Gaussian a state."""
+"""Initial HMMs for new features: an existing set's topology and tying, with one Gaussian per state."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _VARIANCE_FLOOR = 0.1  # the features have a variance of 1 within a state, on av
 
 
 def single_gaussian_models(hmms: HmmSet, kind: Kind, means: Floats, variances: Floats) -> HmmSet:
-    """`hmms` with these Gaussians (states, size). Models, states and transitions keep their names and their tying."""
+    """Give each state of `hmms` one of these Gaussians (states, size). Names, transitions and state tying are kept."""
     each = np.arange(hmms.n_states)
     models = replace(
         hmms,
