@@ -56,7 +56,9 @@ MISTAKES = {
 
 
 OURS = {"HLEd": "label-edit", "HDMan": "dict-edit", "HHEd": "hmm-edit", "HERest": "hmm-reest", "HVite": "decode"}
-MESSAGES = dict(re.findall(r"(?m)^\| [-+](\d{4}) .*? \| (.*?) \|", (ROOT / "hkutools/cli/notes/htk-links.md").read_text()))
+MESSAGES = dict(
+    re.findall(r"(?m)^\| [-+](\d{4}) .*? \| (.*?) \|", (ROOT / "hkutools/cli/notes/htk-links.md").read_text())
+)
 
 
 def make_mistake(number, folder):

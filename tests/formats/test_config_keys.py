@@ -37,7 +37,16 @@ def test_the_table_has_every_key_of_htk_under_its_module():
 
 
 def test_every_command_has_its_modules():
-    take_no_configuration = {"encoder-export", "report", "recipes", "htk-links", "transcribe", "align"}
+    take_no_configuration = {
+        "encoder-export",
+        "report",
+        "recipes",
+        "htk-links",
+        "transcribe",
+        "align",
+        "scp",
+        "worst-fits",
+    }
     assert set(COMMANDS) - set(keys.COMMAND_MODULES) <= take_no_configuration
     assert set().union(*map(keys.modules_of, keys.COMMAND_MODULES)) == set(keys.TABLE)
 

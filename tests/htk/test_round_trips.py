@@ -85,6 +85,7 @@ def test_configs(path, flags):
     st.sampled_from("<>"),
 )
 def test_audio(path, samples, form, order):
+    path.unlink(missing_ok=True)  # a recording is never replaced by another format
     write_audio(path, Audio(np.array(samples, np.float32), 625), form, order)
     audio = read_audio(path, AudioSettings.from_config(Config.of(SOURCEFORMAT=form)))
     assert (audio.samples.tolist(), audio.period) == (samples, 625)

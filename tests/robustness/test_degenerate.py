@@ -12,8 +12,12 @@ from robustness.workbench import COMMANDS, UTTERANCES, checked, contents, succee
 from hkutools.formats.features import read_features
 
 
+# These read only a script's names, its files' headers, or a mapping's sizes.
+BOOKKEEPING = ("subset", "worst-fits", "equal-mixtures")
+
+
 def taking(pattern):
-    return [name for name, line in COMMANDS.items() if re.search(pattern, line)]
+    return [name for name, line in COMMANDS.items() if re.search(pattern, line) and name not in BOOKKEEPING]
 
 
 SPEECH = taking(r"train\.scp|stereo\.scp|svm-apply")
