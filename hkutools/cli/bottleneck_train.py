@@ -67,6 +67,5 @@ def main(
     """
     from hkutools.pipeline import bottleneck as stage
 
-    stage.check_outputs(inputs, output, out_dir)
     trained = stage.train_bottleneck(inputs, BottleneckSettings(size, width, epochs, snrs, seed), beam)
     stage.save(inputs, trained, output, out_dir, binary)

@@ -235,6 +235,7 @@ def checked_outputs(ctx: click.Context) -> Iterator[None]:
     files = [output for output in outputs if isinstance(output, File) and output.path]
     _check_writable(outputs)
     _check_distinct([*files, *(File("the models", one.path) for one in outputs if isinstance(one, ModelFile))])
+    _check_not_folders(files, (output for output in outputs if isinstance(output, Folder)))
     with guarding_inputs() as guard:
         guard.updated_suffixes = tuple(output.suffix for output in outputs if isinstance(output, InPlace))
         for name, path, content in files:
@@ -266,6 +267,13 @@ def _check_distinct(files: Iterable[File]) -> None:
     for name, path, _ in files:
         if path and not is_stream(path) and (other := names.setdefault(os.path.realpath(path), name)) != name:
             raise UsageError(f"both {other} and {name} would be saved as {path}; give them different names")
+
+
+def _check_not_folders(files: Iterable[File], folders: Iterable[Folder]) -> None:
+    inside = [os.path.realpath(folder.path) + os.sep for folder in folders if folder.path]
+    for name, path, _ in files:
+        if path and any(folder.startswith(os.path.realpath(path) + os.sep) for folder in inside):
+            raise UsageError(f"{name} names {path}, which would be a folder of other outputs; give it another name")
 
 
 def _named_inputs(line: CommandLine, outputs: Iterable[File]) -> Iterator[tuple[str, Content | None]]:

@@ -1,9 +1,7 @@
 """The stage of bottleneck-train: a bottleneck network, and initial HMMs for its features."""
 
-import os
 from typing import NamedTuple
 
-from hkutools.errors import HkuError
 from hkutools.features.front_ends.bottleneck import filter_bank_config
 from hkutools.features.reader import FeatureReader
 from hkutools.formats.mmf import save_models
@@ -11,7 +9,6 @@ from hkutools.formats.native.bottleneck import format_bottleneck
 from hkutools.model.bottleneck import Bottleneck
 from hkutools.model.hmmset import HmmSet
 from hkutools.pipeline.inputs import Inputs
-from hkutools.runtime.outputs import check_output_file, check_output_folder
 from hkutools.search.beam import Beam
 from hkutools.training.tandem.projection import apply_hlda
 from hkutools.training.tandem.settings import BottleneckSettings
@@ -32,17 +29,6 @@ def train_bottleneck(inputs: Inputs, settings: BottleneckSettings, beam: Beam) -
     augmenter, period = training_data(inputs.corpus(), inputs.labels, hmms, beam, reader, settings.snrs)
     network = Bottleneck(tuple(train(augmenter, settings, inputs.jobs)), period)
     return TrainedBottleneck(*apply_hlda(network, hmms, augmenter, settings, inputs.jobs))
-
-
-def check_outputs(inputs: Inputs, network_file: str, folder: str) -> None:
-    """Refuse output paths that `save` could not write, before the training starts."""
-    check_output_folder(folder)
-    check_output_file(network_file)
-    hmms = inputs.hmms
-    model_files = [os.path.join(folder, os.path.basename(path)) for path in {*hmms.files} - {*hmms.single_files}]
-    network = os.path.realpath(network_file) + os.sep
-    if any((os.path.realpath(path) + os.sep).startswith(network) for path in (folder, *model_files)):
-        raise HkuError("the models would be saved here too; give -o a name of its own", network_file)
 
 
 def save(inputs: Inputs, trained: TrainedBottleneck, network_file: str, folder: str, binary: bool) -> None:

@@ -11,7 +11,6 @@ from robustness.workbench import COMMANDS, UTTERANCES, checked, contents, succee
 
 from hkutools.formats.features import read_features
 
-
 # These read only a script's names, its files' headers, or a mapping's sizes.
 BOOKKEEPING = ("subset", "worst-fits", "equal-mixtures")
 

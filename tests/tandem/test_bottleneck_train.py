@@ -201,17 +201,17 @@ def test_a_stored_network_gives_the_features_that_it_gave(do):
 
 
 @pytest.mark.parametrize(
-    ("outputs", "cause"),
+    ("outputs", "status", "cause"),
     [
-        ("-M cfg/out -o network", "cfg is not a folder"),
-        ("-M out -o cfg/network", "cfg is not a folder"),
-        ("-M out -o new", "this is a folder"),
-        ("-M out -o out", "a name of its own"),
-        ("-M out -o out/models", "a name of its own"),
+        ("-M cfg/out -o network", 1, "cfg is not a folder"),
+        ("-M out -o cfg/network", 1, "cfg is not a folder"),
+        ("-M out -o new", 1, "this is a folder"),
+        ("-M out -o out", 2, "give it another name"),
+        ("-M out -o out/models", 2, "give them different names"),
     ],
 )
-def test_outputs_are_checked_before_any_speech_is_read(do, outputs, cause):
-    assert cause in do(f"{TRAIN} {outputs} absent.wav", 1).err and not Path("out").exists()
+def test_outputs_are_checked_before_any_speech_is_read(do, outputs, status, cause):
+    assert cause in do(f"{TRAIN} {outputs} absent.wav", status).err and not Path("out").exists()
 
 
 def test_features_to_append_must_be_in_the_coding(do):
