@@ -11,6 +11,7 @@ _COMMON_AUDIO = ".wav .flac .mp3 .ogg .opus .aif .aiff .au .caf .w64 .sph .nist 
 _OTHER_AUDIO = ".m4a .m4b .aac .wma .amr .awb .mp2 .ac3 .mka .weba .oga .spx .wv .ape .tta .dss .aifc .rf64 .wv1 .shn"
 _VIDEO = ".mp4 .m4v .mov .webm .mkv .3gp .3gpp .3g2 .avi .wmv .asf .flv .ogv .mpg .mpeg .ts .mts .m2ts"
 _PREFERENCE = {name: rank for rank, names in enumerate((_COMMON_AUDIO, _OTHER_AUDIO, _VIDEO)) for name in names.split()}
+RECORDING_EXTENSIONS = tuple(_PREFERENCE)
 MAX_LINKED_VISITS = 100  # to one folder; links that branch at every level would otherwise multiply without end
 
 

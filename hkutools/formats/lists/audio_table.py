@@ -5,6 +5,7 @@ import os
 import re
 
 from hkutools.errors import HkuError, log
+from hkutools.formats.audio.folders import RECORDING_EXTENSIONS
 from hkutools.formats.lists.listing import Listed, find_audio, parse_span
 from hkutools.formats.text import decode_text, split_words
 from hkutools.runtime.files import read_bytes
@@ -39,6 +40,10 @@ _MAX_TITLE_LINES = 20
 # Common Voice's tables name only the file, which lies in clips/, or for spontaneous speech in audios/.
 _AUDIO_SUBFOLDERS = ("clips", "audios")
 _QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
+# The path that starts a plain row may hold spaces, if it is quoted or ends in a recording's extension.
+_LEADING_PATH = re.compile(
+    rf'"([^"]*)"|.*?(?:{"|".join(map(re.escape, RECORDING_EXTENSIONS))})(?=\s|$)|\S+', re.IGNORECASE
+)
 
 type _Rows = list[tuple[int, list[str]]]  # each row's line number and cells
 
@@ -111,7 +116,7 @@ def _plain_rows(lines: list[str], folders: list[str], path: str) -> _Rows:
             return _cells(lines, number - 1, delimiter, path)
     rows = []
     for number, line in kept:
-        match = re.match(r'"([^"]*)"|.*?\.(?:wav|flac|ogg|mp3|sph)(?=\s|$)|\S+', line, re.IGNORECASE)
+        match = _LEADING_PATH.match(line)
         rows.append((number, [match[1] or match[0], line[match.end() :]] if match else [line]))
     if not find_audio(rows[0][1][0], folders):
         problem = f"{first[:60]!r} neither starts with an audio file that exists nor has the headings audio and text"
