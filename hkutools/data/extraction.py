@@ -19,7 +19,7 @@ from hkutools.formats.features import Features
 from hkutools.formats.labels.transcript import Label
 from hkutools.formats.lists.script import Copy, Source
 from hkutools.runtime.outputs import check_some_output_file
-from hkutools.runtime.overwrite_guard import check_conversions
+from hkutools.runtime.overwrite_guard import check_conversions, register_inputs
 from hkutools.runtime.parallel.processes import Processes
 from hkutools.runtime.parallel.workers import OWN_STREAMS, Workers, split
 
@@ -67,6 +67,7 @@ def _convert_each(extraction: Extraction, sources: Sequence[Source]) -> list[Aud
 def extract(extraction: Extraction, copies: Sequence[Copy], workers: Workers) -> list[Alternatives]:
     """Write every target that can be made, and return their labels. Any others are named, and an error is raised."""
     independent = _independent(copies)
+    register_inputs(extraction.reader.front_end_files)  # which only the worker processes may read
     check_conversions(([source.path for source in sources], target.path) for sources, target in copies)
     check_some_output_file(target.path for _, target in copies)
     tasks = split(copies, FILES_PER_TASK) if independent else [copies]

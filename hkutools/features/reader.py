@@ -82,6 +82,11 @@ class FeatureReader:
         return FeatureReader, (self.config, self.input_transform)
 
     @property
+    def front_end_files(self) -> list[str]:
+        """The files that the front end reads when it is built, such as a bottleneck network."""
+        return list(self._files.values())
+
+    @property
     def front_end(self) -> FrontEnd:
         """The front end. It is built on first use, since stored features need neither its keys nor its files."""
         if self._front_end is None:

@@ -4,27 +4,19 @@ import os
 import re
 import struct
 
-HEAD_BYTES = 64  # enough for every signature here
+from hkutools.runtime.magic_numbers import MAGIC_NUMBERS, TRANSPORT_STREAM, first_match
+
+HEAD_BYTES = 1024  # enough for every signature here
 HTK_WAVEFORM = "HTK waveform"
 
-_SIGNATURES = {
-    "WAV": rb"(?:RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91\xcf\x11",
-    "AIFF": rb"FORM....(?:AIF[FC]|8SVX|16SV)",
-    "AU": rb"\.snd\0|dns\...\0\0",
-    "CAF": rb"caff\0",
-    "FLAC": rb"fLaC[\0\x80]",
-    "Ogg": rb"OggS\0",
-    "NIST SPHERE": rb"NIST_1A\r?\n",
-    "MP3": rb"ID3[\2-\4]\0|\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd][\x10-\xef]",
-    "AAC": rb"\xff[\xf0\xf1\xf8\xf9][\x0c-\xef]",
-    "MP4": rb"\0...(?:ftyp|moov|mdat|wide)",
-    "Matroska": rb"\x1a\x45\xdf\xa3",
-    "WMA": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
-    "AVI": rb"RIFF....AVI ",
-    "AMR": rb"#!AMR(?:-WB)?\n",
-    "other": rb"(?:wvpk|ajkg|FLV\1|MAC ).{0,3}[\0-\x08\x0f]|Creative Voice File\x1a",
+# The readers find the first four by following their frames. To protect a file, one frame's header is evidence enough.
+_SIGNATURES = MAGIC_NUMBERS | {
+    "mpegts": TRANSPORT_STREAM,
+    "mp3": rb"ID3[\2-\4]\0|\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd][\x10-\xef]",
+    "aac": rb"\xff[\xf0\xf1\xf8\xf9][\x0c-\xef]",
+    "ac3": rb"\x0b\x77...[\x20-\x87]",
+    "other": rb"dns\...\0\0|Creative Voice File\x1a",
 }
-_ANY_SIGNATURE = b"|".join(b"(%s)" % pattern for pattern in _SIGNATURES.values())
 # Only its name shows that a headerless file, or an MP3 that starts in mid-frame, is audio.
 _AUDIO_EXTENSIONS = (".raw", ".pcm", ".sig", ".wav", ".sph", ".ul", ".ulaw", ".alaw", ".gsm", ".mp3", ".aac")
 _GZIP = b"\x1f\x8b\x08"
@@ -34,8 +26,9 @@ def recording_format(path: str, head: bytes, size: int) -> str | None:
     """The audio format of a file of `size` bytes that starts with `head`, or None if it is not a recording."""
     if (base_kind := _htk_base_kind(head, size)) is not None:
         return None if base_kind else HTK_WAVEFORM
-    if found := re.match(_ANY_SIGNATURE, head, re.DOTALL):
-        return list(_SIGNATURES)[(found.lastindex or 1) - 1]
+    # A text may start with a word such as FORM, but has no control bytes. Only SPHERE's header is text itself.
+    if (name := first_match(_SIGNATURES, head)) and (name == "nistsphere" or re.search(rb"[\0-\x08]", head)):
+        return name
     if has_audio_extension(path) and not head.startswith(_GZIP) and re.search(rb"[\0-\x08\xf8-\xff]", head):
         return "headerless"
     return None

@@ -11,6 +11,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import media
 import numpy as np
 import pytest
 import soundfile
@@ -18,9 +19,11 @@ from robustness.workbench import COMMANDS, DATA, PRINTERS, TRAIN, attempt, conte
 
 from hkutools.cli import hku
 from hkutools.cli.outputs import OUTPUTS
+from hkutools.data.extraction import FILES_PER_TASK
 from hkutools.errors import HkuError
 from hkutools.runtime.files import read_bytes, write_bytes
 from hkutools.runtime.overwrite_guard import guarding_inputs
+from hkutools.runtime.parallel.processes import TASKS_EACH
 
 WRITERS = [name for name in COMMANDS if name not in PRINTERS]
 # These replace only the files that they wrote themselves, and have their own tests.
@@ -186,6 +189,20 @@ def test_a_recording_is_known_by_its_contents(tmp_path, container):
         write_bytes(path, b"text\n")
     assert contents(tmp_path) == {"take": recording}
     write_bytes(path, recording[:-2])
+
+
+@pytest.mark.parametrize("kind", media.KINDS)
+def test_compressed_audio_and_video_are_known_by_their_contents(tmp_path, kind):
+    pytest.importorskip("av")
+    (tmp_path / "take").write_bytes(media.encoded(kind, tone()))
+    with pytest.raises(HkuError, match="would overwrite this recording"):
+        write_bytes(tmp_path / "take", b"text\n")
+
+
+def test_a_network_that_only_worker_processes_read(bench):
+    lines = [f"a.wav out/{number}.fea\n" for number in range(2 * TASKS_EACH * FILES_PER_TASK)]
+    Path("many.scp").write_text("".join(lines) + "a.wav network\n")
+    assert "would overwrite" in refused("feat-extract --jobs 2 -C coding.cfg -C network.cfg -S many.scp", "network")
 
 
 def test_headerless_audio_is_known_by_its_name(tmp_path):

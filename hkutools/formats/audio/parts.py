@@ -14,6 +14,7 @@ from hkutools.formats.audio.signatures import Container
 from hkutools.formats.audio.sphere import sphere_header
 from hkutools.formats.file_slices import Contents, Excerpt
 from hkutools.runtime.files import PathLike
+from hkutools.runtime.magic_numbers import ASF_HEADER
 
 MAX_PARTS = 100_000
 
@@ -25,7 +26,7 @@ _OGG_FIRST_PAGE = 2  # a flag
 _FILE_STARTS = {
     signatures.FLAC: re.compile(rb"fLaC[\0\x80]\0\0\x22"),
     signatures.MATROSKA: re.compile(rb"\x1a\x45\xdf\xa3.{1,40}\x42\x82.{1,8}(?:webm|matroska)", re.DOTALL),
-    signatures.ASF: re.compile(re.escape(signatures.ASF_HEADER)),
+    signatures.ASF: re.compile(re.escape(ASF_HEADER)),
 }
 _OGG_PAGE = re.compile(rb"OggS\0")
 

@@ -7,6 +7,7 @@ from hkutools.errors import HkuError
 from hkutools.formats.audio import mpeg
 from hkutools.formats.file_slices import Contents
 from hkutools.runtime.files import PathLike
+from hkutools.runtime.magic_numbers import MAGIC_NUMBERS, TRANSPORT_STREAM, first_match
 
 HEAD_BYTES = 8192  # enough to identify any container
 
@@ -35,38 +36,24 @@ AC3 = Container("AC-3", "ac3")
 MPEG_TS = Container("MPEG transport stream", "mpegts")
 MPEG_PS = Container("MPEG video", "mpeg")
 
-ASF_HEADER = bytes.fromhex("3026b2758e66cf11a6d900aa0062ce6c")
-
 # None of these formats is a playlist, and FFmpeg is never left to choose a demuxer itself.
-_SIGNATURES = {
-    rb"RIFF....AVI ": AVI,
-    rb"RIFF|RIFX|RF64|BW64": WAV,
-    rb"NIST_1A": SPHERE,
-    rb"fLaC": FLAC,
-    rb"OggS": OGG,
-    rb"FORM": AIFF,
-    rb"\.snd": AU,
-    rb"riff": Container("Wave64", "w64", is_native=True),
-    rb"caff": Container("CAF", "caf", is_native=True),
-    rb"....(?:ftyp|styp|moov|mdat)|\0\0..(?:wide|free|skip)": MP4,
-    rb"\x1a\x45\xdf\xa3": MATROSKA,
-    re.escape(ASF_HEADER): ASF,
-    rb"#!AMR": Container("AMR", "amr"),
-    rb"FLV\x01": Container("FLV", "flv"),
-    rb"\0\0\x01\xba[\x21-\x7f]....[^\0]": MPEG_PS,
-    rb"wvpk": Container("WavPack", "wv"),
-    rb"MAC .[\x0e\x0f]": Container("Monkey's Audio", "ape"),
-    rb"TTA1": Container("TTA", "tta"),
-    rb"ajkg[\0-\x03]": Container("shorten", "shn"),
-    rb"\.RMF\0\0": Container("RealMedia", "rm"),
-    rb"\x02dss": Container("DSS", "dss"),
+_BY_DEMUXER = {
+    container.demuxer: container
+    for container in (
+        *(AVI, WAV, SPHERE, FLAC, OGG, AIFF, AU, MP4, MATROSKA, ASF, MPEG_PS),
+        Container("Wave64", "w64", is_native=True),
+        Container("CAF", "caf", is_native=True),
+        Container("AMR", "amr"),
+        Container("FLV", "flv"),
+        Container("WavPack", "wv"),
+        Container("Monkey's Audio", "ape"),
+        Container("TTA", "tta"),
+        Container("shorten", "shn"),
+        Container("RealMedia", "rm"),
+        Container("DSS", "dss"),
+    )
 }
-_ANY_SIGNATURE = re.compile(b"|".join(b"(%s)" % pattern for pattern in _SIGNATURES), re.DOTALL)
-_CONTAINERS = list(_SIGNATURES.values())
-# A transport stream's packets have 188 bytes, and camcorders put 4 more before each. The first one holds a table.
-_TRANSPORT_STREAM = re.compile(
-    rb"G[\x40-\x5f].[\x10-\x3f].{184}(?:G.{187}){3}|....G[\x40-\x5f].[\x10-\x3f].{184}(?:....G.{187}){3}", re.DOTALL
-)
+_TRANSPORT_STREAM = re.compile(TRANSPORT_STREAM, re.DOTALL)
 _FRAME_START = re.compile(rb"\xff[\xe2-\xfd]|\x0b\x77|G|....G", re.DOTALL)
 _PLAYLIST = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:#EXTM3U|ffconcat |\[playlist\]|\[Reference\]|v=0\r?\n"
@@ -78,8 +65,8 @@ _PLAYLIST = re.compile(
 def by_signature(data: Contents) -> Container | None:
     """The container whose magic number starts the file, or follows its ID3 tags. Raw samples all but never match."""
     start = mpeg.skip_id3(data, 0)
-    if found := _ANY_SIGNATURE.match(bytes(data[start : start + 16])):
-        return _CONTAINERS[(found.lastindex or 1) - 1]
+    if demuxer := first_match(MAGIC_NUMBERS, bytes(data[start : start + 16])):
+        return _BY_DEMUXER[demuxer]
     if start:
         return by_frames(data[start : start + HEAD_BYTES]) or MP3
     return None
