@@ -20,6 +20,7 @@ from hkutools.formats.text import encode_text
 from hkutools.runtime.files import atomic_writer
 
 if TYPE_CHECKING:
+    from hkutools.formats.audio.folders import with_folders_expanded
     from hkutools.formats.audio.streams import Read
     from hkutools.recogniser.transcribe.files import Transcript
 
@@ -87,8 +88,9 @@ def main(
 ) -> None:
     """Recognise each AUDIO file and print its words. A recipe or hku pack makes the RECOGNISER.
 
-    The audio may have any rate, number of channels and length, and may be the sound of a video. With - in place of
-    the files it is read from stdin. For WAV or raw 16-bit little-endian samples, each utterance is printed as it ends.
+    The audio may have any rate, number of channels and length, and may be the sound of a video. A folder stands for
+    the recordings in it and below it. With - in place of the files, the audio is read from stdin. For WAV or raw 16-bit
+    little-endian samples, each utterance is then printed as it ends.
     """
     is_live = _LIVE in files
     if not files and script is None:
@@ -111,7 +113,7 @@ def main(
     from hkutools.recogniser.transcribe.files import Segmentation, transcribe_files
     from hkutools.runtime.parallel.workers import Workers
 
-    sources = [] if is_live else gather(files, script)
+    sources = [] if is_live else gather(list(with_folders_expanded(files)), script)
     formatter = TranscriptFormatter(output_format, [_LIVE] if is_live else [one.name for one in sources])
     if output_format == "ctm":
         sources = sorted(dict.fromkeys(sources), key=lambda source: formatter.sort_key(source.name))

@@ -31,6 +31,7 @@ def read_consistent(path: str, content: Content | None = None) -> bytes:
     previous = os.path.join(folder, PREVIOUS, name)
     if not os.path.isfile(previous):
         return read_bytes(path)
+    register_input(previous, content)  # it may be a hard link to the file that will be updated
     data = read_bytes(previous)
     if not data:
         raise HkuError("the command that wrote it did not finish; run it again", path)

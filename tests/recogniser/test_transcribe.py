@@ -114,6 +114,15 @@ def test_ctm_is_sorted_by_name_and_then_by_time(words, run):
     assert rows == sorted(rows, key=lambda row: (row[0], float(row[2]))) and [row[0] for row in rows].count("b") == 3
 
 
+def test_a_folder_stands_for_its_recordings(words, run):
+    Path("talks/monday").mkdir(parents=True)
+    Path("talks/notes.txt").write_text("not audio")
+    assert "holds no recordings" in run("transcribe", "rec", "talks", status=1).err
+    for name in ("talks/b.WAV", "talks/monday/a.wav"):
+        Path(name).write_bytes(Path("a.wav").read_bytes())
+    assert run("transcribe", "rec", "talks").out == "talks/b.WAV\tup high down\ntalks/monday/a.wav\tup high down\n"
+
+
 def test_a_bad_file_is_named_and_the_rest_are_done(words, run):
     Path("cut.wav").write_bytes(Path("a.wav").read_bytes()[:-99])
     done = run("transcribe", "rec", "-o", "out.txt", "cut.wav", "a.wav", "missing.wav", status=1)

@@ -32,7 +32,7 @@ OWN_FOLDER = {"import", "kaldi", "links"}
 IN_PLACE = [
     ("models|proto", "models|proto"),
     ("map|affine", "map"),
-    (r".*\.(fea|bands)", r".*\.fea"),
+    (r".*\.(fea|bands|wide)", r".*\.fea"),
     (r".*\.lat", r".*\.lat"),
     ("hmmlist", "tied"),
     ("xforms/.*", r".*(mllr|\.base|\.tree)"),

@@ -2,7 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 
 from hkutools.errors import HkuError, located, log
 
@@ -31,6 +32,15 @@ def find_recordings(folder: str) -> dict[str, list[str]]:
         name: [path for path in paths if preference(path) == min(map(preference, paths))]
         for name, paths in found.items()
     }
+
+
+def with_folders_expanded(paths: Iterable[str]) -> Iterator[str]:
+    """Yield each path, or if it is a folder's, those of the recordings in it and below it."""
+    for path in paths:
+        if os.path.isdir(path):
+            yield from chain.from_iterable(find_recordings(path).values())
+        else:
+            yield path
 
 
 def files_by_name(folder: str, extensions: Collection[str]) -> dict[str, list[str]]:
