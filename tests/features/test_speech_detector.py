@@ -8,6 +8,7 @@ from hkutools.features.level import amplified_if_quiet
 from hkutools.features.vad import network
 from hkutools.features.vad.endpointer import Segment
 from hkutools.formats.labels.timed_words import TimedWord
+from hkutools.recogniser.transcribe import speech_filter
 from hkutools.recogniser.transcribe.speech_filter import SpeechFilter
 from hkutools.training.vad import optimisation
 
@@ -66,6 +67,14 @@ def test_only_words_near_the_speech_are_kept():
     end = 16 + len(speech) / RATE
     words = [TimedWord("word", start, start + 0.3) for start in (11, 16.5, end - 0.8, end + 4)]
     assert SpeechFilter.of(Segment(10 * RATE, samples), RATE).kept(words) == words[1:3]
+
+
+@pytest.mark.parametrize(("seconds", "is_speech"), [(1, True), (20, False)])
+def test_a_peak_that_passes_in_one_second_is_too_low_for_a_long_clip(monkeypatch, seconds, is_speech):
+    log_odds = np.tile([-8.0] * 10 + [2.0] * 6 + [-8.0] * 9, seconds)
+    monkeypatch.setattr(speech_filter, "speech_log_odds", lambda *_: log_odds)
+    found = SpeechFilter.of(Segment(0, np.zeros(seconds * RATE, np.float32)), RATE, threshold=3.5)
+    assert bool(len(found.times)) == is_speech
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(8000, 1e-4), (16000, 1), (11025, 30)])

@@ -1,5 +1,6 @@
 """Dropping the words that a decoder finds in music, beeps, typing and other sounds that are not speech."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ _REACH = 2.0  # seconds; in loud noise the detector misses single words, but not
 _MISFIT_WEIGHT = 3.0
 _SURE_MATCH, _SOME_MATCH = 2.5, 0.7  # as multiples of the log-likelihood ratio that noise reaches
 _LOWEST_THRESHOLD, _USUAL_THRESHOLD, _HIGHEST_THRESHOLD = -1.9, -1.05, 3.5  # in log odds
+_HIGHEST_IN_ONE_SECOND = 1.0  # the highest threshold in such a short segment
 _USUAL_MISMATCH, _SLOPE = 5.0, 0.2  # the threshold rises at this slope with any further mismatch
 # Speech in loud babble fits the models badly, like music. But it is not tonal, and the detector is in doubt throughout.
 _BABBLE_MISFIT, _BABBLE_HARMONICS, _BABBLE_MEDIAN = 13.0, 5.0, -2.3
@@ -47,9 +49,14 @@ class SpeechFilter(NamedTuple):
 
     @classmethod
     def of(cls, segment: Segment, rate: float, threshold: float = 0.0, allows_babble: bool = False) -> SpeechFilter:
-        """Run the detector on a segment whose samples have this rate. Log odds above `threshold` are speech."""
+        """Run the detector on a segment whose samples have this rate. Log odds above `threshold` are speech.
+
+        The threshold has an upper limit, which is lower the shorter the segment is.
+        """
         log_odds = speech_log_odds(segment.samples, rate)
         if len(log_odds):
+            # Each second of music is another chance of a false peak, so one word need not reach a long clip's odds.
+            threshold = min(threshold, _HIGHEST_IN_ONE_SECOND + math.log(max(len(log_odds) * STEP_SECONDS, 1)))
             if allows_babble and np.median(log_odds) > _BABBLE_MEDIAN:
                 threshold = _LOWEST_THRESHOLD
             width = min(_SMOOTHED_STEPS, len(log_odds))
