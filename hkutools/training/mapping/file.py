@@ -59,7 +59,7 @@ def format_mapping(mapping: Mapping) -> bytes:
 
 def read_mapping(path: str) -> Mapping:
     """Read a mapping. An MMF that is none, or is of a later version, is refused."""
-    hmms = check_magnitudes(parse_mmf(read_consistent(path), path))
+    hmms = check_magnitudes(parse_mmf(read_consistent(path, "mapping"), path))
     identity = re.fullmatch(r"hku-mapping-(\d{1,9})-(\w+)", hmms.set_id or "")
     if not identity:
         raise HkuError("not a mapping, as its <HMMSETID> is not like hku-mapping-1-soft; use env-cluster's", path)
