@@ -17,6 +17,8 @@ import hkutools
 from hkutools.features.pretrained.frame_rate import at_frame_rate
 from hkutools.formats.native.encoder import EncoderInfo
 from hkutools.formats.native.projection import read_projection
+from hkutools.recogniser.bundle import acoustic_scale
+from hkutools.recogniser.bundle.contents import open_bundle
 from hkutools.training.tandem import lda
 
 RAW = {"TARGETKIND": "USER", "ENCODER": "toy.onnx"}
@@ -107,6 +109,8 @@ def test_it_trains_packs_transcribes_streams_and_aligns(run):
     run("hmm-reest", "-C", "new.cfg", "-I", "train.mlf", "-H", "new/models", "--iterations", 3, "hmmlist", *features)
     parts = "-C new.cfg --rate 8000 -H new/models --grammar gram -o rec.zip dict hmmlist"
     run("pack", *coding, *parts.split())
+    packed_bundle = open_bundle("rec.zip")
+    assert packed_bundle.acoustic_scale == acoustic_scale.measure(packed_bundle)
     os.remove("toy.onnx")
     shutil.rmtree("new")
     samples, rate = soundfile.read("a.wav")

@@ -41,7 +41,7 @@ def test_only_a_stored_scale_raises_the_version(words, run):
         return manifest["version"], manifest.get("acoustic_scale")
 
     assert stored() == stored("--acoustic-scale", "1") == (1, None)
-    assert stored("--acoustic-scale", "auto") == (2, acoustic_scale.measure(open_bundle("rec")))
+    assert stored("--acoustic-scale", "auto") == (1, None) and acoustic_scale.measure(open_bundle("rec")) < 1
     assert stored("--acoustic-scale", "0.25") == (2, 0.25)
     assert acoustic_scale.alignment_scale(open_bundle("new"), 3) == 0.25
     for bad in ("0", "nan", "sharp"):

@@ -112,10 +112,12 @@ def build_bundle(model: AcousticModel, parts: Parts) -> Bundle:
 
 def _acoustic_scale(bundle: Bundle, wanted: float | Literal["auto"] | None, suits_version_1: bool) -> float | None:
     """The scale to store. With None, the recogniser is written as version 1, and gets that version's values."""
-    if wanted is None and suits_version_1:
+    # Plain cepstra are the unit of the scale, however far apart an easy task's states lie.
+    is_cepstral = suits_version_1 and not bundle.front_end_files
+    if (wanted is None and suits_version_1) or (wanted == "auto" and is_cepstral):
         return None
     scale = acoustic_scale.measure(bundle) if wanted is None or wanted == "auto" else wanted
-    return None if scale == 1 and suits_version_1 and not bundle.front_end_files else scale
+    return None if scale == 1 and is_cepstral else scale
 
 
 def _system(model: AcousticModel, parts: Parts, coding: Config, use: Config) -> System:
