@@ -2,7 +2,8 @@
 #
 # Each target installs what it needs into $(VENV). Recipe settings, such as MIXTURES=20, pass through.
 
-PYTHON ?= python3
+# The version of .python-version is preferred, since every extra has a build for it.
+PYTHON ?= $(shell name=python$$(cat .python-version); $$name -c "" 2>/dev/null && echo $$name || echo python3)
 VENV ?= .venv
 WORK ?= work
 DIGITS := $(WORK)/data/digits

@@ -29,6 +29,7 @@ TRAIN = "--encoder toy.onnx -C extract.cfg -C cfg -I train.mlf -H models --size 
 
 @pytest.fixture(autouse=True)
 def _in_folder(tmp_path, monkeypatch):
+    pytest.importorskip("onnxruntime")
     monkeypatch.chdir(tmp_path)
     toy_encoder.write("toy.onnx")
 

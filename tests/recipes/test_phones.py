@@ -71,6 +71,7 @@ def test_robust_is_built_with_or_without_twins_and_conditions(tmp_path, stereo):
 
 @pytest.mark.slow
 def test_a_system_on_an_encoder_is_trained_and_packed(tmp_path):
+    pytest.importorskip("onnxruntime")
     data, work, encoder = make_data(tmp_path / "my data"), tmp_path / "my work", tmp_path / "my encoder.onnx"
     toy_encoder.write(encoder, width=48)
     run_recipe("phones", data, work, LEXICON=data / "lexicon", ENCODER=encoder, SYSTEMS="encoder", WARPS="")

@@ -60,6 +60,8 @@ def test_the_workbench_has_every_command():
     # The first has its own test below, and the others only print a hash.
     apart = {"recipes copy", "recipes code-version", "recipes fingerprint"}
     apart |= {"encoder-export"}  # it needs PyTorch, and writes its one file as the others do
+    if "projection" not in COMMANDS:
+        apart |= {"projection-train"}
     if "kernel" not in COMMANDS:
         apart |= {"kernel-train", "kernel-rescore"}
     assert offered - set(map(command_of, COMMANDS.values())) == apart

@@ -124,6 +124,8 @@ PRINTERS += ("subset", "worst-fits", "size", "schedule", "equal-mixtures", "pool
 if not importlib.util.find_spec("sklearn"):
     del COMMANDS["kernel"], COMMANDS["rescore"]
 MEDIA = ("m4a", "aac", "webm", "wma", "ts", "avi") if importlib.util.find_spec("av") else ()
+if not importlib.util.find_spec("onnxruntime"):
+    del COMMANDS["encode"], COMMANDS["projection"]
 
 _TEXTS = {
     "encoder.cfg": "TARGETKIND = USER_Z\nENCODER = toy.onnx\nPROJECTION = projection\n",
@@ -278,7 +280,8 @@ def build():
         bands = read_features(f"u{u}.fea").data @ np.linalg.pinv(DCT).T
         write_features(f"u{u}.bands", Features(bands.astype(np.float32), Kind.parse("FBANK"), 100000), False, False)
     succeed(f"bottleneck-train {BOTTLENECK} -M new -o network hmmlist")
-    _build_encoder(rng)
+    if "encode" in COMMANDS:
+        _build_encoder(rng)
     _build_recipe_folders()
     succeed("feat-extract a.wav a.htk")
     succeed("feat-extract -C packed.cfg u1.fea u1.fea")
