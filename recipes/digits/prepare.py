@@ -92,7 +92,7 @@ class Material:
 def divide(
     fsdd: list[Recording],
     an4: list[Recording],
-    noises: Mapping[str, NDArray[np.float64]],
+    noises: Mapping[str, NDArray[np.floating]],
     seed: int,
     held_out: Sequence[str] = (),
 ) -> dict[str, Material]:

@@ -43,7 +43,7 @@ class Recording:
     name: str
     speaker: str
     words: tuple[str, ...]
-    samples: NDArray[np.float64]
+    samples: NDArray[np.floating]
 
 
 def download(corpora: Path, mirror: str) -> None:
@@ -86,7 +86,7 @@ def read_an4(corpora: Path) -> list[Recording]:
     return recordings
 
 
-def _read(path: Path) -> NDArray[np.float64]:
+def _read(path: Path) -> NDArray[np.floating]:
     try:
         channels, rate = soundfile.read(path, always_2d=True)
     except soundfile.SoundFileError:

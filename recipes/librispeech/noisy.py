@@ -47,11 +47,11 @@ class Part:
 
     name: str
     folder: DataFolder
-    noises: Mapping[str, NDArray[np.float64]]
+    noises: Mapping[str, NDArray[np.floating]]
 
     @classmethod
     def of(
-        cls, name: str, folder: DataFolder, recorded: Mapping[str, NDArray[np.float64]], talk: Sequence[Entry]
+        cls, name: str, folder: DataFolder, recorded: Mapping[str, NDArray[np.floating]], talk: Sequence[Entry]
     ) -> Part:
         """The part called `name`, whose babble is mixed from the utterances of `talk`."""
         random = random_for(SEED, "babble", name)
@@ -89,7 +89,7 @@ def in_sessions(entries: Sequence[Entry], noises: Sequence[str]) -> list[Entry]:
     return placed
 
 
-def _samples(entry: Entry) -> NDArray[np.float64]:
+def _samples(entry: Entry) -> NDArray[np.floating]:
     samples, rate = read_audio(entry.audio)
     if rate != RATE:
         raise HkuError(f"its sample rate is {rate} Hz, not {RATE}; unpack the archive again", entry.audio)
