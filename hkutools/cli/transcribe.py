@@ -20,7 +20,6 @@ from hkutools.formats.text import encode_text
 from hkutools.runtime.files import atomic_writer
 
 if TYPE_CHECKING:
-    from hkutools.formats.audio.folders import with_folders_expanded
     from hkutools.formats.audio.streams import Read
     from hkutools.recogniser.transcribe.files import Transcript
 
@@ -105,6 +104,7 @@ def main(
     output_format = output_format or (extension if extension in FORMATS else "text")
     read = _read_ahead() if is_live else None
 
+    from hkutools.formats.audio.folders import with_folders_expanded
     from hkutools.formats.audio.streams import RawFormat
     from hkutools.formats.lists.script import gather
     from hkutools.pipeline.transcribe import merged_by_name, transcribe_stream
