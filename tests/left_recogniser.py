@@ -18,7 +18,8 @@ def transcribed(recogniser, recordings, options):
     """The words of each recording, from a zipped copy of the recogniser that lies far from WORK."""
     with tempfile.TemporaryDirectory() as away:
         archive = shutil.make_archive(f"{away}/moved", "zip", recogniser)
-        command = ["hku", "transcribe", "--jobs", "1", *options, archive, *recordings]
+        # The test corpora's words are tones, which a detector of speech may rightly drop.
+        command = ["hku", "transcribe", "--jobs", "1", "--no-speech-detector", *options, archive, *recordings]
         done = subprocess.run(command, cwd=away, env=environment(), capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     return [line.partition("\t")[2].split() for line in done.stdout.splitlines()]

@@ -25,7 +25,10 @@ from hkutools.search.beam import Beam
 @options.binary
 @speech.beam
 @click.option(
-    "--size", type=options.COUNT, default=40, show_default=True, metavar="N", help="Dimension of the new features."
+    "--size",
+    type=options.COUNT,
+    metavar="N",
+    help="Dimension of the new features.  [default: 40, if LDA gives as many]",
 )
 @click.option(
     "--cmn/--no-cmn",
@@ -42,7 +45,7 @@ def main(
     out_dir: str,
     binary: bool,
     beam: Beam,
-    size: int,
+    size: int | None,
     remove_mean: bool,
 ) -> None:
     """Learn the projection of an encoder's frames that tells the models' states apart best (LDA).

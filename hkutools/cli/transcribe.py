@@ -8,6 +8,7 @@ import queue
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, NoReturn
 
 import click
@@ -61,6 +62,11 @@ _WAITING_CHUNKS = 1024
 )
 @click.option("--whole", is_flag=True, help="Decode each file as one utterance, with no endpointing or VAD.")
 @click.option(
+    "--no-speech-detector",
+    is_flag=True,
+    help="Keep the words that the neural speech detector would drop, as for sounds that are not speech.",
+)
+@click.option(
     "--rate",
     type=click.IntRange(1000, 768000),
     metavar="HZ",
@@ -81,6 +87,7 @@ def main(
     lexicon: str | None,
     pause: float | None,
     whole: bool,
+    no_speech_detector: bool,
     rate: int | None,
     channels: int | None,
     jobs: int | None,
@@ -124,7 +131,7 @@ def main(
         from hkutools.recogniser.bundle.task import with_task
 
         bundle = with_task(bundle, grammar, lm, lexicon)
-    engine = make_engine(bundle)
+    engine = replace(make_engine(bundle), uses_speech_detector=not no_speech_detector)
     if read is None:
         with _progress() as (advance, hide_bar), _writer(output) as write:
             transcripts = transcribe_files(engine, sources, Segmentation(pause, whole), Workers(jobs), advance)

@@ -20,6 +20,7 @@ from hkutools.training.baum_welch.statistics import total
 from hkutools.training.tandem import lda
 from hkutools.training.tandem.initial_models import single_gaussian_models
 
+_USUAL_SIZE = 40
 # These keys describe the features that the models align, and must not reach the encoder.
 _CMVN_KEYS = ("CMEANDIR", "CMEANMASK", "VARSCALEFN", "VARSCALEDIR")
 _ALIGNMENT_KEYS = ("TARGETRATE", "FRONTEND", "BOTTLENECK", "APPENDKIND", "PROJECTION", "MATTRANFN", *_CMVN_KEYS)
@@ -32,13 +33,17 @@ class TrainedProjection(NamedTuple):
     hmms: HmmSet
 
 
-def train_projection(inputs: Inputs, encoder_file: str, size: int, remove_mean: bool, beam: Beam) -> TrainedProjection:
+def train_projection(
+    inputs: Inputs, encoder_file: str, size: int | None, remove_mean: bool, beam: Beam
+) -> TrainedProjection:
     """Align the first input of each pair, and learn the projection of the encoder's frames of the second."""
     aligned, encoded = inputs.pairs()
     reader = FeatureReader(inputs.config.without(*_ALIGNMENT_KEYS).updated(TARGETKIND="USER", ENCODER=encoder_file))
     encoder, hmms = reader.front_end, inputs.hmms
     assert isinstance(encoder, EncoderFrontEnd)
-    if size > (most := min(encoder.dimension, hmms.n_states - 1)):
+    most = min(encoder.dimension, hmms.n_states - 1)
+    size = size or max(1, min(_USUAL_SIZE, most))
+    if size > most:
         limits = f"{encoder.dimension} values a frame, and {hmms.source} has {hmms.n_states} states"
         raise HkuError(f"it gives {limits}, so LDA can keep {most} values, not {size}; ask for fewer", encoder_file)
     corpus, period = inputs.corpus(aligned), inputs.reader.read(aligned[0]).period

@@ -46,6 +46,7 @@ class Engine:
     is_word_loop: bool = False  # whether any word may begin or end a sentence
     right_context: float = 0  # of the front end, in frames; infinite if it needs the whole utterance
     acoustic_scale: float = 1.0  # makes log-likelihood ratios comparable with those of cepstra
+    uses_speech_detector: bool = True  # whether the neural stage of the VAD may drop words
 
     def decision(self, voice: Voicing, found: PassResult) -> VadDecision:
         """Decide whether audio is speech, from its voicing and the first pass's result."""
@@ -56,7 +57,7 @@ class Engine:
         llr = self.acoustic_scale * found.log_likelihood_ratio
         misfit = self.acoustic_scale * found.misfit
         threshold = detector_threshold(llr, misfit, self.first.noise_threshold)
-        if not found.words or threshold is None:
+        if not self.uses_speech_detector or not found.words or threshold is None:
             return None
         return SpeechFilter.of(segment, self.audio_format.rate, threshold, may_be_babble(misfit, voice.harmonics))
 
