@@ -28,7 +28,7 @@ from hkutools.search.beam import Beam
     "--size",
     type=options.COUNT,
     metavar="N",
-    help="Dimension of the new features.  [default: 40, if LDA gives as many]",
+    help="Dimension of the features.  [default: 40, if LDA gives as many]",
 )
 @click.option(
     "--cmn/--no-cmn",
