@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 
 from hkutools.errors import HkuError
+from hkutools.formats.compression import expanded
 from hkutools.formats.native.onnx_file import read_outline
 from hkutools.runtime.files import read_bytes
 
@@ -39,7 +40,7 @@ def read_encoder(path: str) -> tuple[EncoderInfo, bytes]:
         raise HkuError("this is a folder; turn the model into one file with hku encoder-export", path)
     if os.path.isfile(path) and os.path.getsize(path) > MAX_BYTES:
         raise HkuError(f"it is larger than the 2 GiB that an ONNX file can hold; {_REMEDY}", path)
-    data = read_bytes(path)
+    data = expanded(read_bytes(path), path)
     return parse_encoder(data, path), data
 
 
